@@ -1,0 +1,76 @@
+// What was encoded into a command buffer, and later when it ran.
+#pragma once
+#import "counters.h"
+#import "resources.h"
+
+@class HazardTracker;
+
+typedef enum { DispatchStep, DrawStep, FillStep, CopyStep, OtherWorkStep, BarrierStep, SampleStep, ResolveStep } StepKind;
+
+// One call on an encoder. The recording keeps its buffers alive, or watches them.
+@interface Step : NSObject {
+@public
+    StepKind kind;
+    uint64_t startNs, endNs;
+    MTLSize grid, threadgroup; // the grid is in threads
+    NSUInteger vertices, instances;
+    StandinBuffer *source, *destination; // a dispatch with a source reads its grid from there
+    NSUInteger sourceOffset, destinationOffset, byteCount;
+    uint8_t fillValue;
+    SampleStorage *storage;
+    NSRange samples;
+    BOOL afterVertexStage;
+    // Only for the truth log.
+    NSString *functionName, *pipelineLabel, *groups, *state;
+    NSMutableSet *fencesUpdated;
+}
+@end
+
+typedef enum {
+    RenderPass, ParallelRenderPass, ComputePass, BlitPass, ResourceStatePass, AccelerationStructurePass,
+    // These stand between encoders.
+    SignalCommand, WaitCommand, TimestampCommand,
+} PassKind;
+
+@interface Pass : NSObject {
+@public
+    PassKind kind;
+    NSString *label, *groups;
+    NSMutableArray *steps;
+    struct {
+        SampleStorage *storage;
+        NSUInteger indices[4];
+    } attachments[SampleAttachmentCount];
+    NSUInteger pixels, dispatchType;
+    BOOL hasWork, clears, takesSamples, waitsForFence, usesEarlierResource;
+    StandinEvent *event;
+    uint64_t eventValue;
+    uint64_t startNs, vertexEndNs, fragmentStartNs, endNs;
+}
+- (Step *)addStep:(StepKind)stepKind;
+- (BOOL)isRender;
+@end
+
+@interface Recording : NSObject {
+@public
+    StandinDevice *gpu;
+    BOOL retainsReferences, isMetal4, hasOpenEncoder;
+    NSString *label;
+    NSMutableArray *passes, *groups;
+    NSUInteger presents;
+    uint64_t startNs, endNs;
+    HazardTracker *hazards; // nil while the truth log is off
+    // The sub-encoders of a parallel render pass share this recording across threads.
+    pthread_mutex_t lock;
+@private
+    NSMutableArray *references;
+    NSMapTable *firstUsers;
+}
+- (id)initWithGPU:(StandinDevice *)device retaining:(BOOL)retaining;
+- (Pass *)addPass:(PassKind)kind;
+- (void)addEventCommand:(PassKind)kind event:(StandinEvent *)event value:(uint64_t)value;
+- (void)use:(StandinChild *)object inPass:(Pass *)pass;
+// Between these two calls, freeing an object that an unretained recording uses aborts.
+- (void)beginFlight;
+- (void)endFlight;
+@end

@@ -1,0 +1,38 @@
+// Memory, pipelines and synchronisation objects.
+#pragma once
+#import "device.h"
+
+@interface StandinResource : StandinChild {
+@public
+    NSUInteger storageMode;
+    BOOL untracked;
+}
+@end
+
+@interface StandinBuffer : StandinResource {
+@public
+    NSUInteger length;
+    char *bytes;
+}
+@end
+
+@interface StandinTexture : StandinResource {
+@public
+    NSUInteger width, height, pixelFormat;
+}
+@end
+
+@interface StandinEvent : StandinChild {
+    pthread_mutex_t lock;
+    pthread_cond_t changed;
+    uint64_t value;
+}
+- (void)raiseTo:(uint64_t)newValue;
+- (BOOL)waitFor:(uint64_t)wanted timeoutMS:(uint64_t)milliseconds;
+@end
+
+@interface StandinPipeline : StandinChild {
+@public
+    NSString *functionName;
+}
+@end

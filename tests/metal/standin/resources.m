@@ -1,0 +1,148 @@
+#import "resources.h"
+
+@implementation StandinResource
+- (id)initWithGPU:(StandinDevice *)owner options:(NSUInteger)options {
+    self = [self initWithGPU:owner];
+    storageMode = options >> MTLResourceStorageModeShift & 15;
+    untracked = (options >> MTLResourceHazardTrackingModeShift & 3) == MTLHazardTrackingModeUntracked;
+    return self;
+}
+- (NSUInteger)storageMode { return storageMode; }
+- (NSUInteger)hazardTrackingMode {
+    return untracked ? MTLHazardTrackingModeUntracked : MTLHazardTrackingModeTracked;
+}
+@end
+
+@implementation StandinBuffer
+- (NSUInteger)length { return length; }
+- (void *)contents { return storageMode == MTLStorageModePrivate ? NULL : bytes; }
+- (void)didModifyRange:(NSRange)range {}
+- (void)dealloc {
+    // The superclass aborts if the GPU still uses the bytes, so they must outlast that check.
+    char *storage = bytes;
+    [super dealloc];
+    free(storage);
+}
+@end
+
+@implementation StandinTexture
+- (NSUInteger)width { return width; }
+- (NSUInteger)height { return height; }
+- (NSUInteger)pixelFormat { return pixelFormat; }
+@end
+
+#define PLAIN_CLASS(Name, Base) \
+    @interface Name : Base      \
+    @end                        \
+    @implementation Name        \
+    @end
+PLAIN_CLASS(StandinSampler, StandinChild)
+PLAIN_CLASS(StandinFence, StandinChild)
+PLAIN_CLASS(StandinAccelerationStructure, StandinResource)
+PLAIN_CLASS(StandinIndirectCommandBuffer, StandinResource)
+
+static StandinBuffer *new_buffer(StandinDevice *gpu, NSUInteger length, NSUInteger options) {
+    char *bytes = length ? calloc(length, 1) : NULL;
+    if (!bytes) return nil;
+    StandinBuffer *buffer = [[StandinBuffer alloc] initWithGPU:gpu options:options];
+    buffer->length = length;
+    buffer->bytes = bytes;
+    return buffer;
+}
+
+static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *descriptor) {
+    REQUIRE(descriptor && descriptor->width && descriptor->height, "the texture has no size");
+    NSUInteger options = descriptor->storageMode << MTLResourceStorageModeShift |
+                         descriptor->hazardTrackingMode << MTLResourceHazardTrackingModeShift;
+    StandinTexture *texture = [[StandinTexture alloc] initWithGPU:gpu options:options];
+    texture->width = descriptor->width;
+    texture->height = descriptor->height;
+    texture->pixelFormat = descriptor->pixelFormat;
+    return texture;
+}
+
+@interface StandinHeap : StandinResource {
+@public
+    NSUInteger size;
+}
+@end
+@implementation StandinHeap
+- (NSUInteger)size { return size; }
+- (id)adopt:(StandinResource *)resource {
+    if (resource) resource->untracked = untracked;
+    return resource;
+}
+- (id)newBufferWithLength:(NSUInteger)length options:(NSUInteger)options {
+    return length > size ? nil : [self adopt:new_buffer(gpu, length, options)];
+}
+- (id)newTextureWithDescriptor:(MTLTextureDescriptor *)descriptor {
+    return [self adopt:new_texture(gpu, descriptor)];
+}
+@end
+
+@implementation StandinEvent
+- (id)initWithGPU:(StandinDevice *)owner {
+    self = [super initWithGPU:owner];
+    pthread_mutex_init(&lock, NULL);
+    pthread_cond_init(&changed, NULL);
+    return self;
+}
+- (void)raiseTo:(uint64_t)newValue {
+    SCOPED_LOCK(&lock);
+    value = later_of(value, newValue);
+    pthread_cond_broadcast(&changed);
+}
+- (BOOL)waitFor:(uint64_t)wanted timeoutMS:(uint64_t)milliseconds {
+    uint64_t deadline = now_ns() + MIN(milliseconds, UINT32_MAX) * 1000000;
+    struct timespec time = {deadline / 1000000000, deadline % 1000000000};
+    SCOPED_LOCK(&lock);
+    while (value < wanted && pthread_cond_clockwait(&changed, &lock, CLOCK_MONOTONIC, &time) == 0) {}
+    return value >= wanted;
+}
+@end
+
+@interface StandinSharedEvent : StandinEvent
+@end
+@implementation StandinSharedEvent
+- (uint64_t)signaledValue {
+    SCOPED_LOCK(&lock);
+    return value;
+}
+- (void)setSignaledValue:(uint64_t)newValue { [self raiseTo:newValue]; }
+- (BOOL)waitUntilSignaledValue:(uint64_t)wanted timeoutMS:(uint64_t)milliseconds {
+    return [self waitFor:wanted timeoutMS:milliseconds];
+}
+@end
+
+@implementation StandinDevice (Resources)
+- (id)newBufferWithLength:(NSUInteger)length options:(NSUInteger)options {
+    return new_buffer(self, length, options);
+}
+- (id)newBufferWithBytes:(const void *)bytes length:(NSUInteger)length options:(NSUInteger)options {
+    StandinBuffer *buffer = new_buffer(self, length, options);
+    if (buffer) memcpy(buffer->bytes, bytes, length);
+    return buffer;
+}
+- (id)newTextureWithDescriptor:(MTLTextureDescriptor *)descriptor { return new_texture(self, descriptor); }
+- (id)newSamplerStateWithDescriptor:(MTLSamplerDescriptor *)descriptor {
+    StandinSampler *sampler = [[StandinSampler alloc] initWithGPU:self];
+    [sampler setLabel:descriptor->held[LabelSlot]];
+    return sampler;
+}
+- (id)newHeapWithDescriptor:(MTLHeapDescriptor *)descriptor {
+    StandinHeap *heap = [[StandinHeap alloc] initWithGPU:self];
+    heap->size = descriptor->size;
+    heap->storageMode = descriptor->storageMode;
+    heap->untracked = descriptor->hazardTrackingMode != MTLHazardTrackingModeTracked;
+    return heap;
+}
+- (id)newAccelerationStructureWithSize:(NSUInteger)size {
+    return [[StandinAccelerationStructure alloc] initWithGPU:self];
+}
+- (id)newIndirectCommandBufferWithDescriptor:(id)descriptor maxCommandCount:(NSUInteger)count options:(NSUInteger)options {
+    return [[StandinIndirectCommandBuffer alloc] initWithGPU:self options:options];
+}
+- (id)newFence { return [[StandinFence alloc] initWithGPU:self]; }
+- (id)newEvent { return [[StandinEvent alloc] initWithGPU:self]; }
+- (id)newSharedEvent { return [[StandinSharedEvent alloc] initWithGPU:self]; }
+@end
