@@ -77,7 +77,7 @@ static void dealloc_with_associations(id self, SEL selector) {
     plainDealloc(self, selector);
 }
 
-__attribute__((constructor)) static void watch_deallocation(void) {
+void watch_deallocation(void) {
     Method dealloc = class_getInstanceMethod(objc_getClass("NSObject"), sel_registerName("dealloc"));
     plainDealloc = (void *)method_getImplementation(dealloc);
     method_setImplementation(dealloc, (IMP)(void *)dealloc_with_associations);

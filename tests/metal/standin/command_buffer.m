@@ -95,7 +95,8 @@ LOCKED_GETTER(double, kernelEndTime, commitTime ? commitTime + 2e-6 : 0)
     startTime = [finished reportedStart];
     endTime = [finished reportedEnd];
     if (finished->fails)
-        error = [make_error(MTLCommandBufferErrorDomain, finished->failureCode, @"The command buffer was aborted") retain];
+        error =
+            [make_error(MTLCommandBufferErrorDomain, finished->failureCode, @"The command buffer was aborted") retain];
     status = error ? MTLCommandBufferStatusError : MTLCommandBufferStatusCompleted;
     completionNumber = finished->completionNumber;
     if (completedHandlers) [self noteHostObservation];
@@ -171,7 +172,8 @@ LOCKED_GETTER(double, kernelEndTime, commitTime ? commitTime + 2e-6 : 0)
     static const char *const roles[] = {"RenderEncoder", "ParallelRenderEncoder", "ComputeEncoder", "BlitEncoder",
                                         "ResourceStateEncoder", "AccelerationStructureEncoder"};
     REQUIRE(recording, "an encoder was requested from a command buffer after commit");
-    return [[(StandinEncoder *)[[gpu classForRole:roles[kind]] alloc] initWithParent:self recording:recording kind:kind] autorelease];
+    return [[(StandinEncoder *)[[gpu classForRole:roles[kind]] alloc] initWithParent:self recording:recording
+                                                                                kind:kind] autorelease];
 }
 
 - (StandinEncoder *)open:(PassKind)kind descriptor:(StandinDescriptor *)descriptor ofClass:(const char *)className {

@@ -2,7 +2,7 @@
 #import "encoders.h"
 
 static const NSUInteger NoStride = NSUIntegerMax;
-enum { MaxInlineBytes = 4096 };
+enum { MaxInlineBytes = 4096, ConstantIndex = 2 };
 
 static uint64_t fnv1a(const uint8_t *bytes, NSUInteger length) {
     uint64_t hash = 0xcbf29ce484222325;
@@ -49,27 +49,41 @@ static BOOL is_written(NSString *point) {
 - (void)markBuffer:(NSUInteger)index bound:(BOOL)bound {
     REQUIRE(index < BufferSlots, "buffer index %lu must be below %d", index, BufferSlots);
     boundBuffers = (boundBuffers & ~(1u << index)) | (uint32_t)bound << index;
+    if (index < ConstantIndex) operands.buffers[index] = nil;
+    if (index == ConstantIndex) operands.constant = 0;
 }
 
 - (void)bindBuffer:(StandinBuffer *)buffer offset:(NSUInteger)offset stride:(NSUInteger)stride index:(NSUInteger)index {
     REQUIRE(!buffer || offset < buffer->length, "offset %lu is outside the buffer", offset);
     [self markBuffer:index bound:buffer != nil];
+    if (index < ConstantIndex) {
+        operands.buffers[index] = buffer;
+        operands.offsets[index] = offset;
+    }
     BEGIN_BINDING(buffer);
-    NSString *text = buffer ? [NSString stringWithFormat:@"%@+%lu%@", [buffer stableName], offset, stride_text(stride)] : nil;
+    NSString *text =
+        buffer ? [NSString stringWithFormat:@"%@+%lu%@", [buffer stableName], offset, stride_text(stride)] : nil;
     [self bind:point_name("buffer", index) text:text resource:buffer];
 }
 
 - (void)moveBuffer:(NSUInteger)index to:(NSUInteger)offset stride:(NSUInteger)stride {
-    REQUIRE(index < BufferSlots && boundBuffers >> index & 1, "setBufferOffset: at index %lu, where no buffer is bound", index);
+    REQUIRE(index < BufferSlots && boundBuffers >> index & 1, "setBufferOffset: at index %lu, where no buffer is bound",
+            index);
+    if (index < ConstantIndex) operands.offsets[index] = offset;
     BEGIN_BINDING(nil);
-    [self bindBuffer:[[boundResources objectForKey:point_name("buffer", index)] pointerValue] offset:offset stride:stride index:index];
+    [self bindBuffer:[[boundResources objectForKey:point_name("buffer", index)] pointerValue]
+              offset:offset
+              stride:stride
+               index:index];
 }
 
 - (void)bindBytes:(const void *)bytes length:(NSUInteger)length stride:(NSUInteger)stride index:(NSUInteger)index {
     REQUIRE(bytes && length <= MaxInlineBytes, "setBytes: takes at most %d bytes", MaxInlineBytes);
     [self markBuffer:index bound:NO];
+    if (index == ConstantIndex) memcpy(&operands.constant, bytes, MIN(length, sizeof operands.constant));
     BEGIN_BINDING(nil);
-    NSString *text = [NSString stringWithFormat:@"%lu bytes %016lx%@", length, fnv1a(bytes, length), stride_text(stride)];
+    NSString *text =
+        [NSString stringWithFormat:@"%lu bytes %016lx%@", length, fnv1a(bytes, length), stride_text(stride)];
     [self bind:point_name("buffer", index) text:text resource:nil];
 }
 
@@ -96,7 +110,9 @@ static BOOL is_written(NSString *point) {
 - (void)declare:(StandinChild *)object as:(const char *)role isResource:(BOOL)isResource {
     REQUIRE(object, "a nil resource or heap was declared as used");
     BEGIN_BINDING(object);
-    [self bind:[NSString stringWithFormat:@"%s[%@]", role, [object stableName]] text:@"yes" resource:isResource ? object : nil];
+    [self bind:[NSString stringWithFormat:@"%s[%@]", role, [object stableName]]
+            text:@"yes"
+        resource:isResource ? object : nil];
 }
 
 - (void)declareResource:(id)resource usage:(NSUInteger)usage {
@@ -114,7 +130,10 @@ static BOOL is_written(NSString *point) {
     REQUIRE_OPEN();
     [self bindBytes:bytes length:length stride:NoStride index:index];
 }
-- (void)setBytes:(const void *)bytes length:(NSUInteger)length attributeStride:(NSUInteger)stride atIndex:(NSUInteger)index {
+- (void)setBytes:(const void *)bytes
+             length:(NSUInteger)length
+    attributeStride:(NSUInteger)stride
+            atIndex:(NSUInteger)index {
     REQUIRE_OPEN();
     [self bindBytes:bytes length:length stride:stride index:index];
 }
@@ -131,7 +150,10 @@ static BOOL is_written(NSString *point) {
     for (NSUInteger i = 0; i < range.length; i++)
         [self bindBuffer:buffers[i] offset:offsets[i] stride:NoStride index:range.location + i];
 }
-- (void)setBuffers:(const id *)buffers offsets:(const NSUInteger *)offsets attributeStrides:(const NSUInteger *)strides withRange:(NSRange)range {
+- (void)setBuffers:(const id *)buffers
+             offsets:(const NSUInteger *)offsets
+    attributeStrides:(const NSUInteger *)strides
+           withRange:(NSRange)range {
     REQUIRE_OPEN();
     for (NSUInteger i = 0; i < range.length; i++)
         [self bindBuffer:buffers[i] offset:offsets[i] stride:strides[i] index:range.location + i];
@@ -178,22 +200,29 @@ static BOOL is_written(NSString *point) {
 }
 - (void)setSamplerStates:(const id *)samplers withRange:(NSRange)range {
     REQUIRE_OPEN();
-    for (NSUInteger i = 0; i < range.length; i++) [self bindSampler:samplers[i] low:NULL high:NULL index:range.location + i];
+    for (NSUInteger i = 0; i < range.length; i++)
+        [self bindSampler:samplers[i] low:NULL high:NULL index:range.location + i];
 }
 - (void)setSamplerState:(id)sampler lodMinClamp:(float)low lodMaxClamp:(float)high atIndex:(NSUInteger)index {
     REQUIRE_OPEN();
     [self bindSampler:sampler low:&low high:&high index:index];
 }
-- (void)setSamplerStates:(const id *)samplers lodMinClamps:(const float *)lows lodMaxClamps:(const float *)highs withRange:(NSRange)range {
+- (void)setSamplerStates:(const id *)samplers
+            lodMinClamps:(const float *)lows
+            lodMaxClamps:(const float *)highs
+               withRange:(NSRange)range {
     REQUIRE_OPEN();
     for (NSUInteger i = 0; i < range.length; i++)
         [self bindSampler:samplers[i] low:&lows[i] high:&highs[i] index:range.location + i];
 }
 - (void)setThreadgroupMemoryLength:(NSUInteger)length atIndex:(NSUInteger)index {
     REQUIRE_OPEN();
-    REQUIRE(index < BufferSlots && length % 16 == 0, "threadgroup memory needs an index below 31 and a multiple of 16 bytes");
+    REQUIRE(index < BufferSlots && length % 16 == 0,
+            "threadgroup memory needs an index below 31 and a multiple of 16 bytes");
     BEGIN_BINDING(nil);
-    [self bind:point_name("threadgroup", index) text:length ? [NSString stringWithFormat:@"%lu", length] : nil resource:nil];
+    [self bind:point_name("threadgroup", index)
+            text:length ? [NSString stringWithFormat:@"%lu", length] : nil
+        resource:nil];
 }
 - (void)setImageblockWidth:(NSUInteger)width height:(NSUInteger)height {
     REQUIRE_OPEN();
@@ -203,8 +232,9 @@ static BOOL is_written(NSString *point) {
 - (void)setStageInRegion:(MTLRegion)region {
     REQUIRE_OPEN();
     BEGIN_BINDING(nil);
-    NSString *text = [NSString stringWithFormat:@"%lu,%lu,%lu %lux%lux%lu", region.origin.x, region.origin.y,
-                                                region.origin.z, region.size.width, region.size.height, region.size.depth];
+    NSString *text =
+        [NSString stringWithFormat:@"%lu,%lu,%lu %lux%lux%lu", region.origin.x, region.origin.y, region.origin.z,
+                                   region.size.width, region.size.height, region.size.depth];
     [self bind:@"stage_in" text:text resource:nil];
 }
 - (void)setStageInRegionWithIndirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset {
@@ -258,7 +288,9 @@ static BOOL is_written(NSString *point) {
 
 - (Step *)recordKernel:(MTLSize)grid threadgroup:(MTLSize)each {
     REQUIRE(pipeline, "a dispatch without a compute pipeline state");
-    return [self recordDispatch:grid threadgroup:each];
+    Step *dispatch = [self recordDispatch:grid threadgroup:each];
+    dispatch->operands = operands;
+    return dispatch;
 }
 
 - (void)dispatchThreads:(MTLSize)threads threadsPerThreadgroup:(MTLSize)each {
@@ -269,7 +301,9 @@ static BOOL is_written(NSString *point) {
     REQUIRE_OPEN();
     [self describe:[self recordKernel:threads_in(count, each) threadgroup:each]];
 }
-- (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset threadsPerThreadgroup:(MTLSize)each {
+- (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer
+                          indirectBufferOffset:(NSUInteger)offset
+                         threadsPerThreadgroup:(MTLSize)each {
     REQUIRE_OPEN();
     StandinBuffer *arguments = buffer;
     REQUIRE(arguments && range_fits(NSMakeRange(offset, 3 * sizeof(uint32_t)), arguments->length),

@@ -2,7 +2,7 @@
 #import "standin.h"
 #import "submission.h"
 
-#define LOCKED_DEVICE(device)                     \
+#define LOCKED_DEVICE(device)                   \
     StandinDevice *gpu = unwrap_device(device); \
     SCOPED_LOCK(&gpu->lock)
 #define READER(Type, function, value) \

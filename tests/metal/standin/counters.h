@@ -2,7 +2,7 @@
 #pragma once
 #import "device.h"
 
-enum { MaxSamples = 4096, MaxFields = 8 };
+enum { MaxStorageBytes = 32768, MaxFields = 8 };
 
 typedef enum { TimestampSet, StageUtilizationSet, StatisticSet, VendorSet } SetKind;
 
@@ -18,6 +18,7 @@ typedef struct {
     NSString *name;
     NSMutableArray *counters;
 }
+- (NSUInteger)maxSamples;
 // Fills one result struct.
 - (void)read:(uint64_t *)fields timestamp:(uint64_t)timestamp totals:(const Totals *)totals;
 @end

@@ -32,6 +32,7 @@ NSString *const MTLCommonCounterComputeKernelInvocations = @"KernelInvocations";
 @implementation StandinCounterSet
 - (NSString *)name { return name; }
 - (NSArray *)counters { return counters; }
+- (NSUInteger)maxSamples { return MaxStorageBytes / (fieldCount * sizeof(uint64_t)); }
 - (void)read:(uint64_t *)fields timestamp:(uint64_t)timestamp totals:(const Totals *)totals {
     uint64_t triangles = totals->vertices / 3;
     const uint64_t results[][MaxFields] = {
@@ -71,7 +72,8 @@ NSArray *counter_sets_of(DeviceKind kind) {
     if (kind == NilSets) return nil;
     if (kind == Paravirtual) return [NSArray array];
     if (kind != Discrete)
-        return [NSArray arrayWithObject:make_set(TimestampSet, MTLCommonCounterSetTimestamp, 1, MTLCommonCounterTimestamp, nil)];
+        return [NSArray
+            arrayWithObject:make_set(TimestampSet, MTLCommonCounterSetTimestamp, 1, MTLCommonCounterTimestamp, nil)];
     // The timestamp set is not first, to catch code that takes whichever is.
     return [NSArray arrayWithObjects:
         make_set(VendorSet, @"VendorWavefronts", 2, @"WavefrontsLaunched", @"ShaderBusyCycles", nil),
@@ -126,10 +128,11 @@ NSArray *counter_sets_of(DeviceKind kind) {
 
 @implementation StandinDevice (Counters)
 - (NSString *)objectionTo:(MTLCounterSampleBufferDescriptor *)descriptor {
-    id set = descriptor->held[CounterSetSlot];
+    StandinCounterSet *set = descriptor->held[CounterSetSlot];
     BOOL isPrivate = descriptor->storageMode == MTLStorageModePrivate;
     if (!set || !sets || [sets indexOfObjectIdenticalTo:set] == NSNotFound) return @"Unsupported counter set";
-    if (descriptor->sampleCount == 0 || descriptor->sampleCount > MaxSamples) return @"Invalid sample buffer length";
+    if (descriptor->sampleCount == 0 || descriptor->sampleCount > [set maxSamples])
+        return @"Invalid sample buffer length";
     if (descriptor->storageMode > MTLStorageModePrivate || (model->kind == Intel && isPrivate) ||
         (model->kind == Discrete && !isPrivate))
         return @"Unsupported storage mode";
@@ -140,7 +143,8 @@ NSArray *counter_sets_of(DeviceKind kind) {
     NSString *objection = [self objectionTo:descriptor];
     if (objection) return refuse(error, MTLCounterErrorDomain, MTLCounterSampleBufferErrorInvalid, objection);
     if (![self takeSampleBufferQuota])
-        return refuse(error, MTLCounterErrorDomain, MTLCounterSampleBufferErrorOutOfMemory, @"Cannot allocate sample buffer");
+        return refuse(error, MTLCounterErrorDomain, MTLCounterSampleBufferErrorOutOfMemory,
+                      @"Cannot allocate sample buffer");
     SampleStorage *buffer = [[StandinCounterSampleBuffer alloc] initWithGPU:self
                                                                         set:descriptor->held[CounterSetSlot]
                                                                       count:descriptor->sampleCount];

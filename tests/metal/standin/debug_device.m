@@ -21,6 +21,15 @@ id wrap_device(StandinDevice *device, int depth) {
     return outermost;
 }
 
+id unwrap_once(id object) {
+    return [object isKindOfClass:[MTLToolsObject class]] ? ((MTLToolsObject *)object)->inner : object;
+}
+
+id unwrap_fully(id object) {
+    id inner = unwrap_once(object);
+    return inner == object ? object : unwrap_fully(inner);
+}
+
 StandinDevice *unwrap_device(id device) {
     if ([device isKindOfClass:[MTLToolsObject class]]) return ((MTLToolsObject *)device)->gpu;
     REQUIRE([device isKindOfClass:[StandinDevice class]], "a %s was passed as a device", object_getClassName(device));
@@ -33,6 +42,11 @@ StandinDevice *unwrap_device(id device) {
     MTLToolsObject *wrapper = new_wrapper(role, layer, object, gpu);
     wrapper->parent = [self retain];
     __atomic_add_fetch(&gpu->liveChildren, 1, __ATOMIC_RELAXED);
+    return wrapper;
+}
+- (id)adopt:(const char *)role around:(id)object {
+    id wrapper = [self newWrapper:role around:object];
+    [object release];
     return wrapper;
 }
 - (void)dealloc {
@@ -57,22 +71,15 @@ SEND1(setLabel, NSString *)
 #undef INNER
 
 #define INNER (StandinMetal4Device *)inner
-@interface MTLToolsDevice : MTLToolsObject
-@end
 @implementation MTLToolsDevice
 // The class has the Metal 4 methods whatever it wraps, so the driver decides.
 - (BOOL)respondsToSelector:(SEL)selector {
     BOOL forwarded = class_respondsToSelector([StandinMetal4Device class], selector);
     return [super respondsToSelector:selector] && (!forwarded || [inner respondsToSelector:selector]);
 }
-- (id)adoptQueue:(id)queue {
-    id wrapper = [self newWrapper:"CommandQueue" around:queue];
-    [queue release];
-    return wrapper;
-}
-- (id)newCommandQueue { return [self adoptQueue:[INNER newCommandQueue]]; }
+- (id)newCommandQueue { return [self adopt:"CommandQueue" around:[INNER newCommandQueue]]; }
 - (id)newCommandQueueWithMaxCommandBufferCount:(NSUInteger)count {
-    return [self adoptQueue:[INNER newCommandQueueWithMaxCommandBufferCount:count]];
+    return [self adopt:"CommandQueue" around:[INNER newCommandQueueWithMaxCommandBufferCount:count]];
 }
 GET0(NSString *, name)
 GET0(uint64_t, registryID)
@@ -97,14 +104,6 @@ GET0(id, newFence)
 GET0(id, newEvent)
 GET0(id, newSharedEvent)
 GET3(id, newLibraryWithSource, NSString *, options, id, error, NSError **)
-GET2(id, newComputePipelineStateWithFunction, id, error, NSError **)
-GET4(id, newComputePipelineStateWithFunction, id, options, NSUInteger, reflection, id *, error, NSError **)
-GET4(id, newComputePipelineStateWithDescriptor, id, options, NSUInteger, reflection, id *, error, NSError **)
-SEND2(newComputePipelineStateWithFunction, id, completionHandler, BlockHeader *)
-SEND3(newComputePipelineStateWithFunction, id, options, NSUInteger, completionHandler, BlockHeader *)
-SEND3(newComputePipelineStateWithDescriptor, id, options, NSUInteger, completionHandler, BlockHeader *)
-GET2(id, newRenderPipelineStateWithDescriptor, id, error, NSError **)
-GET4(id, newRenderPipelineStateWithDescriptor, id, options, NSUInteger, reflection, id *, error, NSError **)
 GET0(id, newMTL4CommandQueue)
 GET0(id, newCommandBuffer)
 GET0(id, newCommandAllocator)
@@ -134,13 +133,16 @@ typedef struct {
 } Relay;
 
 static void relay_invoke(Relay *relay, id innerBuffer) { call_block(relay->handler, relay->wrapper); }
-static void relay_copy(void *destination, void *source) { ((Relay *)destination)->handler = _Block_copy(((Relay *)source)->handler); }
+static void relay_copy(void *destination, void *source) {
+    ((Relay *)destination)->handler = _Block_copy(((Relay *)source)->handler);
+}
 static void relay_dispose(void *relay) { _Block_release(((Relay *)relay)->handler); }
 
 static Relay make_relay(BlockHeader *handler, id wrapper) {
     static const struct BlockDescriptor descriptor = {0, sizeof(Relay), relay_copy, relay_dispose};
     REQUIRE(handler, "the handler is nil");
-    return (Relay){{_NSConcreteStackBlock, BlockHasCopyDispose, 0, (void (*)(void))relay_invoke, &descriptor}, handler, wrapper};
+    return (Relay){
+        {_NSConcreteStackBlock, BlockHasCopyDispose, 0, (void (*)(void))relay_invoke, &descriptor}, handler, wrapper};
 }
 
 #define INNER (StandinCommandBuffer *)inner

@@ -12,6 +12,7 @@ SEND0(endEncoding)
 SEND1(pushDebugGroup, NSString *)
 SEND0(popDebugGroup)
 SEND1(insertDebugSignpost, NSString *)
+SEND2(barrierAfterQueueStages, NSUInteger, beforeStages, NSUInteger)
 @end
 #undef INNER
 
@@ -22,7 +23,7 @@ SEND1(insertDebugSignpost, NSString *)
 FENCES
 SAMPLING
 GET0(NSUInteger, dispatchType)
-SEND1(setComputePipelineState, id)
+- (void)setComputePipelineState:(id)state { [INNER setComputePipelineState:unwrap_once(state)]; }
 SEND3(setBytes, const void *, length, NSUInteger, atIndex, NSUInteger)
 SEND4(setBytes, const void *, length, NSUInteger, attributeStride, NSUInteger, atIndex, NSUInteger)
 SEND3(setBuffer, id, offset, NSUInteger, atIndex, NSUInteger)
@@ -66,7 +67,7 @@ LAYER_CLASSES(ComputeCommandEncoder)
 @end
 @implementation MTLToolsRenderCommandEncoder
 SAMPLING
-SEND1(setRenderPipelineState, id)
+- (void)setRenderPipelineState:(id)state { [INNER setRenderPipelineState:unwrap_once(state)]; }
 SEND1(setViewport, MTLViewport)
 SEND1(setScissorRect, MTLScissorRect)
 SEND3(setVertexBuffer, id, offset, NSUInteger, atIndex, NSUInteger)

@@ -13,7 +13,11 @@
 }
 // A retained wrapper in the same layer as the receiver, of the class for `role`.
 - (id)newWrapper:(const char *)role around:(id)object;
+// The same, taking over the caller's reference to the object.
+- (id)adopt:(const char *)role around:(id)object;
 @end
+
+id unwrap_once(id object);
 
 // A file defines INNER as the wrapped object, cast to its class, before it uses these.
 #define GET0(Result, a) -(Result)a { return [INNER a]; }
@@ -44,6 +48,9 @@
     @end                                             \
     @implementation MTLGPUDebug##Role                \
     @end
+
+@interface MTLToolsDevice : MTLToolsObject
+@end
 
 @interface MTLToolsChild : MTLToolsObject
 @end

@@ -68,7 +68,9 @@ typedef struct {
 - (id)newSamplerStateWithDescriptor:(MTLSamplerDescriptor *)descriptor;
 - (id)newHeapWithDescriptor:(MTLHeapDescriptor *)descriptor;
 - (id)newAccelerationStructureWithSize:(NSUInteger)size;
-- (id)newIndirectCommandBufferWithDescriptor:(id)descriptor maxCommandCount:(NSUInteger)count options:(NSUInteger)options;
+- (id)newIndirectCommandBufferWithDescriptor:(id)descriptor
+                             maxCommandCount:(NSUInteger)count
+                                     options:(NSUInteger)options;
 - (id)newFence;
 - (id)newEvent;
 - (id)newSharedEvent;
@@ -77,13 +79,26 @@ typedef struct {
 @interface StandinDevice (Pipelines)
 - (id)newLibraryWithSource:(NSString *)source options:(id)options error:(NSError **)error;
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error;
-- (id)newComputePipelineStateWithFunction:(id)function options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error;
-- (id)newComputePipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error;
+- (id)newComputePipelineStateWithFunction:(id)function
+                                  options:(NSUInteger)options
+                               reflection:(id *)reflection
+                                    error:(NSError **)error;
+- (id)newComputePipelineStateWithDescriptor:(id)descriptor
+                                    options:(NSUInteger)options
+                                 reflection:(id *)reflection
+                                      error:(NSError **)error;
 - (void)newComputePipelineStateWithFunction:(id)function completionHandler:(BlockHeader *)handler;
-- (void)newComputePipelineStateWithFunction:(id)function options:(NSUInteger)options completionHandler:(BlockHeader *)handler;
-- (void)newComputePipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options completionHandler:(BlockHeader *)handler;
+- (void)newComputePipelineStateWithFunction:(id)function
+                                    options:(NSUInteger)options
+                          completionHandler:(BlockHeader *)handler;
+- (void)newComputePipelineStateWithDescriptor:(id)descriptor
+                                      options:(NSUInteger)options
+                            completionHandler:(BlockHeader *)handler;
 - (id)newRenderPipelineStateWithDescriptor:(id)descriptor error:(NSError **)error;
-- (id)newRenderPipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error;
+- (id)newRenderPipelineStateWithDescriptor:(id)descriptor
+                                   options:(NSUInteger)options
+                                reflection:(id *)reflection
+                                     error:(NSError **)error;
 @end
 
 @interface StandinMetal4Device : StandinDevice
@@ -101,3 +116,4 @@ static inline uint64_t apple_ticks(uint64_t ns) { return ns * 3 / 125; }
 // Takes over the caller's reference to the device.
 id wrap_device(StandinDevice *device, int depth);
 StandinDevice *unwrap_device(id device);
+id unwrap_fully(id object);

@@ -58,8 +58,11 @@ enum { SampleBufferQuota = 32 };
 
 - (NSArray *)counterSets {
     SCOPED_LOCK(&lock);
-    REQUIRE(++counterSetsReads == 1 || model->kind != Intel,
-            "counterSets was read twice, and this Intel driver over-releases it");
+    // The Intel driver loses a reference with each read, so the array lives only while every
+    // earlier reader still holds one.
+    REQUIRE(model->kind != Intel || [sets retainCount] > counterSetsReads,
+            "counterSets was read again after a reader let go of it, and this Intel driver over-releases it");
+    counterSetsReads++;
     return sets;
 }
 

@@ -81,8 +81,9 @@ void pop_group(NSMutableArray *groups) {
 
 - (void)usePipeline:(StandinPipeline *)state {
     REQUIRE(state, "the pipeline state is nil");
-    [self use:state];
-    pipeline = state;
+    // Metal 4 encoders have no wrappers to unwrap it for them.
+    pipeline = unwrap_fully(state);
+    [self use:pipeline];
 }
 
 - (void)recordUpdateOf:(id)fence {
@@ -118,7 +119,8 @@ void pop_group(NSMutableArray *groups) {
 }
 
 - (void)recordSampleIn:(SampleStorage *)storage index:(NSUInteger)index point:(NSUInteger)point {
-    REQUIRE([gpu samplesAt:point], "sampleCountersInBuffer: at sampling point %lu is not supported on this device", point);
+    REQUIRE([gpu samplesAt:point], "sampleCountersInBuffer: at sampling point %lu is not supported on this device",
+            point);
     [self recordSampleIn:storage index:index];
 }
 
@@ -160,7 +162,11 @@ void pop_group(NSMutableArray *groups) {
     [self recordWrite:FillStep into:buffer range:range]->fillValue = value;
 }
 
-- (void)recordCopy:(StandinBuffer *)source offset:(NSUInteger)from into:(StandinBuffer *)destination offset:(NSUInteger)to size:(NSUInteger)size {
+- (void)recordCopy:(StandinBuffer *)source
+            offset:(NSUInteger)from
+              into:(StandinBuffer *)destination
+            offset:(NSUInteger)to
+              size:(NSUInteger)size {
     REQUIRE(source && range_fits(NSMakeRange(from, size), source->length), "a blit reads outside its source buffer");
     [self use:source];
     Step *step = [self recordWrite:CopyStep into:destination range:NSMakeRange(to, size)];
@@ -189,6 +195,13 @@ void pop_group(NSMutableArray *groups) {
 }
 
 - (void)insertDebugSignpost:(NSString *)name { REQUIRE_OPEN(); }
+
+- (void)barrierAfterQueueStages:(NSUInteger)after beforeStages:(NSUInteger)before {
+    REQUIRE_OPEN();
+    pass->waitsForFence = YES;
+    SCOPED_LOCK(&recording->lock);
+    [recording->hazards waitForEarlierEncodersAt:ordering];
+}
 @end
 
 @implementation StandinFencingEncoder

@@ -36,12 +36,17 @@ void pop_group(NSMutableArray *groups);
 - (void)recordDraw:(NSUInteger)vertices instances:(NSUInteger)instances;
 - (Step *)recordDispatch:(MTLSize)grid threadgroup:(MTLSize)threadgroup;
 - (void)recordFill:(StandinBuffer *)buffer range:(NSRange)range value:(uint8_t)value;
-- (void)recordCopy:(StandinBuffer *)source offset:(NSUInteger)from into:(StandinBuffer *)destination offset:(NSUInteger)to size:(NSUInteger)size;
+- (void)recordCopy:(StandinBuffer *)source
+            offset:(NSUInteger)from
+              into:(StandinBuffer *)destination
+            offset:(NSUInteger)to
+              size:(NSUInteger)size;
 
 - (void)endEncoding;
 - (void)pushDebugGroup:(NSString *)name;
 - (void)popDebugGroup;
 - (void)insertDebugSignpost:(NSString *)name;
+- (void)barrierAfterQueueStages:(NSUInteger)after beforeStages:(NSUInteger)before;
 @end
 
 static inline MTLSize threads_in(MTLSize groups, MTLSize each) {
@@ -59,15 +64,22 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
     // Binding points such as "buffer[01]", with a description and a resource for each.
     NSMutableDictionary *bindings, *boundResources;
     uint32_t boundBuffers; // one bit for each index
+    Operands operands;
 }
 - (NSUInteger)dispatchType;
 - (void)setComputePipelineState:(id)state;
 - (void)setBytes:(const void *)bytes length:(NSUInteger)length atIndex:(NSUInteger)index;
-- (void)setBytes:(const void *)bytes length:(NSUInteger)length attributeStride:(NSUInteger)stride atIndex:(NSUInteger)index;
+- (void)setBytes:(const void *)bytes
+             length:(NSUInteger)length
+    attributeStride:(NSUInteger)stride
+            atIndex:(NSUInteger)index;
 - (void)setBuffer:(id)buffer offset:(NSUInteger)offset atIndex:(NSUInteger)index;
 - (void)setBuffer:(id)buffer offset:(NSUInteger)offset attributeStride:(NSUInteger)stride atIndex:(NSUInteger)index;
 - (void)setBuffers:(const id *)buffers offsets:(const NSUInteger *)offsets withRange:(NSRange)range;
-- (void)setBuffers:(const id *)buffers offsets:(const NSUInteger *)offsets attributeStrides:(const NSUInteger *)strides withRange:(NSRange)range;
+- (void)setBuffers:(const id *)buffers
+             offsets:(const NSUInteger *)offsets
+    attributeStrides:(const NSUInteger *)strides
+           withRange:(NSRange)range;
 - (void)setBufferOffset:(NSUInteger)offset atIndex:(NSUInteger)index;
 - (void)setBufferOffset:(NSUInteger)offset attributeStride:(NSUInteger)stride atIndex:(NSUInteger)index;
 - (void)setAccelerationStructure:(id)structure atBufferIndex:(NSUInteger)index;
@@ -80,7 +92,10 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 - (void)setSamplerState:(id)sampler atIndex:(NSUInteger)index;
 - (void)setSamplerStates:(const id *)samplers withRange:(NSRange)range;
 - (void)setSamplerState:(id)sampler lodMinClamp:(float)low lodMaxClamp:(float)high atIndex:(NSUInteger)index;
-- (void)setSamplerStates:(const id *)samplers lodMinClamps:(const float *)lows lodMaxClamps:(const float *)highs withRange:(NSRange)range;
+- (void)setSamplerStates:(const id *)samplers
+            lodMinClamps:(const float *)lows
+            lodMaxClamps:(const float *)highs
+               withRange:(NSRange)range;
 - (void)setThreadgroupMemoryLength:(NSUInteger)length atIndex:(NSUInteger)index;
 - (void)setImageblockWidth:(NSUInteger)width height:(NSUInteger)height;
 - (void)setStageInRegion:(MTLRegion)region;
@@ -93,7 +108,9 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 - (void)memoryBarrierWithResources:(const id *)resources count:(NSUInteger)count;
 - (void)dispatchThreads:(MTLSize)threads threadsPerThreadgroup:(MTLSize)each;
 - (void)dispatchThreadgroups:(MTLSize)count threadsPerThreadgroup:(MTLSize)each;
-- (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset threadsPerThreadgroup:(MTLSize)each;
+- (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer
+                          indirectBufferOffset:(NSUInteger)offset
+                         threadsPerThreadgroup:(MTLSize)each;
 - (void)executeCommandsInBuffer:(id)commands withRange:(NSRange)range;
 - (void)executeCommandsInBuffer:(id)commands indirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset;
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier;
@@ -105,8 +122,15 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 - (void)setViewport:(MTLViewport)viewport;
 - (void)setScissorRect:(MTLScissorRect)rect;
 - (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count;
-- (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count instanceCount:(NSUInteger)instances;
-- (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count instanceCount:(NSUInteger)instances baseInstance:(NSUInteger)base;
+- (void)drawPrimitives:(NSUInteger)type
+           vertexStart:(NSUInteger)start
+           vertexCount:(NSUInteger)count
+         instanceCount:(NSUInteger)instances;
+- (void)drawPrimitives:(NSUInteger)type
+           vertexStart:(NSUInteger)start
+           vertexCount:(NSUInteger)count
+         instanceCount:(NSUInteger)instances
+          baseInstance:(NSUInteger)base;
 @end
 
 @interface StandinRenderEncoder : StandinDrawingEncoder
@@ -115,8 +139,17 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 - (void)setFragmentBuffer:(id)buffer offset:(NSUInteger)offset atIndex:(NSUInteger)index;
 - (void)setFragmentBytes:(const void *)bytes length:(NSUInteger)length atIndex:(NSUInteger)index;
 - (void)setFragmentTexture:(id)texture atIndex:(NSUInteger)index;
-- (void)drawIndexedPrimitives:(NSUInteger)type indexCount:(NSUInteger)count indexType:(NSUInteger)indexType indexBuffer:(id)buffer indexBufferOffset:(NSUInteger)offset;
-- (void)drawIndexedPrimitives:(NSUInteger)type indexCount:(NSUInteger)count indexType:(NSUInteger)indexType indexBuffer:(id)buffer indexBufferOffset:(NSUInteger)offset instanceCount:(NSUInteger)instances;
+- (void)drawIndexedPrimitives:(NSUInteger)type
+                   indexCount:(NSUInteger)count
+                    indexType:(NSUInteger)indexType
+                  indexBuffer:(id)buffer
+            indexBufferOffset:(NSUInteger)offset;
+- (void)drawIndexedPrimitives:(NSUInteger)type
+                   indexCount:(NSUInteger)count
+                    indexType:(NSUInteger)indexType
+                  indexBuffer:(id)buffer
+            indexBufferOffset:(NSUInteger)offset
+                instanceCount:(NSUInteger)instances;
 - (void)updateFence:(id)fence afterStages:(NSUInteger)stages;
 - (void)waitForFence:(id)fence beforeStages:(NSUInteger)stages;
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier;
@@ -132,21 +165,38 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 
 @interface StandinBlitEncoder : StandinFencingEncoder
 - (void)fillBuffer:(id)buffer range:(NSRange)range value:(uint8_t)value;
-- (void)copyFromBuffer:(id)source sourceOffset:(NSUInteger)from toBuffer:(id)destination destinationOffset:(NSUInteger)to size:(NSUInteger)size;
+- (void)copyFromBuffer:(id)source
+          sourceOffset:(NSUInteger)from
+              toBuffer:(id)destination
+     destinationOffset:(NSUInteger)to
+                  size:(NSUInteger)size;
 - (void)copyFromTexture:(id)source toTexture:(id)destination;
 - (void)generateMipmapsForTexture:(id)texture;
 - (void)synchronizeResource:(id)resource;
-- (void)resolveCounters:(id)samples inRange:(NSRange)range destinationBuffer:(id)destination destinationOffset:(NSUInteger)offset;
+- (void)resolveCounters:(id)samples
+                inRange:(NSRange)range
+      destinationBuffer:(id)destination
+      destinationOffset:(NSUInteger)offset;
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier;
 @end
 
 @interface StandinResourceStateEncoder : StandinFencingEncoder
-- (void)updateTextureMapping:(id)texture mode:(NSUInteger)mode region:(MTLRegion)region mipLevel:(NSUInteger)level slice:(NSUInteger)slice;
-- (void)updateTextureMapping:(id)texture mode:(NSUInteger)mode indirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset;
+- (void)updateTextureMapping:(id)texture
+                        mode:(NSUInteger)mode
+                      region:(MTLRegion)region
+                    mipLevel:(NSUInteger)level
+                       slice:(NSUInteger)slice;
+- (void)updateTextureMapping:(id)texture
+                        mode:(NSUInteger)mode
+              indirectBuffer:(id)buffer
+        indirectBufferOffset:(NSUInteger)offset;
 @end
 
 @interface StandinAccelerationStructureEncoder : StandinFencingEncoder
-- (void)buildAccelerationStructure:(id)structure descriptor:(id)descriptor scratchBuffer:(id)buffer scratchBufferOffset:(NSUInteger)offset;
+- (void)buildAccelerationStructure:(id)structure
+                        descriptor:(id)descriptor
+                     scratchBuffer:(id)buffer
+               scratchBufferOffset:(NSUInteger)offset;
 - (void)copyAccelerationStructure:(id)source toAccelerationStructure:(id)destination;
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier;
 @end

@@ -21,6 +21,7 @@
 }
 - (void)update:(StandinChild *)fence at:(Ordering *)ordering;
 - (void)waitFor:(StandinChild *)fence at:(Ordering *)ordering;
+- (void)waitForEarlierEncodersAt:(Ordering *)ordering;
 // Numbers the dispatch and describes what it depends on.
 - (NSString *)add:(Step *)dispatch at:(Ordering *)ordering reading:(NSArray *)reads writing:(NSArray *)writes;
 @end

@@ -85,6 +85,10 @@ static NSString *host_fence_name(StandinChild *fence) {
     if (name) [ordering->fencesWaited addObject:name];
 }
 
+- (void)waitForEarlierEncodersAt:(Ordering *)ordering {
+    [ordering->finished addIndexesInRange:NSMakeRange(0, [dispatches count] - [ordering->own count])];
+}
+
 - (History *)historyOf:(StandinResource *)resource {
     History *history = NSMapGet(histories, resource);
     if (!history) NSMapInsert(histories, resource, history = [[History new] autorelease]);

@@ -47,7 +47,11 @@ enum { HeapErrorCode = 1 };
     REQUIRE_OPEN();
     [self recordFill:buffer range:range value:value];
 }
-- (void)copyFromBuffer:(id)source sourceOffset:(NSUInteger)from toBuffer:(id)destination destinationOffset:(NSUInteger)to size:(NSUInteger)size {
+- (void)copyFromBuffer:(id)source
+          sourceOffset:(NSUInteger)from
+              toBuffer:(id)destination
+     destinationOffset:(NSUInteger)to
+                  size:(NSUInteger)size {
     REQUIRE_OPEN();
     [self recordCopy:source offset:from into:destination offset:to size:size];
 }
@@ -61,7 +65,10 @@ enum { HeapErrorCode = 1 };
 @end
 @implementation AGXMetal4RenderEncoder
 - (id)commandBuffer { return parent; }
-- (void)writeTimestampWithGranularity:(NSInteger)granularity afterStage:(NSUInteger)stage intoHeap:(id)heap atIndex:(NSUInteger)index {
+- (void)writeTimestampWithGranularity:(NSInteger)granularity
+                           afterStage:(NSUInteger)stage
+                             intoHeap:(id)heap
+                              atIndex:(NSUInteger)index {
     REQUIRE_OPEN();
     [self recordSampleIn:heap index:index]->afterVertexStage = !(stage & MTLRenderStageFragment);
 }
@@ -101,7 +108,8 @@ enum { HeapErrorCode = 1 };
 }
 - (id)renderCommandEncoderWithDescriptor:(id)descriptor {
     REQUIRE_BEGUN();
-    REQUIRE([descriptor isKindOfClass:objc_getClass("MTL4RenderPassDescriptor")], "the pass descriptor is not a MTL4RenderPassDescriptor");
+    REQUIRE([descriptor isKindOfClass:objc_getClass("MTL4RenderPassDescriptor")],
+            "the pass descriptor is not a MTL4RenderPassDescriptor");
     StandinEncoder *encoder = [[AGXMetal4RenderEncoder alloc] initWithParent:self recording:recording kind:RenderPass];
     [encoder attachTargetsOf:descriptor];
     return [encoder autorelease];
@@ -221,11 +229,16 @@ enum { HeapErrorCode = 1 };
 - (id)newCommandAllocator { return [[AGXMetal4CommandAllocator alloc] initWithGPU:self]; }
 - (id)newCounterHeapWithDescriptor:(MTL4CounterHeapDescriptor *)descriptor error:(NSError **)error {
     REQUIRE(descriptor, "the counter heap descriptor is nil");
-    if (descriptor->type != MTL4CounterHeapTypeTimestamp || descriptor->count == 0 || descriptor->count > MaxSamples)
+    StandinCounterSet *set = [sets firstObject];
+    NSUInteger count = descriptor->count;
+    if (descriptor->type != MTL4CounterHeapTypeTimestamp || count == 0 || count > [set maxSamples])
         return refuse(error, HeapErrorDomain, HeapErrorCode, @"Invalid counter heap type or length");
-    if (![self takeSampleBufferQuota]) return refuse(error, HeapErrorDomain, HeapErrorCode, @"Cannot allocate counter heap");
-    return [[AGXTimestampCounterHeap alloc] initWithGPU:self set:[sets firstObject] count:descriptor->count];
+    if (![self takeSampleBufferQuota])
+        return refuse(error, HeapErrorDomain, HeapErrorCode, @"Cannot allocate counter heap");
+    return [[AGXTimestampCounterHeap alloc] initWithGPU:self set:set count:count];
 }
-- (NSUInteger)sizeOfCounterHeapEntry:(NSInteger)type { return type == MTL4CounterHeapTypeTimestamp ? sizeof(uint64_t) : 0; }
+- (NSUInteger)sizeOfCounterHeapEntry:(NSInteger)type {
+    return type == MTL4CounterHeapTypeTimestamp ? sizeof(uint64_t) : 0;
+}
 - (uint64_t)queryTimestampFrequency { return apple_ticks(1000000000); }
 @end

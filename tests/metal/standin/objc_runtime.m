@@ -34,6 +34,8 @@ void objc_autoreleasePoolPop(void *pool) { [(id)pool release]; }
 Class exported_object_getClass(id object) __asm__("object_getClass");
 Class exported_object_getClass(id object) { return object ? *(Class *)object : Nil; }
 
+BOOL object_isClass(id object) { return object && class_isMetaClass(*(Class *)object); }
+
 Class *objc_copyClassList(unsigned *count) {
     int capacity = objc_getClassList(NULL, 0);
     Class *classes = calloc(capacity + 1, sizeof *classes);
@@ -42,33 +44,23 @@ Class *objc_copyClassList(unsigned *count) {
     return classes;
 }
 
-// GCC's version rewrites an inherited method in the ancestor, and so in every sibling class.
-// Apple's adds an override and returns NULL.
-IMP class_replaceMethod(Class cls, SEL selector, IMP implementation, const char *types) {
-    Method method = class_getInstanceMethod(cls, selector);
-    if (method && method != class_getInstanceMethod(class_getSuperclass(cls), selector))
-        return method_setImplementation(method, implementation);
-    class_addMethod(cls, selector, implementation, types);
-    return NULL;
+static void require_first_in_link_order(const char *symbol) {
+    Dl_info provider, standin;
+    if (!dladdr(dlsym(RTLD_DEFAULT, symbol), &provider) || !dladdr(is_block, &standin)) return;
+    REQUIRE(provider.dli_fbase == standin.dli_fbase,
+            "%s resolves to %s; link -lstandin before -lobjc and -lgnustep-base", symbol, provider.dli_fname);
 }
 
-static void require_working_blocks(void) {
-    Dl_info provider;
-    if (!dladdr(dlsym(RTLD_DEFAULT, "_Block_copy"), &provider)) return;
-    REQUIRE(!strstr(provider.dli_fname, "gnustep-base"),
-            "_Block_copy resolves to GNUstep's, which does not copy; link -lstandin before -lgnustep-base");
-}
-
-__attribute__((constructor)) static void prepare_runtime(void) {
-    require_working_blocks();
+void prepare_runtime(void) {
+    require_first_in_link_order("_Block_copy");
+    require_first_in_link_order("class_replaceMethod");
     // A runtime that knows of one thread frees old dispatch tables while others still read them.
     objc_thread_add();
     // Foundation's +initialize methods take locks in no fixed order, so run them before threads do.
     SCOPED_POOL;
     [NSThread currentThread];
-    [make_error([NSString stringWithUTF8String:"warm-up"], 0, [NSString stringWithUTF8String:""])
-        localizedDescription];
-    [[NSMutableString string] appendString:[NSMutableString stringWithFormat:[NSString stringWithUTF8String:"%d"], 0]];
+    [make_error(@"warm-up", 0, @"") localizedDescription];
+    [[NSMutableString string] appendFormat:@"%d", 0];
     [[NSMutableArray array] addObject:[NSMutableData dataWithLength:1]];
     [NSMutableDictionary dictionary];
     [NSMutableSet set];

@@ -50,10 +50,11 @@ enum { MTLLibraryErrorFunctionNotFound = 5 };
 }
 @end
 
-static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *function, NSString *label, id *reflection) {
+static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *function, NSString *label,
+                       id *reflection) {
     REQUIRE(function, "the pipeline's function is nil");
     REQUIRE(function->gpu == gpu, "the pipeline's function belongs to another device");
-    StandinPipeline *pipeline = [(StandinPipeline *)[[gpu classForRole:role] alloc] initWithGPU:gpu];
+    StandinPipeline *pipeline = [(StandinPipeline *)[[gpu classForRole:role] alloc] initInnerWithGPU:gpu];
     pipeline->functionName = [function->name copy];
     [pipeline setLabel:label];
     if (reflection) *reflection = nil;
@@ -63,6 +64,11 @@ static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *fu
 static id new_described_pipeline(StandinDevice *gpu, const char *role, StandinDescriptor *descriptor, id *reflection) {
     REQUIRE(descriptor, "the pipeline descriptor is nil");
     return new_pipeline(gpu, role, descriptor->held[FunctionSlot], descriptor->held[LabelSlot], reflection);
+}
+
+void call_pipeline_handler(BlockHeader *handler, id pipeline, BOOL takesReflection) {
+    if (takesReflection) ((void (*)(void *, id, id, id))handler->invoke)(handler, pipeline, nil, nil);
+    else ((void (*)(void *, id, id))handler->invoke)(handler, pipeline, nil);
 }
 
 typedef struct {
@@ -75,8 +81,7 @@ static void *deliver(void *argument) {
     SCOPED_POOL;
     Delivery *delivery = argument;
     BlockHeader *handler = delivery->handler;
-    if (delivery->takesReflection) ((void (*)(void *, id, id, id))handler->invoke)(handler, delivery->pipeline, nil, nil);
-    else ((void (*)(void *, id, id))handler->invoke)(handler, delivery->pipeline, nil);
+    call_pipeline_handler(handler, delivery->pipeline, delivery->takesReflection);
     _Block_release(handler);
     [delivery->pipeline release];
     free(delivery);
@@ -101,25 +106,38 @@ static const char Compute[] = "ComputePipeline", Render[] = "RenderPipeline";
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error {
     return new_pipeline(self, Compute, function, nil, NULL);
 }
-- (id)newComputePipelineStateWithFunction:(id)function options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error {
+- (id)newComputePipelineStateWithFunction:(id)function
+                                  options:(NSUInteger)options
+                               reflection:(id *)reflection
+                                    error:(NSError **)error {
     return new_pipeline(self, Compute, function, nil, reflection);
 }
-- (id)newComputePipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error {
+- (id)newComputePipelineStateWithDescriptor:(id)descriptor
+                                    options:(NSUInteger)options
+                                 reflection:(id *)reflection
+                                      error:(NSError **)error {
     return new_described_pipeline(self, Compute, descriptor, reflection);
 }
 - (void)newComputePipelineStateWithFunction:(id)function completionHandler:(BlockHeader *)handler {
     deliver_on_another_thread(new_pipeline(self, Compute, function, nil, NULL), handler, NO);
 }
-- (void)newComputePipelineStateWithFunction:(id)function options:(NSUInteger)options completionHandler:(BlockHeader *)handler {
+- (void)newComputePipelineStateWithFunction:(id)function
+                                    options:(NSUInteger)options
+                          completionHandler:(BlockHeader *)handler {
     deliver_on_another_thread(new_pipeline(self, Compute, function, nil, NULL), handler, YES);
 }
-- (void)newComputePipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options completionHandler:(BlockHeader *)handler {
+- (void)newComputePipelineStateWithDescriptor:(id)descriptor
+                                      options:(NSUInteger)options
+                            completionHandler:(BlockHeader *)handler {
     deliver_on_another_thread(new_described_pipeline(self, Compute, descriptor, NULL), handler, YES);
 }
 - (id)newRenderPipelineStateWithDescriptor:(id)descriptor error:(NSError **)error {
     return new_described_pipeline(self, Render, descriptor, NULL);
 }
-- (id)newRenderPipelineStateWithDescriptor:(id)descriptor options:(NSUInteger)options reflection:(id *)reflection error:(NSError **)error {
+- (id)newRenderPipelineStateWithDescriptor:(id)descriptor
+                                   options:(NSUInteger)options
+                                reflection:(id *)reflection
+                                     error:(NSError **)error {
     return new_described_pipeline(self, Render, descriptor, reflection);
 }
 @end

@@ -5,7 +5,23 @@
 
 @class HazardTracker;
 
-typedef enum { DispatchStep, DrawStep, FillStep, CopyStep, OtherWorkStep, BarrierStep, SampleStep, ResolveStep } StepKind;
+typedef enum {
+    DispatchStep,
+    DrawStep,
+    FillStep,
+    CopyStep,
+    OtherWorkStep,
+    BarrierStep,
+    SampleStep,
+    ResolveStep
+} StepKind;
+
+// What a kernel computes: one word of output from one word of input and an inline constant.
+typedef struct {
+    StandinBuffer *buffers[2]; // output, input
+    NSUInteger offsets[2];
+    uint32_t constant;
+} Operands;
 
 // One call on an encoder. The recording keeps its buffers alive, or watches them.
 @interface Step : NSObject {
@@ -13,6 +29,7 @@ typedef enum { DispatchStep, DrawStep, FillStep, CopyStep, OtherWorkStep, Barrie
     StepKind kind;
     uint64_t startNs, endNs;
     MTLSize grid, threadgroup; // the grid is in threads
+    Operands operands;
     NSUInteger vertices, instances;
     StandinBuffer *source, *destination; // a dispatch with a source reads its grid from there
     NSUInteger sourceOffset, destinationOffset, byteCount;

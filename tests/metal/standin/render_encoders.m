@@ -12,11 +12,18 @@
     REQUIRE_OPEN();
     [self recordDraw:count instances:1];
 }
-- (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count instanceCount:(NSUInteger)instances {
+- (void)drawPrimitives:(NSUInteger)type
+           vertexStart:(NSUInteger)start
+           vertexCount:(NSUInteger)count
+         instanceCount:(NSUInteger)instances {
     REQUIRE_OPEN();
     [self recordDraw:count instances:instances];
 }
-- (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count instanceCount:(NSUInteger)instances baseInstance:(NSUInteger)base {
+- (void)drawPrimitives:(NSUInteger)type
+           vertexStart:(NSUInteger)start
+           vertexCount:(NSUInteger)count
+         instanceCount:(NSUInteger)instances
+          baseInstance:(NSUInteger)base {
     REQUIRE_OPEN();
     [self recordDraw:count instances:instances];
 }
@@ -41,12 +48,21 @@
 }
 - (void)setVertexBytes:(const void *)bytes length:(NSUInteger)length atIndex:(NSUInteger)index { REQUIRE_OPEN(); }
 - (void)setFragmentBytes:(const void *)bytes length:(NSUInteger)length atIndex:(NSUInteger)index { REQUIRE_OPEN(); }
-- (void)drawIndexedPrimitives:(NSUInteger)type indexCount:(NSUInteger)count indexType:(NSUInteger)indexType indexBuffer:(id)buffer indexBufferOffset:(NSUInteger)offset {
+- (void)drawIndexedPrimitives:(NSUInteger)type
+                   indexCount:(NSUInteger)count
+                    indexType:(NSUInteger)indexType
+                  indexBuffer:(id)buffer
+            indexBufferOffset:(NSUInteger)offset {
     REQUIRE_OPEN();
     [self use:buffer];
     [self recordDraw:count instances:1];
 }
-- (void)drawIndexedPrimitives:(NSUInteger)type indexCount:(NSUInteger)count indexType:(NSUInteger)indexType indexBuffer:(id)buffer indexBufferOffset:(NSUInteger)offset instanceCount:(NSUInteger)instances {
+- (void)drawIndexedPrimitives:(NSUInteger)type
+                   indexCount:(NSUInteger)count
+                    indexType:(NSUInteger)indexType
+                  indexBuffer:(id)buffer
+            indexBufferOffset:(NSUInteger)offset
+                instanceCount:(NSUInteger)instances {
     REQUIRE_OPEN();
     [self use:buffer];
     [self recordDraw:count instances:instances];

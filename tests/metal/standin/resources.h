@@ -35,4 +35,8 @@
 @public
     NSString *functionName;
 }
+- (NSUInteger)maxTotalThreadsPerThreadgroup;
+- (NSUInteger)threadExecutionWidth;
 @end
+
+void call_pipeline_handler(BlockHeader *handler, id pipeline, BOOL takesReflection);

@@ -139,7 +139,9 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
 - (id)newAccelerationStructureWithSize:(NSUInteger)size {
     return [[StandinAccelerationStructure alloc] initWithGPU:self];
 }
-- (id)newIndirectCommandBufferWithDescriptor:(id)descriptor maxCommandCount:(NSUInteger)count options:(NSUInteger)options {
+- (id)newIndirectCommandBufferWithDescriptor:(id)descriptor
+                             maxCommandCount:(NSUInteger)count
+                                     options:(NSUInteger)options {
     return [[StandinIndirectCommandBuffer alloc] initWithGPU:self options:options];
 }
 - (id)newFence { return [[StandinFence alloc] initWithGPU:self]; }

@@ -18,7 +18,8 @@ static BOOL count_down(uint64_t *remaining) { return *remaining && --*remaining 
 
 static uint64_t timestamp_for(Submission *submission, SampleWrite write) {
     Script *script = submission->script;
-    if (script && write.storage->set->kind == TimestampSet && script->samplesUsed < [script->samples length] / sizeof(uint64_t))
+    if (script && write.storage->set->kind == TimestampSet &&
+        script->samplesUsed < [script->samples length] / sizeof(uint64_t))
         return ((const uint64_t *)[script->samples bytes])[script->samplesUsed++];
     BOOL inTicks = ((Recording *)[submission->recordings firstObject])->isMetal4;
     return inTicks ? apple_ticks(write.timeNs) : [submission->gpu gpuTimeAt:write.timeNs];
@@ -67,6 +68,7 @@ void resolve_by_blit(Submission *submission, Step *step) {
     SCOPED_LOCK(&submission->gpu->lock);
     for (NSUInteger index = step->samples.location; index < NSMaxRange(step->samples); index++) {
         BOOL settled = storage->settledBy[index] <= submission->observedAtCommit;
-        destination = mempcpy(destination, slot(storage, settled ? storage->values : storage->earlyValues, index), slot_bytes(storage));
+        destination = mempcpy(destination, slot(storage, settled ? storage->values : storage->earlyValues, index),
+                              slot_bytes(storage));
     }
 }

@@ -22,7 +22,7 @@ pthread_t start_thread(void *(*body)(void *), void *argument);
 
 static inline void unlock_at_scope_end(pthread_mutex_t **mutex) { pthread_mutex_unlock(*mutex); }
 static inline void drain_at_scope_end(NSAutoreleasePool **pool) { [*pool release]; }
-#define SCOPED_LOCK(mutex)                                                                 \
+#define SCOPED_LOCK(mutex)                                                               \
     pthread_mutex_t *scopedLock __attribute__((cleanup(unlock_at_scope_end))) = (mutex); \
     pthread_mutex_lock(scopedLock)
 // Keeps the stand-in's temporaries out of the caller's pool, which need not exist.

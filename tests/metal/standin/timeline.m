@@ -17,7 +17,8 @@ typedef struct {
     uint64_t allFreeNs, vertexFreeNs, blitFreeNs;
 } Timeline;
 
-static void take_sample(Timeline *timeline, Pass *pass, SampleStorage *storage, NSUInteger index, uint64_t timeNs, BOOL isEnd) {
+static void take_sample(Timeline *timeline, Pass *pass, SampleStorage *storage, NSUInteger index, uint64_t timeNs,
+                        BOOL isEnd) {
     sleep_until(timeNs);
     SampleWrite write = {storage, index, timeNs, pass->startNs, pass == timeline->lastSampled, [pass isRender], isEnd};
     write_sample(timeline->submission, write, timeline->totals);
@@ -37,12 +38,29 @@ static void read_indirect_grid(Step *dispatch) {
     dispatch->grid = (MTLSize){groups[0] * each.width, groups[1] * each.height, groups[2] * each.depth};
 }
 
+static char *operand_word(const Operands *operands, int index) {
+    StandinBuffer *buffer = operands->buffers[index];
+    NSUInteger offset = operands->offsets[index];
+    return buffer && range_fits(NSMakeRange(offset, sizeof(uint32_t)), buffer->length) ? buffer->bytes + offset : NULL;
+}
+
+// The result depends on bindings and order, so a program can tell when a profiler disturbed either.
+static void run_kernel(const Operands *operands) {
+    char *output = operand_word(operands, 0), *input = operand_word(operands, 1);
+    if (!output || !input) return;
+    uint32_t word;
+    memcpy(&word, input, sizeof word);
+    word = word * 31 + operands->constant;
+    memcpy(output, &word, sizeof word);
+}
+
 // Carries out one piece of work and returns its cost.
 static uint64_t perform(Timeline *timeline, Pass *pass, Step *step) {
     Totals *totals = timeline->totals;
     switch (step->kind) {
     case DispatchStep:
         if (step->source) read_indirect_grid(step);
+        run_kernel(&step->operands);
         totals->threads += thread_count(step);
         return 500 + thread_count(step);
     case DrawStep:
@@ -55,7 +73,8 @@ static uint64_t perform(Timeline *timeline, Pass *pass, Step *step) {
         memset(step->destination->bytes + step->destinationOffset, step->fillValue, step->byteCount);
         break;
     case CopyStep:
-        memmove(step->destination->bytes + step->destinationOffset, step->source->bytes + step->sourceOffset, step->byteCount);
+        memmove(step->destination->bytes + step->destinationOffset, step->source->bytes + step->sourceOffset,
+                step->byteCount);
         break;
     case ResolveStep:
         resolve_by_blit(timeline->submission, step);
@@ -143,7 +162,8 @@ static void run_encoder(Timeline *timeline, Pass *pass) {
     sample_stages(timeline, pass);
     timeline->endNs = later_of(timeline->endNs, pass->endNs);
     timeline->allFreeNs = timeline->endNs + PassGapNs;
-    timeline->vertexFreeNs = later_of(timeline->vertexFreeNs, ([pass isRender] ? pass->vertexEndNs : pass->endNs) + PassGapNs);
+    timeline->vertexFreeNs =
+        later_of(timeline->vertexFreeNs, ([pass isRender] ? pass->vertexEndNs : pass->endNs) + PassGapNs);
     if (pass->kind == BlitPass) timeline->blitFreeNs = pass->endNs + PassGapNs;
 }
 
@@ -178,7 +198,8 @@ static Pass *last_sampled_pass(Recording *recording) {
 }
 
 void run_submission(Submission *submission, Engine *engine) {
-    Timeline timeline = {.submission = submission, .totals = &engine->totals, .overlaps = submission->gpu->model->kind == Apple};
+    Timeline timeline = {
+        .submission = submission, .totals = &engine->totals, .overlaps = submission->gpu->model->kind == Apple};
     submission->startNs = submission->endNs = later_of(submission->commitNs + StartLatencyNs, engine->freeNs);
     for (Recording *recording in submission->recordings) {
         recording->startNs = submission->endNs;

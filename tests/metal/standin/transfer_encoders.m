@@ -19,7 +19,11 @@ static NSUInteger texture_bytes(StandinTexture *texture) {
     REQUIRE_OPEN();
     [self recordFill:buffer range:range value:value];
 }
-- (void)copyFromBuffer:(id)source sourceOffset:(NSUInteger)from toBuffer:(id)destination destinationOffset:(NSUInteger)to size:(NSUInteger)size {
+- (void)copyFromBuffer:(id)source
+          sourceOffset:(NSUInteger)from
+              toBuffer:(id)destination
+     destinationOffset:(NSUInteger)to
+                  size:(NSUInteger)size {
     REQUIRE_OPEN();
     [self recordCopy:source offset:from into:destination offset:to size:size];
 }
@@ -36,14 +40,19 @@ static NSUInteger texture_bytes(StandinTexture *texture) {
     [self use:resource];
 }
 
-- (void)resolveCounters:(id)samples inRange:(NSRange)range destinationBuffer:(id)destination destinationOffset:(NSUInteger)offset {
+- (void)resolveCounters:(id)samples
+                inRange:(NSRange)range
+      destinationBuffer:(id)destination
+      destinationOffset:(NSUInteger)offset {
     REQUIRE_OPEN();
     SampleStorage *storage = samples;
     StandinBuffer *buffer = destination;
-    REQUIRE(storage && range_fits(range, storage->sampleCount), "the range to resolve is out of range of the sample buffer");
+    REQUIRE(storage && range_fits(range, storage->sampleCount),
+            "the range to resolve is out of range of the sample buffer");
     REQUIRE(offset % ResolveAlignment == 0, "the resolve offset %lu is not a multiple of %d", offset, ResolveAlignment);
     NSUInteger bytes = range.length * storage->set->fieldCount * sizeof(uint64_t);
-    REQUIRE(buffer && range_fits(NSMakeRange(offset, bytes), buffer->length), "the resolved samples do not fit their destination");
+    REQUIRE(buffer && range_fits(NSMakeRange(offset, bytes), buffer->length),
+            "the resolved samples do not fit their destination");
     [self use:storage];
     [self use:buffer];
     pass->usesEarlierResource = YES;
@@ -57,24 +66,35 @@ static NSUInteger texture_bytes(StandinTexture *texture) {
 
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier {
     REQUIRE_OPEN();
-    REQUIRE(pass->hasWork || gpu->model->kind != Discrete, "a blit encoder sampled before any work, which crashes this driver");
+    REQUIRE(pass->hasWork || gpu->model->kind != Discrete,
+            "a blit encoder sampled before any work, which crashes this driver");
     [self recordSampleIn:buffer index:index point:MTLCounterSamplingPointAtBlitBoundary];
 }
 @end
 
 @implementation StandinResourceStateEncoder
-- (void)updateTextureMapping:(id)texture mode:(NSUInteger)mode region:(MTLRegion)region mipLevel:(NSUInteger)level slice:(NSUInteger)slice {
+- (void)updateTextureMapping:(id)texture
+                        mode:(NSUInteger)mode
+                      region:(MTLRegion)region
+                    mipLevel:(NSUInteger)level
+                       slice:(NSUInteger)slice {
     REQUIRE_OPEN();
     record_work(self, texture, nil, NominalWorkBytes);
 }
-- (void)updateTextureMapping:(id)texture mode:(NSUInteger)mode indirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset {
+- (void)updateTextureMapping:(id)texture
+                        mode:(NSUInteger)mode
+              indirectBuffer:(id)buffer
+        indirectBufferOffset:(NSUInteger)offset {
     REQUIRE_OPEN();
     record_work(self, texture, buffer, NominalWorkBytes);
 }
 @end
 
 @implementation StandinAccelerationStructureEncoder
-- (void)buildAccelerationStructure:(id)structure descriptor:(id)descriptor scratchBuffer:(id)buffer scratchBufferOffset:(NSUInteger)offset {
+- (void)buildAccelerationStructure:(id)structure
+                        descriptor:(id)descriptor
+                     scratchBuffer:(id)buffer
+               scratchBufferOffset:(NSUInteger)offset {
     REQUIRE_OPEN();
     record_work(self, structure, buffer, NominalWorkBytes);
 }

@@ -16,7 +16,9 @@ static void put_text(FILE *out, const char *key, NSString *text) {
 }
 
 static void put_number(FILE *out, const char *key, uint64_t number) { fprintf(out, ",\"%s\":%lu", key, number); }
-static void put_flag(FILE *out, const char *key, BOOL flag) { fprintf(out, ",\"%s\":%s", key, flag ? "true" : "false"); }
+static void put_flag(FILE *out, const char *key, BOOL flag) {
+    fprintf(out, ",\"%s\":%s", key, flag ? "true" : "false");
+}
 static void put_size(FILE *out, const char *key, MTLSize size) {
     fprintf(out, ",\"%s\":[%lu,%lu,%lu]", key, size.width, size.height, size.depth);
 }
@@ -25,6 +27,7 @@ static void begin_line(FILE *out, const char *type, Recording *recording, uint64
     fprintf(out, "{\"type\":\"%s\",\"device\":\"%s\"", type, recording->gpu->model->key);
     put_number(out, "registry_id", recording->gpu->registryID);
     put_number(out, "command_buffer", serial);
+    put_text(out, "command_buffer_label", recording->label);
 }
 
 static void end_line(FILE *out, uint64_t startNs, uint64_t endNs) {
@@ -36,7 +39,8 @@ static NSString *dispatch_type(Pass *pass) {
 }
 
 static void put_encoder(FILE *out, Pass *pass) {
-    static const char *const kinds[] = {"render", "parallel_render", "compute", "blit", "resource_state", "acceleration_structure"};
+    static const char *const kinds[] = {"render", "parallel_render", "compute",
+                                        "blit",   "resource_state",  "acceleration_structure"};
     fprintf(out, ",\"kind\":\"%s\"", kinds[pass->kind]);
     put_text(out, "label", pass->label);
     put_text(out, "groups", pass->groups);
@@ -59,7 +63,8 @@ static void put_dispatch(FILE *out, Pass *pass, Step *step) {
     put_size(out, "grid", step->grid);
     put_size(out, "threadgroup", step->threadgroup);
     put_text(out, "dispatch_type", dispatch_type(pass));
-    put_text(out, "state", [NSString stringWithFormat:@"%@; updates=%@", step->state, sorted_list(step->fencesUpdated)]);
+    put_text(out, "state",
+             [NSString stringWithFormat:@"%@; updates=%@", step->state, sorted_list(step->fencesUpdated)]);
     end_line(out, step->startNs, step->endNs);
 }
 
@@ -74,7 +79,6 @@ static void put_recording(FILE *out, Submission *submission, Recording *recordin
         for (Step *step in pass->steps) {
             if (step->kind != DispatchStep) continue;
             begin_line(out, "dispatch", recording, serial);
-            put_text(out, "command_buffer_label", recording->label);
             put_number(out, "encoder", encoders);
             put_number(out, "dispatch", dispatches++);
             put_dispatch(out, pass, step);

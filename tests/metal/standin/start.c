@@ -1,0 +1,8 @@
+// Linked last: a file's selectors and classes are unusable until its own constructor has run.
+void prepare_runtime(void);
+void watch_deallocation(void);
+
+__attribute__((constructor)) static void start(void) {
+    watch_deallocation();
+    prepare_runtime();
+}
