@@ -1,0 +1,175 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use gpuscope::counters::CounterSet;
+use gpuscope_report::Filter;
+
+/// Help starts with what the command does and with examples; the reference comes after them.
+const HELP: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}";
+
+/// A GPU profiler for Metal and Vulkan programs
+#[derive(Parser)]
+#[command(name = "gpuscope", version, help_template = HELP, after_help = "Exit status 2 means an error.", before_help = "\
+Examples:
+  gpuscope record -- ./my-game --level 3     record a program and print a summary
+  gpuscope view capture.gpuscope             open its timeline in a browser
+  gpuscope selftest                          check the profiler on this machine")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run an unmodified program, write a capture and print its summary
+    #[command(help_template = HELP, after_help = "Exits as the program did: 128 + the signal if it was killed.", before_help = "\
+Examples:
+  gpuscope record -- vkcube --c 300
+  gpuscope record -o blur.gpuscope --counters timestamp,statistic -- ./blur
+  gpuscope record --per-dispatch -- llama-bench -m model.gguf
+  gpuscope record --runs 6 -o base.gpuscope -- ./bench")]
+    Record(Record),
+    /// Show time and counters by name, and the capture's health
+    #[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope report capture.gpuscope
+  gpuscope report capture.gpuscope --tree --name shadow --from 2s --to 2.5s
+  gpuscope report capture.gpuscope --json")]
+    Report(Report),
+    /// Write every span for another tool
+    #[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope export capture.gpuscope --format csv -o -
+  gpuscope export capture.gpuscope --format perfetto -o run.pftrace")]
+    Export(Export),
+    /// List each device's counters, sampling points and clock
+    #[command(help_template = HELP, before_help = "Examples:\n  gpuscope devices\n  gpuscope devices --json")]
+    Devices {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Run work of known size on each device and check the profiler's answers
+    #[command(help_template = HELP, after_help = "Exits with 1 if a check fails.", before_help = "Examples:\n  gpuscope selftest\n  gpuscope selftest --json")]
+    Selftest {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print a completion script for a shell
+    #[command(help_template = HELP, before_help = "\
+Examples:
+  source <(gpuscope completions bash)
+  gpuscope completions zsh > ~/.zfunc/_gpuscope")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Run the built-in workload that the self-test and the demonstration record
+    #[command(hide = true)]
+    Workload,
+}
+
+#[derive(Args)]
+pub struct Record {
+    /// The capture to write
+    #[arg(short, long, value_name = "FILE", default_value = "capture.gpuscope")]
+    pub output: PathBuf,
+    /// Counter sets: timestamp, statistic, stageutilization
+    #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_set)]
+    pub counters: Vec<CounterSet>,
+    /// Time each Metal dispatch. This changes how the work overlaps; Vulkan dispatches are always timed
+    #[arg(long)]
+    pub per_dispatch: bool,
+    /// Run the program N times into the one capture, for `compare`. Stops at the first run that fails
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    pub runs: u32,
+    /// The program and its arguments
+    #[arg(value_name = "COMMAND", required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+/// A capture, and which of its spans to use.
+#[derive(Args)]
+pub struct Input {
+    /// The capture
+    pub file: PathBuf,
+    /// Only spans whose path holds this text, ignoring case. May be repeated
+    #[arg(long = "name", value_name = "TEXT")]
+    names: Vec<String>,
+    /// Only spans that start at least this long after the first, such as 1.5s or 200ms
+    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    from: Option<u64>,
+    /// Only spans that start before this time
+    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    to: Option<u64>,
+}
+
+impl Input {
+    pub fn filter(&self) -> anyhow::Result<Filter> {
+        let backwards = self.from.zip(self.to).is_some_and(|(from, to)| from >= to);
+        anyhow::ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
+        Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to })
+    }
+}
+
+#[derive(Args, Clone, Copy, Default)]
+#[group(multiple = false)]
+pub struct Form {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print Markdown
+    #[arg(long)]
+    pub markdown: bool,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[command(flatten)]
+    pub input: Input,
+    /// Group by label path, as a tree
+    #[arg(long)]
+    pub tree: bool,
+    /// List every row, not only the 25 largest of each table
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub form: Form,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub input: Input,
+    /// What to write
+    #[arg(long, ignore_case = true)]
+    pub format: Format,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    /// One row for each span
+    Csv,
+}
+
+fn counter_set(name: &str) -> Result<CounterSet, String> {
+    let known = || CounterSet::ALL.iter().map(|set| set.name()).collect::<Vec<_>>().join(", ");
+    CounterSet::from_name(name.trim()).ok_or_else(|| format!("there is no such counter set. Choose from {}", known()))
+}
+
+fn nanoseconds(text: &str) -> Result<u64, String> {
+    let units = [("ns", 1.0), ("us", 1e3), ("µs", 1e3), ("ms", 1e6), ("s", 1e9)];
+    let nanos =
+        units.into_iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
+    let nanos = nanos.or((text == "0").then_some(0.0)).filter(|nanos| nanos.is_finite() && *nanos >= 0.0);
+    nanos
+        .map(|nanos| nanos.round() as u64)
+        .ok_or_else(|| "give a number and one of the units s, ms, us and ns, such as 1.5s".into())
+}

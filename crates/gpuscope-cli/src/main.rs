@@ -1,0 +1,42 @@
+//! The `gpuscope` command.
+
+mod arguments;
+mod devices;
+mod read;
+mod record;
+mod selftest;
+mod terminal;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use arguments::{Arguments, Command};
+
+fn main() -> ExitCode {
+    match run(Arguments::parse().command) {
+        Ok(code) => ExitCode::from(code),
+        Err(error) => {
+            terminal::say(format!("error: {error:#}"));
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn run(command: Command) -> Result<u8> {
+    match command {
+        Command::Record(arguments) => return record::run(&arguments),
+        Command::Selftest { json } => return selftest::run(json),
+        Command::Devices { json } => devices::run(json)?,
+        Command::Report(arguments) => read::report(&arguments)?,
+        Command::Export(arguments) => read::export(&arguments)?,
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "gpuscope", &mut script);
+            terminal::print(|output| Ok(output.write_all(&script)?))?;
+        }
+        Command::Workload => gpuscope_selftest::platform::run_workload()?,
+    }
+    Ok(0)
+}

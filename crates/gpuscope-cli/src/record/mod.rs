@@ -1,0 +1,108 @@
+//! `gpuscope record`.
+
+mod carried;
+mod output;
+#[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
+#[path = "vulkan.rs"]
+mod platform;
+mod signals;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Command, ExitStatus};
+
+use anyhow::{Result, anyhow};
+use gpuscope::backend::Launch;
+use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, PER_DISPATCH_VARIABLE};
+use gpuscope::capture::Capture;
+use gpuscope_report::summary::{Grouping, Summary};
+use gpuscope_report::{Layout, Selection, describe};
+
+use self::output::Output;
+use crate::arguments::Record;
+use crate::read::SHOWN_ROWS;
+use crate::terminal::{self, say};
+
+pub fn run(arguments: &Record) -> Result<u8> {
+    let library = carried::unpack()?;
+    let mut output = Output::claim(&arguments.output)?;
+    let mut command = Command::new(&arguments.command[0]);
+    command.args(&arguments.command[1..]).env(CAPTURE_VARIABLE, output.file.path());
+    command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
+    if arguments.per_dispatch {
+        command.env(PER_DISPATCH_VARIABLE, "1");
+    } else {
+        command.env_remove(PER_DISPATCH_VARIABLE);
+    }
+    platform::load_into(&mut command, library.folder());
+
+    signals::install();
+    let mut status = run_once(arguments, &mut command, &mut output)?;
+    for run in 2..=arguments.runs {
+        if !status.success() || signals::was_interrupted() {
+            say(format!("stopped after run {} of {}.", run - 1, arguments.runs));
+            break;
+        }
+        status = run_once(arguments, &mut command, &mut output)?;
+    }
+    signals::restore();
+    // The program's own status matters more than a fault in the summary.
+    if let Err(error) = summarise(output, &arguments.command[0]) {
+        say(format!("error: {error:#}"));
+    }
+    Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(2) as u8)
+}
+
+fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> Result<ExitStatus> {
+    let program = Path::new(&arguments.command[0]);
+    let name = program.file_name().unwrap_or_default().to_string_lossy();
+    let launch = Launch::begin(&mut output.file, &name, &arguments.counters);
+    let launch = launch.map_err(|error| {
+        anyhow!("cannot write {}: {error}. Free some space, or choose another path with -o", arguments.output.display())
+    })?;
+    let mut child = command.spawn().map_err(|error| {
+        anyhow!("cannot start {}: {error}. Check that it is on the PATH and executable; for a program in this folder, write ./NAME", program.display())
+    })?;
+    output.commit();
+    let status = signals::forwarding_to(child.id(), || child.wait())?;
+    let note = status.signal().map(|signal| format!("{name} was ended by signal {signal}."));
+    if let Err(error) = launch.end(&mut output.file, note.as_deref()) {
+        say(format!("the end of the capture could not be written: {error}."));
+    }
+    Ok(status)
+}
+
+fn summarise(output: Output, program: &OsStr) -> Result<()> {
+    let path = output.finish()?;
+    let capture = Capture::open(&path)?;
+    let summary = {
+        let bar = terminal::progress(capture.span_count());
+        Summary::of(&Selection::new(&capture, &Default::default(), &|read| bar.set_position(read))?, Grouping::Name)?
+    };
+    if summary.spans > 0 {
+        let _ = describe(&summary, Layout::Sections(SHOWN_ROWS))
+            .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
+    } else {
+        if summary.processes.is_empty() {
+            platform::why_not_loaded(program).iter().for_each(say);
+        } else {
+            say(format!(
+                "no GPU work was recorded: {}",
+                if summary.devices.is_empty() { platform::NO_DEVICE } else { platform::NO_WORK }
+            ));
+        }
+        summary.health.warnings.iter().for_each(say);
+    }
+    say(format!("wrote {}", path.display()));
+    Ok(())
+}
+
+/// Puts `first` at the head of a list of paths or names in the program's environment.
+fn prepend(command: &mut Command, variable: &str, first: impl Into<OsString>) {
+    let mut value = first.into();
+    if let Some(rest) = std::env::var_os(variable).filter(|rest| !rest.is_empty()) {
+        value.extend([":".into(), rest]);
+    }
+    command.env(variable, value);
+}

@@ -1,0 +1,76 @@
+//! `gpuscope selftest`.
+
+use std::process::{Command, Stdio};
+
+use anyhow::{Result, ensure};
+use gpuscope::capture::Capture;
+use gpuscope::{Kind, Status};
+use gpuscope_report::document::Document;
+use gpuscope_selftest::checks::{Check, Outcome};
+use gpuscope_selftest::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES, platform};
+use serde_json::json;
+
+use crate::arguments::Form;
+use crate::{devices, terminal};
+
+pub fn run(json: bool) -> Result<u8> {
+    let tested = platform::test_devices()?;
+    let recording = [Check::attempt("record sees every pass of an unmodified program", record_workload)];
+    let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);
+    let [passed, failed, unsupported] = [Outcome::Passed, Outcome::Failed, Outcome::Unsupported]
+        .map(|outcome| all().filter(|check| check.outcome == outcome).count());
+    let (version, system) = (env!("CARGO_PKG_VERSION"), format!("{} {}", std::env::consts::OS, std::env::consts::ARCH));
+
+    let devices =
+        tested.iter().map(|device| json!({ "device": devices::as_json(&device.info), "checks": device.checks }));
+    let value = json!({ "version": version, "system": system, "ok": failed == 0, "devices": devices.collect::<Vec<_>>(), "record": recording });
+    terminal::show(Form { json, markdown: false }, &value, || {
+        let mut document = Document::default();
+        document.heading(format!("gpuscope {version} on {system}"));
+        for (index, device) in tested.iter().enumerate() {
+            devices::describe(&mut document, index, &device.info);
+            list(&mut document, &format!("Checks on device {index}"), &device.checks);
+        }
+        list(&mut document, "Checks of `gpuscope record`", &recording);
+        document.heading(format!("{passed} passed, {failed} failed, {unsupported} unsupported"));
+        document
+    })?;
+    Ok(u8::from(failed > 0))
+}
+
+fn list(document: &mut Document, title: &str, checks: &[Check]) {
+    document.heading(title);
+    for Check { name, outcome, detail } in checks {
+        match outcome {
+            Outcome::Passed => document.line(format!("ok    {name}: {detail}")),
+            Outcome::Unsupported => document.line(format!("n/a   {name}: {detail}")),
+            Outcome::Failed => document.warning(format!("FAIL  {name}: {detail}")),
+        }
+    }
+}
+
+fn record_workload() -> Result<(bool, String)> {
+    let (own, folder) = (std::env::current_exe()?, tempfile::tempdir()?);
+    let path = folder.path().join("selftest.gpuscope");
+    let mut command = Command::new(&own);
+    let output =
+        command.args(["record", "-o"]).arg(&path).arg("--").arg(&own).arg("workload").stdin(Stdio::null()).output()?;
+    ensure!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr).trim());
+
+    let (capture, mut found, mut measured, mut unsupported) = (Capture::open(&path)?, 0, 0, 0);
+    capture.for_each_span(|span| {
+        let names = if span.kind() == Kind::Render { WORKLOAD_RENDER_PASSES } else { WORKLOAD_COMPUTE_PASSES };
+        if matches!(span.kind(), Kind::Render | Kind::Compute) && names.contains(&span.name()) {
+            found += 1;
+            measured += usize::from(span.status() == Status::Ok);
+            unsupported += usize::from(span.status() == Status::Unsupported);
+        }
+    })?;
+    let expected = WORKLOAD_FRAMES * (WORKLOAD_RENDER_PASSES.len() + WORKLOAD_COMPUTE_PASSES.len());
+    let can_sample =
+        capture.devices().iter().any(|device| device.info.has_set(gpuscope::counters::CounterSet::Timestamp));
+    let right = found == expected
+        && capture.health().is_complete()
+        && expected == if can_sample { measured } else { unsupported };
+    Ok((right, format!("{found} of {expected} found, {measured} measured")))
+}

@@ -1,0 +1,5 @@
+//! Every span, streamed in another tool's format.
+
+mod csv;
+
+pub use csv::write_csv;

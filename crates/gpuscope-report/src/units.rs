@@ -1,0 +1,48 @@
+//! Numbers as people read them.
+
+/// Three significant digits in the unit that fits.
+pub fn time(nanos: f64) -> String {
+    let size = nanos.abs();
+    let (value, unit) = match size {
+        _ if size < 999.5 => return format!("{nanos:.0} ns"),
+        _ if size < 999.5e3 => (nanos / 1e3, "µs"),
+        _ if size < 999.5e6 => (nanos / 1e6, "ms"),
+        _ => (nanos / 1e9, "s"),
+    };
+    let decimals = usize::from(value.abs() < 99.95) + usize::from(value.abs() < 9.995);
+    format!("{value:.decimals$} {unit}")
+}
+
+/// With commas between the thousands.
+pub fn count(value: u64) -> String {
+    let digits = value.to_string();
+    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+    groups.join(",")
+}
+
+/// A count and its noun.
+pub fn counted(value: u64, noun: &str) -> String {
+    let plural = if noun.ends_with('s') { "es" } else { "s" };
+    format!("{} {noun}{}", count(value), if value == 1 { "" } else { plural })
+}
+
+/// A mean of counts, which need not be whole.
+pub fn mean(value: f64) -> String {
+    if value.fract() == 0.0 || value >= 100.0 { count(value.round() as u64) } else { format!("{value:.2}") }
+}
+
+pub fn percent(share: f64) -> String {
+    if share > 0.0 && share < 0.0005 { "<0.1%".into() } else { format!("{:.1}%", share * 100.0) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_moves_up_to_the_next_unit() {
+        let shown = [0.0, 999.4, 999.5, 9_996.0, 99_960.0, 999_600.0, -1_234_567.0, 4e12].map(time);
+        assert_eq!(shown, ["0 ns", "999 ns", "1.00 µs", "10.0 µs", "100 µs", "1.00 ms", "-1.23 ms", "4000 s"]);
+        assert_eq!([0, 999, 65_536, 1_000_000].map(count), ["0", "999", "65,536", "1,000,000"]);
+    }
+}

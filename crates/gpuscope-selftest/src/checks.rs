@@ -1,0 +1,214 @@
+//! Judgements that are the same for every API.
+
+use std::ops::RangeInclusive;
+
+use anyhow::Result;
+use gpuscope::clock::CpuTime;
+use gpuscope::counters::{Counter, DeviceInfo};
+use gpuscope::{Kind, Method, Session, Span, Status};
+use serde::Serialize;
+
+/// The relative sizes of the three pieces of work, and their names.
+pub const SIZES: [(u32, &str); 3] = [(1, "size 1"), (4, "size 4"), (2, "size 2")];
+pub const THREADS: u64 = 65_536;
+/// Shorter work is dominated by fixed costs.
+const SHORTEST_NS: u64 = 3_000_000;
+const TOLERANCE: f64 = 0.25;
+const ROUNDS: RangeInclusive<usize> = 3..=40;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Passed,
+    Failed,
+    /// The device cannot do this, and says so.
+    Unsupported,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Check {
+    pub name: String,
+    pub outcome: Outcome,
+    /// What was seen.
+    pub detail: String,
+}
+
+impl Check {
+    pub fn new(name: &str, passed: bool, detail: impl Into<String>) -> Self {
+        Self {
+            name: name.into(),
+            outcome: if passed { Outcome::Passed } else { Outcome::Failed },
+            detail: detail.into(),
+        }
+    }
+
+    pub fn unsupported(name: &str, detail: impl Into<String>) -> Self {
+        Self { outcome: Outcome::Unsupported, ..Self::new(name, true, detail) }
+    }
+
+    /// An error on the way is a failed check.
+    pub fn attempt(name: &str, run: impl FnOnce() -> Result<(bool, String)>) -> Self {
+        let (passed, detail) = run().unwrap_or_else(|error| (false, format!("{error:#}")));
+        Self::new(name, passed, detail)
+    }
+}
+
+/// One device and what its checks showed.
+#[derive(Debug)]
+pub struct Tested {
+    pub info: DeviceInfo,
+    pub checks: Vec<Check>,
+}
+
+/// A span that outlives its callback.
+#[derive(Clone, Debug)]
+pub struct Seen {
+    pub name: String,
+    pub path: String,
+    pub kind: Kind,
+    pub status: Status,
+    pub method: Option<Method>,
+    pub duration_ns: Option<u64>,
+    pub start_ns: Option<u64>,
+    pub end_ns: Option<u64>,
+    pub bound_ns: Option<u64>,
+    pub submit_ns: Option<u64>,
+    pub submission: Option<u64>,
+    pub frame: Option<u64>,
+    pub device: Option<usize>,
+    pub queue: Option<u32>,
+    pub process: u32,
+    pub counters: Vec<(Counter, u64)>,
+}
+
+impl Seen {
+    pub fn new(span: &Span<'_>) -> Self {
+        Self {
+            name: span.name().into(),
+            path: span.path().into(),
+            kind: span.kind(),
+            status: span.status(),
+            method: span.method(),
+            duration_ns: span.duration_ns(),
+            start_ns: span.start().map(CpuTime::as_nanos),
+            end_ns: span.end().map(CpuTime::as_nanos),
+            bound_ns: span.bound_ns(),
+            submit_ns: span.submitted().map(CpuTime::as_nanos),
+            submission: span.submission(),
+            frame: span.frame(),
+            device: span.device(),
+            queue: span.queue(),
+            process: span.process(),
+            counters: span.counters().collect(),
+        }
+    }
+
+    pub fn finished(session: &Session) -> Vec<Self> {
+        let mut spans = Vec::new();
+        session.for_each_finished(|span| spans.push(Self::new(span)));
+        spans
+    }
+
+    pub fn counter(&self, wanted: Counter) -> Option<u64> {
+        self.counters.iter().find(|(counter, _)| *counter == wanted).map(|(_, value)| *value)
+    }
+
+    /// Whether it was placed between two CPU times, give or take its bound.
+    pub fn lies_within(&self, from_ns: u64, to_ns: u64) -> bool {
+        let placed = self.start_ns.zip(self.end_ns).zip(self.bound_ns);
+        placed.is_some_and(|((start, end), bound)| {
+            start.saturating_add(bound) >= from_ns && end <= to_ns.saturating_add(bound)
+        })
+    }
+}
+
+/// The spans of one submission, with CPU times from just before it and just after the wait for it.
+#[derive(Debug)]
+pub struct Round {
+    pub spans: Vec<Seen>,
+    pub before: CpuTime,
+    pub after: CpuTime,
+}
+
+impl Round {
+    pub fn find(&self, kind: Kind, name: &str) -> Result<&Seen> {
+        let found = self.spans.iter().find(|span| span.kind == kind && span.name == name);
+        found.ok_or_else(|| anyhow::anyhow!("no {kind} span named `{name}` came back"))
+    }
+
+    fn sized(&self, kind: Kind) -> Result<[u64; 3]> {
+        let [a, b, c] = SIZES.map(|(_, name)| {
+            let span = self.find(kind, name)?;
+            span.duration_ns.ok_or_else(|| anyhow::anyhow!("`{name}` is {}", span.status))
+        });
+        Ok([a?, b?, c?])
+    }
+}
+
+/// Whether three times are about 1:4:2.
+pub fn in_proportion(times: [u64; 3]) -> bool {
+    SIZES
+        .iter()
+        .zip(times)
+        .all(|((size, _), time)| (time as f64 / times[0] as f64 / f64::from(*size) - 1.0).abs() <= TOLERANCE)
+}
+
+/// Runs work sized 1:4:2 with `run`, which takes the size of the unit. Other load can only add time, so the shortest
+/// of several rounds counts. Every round is added to `rounds`.
+pub fn proportions(
+    kind: Kind,
+    rounds: &mut Vec<Round>,
+    mut run: impl FnMut(u32) -> Result<Round>,
+) -> Result<(bool, String)> {
+    let mut measure = |unit: u32| {
+        rounds.push(run(unit)?);
+        rounds[rounds.len() - 1].sized(kind)
+    };
+    // The first use compiles the shaders.
+    measure(1)?;
+    let mut unit = 8;
+    let too_short = |times: [u64; 3]| times.iter().sum::<u64>() < 7 * SHORTEST_NS;
+    while unit < 1 << 22 && (too_short(measure(unit)?) || too_short(measure(unit)?)) {
+        unit *= 2;
+    }
+    let mut best = [u64::MAX; 3];
+    for round in 1..=*ROUNDS.end() {
+        best.iter_mut().zip(measure(unit)?).for_each(|(best, time)| *best = time.min(*best));
+        if round >= *ROUNDS.start() && in_proportion(best) {
+            break;
+        }
+    }
+    let [one, four, two] = best.map(|nanos| nanos as f64 / 1e6);
+    Ok((in_proportion(best), format!("1 : {:.2} : {:.2} ({one:.2}, {four:.2}, {two:.2} ms)", four / one, two / one)))
+}
+
+/// Whether every measured span lies between its submit and the end of the wait for it.
+pub fn causality(rounds: &[Round]) -> Check {
+    const NAME: &str = "work lies between its submit and its completion";
+    let spans = rounds.iter().flat_map(|round| round.spans.iter().map(move |span| (round, span)));
+    let measured: Vec<_> = spans.filter(|(_, span)| span.status == Status::Ok).collect();
+    let inside = measured
+        .iter()
+        .filter(|(round, span)| span.lies_within(round.before.as_nanos(), round.after.as_nanos()))
+        .count();
+    let widest = measured.iter().filter_map(|(_, span)| span.bound_ns).max().unwrap_or(0);
+    let detail = format!("{inside} of {} spans; widest bound {widest} ns", measured.len());
+    Check::new(NAME, inside == measured.len() && inside > 0, detail)
+}
+
+/// Whether a counter has one of the values that the API allows.
+pub fn counted(span: &Seen, counter: Counter, allowed: RangeInclusive<u64>) -> (bool, String) {
+    match span.counter(counter) {
+        Some(value) => (allowed.contains(&value), format!("{counter} {value}, for {} run", allowed.start())),
+        None => (false, format!("{counter} has no value")),
+    }
+}
+
+/// The device's own reason for lacking something.
+pub fn why_missing(info: &DeviceInfo, what: &str) -> String {
+    info.missing
+        .iter()
+        .find(|line| line.contains(what))
+        .cloned()
+        .unwrap_or_else(|| format!("The device has no {what}."))
+}

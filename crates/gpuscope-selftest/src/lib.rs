@@ -1,0 +1,16 @@
+//! Work of known size on this platform's GPU API, and checks of the profiler's answers about it. Internal to gpuscope:
+//! it has no stable interface.
+#![doc(hidden)]
+#![allow(missing_docs, reason = "nothing here is public interface")]
+
+pub mod checks;
+#[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
+pub mod vulkan;
+
+#[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
+pub use vulkan as platform;
+
+/// What `platform::run_workload` does, without any profiler of its own.
+pub const WORKLOAD_FRAMES: usize = 30;
+pub const WORKLOAD_RENDER_PASSES: [&str; 2] = ["shadows", "lighting"];
+pub const WORKLOAD_COMPUTE_PASSES: [&str; 2] = ["particles", "bloom"];

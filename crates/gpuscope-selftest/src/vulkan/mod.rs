@@ -1,0 +1,136 @@
+//! The self-test and the demonstration workload on Vulkan.
+
+mod gpu;
+mod scene;
+
+use anyhow::Result;
+use ash::vk;
+use gpuscope::clock::CpuTime;
+use gpuscope::counters::{Counter, CounterSet, DeviceInfo};
+use gpuscope::{Kind, Session};
+use gpuscope_vulkan::{Profiler, Recording};
+
+pub use gpu::{Gpu, Instance};
+pub use scene::{Commands, SIDE, Scene, Target};
+
+use crate::checks::{self, Check, Round, SIZES, Seen, THREADS, Tested};
+use crate::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
+
+pub fn devices() -> Result<Vec<DeviceInfo>> {
+    let instance = Instance::new()?;
+    // SAFETY: each device comes from this instance.
+    Ok(instance
+        .physical
+        .iter()
+        .map(|physical| unsafe { gpuscope_vulkan::discover(&instance.raw, *physical) })
+        .collect())
+}
+
+pub fn test_devices() -> Result<Vec<Tested>> {
+    let test = |(index, info): (usize, DeviceInfo)| {
+        let checks = test_device(index, &info)
+            .unwrap_or_else(|error| vec![Check::new("the device opens", false, format!("{error:#}"))]);
+        Tested { info, checks }
+    };
+    Ok(devices()?.into_iter().enumerate().map(test).collect())
+}
+
+fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
+    if !info.has_set(CounterSet::Timestamp) {
+        return Ok(vec![Check::unsupported("timestamps", checks::why_missing(info, "timestamp"))]);
+    }
+    let gpu = Gpu::new(Instance::new()?, index, true)?;
+    let scene = Scene::new(&gpu)?;
+    let session = Session::builder().counters([CounterSet::Statistic]).build()?;
+    // SAFETY: each round waits for its work, and the profiler is dropped before `gpu`.
+    let profiler = unsafe { gpu.profiler(&session) };
+    let run = |record: &dyn Fn(vk::CommandBuffer, &mut Recording)| run_round(&gpu, &profiler, &session, record);
+
+    let mut rounds = Vec::new();
+    let dispatches = |unit: u32| {
+        run(&|buffer, recording| {
+            // Some drivers go wrong only once a render pass has run.
+            scene.render_pass(buffer, 1);
+            for (size, name) in SIZES {
+                recording.scope(Kind::Compute, name, |_| scene.dispatch(buffer, THREADS / 4, size * unit));
+                scene.barrier(buffer);
+            }
+        })
+    };
+    let passes = |unit: u32| {
+        run(&|buffer, recording| {
+            for (size, name) in SIZES {
+                recording.scope(Kind::Render, name, |_| scene.render_pass(buffer, size * unit));
+                scene.barrier(buffer);
+            }
+        })
+    };
+    let mut results = vec![
+        Check::attempt("dispatches sized 1:4:2", || checks::proportions(Kind::Compute, &mut rounds, dispatches)),
+        Check::attempt("render passes sized 1:4:2", || checks::proportions(Kind::Render, &mut rounds, passes)),
+        checks::causality(&rounds),
+    ];
+    if !info.has_set(CounterSet::Statistic) {
+        results.push(Check::unsupported("invocation counts", checks::why_missing(info, "statistic")));
+        return Ok(results);
+    }
+    let round = run(&|buffer, recording| {
+        recording.scope(Kind::Compute, "counted", |_| scene.dispatch(buffer, THREADS, 1));
+        recording.scope(Kind::Render, "counted", |_| scene.render_pass(buffer, 1));
+    })?;
+    let pixels = u64::from(SIDE * SIDE);
+    for (name, kind, counter, allowed) in [
+        ("compute invocations", Kind::Compute, Counter::ComputeInvocations, THREADS..=THREADS),
+        ("input vertices", Kind::Render, Counter::InputVertices, 3..=3),
+        // Helper lanes along a triangle's edges may count.
+        ("fragment invocations", Kind::Render, Counter::FragmentInvocations, pixels..=pixels + pixels / 10),
+    ] {
+        results.push(Check::attempt(name, || Ok(checks::counted(round.find(kind, "counted")?, counter, allowed))));
+    }
+    Ok(results)
+}
+
+/// Records one command buffer with scopes, submits it and waits for it.
+pub fn run_round(
+    gpu: &Gpu,
+    profiler: &Profiler,
+    session: &Session,
+    record: &dyn Fn(vk::CommandBuffer, &mut Recording),
+) -> Result<Round> {
+    let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
+    // SAFETY: the buffer has just begun, and is submitted below with this recording.
+    let mut recording = unsafe { profiler.record(buffer, gpu.family) };
+    record(buffer, &mut recording);
+    let recorded = recording.finish();
+    let (buffers, before) = ([gpu.end(buffer)?], CpuTime::now());
+    // SAFETY: the buffer is executable, and the fence is unsignalled.
+    unsafe {
+        profiler.queue_submit(
+            gpu.queue,
+            &[vk::SubmitInfo::default().command_buffers(&buffers)],
+            gpu.fence,
+            &[&recorded],
+        )
+    }?;
+    gpu.wait()?;
+    let after = CpuTime::now();
+    gpu.free(buffer);
+    Ok(Round { spans: Seen::finished(session), before, after })
+}
+
+/// A few frames of labelled passes on the first device.
+pub fn run_workload() -> Result<()> {
+    let gpu = Gpu::new(Instance::new()?, 0, false)?;
+    let scene = Scene::new(&gpu)?;
+    let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
+    for ((compute, render), (threads, steps)) in
+        WORKLOAD_COMPUTE_PASSES.iter().zip(WORKLOAD_RENDER_PASSES).zip([(THREADS, 20), (THREADS / 4, 80)])
+    {
+        gpu.labelled(buffer, compute.as_bytes(), || scene.dispatch(buffer, threads, 20));
+        scene.barrier(buffer);
+        gpu.labelled(buffer, render.as_bytes(), || scene.render_pass(buffer, steps));
+        scene.barrier(buffer);
+    }
+    gpu.end(buffer)?;
+    (0..WORKLOAD_FRAMES).try_for_each(|_| gpu.run(&[buffer]))
+}

@@ -1,0 +1,34 @@
+//! The Vulkan layer that `gpuscope record` loads into a program. Internal to gpuscope: it has no stable interface.
+//!
+//! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::injected::guard`].
+#![doc(hidden)]
+
+mod commands;
+mod device;
+mod hooks;
+mod instance;
+pub mod loader;
+mod names;
+mod submit;
+
+/// The layer's name in its manifest.
+pub const NAME: &str = "VK_LAYER_GPUSCOPE_profiler";
+
+/// The entry point that the manifest names.
+pub const ENTRY_POINT: &str = "gpuscope_negotiate_layer";
+
+/// Answers the loader's first call.
+pub fn negotiate(interface: &mut loader::Negotiation) -> i32 {
+    interface.accept(instance::get_instance_proc_addr, device::get_device_proc_addr).as_raw()
+}
+
+/// Exports the entry point from a shared library.
+#[macro_export]
+macro_rules! export {
+    () => {
+        #[unsafe(no_mangle)]
+        extern "system" fn gpuscope_negotiate_layer(interface: &mut $crate::loader::Negotiation) -> i32 {
+            $crate::negotiate(interface)
+        }
+    };
+}

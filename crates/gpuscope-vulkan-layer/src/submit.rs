@@ -1,0 +1,75 @@
+//! The calls that the layer rewrites, and frame boundaries.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ash::vk;
+use gpuscope::backend::injected::guard;
+use gpuscope_vulkan::{Recording, SubmitInfo, chain};
+
+use crate::device::Tracker;
+
+/// Calls `next` exactly once, whatever happens to the profiler.
+///
+/// # Safety
+/// `submits` are valid for a submit to `queue`.
+pub unsafe fn submit<S: SubmitInfo>(
+    tracker: &Tracker,
+    queue: vk::Queue,
+    submits: &[S],
+    next: impl Fn(&[S]) -> vk::Result,
+) -> vk::Result {
+    let outcome = Cell::new(None);
+    let call = |batches: &[S]| {
+        outcome.set(Some(next(batches)));
+        outcome.get().map_or(Ok(()), vk::Result::result)
+    };
+    let find = |buffer| Some(tracker.buffers.executable(buffer)?.0);
+    // SAFETY: the caller's promise.
+    guard(|| unsafe {
+        let _ = tracker.profiler.submit(queue, submits, find, call);
+        submits.iter().for_each(|submit| follow_frame_boundary(tracker, submit.next()));
+    });
+    outcome.get().unwrap_or_else(|| next(submits))
+}
+
+/// # Safety
+/// `info` was valid for the present.
+pub unsafe fn after_present(tracker: &Tracker, info: &vk::PresentInfoKHR<'_>, result: vk::Result) {
+    // SAFETY: the caller's promise.
+    unsafe { follow_frame_boundary(tracker, info.p_next) };
+    if !tracker.marks_frames.load(Relaxed) {
+        tracker.session.end_frame();
+    }
+    tracker.profiler.after_wait(result);
+}
+
+unsafe fn follow_frame_boundary(tracker: &Tracker, next: *const c_void) {
+    // SAFETY: the caller gives a valid chain.
+    if let Some(boundary) = unsafe { chain::find::<vk::FrameBoundaryEXT>(next) } {
+        tracker.marks_frames.store(true, Relaxed);
+        if boundary.flags.contains(vk::FrameBoundaryFlagsEXT::FRAME_END) {
+            tracker.session.end_frame();
+        }
+    }
+}
+
+/// Executes every secondary once and in order, in as many calls as the profiler's commands between them need.
+pub fn execute_commands(
+    tracker: &Tracker,
+    primary: vk::CommandBuffer,
+    secondaries: &[vk::CommandBuffer],
+    next: impl Fn(&[vk::CommandBuffer]),
+) {
+    let mut start = 0;
+    for (index, handle) in secondaries.iter().enumerate() {
+        let Some(secondary) = guard(|| tracker.buffers.executable(*handle)).flatten() else { continue };
+        if index > start && Recording::needs_own_call(&secondary.0) {
+            next(&secondaries[start..index]);
+            start = index;
+        }
+        guard(|| tracker.buffers.edit(primary, |commands| commands.before_secondary(&secondary)));
+    }
+    next(&secondaries[start..]);
+}

@@ -1,0 +1,103 @@
+//! What a process says about itself: its devices, clocks, threads and notes.
+
+use super::schema;
+use crate::clock::ClockSpec;
+use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
+use crate::record::log::{ClockId, DeviceId};
+
+pub(super) const MAX_NOTES: usize = 64;
+const MAX_NOTE_CHARS: usize = 1000;
+const MAX_THREAD_NAMES: usize = 1024;
+/// Later devices are recorded without their description.
+const MAX_DESCRIBED_DEVICES: usize = 256;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Catalog {
+    /// Rises with every change.
+    pub(super) revision: u64,
+    pub(super) description: schema::Description,
+    device_count: u32,
+    pub clocks: Vec<(DeviceId, ClockSpec)>,
+    pub notes: Vec<String>,
+}
+
+impl Catalog {
+    pub fn of_this_process(counter_sets: Vec<CounterSet>) -> Self {
+        let program = std::env::current_exe().ok();
+        let program = program.as_deref().and_then(std::path::Path::file_name).unwrap_or_default();
+        Self::of_program(&program.to_string_lossy(), &counter_sets)
+    }
+
+    pub(super) fn of_program(program: &str, counter_sets: &[CounterSet]) -> Self {
+        let counter_sets = counter_sets.iter().map(|set| *set as u32).collect();
+        let description = schema::Description { program: program.into(), counter_sets, ..Default::default() };
+        Self { revision: 1, description, ..Self::default() }
+    }
+
+    fn change(&mut self) -> &mut schema::Description {
+        self.revision += 1;
+        &mut self.description
+    }
+
+    pub fn add_device(&mut self, info: DeviceInfo) -> DeviceId {
+        if self.description.devices.len() < MAX_DESCRIBED_DEVICES {
+            self.change().devices.push(info.into());
+        }
+        self.device_count += 1;
+        DeviceId(self.device_count - 1)
+    }
+
+    pub fn add_clock(&mut self, device: DeviceId, spec: ClockSpec) -> ClockId {
+        self.revision += 1;
+        self.clocks.push((device, spec));
+        ClockId(self.clocks.len() as u32 - 1)
+    }
+
+    pub fn add_note(&mut self, sentence: &str) {
+        let sentence = sentence.char_indices().nth(MAX_NOTE_CHARS).map_or(sentence, |(end, _)| &sentence[..end]);
+        if self.notes.len() < MAX_NOTES && !self.notes.iter().any(|note| note == sentence) {
+            self.revision += 1;
+            self.notes.push(sentence.into());
+        }
+    }
+
+    pub fn name_thread(&mut self, id: u64, name: &str) {
+        if self.description.threads.len() < MAX_THREAD_NAMES {
+            self.change().threads.push(schema::Thread { id, name: name.chars().take(128).collect() });
+        }
+    }
+
+    pub fn mark_intrusive(&mut self) {
+        if !self.description.intrusive {
+            self.change().intrusive = true;
+        }
+    }
+}
+
+impl From<DeviceInfo> for schema::Device {
+    fn from(info: DeviceInfo) -> Self {
+        let DeviceInfo { api, name, driver, counter_sets, sampling_points, period_ns, calibration, missing, quirks } =
+            info;
+        let counter_sets =
+            counter_sets.into_iter().map(|set| schema::CounterSet { name: set.name, counters: set.counters });
+        let (counter_sets, sampling_points) =
+            (counter_sets.collect(), sampling_points.iter().map(|p| *p as u32).collect());
+        Self { api, name, driver, counter_sets, sampling_points, period_ns, calibration, missing, quirks }
+    }
+}
+
+/// A plain function, since a `From` would show the private message type in the public one's interface.
+pub(super) fn device_info(device: schema::Device) -> DeviceInfo {
+    let sets = device.counter_sets.into_iter();
+    DeviceInfo {
+        api: device.api,
+        name: device.name,
+        driver: device.driver,
+        counter_sets: sets.map(|set| CounterSetInfo { name: set.name, counters: set.counters }).collect(),
+        sampling_points: device.sampling_points.into_iter().filter_map(SamplingPoint::from_code).collect(),
+        period_ns: device.period_ns,
+        calibration: device.calibration,
+        missing: device.missing,
+        quirks: device.quirks,
+    }
+}

@@ -1,0 +1,117 @@
+//! Turns batches into a chunk's columns, and back.
+
+use super::schema::{Batches, Chunk, Spans};
+use crate::clock::CpuTime;
+use crate::record::labels::Label;
+use crate::record::log::{ClockId, Entry, Header, Log, RawSpan};
+use crate::{Kind, Method, Status};
+
+const CROSSES_SUBMISSIONS: u32 = 1;
+const HAS_WINDOW: u32 = 2;
+
+/// The running value of a column that holds differences.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Chain(u64);
+
+impl Chain {
+    #[inline]
+    pub fn step_to(&mut self, value: u64) -> i64 {
+        value.wrapping_sub(std::mem::replace(&mut self.0, value)) as i64
+    }
+
+    #[inline]
+    pub fn follow(&mut self, step: i64) -> u64 {
+        self.0 = self.0.wrapping_add(step as u64);
+        self.0
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Chains {
+    submission: Chain,
+    frame: Chain,
+    thread: Chain,
+    time: Chain,
+    sample: Chain,
+}
+
+impl Chains {
+    /// `number` gives a label's number in this chunk.
+    pub fn encode(
+        &mut self,
+        entry: Entry<'_>,
+        batches: &mut Batches,
+        spans: &mut Spans,
+        mut number: impl FnMut(Label) -> u32,
+    ) {
+        let header = entry.header;
+        let flags = u32::from(header.crosses_submissions) * CROSSES_SUBMISSIONS
+            + u32::from(header.gpu_window.is_some()) * HAS_WINDOW;
+        batches.span_count.push(entry.spans.len() as u32);
+        batches.source.push(header.clock.map_or(0, |clock| clock.0 + 1) << 2 | flags);
+        batches.queue.push(header.queue);
+        batches.submission.push(self.submission.step_to(header.submission));
+        batches.frame.push(self.frame.step_to(header.frame));
+        batches.thread.push(self.thread.step_to(header.thread));
+        if header.clock.is_some() {
+            let window = header.gpu_window.into_iter().flat_map(|(start, end)| [start, end]);
+            let times = [header.submitted].into_iter().chain(window).chain([header.seen]);
+            batches.times.extend(times.map(|time| self.time.step_to(time.as_nanos())));
+        }
+        if !entry.counters.is_empty() || !spans.counter_mask.is_empty() {
+            spans.counter_mask.resize(spans.label.len(), 0);
+            spans.counter_mask.extend(entry.spans.iter().map(|span| span.counters));
+            spans.counter_values.extend_from_slice(entry.counters);
+        }
+        spans.label.extend(entry.spans.iter().map(|span| number(span.label)));
+        spans.class.extend(entry.spans.iter().map(|s| s.kind as u32 | (s.method as u32) << 4 | (s.status as u32) << 7));
+        for span in entry.spans.iter().filter(|span| span.status == Status::Ok) {
+            spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
+        }
+    }
+}
+
+/// Fills `log` with a chunk's batches, whose labels keep their numbers in the chunk. `None` if the columns disagree.
+pub(super) fn decode(chunk: &Chunk, log: &mut Log) -> Option<()> {
+    log.clear();
+    let Some(batches) = &chunk.batches else { return Some(()) };
+    let spans = chunk.spans.as_ref()?;
+    let mut chains = Chains::default();
+    let (mut samples, mut times) = (spans.samples.iter(), batches.times.iter());
+    for (index, (&label, &class)) in spans.label.iter().zip(&spans.class).enumerate() {
+        let (kind, method) = (Kind::from_code(class & 15)?, Method::from_code(class >> 4 & 7)?);
+        let status = Status::from_code(class >> 7)?;
+        let mut sample = || if status == Status::Ok { Some(chains.sample.follow(*samples.next()?)) } else { Some(0) };
+        let (start, end) = (sample()?, sample()?);
+        let counters = spans.counter_mask.get(index).copied().unwrap_or(0);
+        let label = (label as usize <= chunk.labels.len()).then_some(Label(label))?;
+        log.spans.push(RawSpan { start, end, label, counters, kind, method, status });
+    }
+    log.counters.extend_from_slice(&spans.counter_values);
+
+    let (mut later_spans, mut counter_total) = (&log.spans[..], 0);
+    for (index, &source) in batches.source.iter().enumerate() {
+        let mut header = Header {
+            clock: (source >> 2).checked_sub(1).map(ClockId),
+            queue: *batches.queue.get(index)?,
+            submission: chains.submission.follow(*batches.submission.get(index)?),
+            frame: chains.frame.follow(*batches.frame.get(index)?),
+            thread: chains.thread.follow(*batches.thread.get(index)?),
+            crosses_submissions: source & CROSSES_SUBMISSIONS != 0,
+            ..Header::default()
+        };
+        if let Some(clock) = header.clock {
+            chunk.clocks.binary_search_by_key(&clock.0, |listed| listed.id).ok()?;
+            let mut time = || Some(CpuTime::from_nanos(chains.time.follow(*times.next()?)));
+            header.submitted = time()?;
+            header.gpu_window = if source & HAS_WINDOW != 0 { Some((time()?, time()?)) } else { None };
+            header.seen = time()?;
+        }
+        let own;
+        (own, later_spans) = later_spans.split_at_checked(*batches.span_count.get(index)? as usize)?;
+        let counters = if spans.counter_mask.is_empty() { 0 } else { own.iter().map(RawSpan::counter_count).sum() };
+        counter_total += counters;
+        log.headers.push((header, own.len(), counters));
+    }
+    (later_spans.is_empty() && counter_total == log.counters.len()).then_some(())
+}

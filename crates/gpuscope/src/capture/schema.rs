@@ -1,0 +1,186 @@
+//! The Protocol Buffers messages inside a chunk. `docs/capture-format.md` explains them. Tags are never reused.
+
+use prost::Message;
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Chunk {
+    /// Random; tells apart the writers of one file.
+    #[prost(fixed64, tag = "1")]
+    pub stream: u64,
+    #[prost(uint64, tag = "2")]
+    pub sequence: u64,
+    #[prost(uint32, tag = "3")]
+    pub process: u32,
+    /// The stream is whole if this is its last chunk.
+    #[prost(bool, tag = "4")]
+    pub closed: bool,
+    #[prost(message, optional, tag = "5")]
+    pub losses: Option<Losses>,
+    /// Repeated now and then, so that no one chunk is vital.
+    #[prost(message, optional, tag = "6")]
+    pub description: Option<Description>,
+    /// Those that this chunk uses.
+    #[prost(message, repeated, tag = "7")]
+    pub clocks: Vec<Clock>,
+    /// Those that this chunk uses. Label n is `labels[n - 1]`, and 0 is the root.
+    #[prost(message, repeated, tag = "8")]
+    pub labels: Vec<Label>,
+    #[prost(message, optional, tag = "9")]
+    pub batches: Option<Batches>,
+    #[prost(message, optional, tag = "10")]
+    pub spans: Option<Spans>,
+    #[prost(message, repeated, tag = "11")]
+    pub pairs: Vec<Pair>,
+    #[prost(message, optional, tag = "12")]
+    pub frames: Option<Frames>,
+}
+
+/// Totals since the stream began.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Losses {
+    #[prost(uint64, tag = "1")]
+    pub dropped_spans: u64,
+    #[prost(uint64, tag = "2")]
+    pub in_flight_spans: u64,
+    #[prost(uint64, tag = "3")]
+    pub shortened_labels: u64,
+    #[prost(uint64, tag = "4")]
+    pub merged_labels: u64,
+    #[prost(uint64, tag = "5")]
+    pub flattened_labels: u64,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Description {
+    #[prost(string, tag = "1")]
+    pub program: String,
+    #[prost(uint32, repeated, tag = "2")]
+    pub counter_sets: Vec<u32>,
+    #[prost(message, repeated, tag = "3")]
+    pub devices: Vec<Device>,
+    #[prost(string, repeated, tag = "4")]
+    pub notes: Vec<String>,
+    #[prost(message, repeated, tag = "5")]
+    pub threads: Vec<Thread>,
+    #[prost(bool, tag = "6")]
+    pub intrusive: bool,
+    /// The stream is that of `gpuscope record` itself.
+    #[prost(bool, tag = "7")]
+    pub launcher: bool,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Device {
+    #[prost(string, tag = "1")]
+    pub api: String,
+    #[prost(string, tag = "2")]
+    pub name: String,
+    #[prost(string, tag = "3")]
+    pub driver: String,
+    #[prost(message, repeated, tag = "4")]
+    pub counter_sets: Vec<CounterSet>,
+    #[prost(uint32, repeated, tag = "5")]
+    pub sampling_points: Vec<u32>,
+    #[prost(double, optional, tag = "6")]
+    pub period_ns: Option<f64>,
+    #[prost(string, tag = "7")]
+    pub calibration: String,
+    #[prost(string, repeated, tag = "8")]
+    pub missing: Vec<String>,
+    #[prost(string, repeated, tag = "9")]
+    pub quirks: Vec<String>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct CounterSet {
+    #[prost(string, tag = "1")]
+    pub name: String,
+    #[prost(string, repeated, tag = "2")]
+    pub counters: Vec<String>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Thread {
+    #[prost(uint64, tag = "1")]
+    pub id: u64,
+    #[prost(string, tag = "2")]
+    pub name: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Clock {
+    #[prost(uint32, tag = "1")]
+    pub id: u32,
+    #[prost(uint32, tag = "2")]
+    pub device: u32,
+    #[prost(double, optional, tag = "3")]
+    pub period_ns: Option<f64>,
+    #[prost(uint32, tag = "4")]
+    pub valid_bits: u32,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Label {
+    #[prost(uint32, tag = "1")]
+    pub parent: u32,
+    #[prost(string, tag = "2")]
+    pub text: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Pair {
+    #[prost(uint32, tag = "1")]
+    pub clock: u32,
+    #[prost(uint64, tag = "2")]
+    pub gpu: u64,
+    #[prost(uint64, tag = "3")]
+    pub cpu: u64,
+    #[prost(uint64, tag = "4")]
+    pub deviation_ns: u64,
+}
+
+/// One value for each batch in every column. A `sint64` is the wrapping difference from the value before it.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Batches {
+    #[prost(uint32, repeated, tag = "1")]
+    pub span_count: Vec<u32>,
+    /// Bit 0: crosses submissions. Bit 1: has a GPU window. Above them: the clock's id plus one, or 0 for CPU spans.
+    #[prost(uint32, repeated, tag = "2")]
+    pub source: Vec<u32>,
+    #[prost(uint32, repeated, tag = "3")]
+    pub queue: Vec<u32>,
+    #[prost(sint64, repeated, tag = "4")]
+    pub submission: Vec<i64>,
+    #[prost(sint64, repeated, tag = "5")]
+    pub frame: Vec<i64>,
+    #[prost(sint64, repeated, tag = "6")]
+    pub thread: Vec<i64>,
+    /// One chain: submitted; the window's start and end if there is one; seen.
+    #[prost(sint64, repeated, tag = "7")]
+    pub times: Vec<i64>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Spans {
+    #[prost(uint32, repeated, tag = "1")]
+    pub label: Vec<u32>,
+    /// Bits 0 to 3: kind. Bits 4 to 6: method. Above them: status.
+    #[prost(uint32, repeated, tag = "2")]
+    pub class: Vec<u32>,
+    /// One chain: the start and end of each span whose status is `ok`.
+    #[prost(sint64, repeated, tag = "3")]
+    pub samples: Vec<i64>,
+    /// One bit for each counter. Empty if no span has any.
+    #[prost(uint32, repeated, tag = "4")]
+    pub counter_mask: Vec<u32>,
+    #[prost(uint64, repeated, tag = "5")]
+    pub counter_values: Vec<u64>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Frames {
+    #[prost(sint64, repeated, tag = "1")]
+    pub number: Vec<i64>,
+    #[prost(sint64, repeated, tag = "2")]
+    pub end: Vec<i64>,
+}

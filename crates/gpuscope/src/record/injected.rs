@@ -1,0 +1,92 @@
+//! The session of a program that `gpuscope record` started, shared by the libraries that are loaded into it.
+
+use std::io::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{AcqRel, Acquire};
+use std::sync::{Once, OnceLock};
+
+use crate::Session;
+use crate::capture::CaptureFile;
+use crate::counters::CounterSet;
+
+/// The path of the capture to append to.
+pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
+/// Counter set names, separated by commas.
+pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
+/// Set if each dispatch is to be timed.
+pub const PER_DISPATCH_VARIABLE: &str = "GPUSCOPE_PER_DISPATCH";
+
+/// One process's part in a recording.
+pub struct Injected {
+    process: u32,
+    session: OnceLock<Option<Session>>,
+}
+
+/// Replaced without a lock after a fork, since another thread may have held any lock then. Never freed.
+static CURRENT: AtomicPtr<Injected> = AtomicPtr::new(std::ptr::null_mut());
+
+impl Injected {
+    fn of_this_process() -> &'static Self {
+        loop {
+            let seen = CURRENT.load(Acquire);
+            // SAFETY: the pointer is null or comes from a box that is never freed.
+            if let Some(current) = unsafe { seen.as_ref() }.filter(|current| current.process == std::process::id()) {
+                return current;
+            }
+            let fresh = Box::into_raw(Box::new(Self { process: std::process::id(), session: OnceLock::new() }));
+            let _ = CURRENT.compare_exchange(seen, fresh, AcqRel, Acquire);
+        }
+    }
+
+    /// This process's session, started at the first call. `None` if it is not being recorded or cannot be.
+    pub fn session() -> Option<&'static Session> {
+        Self::of_this_process().session.get_or_init(start).as_ref()
+    }
+}
+
+fn start() -> Option<Session> {
+    let path = std::env::var_os(CAPTURE_VARIABLE)?;
+    let sets = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
+    let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
+    let session = CaptureFile::join(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
+    static AT_EXIT: Once = Once::new();
+    AT_EXIT.call_once(finish_at_exit);
+    session.inspect_err(|error| complain(&format_args!("this process runs unmeasured: {error}"))).ok()
+}
+
+/// Has the session closed when the process exits. Handlers run in reverse order, so calling this again after a driver
+/// has loaded puts ours ahead of that driver's clean-up.
+pub fn finish_at_exit() {
+    #[cfg(unix)]
+    {
+        extern "C" fn finish() {
+            guard(|| {
+                let session = Injected::of_this_process().session.get()?.as_ref()?;
+                let first_call = session.is_enabled();
+                first_call.then(|| session.finish().inspect_err(|error| complain(error)).ok())?
+            });
+        }
+        // SAFETY: `finish` does not unwind, and the libraries that hold it are never unloaded.
+        unsafe { libc::atexit(finish) };
+    }
+}
+
+/// Writes to standard error, where `eprintln!` would panic if that is closed.
+pub fn complain(message: &dyn std::fmt::Display) {
+    let _ = writeln!(std::io::stderr(), "gpuscope: {message}");
+}
+
+/// Runs the profiler's own part of a foreign call. A panic gives `None`, and never reaches the program.
+#[inline]
+pub fn guard<T>(work: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(work)).inspect_err(|_| note_panic()).ok()
+}
+
+#[cold]
+fn note_panic() {
+    if let Some(Some(session)) = Injected::of_this_process().session.get() {
+        session.recorder().note("gpuscope met an internal error, so some work may be missing. Please report it.");
+    }
+}

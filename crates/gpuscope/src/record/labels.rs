@@ -1,0 +1,293 @@
+//! Interned label paths. Looking up a known one takes no lock and allocates nothing.
+
+use std::hash::Hasher;
+use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+
+use parking_lot::Mutex;
+
+pub const MAX_LABEL_BYTES: usize = 512;
+pub const MAX_DEPTH: u32 = 64;
+pub const MAX_NAMES: usize = 65_536;
+/// The mean length of a path at which the table is full by size.
+const MEAN_PATH_BYTES: usize = 256;
+const SLAB: usize = 256;
+
+/// A text under a parent label.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Label(pub(crate) u32);
+
+impl Label {
+    /// The parent of outermost labels.
+    pub const ROOT: Self = Self(0);
+    /// Stands for every name that found no room.
+    pub const OVERFLOW: Self = Self(1);
+
+    /// Labels are numbered densely, each after its parent.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Debug)]
+struct Entry {
+    path: Box<str>,
+    name_start: u32,
+    parent: Label,
+    depth: u32,
+}
+
+impl Entry {
+    #[inline]
+    fn name(&self) -> &str {
+        &self.path[self.name_start as usize..]
+    }
+}
+
+type Slab = Box<[OnceLock<Entry>]>;
+
+#[derive(Debug, Default)]
+struct Usage {
+    names: usize,
+    bytes: usize,
+}
+
+/// A table of labels with a fixed capacity.
+#[derive(Debug)]
+pub struct Labels {
+    /// Open addressing, at most half full; 0 is an empty place.
+    places: Box<[AtomicU32]>,
+    slabs: Box<[OnceLock<Slab>]>,
+    usage: Mutex<Usage>,
+    full: AtomicBool,
+    pub(crate) shortened: AtomicU64,
+    pub(crate) merged: AtomicU64,
+    pub(crate) flattened: AtomicU64,
+}
+
+impl Labels {
+    /// `capacity` is a power of two.
+    pub(crate) fn new(capacity: usize) -> Self {
+        let labels = Self {
+            places: (0..2 * capacity).map(|_| AtomicU32::new(0)).collect(),
+            slabs: (0..capacity.div_ceil(SLAB)).map(|_| OnceLock::new()).collect(),
+            usage: Mutex::default(),
+            full: AtomicBool::new(false),
+            shortened: AtomicU64::new(0),
+            merged: AtomicU64::new(0),
+            flattened: AtomicU64::new(0),
+        };
+        let root = Entry { path: "".into(), name_start: 0, parent: Label::ROOT, depth: 0 };
+        labels.store(&mut labels.usage.lock(), root);
+        labels.intern(Label::ROOT, "(too many names)");
+        labels
+    }
+
+    /// The label for `text` under `parent`. Past a limit the result is cut or merged, and that is counted.
+    #[inline]
+    pub fn intern(&self, parent: Label, text: &str) -> Label {
+        self.find(parent, text).unwrap_or_else(|_| self.insert(parent, text))
+    }
+
+    /// The label, or the empty place where it belongs.
+    #[inline]
+    fn find(&self, parent: Label, text: &str) -> Result<Label, usize> {
+        let mut hasher = rustc_hash::FxHasher::with_seed(parent.index());
+        hasher.write(text.as_bytes());
+        let mask = self.places.len() - 1;
+        let mut place = hasher.finish() as usize & mask;
+        loop {
+            let label = Label(self.places[place].load(Acquire));
+            if label == Label::ROOT {
+                return Err(place);
+            }
+            if self.entry(label).is_some_and(|entry| entry.parent == parent && entry.name() == text) {
+                return Ok(label);
+            }
+            place = (place + 1) & mask;
+        }
+    }
+
+    #[cold]
+    fn insert(&self, parent: Label, text: &str) -> Label {
+        if text.len() > MAX_LABEL_BYTES {
+            self.shortened.fetch_add(1, Relaxed);
+            let end = (0..=MAX_LABEL_BYTES).rfind(|end| text.is_char_boundary(*end)).unwrap_or(0);
+            return self.intern(parent, &text[..end]);
+        }
+        let Some(above) = self.entry(parent) else { return Label::OVERFLOW };
+        if above.depth >= MAX_DEPTH {
+            self.flattened.fetch_add(1, Relaxed);
+            return self.intern(above.parent, text);
+        }
+        if !self.full.load(Relaxed) {
+            let mut usage = self.usage.lock();
+            let place = match self.find(parent, text) {
+                Ok(label) => return label,
+                Err(place) => place,
+            };
+            let capacity = self.places.len() / 2;
+            if usage.names < capacity && usage.bytes < capacity * MEAN_PATH_BYTES {
+                let path = if parent == Label::ROOT { text.into() } else { format!("{}/{text}", above.path) };
+                let name_start = (path.len() - text.len()) as u32;
+                let label =
+                    self.store(&mut usage, Entry { path: path.into(), name_start, parent, depth: above.depth + 1 });
+                self.places[place].store(label.0, Release);
+                return label;
+            }
+            self.full.store(true, Relaxed);
+        }
+        self.merged.fetch_add(1, Relaxed);
+        Label::OVERFLOW
+    }
+
+    fn store(&self, usage: &mut Usage, entry: Entry) -> Label {
+        let index = usage.names;
+        (usage.names, usage.bytes) = (index + 1, usage.bytes + entry.path.len());
+        let slab = self.slabs[index / SLAB].get_or_init(|| (0..SLAB).map(|_| OnceLock::new()).collect());
+        slab[index % SLAB].get_or_init(|| entry);
+        Label(index as u32)
+    }
+
+    #[inline]
+    fn entry(&self, label: Label) -> Option<&Entry> {
+        self.slabs.get(label.index() / SLAB)?.get()?[label.index() % SLAB].get()
+    }
+
+    /// The label's own text.
+    #[inline]
+    pub fn name(&self, label: Label) -> &str {
+        self.entry(label).map_or("", Entry::name)
+    }
+
+    /// The texts from the outermost label to this one, joined by `/`.
+    #[inline]
+    pub fn path(&self, label: Label) -> &str {
+        self.entry(label).map_or("", |entry| &entry.path)
+    }
+
+    /// The enclosing label.
+    #[inline]
+    pub fn parent(&self, label: Label) -> Label {
+        self.entry(label).map_or(Label::ROOT, |entry| entry.parent)
+    }
+
+    /// The label of a piece of work inside `enclosing`: that label itself if there is one, else `fallback`.
+    #[inline]
+    pub fn innermost_or(&self, enclosing: Label, fallback: &str) -> Label {
+        if enclosing == Label::ROOT { self.intern(Label::ROOT, fallback) } else { enclosing }
+    }
+
+    /// `inner`, a path from the root, moved under `outer`.
+    pub fn join(&self, outer: Label, inner: Label) -> Label {
+        match (outer, inner) {
+            (Label::ROOT, label) | (label, Label::ROOT) => label,
+            _ => self.intern(self.join(outer, self.parent(inner)), self.name(inner)),
+        }
+    }
+}
+
+/// The regions that are open on a command stream, each with some data. A program that never closes its regions cannot
+/// make it grow without bound.
+#[derive(Clone, Debug)]
+pub struct LabelStack<T = ()> {
+    open: Vec<(Label, T)>,
+    untracked: u64,
+}
+
+impl<T> Default for LabelStack<T> {
+    fn default() -> Self {
+        Self { open: Vec::new(), untracked: 0 }
+    }
+}
+
+impl<T> LabelStack<T> {
+    const MAX_OPEN: usize = 1024;
+
+    /// The innermost open label.
+    #[inline]
+    pub fn current(&self) -> Label {
+        self.open.last().map_or(Label::ROOT, |(label, _)| *label)
+    }
+
+    /// Opens a region. Returns false if it is nested too deeply to be tracked.
+    #[inline]
+    pub fn push(&mut self, label: Label, data: T) -> bool {
+        let tracked = self.open.len() < Self::MAX_OPEN;
+        if tracked {
+            self.open.push((label, data));
+        } else {
+            self.untracked += 1;
+        }
+        tracked
+    }
+
+    /// Closes the innermost region, and returns it if it was tracked.
+    #[inline]
+    pub fn pop(&mut self) -> Option<(Label, T)> {
+        if self.untracked > 0 {
+            self.untracked -= 1;
+            return None;
+        }
+        self.open.pop()
+    }
+
+    /// Whether no region is open.
+    pub fn is_empty(&self) -> bool {
+        self.open.is_empty()
+    }
+
+    /// The data of the open regions, outermost first.
+    pub fn data_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.open.iter_mut().map(|(_, data)| data)
+    }
+
+    /// Forgets all regions.
+    pub fn clear(&mut self) {
+        self.open.clear();
+        self.untracked = 0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_same_text_under_another_parent_is_another_label() {
+        let labels = Labels::new(256);
+        let frame = labels.intern(Label::ROOT, "frame");
+        let (inner, outer) = (labels.intern(frame, "a/b"), labels.intern(Label::ROOT, "a/b"));
+        assert_ne!(inner, outer);
+        assert_eq!((labels.path(inner), labels.name(inner)), ("frame/a/b", "a/b"));
+        assert_eq!(labels.join(frame, outer), inner);
+    }
+
+    #[test]
+    fn limits_cut_and_count() {
+        let labels = Labels::new(256);
+        let long = labels.intern(Label::ROOT, &format!("x{}", "é".repeat(400)));
+        assert_eq!((labels.name(long).len(), labels.shortened.load(Relaxed)), (511, 1));
+
+        let deep = (0..70).fold(Label::ROOT, |parent, level| labels.intern(parent, &level.to_string()));
+        assert_eq!((labels.path(deep).split('/').count(), labels.name(deep)), (64, "69"));
+        assert_eq!(labels.flattened.load(Relaxed), 6);
+
+        let merged = (0..1000).filter(|n| labels.intern(Label::ROOT, &format!("frame {n}")) == Label::OVERFLOW).count();
+        assert_eq!((merged, labels.merged.load(Relaxed)), (1000 - (256 - 73), 817));
+        assert_eq!(labels.intern(Label::ROOT, labels.name(long)), long);
+    }
+
+    #[test]
+    fn threads_agree_on_labels() {
+        let labels = Labels::new(4096);
+        let intern_all = || (0..2000).map(|n| labels.intern(Label::ROOT, &n.to_string())).collect::<Vec<_>>();
+        let (first, second) = std::thread::scope(|scope| {
+            let other = scope.spawn(intern_all);
+            (intern_all(), other.join().unwrap())
+        });
+        assert_eq!(first, second);
+        assert_eq!(labels.name(first[1999]), "1999");
+    }
+}

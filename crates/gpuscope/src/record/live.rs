@@ -1,0 +1,85 @@
+//! Results for the program itself.
+
+use std::cell::RefCell;
+
+use parking_lot::{Mutex, ReentrantMutex};
+
+use super::labels::Labels;
+use super::log::{ClockId, DeviceId, Entry, Log};
+use crate::Span;
+use crate::clock::{ClockPair, ClockSpec, LiveClock};
+use crate::validity::{bracket, interpret};
+
+/// Unread results beyond this make way for newer ones: about 130,000 spans.
+const MAX_BYTES: usize = 4 << 20;
+const MAX_PAIRS: usize = 1024;
+
+#[derive(Default)]
+struct Reader {
+    log: Log,
+    clocks: Vec<(DeviceId, ClockSpec, LiveClock)>,
+}
+
+#[derive(Default)]
+pub(super) struct Live {
+    unread: Mutex<Log>,
+    /// Re-entrant, so that a callback which asks for results again gets none and does not hang.
+    reader: ReentrantMutex<RefCell<Reader>>,
+}
+
+impl Live {
+    /// Returns how many older spans were dropped to make room.
+    pub fn add(&self, entry: Entry<'_>) -> u64 {
+        let mut unread = self.unread.lock();
+        let mut dropped = 0;
+        if unread.bytes() > MAX_BYTES {
+            dropped = unread.spans.len() as u64;
+            unread.clear_spans();
+        }
+        unread.append(entry);
+        dropped
+    }
+
+    pub fn add_pair(&self, clock: ClockId, pair: ClockPair) {
+        let mut unread = self.unread.lock();
+        if unread.pairs.len() == MAX_PAIRS {
+            unread.pairs.drain(..MAX_PAIRS / 2);
+        }
+        unread.pairs.push((clock, pair));
+    }
+
+    pub fn read(
+        &self,
+        labels: &Labels,
+        clock_at: impl Fn(usize) -> Option<(DeviceId, ClockSpec)>,
+        (process, has_frames): (u32, bool),
+        mut visit: impl FnMut(&Span<'_>),
+    ) {
+        let reader = self.reader.lock();
+        let Ok(mut reader) = reader.try_borrow_mut() else { return };
+        let Reader { log, clocks } = &mut *reader;
+        log.clear();
+        std::mem::swap(log, &mut self.unread.lock());
+        while let Some((device, spec)) = clock_at(clocks.len()) {
+            clocks.push((device, spec, LiveClock::new(spec)));
+        }
+        for (clock, pair) in &log.pairs {
+            clocks[clock.0 as usize].2.add_pair(*pair);
+        }
+        for entry in log.entries() {
+            let header = entry.header;
+            let mut clock = header.clock.map(|clock| &mut clocks[clock.0 as usize]);
+            if let Some((_, spec, clock)) = &mut clock
+                && clock.wants_brackets()
+                && let Some(bracket) = bracket(*spec, header, entry.spans)
+            {
+                clock.add_bracket(bracket);
+            }
+            let device = clock.as_ref().map(|(device, ..)| device.0 as usize);
+            for (raw, counters) in entry.spans() {
+                let timing = interpret(header, raw, clock.as_mut().map(|(.., clock)| clock));
+                visit(&Span { labels, header, raw, counters, timing, process, process_index: 0, device, has_frames });
+            }
+        }
+    }
+}

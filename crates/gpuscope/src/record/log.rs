@@ -1,0 +1,206 @@
+//! Raw samples, as back ends hand them over and as captures hold them.
+
+use super::labels::Label;
+use crate::clock::{ClockPair, CpuTime};
+use crate::counters::Counter;
+use crate::{Kind, Method, Status};
+
+/// A device of one session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DeviceId(pub(crate) u32);
+
+/// One timestamp counter of one device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ClockId(pub(crate) u32);
+
+/// What the spans of one submission share.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Header {
+    /// `None` for CPU spans.
+    pub clock: Option<ClockId>,
+    /// The queue's number on its device.
+    pub queue: u32,
+    /// The submission's number in its session.
+    pub submission: u64,
+    /// How many frames had ended before it.
+    pub frame: u64,
+    /// The submitting thread.
+    pub thread: u64,
+    /// Read before the work could start.
+    pub submitted: CpuTime,
+    /// Read after the work had finished.
+    pub seen: CpuTime,
+    /// When the driver says that the work ran.
+    pub gpu_window: Option<(CpuTime, CpuTime)>,
+    /// The spans are scopes that began in an earlier submission, whose time `submitted` is.
+    pub crosses_submissions: bool,
+}
+
+/// A span before its samples are checked or converted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RawSpan {
+    /// Ticks, or CPU nanoseconds where the method gives those.
+    pub start: u64,
+    /// As `start`.
+    pub end: u64,
+    /// Its path.
+    pub label: Label,
+    /// One bit for each counter value that goes with it.
+    pub(crate) counters: u32,
+    /// What it covers.
+    pub kind: Kind,
+    /// How it was sampled.
+    pub method: Method,
+    /// `Ok` unless the back end already knows why it is unmeasured.
+    pub status: Status,
+}
+
+impl RawSpan {
+    /// A span with two samples.
+    #[inline]
+    pub fn sampled(label: Label, kind: Kind, method: Method, start: u64, end: u64) -> Self {
+        Self { start, end, label, counters: 0, kind, method, status: Status::Ok }
+    }
+
+    /// A span with no samples.
+    #[inline]
+    pub fn unmeasured(label: Label, kind: Kind, status: Status) -> Self {
+        Self { status, ..Self::sampled(label, kind, Method::InEncoder, 0, 0) }
+    }
+
+    /// A span from two samples, either of which may be missing for a reason.
+    #[inline]
+    pub fn new(label: Label, kind: Kind, method: Method, start: Result<u64, Status>, end: Result<u64, Status>) -> Self {
+        match (start, end) {
+            (Ok(start), Ok(end)) => Self::sampled(label, kind, method, start, end),
+            (Err(status), _) | (_, Err(status)) => Self::unmeasured(label, kind, status),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn counter_count(&self) -> usize {
+        self.counters.count_ones() as usize
+    }
+}
+
+/// The spans of one submission. Keep one and clear it, so that collecting allocates nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    pub(crate) spans: Vec<RawSpan>,
+    pub(crate) counters: Vec<u64>,
+}
+
+impl Batch {
+    /// Adds a span.
+    #[inline]
+    pub fn push(&mut self, span: RawSpan) {
+        self.spans.push(span);
+    }
+
+    /// Gives the newest span a counter value.
+    pub fn set_counter(&mut self, counter: Counter, value: u64) {
+        let Some(span) = self.spans.last_mut().filter(|span| span.counters & counter.bit() == 0) else { return };
+        let later = (span.counters >> counter as u32).count_ones() as usize;
+        self.counters.insert(self.counters.len() - later, value);
+        span.counters |= counter.bit();
+    }
+
+    /// The number of spans.
+    pub fn len(&self) -> usize {
+        self.spans.len()
+    }
+
+    /// Whether there are no spans.
+    pub fn is_empty(&self) -> bool {
+        self.spans.is_empty()
+    }
+
+    /// Removes all spans and keeps the memory.
+    pub fn clear(&mut self) {
+        self.spans.clear();
+        self.counters.clear();
+    }
+}
+
+/// A batch inside a [`Log`].
+#[derive(Clone, Copy)]
+pub(crate) struct Entry<'a> {
+    pub header: &'a Header,
+    pub spans: &'a [RawSpan],
+    pub counters: &'a [u64],
+}
+
+impl<'a> Entry<'a> {
+    /// Each span with its counter values.
+    #[inline]
+    pub fn spans(self) -> impl Iterator<Item = (&'a RawSpan, &'a [u64])> {
+        let mut rest = self.counters;
+        self.spans.iter().map(move |span| {
+            let (own, later) = rest.split_at(span.counter_count());
+            rest = later;
+            (span, own)
+        })
+    }
+
+    /// The same spans in entries of at most `limit`.
+    pub fn pieces(self, limit: usize) -> impl Iterator<Item = Self> {
+        let mut rest = self.counters;
+        self.spans.chunks(limit).map(move |spans| {
+            let count = if rest.is_empty() { 0 } else { spans.iter().map(RawSpan::counter_count).sum() };
+            let (counters, later) = rest.split_at(count);
+            rest = later;
+            Self { header: self.header, spans, counters }
+        })
+    }
+}
+
+/// Many batches in flat storage, with the clock pairs and frame ends of the same stretch of time.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Log {
+    /// Each with its numbers of spans and of counter values.
+    pub headers: Vec<(Header, usize, usize)>,
+    pub spans: Vec<RawSpan>,
+    pub counters: Vec<u64>,
+    pub pairs: Vec<(ClockId, ClockPair)>,
+    /// The number of each frame that ended, and when.
+    pub frames: Vec<(u64, CpuTime)>,
+}
+
+impl Log {
+    pub fn append(&mut self, entry: Entry<'_>) {
+        self.headers.push((*entry.header, entry.spans.len(), entry.counters.len()));
+        self.spans.extend_from_slice(entry.spans);
+        self.counters.extend_from_slice(entry.counters);
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+        let (mut later_spans, mut later_counters) = (&self.spans[..], &self.counters[..]);
+        self.headers.iter().map(move |(header, span_count, counter_count)| {
+            let (spans, counters);
+            (spans, later_spans) = later_spans.split_at(*span_count);
+            (counters, later_counters) = later_counters.split_at(*counter_count);
+            Entry { header, spans, counters }
+        })
+    }
+
+    /// Roughly the memory in use.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.headers[..])
+            + size_of_val(&self.spans[..])
+            + size_of_val(&self.counters[..])
+            + size_of_val(&self.pairs[..])
+            + size_of_val(&self.frames[..])
+    }
+
+    pub fn clear_spans(&mut self) {
+        self.headers.clear();
+        self.spans.clear();
+        self.counters.clear();
+    }
+
+    pub fn clear(&mut self) {
+        self.clear_spans();
+        self.pairs.clear();
+        self.frames.clear();
+    }
+}

@@ -1,0 +1,39 @@
+//! Decides when to read a clock pair.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::clock::{ClockPair, CpuTime};
+
+/// Reading a pair can enter the kernel, so the rate follows elapsed time and never the number of submissions.
+const INTERVAL_NS: u64 = 50_000_000;
+const TRIES: usize = 3;
+
+/// Spaces out the clock pairs of one device. Threads may share it.
+#[derive(Debug, Default)]
+pub struct PairPacer {
+    last_pair: AtomicU64,
+    last_work: AtomicU64,
+}
+
+impl PairPacer {
+    /// Notes that work was submitted or finished at `now`, so that a pair will follow it.
+    #[inline]
+    pub fn note_work(&self, now: CpuTime) {
+        self.last_work.store(now.as_nanos(), Relaxed);
+    }
+
+    /// Whether the caller should read a pair now. An idle device is left alone.
+    #[inline]
+    pub fn take_turn(&self, now: CpuTime) -> bool {
+        let (last, now) = (self.last_pair.load(Relaxed), now.as_nanos());
+        now >= last + INTERVAL_NS
+            && self.last_work.load(Relaxed) >= last
+            && self.last_pair.compare_exchange(last, now, Relaxed, Relaxed).is_ok()
+    }
+
+    /// The tightest of a fixed number of readings. Waiting for a good one could take for ever.
+    pub fn best_of(mut read: impl FnMut() -> Option<ClockPair>) -> Option<ClockPair> {
+        (0..TRIES).filter_map(|_| read()).min_by_key(|pair| pair.deviation_ns)
+    }
+}

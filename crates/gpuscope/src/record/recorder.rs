@@ -1,0 +1,235 @@
+//! The state behind a session, and the calls that back ends make on it.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Weak;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use parking_lot::Mutex;
+
+use super::cpu::ThreadLogs;
+use super::handoff::Handoff;
+use super::labels::{Labels, MAX_NAMES};
+use super::live::Live;
+use super::log::{Batch, ClockId, DeviceId, Entry, Header};
+use super::threads::thread_id;
+use crate::capture::Catalog;
+use crate::clock::{ClockPair, ClockSpec, CpuTime};
+use crate::counters::{CounterSet, DeviceInfo};
+use crate::{Health, Span};
+
+/// Memory for spans that wait for the writer: about a million.
+const MAX_QUEUED_BYTES: usize = 32 << 20;
+
+/// A back end with work in flight.
+pub trait Source: Send + Sync {
+    /// Delivers whatever has finished, without waiting. Called from any thread.
+    fn poll(&self);
+    /// Delivers all the rest as incomplete.
+    fn abandon(&self);
+}
+
+/// Takes raw samples from back ends and passes them to the capture and to in-process readers.
+pub struct Recorder {
+    enabled: AtomicBool,
+    labels: Labels,
+    frame: AtomicU64,
+    submissions: AtomicU64,
+    in_flight: AtomicU64,
+    dropped: AtomicU64,
+    unread: AtomicU64,
+    counter_sets: Vec<CounterSet>,
+    sources: Mutex<Vec<Weak<dyn Source>>>,
+    live: Option<Live>,
+    pub(super) process: u32,
+    pub(super) catalog: Mutex<Catalog>,
+    pub(super) thread_logs: ThreadLogs,
+    pub(super) handoff: Option<Handoff>,
+}
+
+impl Recorder {
+    pub(super) fn new(counter_sets: Vec<CounterSet>, in_process: bool, to_file: bool) -> Self {
+        Self {
+            enabled: AtomicBool::new(true),
+            labels: Labels::new(MAX_NAMES),
+            frame: AtomicU64::new(0),
+            submissions: AtomicU64::new(0),
+            in_flight: AtomicU64::new(0),
+            dropped: AtomicU64::new(0),
+            unread: AtomicU64::new(0),
+            sources: Mutex::default(),
+            live: in_process.then(Live::default),
+            process: std::process::id(),
+            catalog: Mutex::new(Catalog::of_this_process(counter_sets.clone())),
+            counter_sets,
+            thread_logs: ThreadLogs::default(),
+            handoff: to_file.then(|| Handoff::new(MAX_QUEUED_BYTES)),
+        }
+    }
+
+    /// Whether new work should be measured.
+    #[inline]
+    pub fn is_enabled(&self) -> bool {
+        self.enabled.load(Relaxed)
+    }
+
+    pub(super) fn set_enabled(&self, enabled: bool) {
+        self.enabled.store(enabled, Relaxed);
+    }
+
+    /// The session's names.
+    #[inline]
+    pub fn labels(&self) -> &Labels {
+        &self.labels
+    }
+
+    /// Whether the user asked for `set`.
+    pub fn wants(&self, set: CounterSet) -> bool {
+        self.counter_sets.contains(&set)
+    }
+
+    /// Registers a device, and notes each requested counter set that it lacks.
+    pub fn add_device(&self, info: DeviceInfo) -> DeviceId {
+        for set in self.counter_sets.iter().filter(|set| !info.has_set(**set)) {
+            let prefix = format!("No {set} counters");
+            let reason = info.missing.iter().find_map(|line| line.strip_prefix(&prefix)).unwrap_or(".");
+            self.note(&format!("{prefix} on {}{reason}", info.name));
+        }
+        self.catalog.lock().add_device(info)
+    }
+
+    /// Registers one of a device's timestamp counters.
+    pub fn add_clock(&self, device: DeviceId, spec: ClockSpec) -> ClockId {
+        self.catalog.lock().add_clock(device, spec)
+    }
+
+    /// Adds a reading of both clocks.
+    pub fn add_pair(&self, clock: ClockId, pair: ClockPair) {
+        self.live.iter().for_each(|live| live.add_pair(clock, pair));
+        if let Some(handoff) = &self.handoff {
+            handoff.offer(|log| log.pairs.push((clock, pair)));
+        }
+    }
+
+    /// Has `source` polled in the background and before results are read.
+    pub fn add_source(&self, source: Weak<dyn Source>) {
+        let mut sources = self.sources.lock();
+        sources.retain(|source| source.strong_count() > 0);
+        sources.push(source);
+    }
+
+    /// Tells the user, once, why something is not measured.
+    pub fn note(&self, sentence: &str) {
+        self.catalog.lock().add_note(sentence);
+    }
+
+    /// Marks the recording as one whose sampling changes how the work runs.
+    pub fn mark_intrusive(&self) {
+        self.catalog.lock().mark_intrusive();
+    }
+
+    pub(super) fn name_thread(&self, thread: u64, name: Option<&str>) {
+        name.into_iter().for_each(|name| self.catalog.lock().name_thread(thread, name));
+    }
+
+    /// The header for work that is about to be submitted.
+    #[inline]
+    pub fn begin_submission(&self, clock: ClockId, queue: u32) -> Header {
+        Header {
+            clock: Some(clock),
+            queue,
+            submission: self.submissions.fetch_add(1, Relaxed),
+            frame: self.frame(),
+            thread: thread_id(),
+            submitted: CpuTime::now(),
+            ..Header::default()
+        }
+    }
+
+    /// Counts spans as in flight, so that a killed program's capture can say how many it lost.
+    #[inline]
+    pub fn take_off(&self, spans: usize) {
+        self.in_flight.fetch_add(spans as u64, Relaxed);
+    }
+
+    /// Undoes [`Self::take_off`].
+    #[inline]
+    pub fn land(&self, spans: usize) {
+        self.in_flight.fetch_sub(spans as u64, Relaxed);
+    }
+
+    /// Takes the results of a submission, and clears `batch`.
+    pub fn deliver(&self, header: &Header, batch: &mut Batch) {
+        if !batch.is_empty() {
+            self.distribute(Entry { header, spans: &batch.spans, counters: &batch.counters });
+            batch.clear();
+        }
+    }
+
+    pub(super) fn distribute(&self, entry: Entry<'_>) {
+        if let Some(unread) = self.live.as_ref().map(|live| live.add(entry)).filter(|unread| *unread > 0) {
+            self.unread.fetch_add(unread, Relaxed);
+        }
+        if self.handoff.as_ref().is_some_and(|handoff| !handoff.offer_entry(entry)) {
+            self.count_dropped(entry.spans.len());
+        }
+    }
+
+    /// Counts spans that will never be delivered.
+    pub fn count_dropped(&self, spans: usize) {
+        self.dropped.fetch_add(spans as u64, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn frame(&self) -> u64 {
+        self.frame.load(Relaxed)
+    }
+
+    pub(super) fn end_frame(&self) {
+        let ended = (self.frame.fetch_add(1, Relaxed), CpuTime::now());
+        if let Some(handoff) = self.handoff.as_ref().filter(|_| self.is_enabled()) {
+            handoff.offer(|log| log.frames.push(ended));
+        }
+    }
+
+    /// Gathers whatever has finished.
+    pub(super) fn poll(&self) {
+        self.for_each_source(|source| source.poll());
+        self.thread_logs.drain(self);
+    }
+
+    pub(super) fn abandon(&self) {
+        self.for_each_source(|source| source.abandon());
+    }
+
+    fn for_each_source(&self, action: impl Fn(&dyn Source)) {
+        // The list is not locked during a call, which may add a source or drop the last session.
+        let source_at = |index: usize| self.sources.lock().get(index).map(Weak::upgrade);
+        for source in (0..).map_while(source_at).flatten() {
+            if catch_unwind(AssertUnwindSafe(|| action(&*source))).is_err() {
+                self.note("gpuscope met an internal error while collecting results, so some may be missing.");
+            }
+        }
+    }
+
+    pub(super) fn read_finished(&self, visit: impl FnMut(&Span<'_>)) {
+        if let Some(live) = &self.live {
+            self.poll();
+            let clock_at = |index: usize| self.catalog.lock().clocks.get(index).copied();
+            live.read(&self.labels, clock_at, (self.process, self.frame() > 0), visit);
+        }
+    }
+
+    /// The counts of [`Health`], without the notes.
+    pub(super) fn losses(&self) -> Health {
+        Health {
+            dropped_spans: self.dropped.load(Relaxed),
+            unread_spans: self.unread.load(Relaxed),
+            in_flight_spans: self.in_flight.load(Relaxed),
+            shortened_labels: self.labels.shortened.load(Relaxed),
+            merged_labels: self.labels.merged.load(Relaxed),
+            flattened_labels: self.labels.flattened.load(Relaxed),
+            ..Health::default()
+        }
+    }
+}

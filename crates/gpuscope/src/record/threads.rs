@@ -1,0 +1,49 @@
+//! The identity of the current thread.
+
+/// The system's id for this thread, as debuggers and other profilers show it.
+#[inline]
+pub fn thread_id() -> u64 {
+    thread_local!(static ID: u64 = ask_system());
+    ID.try_with(|id| *id).unwrap_or_else(|_| ask_system())
+}
+
+#[cfg(any(target_os = "linux", target_os = "android"))]
+fn ask_system() -> u64 {
+    // SAFETY: `gettid` takes no arguments and cannot fail.
+    unsafe { libc::syscall(libc::SYS_gettid) as u64 }
+}
+
+#[cfg(target_vendor = "apple")]
+fn ask_system() -> u64 {
+    let mut id = 0;
+    // SAFETY: a null thread means the current one, and `id` is writable.
+    unsafe { libc::pthread_threadid_np(0, &mut id) };
+    id
+}
+
+#[cfg(not(any(target_os = "linux", target_os = "android", target_vendor = "apple")))]
+fn ask_system() -> u64 {
+    static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
+    NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+}
+
+/// Runs `spawn` with all signals blocked, so that the new thread never takes one that was meant for the program and a
+/// write past a file size limit gives an error instead of ending the process.
+#[cfg(unix)]
+pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+    let [mut all, mut before] = [std::mem::MaybeUninit::<libc::sigset_t>::zeroed(); 2];
+    // SAFETY: both sets are writable, and `all` is filled before it is read.
+    unsafe {
+        libc::sigfillset(all.as_mut_ptr());
+        libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), before.as_mut_ptr());
+    }
+    let result = spawn();
+    // SAFETY: the call above filled `before`.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
+    result
+}
+
+#[cfg(not(unix))]
+pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+    spawn()
+}
