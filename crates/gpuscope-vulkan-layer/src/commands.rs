@@ -9,6 +9,7 @@ use gpuscope_vulkan::{Inside, Recorded, Recording, Usage, chain};
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::constants::PushedConstants;
 use crate::device::Tracker;
 
 struct Pool {
@@ -161,6 +162,7 @@ pub struct Commands {
     first_graphics: Option<Shaders>,
     compute: Option<(Shaders, Option<Label>)>,
     ray_tracing: Option<Shaders>,
+    pub constants: PushedConstants,
 }
 
 /// # Safety
@@ -176,8 +178,15 @@ pub unsafe fn begin(tracker: &Tracker, handle: vk::CommandBuffer, info: &vk::Com
         // SAFETY: the recording is used only within the program's own calls on the buffer, and dropped with it.
         let recording =
             unsafe { tracker.profiler.follow(handle, buffer.family, usage, inherited.unwrap_or(Inside::Nothing)) };
-        let commands =
-            Commands { recording, pass: None, graphics: None, first_graphics: None, compute: None, ray_tracing: None };
+        let commands = Commands {
+            recording,
+            pass: None,
+            graphics: None,
+            first_graphics: None,
+            compute: None,
+            ray_tracing: None,
+            constants: PushedConstants::new(handle),
+        };
         buffer.stage = Stage::Recording(Box::new(commands));
     });
 }
@@ -222,6 +231,7 @@ impl Commands {
         let name =
             self.compute.as_mut().map(|(shaders, name)| *name.get_or_insert_with(|| shaders.label(tracker, "compute")));
         self.recording.begin_work(Kind::Compute, name.unwrap_or_else(|| tracker.label("compute")));
+        self.constants.push_again(tracker);
     }
 
     pub fn begin_rays(&mut self, tracker: &Tracker) {
@@ -237,6 +247,7 @@ impl Commands {
         let simple =
             contents == vk::SubpassContents::INLINE && pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
         self.recording.begin_pass(pass.place(contents), false, simple);
+        self.constants.push_again(tracker);
         (self.pass, self.first_graphics) = (Some(pass), None);
     }
 
@@ -247,7 +258,7 @@ impl Commands {
         }
     }
 
-    pub fn begin_rendering(&mut self, info: &vk::RenderingInfo<'_>) {
+    pub fn begin_rendering(&mut self, tracker: &Tracker, info: &vk::RenderingInfo<'_>) {
         let [secondaries, suspending, resuming] = [
             vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS,
             vk::RenderingFlags::SUSPENDING,
@@ -256,6 +267,7 @@ impl Commands {
         .map(|flag| info.flags.contains(flag));
         let inside = if secondaries { Inside::ClosedSubpass } else { Inside::Subpass { view_mask: info.view_mask } };
         self.recording.begin_pass(inside, resuming, !secondaries && !suspending);
+        self.constants.push_again(tracker);
         self.pass = Some(Pass { handle: vk::RenderPass::null(), view_masks: None, subpass: 0, suspending });
         self.first_graphics = None;
     }

@@ -36,6 +36,7 @@ pub struct Tracker {
     /// The program marks its frames itself, so presents do not.
     pub marks_frames: AtomicBool,
     pub profiler: Profiler,
+    pub raw: ash::Device,
 }
 
 impl Tracker {
@@ -190,7 +191,8 @@ impl Device {
             // SAFETY: the buffer was just allocated from this device.
             let adopt_buffer =
                 Arc::new(move |buffer: vk::CommandBuffer| _ = unsafe { set_loader_data(device, buffer.as_raw() as _) });
-            let place = (&instance.entry, &instance.raw, physical);
+            let below = instance.with_device_lookup(get_device_proc_addr);
+            let place = (&instance.entry, &below, physical);
             // SAFETY: the device was made with `info`, and `destroy_device` drops the profiler first.
             let profiler =
                 unsafe { Profiler::with_layer(session, place, &raw, info, Some(LayerSetup { adopt_buffer })) };
@@ -199,6 +201,7 @@ impl Device {
                 buffers: Buffers::default(),
                 names: Names::default(),
                 marks_frames: false.into(),
+                raw: raw.clone(),
                 profiler,
             }
         };

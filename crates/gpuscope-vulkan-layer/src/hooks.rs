@@ -10,7 +10,7 @@ use gpuscope_vulkan::chain::{slice, text};
 use crate::commands::{self, Shaders};
 use crate::device::{DEVICES, Tracker};
 use crate::loader::cast_function;
-use crate::submit;
+use crate::{constants, submit};
 
 type Pointer = *const c_void;
 
@@ -238,6 +238,12 @@ hooks! {
     ) -> () =
         // SAFETY: the program's arrays are valid; the second may be null.
         before(call, || tracker.buffers.edit(buffer, |c| unsafe { c.bind_objects(slice(stages, count), slice(shaders, count)) }));
+    [vkCmdPushConstants](
+        buffer: CommandBuffer, layout: vk::PipelineLayout, stages: vk::ShaderStageFlags, offset: u32, size: u32,
+        values: *const u8
+    ) -> () =
+        // SAFETY: the program's array is valid.
+        before(call, || constants::remember(tracker, buffer, (layout, stages, offset), unsafe { slice(values, size) }));
     [vkCmdPipelineBarrier](
         buffer: CommandBuffer, a: u32, b: u32, c: u32, d: u32, e: Pointer, f: u32, g: Pointer, h: u32, i: Pointer
     ) -> () =
@@ -254,7 +260,7 @@ hooks! {
     ) -> () =
         before(call, || tracker.buffers.edit(buffer, |c| c.begin_render_pass(tracker, info.render_pass, first.contents)));
     [vkCmdBeginRendering vkCmdBeginRenderingKHR](buffer: CommandBuffer, info: &vk::RenderingInfo<'_>) -> () =
-        before(call, || tracker.buffers.edit(buffer, |c| c.begin_rendering(info)));
+        before(call, || tracker.buffers.edit(buffer, |c| c.begin_rendering(tracker, info)));
     [vkCmdNextSubpass](buffer: CommandBuffer, contents: vk::SubpassContents) -> () =
         after(call, |()| tracker.buffers.edit(buffer, |c| c.next_subpass(contents)));
     [vkCmdNextSubpass2 vkCmdNextSubpass2KHR](

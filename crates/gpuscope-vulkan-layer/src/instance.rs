@@ -16,6 +16,14 @@ pub struct Instance {
     pub raw: ash::Instance,
 }
 
+impl Instance {
+    /// The instance's own `vkGetDeviceProcAddr` may be the loader's, which crashes while a device is being created.
+    pub fn with_device_lookup(&self, get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr) -> ash::Instance {
+        let v1_0 = ash::InstanceFnV1_0 { get_device_proc_addr, ..self.raw.fp_v1_0().clone() };
+        ash::Instance::from_parts_1_3(self.raw.handle(), v1_0, self.raw.fp_v1_1().clone(), self.raw.fp_v1_3().clone())
+    }
+}
+
 pub static INSTANCES: Registry<Instance> = Registry::new();
 
 pub unsafe extern "system" fn get_instance_proc_addr(

@@ -4,6 +4,7 @@
 #![doc(hidden)]
 
 mod commands;
+mod constants;
 mod device;
 mod hooks;
 mod instance;

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use ash::vk::{self, QueryPipelineStatisticFlags as Statistic};
 use gpuscope::Session;
 use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotPool};
-use gpuscope::counters::Counter;
+use gpuscope::counters::{Counter, CounterSet};
 use parking_lot::Mutex;
 
 use crate::discover::{Enabled, Family, Hardware};
-use crate::quirks::Quirks;
+use crate::quirks::{Placeholders, Quirks};
 use crate::sample::Op;
 
 /// Of each kind: about a million timestamps, and 16 MiB for results.
@@ -75,6 +75,7 @@ pub(crate) struct Pools {
     pub quirks: Quirks,
     pub enabled: Enabled,
     pub statistics: AtomicBool,
+    pub placeholders: Option<Placeholders>,
     /// Emptied lists, kept so that recording allocates nothing once it is warm.
     pub spare_ops: Mutex<Vec<Vec<Op>>>,
     memory: vk::PhysicalDeviceMemoryProperties,
@@ -84,14 +85,20 @@ pub(crate) struct Pools {
 
 impl Pools {
     pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled) -> Self {
-        let wanted = session.recorder().wants(gpuscope::counters::CounterSet::Statistic);
+        let mut statistics = enabled.statistics && session.recorder().wants(CounterSet::Statistic);
+        let mut placeholders = (statistics && hardware.quirks.queries_flush_state).then(Placeholders::default);
+        if let Some(Err(error)) = placeholders.as_mut().map(|made| made.create(device, &hardware.properties.limits)) {
+            session.recorder().note(&format!("No statistic counters: creating a pipeline failed ({error:?})."));
+            statistics = false;
+        }
         Self {
+            placeholders,
             session: session.clone(),
             device: device.clone(),
             families: if enabled.several_gpus { Vec::new() } else { hardware.families.clone() },
             quirks: hardware.quirks,
             enabled,
-            statistics: AtomicBool::new(wanted && enabled.statistics),
+            statistics: AtomicBool::new(statistics),
             spare_ops: Mutex::default(),
             memory: hardware.memory,
             queries: std::array::from_fn(|_| SlotPool::new(MAX_PAGES)),
@@ -209,6 +216,8 @@ impl Pools {
         }
         // SAFETY: the caller's promise.
         self.cells.pages().for_each(|page| unsafe { self.destroy_page(page) });
+        // SAFETY: the caller's promise.
+        self.placeholders.iter().for_each(|placeholders| unsafe { placeholders.destroy(&self.device) });
     }
 
     pub fn wants_statistics(&self) -> bool {

@@ -10,7 +10,7 @@ use gpuscope::backend::Block;
 
 use crate::create::{CELL_WORDS, Pools};
 use crate::queue::{Flight, GlueBuffers, Item};
-use crate::sample::{Contents, Fate, Part, Recorded, Recording, Sample};
+use crate::sample::{Contents, Edge, Fate, Part, Recorded, Recording, Sample};
 use crate::stream::Usage;
 
 /// # Safety
@@ -147,7 +147,7 @@ impl<'a> Glue<'a> {
             }
         }
         match (&mut self.stamps, items) {
-            (Some(stamps), [only]) => only.stamps[0] = stamps.stamp(true),
+            (Some(stamps), [only]) => only.stamps[0] = stamps.stamp(Edge::Start),
             (Some(_), _) => self.pools.note("Command buffers that share a suspended pass cannot be timed one by one."),
             (None, _) => {}
         }
@@ -155,7 +155,7 @@ impl<'a> Glue<'a> {
 
     fn close_run(&mut self, run: std::ops::Range<usize>) {
         if let (Some(stamps), [.., last]) = (&mut self.stamps, &mut self.flight.items[run]) {
-            last.stamps[1] = stamps.stamp(false);
+            last.stamps[1] = stamps.stamp(Edge::End);
         }
     }
 

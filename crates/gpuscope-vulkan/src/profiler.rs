@@ -65,12 +65,13 @@ impl Profiler {
     /// Starts the scopes of a command buffer, primary or secondary, from a pool of `queue_family`.
     ///
     /// # Safety
-    /// `buffer` is in the recording state until [`Recording::finish`], and no other thread uses its pool during a call
+    /// `buffer` has just begun and stays in the recording state until [`Recording::finish`]. No other thread uses its pool during a call
     /// on the recording. Scopes begin and end where Vulkan allows a timestamp. Submit the buffer only through this
     /// profiler, with the result of `finish`.
     pub unsafe fn record(&self, buffer: vk::CommandBuffer, queue_family: u32) -> Recording {
         let pools = &self.0.pools;
         Recording::new(pools, buffer, pools.family(queue_family), Usage { simultaneous: true, ..Usage::default() })
+            .bind_placeholders()
     }
 
     /// `vkQueueSubmit`, measuring the scopes of each command buffer that is in `recorded`.
@@ -225,6 +226,11 @@ impl Profiler {
             let region = Some(name.map_or(QueueRegion::Pop, QueueRegion::Push));
             queue.push(&self.0.pools, Flight { header, region, ..Flight::default() });
         }
+    }
+
+    /// Whether push constants must be given again after a statistics query begins.
+    pub fn loses_push_constants(&self) -> bool {
+        self.0.pools.placeholders.is_some()
     }
 
     /// Only one statistics query can be active, and the program's comes first.

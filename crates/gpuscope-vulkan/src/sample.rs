@@ -8,6 +8,7 @@ use gpuscope::{Kind, Status};
 
 use crate::create::{Pools, QueryKind};
 use crate::discover::Family;
+use crate::glue::wait_for_queries;
 use crate::stream::{Inside, Usage};
 
 /// Where a query's result will be.
@@ -20,6 +21,15 @@ pub(crate) enum Sample {
     /// The timestamp that the profiler writes after the command buffer.
     BufferEnd,
     Missing(Status),
+}
+
+/// Which end of some work a timestamp is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Edge {
+    Start,
+    /// The start of a dispatch or a copy.
+    StartOutsidePass,
+    End,
 }
 
 /// A step in the meaning of a command buffer. Passes and label regions can span command buffers, so the steps are
@@ -158,6 +168,19 @@ impl Recording {
         }
     }
 
+    /// See `Quirks::queries_flush_state`.
+    pub(crate) fn bind_placeholders(self) -> Self {
+        let (pools, buffer) = (&self.contents.pools, self.contents.buffer);
+        if let Some(made) = pools.placeholders.as_ref().filter(|_| self.enabled && pools.wants_statistics()) {
+            // SAFETY: the buffer has just begun, so nothing is bound yet; lavapipe's one queue takes both kinds.
+            unsafe {
+                pools.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::GRAPHICS, made.graphics);
+                pools.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::COMPUTE, made.compute);
+            }
+        }
+        self
+    }
+
     /// Measures what `record` adds to the command buffer.
     #[inline]
     pub fn scope<T>(&mut self, kind: Kind, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
@@ -169,6 +192,7 @@ impl Recording {
 
     /// Opens a scope inside any that are open.
     ///
+    /// A [`Kind::Compute`] or [`Kind::Blit`] scope must lie outside render passes.
     /// If the session asks for the `statistic` counters, the outermost [`Kind::Render`] or [`Kind::Compute`] scope gets
     /// them. Such a scope must hold whole render passes or lie within one subpass.
     #[inline]
@@ -213,7 +237,8 @@ impl Recording {
         if !self.scopes.push(label, false) {
             return self.contents.pools.session.recorder().count_dropped(1);
         }
-        let stamp = self.stamp(true);
+        let stamp =
+            self.stamp(if matches!(kind, Kind::Compute | Kind::Blit) { Edge::StartOutsidePass } else { Edge::Start });
         let statistics =
             if with_statistics && self.contents.pools.wants_statistics() { self.begin_statistics(kind) } else { None };
         self.contents.ops.push(Op::Begin { kind, label, stamp, statistics });
@@ -225,7 +250,7 @@ impl Recording {
             // SAFETY: the buffer is recording, and this query is active in it.
             unsafe { self.contents.pools.device.cmd_end_query(self.contents.buffer, pool, query) };
         }
-        let stamp = self.stamp(false);
+        let stamp = self.stamp(Edge::End);
         self.contents.ops.push(Op::End { stamp });
     }
 
@@ -270,7 +295,7 @@ impl Recording {
 
     /// Writes a timestamp here, if that is allowed.
     #[inline]
-    pub(crate) fn stamp(&mut self, is_start: bool) -> Sample {
+    pub(crate) fn stamp(&mut self, edge: Edge) -> Sample {
         let views = match self.inside {
             _ if self.family.valid_bits == 0 => return Sample::Missing(Status::Unsupported),
             Inside::Nothing => 1,
@@ -278,13 +303,14 @@ impl Recording {
             _ => return self.refuse_stamp(),
         };
         let deferred = self.contents.pools.quirks.deferred_stamps;
-        let count = views << u32::from(deferred);
+        let spare = deferred && edge != Edge::StartOutsidePass;
+        let count = views << u32::from(spare);
         // In a multiview pass a stamp takes a slot for each view, and only the first is sure to be written.
         let Some((sample, pool, query)) = self.reserve(QueryKind::Timestamp, count, if views == 1 { count } else { 1 })
         else {
             return Sample::Missing(Status::NoSlot);
         };
-        let stage = if is_start && !deferred {
+        let stage = if edge != Edge::End && !deferred {
             vk::PipelineStageFlags::TOP_OF_PIPE
         } else {
             vk::PipelineStageFlags::BOTTOM_OF_PIPE
@@ -293,8 +319,11 @@ impl Recording {
         let write =
             |query| unsafe { self.contents.pools.device.cmd_write_timestamp(self.contents.buffer, stage, pool, query) };
         write(query);
-        if deferred {
+        if spare {
             write(query + views);
+        } else if deferred {
+            // SAFETY: dispatches and copies are recorded outside passes.
+            unsafe { wait_for_queries(&self.contents.pools, self.contents.buffer) };
         }
         sample
     }

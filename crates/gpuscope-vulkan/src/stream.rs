@@ -5,7 +5,7 @@ use gpuscope::backend::Label;
 use gpuscope::{Kind, Status};
 
 use crate::glue::{copy_queries, reset_queries, wait_for_queries};
-use crate::sample::{Fate, Op, Part, Recorded, Recording, Sample};
+use crate::sample::{Edge, Fate, Op, Part, Recorded, Recording, Sample};
 
 /// Where in a command buffer recording has got to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +56,7 @@ impl Recording {
         let repeats_in_pass = self.usage.simultaneous && inside != Inside::Nothing;
         self.inside = if repeats_in_pass { Inside::ClosedSubpass } else { inside };
         self.undecided = self.contents.pools.enabled.dynamic_rendering && inside == Inside::Nothing;
-        self
+        if self.usage.secondary { self } else { self.bind_placeholders() }
     }
 
     /// Notes a command that cannot stand between the parts of a suspended pass.
@@ -66,17 +66,19 @@ impl Recording {
             self.contents.leaves_suspended = Some(false);
         }
         if self.undecided {
-            self.settle(|recording, is_start| recording.stamp(is_start));
+            self.settle(Self::stamp);
         }
     }
 
     /// Gives their stamps to the regions that were waiting.
-    fn settle(&mut self, mut stamp: impl FnMut(&mut Self, bool) -> Sample) {
+    fn settle(&mut self, mut stamp: impl FnMut(&mut Self, Edge) -> Sample) {
         self.undecided = false;
         for index in 0..self.contents.ops.len() {
             self.contents.ops[index] = match self.contents.ops[index] {
-                Op::PushRegion { name, stamp: Sample::BufferEnd } => Op::PushRegion { name, stamp: stamp(self, true) },
-                Op::PopRegion { stamp: Sample::BufferEnd } => Op::PopRegion { stamp: stamp(self, false) },
+                Op::PushRegion { name, stamp: Sample::BufferEnd } => {
+                    Op::PushRegion { name, stamp: stamp(self, Edge::Start) }
+                }
+                Op::PopRegion { stamp: Sample::BufferEnd } => Op::PopRegion { stamp: stamp(self, Edge::End) },
                 other => other,
             };
         }
@@ -92,7 +94,7 @@ impl Recording {
         if self.contents.leaves_suspended.is_none() {
             self.contents.resumes = true;
             self.inside = Inside::Suspension;
-            self.settle(|recording, is_start| recording.stamp(is_start));
+            self.settle(Self::stamp);
             self.resets_inline = self.usage.simultaneous;
         }
     }
@@ -142,14 +144,14 @@ impl Recording {
 
     /// Opens a debug-label region.
     pub fn push_region(&mut self, name: Label) {
-        let stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(true) };
+        let stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(Edge::Start) };
         self.contents.ops.push(Op::PushRegion { name, stamp });
         self.contents.span_count += 1;
     }
 
     /// Closes a debug-label region, which an earlier command buffer may have opened.
     pub fn pop_region(&mut self) {
-        let mut stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(false) };
+        let mut stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(Edge::End) };
         let waiting = self.undecided.then(|| {
             self.contents.ops.iter_mut().rev().find_map(|op| match op {
                 Op::PushRegion { stamp: start @ Sample::BufferEnd, .. } => Some(start),
