@@ -197,6 +197,12 @@ impl<'a> Span<'a> {
         self.raw.label
     }
 
+    /// Its start and end before conversion.
+    #[doc(hidden)]
+    pub fn samples(&self) -> (u64, u64) {
+        (self.raw.start, self.raw.end)
+    }
+
     /// Its place in `Capture::processes`.
     #[doc(hidden)]
     pub fn process_index(&self) -> usize {

@@ -123,8 +123,8 @@ impl Epoch {
             found.extend(kind.map(|kind| (index, kind)));
             start = index + 1;
         }
-        // One break also disturbs the intervals on either side of it.
-        let breaks = found.chunk_by(|a, b| b.0 == a.0 + 1).map(|group| {
+        // One break also disturbs the rates that are measured across it.
+        let breaks = found.chunk_by(|a, b| b.0 <= a.0 + BASELINE).map(|group| {
             let (index, kind) =
                 *group.iter().find(|(at, _)| anchors[*at].jumps_after).unwrap_or(&group[group.len() / 2]);
             (kind, anchors[index].point.y)

@@ -185,8 +185,9 @@ impl Recorder {
         self.frame.load(Relaxed)
     }
 
-    pub(super) fn end_frame(&self) {
-        let ended = (self.frame.fetch_add(1, Relaxed), CpuTime::now());
+    /// Ends the current frame.
+    pub fn end_frame_at(&self, time: CpuTime) {
+        let ended = (self.frame.fetch_add(1, Relaxed), time);
         if let Some(handoff) = self.handoff.as_ref().filter(|_| self.is_enabled()) {
             handoff.offer(|log| log.frames.push(ended));
         }

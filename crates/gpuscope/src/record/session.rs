@@ -7,6 +7,7 @@ use super::CpuScope;
 use super::recorder::Recorder;
 use super::writer::Writer;
 use crate::capture::CaptureFile;
+use crate::clock::CpuTime;
 use crate::counters::CounterSet;
 use crate::{Error, Health, Span};
 
@@ -75,7 +76,7 @@ impl Session {
 
     /// Ends a frame. Optional: a program without frames never calls it.
     pub fn end_frame(&self) {
-        self.recorder.end_frame();
+        self.recorder.end_frame_at(CpuTime::now());
     }
 
     /// Turns measuring off or on. Work that is already being measured is finished.

@@ -1,0 +1,52 @@
+//! Command lines of real third-party Vulkan programs, for lavapipe.
+
+use std::process::Command;
+
+use crate::drivers::Driver;
+use crate::{repository, run};
+
+fn words(line: &str) -> Vec<String> {
+    line.split_whitespace().map(String::from).collect()
+}
+
+/// Runs `program` on a display of its own. Starting one is racy, so a test binary does this on one thread at a time.
+pub fn on_display(program: Vec<String>) -> Vec<String> {
+    [words("xvfb-run -a"), program].concat()
+}
+
+pub fn vkcube(frames: u32) -> Vec<String> {
+    words(&format!("vkcube --c {frames}"))
+}
+
+fn ffmpeg(filters: &str) -> Vec<String> {
+    let input = "-init_hw_device vulkan=vk:0 -filter_hw_device vk -f lavfi -i testsrc2=s=640x360:r=30:d=1";
+    words(&format!("ffmpeg -nostdin -v warning {input} -vf {filters} -f framemd5 -"))
+}
+
+pub fn ffmpeg_blur() -> Vec<String> {
+    ffmpeg("format=rgba,hwupload,gblur_vulkan,scale_vulkan=320:180,hwdownload,format=rgba")
+}
+
+pub fn ffmpeg_placebo() -> Vec<String> {
+    ffmpeg("format=yuv420p,hwupload,libplacebo=w=320:h=180,hwdownload,format=yuv420p")
+}
+
+pub fn mpv() -> Vec<String> {
+    // mpv takes a software device only when it is named.
+    let listing =
+        run(Driver::Lavapipe.select(&mut Command::new("mpv")).args(["--no-config", "--vulkan-device=help"])).stdout;
+    let device = listing.split('\'').nth(1).unwrap_or_else(|| panic!("mpv lists no device: {listing}"));
+    let options = "--no-config --vo=gpu --gpu-api=vulkan --gpu-context=x11vk --ao=null --untimed --frames=60 --quiet";
+    [words(&format!("mpv {options} av://lavfi:testsrc2=s=640x360:r=30")), vec![format!("--vulkan-device={device}")]]
+        .concat()
+}
+
+pub fn wgpu_py() -> Vec<String> {
+    let packages = format!("PYTHONPATH={}", crate::tools().join("python").display());
+    vec![
+        "env".into(),
+        packages,
+        "python3".into(),
+        repository().join("tests/vulkan/tests/wgpu_app.py").display().to_string(),
+    ]
+}

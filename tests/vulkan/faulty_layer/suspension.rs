@@ -1,0 +1,37 @@
+//! Checks that no action or barrier stands between the parts of a suspended pass.
+
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
+use ash::vk::{CommandBuffer, RenderingFlags};
+
+pub enum Event {
+    Begin(RenderingFlags),
+    End,
+    Action,
+}
+
+static EVENTS: Mutex<BTreeMap<CommandBuffer, Vec<Event>>> = Mutex::new(BTreeMap::new());
+
+pub fn forget(buffer: CommandBuffer) {
+    EVENTS.lock().unwrap().remove(&buffer);
+}
+
+pub fn add(buffer: CommandBuffer, event: Event) {
+    EVENTS.lock().unwrap().entry(buffer).or_default().push(event);
+}
+
+pub fn check(batch: &[CommandBuffer]) {
+    let (events, mut will_suspend, mut suspended) = (EVENTS.lock().unwrap(), false, false);
+    for event in batch.iter().filter_map(|buffer| events.get(buffer)).flatten() {
+        match event {
+            Event::Begin(flags) => (will_suspend, suspended) = (flags.contains(RenderingFlags::SUSPENDING), false),
+            Event::End => suspended = will_suspend,
+            Event::Action if suspended => {
+                eprintln!("a command stands between the parts of a suspended pass");
+                std::process::abort();
+            }
+            Event::Action => {}
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The ways in which a program can end, each after ten dispatches named `before`.
+
+use std::os::unix::process::CommandExt;
+use std::process::{Command, exit};
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use ash::vk;
+
+use crate::stage::Stage;
+
+pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
+    let done = stage.record(|open| open.small_dispatch("before"))?;
+    // No wait follows, so only the profiler's own thread can see these finish.
+    (0..10).try_for_each(|_| stage.submit(Default::default(), &[&done], vk::Fence::null()))?;
+    let mut again = Command::new(std::env::current_exe()?);
+    again.arg("counted");
+    // SAFETY: this thread holds the queue.
+    let finish = || unsafe { stage.gpu.device.device_wait_idle() };
+    let past_the_promised_delay = || finish().map(|()| std::thread::sleep(Duration::from_secs(1)));
+    match how {
+        "idle" => std::thread::sleep(Duration::from_secs(300)),
+        "exit" => finish().map(|()| exit(7))?,
+        "crash" => past_the_promised_delay().map(|()| std::process::abort())?,
+        "exec" => past_the_promised_delay().map(|()| again.exec()).map(|error| bail!(error))??,
+        "children" => {
+            for child in [again.spawn(), again.spawn(), again.spawn()] {
+                ensure!(child?.wait()?.success(), "a child failed");
+            }
+        }
+        "fork" => {
+            finish()?;
+            fork_and_exit()?;
+            stage.run(&[&stage.record(|open| open.small_dispatch("after"))?])?;
+        }
+        "stuck" => {
+            finish()?;
+            stage.submit_gated(&stage.record(|open| open.small_dispatch("stuck"))?, vk::Fence::null())?;
+            exit(0);
+        }
+        "lost" => {
+            finish()?;
+            let doomed = stage.record(|open| open.small_dispatch("doomed"))?;
+            let outcome = stage.submit(Default::default(), &[&doomed], stage.gpu.fence);
+            ensure!(outcome == Err(vk::Result::ERROR_DEVICE_LOST), "the submit gave {outcome:?}");
+        }
+        _ => bail!("there is no ending `{how}`"),
+    }
+    Ok(finish()?)
+}
+
+/// The child runs the exit handlers that it inherited, without the threads that went with them.
+fn fork_and_exit() -> Result<()> {
+    let mut status = 0;
+    // SAFETY: the child only exits, and the parent waits for it.
+    unsafe {
+        match libc::fork() {
+            0 => libc::exit(0),
+            child => libc::waitpid(child, &mut status, 0),
+        };
+    }
+    ensure!(status == 0, "the forked child ended with status {status}");
+    Ok(())
+}

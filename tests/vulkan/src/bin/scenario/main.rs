@@ -1,0 +1,40 @@
+//! Small Vulkan programs for the tests: `scenario NAME [ARGUMENT]`.
+//!
+//! Plainly run, a scenario knows nothing of gpuscope and marks its work with debug labels. With `SCENARIO_CAPTURE` set
+//! it measures the same work through the library.
+
+mod endings;
+mod shapes;
+mod stage;
+
+use anyhow::{Result, bail};
+
+fn main() -> Result<()> {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let (name, argument) = (&arguments[0][..], arguments.get(1).map_or("", String::as_str));
+    let session = std::env::var_os("SCENARIO_CAPTURE").map(|path| {
+        gpuscope::Session::builder().file(path).counters([gpuscope::counters::CounterSet::Statistic]).build()
+    });
+    let session = session.transpose()?;
+    stage::with_stage(session.as_ref(), |stage| match name {
+        "sized" => shapes::sized(stage, argument.parse()?),
+        "counted" => shapes::counted(stage),
+        "steady" => shapes::steady(stage, argument.parse()?),
+        "secondaries" => shapes::secondaries(stage),
+        "multiview" => shapes::multiview(stage),
+        "suspend" => shapes::suspend(stage, argument == "invalid"),
+        "simultaneous" => shapes::simultaneous(stage),
+        "submit2" => shapes::submit2(stage),
+        "threads" => shapes::threads(stage),
+        "timeline" => shapes::timeline(stage),
+        "own-queries" => shapes::own_queries(stage),
+        "regions" => shapes::regions(stage),
+        "names" => shapes::names(stage),
+        "two-devices" => {
+            stage::with_stage(session.as_ref(), |second| [stage, second].into_iter().try_for_each(shapes::counted))
+        }
+        "end" => endings::end(stage, argument),
+        _ => bail!("there is no scenario `{name}`"),
+    })?;
+    Ok(session.map_or(Ok(()), |session| session.finish())?)
+}

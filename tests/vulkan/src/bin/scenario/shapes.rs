@@ -1,0 +1,259 @@
+//! The ways in which a program can record and submit work.
+
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use ash::vk::{self, CommandBufferUsageFlags as Usage, RenderingFlags, SubpassContents};
+use gpuscope::Kind;
+use gpuscope::clock::CpuTime;
+use gpuscope_selftest::checks::{SIZES, THREADS};
+
+use crate::stage::{Stage, recorded};
+
+/// A render pass, then dispatches sized 1:4:2. Prints the CPU times around the last of three runs.
+pub fn sized(stage: &Stage<'_>, unit: u32) -> Result<()> {
+    let done = stage.record(|open| {
+        stage.commands.render_pass(open.buffer, 1);
+        SIZES.iter().for_each(|(size, name)| open.dispatch(name, THREADS / 4, size * unit));
+    })?;
+    (0..2).try_for_each(|_| stage.run(&[&done]))?;
+    let before = CpuTime::now();
+    stage.run(&[&done])?;
+    println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
+    Ok(())
+}
+
+pub fn counted(stage: &Stage<'_>) -> Result<()> {
+    stage.run(&[&stage.record(|open| {
+        open.dispatch("count", THREADS, 1);
+        open.scope(Kind::Render, "cover", |open| stage.commands.render_pass(open.buffer, 1));
+    })?])
+}
+
+/// One small dispatch every 10 ms.
+pub fn steady(stage: &Stage<'_>, rounds: u32) -> Result<()> {
+    let done = stage.record(|open| open.small_dispatch("tick"))?;
+    (0..rounds).try_for_each(|_| stage.run(&[&done]).map(|()| std::thread::sleep(Duration::from_millis(10))))
+}
+
+pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
+    let (target, outside) = (stage.commands.target, vk::CommandBufferInheritanceInfo::default());
+    let info = vk::CommandBufferBeginInfo::default().flags(Usage::SIMULTANEOUS_USE).inheritance_info(&outside);
+    let repeated = stage.record_with(stage.gpu.pool, &info, |open| open.dispatch("repeated", THREADS, 1))?;
+    let inside = outside.render_pass(target.pass);
+    let info = info.flags(Usage::RENDER_PASS_CONTINUE).inheritance_info(&inside);
+    let draws = stage.record_with(stage.gpu.pool, &info, |open| {
+        open.scope(Kind::Scope, "draws", |open| stage.commands.draw(open.buffer, target, 1));
+    })?;
+    let primary = stage.record_with(stage.gpu.pool, &Default::default(), |open| {
+        open.recording.iter_mut().for_each(|recording| recording.set_statistics(false));
+        open.scope(Kind::Scope, "outer", |open| open.execute(&[&repeated, &repeated]));
+        open.scope(Kind::Render, "pass", |open| {
+            stage
+                .commands
+                .pass(open.buffer, target, SubpassContents::SECONDARY_COMMAND_BUFFERS, || open.execute(&[&draws]));
+        });
+        open.execute(&[&repeated]);
+    })?;
+    (0..2).try_for_each(|_| stage.run(&[&primary]))
+}
+
+pub fn multiview(stage: &Stage<'_>) -> Result<()> {
+    let target = stage.scene.new_target(0b11, false)?;
+    stage.run(&[&stage.record(|open| {
+        open.scope(Kind::Render, "stereo", |open| {
+            open.recording.iter_mut().for_each(|recording| recording.set_view_mask(0b11));
+            stage.commands.pass(open.buffer, target, SubpassContents::INLINE, || {
+                (0..40)
+                    .for_each(|_| open.scope(Kind::Scope, "eyes", |open| stage.commands.draw(open.buffer, target, 1)));
+            });
+            open.recording.iter_mut().for_each(|recording| recording.set_view_mask(0));
+        });
+    })?])
+}
+
+/// One pass in two parts within a buffer, and one in three parts over four buffers.
+pub fn suspend(stage: &Stage<'_>, invalid: bool) -> Result<()> {
+    let target = stage.scene.new_target(0, true)?;
+    let part = |buffer, flags| stage.commands.rendering(buffer, target, flags, 1);
+    let first = stage.record(|open| {
+        open.scope(Kind::Scope, "within", |open| {
+            part(open.buffer, RenderingFlags::SUSPENDING);
+            part(open.buffer, RenderingFlags::RESUMING);
+        });
+        stage.gpu.push_label(open.buffer, b"across");
+        part(open.buffer, RenderingFlags::SUSPENDING);
+    })?;
+    let empty = stage.record(|open| invalid.then(|| stage.commands.barrier(open.buffer)).unwrap_or(()))?;
+    let middle = stage.record(|open| {
+        stage.gpu.labelled(open.buffer, b"middle", || {
+            part(open.buffer, RenderingFlags::RESUMING | RenderingFlags::SUSPENDING)
+        });
+    })?;
+    let last = stage.record(|open| {
+        part(open.buffer, RenderingFlags::RESUMING);
+        stage.gpu.pop_label(open.buffer);
+    })?;
+    // Mesa 22.3 crashes on a label that follows the end of another buffer's label, so this needs its own buffer.
+    let after = stage.record(|open| open.small_dispatch("after"))?;
+    (0..3).try_for_each(|_| stage.run(&[&first, &empty, &middle, &last, &after]))
+}
+
+/// One buffer three times in a batch, in ten submits with no wait between them.
+pub fn simultaneous(stage: &Stage<'_>) -> Result<()> {
+    let done = stage.record(|open| open.small_dispatch("again"))?;
+    (0..9).try_for_each(|_| stage.submit(Default::default(), &[&done, &done, &done], vk::Fence::null()))?;
+    stage.run(&[&done, &done, &done])
+}
+
+pub fn submit2(stage: &Stage<'_>) -> Result<()> {
+    let (first, second) =
+        (stage.record(|open| open.small_dispatch("first"))?, stage.record(|open| open.small_dispatch("second"))?);
+    let infos =
+        [first.0, second.0, first.0].map(|buffer| vk::CommandBufferSubmitInfo::default().command_buffer(buffer));
+    let batches = [&infos[..2], &[], &infos[2..]].map(|infos| vk::SubmitInfo2::default().command_buffer_infos(infos));
+    // SAFETY: the buffers are executable and allow simultaneous use.
+    unsafe {
+        match stage.profiler {
+            Some(profiler) => {
+                profiler.queue_submit2(stage.gpu.queue, &batches, stage.gpu.fence, &recorded(&[&first, &second]))
+            }
+            None => stage.gpu.device.queue_submit2(stage.gpu.queue, &batches, stage.gpu.fence),
+        }
+    }?;
+    stage.gpu.wait()?;
+    // A device mask for each command buffer must stay that, however many are added.
+    let mut group = vk::DeviceGroupSubmitInfo::default().command_buffer_device_masks(&[1]);
+    let mut protection = vk::ProtectedSubmitInfo::default();
+    stage.submit(
+        vk::SubmitInfo::default().push_next(&mut group).push_next(&mut protection),
+        &[&second],
+        stage.gpu.fence,
+    )?;
+    stage.gpu.wait()
+}
+
+/// Four threads record 5 buffers of 20 dispatches each.
+pub fn threads(stage: &Stage<'_>) -> Result<()> {
+    let (shared, device) = (stage.shared, &stage.gpu.device);
+    let record = |thread: usize| {
+        // SAFETY: the device is alive.
+        let pool = unsafe {
+            device
+                .create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(shared.gpu.family), None)
+        }?;
+        let one = |_| {
+            shared.record_with(pool, &Default::default(), |open| {
+                (0..20).for_each(|_| open.small_dispatch(&format!("thread {thread}")))
+            })
+        };
+        anyhow::Ok((pool, (0..5).map(one).collect::<Result<Vec<_>>>()?))
+    };
+    let results = std::thread::scope(|scope| {
+        [0, 1, 2, 3].map(|n| scope.spawn(move || record(n))).map(|thread| thread.join().unwrap())
+    });
+    for result in results {
+        let (pool, buffers) = result?;
+        stage.run(&buffers.iter().collect::<Vec<_>>())?;
+        // SAFETY: its buffers have finished.
+        unsafe { device.destroy_command_pool(pool, None) };
+    }
+    Ok(())
+}
+
+/// Work waits on a semaphore that the host signals only after more submits. Prints when it did.
+pub fn timeline(stage: &Stage<'_>) -> Result<()> {
+    let (gated, later) =
+        (stage.record(|open| open.small_dispatch("gated"))?, stage.record(|open| open.small_dispatch("later"))?);
+    let gate = stage.submit_gated(&gated, vk::Fence::null())?;
+    (0..19).try_for_each(|_| stage.submit(Default::default(), &[&later], vk::Fence::null()))?;
+    stage.submit(Default::default(), &[&later], stage.gpu.fence)?;
+    stage.profiler.inspect(|profiler| profiler.poll());
+    std::thread::sleep(Duration::from_millis(200));
+    println!("{}", CpuTime::now().as_nanos());
+    // SAFETY: the semaphore is a timeline at 0, and is destroyed after the work that waits on it.
+    unsafe {
+        stage.gpu.device.signal_semaphore(&vk::SemaphoreSignalInfo::default().semaphore(gate).value(1))?;
+        stage.gpu.wait().map(|()| stage.gpu.device.destroy_semaphore(gate, None))
+    }
+}
+
+/// The program counts and times a dispatch itself, and checks its own results.
+pub fn own_queries(_: &Stage<'_>) -> Result<()> {
+    let gpu = gpuscope_selftest::vulkan::Gpu::new(gpuscope_selftest::vulkan::Instance::new()?, 0, true)?;
+    let (scene, device, buffer) =
+        (gpuscope_selftest::vulkan::Scene::new(&gpu)?, &gpu.device, gpu.begin(Usage::empty())?);
+    let info = vk::QueryPoolCreateInfo::default().query_count(1);
+    let counting = info.query_type(vk::QueryType::PIPELINE_STATISTICS);
+    let counting = counting.pipeline_statistics(vk::QueryPipelineStatisticFlags::COMPUTE_SHADER_INVOCATIONS);
+    // SAFETY: the device has statistics queries.
+    let pools = unsafe {
+        [
+            device.create_query_pool(&counting, None)?,
+            device.create_query_pool(&info.query_type(vk::QueryType::TIMESTAMP), None)?,
+        ]
+    };
+    // SAFETY: the buffer is recording, and each query is reset first.
+    unsafe {
+        pools.iter().for_each(|pool| device.cmd_reset_query_pool(buffer, *pool, 0, 1));
+        device.cmd_begin_query(buffer, pools[0], 0, vk::QueryControlFlags::empty());
+        gpu.labelled(buffer, b"own", || scene.dispatch(buffer, THREADS, 1));
+        device.cmd_end_query(buffer, pools[0], 0);
+        device.cmd_write_timestamp(buffer, vk::PipelineStageFlags::BOTTOM_OF_PIPE, pools[1], 0);
+    }
+    let (before, mut values) = (CpuTime::now().as_nanos(), [[0u64]; 2]);
+    gpu.run(&[gpu.end(buffer)?])?;
+    for (pool, value) in pools.into_iter().zip(&mut values) {
+        // SAFETY: the work has finished.
+        unsafe {
+            device.get_query_pool_results(
+                pool,
+                0,
+                value,
+                vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT,
+            )?;
+            device.destroy_query_pool(pool, None);
+        }
+    }
+    ensure!(values[0] == [THREADS] && values[1][0] > before, "the program's own queries gave {values:?}");
+    Ok(())
+}
+
+/// Label regions over several submits and on the queue itself, an empty one, and one that is never closed.
+pub fn regions(stage: &Stage<'_>) -> Result<()> {
+    let (gpu, labels) = (stage.gpu, stage.gpu.labels.as_ref().unwrap());
+    let opening = stage.record(|open| {
+        gpu.labelled(open.buffer, b"empty", || ());
+        gpu.push_label(open.buffer, b"long");
+        open.small_dispatch("first");
+    })?;
+    let closing = stage.record(|open| {
+        open.small_dispatch("second");
+        gpu.pop_label(open.buffer);
+    })?;
+    // SAFETY: this thread holds the queue.
+    unsafe { labels.queue_begin_debug_utils_label(gpu.queue, &vk::DebugUtilsLabelEXT::default().label_name(c"queue")) };
+    [&opening, &closing].into_iter().try_for_each(|done| stage.run(&[done]))?;
+    // SAFETY: as above.
+    unsafe { labels.queue_end_debug_utils_label(gpu.queue) };
+    stage.run(&[&stage.record(|open| gpu.push_label(open.buffer, b"open"))?])
+}
+
+/// Work with no name at all, then with a named pipeline, then under a label that is not UTF-8.
+pub fn names(stage: &Stage<'_>) -> Result<()> {
+    let (gpu, commands) = (stage.gpu, stage.commands);
+    stage.run(&[&stage.record(|open| {
+        commands.dispatch(open.buffer, 64, 1);
+        commands.render_pass(open.buffer, 1);
+        commands.barrier(open.buffer);
+        // SAFETY: the buffer is recording outside a pass.
+        unsafe { gpu.device.cmd_fill_buffer(open.buffer, commands.values, 0, 64, 0) };
+    })?])?;
+    let name = vk::DebugUtilsObjectNameInfoEXT::default().object_handle(commands.compute).object_name(c"spin");
+    // SAFETY: the pipeline is alive.
+    unsafe { gpu.labels.as_ref().unwrap().set_debug_utils_object_name(&name) }?;
+    stage.run(&[&stage.record(|open| {
+        commands.dispatch(open.buffer, 64, 1);
+        gpu.labelled(open.buffer, b"bad \xff byte", || commands.dispatch(open.buffer, 64, 1));
+    })?])
+}

@@ -1,0 +1,69 @@
+//! Real programs on lavapipe. The expected counts are those of a GFXReconstruct recording of each.
+
+use std::collections::BTreeSet;
+use std::ops::RangeBounds;
+use std::process::Command;
+
+use gpuscope::Kind::{Compute, Render, Scope};
+use gpuscope::Status;
+use gpuscope_test_support::drivers::Driver::Lavapipe;
+use gpuscope_test_support::drivers::validation_messages;
+use gpuscope_test_support::programs::{self, on_display};
+use gpuscope_test_support::{Scratch, Seen, assert_census, census, measured, run};
+
+/// Records the program with every counter, and requires the same checksums and validation messages as without us.
+fn record(program: &[String], submissions: impl RangeBounds<usize>) -> Vec<Seen> {
+    let plain = run(Lavapipe.validate(&mut Command::new(&program[0])).args(&program[1..])).exits(0);
+    let scratch = Scratch::default();
+    let recorded = run(Lavapipe.validate(&mut scratch.record(&["--counters=statistic"])).args(program)).exits(0);
+    assert_eq!(validation_messages(&recorded), validation_messages(&plain), "{}", recorded.stdout);
+    if program[0] == "ffmpeg" {
+        let checksums =
+            |output: &str| output.lines().filter(|line| line.starts_with("0,")).map(String::from).collect::<Vec<_>>();
+        assert_eq!((checksums(&recorded.stdout), checksums(&plain.stdout).len()), (checksums(&plain.stdout), 30));
+    }
+    let spans = scratch.spans();
+    assert!(scratch.capture().health().is_complete());
+    assert!(spans.iter().all(|span| span.status == Status::Ok && span.submit_ns <= span.start_ns));
+    let seen = spans.iter().map(|span| span.submission).collect::<BTreeSet<_>>().len();
+    assert!(submissions.contains(&seen), "{seen} submissions");
+    spans
+}
+
+#[test]
+fn vkcube_has_300_passes_in_300_frames() {
+    let spans = record(&on_display(programs::vkcube(300)), 301..=301);
+    let frames: Vec<_> = measured(&spans, Render).iter().map(|span| span.frame.unwrap()).collect();
+    assert_eq!(frames, (0..300).collect::<Vec<_>>());
+    assert_eq!(census(&spans, Render).len(), 1);
+}
+
+#[test]
+fn ffmpeg_has_90_dispatches_of_three_shaders() {
+    let spans = record(&programs::ffmpeg_blur(), 127..=127);
+    assert_eq!(census(&spans, Compute).iter().map(|(_, count)| *count).collect::<Vec<_>>(), [30, 30, 30]);
+}
+
+#[test]
+fn ffmpeg_with_libplacebo_has_300_passes_and_489_labels() {
+    let spans = record(&programs::ffmpeg_placebo(), 543..=543);
+    assert_census(&spans, Render, &[("vk_pass_run", 300)]);
+    assert_eq!(measured(&spans, Scope).len(), 489);
+}
+
+#[test]
+fn mpv_has_60_passes_and_360_labels() {
+    let spans = record(&on_display(programs::mpv()), 180..=198);
+    // When its window is exposed late, mpv draws a frame again: one more present, one pass and three labels.
+    let redraws = spans.iter().filter_map(|span| span.frame).max().unwrap() as usize + 1 - 60;
+    assert_census(&spans, Render, &[("vk_pass_run", 60 + redraws)]);
+    assert_eq!(measured(&spans, Scope).len(), 360 + 3 * redraws);
+}
+
+#[test]
+fn wgpu_py_has_50_dispatches_and_50_passes() {
+    let spans = record(&programs::wgpu_py(), 51..=51);
+    assert_census(&spans, Compute, &[("simulate", 50)]);
+    assert_census(&spans, Render, &[("shade", 50)]);
+    assert_census(&spans, Scope, &[("shade", 50), ("simulate", 50)]);
+}
