@@ -1,1 +1,100 @@
-fn main() {}
+//! `cargo xtask`: the demonstration, the tests and the benchmarks, with the set-up that each needs.
+
+mod apple;
+mod install;
+mod setup;
+mod shell;
+mod standin;
+mod suites;
+
+use anyhow::Result;
+use clap::{Parser, ValueEnum};
+
+use shell::{Run, cargo};
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Record a small built-in workload and print its report. Installs a software driver if there is no device
+    Demo,
+    /// Install what the tests need and run them
+    Test {
+        /// One suite; without it, all but `install` and `fuzz`
+        suite: Option<suites::Suite>,
+        /// Passed to the test programs, such as a name to filter by
+        #[arg(last = true)]
+        arguments: Vec<String>,
+    },
+    /// Run a benchmark
+    Bench {
+        name: Bench,
+        /// Such as --json or --markdown
+        #[arg(allow_hyphen_values = true)]
+        arguments: Vec<String>,
+    },
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Bench {
+    /// Error and cost of clock conversion
+    Clock,
+    /// Cost of a scope through wgpu, beside wgpu-profiler
+    Wgpu,
+    /// Cost of a scope through the Vulkan library
+    Vulkan,
+    /// Cost of a pass through the Metal library
+    Metal,
+    /// Cost of `gpuscope record`, beside Mesa's overlay layer
+    Layer,
+    /// Speed and memory of `gpuscope report`, beside Perfetto's trace processor
+    Report,
+    /// Ten million scopes on several threads
+    Soak,
+    /// How often `gpuscope compare` is right on real runs
+    Compare,
+}
+
+fn main() -> Result<()> {
+    std::env::set_current_dir(shell::root())?;
+    match Task::parse() {
+        Task::Demo => demo(),
+        Task::Test { suite, arguments } => suites::run(suite, &arguments),
+        Task::Bench { name, arguments } => bench(name, &arguments),
+    }
+}
+
+fn demo() -> Result<()> {
+    cargo("build --release --package gpuscope-cli").run()?;
+    let binary = shell::target().join("release/gpuscope");
+    let gpuscope = |arguments: &str| shell::command(&binary, arguments);
+    if gpuscope("devices").text().is_err() && cfg!(target_os = "linux") {
+        eprintln!(
+            "No Vulkan device was found, so lavapipe, a software driver that runs on the CPU, will be installed."
+        );
+        setup::packages("libvulkan1 mesa-vulkan-drivers")?;
+    }
+    let capture = shell::target().join("demo.gpuscope");
+    gpuscope("record --counters timestamp,statistic -o").arg(&capture).arg(&binary).arg("workload").text()?;
+    gpuscope("report").arg(&capture).run()?;
+    eprintln!("\nFor its timeline: {} view {}", binary.display(), capture.display());
+    Ok(())
+}
+
+fn bench(bench: Bench, arguments: &[String]) -> Result<()> {
+    let name = bench.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+    let mut command = match bench {
+        Bench::Metal => standin::cargo("run --release --package gpuscope-metal-tests --bin metal-bench")?,
+        Bench::Wgpu => cargo("run --release --package gpuscope-wgpu-tests --features peer --bin wgpu-bench"),
+        _ => cargo(&format!("run --release --package gpuscope-bench --bin {name}")),
+    };
+    if matches!(bench, Bench::Wgpu | Bench::Vulkan | Bench::Layer | Bench::Soak | Bench::Compare) {
+        setup::packages(setup::VULKAN)?;
+    }
+    if matches!(bench, Bench::Layer | Bench::Report | Bench::Compare) {
+        cargo("build --release --package gpuscope-cli").run()?;
+    }
+    if matches!(bench, Bench::Report) {
+        setup::viewers()?;
+    }
+    command.arg("--").args(arguments).run()
+}

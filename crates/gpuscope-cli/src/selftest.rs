@@ -4,6 +4,7 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
 use gpuscope::capture::Capture;
+use gpuscope::counters::CounterSet;
 use gpuscope::{Kind, Status};
 use gpuscope_report::document::Document;
 use gpuscope_selftest::checks::{Check, Outcome};
@@ -15,7 +16,10 @@ use crate::{devices, terminal};
 
 pub fn run(json: bool) -> Result<u8> {
     let tested = platform::test_devices()?;
-    let recording = [Check::attempt("record sees every pass of an unmodified program", record_workload)];
+    let recording = [
+        Check::attempt("record sees every pass of an unmodified program", || record_workload(&[])),
+        Check::attempt("record --per-dispatch sees every dispatch", || record_workload(&["--per-dispatch"])),
+    ];
     let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);
     let [passed, failed, unsupported] = [Outcome::Passed, Outcome::Failed, Outcome::Unsupported]
         .map(|outcome| all().filter(|check| check.outcome == outcome).count());
@@ -49,28 +53,38 @@ fn list(document: &mut Document, title: &str, checks: &[Check]) {
     }
 }
 
-fn record_workload() -> Result<(bool, String)> {
+fn record_workload(options: &[&str]) -> Result<(bool, String)> {
     let (own, folder) = (std::env::current_exe()?, tempfile::tempdir()?);
     let path = folder.path().join("selftest.gpuscope");
     let mut command = Command::new(&own);
-    let output =
-        command.args(["record", "-o"]).arg(&path).arg("--").arg(&own).arg("workload").stdin(Stdio::null()).output()?;
+    let output = command
+        .arg("record")
+        .args(options)
+        .arg("-o")
+        .arg(&path)
+        .arg("--")
+        .arg(&own)
+        .arg("workload")
+        .stdin(Stdio::null())
+        .output()?;
     ensure!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr).trim());
 
-    let (capture, mut found, mut measured, mut unsupported) = (Capture::open(&path)?, 0, 0, 0);
+    let capture = Capture::open(&path)?;
+    let can_sample = capture.devices().iter().any(|device| device.info.has_set(CounterSet::Timestamp));
+    let (mut found, mut as_expected) = (0, 0);
     capture.for_each_span(|span| {
         let names = if span.kind() == Kind::Render { WORKLOAD_RENDER_PASSES } else { WORKLOAD_COMPUTE_PASSES };
-        if matches!(span.kind(), Kind::Render | Kind::Compute) && names.contains(&span.name()) {
+        if matches!(span.kind(), Kind::Render | Kind::Compute) && names.iter().any(|name| span.path().starts_with(name))
+        {
             found += 1;
-            measured += usize::from(span.status() == Status::Ok);
-            unsupported += usize::from(span.status() == Status::Unsupported);
+            as_expected += usize::from(span.status() == if can_sample { Status::Ok } else { Status::Unsupported });
         }
     })?;
-    let expected = WORKLOAD_FRAMES * (WORKLOAD_RENDER_PASSES.len() + WORKLOAD_COMPUTE_PASSES.len());
-    let can_sample =
-        capture.devices().iter().any(|device| device.info.has_set(gpuscope::counters::CounterSet::Timestamp));
-    let right = found == expected
-        && capture.health().is_complete()
-        && expected == if can_sample { measured } else { unsupported };
-    Ok((right, format!("{found} of {expected} found, {measured} measured")))
+    let compute_spans = if can_sample { platform::workload_spans_per_compute_pass(!options.is_empty()) } else { 1 };
+    let expected = WORKLOAD_FRAMES * (WORKLOAD_RENDER_PASSES.len() + compute_spans * WORKLOAD_COMPUTE_PASSES.len());
+    let detail = format!(
+        "{found} of {expected} found, {as_expected} {}",
+        if can_sample { "measured" } else { "marked unsupported" }
+    );
+    Ok((found == expected && as_expected == expected && capture.health().is_complete(), detail))
 }

@@ -164,7 +164,9 @@ fn device(document: &mut Document, device: &Device, name_process: bool) {
 pub(crate) fn device_lines(device: &Device) -> Vec<String> {
     let mut lines = device.timing.as_ref().map_or(Vec::new(), timing_lines);
     if device.methods.keys().any(|method| *method != "command_buffer_time") {
-        lines.extend(device.clocks.iter().flat_map(clock_lines));
+        // A second clock with no calibration is one that nothing used.
+        let used = device.clocks.iter().enumerate().filter(|(index, clock)| *index == 0 || clock.source != "none");
+        lines.extend(used.flat_map(|(_, clock)| clock_lines(clock)));
     }
     let methods: Vec<String> =
         device.methods.iter().map(|(method, spans)| format!("{method} ({})", count(*spans))).collect();

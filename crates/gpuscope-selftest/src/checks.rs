@@ -199,7 +199,9 @@ pub fn causality(rounds: &[Round]) -> Check {
 /// Whether a counter has one of the values that the API allows.
 pub fn counted(span: &Seen, counter: Counter, allowed: RangeInclusive<u64>) -> (bool, String) {
     match span.counter(counter) {
-        Some(value) => (allowed.contains(&value), format!("{counter} {value}, for {} run", allowed.start())),
+        Some(value) => {
+            (allowed.contains(&value), format!("{counter} is {value}; at least {} were due", allowed.start()))
+        }
         None => (false, format!("{counter} has no value")),
     }
 }

@@ -4,9 +4,13 @@
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
 pub mod checks;
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+pub mod metal;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub mod vulkan;
 
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+pub use metal as platform;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub use vulkan as platform;
 

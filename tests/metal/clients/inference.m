@@ -1,4 +1,4 @@
-// usage: inference [exotic | indirect]
+// usage: inference [exotic | indirect | unlisted]
 // Encodes as tensor libraries do: long concurrent encoders over untracked buffers, ordered only by
 // barriers and fences, in unretained command buffers, from several threads.
 // An argument adds a rare call half-way through the first encoder of each command buffer.
@@ -9,7 +9,7 @@ enum { Workers = 3, Tokens = 4, EncodersPerToken = 2, LayersPerEncoder = 10, Dis
 enum { TensorBytes = 1024, HiddenOffset = 256, WeightStride = 512 };
 enum { Output, Input, Constant, Weights, Keys };
 
-typedef enum { NoRareCall, StageInRegion, IndirectCommands } RareCall;
+typedef enum { NoRareCall, StageInRegion, IndirectCommands, IndirectStageIn } RareCall;
 
 static RareCall rareCall;
 static id<MTLDevice> device;
@@ -100,6 +100,7 @@ static void encode_layer(Model *model, id<MTLComputeCommandEncoder> encoder, int
 
 static void make_rare_call(Model *model, id<MTLComputeCommandEncoder> encoder) {
     if (rareCall == StageInRegion) [encoder setStageInRegion:(MTLRegion){{0, 0, 0}, {64, 1, 1}}];
+    if (rareCall == IndirectStageIn) [encoder setStageInRegionWithIndirectBuffer:model->weights indirectBufferOffset:0];
     if (rareCall != IndirectCommands) return;
     [encoder executeCommandsInBuffer:model->indirect withRange:NSMakeRange(0, 4)];
     [encoder memoryBarrierWithScope:MTLBarrierScopeBuffers];
@@ -154,8 +155,10 @@ static void *work(void *argument) {
 
 int main(int argc, char **argv) {
     if (argc > 1) {
-        CHECK(!strcmp(argv[1], "exotic") || !strcmp(argv[1], "indirect"));
-        rareCall = strcmp(argv[1], "exotic") ? IndirectCommands : StageInRegion;
+        if (!strcmp(argv[1], "exotic")) rareCall = StageInRegion;
+        if (!strcmp(argv[1], "indirect")) rareCall = IndirectCommands;
+        if (!strcmp(argv[1], "unlisted")) rareCall = IndirectStageIn;
+        CHECK(rareCall != NoRareCall);
     }
     NSAutoreleasePool *pool = [NSAutoreleasePool new];
     device = default_device();

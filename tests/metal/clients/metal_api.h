@@ -53,6 +53,7 @@
 - (void)setSamplerState:(id)sampler atIndex:(NSUInteger)index;
 - (void)setThreadgroupMemoryLength:(NSUInteger)length atIndex:(NSUInteger)index;
 - (void)setStageInRegion:(MTLRegion)region;
+- (void)setStageInRegionWithIndirectBuffer:(id)buffer indirectBufferOffset:(NSUInteger)offset;
 - (void)useResource:(id)resource usage:(NSUInteger)usage;
 - (void)useHeap:(id)heap;
 - (void)memoryBarrierWithScope:(NSUInteger)scope;

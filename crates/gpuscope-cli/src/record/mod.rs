@@ -5,9 +5,12 @@ mod output;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 #[path = "vulkan.rs"]
 mod platform;
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+#[path = "metal.rs"]
+mod platform;
 mod signals;
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::{Command, ExitStatus};
@@ -35,7 +38,7 @@ pub fn run(arguments: &Record) -> Result<u8> {
     } else {
         command.env_remove(PER_DISPATCH_VARIABLE);
     }
-    platform::load_into(&mut command, library.folder());
+    let loading = platform::Loading::arrange(&mut command, library.folder())?;
 
     signals::install();
     let mut status = run_once(arguments, &mut command, &mut output)?;
@@ -48,7 +51,7 @@ pub fn run(arguments: &Record) -> Result<u8> {
     }
     signals::restore();
     // The program's own status matters more than a fault in the summary.
-    if let Err(error) = summarise(output, &arguments.command[0]) {
+    if let Err(error) = summarise(output, || loading.why_nothing(&arguments.command[0])) {
         say(format!("error: {error:#}"));
     }
     Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(2) as u8)
@@ -73,7 +76,7 @@ fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> R
     Ok(status)
 }
 
-fn summarise(output: Output, program: &OsStr) -> Result<()> {
+fn summarise(output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {
     let path = output.finish()?;
     let capture = Capture::open(&path)?;
     let summary = {
@@ -85,7 +88,7 @@ fn summarise(output: Output, program: &OsStr) -> Result<()> {
             .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
     } else {
         if summary.processes.is_empty() {
-            platform::why_not_loaded(program).iter().for_each(say);
+            why_nothing().iter().for_each(say);
         } else {
             say(format!(
                 "no GPU work was recorded: {}",

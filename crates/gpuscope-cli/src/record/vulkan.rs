@@ -31,16 +31,21 @@ pub fn files() -> Vec<File> {
     vec![("libgpuscope_layer.so", LIBRARY.into()), ("gpuscope_layer.json", manifest.to_string().into_bytes().into())]
 }
 
-pub fn load_into(command: &mut Command, folder: &Path) {
-    // The loader ignores the additive variable when the other one is set.
-    let search = if std::env::var_os("VK_LAYER_PATH").is_some() { "VK_LAYER_PATH" } else { "VK_ADD_LAYER_PATH" };
-    prepend(command, search, folder);
-    // First is nearest to the program, so that a validation layer also checks what ours adds.
-    prepend(command, "VK_INSTANCE_LAYERS", NAME);
-}
+pub struct Loading;
 
-pub fn why_not_loaded(_program: &OsStr) -> Vec<String> {
-    [
+impl Loading {
+    pub fn arrange(command: &mut Command, folder: &Path) -> anyhow::Result<Self> {
+        // The loader ignores the additive variable when the other one is set.
+        let search = if std::env::var_os("VK_LAYER_PATH").is_some() { "VK_LAYER_PATH" } else { "VK_ADD_LAYER_PATH" };
+        prepend(command, search, folder);
+        // First is nearest to the program, so that a validation layer also checks what ours adds.
+        prepend(command, "VK_INSTANCE_LAYERS", NAME);
+        Ok(Self)
+    }
+
+    /// Why no process wrote to the capture.
+    pub fn why_nothing(&self, _program: &OsStr) -> Vec<String> {
+        [
         "the Vulkan layer was never loaded, so nothing was recorded. Likely causes:",
         "- The program did not use Vulkan. Many have an option to choose it.",
         "- It opened the driver without the Vulkan loader, or the loader is older than 1.3.210.",
@@ -50,4 +55,5 @@ pub fn why_not_loaded(_program: &OsStr) -> Vec<String> {
     ]
     .map(String::from)
     .into()
+    }
 }

@@ -85,7 +85,7 @@ impl Health {
         let mut warnings: Vec<String> = Vec::new();
         if intrusive {
             warnings.push(
-                "Intrusive: dispatches were kept apart to time each one, so they could not overlap and totals may be \
+                "Intrusive: commands were kept apart to time each one, so they could not overlap and totals may be \
                  longer than in a plain run."
                     .into(),
             );

@@ -118,6 +118,10 @@ pub fn run_round(
     Ok(Round { spans: Seen::finished(session), before, after })
 }
 
+pub fn workload_spans_per_compute_pass(_per_dispatch: bool) -> usize {
+    1
+}
+
 /// A few frames of labelled passes on the first device.
 pub fn run_workload() -> Result<()> {
     let gpu = Gpu::new(Instance::new()?, 0, false)?;

@@ -7,11 +7,13 @@ use crate::clock::{ClockPair, CpuTime};
 
 /// Reading a pair can enter the kernel, so the rate follows elapsed time and never the number of submissions.
 const INTERVAL_NS: u64 = 50_000_000;
+const SHORTEST_INTERVAL_NS: u64 = 20_000;
 const TRIES: usize = 3;
 
 /// Spaces out the clock pairs of one device. Threads may share it.
 #[derive(Debug, Default)]
 pub struct PairPacer {
+    first_pair: AtomicU64,
     last_pair: AtomicU64,
     last_work: AtomicU64,
 }
@@ -23,13 +25,18 @@ impl PairPacer {
         self.last_work.store(now.as_nanos(), Relaxed);
     }
 
-    /// Whether the caller should read a pair now. An idle device is left alone.
+    /// Whether the caller should read a pair now. An idle device is left alone. The first few pairs come at doubling
+    /// intervals, so that an unknown period is soon measured.
     #[inline]
     pub fn take_turn(&self, now: CpuTime) -> bool {
-        let (last, now) = (self.last_pair.load(Relaxed), now.as_nanos());
-        now >= last + INTERVAL_NS
+        let (first, last, now) = (self.first_pair.load(Relaxed), self.last_pair.load(Relaxed), now.as_nanos());
+        let due = now >= last + last.saturating_sub(first).clamp(SHORTEST_INTERVAL_NS, INTERVAL_NS)
             && self.last_work.load(Relaxed) >= last
-            && self.last_pair.compare_exchange(last, now, Relaxed, Relaxed).is_ok()
+            && self.last_pair.compare_exchange(last, now, Relaxed, Relaxed).is_ok();
+        if due && first == 0 {
+            self.first_pair.store(now, Relaxed);
+        }
+        due
     }
 
     /// The tightest of a fixed number of readings. Waiting for a good one could take for ever.

@@ -1,0 +1,133 @@
+//! Where the library meets the dynamic loader.
+
+use gpuscope::backend::injected::guard;
+use objc2_foundation::NSArray;
+use objc2_metal::MTLDevice;
+
+use crate::runtime::{Id, outside};
+use crate::{LOADED_VARIABLE, Object, devices};
+
+/// Touches no GPU: this runs in every process that the program starts.
+pub extern "C" fn on_load() {
+    guard(|| {
+        std::env::var_os(LOADED_VARIABLE).map(std::fs::File::create);
+        #[cfg(target_vendor = "apple")]
+        devices::hook_core_animation();
+    });
+}
+
+/// # Safety
+/// `create` gives a device or nil.
+pub unsafe fn one_device(create: impl FnOnce() -> Id) -> Id {
+    outside(create, |device| {
+        // SAFETY: the caller's promise.
+        unsafe { device.cast::<Object<dyn MTLDevice>>().as_ref() }.into_iter().for_each(devices::adopt)
+    })
+}
+
+/// # Safety
+/// `create` gives an array of devices or nil.
+pub unsafe fn all_devices(create: impl FnOnce() -> Id) -> Id {
+    outside(create, |list| {
+        // SAFETY: the caller's promise.
+        let list = unsafe { list.cast::<NSArray<Object<dyn MTLDevice>>>().as_ref() };
+        list.iter().flat_map(|list| list.to_vec()).for_each(|device| devices::adopt(&device));
+    })
+}
+
+#[cfg(target_os = "macos")]
+pub mod interpose {
+    use std::ffi::c_void;
+
+    use super::{Id, all_devices, one_device};
+
+    // Calls from the interposing library itself reach the real functions.
+    unsafe extern "C-unwind" {
+        fn MTLCreateSystemDefaultDevice() -> Id;
+        fn MTLCopyAllDevices() -> Id;
+        fn MTLCopyAllDevicesWithObserver(observer: *mut c_void, handler: *mut c_void) -> Id;
+    }
+
+    extern "C-unwind" fn default_device() -> Id {
+        // SAFETY: the function gives a device or nil.
+        unsafe { one_device(|| MTLCreateSystemDefaultDevice()) }
+    }
+
+    extern "C-unwind" fn devices() -> Id {
+        // SAFETY: the function gives an array of devices.
+        unsafe { all_devices(|| MTLCopyAllDevices()) }
+    }
+
+    unsafe extern "C-unwind" fn observed_devices(observer: *mut c_void, handler: *mut c_void) -> Id {
+        // SAFETY: these are the program's own arguments, and the function gives an array of devices.
+        unsafe { all_devices(|| MTLCopyAllDevicesWithObserver(observer, handler)) }
+    }
+
+    /// dyld reads each pair as a replacement and the function that it replaces.
+    #[repr(C)]
+    pub struct Table(
+        [unsafe extern "C-unwind" fn() -> Id; 4],
+        [unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id; 2],
+    );
+
+    pub const TABLE: Table = Table(
+        [default_device, MTLCreateSystemDefaultDevice, devices, MTLCopyAllDevices],
+        [observed_devices, MTLCopyAllDevicesWithObserver],
+    );
+}
+
+/// Calls the function of this name in the library after ours.
+///
+/// # Safety
+/// It takes no arguments and gives an object.
+#[cfg(gpuscope_standin)]
+pub unsafe fn call_next(name: &std::ffi::CStr) -> Id {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let next: Option<unsafe extern "C-unwind" fn() -> Id> =
+            std::mem::transmute(libc::dlsym(libc::RTLD_NEXT, name.as_ptr()));
+        next.map_or(std::ptr::null_mut(), |next| next())
+    }
+}
+
+/// Makes a shared library take effect when it is inserted.
+#[cfg(target_vendor = "apple")]
+#[macro_export]
+macro_rules! export {
+    () => {
+        #[used]
+        #[unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs")]
+        static ON_LOAD: extern "C" fn() = $crate::entry::on_load;
+
+        #[used]
+        #[unsafe(link_section = "__DATA,__interpose")]
+        static INTERPOSE: $crate::entry::interpose::Table = $crate::entry::interpose::TABLE;
+    };
+}
+
+/// Makes a shared library take effect when it is preloaded.
+#[cfg(gpuscope_standin)]
+#[macro_export]
+macro_rules! export {
+    () => {
+        #[used]
+        #[unsafe(link_section = ".init_array")]
+        static ON_LOAD: extern "C" fn() = $crate::entry::on_load;
+
+        #[unsafe(no_mangle)]
+        extern "C-unwind" fn MTLCreateSystemDefaultDevice() -> *mut std::ffi::c_void {
+            // SAFETY: the function gives a device or nil.
+            unsafe { $crate::entry::one_device(|| $crate::entry::call_next(c"MTLCreateSystemDefaultDevice")) }.cast()
+        }
+
+        #[unsafe(no_mangle)]
+        extern "C-unwind" fn MTLCopyAllDevices() -> *mut std::ffi::c_void {
+            // SAFETY: the function gives an array of devices.
+            unsafe { $crate::entry::all_devices(|| $crate::entry::call_next(c"MTLCopyAllDevices")) }.cast()
+        }
+    };
+}
+
+// Has the compiler check the exports, which otherwise only the carried library expands.
+#[cfg(all(test, target_os = "macos", clippy))]
+export!();

@@ -1,0 +1,209 @@
+//! Replacing Objective-C methods.
+//!
+//! A hook is added to the concrete class and never to an ancestor, which other classes share. Debug layers wrap objects
+//! in further objects, and drivers call their own methods, so one call of the program can reach hooks several times:
+//! only the outermost acts.
+
+use std::cell::Cell;
+use std::ffi::{CStr, c_char};
+use std::sync::LazyLock;
+
+use gpuscope::backend::injected::guard;
+use objc2::runtime::{AnyClass, AnyObject, Imp, Sel};
+use objc2::{Message, ffi};
+use parking_lot::RwLock;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub type Id = *mut AnyObject;
+
+/// A class and a selector. GCC's runtime has many selectors for one name, so the name's address stands for it.
+type Key = (usize, usize);
+
+#[derive(Default)]
+struct Replaced {
+    originals: FxHashMap<Key, Imp>,
+    /// Each class with the address of a list of hooks that it has been given.
+    done: FxHashSet<Key>,
+}
+
+static REPLACED: LazyLock<RwLock<Replaced>> = LazyLock::new(RwLock::default);
+
+thread_local! {
+    static INSIDE: Cell<bool> = const { Cell::new(false) };
+    /// The object whose original method is running, and where that method was found.
+    static RUNNING: Cell<(usize, Key)> = const { Cell::new((0, (0, 0))) };
+}
+
+fn key(class: &AnyClass, selector: Sel) -> Key {
+    (std::ptr::from_ref(class).addr(), selector.name().as_ptr().addr())
+}
+
+pub fn address<T: ?Sized>(object: &T) -> usize {
+    std::ptr::from_ref(object).addr()
+}
+
+pub fn id<T: Message + ?Sized>(object: &T) -> Id {
+    std::ptr::from_ref(object).cast_mut().cast()
+}
+
+/// Restores a thread-local value, also when an Objective-C exception passes.
+struct Restore<T: Copy + 'static>(&'static std::thread::LocalKey<Cell<T>>, T);
+
+impl<T: Copy> Drop for Restore<T> {
+    fn drop(&mut self) {
+        self.0.set(self.1);
+    }
+}
+
+/// Runs `work` with hooks turned off on this thread. `None`, without running it, if they already were.
+pub fn as_outermost<T>(work: impl FnOnce() -> T) -> Option<T> {
+    (!INSIDE.replace(true)).then(|| {
+        let _restore = Restore(&INSIDE, false);
+        work()
+    })
+}
+
+/// Makes a call, and shows its result to `after` if the call came from the program.
+pub fn outside(call: impl FnOnce() -> Id, after: impl FnOnce(Id)) -> Id {
+    let outermost = !INSIDE.replace(true);
+    let _restore = Restore(&INSIDE, !outermost);
+    let result = call();
+    if outermost {
+        guard(|| after(result));
+    }
+    result
+}
+
+/// Gives `call` the method that a hook replaced for this object.
+///
+/// # Safety
+/// `object` is alive, and a hook for `selector` has been called on it or on another object of its class.
+pub unsafe fn with_original<T>(object: Id, selector: Sel, call: impl FnOnce(Imp) -> T) -> T {
+    // SAFETY: the caller's promise.
+    let classes = std::iter::successors(Some(unsafe { &*object }.class()), |class| class.superclass());
+    let (running_on, (found_in, running)) = RUNNING.get();
+    let mut keys = classes.map(|class| key(class, selector));
+    // The same message again, from inside the method, is a call to `super`.
+    if running_on == object.addr()
+        && running == selector.name().as_ptr().addr()
+        && keys.clone().skip_while(|key| key.0 != found_in).skip(1).any(is_replaced)
+    {
+        keys.find(|key| key.0 == found_in);
+    }
+    let replaced = REPLACED.read();
+    let (place, original) = keys
+        .find_map(|key| Some((key, *replaced.originals.get(&key)?)))
+        .expect("a hook is reached only where it was put");
+    drop(replaced);
+    let _restore = Restore(&RUNNING, RUNNING.replace((object.addr(), place)));
+    call(original)
+}
+
+fn is_replaced(key: Key) -> bool {
+    REPLACED.read().originals.contains_key(&key)
+}
+
+/// A selector's name, and the function that takes its place.
+pub type Hook = (&'static CStr, Imp);
+
+/// Gives `class` those of `hooks` that it responds to, and then what `more` finds. Does so once.
+pub fn install(class: &AnyClass, hooks: &'static [Hook], more: impl FnOnce() -> Vec<(Sel, Imp)>) {
+    let mark = (address(class), hooks.as_ptr().addr());
+    if REPLACED.read().done.contains(&mark) {
+        return;
+    }
+    // Looking a method up can run `+initialize`, so no lock is held yet.
+    let wanted = hooks.iter().map(|(name, hook)| (Sel::register(name), *hook)).chain(more());
+    let found: Vec<_> =
+        wanted.filter_map(|(selector, hook)| Some((selector, hook, class.instance_method(selector)?))).collect();
+    let mut replaced = REPLACED.write();
+    for (selector, hook, method) in found {
+        let original = method.implementation();
+        if original as usize != hook as usize && !replaced.originals.contains_key(&key(class, selector)) {
+            replaced.originals.insert(key(class, selector), original);
+            // SAFETY: the hook has the method's signature. On an inherited method this adds an override.
+            unsafe {
+                ffi::class_replaceMethod(
+                    std::ptr::from_ref(class).cast_mut(),
+                    selector,
+                    hook,
+                    ffi::method_getTypeEncoding(method),
+                )
+            };
+        }
+    }
+    replaced.done.insert(mark);
+}
+
+/// Installs hooks on the class of an object, if there is one.
+pub fn follow(object: Id, hooks: &'static [Hook]) {
+    // SAFETY: callers pass what Metal has just returned.
+    unsafe { object.as_ref() }.into_iter().for_each(|object| install(object.class(), hooks, Vec::new));
+}
+
+/// Every method of `class` and its ancestors, but for the root class's, with its type encoding.
+pub fn methods(class: &AnyClass) -> Vec<(Sel, String)> {
+    let classes =
+        std::iter::successors(Some(class), |class| class.superclass()).filter(|class| class.superclass().is_some());
+    let describe = |method: &&objc2::runtime::Method| {
+        // SAFETY: the runtime gives a terminated string or null.
+        let encoding = unsafe {
+            (ffi::method_getTypeEncoding(*method) as *const c_char).as_ref().map(|start| CStr::from_ptr(start))
+        };
+        (method.name(), encoding.unwrap_or_default().to_string_lossy().into())
+    };
+    classes.flat_map(|class| class.instance_methods().iter().map(describe).collect::<Vec<_>>()).collect()
+}
+
+/// Declares a list of hooks. A body runs only for the program's own calls; in it `$this` is the receiver, and
+/// `$original(object, arguments...)` calls the replaced method.
+macro_rules! hooks {
+    ($list:ident, $this:ident $original:ident;
+        $($selector:literal ($($parameter:ident: $type:ty),*) $(-> $output:ty)? = $body:expr;)*) => {
+        static $list: &[$crate::runtime::Hook] = &[$({
+            unsafe extern "C-unwind" fn hook(
+                $this: $crate::runtime::Id,
+                selector: objc2::runtime::Sel
+                $(, $parameter: $type)*
+            ) $(-> $output)? {
+                type Method = unsafe extern "C-unwind" fn($crate::runtime::Id, objc2::runtime::Sel $(, $type)*) $(-> $output)?;
+                // SAFETY: this hook replaced a method of this signature, and callers pass arguments that are valid for it.
+                let $original = |object, $($parameter: $type),*| unsafe {
+                    $crate::runtime::with_original(object, selector, |original| {
+                        std::mem::transmute::<objc2::runtime::Imp, Method>(original)(object, selector $(, $parameter)*)
+                    })
+                };
+                $crate::runtime::as_outermost(|| $body).unwrap_or_else(|| $original($this $(, $parameter)*))
+            }
+            // SAFETY: the runtime calls it with the signature of the method that it replaces.
+            ($selector, unsafe { std::mem::transmute::<*const (), objc2::runtime::Imp>(hook as *const ()) })
+        }),*];
+    };
+}
+
+pub(crate) use hooks;
+
+/// Shows a call's result to `after`, which must not disturb the program.
+pub fn then(result: Id, after: impl FnOnce(Id)) -> Id {
+    if !result.is_null() {
+        guard(|| after(result));
+    }
+    result
+}
+
+/// Borrows a receiver or an argument as the type that the method's signature gives it.
+///
+/// # Safety
+/// `object` is nil or a live `T`.
+pub unsafe fn typed<'a, T: Message>(object: Id) -> Option<&'a T> {
+    // SAFETY: the caller's promise.
+    unsafe { object.cast::<T>().as_ref() }
+}
+
+/// An object's `label`, if it has one that is not empty.
+pub fn label_of(object: Id) -> Option<String> {
+    // SAFETY: callers pass nil or a live Metal object, and all of those have this property.
+    let label: Option<objc2::rc::Retained<objc2_foundation::NSString>> =
+        unsafe { objc2::msg_send![object.as_ref()?, label] };
+    label.map(|label| label.to_string()).filter(|label| !label.is_empty())
+}

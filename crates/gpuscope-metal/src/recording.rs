@@ -1,0 +1,181 @@
+//! Passes of a classic command buffer.
+
+use std::ops::Deref;
+
+use objc2::Message;
+use objc2::rc::Retained;
+use objc2_metal::*;
+
+use crate::flight::Journal;
+use crate::pass::{Attachments, Opened};
+use crate::resolve::is_committed;
+use crate::{Encoder, Object, PassDescriptor};
+
+/// Measures the passes of one command buffer, from [`Profiler::record`](crate::Profiler::record).
+///
+/// End it with [`Self::commit`], or drop it just before you commit. The command buffer gets a span under its label.
+pub struct Recording<'a> {
+    commands: &'a Object<dyn MTLCommandBuffer>,
+    /// Absent while the session is disabled.
+    journal: Option<Journal>,
+}
+
+impl<'a> Recording<'a> {
+    #[inline]
+    pub(crate) fn new(commands: &'a Object<dyn MTLCommandBuffer>, journal: Option<Journal>) -> Self {
+        Self { commands, journal }
+    }
+
+    /// Makes a measured encoder from your descriptor, which is left as it was. `None` if Metal makes none.
+    pub fn pass<D: PassDescriptor>(&mut self, name: &str, descriptor: &D) -> Option<Pass<'_, D::Encoder>> {
+        let commands = self.commands;
+        let attached = self.attach(name, descriptor);
+        Some(attached.adopt(&*descriptor.encoder(commands)?))
+    }
+
+    /// Makes a measured compute encoder with this dispatch type.
+    pub fn compute_pass(
+        &mut self,
+        name: &str,
+        dispatch_type: MTLDispatchType,
+    ) -> Option<Pass<'_, Object<dyn MTLComputeCommandEncoder>>> {
+        if self.journal.is_none() {
+            return Some(Pass {
+                encoder: self.commands.computeCommandEncoderWithDispatchType(dispatch_type)?,
+                open: None,
+            });
+        }
+        let descriptor = MTLComputePassDescriptor::new();
+        descriptor.setDispatchType(dispatch_type);
+        self.pass(name, &*descriptor)
+    }
+
+    /// Makes a measured blit encoder.
+    pub fn blit_pass(&mut self, name: &str) -> Option<Pass<'_, Object<dyn MTLBlitCommandEncoder>>> {
+        if self.journal.is_none() {
+            return Some(Pass { encoder: self.commands.blitCommandEncoder()?, open: None });
+        }
+        self.pass(name, &*MTLBlitPassDescriptor::new())
+    }
+
+    /// Prepares your descriptor for an encoder that you make yourself, while the result lives. Attachments of your own
+    /// are left alone.
+    pub fn attach<'r, 'd, D: PassDescriptor>(&'r mut self, name: &str, descriptor: &'d D) -> Attached<'r, 'd, D> {
+        let mut attachments = Attachments::default();
+        let open = self.journal.as_mut().map(|journal| {
+            let opened = journal.open(D::KIND, journal.label(name));
+            attachments = journal.attach(opened, descriptor);
+            (journal, opened)
+        });
+        Attached { descriptor, attachments, open }
+    }
+
+    /// Gives the passes that `record` adds a common span, from the first start to the last end, and a common path.
+    pub fn scope<T>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> T) -> T {
+        self.begin_scope(name);
+        let result = record(self);
+        self.end_scope();
+        result
+    }
+
+    /// Opens a scope inside any that are open.
+    #[inline]
+    pub fn begin_scope(&mut self, name: &str) {
+        self.journal.iter_mut().for_each(|journal| journal.begin_scope(name));
+    }
+
+    /// Closes the innermost scope, if there is one.
+    #[inline]
+    pub fn end_scope(&mut self) {
+        self.journal.iter_mut().for_each(Journal::end_scope);
+    }
+
+    /// Ends the recording and commits the command buffer.
+    pub fn commit(self) {
+        let commands = self.commands;
+        drop(self);
+        commands.commit();
+    }
+}
+
+impl Drop for Recording<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(journal) = self.journal.take() {
+            let label = self.commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
+            journal.finish(label.as_deref(), is_committed(self.commands));
+        }
+    }
+}
+
+/// A descriptor that will have its pass measured, from [`Recording::attach`]. Dropping this restores the descriptor.
+#[must_use = "make the encoder while this lives"]
+pub struct Attached<'r, 'd, D: PassDescriptor> {
+    descriptor: &'d D,
+    attachments: Attachments,
+    open: Option<(&'r mut Journal, Opened)>,
+}
+
+impl<'r, D: PassDescriptor> Attached<'r, '_, D> {
+    /// Takes over the ending of the encoder that you made. Without this, a device that samples only inside encoders
+    /// cannot measure the pass.
+    pub fn adopt<E: Encoder>(mut self, encoder: &E) -> Pass<'r, E> {
+        let mut open = self.open.take();
+        open.iter_mut().for_each(|(journal, opened)| journal.sample_start(*opened, encoder));
+        Pass { encoder: Message::retain(encoder), open }
+    }
+}
+
+impl<D: PassDescriptor> Drop for Attached<'_, '_, D> {
+    fn drop(&mut self) {
+        self.attachments.remove_from(self.descriptor);
+    }
+}
+
+/// An encoder that is being measured. Use it as the encoder; it ends with [`Self::end`] or when it is dropped.
+pub struct Pass<'r, E: Encoder> {
+    encoder: Retained<E>,
+    open: Option<(&'r mut Journal, Opened)>,
+}
+
+impl<E: Encoder> Pass<'_, E> {
+    /// Ends the encoder.
+    pub fn end(self) {}
+
+    /// The same as [`Self::end`], so that code which already ends its encoder does not end it twice.
+    #[allow(non_snake_case, reason = "it stands in front of Metal's method")]
+    pub fn endEncoding(self) {}
+}
+
+impl<E: Encoder> Deref for Pass<'_, E> {
+    type Target = E;
+
+    fn deref(&self) -> &E {
+        &self.encoder
+    }
+}
+
+impl<E: Encoder> Drop for Pass<'_, E> {
+    fn drop(&mut self) {
+        self.open.iter_mut().for_each(|(journal, opened)| journal.sample_end(*opened, &*self.encoder));
+        self.encoder.endEncoding();
+    }
+}
+
+impl std::fmt::Debug for Recording<'_> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Recording").finish_non_exhaustive()
+    }
+}
+
+impl<D: PassDescriptor> std::fmt::Debug for Attached<'_, '_, D> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Attached").finish_non_exhaustive()
+    }
+}
+
+impl<E: Encoder> std::fmt::Debug for Pass<'_, E> {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_struct("Pass").finish_non_exhaustive()
+    }
+}

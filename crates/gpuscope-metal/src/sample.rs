@@ -1,0 +1,196 @@
+//! Taking samples: at the boundaries of a pass, or among its commands.
+
+use gpuscope::Kind;
+use gpuscope::counters::SamplingPoint;
+use objc2::Message;
+use objc2::rc::Retained;
+use objc2_foundation::NSRange;
+use objc2_metal::*;
+
+use crate::create::AnyBuffer;
+use crate::sealed::Sealed;
+use crate::{Error, Object, Sample, SampleBuffer, Storage};
+
+type RawBuffer = Object<dyn MTLCounterSampleBuffer>;
+
+/// A descriptor for a render, compute, blit, resource-state or acceleration-structure pass.
+pub trait PassDescriptor: Sealed + Message {
+    /// Where each sample goes, or `None` for none: start and end; for a render pass, vertex start, vertex end,
+    /// fragment start and fragment end.
+    type Indices: AsRef<[Option<usize>]>;
+    /// The encoder that it makes.
+    type Encoder: Encoder;
+
+    #[doc(hidden)]
+    const KIND: Kind;
+    #[doc(hidden)]
+    fn encoder(&self, commands: &Object<dyn MTLCommandBuffer>) -> Option<Retained<Self::Encoder>>;
+
+    /// The buffer in an attachment, after putting `new` there if it is given. Missing indices are not sampled.
+    ///
+    /// # Safety
+    /// The device has that attachment and samples at stage boundaries, and the indices are within the buffer.
+    #[doc(hidden)]
+    unsafe fn attachment(
+        &self,
+        at: usize,
+        new: Option<(Option<&RawBuffer>, &[Option<usize>])>,
+    ) -> Option<Retained<RawBuffer>>;
+}
+
+macro_rules! pass_descriptor {
+    ($type:ident, $kind:ident, $encoder:ident, $make:ident, $count:literal: $($setter:ident)*) => {
+        impl Sealed for $type {}
+
+        impl PassDescriptor for $type {
+            type Indices = [Option<usize>; $count];
+            type Encoder = Object<dyn $encoder>;
+            const KIND: Kind = Kind::$kind;
+
+            fn encoder(&self, commands: &Object<dyn MTLCommandBuffer>) -> Option<Retained<Self::Encoder>> {
+                commands.$make(self).into()
+            }
+
+            unsafe fn attachment(
+                &self,
+                at: usize,
+                new: Option<(Option<&RawBuffer>, &[Option<usize>])>,
+            ) -> Option<Retained<RawBuffer>> {
+                // SAFETY: the caller's promise.
+                let attachment = unsafe { self.sampleBufferAttachments().objectAtIndexedSubscript(at) };
+                let Some((buffer, indices)) = new else { return attachment.sampleBuffer() };
+                let mut indices = indices.iter().copied();
+                attachment.setSampleBuffer(buffer);
+                // SAFETY: the caller's promise.
+                unsafe { $(attachment.$setter(indices.next().flatten().unwrap_or(MTLCounterDontSample));)* }
+                None
+            }
+        }
+    };
+}
+
+pass_descriptor!(MTLRenderPassDescriptor, Render, MTLRenderCommandEncoder, renderCommandEncoderWithDescriptor, 4:
+    setStartOfVertexSampleIndex setEndOfVertexSampleIndex setStartOfFragmentSampleIndex setEndOfFragmentSampleIndex);
+pass_descriptor!(MTLComputePassDescriptor, Compute, MTLComputeCommandEncoder, computeCommandEncoderWithDescriptor, 2:
+    setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+pass_descriptor!(MTLBlitPassDescriptor, Blit, MTLBlitCommandEncoder, blitCommandEncoderWithDescriptor, 2:
+    setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+pass_descriptor!(MTLResourceStatePassDescriptor, Blit, MTLResourceStateCommandEncoder,
+    resourceStateCommandEncoderWithDescriptor, 2: setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+pass_descriptor!(MTLAccelerationStructurePassDescriptor, Compute, MTLAccelerationStructureCommandEncoder,
+    accelerationStructureCommandEncoderWithDescriptor, 2: setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+
+/// A command encoder. Render, compute and blit encoders can sample among their commands on some devices.
+pub trait Encoder: Sealed + Message + MTLCommandEncoder {
+    /// The point that the device must support; `None` if no device is known to.
+    #[doc(hidden)]
+    const POINT: Option<SamplingPoint> = None;
+
+    /// # Safety
+    /// The device supports `POINT`, and `index` is within `buffer`.
+    #[doc(hidden)]
+    unsafe fn sample(&self, _buffer: &RawBuffer, _index: usize, _barrier: bool) {}
+
+    /// Gives an encoder some work if it is a blit encoder.
+    #[doc(hidden)]
+    fn fill(&self, _scratch: &Object<dyn MTLBuffer>) {}
+}
+
+macro_rules! encoder {
+    ($protocol:ident $(, $point:ident $(, $extra:item)?)?) => {
+        impl Sealed for Object<dyn $protocol> {}
+
+        impl Encoder for Object<dyn $protocol> {
+            $(
+                const POINT: Option<SamplingPoint> = Some(SamplingPoint::$point);
+
+                unsafe fn sample(&self, buffer: &RawBuffer, index: usize, barrier: bool) {
+                    // SAFETY: the caller's promise.
+                    unsafe { self.sampleCountersInBuffer_atSampleIndex_withBarrier(buffer, index, barrier) };
+                }
+
+                $($extra)?
+            )?
+        }
+    };
+}
+
+encoder!(MTLRenderCommandEncoder, Draw);
+encoder!(MTLComputeCommandEncoder, Dispatch);
+encoder!(
+    MTLBlitCommandEncoder,
+    Blit,
+    fn fill(&self, scratch: &Object<dyn MTLBuffer>) {
+        self.fillBuffer_range_value(scratch, NSRange::new(0, 4), 0);
+    }
+);
+encoder!(MTLParallelRenderCommandEncoder);
+encoder!(MTLResourceStateCommandEncoder);
+encoder!(MTLAccelerationStructureCommandEncoder);
+
+/// Whether a sample waits for the earlier commands of its encoder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Barrier {
+    /// It waits: repeatable, at some cost.
+    Wait,
+    /// It does not.
+    None,
+}
+
+impl AnyBuffer {
+    pub(crate) fn attach<D: PassDescriptor>(&self, descriptor: &D, indices: &[Option<usize>]) -> Result<usize, Error> {
+        if !self.counters.supports(SamplingPoint::Stage) {
+            return Err(Error::UnsupportedPoint(SamplingPoint::Stage));
+        }
+        indices.iter().flatten().try_for_each(|index| self.check_index(*index))?;
+        if D::KIND == Kind::Blit && matches!(indices, [Some(_), None]) {
+            return Err(Error::StartWithoutEnd);
+        }
+        // SAFETY: the device has these attachments.
+        let free = (0..self.counters.attachments).find(|at| unsafe { descriptor.attachment(*at, None) }.is_none());
+        let free = free.ok_or(Error::NoFreeAttachment(self.counters.attachments))?;
+        // SAFETY: all was checked above.
+        unsafe { descriptor.attachment(free, Some((Some(&self.raw), indices))) };
+        Ok(free)
+    }
+
+    pub(crate) fn sample<E: Encoder>(&self, encoder: &E, index: usize, barrier: Barrier) -> Result<(), Error> {
+        if !E::POINT.is_some_and(|point| self.counters.supports(point)) {
+            return Err(Error::UnsupportedPoint(E::POINT.unwrap_or(SamplingPoint::Dispatch)));
+        }
+        self.check_index(index)?;
+        if self.counters.quirks.blit_needs_work && E::POINT == Some(SamplingPoint::Blit) {
+            encoder
+                .fill(self.counters.scratch().ok_or_else(|| Error::Internal("no memory for a small buffer".into()))?);
+        }
+        // SAFETY: both were checked above.
+        unsafe { encoder.sample(&self.raw, index, barrier == Barrier::Wait) };
+        Ok(())
+    }
+}
+
+impl<T: Sample, S: Storage> SampleBuffer<T, S> {
+    /// Has a pass sample at its stage boundaries, through the first attachment that is free, and returns which that
+    /// is. Call it before the encoder is made.
+    pub fn attach<D: PassDescriptor>(&self, descriptor: &D, indices: D::Indices) -> Result<usize, Error> {
+        self.any.attach(descriptor, indices.as_ref())
+    }
+
+    /// Takes this buffer off a descriptor that is to be used again. A descriptor keeps its buffers alive.
+    pub fn detach<D: PassDescriptor>(&self, descriptor: &D) {
+        for at in (0..self.any.counters.attachments).filter(|_| self.any.counters.supports(SamplingPoint::Stage)) {
+            // SAFETY: the device has these attachments, and no index is set.
+            unsafe {
+                if descriptor.attachment(at, None).is_some_and(|attached| std::ptr::eq(&*attached, self.raw())) {
+                    descriptor.attachment(at, Some((None, &[])));
+                }
+            }
+        }
+    }
+
+    /// Samples between two draws, dispatches or copies.
+    pub fn sample<E: Encoder>(&self, encoder: &E, index: usize, barrier: Barrier) -> Result<(), Error> {
+        self.any.check_device(&encoder.device())?;
+        self.any.sample(encoder, index, barrier)
+    }
+}

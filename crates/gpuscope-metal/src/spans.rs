@@ -1,0 +1,114 @@
+//! Turns a completed command buffer's samples into spans.
+
+use gpuscope::backend::{Batch, RawSpan};
+use gpuscope::{Kind, Method, Status};
+
+use crate::flight::{Outcome, Sent};
+use crate::pass::{Item, Samples, Slot};
+use crate::resolve::{checked, fields};
+
+type Stamp = Result<u64, Status>;
+
+/// Working memory, kept between command buffers.
+#[derive(Default)]
+pub(crate) struct Reader {
+    words: Vec<u64>,
+    /// Where each part's words begin.
+    starts: Vec<Result<usize, Status>>,
+    /// Each item's own span.
+    spans: Vec<RawSpan>,
+    pub batch: Batch,
+}
+
+impl Reader {
+    /// Fills `batch`. Returns whether the buffer was sampled and every sample was zero.
+    pub fn read(&mut self, sent: &Sent, outcome: Outcome) -> bool {
+        let contents = &sent.contents;
+        self.words.clear();
+        self.starts.clear();
+        self.spans.clear();
+        for part in &contents.parts {
+            let start = self.words.len();
+            let mut read = || contents.pools.read(part, &mut self.words).map_err(|_| Status::ErrorValue);
+            self.starts.push(outcome.failure.map_or_else(&mut read, Err).map(|()| start));
+        }
+        let window = outcome.window.ok_or(outcome.failure.unwrap_or(Status::NotWritten));
+        let (start, end) = (window.map(|(start, _)| start.as_nanos()), window.map(|(_, end)| end.as_nanos()));
+        let whole = RawSpan::new(sent.label, Kind::CommandBuffer, Method::CommandBufferTime, start, end);
+        self.batch.push(whole);
+
+        let passes = contents.items.iter().filter(|item| !matches!(item.samples, Samples::Hull(_))).count();
+        for item in &contents.items {
+            let span = |kind, method, [start, end]: [Stamp; 2]| RawSpan::new(item.label, kind, method, start, end);
+            let (own, stages) = match item.samples {
+                Samples::Stages(slot) => {
+                    let [a, b, c, d] = self.stamps(sent, slot);
+                    let stage = |kind, ends| span(kind, Method::StageBoundary, ends);
+                    (stage(item.kind, [a, d]), Some([stage(Kind::Vertex, [a, b]), stage(Kind::Fragment, [c, d])]))
+                }
+                Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
+                Samples::Hull(first) => (hull(item, &self.spans[first..]), None),
+                // The last resort, and only right where the command buffer holds nothing else.
+                Samples::Missing(Status::Unsupported) if passes == 1 => {
+                    (span(item.kind, whole.method, [start, end]), None)
+                }
+                Samples::Missing(status) => (RawSpan::unmeasured(item.label, item.kind, status), None),
+            };
+            self.spans.push(own);
+            self.batch.push(own);
+            if own.status == Status::Ok && own.start != 0 && own.end != 0 {
+                item.counts.into_iter().flatten().for_each(|slot| self.add_counts(sent, slot));
+            }
+            stages.into_iter().flatten().for_each(|stage| self.batch.push(stage));
+        }
+        !self.words.is_empty() && self.words.iter().all(|word| *word == 0)
+    }
+
+    /// Slots cannot be reset, so a sample that was not written shows what the slot held last time.
+    #[inline]
+    fn stamps<const N: usize>(&self, sent: &Sent, slot: Slot) -> [Stamp; N] {
+        let part = &sent.contents.parts[slot.part];
+        let history = &sent.contents.pools.page(part).history;
+        std::array::from_fn(|at| {
+            history.check(
+                part.block.first_slot() + (slot.offset + at) as u32,
+                self.words[self.starts[slot.part]? + slot.offset + at],
+            )
+        })
+    }
+
+    /// Counters are taken to be running totals, so a pass's share is the difference of two samples.
+    fn add_counts(&mut self, sent: &Sent, slot: Slot) {
+        let (Ok(start), fields) = (self.starts[slot.part], fields(sent.contents.parts[slot.part].lane.set())) else {
+            return;
+        };
+        let (before, after) = self.words[start + slot.offset * fields.len()..].split_at(fields.len());
+        for ((counter, _), (before, after)) in fields.iter().zip(before.iter().zip(after)) {
+            if let (Ok(before), Ok(after)) = (checked(*before), checked(*after))
+                && after >= before
+            {
+                self.batch.set_counter(*counter, after - before);
+            }
+        }
+    }
+}
+
+/// A scope is measured only if every pass in it is. A pass with no work, which writes nothing, does not count.
+fn hull(scope: &Item, inner: &[RawSpan]) -> RawSpan {
+    let mut hull: Option<RawSpan> = None;
+    for span in inner
+        .iter()
+        .filter(|span| span.kind != Kind::Scope && (span.status, span.start, span.end) != (Status::Ok, 0, 0))
+    {
+        let own = RawSpan::sampled(scope.label, scope.kind, span.method, span.start, span.end);
+        if span.status != Status::Ok {
+            return RawSpan::unmeasured(scope.label, scope.kind, span.status);
+        } else if span.start == 0 || span.end == u64::MAX || span.end < span.start {
+            // The checks on reading give this the same status as the pass.
+            return own;
+        }
+        let hull = hull.get_or_insert(own);
+        (hull.start, hull.end) = (hull.start.min(span.start), hull.end.max(span.end));
+    }
+    hull.unwrap_or(RawSpan::unmeasured(scope.label, scope.kind, Status::NotWritten))
+}

@@ -1,0 +1,76 @@
+//! Clippy for Apple targets, from any system.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::{Context, Result};
+
+use crate::setup;
+use crate::shell::{self, Run, command};
+
+const MAC_CRATES: &str = "-p gpuscope -p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-report -p gpuscope-selftest \
+    -p gpuscope-cli -p gpuscope-vulkan -p gpuscope-wgpu -p gpuscope-metal-tests -p gpuscope-tool-tests --all-targets --all-features";
+
+pub fn clippy() -> Result<()> {
+    for (target, crates) in [("aarch64-apple-darwin", MAC_CRATES), ("aarch64-apple-ios", "-p gpuscope-metal")] {
+        let has_target = || {
+            command("rustc", "--print target-libdir --target")
+                .arg(target)
+                .text()
+                .is_ok_and(|path| Path::new(path.trim()).exists())
+        };
+        let by_rustup = has_target() || command("rustup", "target add").arg(target).text().is_ok();
+        let mut clippy = if by_rustup { shell::cargo("clippy") } else { debian_clippy()? };
+        clippy.args(["--target", target]).args(crates.split_whitespace()).args(["--", "-D", "warnings"]).run()?;
+    }
+    Ok(())
+}
+
+/// Where rustup cannot download a target, Debian's packages have a compiler with its library's source. They are
+/// unpacked under `target`, not installed.
+fn debian_clippy() -> Result<Command> {
+    let folder = setup::tools().join("rustc-web");
+    if !folder.join("ready").exists() {
+        fs::create_dir_all(&folder)?;
+        setup::apt("update")?.run()?;
+        let dependency = |package: &str, prefix: &str| {
+            let listing = command("apt-cache", "depends").arg(package).text()?;
+            let mut names = listing.lines().filter_map(|line| line.trim().strip_prefix("Depends: "));
+            names
+                .find(|name| name.starts_with(prefix))
+                .map(String::from)
+                .with_context(|| format!("{package} needs no {prefix}"))
+        };
+        let library = dependency("rust-web-clippy", "libstd-rust-web-1")?;
+        let llvm = dependency(&library, "libllvm")?;
+        command("apt-get", "-qq download rustc-web rust-web-src rust-web-clippy libstd-rust-web-dev")
+            .args([library, llvm])
+            .current_dir(&folder)
+            .text()?;
+        for package in fs::read_dir(&folder)?
+            .flatten()
+            .map(|entry| entry.path())
+            .filter(|path| path.extension().is_some_and(|end| end == "deb"))
+        {
+            command("dpkg", "-x").arg(&package).arg(&folder).text()?;
+            fs::remove_file(package)?;
+        }
+        fs::write(folder.join("ready"), "")?;
+    }
+    let (programs, libraries) = (folder.join("usr/bin"), folder.join("usr/lib"));
+    let path = std::env::join_paths(
+        [programs.clone()].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())),
+    )?;
+    let mut clippy = command(programs.join("cargo-clippy"), "clippy -Zbuild-std=std");
+    clippy
+        .env("PATH", path)
+        .env("RUSTC", programs.join("rustc"))
+        .env("RUSTC_BOOTSTRAP", "1")
+        .env("CARGO_TARGET_DIR", shell::target().join("apple"));
+    clippy.env(
+        "LD_LIBRARY_PATH",
+        std::env::join_paths([libraries.join(format!("{}-linux-gnu", std::env::consts::ARCH)), libraries])?,
+    );
+    Ok(clippy)
+}

@@ -1,0 +1,89 @@
+//! Installs what is missing: system packages with apt, the rest under `target/tools`.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use anyhow::{Result, bail};
+
+use crate::shell::{Run, command, root, write_if_changed};
+
+/// Chromium brings SwiftShader.
+pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools vulkan-validationlayers xvfb xauth chromium";
+pub const PROGRAMS: &str = "ffmpeg mpv";
+pub const OBJECTIVE_C: &str = "make gobjc libgnustep-base-dev";
+
+pub fn tools() -> PathBuf {
+    root().join("target/tools")
+}
+
+pub fn apt(arguments: &str) -> Result<Command> {
+    let is_root = command("id", "-u").text()?.trim() == "0";
+    let line = format!("DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300 {arguments}");
+    let mut apt = if is_root { command("env", &line) } else { command("sudo", &format!("env {line}")) };
+    // Standard output is kept for results.
+    apt.stdout(std::io::stderr());
+    Ok(apt)
+}
+
+/// Debian's names, separated by spaces.
+pub fn packages(names: &str) -> Result<()> {
+    if command("dpkg-query", "--version").text().is_err() {
+        eprintln!("This system has no apt, so nothing is installed for you. On Debian the packages would be: {names}");
+        return Ok(());
+    }
+    let is_installed = |name: &&str| {
+        command("dpkg-query", "-W -f ${db:Status-Status}").arg(name).text().is_ok_and(|status| status == "installed")
+    };
+    let missing: Vec<&str> = names.split_whitespace().filter(|name| !is_installed(name)).collect();
+    if missing.is_empty() {
+        return Ok(());
+    }
+    eprintln!("Installing system packages: {}", missing.join(", "));
+    apt("update")?.run()?;
+    apt("install -y --no-install-recommends")?.args(missing).run()
+}
+
+/// Installs from a list in the repository, unless that was done with the same list.
+fn once(list: &str, install: impl FnOnce() -> Result<()>) -> Result<()> {
+    let (wanted, stamp) = (std::fs::read_to_string(root().join(list))?, tools().join(list.replace('/', "-")));
+    if std::fs::read_to_string(&stamp).ok().as_ref() != Some(&wanted) {
+        install()?;
+        write_if_changed(&stamp, &wanted)?;
+    }
+    Ok(())
+}
+
+pub fn python() -> Result<()> {
+    if command("python3", "-m pip --version").text().is_err() {
+        packages("python3 python3-pip")?;
+    }
+    let mut pip = command("python3", "-m pip install --quiet --upgrade -r tests/requirements.txt --target");
+    once("tests/requirements.txt", || pip.arg(tools().join("python")).stdout(std::io::stderr()).run())
+}
+
+pub fn node() -> Result<()> {
+    if command("npm", "--version").text().is_err() {
+        packages("nodejs npm")?;
+    }
+    if !root().join("node_modules").exists() {
+        let _ = std::fs::remove_file(tools().join("package.json"));
+    }
+    once("package.json", || {
+        command("npm", "install --no-audit --no-fund --no-package-lock --ignore-scripts")
+            .stdout(std::io::stderr())
+            .run()
+    })
+}
+
+/// Chromium, and Perfetto's trace processor.
+pub fn viewers() -> Result<()> {
+    packages("chromium")?;
+    python().and_then(|()| node())
+}
+
+pub fn component(name: &str, probe: &str) -> Result<()> {
+    if crate::shell::cargo(probe).text().is_err() && command("rustup", "component add").arg(name).run().is_err() {
+        bail!("{name} is missing. Install it with `rustup component add {name}`");
+    }
+    Ok(())
+}

@@ -1,0 +1,129 @@
+//! The test suites.
+
+use std::time::Instant;
+
+use anyhow::{Result, bail};
+use clap::ValueEnum;
+
+use crate::shell::{self, Run, cargo, command};
+use crate::{apple, install, setup, standin};
+
+/// Built together every time, so that Cargo picks the same features and builds nothing twice.
+const EVERYTHING: &str = "--workspace --all-features";
+const METAL: &str =
+    "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Suite {
+    /// rustfmt, clippy, rustdoc, and the linters and type checker for JavaScript and Python
+    Lint,
+    /// Clocks, captures, reports and the command line, with no GPU
+    Core,
+    /// The Vulkan library and layer on lavapipe and SwiftShader, real programs, and faults
+    Vulkan,
+    /// wgpu 30 and 31 on both drivers
+    Wgpu,
+    /// The Metal library: against the stand-in, or on a Mac against its device
+    Metal,
+    /// `gpuscope record` on Objective-C programs, against the stand-in
+    MetalRecord,
+    /// Exports in Perfetto's trace processor, and the page in Chromium
+    Viewers,
+    /// Clippy for macOS and iOS
+    Apple,
+    /// The concurrent code under loom
+    Loom,
+    /// Installs from git and from packaged crates, and builds the README's snippets against both
+    Install,
+    /// Fuzzes the capture reader for 20 minutes; needs a nightly toolchain
+    Fuzz,
+}
+
+pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
+    use Suite::*;
+    let all: &[Suite] = if cfg!(target_os = "linux") {
+        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, Viewers, Apple, Loom]
+    } else {
+        eprintln!("The Vulkan, wgpu, stand-in and viewer suites need Linux, and are left out.");
+        &[Lint, Core, Metal, Apple, Loom]
+    };
+    for suite in suite.as_ref().map_or(all, std::slice::from_ref) {
+        let start = Instant::now();
+        run_one(*suite, arguments)?;
+        eprintln!("Suite {suite:?} passed in {} s.", start.elapsed().as_secs());
+    }
+    Ok(())
+}
+
+fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
+    // Tests that compare amounts of work must not compete for the cores.
+    let test = |targets: &str, alone: bool| {
+        cargo(&format!("build {EVERYTHING} --bins --examples")).run()?;
+        cargo(&format!("test {EVERYTHING} {targets} --"))
+            .args(alone.then_some("--test-threads=1"))
+            .args(arguments)
+            .run()
+    };
+    let test_metal = |targets: &str| {
+        standin::cargo(&format!("build {METAL} --bins --examples"))?.run()?;
+        standin::cargo(&format!("test {METAL} {targets} -- --test-threads=1"))?.args(arguments).run()
+    };
+    match suite {
+        Suite::Lint => lint(),
+        Suite::Core => {
+            test("--lib --test clocks --test recording --test captures --test reports --test compare", false)?;
+            cargo(&format!("test {EVERYTHING} --doc --")).args(arguments).run()
+        }
+        Suite::Vulkan => {
+            setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
+            setup::python()?;
+            test("--test scenarios --test programs --test lying_clocks --test faults --test cost", true)
+        }
+        Suite::Wgpu => setup::packages(setup::VULKAN).and_then(|()| test("--test wgpu", true)),
+        Suite::Metal if cfg!(target_os = "linux") => {
+            standin::check()?;
+            standin::cargo(&format!("clippy {METAL} --all-targets -- -D warnings"))?.run()?;
+            test_metal("--test metal_direct --test metal_profiler --test metal_reports --test metal_tool")?;
+            standin::cargo(&format!("test {METAL} --doc"))?.run()
+        }
+        Suite::Metal => test_metal("--test metal_device"),
+        Suite::MetalRecord if cfg!(target_os = "linux") => test_metal("--test metal_record"),
+        Suite::MetalRecord => bail!("the stand-in needs Linux. On a Mac, `gpuscope selftest` checks recording"),
+        Suite::Viewers => {
+            setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
+            setup::viewers().and_then(|()| test("--test viewers", true))
+        }
+        Suite::Apple => apple::clippy(),
+        Suite::Loom => {
+            let mut loom = cargo("test --package gpuscope --lib loom_tests");
+            loom.env("RUSTFLAGS", "--cfg loom -D warnings").env("CARGO_TARGET_DIR", shell::target().join("loom")).run()
+        }
+        Suite::Install => install::check(),
+        Suite::Fuzz => fuzz(arguments),
+    }
+}
+
+fn lint() -> Result<()> {
+    setup::component("rustfmt", "fmt --version")?;
+    setup::component("clippy", "clippy --version")?;
+    cargo("fmt --all --check").run()?;
+    command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").run()?;
+    cargo(&format!("clippy {EVERYTHING} --all-targets --locked -- -D warnings")).run()?;
+    cargo(&format!("doc {EVERYTHING} --no-deps --lib")).env("RUSTDOCFLAGS", "-D warnings").run()?;
+    setup::python().and_then(|()| setup::node())?;
+    let ruff = setup::tools().join("python/bin/ruff");
+    command(&ruff, "check --no-cache tests").run()?;
+    command(&ruff, "format --no-cache --check --line-length 120 tests").run()?;
+    command("npm", "run --silent lint").run()
+}
+
+fn fuzz(arguments: &[String]) -> Result<()> {
+    if cargo("fuzz --version").text().is_err() {
+        cargo("install --locked cargo-fuzz").run()?;
+    }
+    std::fs::create_dir_all("fuzz/corpus")?;
+    let options = "-max_total_time=1200 -timeout=10 -rss_limit_mb=1024 -max_len=65536";
+    command("rustup", &format!("run nightly cargo fuzz run read_capture fuzz/corpus tests/tool/captures -- {options}"))
+        .args(arguments)
+        .run()
+}
