@@ -156,12 +156,13 @@ impl Encoder {
             self.first_group.take().or_else(|| unsafe { typed::<NSString>(name) }.map(NSString::to_string));
     }
 
-    /// Its label; else the debug group around it; else its first own group; else its pipeline.
+    /// Its label; else its first debug group; else the debug group around it; else its pipeline.
     fn label(&self, journal: &Journal, labels: &Labels, own: Option<&str>) -> Label {
         let (seen, first) = &self.pipelines;
         let by_pipeline =
             first.as_ref().map(|first| if seen.len() > 1 { format!("{first} and others") } else { first.clone() });
-        let fallback = self.first_group.as_deref().or(by_pipeline.as_deref()).unwrap_or(self.role.name());
+        let fallback = by_pipeline.as_deref().unwrap_or(self.role.name());
+        let own = own.or(self.first_group.as_deref());
         own.map_or_else(|| labels.innermost_or(journal.enclosing(), fallback), |own| journal.label(own))
     }
 }

@@ -140,7 +140,7 @@ impl Shared {
 
     pub fn calibrate(&self) {
         let (counters, recorder) = (self.pools.counters, self.pools.session.recorder());
-        let Some(pair) = counters.read_pair() else { return };
+        let Some(pair) = PairPacer::best_of(|| counters.read_pair()) else { return };
         recorder.add_pair(self.clock, pair);
         // A heap counts the same clock in ticks. If that is ever untrue, causality shows it and takes over.
         if let (Some(clock), Some(hertz)) =
@@ -209,6 +209,16 @@ impl Source for Shared {
         left.sort_unstable();
         left.into_iter().for_each(|submission| self.deliver(submission, Outcome::failed(Status::Incomplete)));
         drop(self.reader.lock());
+        if self.pools.counters.info().has_set(CounterSet::Timestamp) {
+            // Work after the last pair would get a wide bound.
+            self.calibrate();
+        }
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.abandon();
     }
 }
 

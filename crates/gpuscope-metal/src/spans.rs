@@ -69,12 +69,14 @@ impl Reader {
     fn stamps<const N: usize>(&self, sent: &Sent, slot: Slot) -> [Stamp; N] {
         let part = &sent.contents.parts[slot.part];
         let history = &sent.contents.pools.page(part).history;
-        std::array::from_fn(|at| {
+        let stamps: [Stamp; N] = std::array::from_fn(|at| {
             history.check(
                 part.block.first_slot() + (slot.offset + at) as u32,
                 self.words[self.starts[slot.part]? + slot.offset + at],
             )
-        })
+        });
+        // A pass with no work writes none of its slots, and reads the same whether they were fresh or not.
+        if stamps.iter().all(|stamp| matches!(stamp, Ok(0) | Err(Status::Stale))) { [Ok(0); N] } else { stamps }
     }
 
     /// Counters are taken to be running totals, so a pass's share is the difference of two samples.

@@ -64,7 +64,7 @@ static uint64_t perform(Timeline *timeline, Pass *pass, Step *step) {
         totals->threads += thread_count(step);
         return 500 + thread_count(step);
     case DrawStep:
-        totals->vertices += step->vertices;
+        totals->vertices += step->vertices * step->instances;
         totals->fragments += pass->pixels * step->instances;
         totals->vertexNs += vertex_cost(step);
         totals->fragmentNs += fragment_cost(pass, step->instances);

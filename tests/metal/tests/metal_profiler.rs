@@ -155,6 +155,7 @@ fn resource_state_and_acceleration_passes_are_attached() {
 #[test]
 fn q1_q2_b6_passes_without_work_are_not_written() {
     Rig::each(&["apple"], |rig, _| {
+        rig.passes(|recording| rig.compute(recording, "leaves old values in the first slots", 64));
         let spans = rig.passes(|recording| {
             recording.compute_pass("empty", MTLDispatchType::Serial)?.end();
             recording.pass("clear", &*rig.scene.render_pass()).map(drop)
@@ -293,7 +294,9 @@ fn b18_a_hundred_thousand_passes_leak_nothing_and_seldom_calibrate() {
         }
         println!("live objects after each 10,000 passes: {live:?}");
         assert_eq!((good, live), (100_000, vec![standin_live_objects(); 10]));
-        assert!(u128::from(standin_sample_timestamps_calls(&rig.device)) <= 15 + start.elapsed().as_millis() / 50);
+        assert!(
+            u128::from(standin_sample_timestamps_calls(&rig.device)) <= 3 * (15 + start.elapsed().as_millis() / 50)
+        );
     });
 }
 

@@ -95,7 +95,7 @@ fn a_renderer_has_its_names_frames_and_true_times_under_any_wrapper() {
         assert_census(spans, Render, &[("geometry/shadows", 10), ("geometry/gbuffer", 10), ("lighting", 10)]);
         assert_census(spans, Compute, &[("cull", 10), ("post/bloom", 10)]);
         assert_census(spans, Blit, &[("readback", 10)]);
-        assert_census(spans, Scope, &[("geometry", 10), ("post", 10), ("post/bloom", 10)]);
+        assert_census(spans, Scope, &[("geometry", 10), ("post", 10)]);
         assert_eq!(recorded.assert_matches_truth("encoder"), 60);
         assert!(
             measured(spans, CommandBuffer).iter().all(|span| span.name == format!("frame {}", span.frame.unwrap()))
