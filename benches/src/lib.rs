@@ -1,6 +1,8 @@
 //! What the benchmarks share. Run them with `cargo xtask bench NAME`.
 #![allow(missing_docs, reason = "benchmark code")]
 
+pub mod cost;
+
 use std::time::Instant;
 
 use gpuscope_report::document::{Document, Style};

@@ -107,7 +107,9 @@ fn lint() -> Result<()> {
     setup::component("rustfmt", "fmt --version")?;
     setup::component("clippy", "clippy --version")?;
     cargo("fmt --all --check").run()?;
-    command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").run()?;
+    // Cargo finds neither the fuzz target nor modules that a macro declares.
+    let unseen = std::fs::read_dir("crates/gpuscope-wgpu/src")?.flatten().map(|entry| entry.path());
+    command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").args(unseen).run()?;
     cargo(&format!("clippy {EVERYTHING} --all-targets --locked -- -D warnings")).run()?;
     cargo(&format!("doc {EVERYTHING} --no-deps --lib")).env("RUSTDOCFLAGS", "-D warnings").run()?;
     setup::python().and_then(|()| setup::node())?;

@@ -45,6 +45,20 @@ Examples:
   gpuscope export capture.gpuscope --format csv -o -
   gpuscope export capture.gpuscope --format perfetto -o run.pftrace")]
     Export(Export),
+    /// Write one self-contained HTML page with a timeline, and open it
+    #[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope view capture.gpuscope
+  gpuscope view capture.gpuscope --from 10s --to 12s -o spike.html --no-open")]
+    View(View),
+    /// Tell whether any pass got slower between two sets of runs
+    #[command(help_template = HELP, after_help = "Exits with 1 on a regression.", before_help = "\
+Examples:
+  gpuscope record --runs 6 -o base.gpuscope -- ./old-build
+  gpuscope record --runs 6 -o new.gpuscope -- ./new-build
+  gpuscope compare --base base.gpuscope --new new.gpuscope
+  gpuscope compare --base a*.gpuscope --new b*.gpuscope --gate time,counters --markdown")]
+    Compare(Compare),
     /// List each device's counters, sampling points and clock
     #[command(help_template = HELP, before_help = "Examples:\n  gpuscope devices\n  gpuscope devices --json")]
     Devices {
@@ -157,6 +171,56 @@ pub struct Export {
 pub enum Format {
     /// One row for each span
     Csv,
+    /// A protobuf trace for ui.perfetto.dev
+    Perfetto,
+    /// A JSON trace for chrome://tracing and many other viewers
+    Chrome,
+}
+
+#[derive(Args)]
+pub struct View {
+    #[command(flatten)]
+    pub input: Input,
+    /// The page to write, or - for standard output [default: the capture's path with .html]
+    #[arg(short, long, value_name = "OUT.html")]
+    pub output: Option<PathBuf>,
+    /// Do not open a browser
+    #[arg(long)]
+    pub no_open: bool,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Captures from before the change. Each holds one run, or all those of `record --runs`
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    pub base: Vec<PathBuf>,
+    /// Captures from after it
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    pub new: Vec<PathBuf>,
+    /// A smaller change than this is no regression
+    #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = percent)]
+    pub threshold: f64,
+    /// What can be a regression
+    #[arg(long, value_name = "WHAT,...", value_delimiter = ',', default_value = "time", ignore_case = true)]
+    pub gate: Vec<Gated>,
+    /// Only passes whose path holds this text, ignoring case. May be repeated
+    #[arg(long = "name", value_name = "TEXT")]
+    pub names: Vec<String>,
+    #[command(flatten)]
+    pub form: Form,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Gated {
+    /// A pass's median time
+    Time,
+    /// Its counters, which need only one run a side
+    Counters,
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let value = text.trim_end_matches('%').parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
+    value.ok_or("give a percentage that is not negative, such as 5")
 }
 
 fn counter_set(name: &str) -> Result<CounterSet, String> {

@@ -1,6 +1,7 @@
 //! The `gpuscope` command.
 
 mod arguments;
+mod compare;
 mod devices;
 mod read;
 mod record;
@@ -28,6 +29,8 @@ fn run(command: Command) -> Result<u8> {
     match command {
         Command::Record(arguments) => return record::run(&arguments),
         Command::Selftest { json } => return selftest::run(json),
+        Command::Compare(arguments) => return compare::run(&arguments),
+        Command::View(arguments) => read::view(&arguments)?,
         Command::Devices { json } => devices::run(json)?,
         Command::Report(arguments) => read::report(&arguments)?,
         Command::Export(arguments) => read::export(&arguments)?,

@@ -2,13 +2,14 @@
 
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
 use gpuscope_report::{Layout, Selection, describe, export};
 
-use crate::arguments::{Export, Format, Input, Report};
+use crate::arguments::{Export, Format, Input, Report, View};
 use crate::terminal;
 
 pub const SHOWN_ROWS: usize = 25;
@@ -32,8 +33,28 @@ pub fn report(arguments: &Report) -> Result<()> {
 pub fn export(arguments: &Export) -> Result<()> {
     let write = match arguments.format {
         Format::Csv => export::write_csv,
+        Format::Perfetto => export::write_perfetto,
+        Format::Chrome => export::write_chrome,
     };
     convert(&arguments.input, &arguments.output, write)
+}
+
+pub fn view(arguments: &View) -> Result<()> {
+    let output = arguments.output.clone().unwrap_or_else(|| arguments.input.file.with_extension("html"));
+    convert(&arguments.input, &output, gpuscope_report::write_page)?;
+    if output != Path::new("-") {
+        terminal::say(format!("wrote {}", output.display()));
+        if !arguments.no_open && open_in_browser(&output).is_err() {
+            terminal::say("no browser could be started, so open that file yourself.");
+        }
+    }
+    Ok(())
+}
+
+fn open_in_browser(page: &Path) -> std::io::Result<std::process::Child> {
+    let mut opener = Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
+    // An absolute path cannot be taken for an option or an address.
+    opener.arg(std::path::absolute(page)?).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()
 }
 
 type Writer = fn(&Selection<'_>, &mut dyn std::io::Write) -> Result<(), gpuscope_report::Error>;

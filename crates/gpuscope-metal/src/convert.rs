@@ -17,7 +17,8 @@ impl Counters {
     }
 
     /// Both values are nanoseconds on Apple GPUs; elsewhere the GPU's has a unit and an epoch of its own.
-    pub(crate) fn read_pair(&self) -> Option<ClockPair> {
+    #[doc(hidden)]
+    pub fn read_pair(&self) -> Option<ClockPair> {
         let (mut cpu, mut gpu) = (0, 0);
         self.device.respondsToSelector(sel!(sampleTimestamps:gpuTimestamp:)).then_some(())?;
         let before = CpuTime::now();

@@ -49,18 +49,15 @@ pub(crate) struct Contents {
 impl Drop for Contents {
     fn drop(&mut self) {
         self.parts.drain(..).for_each(|part| self.pools.release(part));
+        self.items.clear();
+        self.pools.spares.give_back((std::mem::take(&mut self.items), std::mem::take(&mut self.parts)));
     }
 }
 
 impl Contents {
     pub fn new(pools: &Arc<Pools>) -> Self {
-        Self {
-            pools: pools.clone(),
-            items: Vec::new(),
-            parts: Vec::new(),
-            scopes: LabelStack::default(),
-            filling: [None; 4],
-        }
+        let (items, parts) = pools.spares.take();
+        Self { pools: pools.clone(), items, parts, scopes: LabelStack::default(), filling: [None; 4] }
     }
 
     /// Slots in one buffer: a pass whose samples go to two is not known to work.

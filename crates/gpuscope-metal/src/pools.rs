@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
 
 use gpuscope::Session;
-use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool};
+use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool, Spares};
 use gpuscope::counters::CounterSet;
 use objc2::rc::Retained;
 use objc2_metal::*;
 
 use crate::create::AnyBuffer;
+use crate::pass::Item;
 use crate::resolve::{append_data, fields, words_of};
 use crate::{Counters, Error, Object};
 
@@ -86,6 +87,7 @@ pub(crate) struct Pools {
     pub counting: Vec<Lane>,
     /// Set by the first Metal 4 recording, before which the heaps' clock needs no pairs.
     pub uses_heaps: AtomicBool,
+    pub spares: Spares<(Vec<Item>, Vec<Part>)>,
     lanes: [SlotPool<Page>; 4],
     buffers_left: AtomicUsize,
     resolve_queue: OnceLock<Option<Retained<Object<dyn MTLCommandQueue>>>>,
@@ -102,6 +104,7 @@ impl Pools {
             session: session.clone(),
             counting,
             uses_heaps: false.into(),
+            spares: Spares::default(),
             lanes,
             buffers_left: buffers.into(),
             resolve_queue: OnceLock::new(),

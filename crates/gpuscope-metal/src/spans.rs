@@ -4,7 +4,7 @@ use gpuscope::backend::{Batch, RawSpan};
 use gpuscope::{Kind, Method, Status};
 
 use crate::flight::{Outcome, Sent};
-use crate::pass::{Item, Samples, Slot};
+use crate::pass::{Samples, Slot};
 use crate::resolve::{checked, fields};
 
 type Stamp = Result<u64, Status>;
@@ -47,7 +47,7 @@ impl Reader {
                     (stage(item.kind, [a, d]), Some([stage(Kind::Vertex, [a, b]), stage(Kind::Fragment, [c, d])]))
                 }
                 Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
-                Samples::Hull(first) => (hull(item, &self.spans[first..]), None),
+                Samples::Hull(first) => (RawSpan::hull(item.label, &self.spans[first..], Status::NotWritten), None),
                 // The last resort, and only right where the command buffer holds nothing else.
                 Samples::Missing(Status::Unsupported) if passes == 1 => {
                     (span(item.kind, whole.method, [start, end]), None)
@@ -68,15 +68,13 @@ impl Reader {
     #[inline]
     fn stamps<const N: usize>(&self, sent: &Sent, slot: Slot) -> [Stamp; N] {
         let part = &sent.contents.parts[slot.part];
-        let history = &sent.contents.pools.page(part).history;
-        let stamps: [Stamp; N] = std::array::from_fn(|at| {
-            history.check(
-                part.block.first_slot() + (slot.offset + at) as u32,
-                self.words[self.starts[slot.part]? + slot.offset + at],
-            )
-        });
-        // A pass with no work writes none of its slots, and reads the same whether they were fresh or not.
-        if stamps.iter().all(|stamp| matches!(stamp, Ok(0) | Err(Status::Stale))) { [Ok(0); N] } else { stamps }
+        self.starts[slot.part].map_or_else(
+            |status| [Err(status); N],
+            |start| {
+                let words = std::array::from_fn(|at| self.words[start + slot.offset + at]);
+                sent.contents.pools.page(part).history.check(part.block.first_slot() + slot.offset as u32, words)
+            },
+        )
     }
 
     /// Counters are taken to be running totals, so a pass's share is the difference of two samples.
@@ -93,24 +91,4 @@ impl Reader {
             }
         }
     }
-}
-
-/// A scope is measured only if every pass in it is. A pass with no work, which writes nothing, does not count.
-fn hull(scope: &Item, inner: &[RawSpan]) -> RawSpan {
-    let mut hull: Option<RawSpan> = None;
-    for span in inner
-        .iter()
-        .filter(|span| span.kind != Kind::Scope && (span.status, span.start, span.end) != (Status::Ok, 0, 0))
-    {
-        let own = RawSpan::sampled(scope.label, scope.kind, span.method, span.start, span.end);
-        if span.status != Status::Ok {
-            return RawSpan::unmeasured(scope.label, scope.kind, span.status);
-        } else if span.start == 0 || span.end == u64::MAX || span.end < span.start {
-            // The checks on reading give this the same status as the pass.
-            return own;
-        }
-        let hull = hull.get_or_insert(own);
-        (hull.start, hull.end) = (hull.start.min(span.start), hull.end.max(span.end));
-    }
-    hull.unwrap_or(RawSpan::unmeasured(scope.label, scope.kind, Status::NotWritten))
 }

@@ -46,6 +46,10 @@ impl<'a> Selection<'a> {
         Ok(selection)
     }
 
+    pub(crate) fn includes_time(&self, nanos: u64) -> bool {
+        self.times.as_ref().is_none_or(|times| times.contains(&nanos))
+    }
+
     /// The first submit or start.
     pub(crate) fn origin(&self) -> Result<Option<u64>, Error> {
         let mut origin = u64::MAX;

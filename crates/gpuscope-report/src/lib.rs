@@ -2,6 +2,7 @@
 #![doc(hidden)]
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
+pub mod compare;
 mod describe;
 mod distribution;
 pub mod document;
@@ -9,11 +10,15 @@ pub mod export;
 mod filter;
 pub mod inert;
 mod intervals;
+mod page;
 pub mod summary;
+mod tracks;
 pub mod units;
 
 pub use describe::{Layout, describe};
 pub use filter::{Filter, Selection};
+
+pub use page::write_page;
 
 /// Why an export stopped.
 #[derive(Debug, thiserror::Error)]

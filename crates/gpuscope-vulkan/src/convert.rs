@@ -4,7 +4,8 @@ use ash::vk;
 use gpuscope::backend::PairPacer;
 use gpuscope::clock::{ClockPair, CpuTime, GpuTicks};
 
-pub(crate) struct Calibrator {
+/// Reads the clock pairs of one device.
+pub struct Calibrator {
     device: vk::Device,
     get_timestamps: vk::PFN_vkGetCalibratedTimestampsKHR,
     /// Whether the driver can also read the clock behind `CpuTime`.
@@ -44,6 +45,7 @@ impl Calibrator {
         domains.contains(&vk::TimeDomainKHR::DEVICE).then_some(Self { device, get_timestamps, has_host_clock })
     }
 
+    /// The best of a few readings.
     pub fn pair(&self) -> Option<ClockPair> {
         PairPacer::best_of(|| self.read())
     }

@@ -5,13 +5,12 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use ash::vk::{self, QueryPipelineStatisticFlags as Statistic};
 use gpuscope::Session;
-use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotPool};
+use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotPool, Spares};
 use gpuscope::counters::{Counter, CounterSet};
-use parking_lot::Mutex;
 
 use crate::discover::{Enabled, Family, Hardware};
 use crate::quirks::{Placeholders, Quirks};
-use crate::sample::Op;
+use crate::sample::Lists;
 
 /// Of each kind: about a million timestamps, and 16 MiB for results.
 const MAX_PAGES: usize = 256;
@@ -76,8 +75,7 @@ pub(crate) struct Pools {
     pub enabled: Enabled,
     pub statistics: AtomicBool,
     pub placeholders: Option<Placeholders>,
-    /// Emptied lists, kept so that recording allocates nothing once it is warm.
-    pub spare_ops: Mutex<Vec<Vec<Op>>>,
+    pub spares: Spares<Lists>,
     memory: vk::PhysicalDeviceMemoryProperties,
     queries: [SlotPool<vk::QueryPool>; 4],
     cells: SlotPool<ResultPage>,
@@ -99,7 +97,7 @@ impl Pools {
             quirks: hardware.quirks,
             enabled,
             statistics: AtomicBool::new(statistics),
-            spare_ops: Mutex::default(),
+            spares: Spares::default(),
             memory: hardware.memory,
             queries: std::array::from_fn(|_| SlotPool::new(MAX_PAGES)),
             cells: SlotPool::new(MAX_PAGES),

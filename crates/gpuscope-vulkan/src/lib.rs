@@ -38,6 +38,8 @@ mod sample;
 mod stream;
 mod submit;
 
+#[doc(hidden)]
+pub use convert::Calibrator;
 pub use discover::{calibration_extension, discover};
 #[doc(hidden)]
 pub use profiler::LayerSetup;

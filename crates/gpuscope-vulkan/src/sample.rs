@@ -1,5 +1,6 @@
 //! Writes queries into a command buffer, and lists what each one means.
 
+use std::mem::take;
 use std::sync::Arc;
 
 use ash::vk;
@@ -83,6 +84,8 @@ impl Part {
     }
 }
 
+pub(crate) type Lists = (Vec<Op>, Vec<Part>, Vec<(QueryKind, Block)>);
+
 pub(crate) struct Contents {
     pub pools: Arc<Pools>,
     pub buffer: vk::CommandBuffer,
@@ -105,10 +108,8 @@ impl Drop for Contents {
         self.blocks.drain(..).for_each(|(kind, block)| self.pools.release_queries(kind, block));
         self.spills.drain(..).for_each(|cell| self.pools.release_cell(cell));
         self.ops.clear();
-        let mut spare = self.pools.spare_ops.lock();
-        if self.ops.capacity() > 0 && spare.len() < 64 {
-            spare.push(std::mem::take(&mut self.ops));
-        }
+        self.parts.clear();
+        self.pools.spares.give_back((take(&mut self.ops), take(&mut self.parts), take(&mut self.blocks)));
     }
 }
 
@@ -139,19 +140,20 @@ pub struct Recording {
 impl Recording {
     pub(crate) fn new(pools: &Arc<Pools>, buffer: vk::CommandBuffer, family: Family, usage: Usage) -> Self {
         let enabled = pools.session.is_enabled();
+        let (ops, parts, blocks) = pools.spares.take();
         let contents = Contents {
             pools: pools.clone(),
             buffer,
             name: Label::ROOT,
-            ops: enabled.then(|| pools.spare_ops.try_lock()?.pop()).flatten().unwrap_or_default(),
-            parts: Vec::new(),
+            ops,
+            parts,
             spills: Vec::new(),
             secondaries: Vec::new(),
             span_count: 0,
             simultaneous: usage.simultaneous,
             resumes: false,
             leaves_suspended: None,
-            blocks: Vec::new(),
+            blocks,
         };
         Self {
             contents,

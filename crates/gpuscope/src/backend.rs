@@ -7,4 +7,5 @@ pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::record::pacing::PairPacer;
 pub use crate::record::recorder::{Recorder, Source};
 pub use crate::record::slots::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool};
+pub use crate::record::spares::Spares;
 pub use crate::record::threads::thread_id;

@@ -29,5 +29,7 @@ mod validity;
 
 pub use error::Error;
 pub use health::Health;
+#[cfg(feature = "tracing")]
+pub use record::TracingLayer;
 pub use record::{CpuScope, Session, SessionBuilder};
 pub use span::{Kind, Method, Span, Status};

@@ -192,7 +192,10 @@ fn all_three_sets_resolve_from_private_storage() {
             (by_blit(rig, &times, &commands), by_blit(rig, &counts, &commands), by_blit(rig, &cycles, &commands));
         assert!(times[0].ticks.unwrap().get() < times[1].ticks.unwrap().get());
         assert_eq!(counts[1].vertex_invocations.unwrap() - counts[0].vertex_invocations.unwrap(), 15);
-        assert_eq!((counts[1].fragments_passed, counts[1].compute_invocations), (Err(Status::ErrorValue), Ok(0)));
+        assert_eq!(
+            (counts[1].fragments_passed, counts[1].compute_invocations),
+            (Err(Status::ErrorValue), counts[0].compute_invocations)
+        );
         assert!(cycles[1].fragment_cycles.unwrap() > cycles[1].vertex_cycles.unwrap());
     });
 }

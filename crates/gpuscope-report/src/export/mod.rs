@@ -1,5 +1,11 @@
 //! Every span, streamed in another tool's format.
 
+mod chrome;
 mod csv;
+mod lanes;
+mod perfetto;
+mod trace;
 
+pub use chrome::write_chrome;
 pub use csv::write_csv;
+pub use perfetto::write_perfetto;

@@ -77,6 +77,23 @@ impl RawSpan {
         }
     }
 
+    /// A scope from the first start to the last end of the passes in `inner`, for APIs that cannot sample around them.
+    /// It is measured only if each of them is. A pass with no work, which writes nothing, does not count.
+    pub fn hull(label: Label, inner: &[Self], if_empty: Status) -> Self {
+        let mut hull: Option<Self> = None;
+        let is_empty = |span: &Self| (span.status, span.start, span.end) == (Status::Ok, 0, 0);
+        for span in inner.iter().filter(|span| span.kind != Kind::Scope && !is_empty(span)) {
+            let own = Self { label, kind: Kind::Scope, counters: 0, ..*span };
+            if span.status != Status::Ok || span.start == 0 || span.end == u64::MAX || span.end < span.start {
+                // The checks on reading give this the same status as the pass.
+                return own;
+            }
+            let hull = hull.get_or_insert(own);
+            (hull.start, hull.end) = (hull.start.min(span.start), hull.end.max(span.end));
+        }
+        hull.unwrap_or(Self::unmeasured(label, Kind::Scope, if_empty))
+    }
+
     #[inline]
     pub(crate) fn counter_count(&self) -> usize {
         self.counters.count_ones() as usize
@@ -103,6 +120,11 @@ impl Batch {
         let later = (span.counters >> counter as u32).count_ones() as usize;
         self.counters.insert(self.counters.len() - later, value);
         span.counters |= counter.bit();
+    }
+
+    /// The spans so far.
+    pub fn spans(&self) -> &[RawSpan] {
+        &self.spans
     }
 
     /// The number of spans.

@@ -10,9 +10,14 @@ pub mod pacing;
 pub mod recorder;
 mod session;
 pub mod slots;
+pub mod spares;
 mod sync;
 pub mod threads;
+#[cfg(feature = "tracing")]
+mod tracing_layer;
 mod writer;
 
 pub use cpu::CpuScope;
 pub use session::{Session, SessionBuilder};
+#[cfg(feature = "tracing")]
+pub use tracing_layer::TracingLayer;

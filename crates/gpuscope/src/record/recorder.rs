@@ -25,6 +25,10 @@ const MAX_QUEUED_BYTES: usize = 32 << 20;
 pub trait Source: Send + Sync {
     /// Delivers whatever has finished, without waiting. Called from any thread.
     fn poll(&self);
+    /// The same, on the writer's thread.
+    fn poll_in_background(&self) {
+        self.poll();
+    }
     /// Delivers all the rest as incomplete.
     fn abandon(&self);
 }
@@ -196,6 +200,11 @@ impl Recorder {
     /// Gathers whatever has finished.
     pub(super) fn poll(&self) {
         self.for_each_source(|source| source.poll());
+        self.thread_logs.drain(self);
+    }
+
+    pub(super) fn poll_in_background(&self) {
+        self.for_each_source(|source| source.poll_in_background());
         self.thread_logs.drain(self);
     }
 

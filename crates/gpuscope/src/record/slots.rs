@@ -119,9 +119,16 @@ impl Default for SlotHistory {
 }
 
 impl SlotHistory {
-    /// `Stale` if the slot still holds the timestamp from its last use. This needs no clock.
+    /// The timestamps of one pass, from slot `first` on: `Stale` where a slot still holds what it did last time. This
+    /// needs no clock. A pass with no work writes none of its slots, and reads as zeros whether they were fresh or not.
     #[inline]
-    pub fn check(&self, slot: u32, timestamp: u64) -> Result<u64, Status> {
+    pub fn check<const N: usize>(&self, first: u32, timestamps: [u64; N]) -> [Result<u64, Status>; N] {
+        let checked = std::array::from_fn(|at| self.check_one(first + at as u32, timestamps[at]));
+        if checked.iter().all(|stamp| matches!(stamp, Ok(0) | Err(_))) { [Ok(0); N] } else { checked }
+    }
+
+    #[inline]
+    fn check_one(&self, slot: u32, timestamp: u64) -> Result<u64, Status> {
         let previous = &self.0[slot as usize];
         if previous.load(Relaxed) == timestamp && timestamp != 0 && timestamp != u64::MAX {
             return Err(Status::Stale);

@@ -73,7 +73,7 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
     let (mut stream, mut log) = (StreamWriter::new(), Log::default());
     let mut due = Instant::now();
     loop {
-        recorder.poll();
+        recorder.poll_in_background();
         if handoff.is_pressing() || Instant::now() >= due {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
             let turn = handoff.take(&mut log);

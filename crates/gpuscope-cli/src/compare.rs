@@ -1,0 +1,48 @@
+//! `gpuscope compare`.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use gpuscope::capture::Capture;
+use gpuscope_report::compare::{Comparison, Gate, Run};
+use gpuscope_report::{Filter, Selection};
+
+use crate::arguments::{Compare, Gated};
+use crate::terminal;
+
+pub fn run(arguments: &Compare) -> Result<u8> {
+    let filter = Filter { names: arguments.names.clone(), ..Filter::default() };
+    let (base, new) = (runs(&arguments.base, &filter)?, runs(&arguments.new, &filter)?);
+    let (on_time, on_counters) = (arguments.gate.contains(&Gated::Time), arguments.gate.contains(&Gated::Counters));
+    let comparison = Comparison::of(&base, &new, Gate { threshold_percent: arguments.threshold, on_time, on_counters });
+    // A gate with nothing to check must not pass.
+    ensure!(
+        !on_counters || !comparison.counters.is_empty(),
+        "the two sides share no counters to gate on. Record both with --counters statistic"
+    );
+    ensure!(
+        !comparison.passes.is_empty(),
+        "the two sides share no measured pass. Check with `gpuscope report` that they are of the same program"
+    );
+    terminal::show(arguments.form, &comparison, || comparison.describe())?;
+    Ok(u8::from(comparison.regression))
+}
+
+fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
+    let (mut runs, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    for path in paths {
+        let capture = Capture::open(path)?;
+        let is_new = seen.insert(path.canonicalize()?);
+        ensure!(
+            is_new,
+            "{} is named twice on one side, which would hide the noise between runs. Name it once",
+            path.display()
+        );
+        let bar = terminal::progress(capture.span_count());
+        let found = Run::all_in(&Selection::new(&capture, filter, &|read| bar.set_position(read))?)?;
+        let has_work = !found.is_empty() && found.iter().all(|run| !run.passes.is_empty());
+        ensure!(has_work, "{} has a run with no GPU work to compare. Record it again, or widen --name", path.display());
+        runs.extend(found);
+    }
+    Ok(runs)
+}

@@ -1,0 +1,92 @@
+//! The JSON trace format of `chrome://tracing`.
+
+use std::io::{self, Write};
+
+use super::trace::{Flow, Lane, Sink, Slice, Value, write_trace};
+use crate::{Error, Selection, inert};
+
+/// The format has only threads, so other lanes get ids above any real one.
+const FIRST_MADE_UP_THREAD: u64 = 1 << 30;
+
+pub fn write_chrome(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
+    write!(output, r#"{{"displayTimeUnit":"ns","traceEvents":["#)?;
+    write_trace(selection, &mut Chrome { output, separator: "" })?;
+    Ok(writeln!(output, "\n]}}")?)
+}
+
+struct Chrome<'a> {
+    output: &'a mut dyn Write,
+    separator: &'static str,
+}
+
+/// Nanoseconds as microseconds, without passing through a float.
+struct Micros(u64);
+
+impl std::fmt::Display for Micros {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{}.{:03}", self.0 / 1000, self.0 % 1000)
+    }
+}
+
+impl Chrome<'_> {
+    /// Leaves the event open after its name.
+    fn begin(&mut self, phase: char, process: u32, thread: u64, name: &str) -> io::Result<()> {
+        write!(
+            self.output,
+            "{}\n{{\"ph\":\"{phase}\",\"pid\":{process},\"tid\":{thread},\"name\":",
+            std::mem::replace(&mut self.separator, ",")
+        )?;
+        inert::json(&mut *self.output, &name)
+    }
+
+    fn end(&mut self, values: &[(&str, Value<'_>)]) -> io::Result<()> {
+        write!(self.output, ",\"args\":{{")?;
+        for (index, (name, value)) in values.iter().enumerate() {
+            write!(self.output, "{}\"{name}\":", if index > 0 { "," } else { "" })?;
+            match value {
+                Value::Number(number) => write!(self.output, "{number}")?,
+                Value::Text(text) => inert::json(&mut *self.output, text)?,
+            }
+        }
+        write!(self.output, "}}}}")
+    }
+}
+
+fn thread_of(lane: Lane) -> u64 {
+    lane.thread.unwrap_or(FIRST_MADE_UP_THREAD + lane.id)
+}
+
+impl Sink for Chrome<'_> {
+    fn process(&mut self, id: u32, name: &str) -> io::Result<()> {
+        self.begin('M', id, 0, "process_name").and_then(|()| self.end(&[("name", Value::Text(name))]))
+    }
+
+    fn lane(&mut self, lane: Lane, name: &str) -> io::Result<()> {
+        let facts = [
+            ("thread_name", ("name", Value::Text(name))),
+            ("thread_sort_index", ("sort_index", Value::Number(lane.rank as u64))),
+        ];
+        let mut facts = facts.into_iter().filter(|_| !lane.is_counter);
+        facts.try_for_each(|(event, value)| {
+            self.begin('M', lane.process, thread_of(lane), event).and_then(|()| self.end(&[value]))
+        })
+    }
+
+    fn slice(&mut self, lane: Lane, slice: &Slice<'_>) -> io::Result<()> {
+        self.begin('X', lane.process, thread_of(lane), slice.name)?;
+        let duration = Micros(slice.end.map_or(0, |end| end - slice.start));
+        write!(self.output, r#","cat":"{}","ts":{},"dur":{duration}"#, slice.category, Micros(slice.start))?;
+        match slice.flow {
+            Flow::None => {}
+            Flow::From(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_out":true"#)?,
+            Flow::To(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_in":true"#)?,
+        }
+        self.end(slice.values)
+    }
+
+    fn count(&mut self, lane: Lane, name: &str, time: u64, value: u64) -> io::Result<()> {
+        self.begin('C', lane.process, 0, name)?;
+        write!(self.output, r#","ts":{}"#, Micros(time))?;
+        self.end(&[("value", Value::Number(value))])
+    }
+}

@@ -1,0 +1,148 @@
+//! Query sets, and the buffers that they are resolved into.
+
+use std::sync::atomic::AtomicBool;
+use std::task::{Context, Poll, Waker};
+
+use gpuscope::Session;
+use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool, Spares};
+use gpuscope::counters::{Counter, CounterSet};
+
+use super::discover::Abilities;
+use super::sample::Lists;
+use super::wgpu::{self, PipelineStatisticsTypes as Statistic};
+
+/// Each part's results take this many words, whatever its lane.
+pub(super) const PART_WORDS: usize = BLOCK_SLOTS as usize;
+pub(super) const PART_BYTES: u64 = 8 * PART_WORDS as u64;
+const MAX_PAGES: usize = 64;
+const MAX_PAGES_ON_METAL: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Lane {
+    Timestamp,
+    Graphics,
+    Compute,
+}
+
+impl Lane {
+    /// In the order of the results.
+    pub fn counters(self) -> &'static [(Counter, Statistic)] {
+        match self {
+            Self::Timestamp => &[],
+            Self::Graphics => &[
+                (Counter::VertexInvocations, Statistic::VERTEX_SHADER_INVOCATIONS),
+                (Counter::ClipperInvocations, Statistic::CLIPPER_INVOCATIONS),
+                (Counter::ClipperPrimitivesOut, Statistic::CLIPPER_PRIMITIVES_OUT),
+                (Counter::FragmentInvocations, Statistic::FRAGMENT_SHADER_INVOCATIONS),
+            ],
+            Self::Compute => &[(Counter::ComputeInvocations, Statistic::COMPUTE_SHADER_INVOCATIONS)],
+        }
+    }
+
+    /// The size of one result.
+    #[inline]
+    pub fn words(self) -> u32 {
+        self.counters().len().max(1) as u32
+    }
+}
+
+pub(super) struct Page {
+    pub set: wgpu::QuerySet,
+    pub history: SlotHistory,
+}
+
+/// A block, and how many of its slots are in use.
+pub(super) struct Part {
+    pub lane: Lane,
+    pub block: Block,
+    pub used: u32,
+}
+
+/// wgpu resolves only into a buffer that cannot be mapped, so results are copied once more.
+pub(super) struct Staging {
+    pub resolved: wgpu::Buffer,
+    pub mapped: wgpu::Buffer,
+}
+
+pub(super) struct Pools {
+    pub session: Session,
+    pub device: wgpu::Device,
+    pub abilities: Abilities,
+    pub wants_statistics: bool,
+    pub debug_groups: AtomicBool,
+    pub spares: Spares<Lists>,
+    lanes: [SlotPool<Page>; 3],
+}
+
+impl Pools {
+    pub fn new(session: &Session, device: &wgpu::Device, abilities: Abilities) -> Self {
+        let pages = if abilities.quirks.metal_rules { MAX_PAGES_ON_METAL } else { MAX_PAGES };
+        Self {
+            session: session.clone(),
+            device: device.clone(),
+            abilities,
+            wants_statistics: abilities.statistics && session.recorder().wants(CounterSet::Statistic),
+            debug_groups: true.into(),
+            spares: Spares::default(),
+            lanes: [pages; 3].map(SlotPool::new),
+        }
+    }
+
+    /// Keeps an error from reaching the program's handler, which panics by default.
+    pub fn attempt<T>(&self, what: &str, make: impl FnOnce() -> T) -> Option<T> {
+        let filters = [wgpu::ErrorFilter::OutOfMemory, wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal];
+        let (scopes, mut made) = (filters.map(|filter| self.device.push_error_scope(filter)), Some(make()));
+        for scope in scopes.into_iter().rev() {
+            // Outside a browser the answer is there at once.
+            if let Poll::Ready(Some(error)) = std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
+            {
+                self.session.recorder().note(&format!("Creating {what} failed, so some work ran unmeasured: {error}"));
+                made = None;
+            }
+        }
+        made
+    }
+
+    pub fn acquire(&self, lane: Lane) -> Option<Part> {
+        let block = self.lanes[lane as usize].acquire(|| {
+            let statistics = lane.counters().iter().fold(Statistic::empty(), |all, (_, bit)| all | *bit);
+            let ty = if lane == Lane::Timestamp {
+                wgpu::QueryType::Timestamp
+            } else {
+                wgpu::QueryType::PipelineStatistics(statistics)
+            };
+            let descriptor = wgpu::QuerySetDescriptor { label: Some("gpuscope"), ty, count: PAGE_SLOTS };
+            Some(Page {
+                set: self.attempt("a query set", || self.device.create_query_set(&descriptor))?,
+                history: SlotHistory::default(),
+            })
+        })?;
+        Some(Part { lane, block, used: 0 })
+    }
+
+    pub fn release(&self, part: Part) {
+        self.lanes[part.lane as usize].release(part.block);
+    }
+
+    #[inline]
+    pub fn page(&self, part: &Part) -> &Page {
+        self.lanes[part.lane as usize].page(&part.block)
+    }
+
+    pub fn new_staging(&self, bytes: u64) -> Option<Staging> {
+        use wgpu::BufferUsages as Usage;
+        let buffer = |usage| {
+            let descriptor = wgpu::BufferDescriptor {
+                label: Some("gpuscope"),
+                size: bytes.next_power_of_two(),
+                usage,
+                mapped_at_creation: false,
+            };
+            self.device.create_buffer(&descriptor)
+        };
+        self.attempt("a buffer for results", || Staging {
+            resolved: buffer(Usage::QUERY_RESOLVE | Usage::COPY_SRC),
+            mapped: buffer(Usage::MAP_READ | Usage::COPY_DST),
+        })
+    }
+}

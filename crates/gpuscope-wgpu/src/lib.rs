@@ -1,0 +1,50 @@
+//! Times and counts work on a wgpu device.
+//!
+//! Turn on the feature for your version of wgpu, `wgpu30` or `wgpu31`, and use the module of the same number. Each later
+//! wgpu gets a feature and a module of its own, so an update never changes the types that you use.
+//!
+//! ```no_run
+//! # #[cfg(feature = "wgpu31")]
+//! # fn frame(device: &wgpu31::Device, queue: &wgpu31::Queue) {
+//! let session = gpuscope::Session::new();
+//! let profiler = gpuscope_wgpu::v31::Profiler::new(&session, device, queue);
+//!
+//! let (mut encoder, mut recording) = (device.create_command_encoder(&Default::default()), profiler.record());
+//! recording.compute_pass(&mut encoder, "blur").dispatch_workgroups(64, 64, 1);
+//! profiler.submit([encoder.finish()], [recording]);
+//!
+//! session.for_each_finished(|span| println!("{}: {:?}", span.path(), span.duration()));
+//! # }
+//! ```
+#![allow(clippy::duplicate_mod, reason = "one source serves every version of wgpu")]
+
+macro_rules! version {
+    ($feature:literal, $module:ident, $wgpu:ident, $submitted:ty) => {
+        #[doc = concat!("For the `", $feature, "` feature.")]
+        #[cfg(feature = $feature)]
+        #[path = "."]
+        pub mod $module {
+            use ::$wgpu as wgpu;
+
+            /// What this version's `Queue::submit` returns.
+            type Submitted = $submitted;
+
+            mod convert;
+            mod create;
+            mod discover;
+            mod profiler;
+            mod quirks;
+            mod resolve;
+            mod sample;
+
+            #[doc(hidden)]
+            pub use discover::Overrides;
+            pub use discover::{features, request_device};
+            pub use profiler::Profiler;
+            pub use sample::{Pass, Recording, Target};
+        }
+    };
+}
+
+version!("wgpu30", v30, wgpu30, wgpu::SubmissionIndex);
+version!("wgpu31", v31, wgpu31, Option<wgpu::SubmissionIndex>);

@@ -1,0 +1,28 @@
+//! Driver faults that need a workaround, each with its evidence.
+
+use super::wgpu;
+
+/// The workarounds that one device needs.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Quirks {
+    /// On Metal a resolve races the samples, even from a later command buffer (wgpu issue 9414), so it is submitted only
+    /// after the work has completed. Lone timestamps can hang there, and only 32 query sets can exist.
+    pub metal_rules: bool,
+    /// Lavapipe takes a timestamp only at its next flush; `gpuscope-vulkan` has the details. A spare stamp flushes, and
+    /// writing that spare again, which resets it, waits. A pass's own start stamp does neither.
+    pub deferred_stamps: bool,
+}
+
+impl Quirks {
+    pub fn of(adapter: &wgpu::AdapterInfo) -> Self {
+        Self {
+            metal_rules: adapter.backend == wgpu::Backend::Metal,
+            deferred_stamps: adapter.backend == wgpu::Backend::Vulkan && adapter.name.starts_with("llvmpipe"),
+        }
+    }
+
+    pub fn names(self) -> Vec<String> {
+        let all = [(self.metal_rules, "metal_rules"), (self.deferred_stamps, "deferred_stamps")];
+        all.into_iter().filter(|(needed, _)| *needed).map(|(_, name)| name.into()).collect()
+    }
+}

@@ -1,0 +1,65 @@
+//! Puts a program's `tracing` spans on the timeline.
+
+use std::cell::RefCell;
+use std::sync::{Arc, Weak};
+
+use tracing::Subscriber;
+use tracing::span::Id;
+use tracing_subscriber::Layer;
+use tracing_subscriber::layer::Context;
+use tracing_subscriber::registry::LookupSpan;
+
+use super::cpu::OpenSpan;
+use super::recorder::Recorder;
+use crate::Session;
+
+thread_local! {
+    /// The spans that this thread is in, each with its recorder's address.
+    static ENTERED: RefCell<Vec<(usize, Id, OpenSpan)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Records each stretch between entering and leaving a `tracing` span as a CPU span. Needs the `tracing` feature.
+///
+/// It does not keep the session open, so a global subscriber does not stop a capture from being closed.
+///
+/// ```
+/// use tracing_subscriber::prelude::*;
+/// let session = gpuscope::Session::new();
+/// tracing_subscriber::registry().with(gpuscope::TracingLayer::new(&session)).init();
+///
+/// tracing::info_span!("frame").in_scope(|| tracing::info_span!("physics").in_scope(|| ()));
+/// let mut paths = Vec::new();
+/// session.for_each_finished(|span| paths.push(span.path().to_owned()));
+/// assert_eq!(paths, ["frame/physics", "frame"]);
+/// ```
+#[derive(Debug)]
+pub struct TracingLayer(Weak<Recorder>);
+
+impl TracingLayer {
+    /// A layer that records into `session`.
+    pub fn new(session: &Session) -> Self {
+        Self(Arc::downgrade(session.recorder()))
+    }
+}
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TracingLayer {
+    fn on_enter(&self, id: &Id, context: Context<'_, S>) {
+        if let Some(recorder) = self.0.upgrade().filter(|recorder| recorder.is_enabled())
+            && let Some(open) = context.metadata(id).and_then(|span| OpenSpan::begin(&recorder, span.name()))
+        {
+            let _ = ENTERED.try_with(|entered| entered.borrow_mut().push((self.0.as_ptr().addr(), id.clone(), open)));
+        }
+    }
+
+    fn on_exit(&self, id: &Id, _: Context<'_, S>) {
+        let leave = |entered: &RefCell<Vec<(usize, Id, OpenSpan)>>| {
+            let mut entered = entered.borrow_mut();
+            let place =
+                entered.iter().rposition(|(owner, entered, _)| (*owner, entered) == (self.0.as_ptr().addr(), id))?;
+            Some(entered.remove(place).2)
+        };
+        if let (Ok(Some(open)), Some(recorder)) = (ENTERED.try_with(leave), self.0.upgrade()) {
+            open.end(&recorder);
+        }
+    }
+}

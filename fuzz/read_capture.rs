@@ -1,0 +1,40 @@
+//! Reads any bytes as a capture, and makes every report and export from it.
+#![no_main]
+
+use std::io::{Cursor, sink};
+
+use gpuscope::capture::Capture;
+use gpuscope_report::compare::{Comparison, Gate, Run};
+use gpuscope_report::document::Style;
+use gpuscope_report::summary::{Grouping, Summary};
+use gpuscope_report::{Layout, Selection, describe, export, write_page};
+
+/// Mends the checksums of each chunk, without which no change would get past them.
+fn mend(mut rest: &mut [u8]) -> Option<()> {
+    loop {
+        let length = u32::from_le_bytes(*rest.get(4..)?.first_chunk()?) as usize;
+        let (header, payload);
+        (header, rest) = rest.split_at_mut_checked(16)?;
+        (payload, rest) = rest.split_at_mut_checked(length)?;
+        header[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
+        let checksum = crc32fast::hash(&header[..12]);
+        header[12..].copy_from_slice(&checksum.to_le_bytes());
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut bytes = bytes.to_vec();
+    bytes.get_mut(16..).and_then(mend);
+    let Ok(capture) = Capture::from_storage("fuzz".as_ref(), Cursor::new(bytes)) else { return };
+    let selection = Selection::all(&capture);
+    let summary = Summary::of(&selection, Grouping::Path).unwrap();
+    assert_eq!(summary.spans, capture.span_count());
+    for layout in [Layout::Sections(5), Layout::Tree(capture.labels())] {
+        describe(&summary, layout).write(Style::Plain, &mut sink()).unwrap();
+    }
+    for write in [export::write_csv, export::write_perfetto, export::write_chrome, write_page] {
+        write(&selection, &mut sink()).unwrap();
+    }
+    let runs = Run::all_in(&selection).unwrap();
+    Comparison::of(&runs, &runs, Gate { threshold_percent: 5.0, on_time: true, on_counters: true }).describe();
+});

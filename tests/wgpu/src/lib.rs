@@ -1,0 +1,104 @@
+//! Frames of scopes on wgpu 30, with and without a profiler, for the benchmark and the allocation test.
+#![allow(missing_docs, reason = "test code")]
+
+use gpuscope::Session;
+use gpuscope_bench::cost::{Cost, measure, names, on_threads, writer_nanos};
+use gpuscope_wgpu::v30::{Overrides, Profiler, request_device};
+use wgpu30 as wgpu;
+
+pub struct Frames {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    pub names: Vec<String>,
+    sets: [wgpu::QuerySet; 2],
+}
+
+impl Frames {
+    pub fn new() -> anyhow::Result<Self> {
+        let descriptor = wgpu::InstanceDescriptor {
+            flags: wgpu::InstanceFlags::empty(),
+            ..wgpu::InstanceDescriptor::new_without_display_handle()
+        };
+        let adapter = pollster::block_on(wgpu::Instance::new(descriptor).request_adapter(&Default::default()))?;
+        let (device, queue) = pollster::block_on(request_device(&adapter, &Default::default()))?;
+        let set = |_| {
+            device.create_query_set(&wgpu::QuerySetDescriptor {
+                label: None,
+                ty: wgpu::QueryType::Timestamp,
+                count: 4096,
+            })
+        };
+        Ok(Self { sets: [0, 1].map(set), names: names(), device, queue })
+    }
+
+    pub fn encoder(&self) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&Default::default())
+    }
+
+    /// Finishing, submitting and running the stamps is wgpu's and the driver's work, and is not counted for anyone.
+    pub fn run(&self, buffers: impl IntoIterator<Item = wgpu::CommandBuffer>) {
+        self.queue.submit(buffers);
+        self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
+    }
+
+    /// Whether gpuscope writes three spare stamps for each scope on this device.
+    pub fn needs_spares(&self) -> bool {
+        self.device.adapter_info().name.starts_with("llvmpipe")
+    }
+
+    pub fn bare(&self, spares: bool, threads: usize, scopes: usize) -> Cost {
+        let taken = std::sync::atomic::AtomicUsize::new(0);
+        let (encoders, cost) = on_threads(threads, || {
+            let (mut encoder, set) =
+                (self.encoder(), &self.sets[taken.fetch_add(1, std::sync::atomic::Ordering::Relaxed)]);
+            let cost = measure(|| {
+                for start in (0..2 * scopes as u32).step_by(2) {
+                    let slots: &[u32] =
+                        if spares { &[start, 4095, 4095, start + 1, 4095] } else { &[start, start + 1] };
+                    slots.iter().for_each(|slot| encoder.write_timestamp(set, *slot));
+                }
+            });
+            (encoder, cost.1)
+        });
+        self.run(encoders.into_iter().map(wgpu::CommandEncoder::finish));
+        cost
+    }
+
+    pub fn profiler(&self, session: &Session, overrides: Overrides) -> Profiler {
+        let profiler = Profiler::with_overrides(session, &self.device, &self.queue, overrides);
+        profiler.set_debug_groups(false);
+        profiler
+    }
+
+    /// Records, resolves and collects; then reads every duration, or has the writer put them in the capture.
+    pub fn profiled(&self, session: &Session, profiler: &Profiler, threads: usize, scopes: usize) -> Cost {
+        let (recorded, recording_cost) = on_threads(threads, || {
+            let mut encoder = self.encoder();
+            let (recording, cost) = measure(|| {
+                let mut recording = profiler.record();
+                self.names[..scopes].iter().for_each(|name| recording.scope(&mut encoder, name, |_, _| ()));
+                recording
+            });
+            ((encoder, recording), cost)
+        });
+        let (buffers, recordings): (Vec<_>, Vec<_>) =
+            recorded.into_iter().map(|(encoder, recording)| (encoder.finish(), recording)).unzip();
+        let (running_cost, submit_cost) = measure(|| {
+            profiler.submit_with(recordings, |extra| measure(|| self.run(buffers.into_iter().chain(extra))).1)
+        });
+        let writer_before = writer_nanos();
+        let ((), collect_cost) = measure(|| {
+            session.for_each_finished(|span| {
+                _ = std::hint::black_box((span.name(), span.duration().expect("a measured span")))
+            });
+            session.checkpoint(false).unwrap();
+        });
+        assert_eq!(session.health().in_flight_spans, 0);
+        // The writer's time is booked when it next sleeps.
+        std::thread::sleep(std::time::Duration::from_millis(1));
+        recording_cost
+            + (submit_cost - running_cost)
+            + collect_cost
+            + Cost { nanos: writer_nanos() - writer_before, allocations: 0.0 }
+    }
+}

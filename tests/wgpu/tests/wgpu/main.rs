@@ -1,0 +1,78 @@
+//! The same tests for each version of wgpu, on both drivers, above the validation layer.
+#![allow(clippy::duplicate_mod, reason = "one source serves every version of wgpu")]
+
+use std::process::Command;
+
+use gpuscope::Session;
+use gpuscope_bench::cost::{Contender, Counting, allocations_per_scope};
+use gpuscope_test_support::drivers::{DRIVERS, Driver, assert_valid};
+use gpuscope_test_support::{Scratch, built, run};
+use gpuscope_wgpu_tests::Frames;
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+#[path = "."]
+mod v30 {
+    use {gpuscope_wgpu::v30 as ours, wgpu30 as wgpu};
+
+    macro_rules! texture_descriptor {
+        ($($fields:tt)*) => { wgpu::TextureDescriptor { $($fields)* } };
+    }
+    use texture_descriptor;
+    mod cases;
+}
+
+#[path = "."]
+mod v31 {
+    use {gpuscope_wgpu::v31 as ours, wgpu31 as wgpu};
+
+    macro_rules! texture_descriptor {
+        ($($fields:tt)*) => { wgpu::TextureDescriptor { texture_binding_view_dimension: None, $($fields)* } };
+    }
+    use texture_descriptor;
+    mod cases;
+}
+
+/// The loader picks its driver from the environment, so the current test runs again in a process for each.
+fn on_both_drivers(test: impl FnOnce(Driver)) {
+    if let Ok(name) = std::env::var("TEST_DRIVER") {
+        return test(DRIVERS.into_iter().find(|driver| format!("{driver:?}") == name).unwrap());
+    }
+    for driver in DRIVERS {
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        command
+            .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
+            .env("TEST_DRIVER", format!("{driver:?}"));
+        print!("{}", assert_valid(run(driver.validate(&mut command)).exits(0).prints("1 passed")).stdout);
+    }
+}
+
+#[test]
+fn a_scope_with_a_known_name_allocates_nothing() {
+    on_both_drivers(|_| {
+        let (frames, session) = (Frames::new().unwrap(), Session::new());
+        let profiler = frames.profiler(&session, Default::default());
+        let frame = |threads, scopes| frames.profiled(&session, &profiler, threads, scopes);
+        let contender = Contender {
+            name: "",
+            frame: &frame,
+            floor: &|threads, scopes| frames.bare(frames.needs_spares(), threads, scopes),
+        };
+        assert_eq!(allocations_per_scope(&contender), 0.0);
+        profiler.set_debug_groups(true);
+        assert!(
+            allocations_per_scope(&contender) >= 1.0,
+            "wgpu copies each group's name, so the counter must see that"
+        );
+    });
+}
+
+#[test]
+fn the_example_runs() {
+    let scratch = Scratch::default();
+    let ran =
+        run(Driver::Lavapipe.select(&mut Command::new(built("examples/frames"))).current_dir(scratch.folder.path()));
+    assert_eq!(ran.exits(0).prints("frame Some(2), simulate/large: ").stderr, "");
+    assert_eq!(gpuscope::capture::Capture::open(scratch.beside("frames.gpuscope")).unwrap().span_count(), 9);
+}
