@@ -122,15 +122,15 @@ pub struct Outcome {
 /// The allocations above the floor that one more scope brings. What a submit takes, however many scopes it has, is left out.
 pub fn allocations_per_scope(contender: &Contender<'_>) -> f64 {
     let excess =
-        |scopes| median((0..5).map(|_| ((contender.frame)(1, scopes) - (contender.floor)(1, scopes)).allocations));
+        |scopes| median((0..3).map(|_| ((contender.frame)(1, scopes) - (contender.floor)(1, scopes)).allocations));
     let (many, few) = (excess(SCOPES), excess(SCOPES / 2));
     (many - few) / (SCOPES / 2) as f64
 }
 
 /// Runs all in turn, round after round, so that other load falls on each alike.
 pub fn race(contenders: &[Contender<'_>], thread_counts: &[usize], rounds: usize) -> Vec<Outcome> {
-    const WARM_UP: usize = 10;
-    let mut outcomes = Vec::new();
+    const WARM_UP: usize = 3;
+    let (mut outcomes, allocations) = (Vec::new(), contenders.iter().map(allocations_per_scope).collect::<Vec<_>>());
     for &threads in thread_counts {
         let round = || {
             contenders
@@ -144,7 +144,7 @@ pub fn race(contenders: &[Contender<'_>], thread_counts: &[usize], rounds: usize
             threads,
             floor_ns: median(rounds[WARM_UP..].iter().map(|round| round[index][0])),
             added_ns: median(rounds[WARM_UP..].iter().map(|round| round[index][1] - round[index][0])),
-            allocations_per_scope: allocations_per_scope(contender),
+            allocations_per_scope: allocations[index],
         }));
     }
     outcomes

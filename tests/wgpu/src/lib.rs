@@ -48,7 +48,7 @@ impl Frames {
 
     pub fn bare(&self, spares: bool, threads: usize, scopes: usize) -> Cost {
         let taken = std::sync::atomic::AtomicUsize::new(0);
-        let (encoders, cost) = on_threads(threads, || {
+        let (_, cost) = on_threads(threads, || {
             let (mut encoder, set) =
                 (self.encoder(), &self.sets[taken.fetch_add(1, std::sync::atomic::Ordering::Relaxed)]);
             let cost = measure(|| {
@@ -60,7 +60,6 @@ impl Frames {
             });
             (encoder, cost.1)
         });
-        self.run(encoders.into_iter().map(wgpu::CommandEncoder::finish));
         cost
     }
 
