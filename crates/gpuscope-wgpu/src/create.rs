@@ -55,6 +55,8 @@ pub(super) struct Page {
 pub(super) struct Part {
     pub lane: Lane,
     pub block: Block,
+    /// The block's page's, kept here so that a stamp need not look it up.
+    pub set: wgpu::QuerySet,
     pub used: u32,
 }
 
@@ -117,7 +119,7 @@ impl Pools {
                 history: SlotHistory::default(),
             })
         })?;
-        Some(Part { lane, block, used: 0 })
+        Some(Part { lane, set: self.lanes[lane as usize].page(&block).set.clone(), block, used: 0 })
     }
 
     pub fn release(&self, part: Part) {

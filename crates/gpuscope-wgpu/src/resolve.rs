@@ -41,10 +41,8 @@ impl Flight {
     /// Commands that copy the results into `staging` and then map it. If there are none, the flight has failed.
     pub fn encode_resolve(&mut self, pools: &Pools, staging: Option<Staging>) -> Option<wgpu::CommandBuffer> {
         self.staging = staging;
-        let commands =
-            self.staging.as_ref().and_then(|staging| pools.attempt("a command buffer", || self.encode(pools, staging)));
+        let commands = self.staging.as_ref().map(|staging| self.encode(pools, staging));
         if commands.is_none() {
-            self.staging = None;
             let _ = self.signals.mapped.set(false);
         }
         commands
@@ -65,7 +63,7 @@ impl Flight {
             while let Some(next) = parts.next_if(|next| follows(next, count, blocks)) {
                 (count, blocks) = (count + next.used, blocks + 1);
             }
-            encoder.resolve_query_set(&pools.page(first).set, start..start + count, &staging.resolved, offset);
+            encoder.resolve_query_set(&first.set, start..start + count, &staging.resolved, offset);
             offset += u64::from(blocks) * PART_BYTES;
         }
         encoder.copy_buffer_to_buffer(&staging.resolved, 0, &staging.mapped, 0, offset);

@@ -336,7 +336,7 @@ impl Recording {
     fn locate(&self, word: Word) -> (&wgpu::QuerySet, u32) {
         let (part, offset) = (&self.lists.parts[word as usize / PART_WORDS], word % PART_WORDS as u32);
         (
-            &self.pools.page(part).set,
+            &part.set,
             part.block.first_slot() + if part.lane == Lane::Timestamp { offset } else { offset / part.lane.words() },
         )
     }

@@ -87,71 +87,85 @@ pub struct Span<'a> {
 
 impl<'a> Span<'a> {
     /// Its own or innermost label; else its pipeline's name; else an identity that is the same in every run.
+    #[inline]
     pub fn name(&self) -> &'a str {
         self.labels.name(self.raw.label)
     }
 
     /// The enclosing labels and the name, joined by `/`.
+    #[inline]
     pub fn path(&self) -> &'a str {
         self.labels.path(self.raw.label)
     }
 
     /// What it covers.
+    #[inline]
     pub fn kind(&self) -> Kind {
         self.raw.kind
     }
 
     /// Whether it was measured.
+    #[inline]
     pub fn status(&self) -> Status {
         self.timing.status
     }
 
     /// Where its times came from; `None` if it is unmeasured.
+    #[inline]
     pub fn method(&self) -> Option<Method> {
         (self.status() == Status::Ok).then_some(self.raw.method)
     }
 
     /// How long it took; `None` if it is unmeasured.
+    #[inline]
     pub fn duration(&self) -> Option<Duration> {
         self.duration_ns().map(Duration::from_nanos)
     }
 
     /// [`Self::duration`] in nanoseconds.
+    #[inline]
     pub fn duration_ns(&self) -> Option<u64> {
         (self.status() == Status::Ok).then_some(self.timing.duration_ns)
     }
 
     /// When it began; `None` if it is unmeasured or the GPU's clock could not be related to the CPU's.
+    #[inline]
     pub fn start(&self) -> Option<CpuTime> {
         self.timing.placed.map(|placed| placed.start)
     }
 
     /// When it ended; `None` whenever [`Self::start`] is.
+    #[inline]
     pub fn end(&self) -> Option<CpuTime> {
         self.start().map(|start| CpuTime::from_nanos(start.as_nanos() + self.timing.duration_ns))
     }
 
     /// The most that [`Self::start`] and [`Self::end`] can be off through clock conversion.
+    #[inline]
     pub fn bound_ns(&self) -> Option<u64> {
         self.timing.placed.map(|placed| placed.bound_ns)
     }
 
     /// When the work was submitted; `None` for CPU spans.
+    #[inline]
     pub fn submitted(&self) -> Option<CpuTime> {
         self.device.map(|_| self.header.submitted)
     }
 
     /// When the profiler saw that the submission had finished; `None` for CPU spans and unfinished work.
+    #[inline]
     pub fn completion_seen(&self) -> Option<CpuTime> {
         self.device.filter(|_| self.status() != Status::Incomplete).map(|_| self.header.seen)
     }
 
     /// The number of its submission, counted from 0 in its session; `None` for CPU spans.
+    #[inline]
     pub fn submission(&self) -> Option<u64> {
         self.device.map(|_| self.header.submission)
     }
 
     /// The frame in which it was submitted, counted from 0; `None` in a program without frames.
+    #[inline]
     pub fn frame(&self) -> Option<u64> {
         self.has_frames.then_some(self.header.frame)
     }
@@ -167,11 +181,13 @@ impl<'a> Span<'a> {
     }
 
     /// The index of its device in the session or capture; `None` for CPU spans.
+    #[inline]
     pub fn device(&self) -> Option<usize> {
         self.device
     }
 
     /// The number of its queue on that device; `None` for CPU spans.
+    #[inline]
     pub fn queue(&self) -> Option<u32> {
         self.device.map(|_| self.header.queue)
     }
@@ -183,6 +199,7 @@ impl<'a> Span<'a> {
     }
 
     /// Every counter that was recorded for this span.
+    #[inline]
     pub fn counters(&self) -> impl Iterator<Item = (Counter, u64)> + use<'a> {
         let mut rest = self.raw.counters;
         self.counters.iter().filter_map(move |value| {
@@ -193,6 +210,7 @@ impl<'a> Span<'a> {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn label(&self) -> Label {
         self.raw.label
     }
@@ -205,12 +223,14 @@ impl<'a> Span<'a> {
 
     /// Its place in `Capture::processes`.
     #[doc(hidden)]
+    #[inline]
     pub fn process_index(&self) -> usize {
         self.process_index
     }
 
     /// Whether it is a scope that began in an earlier submission, and so may hold idle time.
     #[doc(hidden)]
+    #[inline]
     pub fn crosses_submissions(&self) -> bool {
         self.header.crosses_submissions
     }

@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::clock::{Bracket, ClockFit, ClockSpec, Converted, CpuTime, GpuTicks, LiveClock};
+use crate::clock::{Bracket, ClockFit, ClockSource, ClockSpec, Converted, CpuTime, GpuTicks, LiveClock, Stretch};
 use crate::record::log::{Header, RawSpan};
 use crate::{Method, Status};
 
@@ -22,31 +22,11 @@ pub(crate) struct Timing {
     pub placed: Option<Placed>,
 }
 
-pub(crate) trait Clock {
-    fn convert(&mut self, ticks: GpuTicks, window: RangeInclusive<CpuTime>) -> Option<Converted>;
-    fn fit(&mut self) -> &ClockFit;
-}
-
-impl Clock for &ClockFit {
-    #[inline]
-    fn convert(&mut self, ticks: GpuTicks, window: RangeInclusive<CpuTime>) -> Option<Converted> {
-        ClockFit::convert(self, ticks, window)
-    }
-
-    fn fit(&mut self) -> &ClockFit {
-        self
-    }
-}
-
-impl Clock for &mut LiveClock {
-    #[inline]
-    fn convert(&mut self, ticks: GpuTicks, window: RangeInclusive<CpuTime>) -> Option<Converted> {
-        LiveClock::convert(self, ticks, window)
-    }
-
-    fn fit(&mut self) -> &ClockFit {
-        LiveClock::fit(self)
-    }
+pub(crate) enum Clock<'a> {
+    /// For CPU spans.
+    None,
+    Whole(&'a ClockFit),
+    Live(&'a mut LiveClock),
 }
 
 /// The CPU times between which a batch's samples must lie.
@@ -81,45 +61,106 @@ fn check_values(span: &RawSpan) -> Result<(), Status> {
     }
 }
 
-#[inline]
-pub(crate) fn interpret(header: &Header, span: &RawSpan, clock: Option<impl Clock>) -> Timing {
-    match measure(header, span, clock) {
-        Ok((duration_ns, placed)) => Timing { status: Status::Ok, duration_ns, placed },
-        Err(status) => Timing { status, duration_ns: 0, placed: None },
-    }
+/// Checks and converts the spans of one batch.
+pub(crate) struct Interpreter<'a> {
+    clock: Clock<'a>,
+    is_identical: bool,
+    submitted: CpuTime,
+    window: RangeInclusive<CpuTime>,
+    stretch: Stretch,
 }
 
-#[inline]
-fn measure(header: &Header, span: &RawSpan, clock: Option<impl Clock>) -> Result<(u64, Option<Placed>), Status> {
-    check_values(span)?;
-    let (start, end) = if in_ticks(span) {
-        let mut clock = clock.ok_or(Status::Unsupported)?;
-        let (first, last, window) = (GpuTicks::new(span.start), GpuTicks::new(span.end), window(header));
-        let (start, end) = (clock.convert(first, window.clone()), clock.convert(last, window.clone()));
-        let outside = |time: Converted| time.latest() < *window.start() || time.earliest() > *window.end();
-        // Stale comes first: a value left from the last frame usually also ends before it starts.
-        if start.is_some_and(outside) || end.is_some_and(outside) {
-            return Err(Status::Stale);
+impl<'a> Interpreter<'a> {
+    pub fn new(header: &Header, clock: Clock<'a>) -> Self {
+        let mut new = Self {
+            clock,
+            is_identical: false,
+            submitted: header.submitted,
+            window: window(header),
+            stretch: Stretch::default(),
+        };
+        new.is_identical = new.fit().is_some_and(|fit| fit.source() == ClockSource::Identical);
+        new
+    }
+
+    fn fit(&mut self) -> Option<&ClockFit> {
+        match &mut self.clock {
+            Clock::None => None,
+            Clock::Whole(fit) => Some(fit),
+            Clock::Live(live) => Some(live.fit()),
         }
-        let fit = clock.fit();
-        let reversed = fit.spec().distance(first, last) < 0;
-        match (start, end) {
-            // Work longer than half a turn of a narrow counter only looks reversed.
-            (Some(start), Some(end)) if !reversed || end.time > start.time => (start, end),
-            _ if reversed => return Err(Status::Reversed),
-            _ => return unplaced_duration(fit, first, last, &window),
+    }
+
+    #[inline]
+    fn convert(&mut self, ticks: GpuTicks) -> Option<Converted> {
+        if self.is_identical {
+            return Some(Converted::exact(ticks.get()));
         }
-    } else {
-        if span.method == Method::CommandBufferTime && span.end < header.submitted.as_nanos() {
-            return Err(Status::Stale);
+        let Some(near) = self.stretch.convert(ticks) else { return self.convert_in_full(ticks) };
+        if let Clock::Live(live) = &mut self.clock {
+            live.answered(near.time);
         }
-        // The driver gives these times as f64 seconds, which lose nanoseconds at long uptimes.
-        let bound_ns = if span.method == Method::CommandBufferTime { 1 + (span.end >> 52) } else { 0 };
-        let at = |nanos| Converted { bound_ns, ..Converted::exact(nanos) };
-        (at(span.start), at(span.end))
-    };
-    let duration = end.time.nanos_since(start.time).ok_or(Status::Reversed)?;
-    Ok((duration, Some(Placed { start: start.time, bound_ns: start.bound_ns.max(end.bound_ns) })))
+        Some(near)
+    }
+
+    #[inline(never)]
+    fn convert_in_full(&mut self, ticks: GpuTicks) -> Option<Converted> {
+        let (stretch, window) = (&mut self.stretch, &self.window);
+        match &mut self.clock {
+            Clock::None => None,
+            Clock::Whole(fit) => {
+                fit.convert(ticks, window.clone()).inspect(|answer| fit.extend(stretch, ticks, window, *answer))
+            }
+            Clock::Live(live) => {
+                live.convert(ticks, window.clone()).inspect(|answer| live.extend(stretch, ticks, window, *answer))
+            }
+        }
+    }
+
+    #[inline]
+    pub fn timing(&mut self, span: &RawSpan) -> Timing {
+        match self.measure(span) {
+            Ok((duration_ns, placed)) => Timing { status: Status::Ok, duration_ns, placed },
+            Err(status) => Timing { status, duration_ns: 0, placed: None },
+        }
+    }
+
+    #[inline]
+    fn measure(&mut self, span: &RawSpan) -> Result<(u64, Option<Placed>), Status> {
+        check_values(span)?;
+        let (start, end) = if in_ticks(span) {
+            let (first, last) = (GpuTicks::new(span.start), GpuTicks::new(span.end));
+            let (start, end) = (self.convert(first), self.convert(last));
+            let outside =
+                |time: Converted| time.latest() < *self.window.start() || time.earliest() > *self.window.end();
+            // Stale comes first: a value left from the last frame usually also ends before it starts.
+            if start.is_some_and(outside) || end.is_some_and(outside) {
+                return Err(Status::Stale);
+            }
+            match (start, end) {
+                (Some(start), Some(end)) if end.time > start.time => (start, end),
+                _ => {
+                    let window = self.window.clone();
+                    let fit = self.fit().ok_or(Status::Unsupported)?;
+                    if fit.spec().distance(first, last) < 0 {
+                        return Err(Status::Reversed);
+                    }
+                    let Some(both) = start.zip(end) else { return unplaced_duration(fit, first, last, &window) };
+                    both
+                }
+            }
+        } else {
+            if span.method == Method::CommandBufferTime && span.end < self.submitted.as_nanos() {
+                return Err(Status::Stale);
+            }
+            // The driver gives these times as f64 seconds, which lose nanoseconds at long uptimes.
+            let bound_ns = if span.method == Method::CommandBufferTime { 1 + (span.end >> 52) } else { 0 };
+            let at = |nanos| Converted { bound_ns, ..Converted::exact(nanos) };
+            (at(span.start), at(span.end))
+        };
+        let duration = end.time.nanos_since(start.time).ok_or(Status::Reversed)?;
+        Ok((duration, Some(Placed { start: start.time, bound_ns: start.bound_ns.max(end.bound_ns) })))
+    }
 }
 
 fn unplaced_duration(

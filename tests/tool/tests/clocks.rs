@@ -7,8 +7,10 @@ use gpuscope::clock::{
     ClockFit, ClockPair, ClockSource, ClockSpec, Converted, CpuTime, DiscontinuityKind, GpuTicks, LiveClock,
     convert_with_two_pairs,
 };
-use gpuscope_test_support::built;
+use gpuscope::{Kind, Session};
 use gpuscope_test_support::clocks::{Scenario, Score, Simulation, Upset};
+use gpuscope_test_support::synthetic::Synthetic;
+use gpuscope_test_support::{Scratch, built};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -145,6 +147,47 @@ fn frozen_or_zero_pairs_give_no_calibration_but_durations() {
         assert_eq!(ClockFit::new(ClockSpec::new(None, 64), pairs.iter().copied()).duration_ns(start, end), None);
     }
     assert_eq!(convert_with_two_pairs(pair(0, 0, 0), pair(0, 0, 0), GpuTicks::new(5)), None);
+}
+
+/// A capture takes a short cut for the later spans of a submission, which must change no time and narrow no bound.
+#[test]
+fn spans_in_a_capture_agree_with_full_conversions() {
+    for upset in [None, Some(Upset::RateStep(0.004)), Some(Upset::Reset), Some(Upset::Gap(3.0))] {
+        for scenario in variants(Scenario {
+            seconds: 10.0,
+            events: 100_000,
+            upset: upset.map(|upset| (0.503, upset)),
+            ..Scenario::default()
+        }) {
+            let (simulation, scratch) = (scenario.simulate(), Scratch::default());
+            let mut device = Synthetic::with_clock(&Session::to_file(&scratch.path).unwrap(), simulation.spec, &[]);
+            // The last second is left without pairs.
+            simulation.pairs[..simulation.pairs.len() - 10]
+                .iter()
+                .for_each(|pair| device.session.recorder().add_pair(device.clock, *pair));
+            for batch in simulation.events.chunks(200) {
+                batch
+                    .iter()
+                    .for_each(|event| _ = device.add(&["pass"], Kind::Render, event.ticks.get(), event.ticks.get()));
+                device.submit(batch[0].truth.as_nanos() - 1000, batch[199].truth.as_nanos() + 1000);
+            }
+            device.session.finish().unwrap();
+            let (capture, mut compared) = (scratch.capture(), 0);
+            let check = |span: &gpuscope::Span<'_>| {
+                let window = span.submitted().unwrap()..=span.completion_seen().unwrap();
+                if let Some(full) = capture.devices()[0].clocks[0].convert(GpuTicks::new(span.samples().0), window) {
+                    assert_eq!(span.start(), Some(full.time), "{scenario:?}");
+                    assert!(
+                        (full.bound_ns..=full.bound_ns * 9 / 8 + 3).contains(&span.bound_ns().unwrap()),
+                        "{span:?}, {full:?}, {scenario:?}"
+                    );
+                    compared += 1;
+                }
+            };
+            capture.for_each_span(check).unwrap();
+            assert!(compared > 99_000);
+        }
+    }
 }
 
 fn convert_example(input: &str) -> (Option<i32>, String, String) {

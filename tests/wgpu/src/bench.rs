@@ -72,7 +72,8 @@ fn main() -> anyhow::Result<()> {
             },
             Contender { name: "gpuscope, disabled", frame: &ours(disabled, false), floor: &|_, _| Cost::default() },
         ],
-        &[1, 2], 15,
+        &[1, 2],
+        15,
     );
     let peer_ns = |own: &Outcome| {
         outcomes.iter().find(|it| (it.name, it.threads) == (PEER, own.threads)).map_or(f64::NAN, |it| it.added_ns)

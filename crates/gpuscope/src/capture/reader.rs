@@ -15,7 +15,7 @@ use super::survey::{Contents, Device, Process, Survey};
 use crate::counters::CounterSet;
 use crate::record::labels::{Label, Labels, MAX_NAMES};
 use crate::record::log::Log;
-use crate::validity::interpret;
+use crate::validity::{Clock, Interpreter};
 use crate::{Error, Health, Span};
 
 trait Storage: Read + Seek + Send {}
@@ -179,8 +179,9 @@ impl Capture {
                 let place = header.clock.map(|clock| stream.clocks.get(&clock.0).ok_or_else(changed)).transpose()?;
                 let fit = place.map(|&(device, fit)| &self.contents.devices[device].clocks[fit]);
                 let (process, device, has_frames) = (chunk.process, place.map(|place| place.0), stream.has_frames);
+                let mut interpreter = Interpreter::new(header, fit.map_or(Clock::None, Clock::Whole));
                 for (raw, counters) in entry.spans() {
-                    let timing = interpret(header, raw, fit);
+                    let timing = interpreter.timing(raw);
                     let span = Span {
                         labels: &self.labels,
                         header,

@@ -5,6 +5,7 @@
 use super::DiscontinuityKind;
 use super::runs::Point;
 use super::smooth::smooth;
+use super::stretch::Line;
 
 /// How far the rate may be from a measured one where no pairs can show a step.
 const UNSEEN_STEP: f64 = 0.01;
@@ -186,14 +187,32 @@ impl Epoch {
         x + (y - from) / self.outer_periods[1]
     }
 
-    /// Never falls as `x` rises.
-    pub fn estimate(&self, x: f64) -> f64 {
+    /// The piece of the estimate that holds `x`, and where it ends. The estimate never falls as `x` rises.
+    pub fn line(&self, x: f64) -> (Line, f64) {
         let index = self.curve.partition_point(|corner| corner.0 <= x);
+        let line = |(x, y), slope, highest_y| Line { x, y, slope, highest_y };
         match (index.checked_sub(1).map(|index| self.curve[index]), self.curve.get(index)) {
-            (Some(a), Some(b)) => (a.1 + (x - a.0) * ((b.1 - a.1) / (b.0 - a.0))).min(b.1),
-            (Some(a), None) => a.1 + (x - a.0) * self.outer_periods[1],
-            (None, _) => self.curve[0].1 + (x - self.curve[0].0) * self.outer_periods[0],
+            (Some(a), Some(b)) => (line(a, (b.1 - a.1) / (b.0 - a.0), b.1), b.0),
+            (Some(a), None) => (line(a, self.outer_periods[1], f64::INFINITY), f64::INFINITY),
+            (None, _) => (line(self.curve[0], self.outer_periods[0], f64::INFINITY), self.curve[0].0),
         }
+    }
+
+    /// The most that either limit can move away from `line` for each tick, up to the end of that line.
+    pub fn divergence(&self, x: f64, line: Line) -> f64 {
+        let index = self.anchors.partition_point(|anchor| anchor.point.x <= x);
+        let around = &self.anchors[index.saturating_sub(1)..self.anchors.len().min(index + 1)];
+        let (mut periods, mut extra) = (Interval::around(line.slope, 0.0), 0.0);
+        if let [left, right] = around {
+            periods =
+                periods.hull(left.before).hull(right.after).hull(Interval::period_between(left.point, right.point));
+        } else {
+            periods = periods.hull(if index == 0 { around[0].after } else { around[0].before });
+            extra = self.unseen_step;
+        }
+        let far = around.iter().map(|anchor| (anchor.point.x - x).abs()).fold(0.0, f64::max) * periods.high;
+        let wander = if around.len() == 2 { 2.0 * wander(2.0 * far) } else { 2.0 * WANDER_LIMIT };
+        (periods.high - line.slope).max(line.slope - periods.low) + periods.high * (extra + wander)
     }
 
     /// Where the true `y` must lie.

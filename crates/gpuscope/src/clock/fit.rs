@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 
 use super::causal::epoch_from_brackets;
 use super::epoch::{Epoch, Interval};
+use super::stretch::{BOUND_GROWTH, Stretch, rounded};
 use super::{Bracket, Brackets, ClockPair, ClockSpec, Converted, CpuTime, GpuTicks, runs};
 
 /// What a conversion rests on.
@@ -179,9 +180,7 @@ impl ClockFit {
         if self.source == ClockSource::Identical {
             return Some(Converted::exact(ticks.get()));
         }
-        let from = self.epochs.partition_point(|placed| placed.reach.end() < window.start());
-        let candidates = self.epochs[from..].iter().take_while(|placed| placed.reach.start() <= window.end());
-        let mut answers = candidates.filter_map(|placed| {
+        let mut answers = self.candidates(&window).filter_map(|placed| {
             let answer = self.convert_in(placed, ticks, &window)?;
             (answer.latest() >= *placed.reach.start() && answer.earliest() <= *placed.reach.end()).then_some(answer)
         });
@@ -192,25 +191,50 @@ impl ClockFit {
         inside.next().filter(|_| inside.next().is_none())
     }
 
-    fn convert_in(&self, placed: &PlacedEpoch, ticks: GpuTicks, window: &RangeInclusive<CpuTime>) -> Option<Converted> {
+    /// A reading as ticks from its epoch's origin.
+    fn unwrap(&self, placed: &PlacedEpoch, ticks: GpuTicks, window: &RangeInclusive<CpuTime>) -> Option<f64> {
         let PlacedEpoch { origin, epoch, .. } = placed;
-        let x = match self.spec.wrap() {
-            None => self.spec.distance(origin.gpu, ticks) as f64,
-            Some(wrap) => {
-                let [low, high] = [window.start(), window.end()].map(|at| epoch.ticks_near(at.offset_from(origin.cpu)));
-                let x = self.spec.distance_near(origin.gpu, ticks, low.midpoint(high));
-                if x - wrap >= low || x + wrap <= high {
-                    return None;
-                }
-                x
-            }
-        };
-        let (y, Interval { low, high }) = (epoch.estimate(x), epoch.limits(x));
+        let Some(wrap) = self.spec.wrap() else { return Some(self.spec.distance(origin.gpu, ticks) as f64) };
+        let [low, high] = [window.start(), window.end()].map(|at| epoch.ticks_near(at.offset_from(origin.cpu)));
+        let x = self.spec.distance_near(origin.gpu, ticks, low.midpoint(high));
+        (x - wrap < low && x + wrap > high).then_some(x)
+    }
+
+    fn convert_in(&self, placed: &PlacedEpoch, ticks: GpuTicks, window: &RangeInclusive<CpuTime>) -> Option<Converted> {
+        let x = self.unwrap(placed, ticks, window)?;
+        let (y, Interval { low, high }) = (placed.epoch.line(x).0.at(x), placed.epoch.limits(x));
         let rounding = 0.5 + y.abs() * 4.0 * f64::EPSILON;
         let bound = (y - low).max(high - y) + self.half_tick_ns + rounding;
-        let nanos = origin.cpu.as_nanos().checked_add_signed(y.round() as i64)?;
+        let nanos = placed.origin.cpu.as_nanos().checked_add_signed(rounded(y))?;
         (y.abs() < i64::MAX as f64 && bound.is_finite())
             .then(|| Converted { time: CpuTime::from_nanos(nanos), bound_ns: bound.ceil() as u64 })
+    }
+
+    /// Moves `stretch` on to a reading that has been converted to `answer`, where only one epoch is in question.
+    pub(crate) fn extend(
+        &self,
+        stretch: &mut Stretch,
+        ticks: GpuTicks,
+        window: &RangeInclusive<CpuTime>,
+        answer: Converted,
+    ) {
+        let mut candidates = self.candidates(window);
+        let (Some(placed), None) = (candidates.next(), candidates.next()) else { return };
+        let Some(x) = self.unwrap(placed, ticks, window).filter(|x| x.abs() < (1u64 << 52) as f64) else { return };
+        let ((line, end), growth) = (placed.epoch.line(x), answer.bound_ns as f64 * BOUND_GROWTH);
+        let until_window_ends = window.end().offset_from(answer.time) / line.slope;
+        let length = (end - x).min(growth / placed.epoch.divergence(x, line)).min(until_window_ends).min(1e9);
+        let (mask, origin_ns) = (u64::MAX >> (64 - self.spec.valid_bits()), placed.origin.cpu.as_nanos());
+        let bound_ns = answer.bound_ns.saturating_add(growth as u64 + 2);
+        let new = Stretch { from: ticks, ticks: length as u64, mask, x, line, origin_ns, bound_ns };
+        if stretch.is_behind(self.spec, &new) {
+            *stretch = new;
+        }
+    }
+
+    fn candidates(&self, window: &RangeInclusive<CpuTime>) -> impl Iterator<Item = &PlacedEpoch> {
+        let from = self.epochs.partition_point(|placed| placed.reach.end() < window.start());
+        self.epochs[from..].iter().take_while(|placed| placed.reach.start() <= window.end())
     }
 
     /// The time from `start` to `end` by the period alone, which also works without calibration.

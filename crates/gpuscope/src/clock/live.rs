@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 
-use super::{Bracket, Brackets, ClockFit, ClockPair, ClockSource, ClockSpec, Converted, CpuTime, GpuTicks};
+use super::{Bracket, Brackets, ClockFit, ClockPair, ClockSource, ClockSpec, Converted, CpuTime, GpuTicks, Stretch};
 
 const KEPT_PAIRS: usize = 256;
 const KEPT_BRACKET_BUCKETS: usize = 64;
@@ -100,6 +100,24 @@ impl LiveClock {
         }
     }
 
+    /// Like `ClockFit::extend`. No older fit has a claim on a reading later than one that it had none on.
+    pub(crate) fn extend(
+        &self,
+        stretch: &mut Stretch,
+        ticks: GpuTicks,
+        window: &RangeInclusive<CpuTime>,
+        answer: Converted,
+    ) {
+        if answer.time > self.newest.floor {
+            self.newest.fit.extend(stretch, ticks, window, answer);
+        }
+    }
+
+    /// Notes an answer that a stretch gave.
+    pub(crate) fn answered(&mut self, time: CpuTime) {
+        self.newest.frontier = self.newest.frontier.max(time);
+    }
+
     /// Like [`ClockFit::convert`]. A new pair never reorders readings against answers already given; a reading from
     /// before the last 64 pairs may get `None`.
     #[inline]
@@ -119,7 +137,7 @@ impl LiveClock {
         if time == owner_floor && owner_floor == oldest_floor && self.older.len() == KEPT_FITS {
             return None;
         }
-        self.newest.frontier = self.newest.frontier.max(time);
+        self.answered(time);
         let moved = time.as_nanos().abs_diff(fresh.time.as_nanos());
         Some(Converted { time, bound_ns: fresh.bound_ns.saturating_add(moved) })
     }

@@ -17,9 +17,11 @@ mod fit;
 mod live;
 mod runs;
 mod smooth;
+mod stretch;
 mod time;
 
 pub(crate) use causal::{Bracket, Brackets};
 pub use fit::{ClockFit, ClockSource, Discontinuity, DiscontinuityKind};
 pub use live::LiveClock;
+pub(crate) use stretch::Stretch;
 pub use time::{ClockPair, ClockSpec, Converted, CpuTime, GpuTicks, convert_with_two_pairs};

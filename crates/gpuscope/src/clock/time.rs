@@ -146,14 +146,17 @@ pub struct Converted {
 }
 
 impl Converted {
+    #[inline]
     pub(crate) fn exact(nanos: u64) -> Self {
         Self { time: CpuTime(nanos), bound_ns: 0 }
     }
 
+    #[inline]
     pub(crate) fn earliest(self) -> CpuTime {
         CpuTime(self.time.0.saturating_sub(self.bound_ns))
     }
 
+    #[inline]
     pub(crate) fn latest(self) -> CpuTime {
         CpuTime(self.time.0.saturating_add(self.bound_ns))
     }

@@ -8,7 +8,7 @@ use super::labels::Labels;
 use super::log::{ClockId, DeviceId, Entry, Log};
 use crate::Span;
 use crate::clock::{ClockPair, ClockSpec, LiveClock};
-use crate::validity::{bracket, interpret};
+use crate::validity::{Clock, Interpreter, bracket};
 
 /// Unread results beyond this make way for newer ones: about 130,000 spans.
 const MAX_BYTES: usize = 4 << 20;
@@ -76,8 +76,9 @@ impl Live {
                 clock.add_bracket(bracket);
             }
             let device = clock.as_ref().map(|(device, ..)| device.0 as usize);
+            let mut interpreter = Interpreter::new(header, clock.map_or(Clock::None, |(.., clock)| Clock::Live(clock)));
             for (raw, counters) in entry.spans() {
-                let timing = interpret(header, raw, clock.as_mut().map(|(.., clock)| clock));
+                let timing = interpreter.timing(raw);
                 visit(&Span { labels, header, raw, counters, timing, process, process_index: 0, device, has_frames });
             }
         }

@@ -96,7 +96,8 @@ impl RawSpan {
 
     #[inline]
     pub(crate) fn counter_count(&self) -> usize {
-        self.counters.count_ones() as usize
+        // Most spans have none, and baseline x86-64 has no instruction for this.
+        if self.counters == 0 { 0 } else { self.counters.count_ones() as usize }
     }
 }
 
