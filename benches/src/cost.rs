@@ -59,7 +59,8 @@ impl Sub for Cost {
     }
 }
 
-fn so_far() -> Cost {
+/// What this thread has used since it started.
+pub fn so_far() -> Cost {
     let mut now = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: `now` is writable.
     unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut now) };
@@ -168,4 +169,10 @@ pub fn tabulate(
     document.heading(title);
     document.table(table);
     (document, rows)
+}
+
+/// What an on-screen display would do with the finished spans.
+pub fn read_all(session: &gpuscope::Session) {
+    session
+        .for_each_finished(|span| _ = std::hint::black_box((span.name(), span.duration().expect("a measured span"))));
 }

@@ -2,6 +2,8 @@
 #![allow(missing_docs, reason = "benchmark code")]
 
 pub mod cost;
+#[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
+pub mod vulkan;
 
 use std::time::Instant;
 

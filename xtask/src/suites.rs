@@ -9,7 +9,14 @@ use crate::shell::{self, Run, cargo, command};
 use crate::{apple, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
-const EVERYTHING: &str = "--workspace --all-features";
+fn everything() -> &'static str {
+    if cfg!(target_os = "linux") {
+        "--workspace --all-features"
+    } else {
+        "--workspace --all-features --exclude gpuscope-bench --exclude gpuscope-vulkan-tests"
+    }
+}
+
 const METAL: &str =
     "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
 
@@ -58,8 +65,8 @@ pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
 fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
     // Tests that compare amounts of work must not compete for the cores.
     let test = |targets: &str, alone: bool| {
-        cargo(&format!("build {EVERYTHING} --bins --examples")).run()?;
-        cargo(&format!("test {EVERYTHING} {targets} --"))
+        cargo(&format!("build {} --bins --examples", everything())).run()?;
+        cargo(&format!("test {} {targets} --", everything()))
             .args(alone.then_some("--test-threads=1"))
             .args(arguments)
             .run()
@@ -72,7 +79,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Lint => lint(),
         Suite::Core => {
             test("--lib --test clocks --test recording --test captures --test reports --test compare", false)?;
-            cargo(&format!("test {EVERYTHING} --doc --")).args(arguments).run()
+            cargo(&format!("test {} --doc --", everything())).args(arguments).run()
         }
         Suite::Vulkan => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
@@ -110,8 +117,8 @@ fn lint() -> Result<()> {
     // Cargo finds neither the fuzz target nor modules that a macro declares.
     let unseen = std::fs::read_dir("crates/gpuscope-wgpu/src")?.flatten().map(|entry| entry.path());
     command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").args(unseen).run()?;
-    cargo(&format!("clippy {EVERYTHING} --all-targets --locked -- -D warnings")).run()?;
-    cargo(&format!("doc {EVERYTHING} --no-deps --lib")).env("RUSTDOCFLAGS", "-D warnings").run()?;
+    cargo(&format!("clippy {} --all-targets --locked -- -D warnings", everything())).run()?;
+    cargo(&format!("doc {} --no-deps --lib", everything())).env("RUSTDOCFLAGS", "-D warnings").run()?;
     setup::python().and_then(|()| setup::node())?;
     let ruff = setup::tools().join("python/bin/ruff");
     command(&ruff, "check --no-cache tests").run()?;

@@ -317,7 +317,7 @@ impl Recording {
         Samples::Ends(start, Method::InEncoder)
     }
 
-    #[inline]
+    #[inline(always)]
     fn stamp<T: Target>(&mut self, target: &mut T, word: Word, is_start: bool) {
         let (set, index) = self.locate(word);
         target.write(set, index);
@@ -327,12 +327,15 @@ impl Recording {
             let spare = self.spare.filter(|_| !in_render_pass).or_else(|| self.reserve(Lane::Timestamp, 2));
             self.spare = if in_render_pass { self.spare } else { spare };
             if let Some((set, index)) = spare.map(|word| self.locate(word)) {
-                (0..1 + u8::from(is_start && !in_render_pass)).for_each(|_| target.write(set, index));
+                target.write(set, index);
+                if is_start && !in_render_pass {
+                    target.write(set, index);
+                }
             }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&self, word: Word) -> (&wgpu::QuerySet, u32) {
         let (part, offset) = (&self.lists.parts[word as usize / PART_WORDS], word % PART_WORDS as u32);
         (
@@ -341,18 +344,22 @@ impl Recording {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     fn reserve(&mut self, lane: Lane, count: u32) -> Option<Word> {
-        let parts = &mut self.lists.parts;
+        let parts = &self.lists.parts;
         let index = match self.filling[lane as usize] {
             Some(index) if (parts[index].used + count) * lane.words() <= PART_WORDS as u32 => index,
-            _ => {
-                parts.push(self.pools.acquire(lane)?);
-                *self.filling[lane as usize].insert(parts.len() - 1)
-            }
+            _ => self.add_part(lane)?,
         };
-        parts[index].used += count;
-        Some((index * PART_WORDS) as u32 + (parts[index].used - count) * lane.words())
+        let used = &mut self.lists.parts[index].used;
+        *used += count;
+        Some((index * PART_WORDS) as u32 + (*used - count) * lane.words())
+    }
+
+    #[cold]
+    fn add_part(&mut self, lane: Lane) -> Option<usize> {
+        self.lists.parts.push(self.pools.acquire(lane)?);
+        Some(*self.filling[lane as usize].insert(self.lists.parts.len() - 1))
     }
 }
 

@@ -76,3 +76,30 @@ impl Synthetic {
         }
     }
 }
+
+/// Text that some format would take for more than text.
+pub const HOSTILE_LABELS: [&str; 8] = [
+    "say \"hi\", 'all'",
+    "two\nlines\r",
+    "</script><img src=x onerror=alert(1)><!--",
+    "\u{1b}]0;title\u{7}\u{1b}[31mred\u{9b}0m",
+    "=SUM(A1:A9)",
+    "| [link](http://localhost) *bold* `code`",
+    "back\\slash \u{202e}reversed",
+    "bad \u{fffd} byte",
+];
+
+/// Writes three frames, each with a pass under every hostile label.
+pub fn write_hostile(path: &Path) {
+    let mut device = Synthetic::to_file(path);
+    for frame in (1..=3).map(|frame| frame * 1_000_000) {
+        HOSTILE_LABELS
+            .iter()
+            .zip(1..)
+            .for_each(|(label, at)| _ = device.add(&[label], Kind::Render, frame + at * 50_000, frame + at * 51_000));
+        device.submit(frame, frame + 900_000);
+        device.session.recorder().end_frame_at(CpuTime::from_nanos(frame + 950_000));
+    }
+    device.session.recorder().note(&HOSTILE_LABELS.concat());
+    device.session.finish().unwrap();
+}

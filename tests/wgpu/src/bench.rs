@@ -15,6 +15,8 @@ use wgpu_profiler::{GpuProfiler, GpuProfilerSettings};
 static ALLOCATOR: Counting = Counting;
 
 const PEER: &str = "wgpu-profiler 0.28";
+/// The peer hands results to the program and writes no file, so this is the row to set against it.
+const SAME_JOB: &str = "gpuscope, read in-process";
 
 fn peer_frame(frames: &Frames, profiler: &mut GpuProfiler, threads: usize, scopes: usize) -> Cost {
     let shared = &*profiler;
@@ -59,7 +61,7 @@ fn main() -> anyhow::Result<()> {
                 frame: &|threads, scopes| peer_frame(&frames, &mut peer.borrow_mut(), threads, scopes),
                 floor: &two_stamps,
             },
-            Contender { name: "gpuscope, read in-process", frame: &ours(Session::new(), false), floor: &same_stamps },
+            Contender { name: SAME_JOB, frame: &ours(Session::new(), false), floor: &same_stamps },
             Contender {
                 name: "gpuscope, to a capture",
                 frame: &ours(Session::to_file(&scratch.path)?, false),
@@ -73,16 +75,14 @@ fn main() -> anyhow::Result<()> {
             Contender { name: "gpuscope, disabled", frame: &ours(disabled, false), floor: &|_, _| Cost::default() },
         ],
         &[1, 2],
-        15,
+        25,
     );
     let peer_ns = |own: &Outcome| {
         outcomes.iter().find(|it| (it.name, it.threads) == (PEER, own.threads)).map_or(f64::NAN, |it| it.added_ns)
     };
     let (document, rows) =
         tabulate(&format!("One scope on {}", frames.device.adapter_info().name), &outcomes, "of the peer's", peer_ns);
-    let worst = |value: &dyn Fn(&Outcome) -> f64| {
-        outcomes.iter().filter(|it| it.threads == 1 && it.name != PEER).map(value).fold(0.0, f64::max)
-    };
-    let (ratio, allocations) = (worst(&|it| it.added_ns / peer_ns(it)), worst(&|it| it.allocations_per_scope));
+    let own = outcomes.iter().find(|it| (it.name, it.threads) == (SAME_JOB, 1)).expect("it ran");
+    let (ratio, allocations) = (own.added_ns / peer_ns(own), own.allocations_per_scope);
     publish(&json!({ "added_cost_ratio": ratio, "allocations_per_scope": allocations, "rows": rows }), &document)
 }

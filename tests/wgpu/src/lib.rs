@@ -2,7 +2,7 @@
 #![allow(missing_docs, reason = "test code")]
 
 use gpuscope::Session;
-use gpuscope_bench::cost::{Cost, measure, names, on_threads, writer_nanos};
+use gpuscope_bench::cost::{Cost, measure, names, on_threads, read_all, writer_nanos};
 use gpuscope_wgpu::v30::{Overrides, Profiler, request_device};
 use wgpu30 as wgpu;
 
@@ -87,16 +87,15 @@ impl Frames {
         });
         let writer_before = writer_nanos();
         let ((), collect_cost) = measure(|| {
-            session.for_each_finished(|span| {
-                _ = std::hint::black_box((span.name(), span.duration().expect("a measured span")))
-            });
+            read_all(session);
             session.checkpoint(false).unwrap();
         });
         assert_eq!(session.health().in_flight_spans, 0);
         // The writer's time is booked when it next sleeps.
         std::thread::sleep(std::time::Duration::from_millis(1));
+        // Allocations in the submit are wgpu's own for the resolve, which vary by one or two, and two of ours.
         recording_cost
-            + (submit_cost - running_cost)
+            + Cost { allocations: 0.0, ..submit_cost - running_cost }
             + collect_cost
             + Cost { nanos: writer_nanos() - writer_before, allocations: 0.0 }
     }

@@ -13,6 +13,8 @@ pub const MAX_NAMES: usize = 65_536;
 /// The mean length of a path at which the table is full by size.
 const MEAN_PATH_BYTES: usize = 256;
 const SLAB: usize = 256;
+/// The first names get a small table of their own, which stays in the cache. Most programs have no others.
+const FIRST_NAMES: usize = 512;
 
 /// A text under a parent label.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,6 +42,11 @@ struct Entry {
 
 impl Entry {
     #[inline]
+    fn name_bytes(&self) -> &[u8] {
+        &self.path.as_bytes()[self.name_start as usize..]
+    }
+
+    #[inline]
     fn name(&self) -> &str {
         &self.path[self.name_start as usize..]
     }
@@ -56,8 +63,8 @@ struct Usage {
 /// A table of labels with a fixed capacity.
 #[derive(Debug)]
 pub struct Labels {
-    /// Open addressing, at most half full; 0 is an empty place.
-    places: Box<[AtomicU32]>,
+    /// For the first names and for the rest. Open addressing, at most half full; 0 is an empty place.
+    places: [Box<[AtomicU32]>; 2],
     slabs: Box<[OnceLock<Slab>]>,
     usage: Mutex<Usage>,
     full: AtomicBool,
@@ -70,7 +77,7 @@ impl Labels {
     /// `capacity` is a power of two.
     pub(crate) fn new(capacity: usize) -> Self {
         let labels = Self {
-            places: (0..2 * capacity).map(|_| AtomicU32::new(0)).collect(),
+            places: [FIRST_NAMES, capacity].map(|names| (0..2 * names).map(|_| AtomicU32::new(0)).collect()),
             slabs: (0..capacity.div_ceil(SLAB)).map(|_| OnceLock::new()).collect(),
             usage: Mutex::default(),
             full: AtomicBool::new(false),
@@ -90,23 +97,29 @@ impl Labels {
         self.find(parent, text).unwrap_or_else(|_| self.insert(parent, text))
     }
 
-    /// The label, or the empty place where it belongs.
+    /// The label, or the empty place in each table where it would belong.
     #[inline]
-    fn find(&self, parent: Label, text: &str) -> Result<Label, usize> {
+    fn find(&self, parent: Label, text: &str) -> Result<Label, [&AtomicU32; 2]> {
         let mut hasher = rustc_hash::FxHasher::with_seed(parent.index());
         hasher.write(text.as_bytes());
-        let mask = self.places.len() - 1;
-        let mut place = hasher.finish() as usize & mask;
-        loop {
-            let label = Label(self.places[place].load(Acquire));
-            if label == Label::ROOT {
-                return Err(place);
+        let probe = |table: usize| {
+            let (places, mut at) = (&self.places[table], hasher.finish() as usize);
+            loop {
+                let place = &places[at & (places.len() - 1)];
+                let label = Label(place.load(Acquire));
+                if label == Label::ROOT {
+                    return Err(place);
+                }
+                if self
+                    .entry(label)
+                    .is_some_and(|entry| entry.parent == parent && entry.name_bytes() == text.as_bytes())
+                {
+                    return Ok(label);
+                }
+                at = at.wrapping_add(1);
             }
-            if self.entry(label).is_some_and(|entry| entry.parent == parent && entry.name() == text) {
-                return Ok(label);
-            }
-            place = (place + 1) & mask;
-        }
+        };
+        probe(0).or_else(|first| probe(1).map_err(|later| [first, later]))
     }
 
     #[cold]
@@ -125,15 +138,15 @@ impl Labels {
             let mut usage = self.usage.lock();
             let place = match self.find(parent, text) {
                 Ok(label) => return label,
-                Err(place) => place,
+                Err(places) => places[usize::from(usage.names >= FIRST_NAMES)],
             };
-            let capacity = self.places.len() / 2;
+            let capacity = self.places[1].len() / 2;
             if usage.names < capacity && usage.bytes < capacity * MEAN_PATH_BYTES {
                 let path = if parent == Label::ROOT { text.into() } else { format!("{}/{text}", above.path) };
                 let name_start = (path.len() - text.len()) as u32;
                 let label =
                     self.store(&mut usage, Entry { path: path.into(), name_start, parent, depth: above.depth + 1 });
-                self.places[place].store(label.0, Release);
+                place.store(label.0, Release);
                 return label;
             }
             self.full.store(true, Relaxed);

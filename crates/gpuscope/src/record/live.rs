@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use parking_lot::{Mutex, ReentrantMutex};
 
 use super::labels::Labels;
-use super::log::{ClockId, DeviceId, Entry, Log};
+use super::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
 use crate::Span;
 use crate::clock::{ClockPair, ClockSpec, LiveClock};
 use crate::validity::{Clock, Interpreter, bracket};
@@ -38,6 +38,18 @@ impl Live {
         }
         unread.append(entry);
         dropped
+    }
+
+    /// Takes over the batch's memory in place of copying it, if nothing is waiting to be read.
+    pub fn try_take(&self, header: &Header, batch: &mut Batch) -> bool {
+        let mut unread = self.unread.lock();
+        let is_empty = unread.headers.is_empty();
+        if is_empty {
+            unread.headers.push((*header, batch.spans.len(), batch.counters.len()));
+            std::mem::swap(&mut unread.spans, &mut batch.spans);
+            std::mem::swap(&mut unread.counters, &mut batch.counters);
+        }
+        is_empty
     }
 
     pub fn add_pair(&self, clock: ClockId, pair: ClockPair) {

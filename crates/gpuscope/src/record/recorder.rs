@@ -164,7 +164,8 @@ impl Recorder {
 
     /// Takes the results of a submission, and clears `batch`.
     pub fn deliver(&self, header: &Header, batch: &mut Batch) {
-        if !batch.is_empty() {
+        let only_reader = self.live.as_ref().filter(|_| self.handoff.is_none());
+        if !batch.is_empty() && !only_reader.is_some_and(|live| live.try_take(header, batch)) {
             self.distribute(Entry { header, spans: &batch.spans, counters: &batch.counters });
             batch.clear();
         }

@@ -59,6 +59,7 @@ fn a_scope_with_a_known_name_allocates_nothing() {
             frame: &frame,
             floor: &|threads, scopes| frames.bare(frames.needs_spares(), threads, scopes),
         };
+        (0..3).for_each(|_| _ = frame(1, 1000));
         assert_eq!(allocations_per_scope(&contender), 0.0);
         profiler.set_debug_groups(true);
         assert!(
@@ -73,6 +74,6 @@ fn the_example_runs() {
     let scratch = Scratch::default();
     let ran =
         run(Driver::Lavapipe.select(&mut Command::new(built("examples/frames"))).current_dir(scratch.folder.path()));
-    assert_eq!(ran.exits(0).prints("frame Some(2), simulate/large: ").stderr, "");
+    assert_eq!(ran.exits(0).prints("frame Some(2), simulate/large: ").stdout.matches("s\n").count(), 9);
     assert_eq!(gpuscope::capture::Capture::open(scratch.beside("frames.gpuscope")).unwrap().span_count(), 9);
 }

@@ -75,6 +75,9 @@ interface Lane {
   height: number;
 }
 
+/** A mark, by its lane and its index there. */
+type Place = { lane: number; index: number } | null;
+
 interface Column {
   title: string;
   value(row: Row): number | string | null;

@@ -6,13 +6,13 @@ const timeline = (() => {
   const canvas = byId("timeline");
   const whole = Math.max(NARROWEST, lanes.reduce((end, { marks }) => Math.max(end, marks[marks.length - 1].end), 0));
   const view = { from: 0, to: whole };
-  /** @type {{lane: number, index: number} | null} */
+  /** @type {Place} */
   let chosen = null;
 
   const scale = () => (canvas.clientWidth - GUTTER) / (view.to - view.from);
   const xOf = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale();
   const timeAt = (/** @type {number} */ x) => view.from + (x - GUTTER) / scale();
-  const markOf = (/** @type {typeof chosen} */ place) => place && lanes[place.lane].marks[place.index];
+  const markOf = (/** @type {Place} */ place) => place && lanes[place.lane].marks[place.index];
 
   /**
    * @param {number} from
@@ -127,7 +127,7 @@ const timeline = (() => {
     byId("detail").replaceChildren(element("strong", "", name), ` · ${facts.join(" · ")}`);
   }
 
-  /** @param {typeof chosen} place */
+  /** @param {Place} place */
   function choose(place) {
     chosen = place;
     const mark = markOf(place);

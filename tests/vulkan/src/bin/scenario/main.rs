@@ -18,6 +18,7 @@ fn main() -> Result<()> {
     let session = session.transpose()?;
     stage::with_stage(session.as_ref(), |stage| match name {
         "sized" => shapes::sized(stage, argument.parse()?),
+        "pair" => shapes::pair(stage, argument.parse()?),
         "counted" => shapes::counted(stage),
         "steady" => shapes::steady(stage, argument.parse()?),
         "secondaries" => shapes::secondaries(stage),

@@ -30,6 +30,13 @@ pub fn counted(stage: &Stage<'_>) -> Result<()> {
     })?])
 }
 
+/// Two dispatches, of which the first has `factor` times the threads.
+pub fn pair(stage: &Stage<'_>, factor: u64) -> Result<()> {
+    stage.run(&[&stage.record(|open| {
+        [("varied", factor), ("fixed", 1)].into_iter().for_each(|(name, size)| open.dispatch(name, size * THREADS, 1))
+    })?])
+}
+
 /// One small dispatch every 10 ms.
 pub fn steady(stage: &Stage<'_>, rounds: u32) -> Result<()> {
     let done = stage.record(|open| open.small_dispatch("tick"))?;

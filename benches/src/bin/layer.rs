@@ -1,0 +1,95 @@
+//! What `gpuscope record` costs: vkcube's run time beside Mesa's overlay layer, and the CPU time added to calls.
+
+use std::process::Command;
+
+use ash::vk;
+use gpuscope_bench::cost::measure;
+use gpuscope_bench::{has_flag, median, publish, timed};
+use gpuscope_report::document::{Document, Table};
+use gpuscope_report::units::time;
+use gpuscope_selftest::vulkan::{Gpu, Instance, Scene};
+use gpuscope_test_support::drivers::Driver::Lavapipe;
+use gpuscope_test_support::{Scratch, programs, run};
+use serde_json::json;
+
+const ROUNDS: usize = 15;
+const FRAMES: u32 = 1000;
+
+/// Prints this thread's nanoseconds for recording an empty pass, and for submitting a command buffer with one.
+fn calls() -> anyhow::Result<()> {
+    let gpu = Gpu::new(Instance::new()?, 0, false)?;
+    let scene = Scene::new(&gpu)?;
+    let record = |passes: u32| {
+        let buffer = gpu.begin(Default::default()).unwrap();
+        let ((), cost) =
+            measure(|| (0..passes).for_each(|_| scene.pass(buffer, scene.target, vk::SubpassContents::INLINE, || ())));
+        (gpu.end(buffer).unwrap(), cost.nanos / f64::from(passes))
+    };
+    let pass = median((0..51).map(|_| record(1000)).inspect(|(buffer, _)| gpu.free(*buffer)).map(|(_, nanos)| nanos));
+    let buffers = [record(1).0];
+    let submit = median((0..1001).map(|_| {
+        // SAFETY: the buffer is executable and not pending, and the fence is unsignalled.
+        let (result, cost) = measure(|| unsafe {
+            gpu.device.queue_submit(gpu.queue, &[vk::SubmitInfo::default().command_buffers(&buffers)], gpu.fence)
+        });
+        result.unwrap();
+        gpu.wait().unwrap();
+        cost.nanos
+    }));
+    println!("{pass} {submit}");
+    Ok(())
+}
+
+fn main() -> anyhow::Result<()> {
+    let own = std::env::current_exe()?;
+    if has_flag("--calls") {
+        return calls();
+    } else if !has_flag("--on-display") {
+        let status =
+            Command::new("xvfb-run").arg("-a").arg(own).arg("--on-display").args(std::env::args().skip(1)).status()?;
+        std::process::exit(status.code().unwrap_or(1));
+    }
+    let scratch = Scratch::default();
+    let overlay = || {
+        let options = "no_display,fps_sampling_period=0,submit,draw,draw_indexed,dispatch,pipeline_graphics,gpu_timing";
+        let mut command = Command::new("env");
+        command.current_dir(scratch.folder.path()).env("VK_INSTANCE_LAYERS", "VK_LAYER_MESA_overlay");
+        command.env("VK_LAYER_MESA_OVERLAY_CONFIG", format!("output_file=overlay.csv,{options}"));
+        command
+    };
+    let vkcube =
+        |mut command: Command| timed(|| run(Lavapipe.select(&mut command).args(programs::vkcube(FRAMES))).exits(0)).1;
+    let rounds: Vec<[f64; 3]> =
+        (0..ROUNDS).map(|_| [Command::new("env"), overlay(), scratch.record(&[])].map(vkcube)).collect();
+    anyhow::ensure!(
+        std::fs::metadata(scratch.beside("overlay.csv"))?.len() > 0 && scratch.capture().span_count() > FRAMES.into(),
+        "a layer did not run"
+    );
+    let ratio = |side: usize, to: usize| median(rounds.iter().map(|round| round[side] / round[to]));
+
+    let calls = |mut command: Command| {
+        let output = run(Lavapipe.select(&mut command).arg(&own).arg("--calls")).exits(0).stdout;
+        output.split_whitespace().map(|nanos| nanos.parse().unwrap()).collect::<Vec<f64>>()
+    };
+    let pairs: Vec<_> = (0..5).map(|_| [Command::new("env"), scratch.record(&[])].map(calls)).collect();
+    let [pass, submit] = [0, 1].map(|call| median(pairs.iter().map(|[plain, recorded]| recorded[call] - plain[call])));
+
+    let (mut document, mut table) = (Document::default(), Table::new(1, ["", "run time", "of plain"]));
+    for (side, name) in ["plain", "Mesa's overlay layer", "gpuscope record"].into_iter().enumerate() {
+        table.rows.push(vec![
+            name.into(),
+            time(median(rounds.iter().map(|round| round[side]))),
+            format!("{:.2}x", ratio(side, 0)),
+        ]);
+    }
+    document.heading(format!("vkcube, {FRAMES} frames on lavapipe: medians of {ROUNDS} alternating rounds"));
+    document.table(table);
+    document.line(format!("gpuscope takes {:.2}x the overlay's time.", ratio(2, 1)));
+    document.line(format!(
+        "CPU time added to the calling thread: {} for a pass, {} for a submit.",
+        time(pass),
+        time(submit)
+    ));
+    let ratios = json!({ "overlay_to_plain": ratio(1, 0), "gpuscope_to_plain": ratio(2, 0), "gpuscope_to_overlay": ratio(2, 1), "pass_ns": pass, "submit_ns": submit });
+    publish(&ratios, &document)
+}

@@ -1,0 +1,68 @@
+//! `gpuscope report` beside Perfetto's trace processor, and at ten times the size.
+
+use std::process::Stdio;
+
+use gpuscope_bench::{median, publish, timed};
+use gpuscope_report::document::Document;
+use gpuscope_report::units::time;
+use gpuscope_test_support::synthetic::Synthetic;
+use gpuscope_test_support::{Scratch, gpuscope, perfetto};
+use serde_json::json;
+
+fn capture(spans: u64) -> Scratch {
+    let scratch = Scratch::default();
+    Synthetic::to_file(&scratch.path).fill(spans);
+    assert_eq!(scratch.capture().span_count(), spans);
+    scratch
+}
+
+/// Its nanoseconds, and its peak memory in MB.
+#[allow(clippy::zombie_processes, reason = "wait4 reaps it")]
+fn report(scratch: &Scratch) -> (f64, f64) {
+    // SAFETY: all zeros is a valid `rusage`.
+    let (mut status, mut usage) = (0, unsafe { std::mem::zeroed::<libc::rusage>() });
+    let (_, nanos) = timed(|| {
+        let child =
+            gpuscope().arg("report").arg(&scratch.path).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        // SAFETY: the child is ours, and both results are writable.
+        unsafe { libc::wait4(child.id() as i32, &mut status, 0, &mut usage) }
+    });
+    assert_eq!(status, 0);
+    (nanos, usage.ru_maxrss as f64 / 1000.0)
+}
+
+fn main() -> anyhow::Result<()> {
+    let (small, large) = (capture(1_000_000), capture(10_000_000));
+    let trace = small.beside("trace");
+    small.run("export", &[&"--format=perfetto", &"-o", &trace]).exits(0);
+    let group = || {
+        let [rows] = perfetto::query(
+            &trace,
+            ["select name, count(*) as n, sum(dur), max(dur) from slice where category = 'compute' group by name"],
+        );
+        assert_eq!(rows.iter().filter_map(|row| row["n"].as_u64()).sum::<u64>(), 1_000_000);
+    };
+    let rounds: Vec<_> = (0..3).map(|_| (report(&small), timed(group).1, report(&large))).collect();
+    let (one, peer, ten) = (
+        median(rounds.iter().map(|r| r.0.0)),
+        median(rounds.iter().map(|r| r.1)),
+        median(rounds.iter().map(|r| r.2.0)),
+    );
+    let (peak, bytes) =
+        (rounds.iter().map(|round| round.2.1).fold(0.0, f64::max), std::fs::metadata(&large.path)?.len() as f64 / 1e7);
+
+    let mut document = Document::default();
+    document.heading("gpuscope report: medians of 3 alternating rounds");
+    document.line(format!(
+        "1 million spans: {}. The trace processor takes {}, or {:.0}x as long.",
+        time(one),
+        time(peer),
+        peer / one
+    ));
+    document.line(format!("10 million spans: {}, or {:.1}x, in {peak:.0} MB.", time(ten), ten / one));
+    document.line(format!("A span takes {bytes:.1} bytes in the capture."));
+    publish(
+        &json!({ "speedup": peer / one, "growth_at_10x": ten / one, "peak_mb": peak, "bytes_per_span": bytes }),
+        &document,
+    )
+}

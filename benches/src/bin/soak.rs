@@ -1,0 +1,94 @@
+//! Ten million scopes on four threads, half on the GPU and half on the CPU. Memory must stay flat, and every scope must
+//! be in the capture or counted as dropped.
+
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::{Result, ensure};
+use ash::vk;
+use gpuscope::{Kind, Session, Status};
+use gpuscope_bench::cost::{SCOPES, names};
+use gpuscope_bench::publish;
+use gpuscope_report::document::Document;
+use gpuscope_report::units::count;
+use gpuscope_selftest::vulkan::{Gpu, Instance};
+use gpuscope_test_support::Scratch;
+use gpuscope_test_support::drivers::Driver::SwiftShader;
+use serde_json::json;
+
+const TOTAL: u64 = 10_000_000;
+const THREADS: u64 = 4;
+
+fn resident_mb() -> f64 {
+    let pages =
+        std::fs::read_to_string("/proc/self/statm").ok().and_then(|line| line.split(' ').nth(1)?.parse::<f64>().ok());
+    pages.expect("Linux reports memory") * 4096.0 / 1e6
+}
+
+fn main() -> Result<()> {
+    // SAFETY: no other thread exists yet. A timestamp takes lavapipe 200 times as long.
+    unsafe { std::env::set_var("VK_ICD_FILENAMES", SwiftShader.manifest()) };
+    let (gpu, scratch, names) = (Gpu::new(Instance::new()?, 0, true)?, Scratch::default(), names());
+    let session = Session::to_file(&scratch.path)?;
+    // SAFETY: each submit is waited for, and the profiler is dropped first.
+    let profiler = unsafe { gpu.profiler(&session) };
+    let (issued, memory) = (AtomicU64::new(0), Mutex::new(Vec::new()));
+    let work = || {
+        // SAFETY: the device is alive.
+        let pool = unsafe {
+            gpu.device.create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(gpu.family), None)
+        }?;
+        for _ in 0..TOTAL / THREADS / (2 * SCOPES as u64) {
+            let buffer = gpu.begin_in(pool, &Default::default())?;
+            // SAFETY: the buffer has just begun, and is submitted below with this recording.
+            let mut recording = unsafe { profiler.record(buffer, gpu.family) };
+            names.iter().for_each(|name| recording.scope(Kind::Scope, name, |_| drop(session.cpu_scope(name))));
+            let (recorded, buffers) = (recording.finish(), [gpu.end(buffer)?]);
+            let mut memory = memory.lock().unwrap();
+            // SAFETY: the lock gives this thread the queue and the fence, and the buffer is freed after the wait.
+            unsafe {
+                profiler.queue_submit(
+                    gpu.queue,
+                    &[vk::SubmitInfo::default().command_buffers(&buffers)],
+                    gpu.fence,
+                    &[&recorded],
+                )?;
+                gpu.wait().map(|()| gpu.device.free_command_buffers(pool, &buffers))?;
+            }
+            if (issued.fetch_add(2 * SCOPES as u64, Relaxed) + 2 * SCOPES as u64).is_multiple_of(TOTAL / 10) {
+                memory.push(resident_mb());
+            }
+        }
+        anyhow::Ok(())
+    };
+    std::thread::scope(|scope| {
+        (0..THREADS)
+            .map(|_| scope.spawn(work))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .try_for_each(|thread| thread.join().unwrap())
+    })?;
+    session.finish()?;
+
+    let (capture, mut measured, memory) = (scratch.capture(), 0, memory.into_inner()?);
+    capture.for_each_span(|span| measured += u64::from(span.status() == Status::Ok))?;
+    let (issued, recorded, dropped) = (issued.into_inner(), capture.span_count(), capture.health().dropped_spans);
+    let mut document = Document::default();
+    document.heading("Soak");
+    document.line(format!(
+        "Issued {}; recorded {}, of which {} measured; dropped {}.",
+        count(issued),
+        count(recorded),
+        count(measured),
+        count(dropped)
+    ));
+    document.line(format!("MB in use after each million: {memory:.1?}"));
+    publish(
+        &json!({ "issued": issued, "recorded": recorded, "measured": measured, "dropped": dropped, "resident_mb": memory }),
+        &document,
+    )?;
+    ensure!(issued == TOTAL && recorded + dropped == issued, "scopes went missing");
+    ensure!(memory[9] < 1.1 * memory[2], "memory grew after the warm-up");
+    Ok(())
+}

@@ -1,0 +1,68 @@
+//! Frames of scopes on Vulkan, with and without the library.
+
+use ash::vk;
+use gpuscope::{Kind, Session};
+use gpuscope_selftest::vulkan::{Gpu, Instance};
+use gpuscope_vulkan::Profiler;
+
+use crate::cost::{Cost, measure, names};
+
+pub struct Frames {
+    pub gpu: Gpu,
+    pub name: String,
+    has_spares: bool,
+    names: Vec<String>,
+    queries: vk::QueryPool,
+}
+
+impl Frames {
+    pub fn new() -> anyhow::Result<Self> {
+        let (gpu, info) = (Gpu::new(Instance::new()?, 0, true)?, gpuscope_selftest::vulkan::devices()?.remove(0));
+        let request = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::TIMESTAMP).query_count(4096);
+        // SAFETY: the device is alive, and takes the pool with it.
+        let queries = unsafe { gpu.device.create_query_pool(&request, None) }?;
+        Ok(Self { gpu, has_spares: !info.quirks.is_empty(), name: info.name, names: names(), queries })
+    }
+
+    /// The same stamps as the library writes, and a plain submit of them.
+    pub fn bare(&self, _threads: usize, scopes: usize) -> Cost {
+        let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
+        let stamps = scopes as u32 * if self.has_spares { 4 } else { 2 };
+        // SAFETY: the buffer is recording, and the pool has these slots.
+        unsafe { gpu.device.cmd_reset_query_pool(buffer, self.queries, 0, stamps) };
+        // SAFETY: as above.
+        let write = |slot| unsafe {
+            gpu.device.cmd_write_timestamp(buffer, vk::PipelineStageFlags::BOTTOM_OF_PIPE, self.queries, slot)
+        };
+        let ((), recording) = measure(|| (0..stamps).for_each(write));
+        // SAFETY: the buffer is executable, and the fence is unsignalled.
+        recording + self.run(buffer, |batch| unsafe { gpu.device.queue_submit(gpu.queue, batch, gpu.fence) })
+    }
+
+    fn run(
+        &self,
+        buffer: vk::CommandBuffer,
+        submit: impl FnOnce(&[vk::SubmitInfo<'_>]) -> Result<(), vk::Result>,
+    ) -> Cost {
+        let buffers = [self.gpu.end(buffer).unwrap()];
+        let ((), cost) = measure(|| submit(&[vk::SubmitInfo::default().command_buffers(&buffers)]).unwrap());
+        self.gpu.wait().unwrap();
+        self.gpu.free(buffer);
+        cost
+    }
+
+    /// Records, submits, and reads every duration.
+    pub fn profiled(&self, session: &Session, profiler: &Profiler, _threads: usize, scopes: usize) -> Cost {
+        let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
+        let (recorded, recording) = measure(|| {
+            // SAFETY: the buffer has just begun, and is submitted below with this recording.
+            let mut recording = unsafe { profiler.record(buffer, gpu.family) };
+            self.names[..scopes].iter().for_each(|name| recording.scope(Kind::Scope, name, |_| ()));
+            recording.finish()
+        });
+        // SAFETY: the buffer is executable, and the fence is unsignalled.
+        let submitting =
+            self.run(buffer, |batch| unsafe { profiler.queue_submit(gpu.queue, batch, gpu.fence, &[&recorded]) });
+        recording + submitting + measure(|| crate::cost::read_all(session)).1
+    }
+}
