@@ -131,7 +131,7 @@ pub fn allocations_per_scope(contender: &Contender<'_>) -> f64 {
 /// Runs all in turn, round after round, so that other load falls on each alike.
 pub fn race(contenders: &[Contender<'_>], thread_counts: &[usize], rounds: usize) -> Vec<Outcome> {
     const WARM_UP: usize = 3;
-    let (mut outcomes, allocations) = (Vec::new(), contenders.iter().map(allocations_per_scope).collect::<Vec<_>>());
+    let (mut outcomes, mut allocations) = (Vec::new(), None);
     for &threads in thread_counts {
         let round = || {
             contenders
@@ -140,6 +140,8 @@ pub fn race(contenders: &[Contender<'_>], thread_counts: &[usize], rounds: usize
                 .collect()
         };
         let rounds: Vec<Vec<[f64; 2]>> = (0..WARM_UP + rounds).map(|_| round()).collect();
+        let allocations =
+            allocations.get_or_insert_with(|| contenders.iter().map(allocations_per_scope).collect::<Vec<_>>());
         outcomes.extend(contenders.iter().enumerate().map(|(index, contender)| Outcome {
             name: contender.name,
             threads,

@@ -1,4 +1,96 @@
-//! x
-pub fn check() -> anyhow::Result<()> {
+//! Installs the committed sources as a user would, from git and from packaged crates, and uses each result.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::setup;
+use crate::shell::{Run, cargo, command, root};
+
+const LIBRARIES: [&str; 4] = ["gpuscope", "gpuscope-metal", "gpuscope-vulkan", "gpuscope-wgpu"];
+
+pub fn check() -> Result<()> {
+    setup::packages(setup::VULKAN)?;
+    // Outside the checkout, so that none of its settings apply.
+    let folder = tempfile::tempdir()?;
+    let (work, url) = (folder.path(), format!("file://{}", root().display()));
+
+    install(work, "from-git", &["--locked", "--git", &url, "gpuscope-cli"])?;
+    build_snippets(work, &LIBRARIES.map(|name| (name, format!("git = '{url}'"))), "")?;
+
+    let (target, crates) = (work.join("packaged"), work.join("crates"));
+    let names: Vec<String> =
+        fs::read_dir("crates")?.flatten().map(|entry| entry.file_name().to_string_lossy().into()).collect();
+    cargo("package --no-verify --target-dir").arg(&target).args(names.iter().flat_map(|name| ["-p", name])).run()?;
+    fs::create_dir(&crates)?;
+    let source = |name: &str| crates.join(format!("{name}-{}", env!("CARGO_PKG_VERSION")));
+    for name in &names {
+        command("tar", "-xf")
+            .arg(target.join(format!("package/{name}-{}.crate", env!("CARGO_PKG_VERSION"))))
+            .arg("-C")
+            .arg(&crates)
+            .run()?;
+    }
+    // The packages ask a registry for each other, so until they are published a patch stands in for it.
+    let patches: String =
+        names.iter().map(|name| format!("{name} = {{ path = '{}' }}\n", source(name).display())).collect();
+    let (patches, config) = (format!("[patch.crates-io]\n{patches}"), work.join("patches.toml"));
+    fs::write(&config, &patches)?;
+    install(
+        work,
+        "from-crates",
+        &["--config", &config.to_string_lossy(), "--path", &source("gpuscope-cli").to_string_lossy()],
+    )?;
+    build_snippets(work, &LIBRARIES.map(|name| (name, format!("version = '{}'", env!("CARGO_PKG_VERSION")))), &patches)
+}
+
+/// Installs, deletes the build folder, and records vkcube from another folder.
+fn install(work: &Path, name: &str, source: &[&str]) -> Result<()> {
+    let (prefix, build) = (work.join(name), work.join("build"));
+    let mut cargo = cargo("install --root");
+    cargo
+        .arg(&prefix)
+        .arg("--target-dir")
+        .arg(&build)
+        .args(source)
+        .env_remove("GPUSCOPE_CARRIED_TARGET_DIR")
+        .current_dir(work)
+        .run()?;
+    fs::remove_dir_all(build)?;
+    let binary = prefix.join("bin/gpuscope");
+    let mut record = command("xvfb-run", "-a");
+    record
+        .arg(&binary)
+        .args("record -- vkcube --c 300".split(' '))
+        .env("XDG_CACHE_HOME", prefix.join("cache"))
+        .current_dir(&prefix)
+        .run()?;
+    let rows = command(&binary, "export capture.gpuscope --format csv -o -").current_dir(&prefix).text()?;
+    let passes = rows.lines().filter(|row| row.contains(",render,") && row.contains(",ok,")).count();
+    ensure!(passes == 300, "the binary installed {name} measured {passes} of vkcube's 300 passes");
     Ok(())
+}
+
+/// Makes a new project of the README's Rust snippets. `sources` says where each library comes from.
+fn build_snippets(work: &Path, sources: &[(&str, String)], patches: &str) -> Result<()> {
+    let (project, readme) = (work.join("snippets"), fs::read_to_string("README.md")?);
+    let snippets: Vec<&str> = readme
+        .split("```rust\n")
+        .skip(1)
+        .map(|rest| Some(rest.split_once("```")?.0))
+        .collect::<Option<_>>()
+        .context("an unclosed snippet")?;
+    ensure!(!snippets.is_empty(), "the README has no Rust snippet");
+    let features = |name: &str| if name == "gpuscope-wgpu" { ", features = ['wgpu31']" } else { "" };
+    let ours: String =
+        sources.iter().map(|(name, source)| format!("{name} = {{ {source}{} }}\n", features(name))).collect();
+    fs::create_dir_all(project.join("src"))?;
+    let _ = fs::remove_file(project.join("Cargo.lock"));
+    fs::write(
+        project.join("Cargo.toml"),
+        format!("[package]\nname = 'snippets'\nedition = '2024'\n[dependencies]\nwgpu = '31'\n{ours}{patches}"),
+    )?;
+    fs::write(project.join("src/lib.rs"), format!("#![allow(dead_code)]\n{}", snippets.concat()))?;
+    cargo("check").current_dir(project).run()
 }

@@ -45,13 +45,12 @@ pub fn markdown(text: &str) -> String {
     escaped
 }
 
-struct InertJson;
+/// With the further characters to escape.
+struct InertJson(&'static str);
 
 impl Formatter for InertJson {
     fn write_string_fragment<W: ?Sized + Write>(&mut self, writer: &mut W, mut fragment: &str) -> io::Result<()> {
-        while let Some((at, character)) =
-            fragment.char_indices().find(|(_, c)| is_active(*c) || matches!(c, '<' | '>' | '&'))
-        {
+        while let Some((at, character)) = fragment.char_indices().find(|(_, c)| is_active(*c) || self.0.contains(*c)) {
             write!(writer, "{}\\u{:04x}", &fragment[..at], character as u32)?;
             fragment = &fragment[at + character.len_utf8()..];
         }
@@ -59,7 +58,12 @@ impl Formatter for InertJson {
     }
 }
 
-/// JSON that is also safe on a terminal and inside an HTML `script` element. A parser gets the exact text back.
+/// JSON that is also safe on a terminal. A parser gets the exact text back.
 pub fn json(output: impl Write, value: &impl Serialize) -> io::Result<()> {
-    Ok(value.serialize(&mut Serializer::with_formatter(output, InertJson))?)
+    Ok(value.serialize(&mut Serializer::with_formatter(output, InertJson("")))?)
+}
+
+/// The same, for the inside of an HTML `script` element.
+pub fn json_in_html(output: impl Write, value: &impl Serialize) -> io::Result<()> {
+    Ok(value.serialize(&mut Serializer::with_formatter(output, InertJson("<>&")))?)
 }

@@ -1,6 +1,7 @@
 //! Query sets, and the buffers that they are resolved into.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::task::{Context, Poll, Waker};
 
 use gpuscope::Session;
@@ -16,6 +17,8 @@ pub(super) const PART_WORDS: usize = BLOCK_SLOTS as usize;
 pub(super) const PART_BYTES: u64 = 8 * PART_WORDS as u64;
 const MAX_PAGES: usize = 64;
 const MAX_PAGES_ON_METAL: usize = 4;
+/// wgpu counts references to a query set at every stamp, so threads that share a set slow each other down.
+const SHARDS: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Lane {
@@ -54,6 +57,7 @@ pub(super) struct Page {
 /// A block, and how many of its slots are in use.
 pub(super) struct Part {
     pub lane: Lane,
+    shard: usize,
     pub block: Block,
     /// The block's page's, kept here so that a stamp need not look it up.
     pub set: wgpu::QuerySet,
@@ -73,7 +77,7 @@ pub(super) struct Pools {
     pub wants_statistics: bool,
     pub debug_groups: AtomicBool,
     pub spares: Spares<Lists>,
-    lanes: [SlotPool<Page>; 3],
+    lanes: [[SlotPool<Page>; SHARDS]; 3],
 }
 
 impl Pools {
@@ -86,7 +90,7 @@ impl Pools {
             wants_statistics: abilities.statistics && session.recorder().wants(CounterSet::Statistic),
             debug_groups: true.into(),
             spares: Spares::default(),
-            lanes: [pages; 3].map(SlotPool::new),
+            lanes: [[pages; SHARDS]; 3].map(|shards| shards.map(SlotPool::new)),
         }
     }
 
@@ -106,7 +110,11 @@ impl Pools {
     }
 
     pub fn acquire(&self, lane: Lane) -> Option<Part> {
-        let block = self.lanes[lane as usize].acquire(|| {
+        static THREADS: AtomicUsize = AtomicUsize::new(0);
+        thread_local!(static SHARD: usize = THREADS.fetch_add(1, Relaxed) % SHARDS);
+        let shard = if self.abilities.quirks.metal_rules { 0 } else { SHARD.with(|shard| *shard) };
+        let pool = &self.lanes[lane as usize][shard];
+        let block = pool.acquire(|| {
             let statistics = lane.counters().iter().fold(Statistic::empty(), |all, (_, bit)| all | *bit);
             let ty = if lane == Lane::Timestamp {
                 wgpu::QueryType::Timestamp
@@ -119,16 +127,16 @@ impl Pools {
                 history: SlotHistory::default(),
             })
         })?;
-        Some(Part { lane, set: self.lanes[lane as usize].page(&block).set.clone(), block, used: 0 })
+        Some(Part { lane, shard, set: pool.page(&block).set.clone(), block, used: 0 })
     }
 
     pub fn release(&self, part: Part) {
-        self.lanes[part.lane as usize].release(part.block);
+        self.lanes[part.lane as usize][part.shard].release(part.block);
     }
 
     #[inline]
     pub fn page(&self, part: &Part) -> &Page {
-        self.lanes[part.lane as usize].page(&part.block)
+        self.lanes[part.lane as usize][part.shard].page(&part.block)
     }
 
     pub fn new_staging(&self, bytes: u64) -> Option<Staging> {

@@ -56,9 +56,7 @@ impl Flight {
             // Full blocks that follow each other in a set go in one call.
             let (start, mut count, mut blocks) = (first.block.first_slot(), first.used, 1);
             let follows = |next: &Part, count: u32, blocks: u32| {
-                count == blocks * BLOCK_SLOTS
-                    && (next.lane, next.block.page(), next.block.first_slot())
-                        == (first.lane, first.block.page(), start + count)
+                count == blocks * BLOCK_SLOTS && (&next.set, next.block.first_slot()) == (&first.set, start + count)
             };
             while let Some(next) = parts.next_if(|next| follows(next, count, blocks)) {
                 (count, blocks) = (count + next.used, blocks + 1);

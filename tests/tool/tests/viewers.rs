@@ -20,13 +20,20 @@ fn kept(name: &str) -> Scratch {
     scratch
 }
 
+/// The trace processor leaves JSON's `\u` escapes as they stand, so names are compared with those in place.
+fn shown(name: &str) -> String {
+    let escape =
+        |c: char| if "\u{7}\u{1b}\u{9b}\u{202e}".contains(c) { format!("\\u{:04x}", c as u32) } else { c.into() };
+    name.chars().map(escape).collect()
+}
+
 fn assert_loads_exactly(scratch: &Scratch) {
     let spans = scratch.spans();
     let mut expected: Vec<_> = spans
         .iter()
         .map(|span| match span.start_ns {
-            Some(start) => (span.kind.name(), &span.name[..], start, span.duration_ns.unwrap()),
-            None => ("unmeasured", &span.name[..], span.submit_ns.unwrap(), 0),
+            Some(start) => (span.kind.name(), shown(&span.name), start, span.duration_ns.unwrap()),
+            None => ("unmeasured", shown(&span.name), span.submit_ns.unwrap(), 0),
         })
         .collect();
     expected.sort_unstable();
@@ -56,7 +63,7 @@ fn assert_loads_exactly(scratch: &Scratch) {
         let seen = slices.iter().map(|s| {
             (
                 s["category"].as_str().unwrap(),
-                s["name"].as_str().unwrap(),
+                shown(s["name"].as_str().unwrap()),
                 s["ts"].as_u64().unwrap(),
                 s["dur"].as_u64().unwrap(),
             )

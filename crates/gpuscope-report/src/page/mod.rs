@@ -45,6 +45,6 @@ pub fn write_page(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(
         "{head}<style>\n{}</style>{body}<script id=\"data\" type=\"application/json\">",
         include_str!("assets/page.css")
     )?;
-    inert::json(&mut *output, &data)?;
+    inert::json_in_html(&mut *output, &data)?;
     Ok(writeln!(output, "</script>\n<script>\n\"use strict\";\n{}</script>", SCRIPTS.concat())?)
 }

@@ -67,12 +67,19 @@ impl Timeline {
         let several =
             self.tracks.keys().any(|(process, _)| Some(process) != self.tracks.keys().next().map(|(first, _)| first));
         let tracks = self.tracks.iter().map(|((process, track), spans)| {
-            let (device, unmeasured) = match *track {
-                Track::Queue { device, row, .. } => (Some(device).filter(|_| row != QueueRow::Scopes), row == QueueRow::Unmeasured),
-                _ => (None, false),
+            let (device, row) = match *track {
+                Track::Queue { device, row, .. } => (Some(device), Some(row)),
+                _ => (None, None),
             };
-            let owner = if several && matches!(track, Track::Thread(_)) { format!("{}: ", capture.processes()[*process].id) } else { String::new() };
-            json!({ "name": owner + &track.name(capture, *process), "busyDevice": device, "unmeasured": unmeasured, "spans": spans })
+            let (unmeasured, is_work) =
+                (row == Some(QueueRow::Unmeasured), !matches!(row, Some(QueueRow::Scopes | QueueRow::Unmeasured)));
+            let owner = if several && matches!(track, Track::Thread(_)) {
+                format!("{}: ", capture.processes()[*process].id)
+            } else {
+                String::new()
+            };
+            let name = owner + &track.name(capture, *process);
+            json!({ "name": name, "device": device, "isWork": is_work, "unmeasured": unmeasured, "spans": spans })
         });
         let frames = (0..capture.processes().len())
             .flat_map(|process| frames(capture, process))

@@ -54,7 +54,7 @@ pub struct Row {
     pub section: Section,
     #[serde(skip)]
     pub label: Label,
-    /// Counts in equal steps of the logarithm, from `min_ns` to `max_ns`.
+    /// Counts in equal steps of the logarithm, from `min_ns` to `max_ns`, or to twice `min_ns` if that is more.
     #[serde(skip)]
     pub histogram: Vec<u64>,
 }
@@ -164,7 +164,7 @@ impl Tally {
 
 fn histogram(durations: &[u64], (min, max): (u64, u64)) -> Vec<u64> {
     let position = |nanos: u64| (nanos as f32 + 1.0).ln();
-    let scale = HISTOGRAM_BINS as f32 / (position(max) - position(min)).max(f32::MIN_POSITIVE * 1e3);
+    let scale = HISTOGRAM_BINS as f32 / (position(max) - position(min)).max(std::f32::consts::LN_2);
     let (mut bins, low) = (vec![0; HISTOGRAM_BINS], position(min));
     durations.iter().for_each(|nanos| bins[(((position(*nanos) - low) * scale) as usize).min(HISTOGRAM_BINS - 1)] += 1);
     bins

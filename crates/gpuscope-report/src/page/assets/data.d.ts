@@ -34,7 +34,9 @@ interface Point {
 
 interface TrackData {
   name: string;
-  busyDevice: number | null;
+  device: number | null;
+  /** Its spans hold no idle time, as a scope may. */
+  isWork: boolean;
   unmeasured: boolean;
   spans: {
     row: number[];

@@ -59,7 +59,7 @@ const lanes = (() => {
    * @param {number} device
    */
   function activity(device) {
-    const work = data.timeline.tracks.filter((track) => track.busyDevice === device && !track.unmeasured).flatMap(marksOf);
+    const work = data.timeline.tracks.filter((track) => track.device === device && track.isWork).flatMap(marksOf);
     /** @type {Mark[]} */
     const marks = [];
     for (const { start, end } of work.sort((a, b) => a.start - b.start)) {
@@ -74,12 +74,12 @@ const lanes = (() => {
     return marks;
   }
 
-  add("Frames", data.timeline.frames.map(([number, start, end]) => ({ start, end, text: `frame ${number}`, colour: "line" })), LANE);
+  add("CPU frames", data.timeline.frames.map(([number, start, end]) => ({ start, end, text: `frame ${number}`, colour: "line" })), LANE);
   const devices = new Set();
   for (const track of data.timeline.tracks) {
-    if (track.busyDevice !== null && !devices.has(track.busyDevice)) {
-      devices.add(track.busyDevice);
-      add(`GPU ${track.busyDevice} busy or idle`, activity(track.busyDevice), STRIP);
+    if (track.device !== null && !devices.has(track.device)) {
+      devices.add(track.device);
+      add(`GPU ${track.device} busy or idle`, activity(track.device), STRIP);
     }
     add(track.name, marksOf(track), LANE);
   }

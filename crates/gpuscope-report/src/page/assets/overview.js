@@ -24,7 +24,8 @@ function rowButton(index) {
       element("div", "big", formatShare(share)),
       meter(share, "accent"),
       element("div", "", `${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle`),
-      element("div", "faint", `${name} · clock bound ${formatTime(max_bound_ns)}`),
+      element("div", "faint", name),
+      element("div", "faint", `Clock bound ${formatTime(max_bound_ns)}`),
     );
   }
   if (timed.length === 0) byId("busy").append("No GPU work could be placed in time.");

@@ -19,7 +19,7 @@
       bar.style.height = count > 0 ? `${Math.max(8, (100 * count) / Math.max(...counts))}%` : "0";
       return bar;
     });
-    const title = `From ${formatTime(row.min_ns)} to ${formatTime(row.max_ns)}, on a logarithmic scale`;
+    const title = `From ${formatTime(row.min_ns)} to ${formatTime(Math.max(row.max_ns ?? 0, 2 * (row.min_ns ?? 0)))}, on a logarithmic scale`;
     return Object.assign(element("div", "histogram", ...bars), { title, role: "img" });
   };
 
