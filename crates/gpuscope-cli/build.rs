@@ -49,11 +49,13 @@ fn write_project(project: &Path) -> io::Result<()> {
     let ((name, folder), others) = sources.split_last().expect("the binary depends on the library's crate");
     let patches: String =
         others.iter().map(|(name, folder)| format!("{name} = {{ path = {} }}\n", quoted(folder))).collect();
+    // Stripping can misalign a Mach-O string table, and dyld ends a program whose inserted library does not load.
+    let strip = if variable("CARGO_CFG_TARGET_VENDOR") == "apple" { "none" } else { "debuginfo" };
     let manifest = format!(
         "[package]\nname = \"gpuscope-carried\"\nversion = \"0.0.0\"\nedition = \"2024\"\n\
          [lib]\ncrate-type = [\"cdylib\"]\npath = \"lib.rs\"\n\
          [dependencies]\ncarried = {{ package = \"{name}\", path = {} }}\n\
-         [profile.release]\nstrip = \"debuginfo\"\n\
+         [profile.release]\nstrip = \"{strip}\"\n\
          [workspace]\n[patch.crates-io]\n{patches}",
         quoted(folder)
     );

@@ -165,7 +165,7 @@ impl Journal {
         }
         let (label, shared) = (self.label(name.unwrap_or("command buffer")), &self.flight.shared);
         shared.calibrate_if_due();
-        let mut header = shared.pools.session.recorder().begin_submission(self.clock, self.queue);
+        let mut header = shared.pools.recorder.begin_submission(self.clock, self.queue);
         header.submitted = if already_committed { self.began } else { header.submitted };
         shared.send(Sent { contents: self.contents, header, label });
         self.flight.meet(|meeting| meeting.submission = Some(header.submission));

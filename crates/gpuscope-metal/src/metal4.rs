@@ -88,7 +88,7 @@ impl Profiler {
     /// Starts the scopes of one commit to a Metal 4 queue.
     pub fn record4(&self, queue: &Object<dyn MTL4CommandQueue>) -> Recording4 {
         let shared = &self.0;
-        let journal = shared.pools.session.is_enabled().then(|| {
+        let journal = shared.pools.recorder.is_enabled().then(|| {
             if !shared.pools.uses_heaps.swap(true, Relaxed) {
                 shared.calibrate();
             }
@@ -117,7 +117,7 @@ impl Recording4 {
         let Some(journal) = &mut self.journal else { return record(self) };
         let (label, contents) = (journal.label(name), &mut journal.contents);
         if H::IS_ENCODER {
-            contents.pools.session.recorder().mark_intrusive();
+            contents.pools.recorder.mark_intrusive();
         }
         let slot = if self.has_heaps {
             contents.reserve(Lane::Heap, 2).ok_or(Status::NoSlot)
@@ -161,7 +161,7 @@ impl Drop for Recording4 {
     /// With no feedback to wait for, the slots can never be known to be free, and Metal 4 does not keep a heap alive.
     fn drop(&mut self) {
         if let Some(journal) = self.journal.take() {
-            journal.contents.pools.session.recorder().count_dropped(journal.contents.items.len());
+            journal.contents.pools.recorder.count_dropped(journal.contents.items.len());
             journal.contents.pools.note("A Metal 4 recording was dropped without `finish`, so its scopes were lost.");
             if !journal.contents.parts.is_empty() {
                 std::mem::forget(journal.contents);

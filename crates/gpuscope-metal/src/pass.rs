@@ -227,13 +227,13 @@ impl Journal {
     /// The label for `name` in the innermost open scope.
     #[inline]
     pub fn label(&self, name: &str) -> Label {
-        self.contents.pools.session.recorder().labels().intern(self.enclosing(), name)
+        self.contents.pools.recorder.labels().intern(self.enclosing(), name)
     }
 
     /// Opens a scope around passes.
     pub fn begin_scope(&mut self, name: &str) {
         if !self.contents.scopes.push(self.label(name), self.contents.items.len()) {
-            self.contents.pools.session.recorder().count_dropped(1);
+            self.contents.pools.recorder.count_dropped(1);
         }
     }
 

@@ -1,12 +1,12 @@
 //! The profiler's few sample buffers and counter heaps, shared out in blocks.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use gpuscope::Session;
-use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool, Spares};
+use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, Recorder, SlotHistory, SlotPool, Spares};
 use gpuscope::counters::CounterSet;
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -82,7 +82,8 @@ impl Part {
 
 pub(crate) struct Pools {
     pub counters: &'static Counters,
-    pub session: Session,
+    /// Not the session, which work in flight must not keep open.
+    pub recorder: Arc<Recorder>,
     /// The counting lanes that were asked for and that the device has.
     pub counting: Vec<Lane>,
     /// Set by the first Metal 4 recording, before which the heaps' clock needs no pairs.
@@ -101,7 +102,7 @@ impl Pools {
         let lanes = [for_timestamps, 1, 1, for_timestamps].map(SlotPool::new);
         Self {
             counters,
-            session: session.clone(),
+            recorder: session.recorder().clone(),
             counting,
             uses_heaps: false.into(),
             spares: Spares::default(),
@@ -112,7 +113,7 @@ impl Pools {
     }
 
     pub fn note(&self, sentence: &str) {
-        self.session.recorder().note(sentence);
+        self.recorder.note(sentence);
     }
 
     pub fn acquire(&self, lane: Lane) -> Option<Part> {

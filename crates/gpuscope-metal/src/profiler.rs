@@ -17,7 +17,7 @@ use crate::flight::{Journal, Outcome, Sent, on_completion};
 use crate::pools::Pools;
 use crate::resolve::{check_completed, is_committed};
 use crate::spans::Reader;
-use crate::{Counters, Object, Recording};
+use crate::{Counters, Error, Object, Recording};
 
 const DEFAULT_BUFFERS: usize = 4;
 /// Later queues share the last number.
@@ -59,7 +59,7 @@ pub(crate) struct Shared {
 ///
 /// session.for_each_finished(|span| println!("{}: {:?}", span.path(), span.duration()));
 /// ```
-pub struct Profiler(pub(crate) Arc<Shared>);
+pub struct Profiler(pub(crate) Arc<Shared>, #[allow(dead_code, reason = "it keeps the capture open")] Session);
 
 impl Profiler {
     /// Uses at most 4 of the device's 32 sample buffers, which hold 256 command buffers in flight.
@@ -86,12 +86,12 @@ impl Profiler {
         });
         shared.calibrate_if_due();
         recorder.add_source(Arc::downgrade(&shared) as Weak<dyn Source>);
-        Self(shared)
+        Self(shared, session.clone())
     }
 
     /// Starts the passes of a command buffer that has not been committed.
-    pub fn record<'a>(&self, commands: &'a Object<dyn MTLCommandBuffer>) -> Recording<'a> {
-        Recording::new(commands, self.0.pools.session.is_enabled().then(|| self.follow(commands)).flatten())
+    pub fn record(&self, commands: &Object<dyn MTLCommandBuffer>) -> Recording {
+        Recording::new(commands, self.0.pools.recorder.is_enabled().then(|| self.follow(commands)).flatten())
     }
 
     /// `None` for a command buffer that cannot be measured, and for the profiler's own.
@@ -108,7 +108,11 @@ impl Profiler {
         let journal = Journal::new(&self.0, self.0.clock, self.0.queue_number(std::ptr::from_ref(&*queue).addr()));
         let flight = journal.flight.clone();
         on_completion(commands, move |commands| {
-            flight.complete(Outcome::of(commands, check_completed(commands).is_ok()))
+            flight.complete(match check_completed(commands) {
+                // Metal also calls the handlers of a command buffer that is freed without a commit.
+                Err(Error::NotCompleted) => Outcome::failed(Status::Incomplete),
+                result => Outcome::of(commands, result.is_ok()),
+            })
         });
         Some(journal)
     }
@@ -139,7 +143,7 @@ impl Shared {
     }
 
     pub fn calibrate(&self) {
-        let (counters, recorder) = (self.pools.counters, self.pools.session.recorder());
+        let (counters, recorder) = (self.pools.counters, &self.pools.recorder);
         let Some(pair) = PairPacer::best_of(|| counters.read_pair()) else { return };
         recorder.add_pair(self.clock, pair);
         // A heap counts the same clock in ticks. If that is ever untrue, causality shows it and takes over.
@@ -152,7 +156,7 @@ impl Shared {
     }
 
     pub fn send(&self, sent: Sent) {
-        self.pools.session.recorder().take_off(sent.contents.items.len() + 1);
+        self.pools.recorder.take_off(sent.contents.items.len() + 1);
         self.sent.lock().insert(sent.header.submission, sent);
     }
 
@@ -164,7 +168,7 @@ impl Shared {
         let Some(sent) = self.sent.lock().remove(&submission) else { return };
         let all_zero = reader.read(&sent, outcome);
         self.check_driver(&sent.header, outcome, all_zero);
-        let recorder = self.pools.session.recorder();
+        let recorder = &self.pools.recorder;
         recorder.deliver(&Header { seen: outcome.seen, gpu_window: outcome.window, ..sent.header }, &mut reader.batch);
         recorder.land(sent.contents.items.len() + 1);
 

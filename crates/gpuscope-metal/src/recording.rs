@@ -14,23 +14,23 @@ use crate::{Encoder, Object, PassDescriptor};
 /// Measures the passes of one command buffer, from [`Profiler::record`](crate::Profiler::record).
 ///
 /// End it with [`Self::commit`], or drop it just before you commit. The command buffer gets a span under its label.
-pub struct Recording<'a> {
-    commands: &'a Object<dyn MTLCommandBuffer>,
+pub struct Recording {
+    commands: Retained<Object<dyn MTLCommandBuffer>>,
     /// Absent while the session is disabled.
     journal: Option<Journal>,
 }
 
-impl<'a> Recording<'a> {
+impl Recording {
     #[inline]
-    pub(crate) fn new(commands: &'a Object<dyn MTLCommandBuffer>, journal: Option<Journal>) -> Self {
-        Self { commands, journal }
+    pub(crate) fn new(commands: &Object<dyn MTLCommandBuffer>, journal: Option<Journal>) -> Self {
+        Self { commands: commands.retain(), journal }
     }
 
     /// Makes a measured encoder from your descriptor, which is left as it was. `None` if Metal makes none.
     pub fn pass<D: PassDescriptor>(&mut self, name: &str, descriptor: &D) -> Option<Pass<'_, D::Encoder>> {
-        let commands = self.commands;
+        let commands = self.commands.clone();
         let attached = self.attach(name, descriptor);
-        Some(attached.adopt(&*descriptor.encoder(commands)?))
+        Some(attached.adopt(descriptor.encoder(&commands)?))
     }
 
     /// Makes a measured compute encoder with this dispatch type.
@@ -92,18 +92,18 @@ impl<'a> Recording<'a> {
 
     /// Ends the recording and commits the command buffer.
     pub fn commit(self) {
-        let commands = self.commands;
+        let commands = self.commands.clone();
         drop(self);
         commands.commit();
     }
 }
 
-impl Drop for Recording<'_> {
+impl Drop for Recording {
     #[inline]
     fn drop(&mut self) {
         if let Some(journal) = self.journal.take() {
             let label = self.commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
-            journal.finish(label.as_deref(), is_committed(self.commands));
+            journal.finish(label.as_deref(), is_committed(&self.commands));
         }
     }
 }
@@ -119,10 +119,10 @@ pub struct Attached<'r, 'd, D: PassDescriptor> {
 impl<'r, D: PassDescriptor> Attached<'r, '_, D> {
     /// Takes over the ending of the encoder that you made. Without this, a device that samples only inside encoders
     /// cannot measure the pass.
-    pub fn adopt<E: Encoder>(mut self, encoder: &E) -> Pass<'r, E> {
+    pub fn adopt<E: Encoder>(mut self, encoder: Retained<E>) -> Pass<'r, E> {
         let mut open = self.open.take();
-        open.iter_mut().for_each(|(journal, opened)| journal.sample_start(*opened, encoder));
-        Pass { encoder: Message::retain(encoder), open }
+        open.iter_mut().for_each(|(journal, opened)| journal.sample_start(*opened, &*encoder));
+        Pass { encoder, open }
     }
 }
 
@@ -133,6 +133,7 @@ impl<D: PassDescriptor> Drop for Attached<'_, '_, D> {
 }
 
 /// An encoder that is being measured. Use it as the encoder; it ends with [`Self::end`] or when it is dropped.
+#[must_use = "the encoder ends when this is dropped"]
 pub struct Pass<'r, E: Encoder> {
     encoder: Retained<E>,
     open: Option<(&'r mut Journal, Opened)>,
@@ -162,7 +163,7 @@ impl<E: Encoder> Drop for Pass<'_, E> {
     }
 }
 
-impl std::fmt::Debug for Recording<'_> {
+impl std::fmt::Debug for Recording {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Recording").finish_non_exhaustive()
     }

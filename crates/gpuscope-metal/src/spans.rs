@@ -1,6 +1,7 @@
 //! Turns a completed command buffer's samples into spans.
 
 use gpuscope::backend::{Batch, RawSpan};
+use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Status};
 
 use crate::flight::{Outcome, Sent};
@@ -38,6 +39,8 @@ impl Reader {
         self.batch.push(whole);
 
         let passes = contents.items.iter().filter(|item| !matches!(item.samples, Samples::Hull(_))).count();
+        let counters = contents.pools.counters;
+        let cannot_sample = !counters.has(Counter::Timestamp) || counters.info().sampling_points.is_empty();
         for item in &contents.items {
             let span = |kind, method, [start, end]: [Stamp; 2]| RawSpan::new(item.label, kind, method, start, end);
             let (own, stages) = match item.samples {
@@ -49,7 +52,7 @@ impl Reader {
                 Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
                 Samples::Hull(first) => (RawSpan::hull(item.label, &self.spans[first..], Status::NotWritten), None),
                 // The last resort, and only right where the command buffer holds nothing else.
-                Samples::Missing(Status::Unsupported) if passes == 1 => {
+                Samples::Missing(Status::Unsupported) if passes == 1 && cannot_sample => {
                     (span(item.kind, whole.method, [start, end]), None)
                 }
                 Samples::Missing(status) => (RawSpan::unmeasured(item.label, item.kind, status), None),

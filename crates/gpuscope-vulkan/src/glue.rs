@@ -78,7 +78,7 @@ impl<'a> Glue<'a> {
         let family = pools.family(source.family);
         let mut stamps =
             time_buffers.then(|| Recording::new(pools, vk::CommandBuffer::null(), family, Usage::default()));
-        stamps.iter_mut().for_each(|stamps| stamps.resets_inline = true);
+        stamps.iter_mut().for_each(|stamps| (stamps.resets_inline, stamps.sees_all_work) = (true, true));
         Self { pools, source, flight, stamps, copied: 0 }
     }
 

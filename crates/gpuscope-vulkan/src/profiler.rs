@@ -182,7 +182,7 @@ impl Profiler {
         let pools = &self.0.pools;
         let mut recording =
             Recording::new(pools, buffer, pools.family(if usage.protected { u32::MAX } else { family }), usage);
-        recording.enabled = true;
+        (recording.enabled, recording.sees_all_work) = (true, true);
         recording.follow(inside)
     }
 

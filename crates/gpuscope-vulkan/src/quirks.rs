@@ -6,10 +6,11 @@ use ash::vk;
 /// the fault has been mended.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Quirks {
-    /// Once a framebuffer exists, lavapipe's rasterizer threads take a timestamp, and only at the next flush: a start
-    /// stamp lands after its work, so that dispatches sized 1:4:2 read 60, 30 and 0.1 ms. A bottom-of-pipe stamp
-    /// flushes, so each stamp is one of those and is followed by a spare. Dispatches and copies do not queue behind
-    /// those threads and can still overtake their start stamp, so a barrier takes the place of that spare.
+    /// Once a framebuffer exists, lavapipe's rasterizer threads take a timestamp, behind earlier draws and only at the
+    /// next flush: a start stamp lands after its work, so that dispatches sized 1:4:2 read 60, 30 and 0.1 ms. A
+    /// bottom-of-pipe stamp flushes first, so a spare one follows each real stamp, unless the next work is sure to bring
+    /// its own. Dispatches and copies do not queue behind those threads and could still overtake their start stamp, so
+    /// they get a barrier in place of the spare.
     pub deferred_stamps: bool,
     /// Lavapipe applies pending push constants when a query begins, through whatever pipeline is bound, and crashes if
     /// there is none. So each command buffer starts with [`Placeholders`] bound, and the layer pushes the constants

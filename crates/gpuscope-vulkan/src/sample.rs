@@ -28,6 +28,8 @@ pub(crate) enum Sample {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Edge {
     Start,
+    /// The start of a scope or a pass, as opposed to that of a label region or a command buffer.
+    StartOfWork,
     /// The start of a dispatch or a copy.
     StartOutsidePass,
     End,
@@ -128,6 +130,8 @@ pub struct Recording {
     pub(crate) resets_inline: bool,
     /// Regions wait for their stamps while the buffer might yet turn out to resume a pass.
     pub(crate) undecided: bool,
+    /// No work is recorded without a start stamp, as under the layer.
+    pub(crate) sees_all_work: bool,
     pub(crate) usage: Usage,
     statistics_allowed: bool,
     /// For each kind of query, the part that has room.
@@ -162,6 +166,7 @@ impl Recording {
             inside: Inside::Nothing,
             resets_inline: false,
             undecided: false,
+            sees_all_work: false,
             usage,
             statistics_allowed: true,
             filling: [None; 4],
@@ -239,8 +244,11 @@ impl Recording {
         if !self.scopes.push(label, false) {
             return self.contents.pools.session.recorder().count_dropped(1);
         }
-        let stamp =
-            self.stamp(if matches!(kind, Kind::Compute | Kind::Blit) { Edge::StartOutsidePass } else { Edge::Start });
+        let stamp = self.stamp(if matches!(kind, Kind::Compute | Kind::Blit) {
+            Edge::StartOutsidePass
+        } else {
+            Edge::StartOfWork
+        });
         let statistics =
             if with_statistics && self.contents.pools.wants_statistics() { self.begin_statistics(kind) } else { None };
         self.contents.ops.push(Op::Begin { kind, label, stamp, statistics });
@@ -305,27 +313,24 @@ impl Recording {
             _ => return self.refuse_stamp(),
         };
         let deferred = self.contents.pools.quirks.deferred_stamps;
-        let spare = deferred && edge != Edge::StartOutsidePass;
+        let flushed_by_next_work = self.sees_all_work && self.inside == Inside::Nothing && edge != Edge::StartOfWork;
+        let spare = deferred && edge != Edge::StartOutsidePass && !flushed_by_next_work;
         let count = views << u32::from(spare);
         // In a multiview pass a stamp takes a slot for each view, and only the first is sure to be written.
         let Some((sample, pool, query)) = self.reserve(QueryKind::Timestamp, count, if views == 1 { count } else { 1 })
         else {
             return Sample::Missing(Status::NoSlot);
         };
-        let stage = if edge != Edge::End && !deferred {
-            vk::PipelineStageFlags::TOP_OF_PIPE
-        } else {
-            vk::PipelineStageFlags::BOTTOM_OF_PIPE
-        };
+        let (pools, buffer) = (&*self.contents.pools, self.contents.buffer);
+        let (top, bottom) = (vk::PipelineStageFlags::TOP_OF_PIPE, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
         // SAFETY: the buffer is recording at a place that allows timestamps, and the slots are reset before it runs.
-        let write =
-            |query| unsafe { self.contents.pools.device.cmd_write_timestamp(self.contents.buffer, stage, pool, query) };
-        write(query);
+        let write = |stage, query| unsafe { pools.device.cmd_write_timestamp(buffer, stage, pool, query) };
+        write(if edge == Edge::End && !deferred { bottom } else { top }, query);
         if spare {
-            write(query + views);
-        } else if deferred {
+            write(bottom, query + views);
+        } else if deferred && edge == Edge::StartOutsidePass {
             // SAFETY: dispatches and copies are recorded outside passes.
-            unsafe { wait_for_queries(&self.contents.pools, self.contents.buffer) };
+            unsafe { wait_for_queries(pools, buffer) };
         }
         sample
     }

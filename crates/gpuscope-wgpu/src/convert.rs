@@ -1,4 +1,4 @@
-//! Clock pairs, which wgpu lacks, from the API beneath it.
+//! What wgpu lacks, from the API beneath it: chiefly clock pairs.
 
 use gpuscope::clock::ClockPair;
 
@@ -64,4 +64,25 @@ pub(super) fn open_calibrated(
     _: &wgpu::DeviceDescriptor<'_>,
 ) -> Option<(wgpu::Device, wgpu::Queue)> {
     None
+}
+
+/// When Metal refuses a sample buffer, wgpu takes the whole device for lost. So Metal is asked first.
+#[cfg(target_vendor = "apple")]
+pub(super) fn has_room_for_query_set(device: &wgpu::Device) -> bool {
+    use gpuscope_metal::{Counters, SampleBuffer, Timestamp};
+    // SAFETY: nothing is destroyed or changed through the raw device.
+    let raw = unsafe { device.as_hal::<wgpu::hal::api::Metal>() };
+    raw.is_none_or(|raw| {
+        SampleBuffer::<Timestamp>::new(
+            Counters::of(raw.raw_device()),
+            "gpuscope",
+            gpuscope::backend::PAGE_SLOTS as usize,
+        )
+        .is_ok()
+    })
+}
+
+#[cfg(not(target_vendor = "apple"))]
+pub(super) fn has_room_for_query_set(_: &wgpu::Device) -> bool {
+    true
 }

@@ -115,6 +115,12 @@ impl Pools {
         let shard = if self.abilities.quirks.metal_rules { 0 } else { SHARD.with(|shard| *shard) };
         let pool = &self.lanes[lane as usize][shard];
         let block = pool.acquire(|| {
+            if !super::convert::has_room_for_query_set(&self.device) {
+                self.session
+                    .recorder()
+                    .note("Metal has no room for another sample buffer, so some work ran unmeasured.");
+                return None;
+            }
             let statistics = lane.counters().iter().fold(Statistic::empty(), |all, (_, bit)| all | *bit);
             let ty = if lane == Lane::Timestamp {
                 wgpu::QueryType::Timestamp

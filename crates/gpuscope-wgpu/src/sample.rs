@@ -123,7 +123,12 @@ impl Recording {
     }
 
     /// A recording for another thread, whose paths continue from the scopes that are open here.
-    pub fn fork(&self) -> Self {
+    ///
+    /// Where the device cannot sample between commands, those scopes become unsupported: their passes are no longer all here.
+    pub fn fork(&mut self) -> Self {
+        for item in self.lists.open.data_mut().filter(|item| matches!(item.samples, Samples::Hull(_))) {
+            item.samples = Samples::Missing(Status::Unsupported);
+        }
         Self::new(&self.pools, self.enclosing())
     }
 

@@ -129,7 +129,7 @@ impl Rig {
     }
 
     /// Records and commits a command buffer without waiting for it.
-    pub fn commit(&self, record: impl FnOnce(&mut Recording<'_>) -> Option<()>) -> Commands {
+    pub fn commit(&self, record: impl FnOnce(&mut Recording) -> Option<()>) -> Commands {
         let commands = self.scene.commands().unwrap();
         let mut recording = self.profiler.record(&commands);
         record(&mut recording).unwrap();
@@ -138,7 +138,7 @@ impl Rig {
     }
 
     /// The spans of one command buffer, without its own.
-    pub fn passes(&self, record: impl FnOnce(&mut Recording<'_>) -> Option<()>) -> Vec<Seen> {
+    pub fn passes(&self, record: impl FnOnce(&mut Recording) -> Option<()>) -> Vec<Seen> {
         self.run(record).unwrap().spans.split_off(1)
     }
 

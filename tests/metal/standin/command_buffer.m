@@ -15,6 +15,8 @@ NSString *const MTLCommandBufferErrorDomain = @"MTLCommandBufferErrorDomain";
 }
 
 - (void)dealloc {
+    // Metal calls these for a command buffer that was never committed, too.
+    [completedHandlers callWith:self];
     if (submission) [queue->engine abandon:submission];
     [submission release];
     [recording release];

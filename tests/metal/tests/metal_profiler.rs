@@ -6,7 +6,7 @@ use gpuscope::{Kind, Method, Session, Status};
 use gpuscope_metal::{Profiler, Recording, SampleBuffer, Timestamp};
 use gpuscope_metal_tests::*;
 use gpuscope_selftest::metal::size;
-use gpuscope_test_support::{Seen, assert_census, measured};
+use gpuscope_test_support::{Scratch, Seen, assert_census, measured};
 use objc2::rc::{Retained, autoreleasepool};
 use objc2_foundation::NSRange;
 use objc2_metal::*;
@@ -15,7 +15,7 @@ fn statuses(spans: &[Seen]) -> Vec<Status> {
     spans.iter().map(|span| span.status).collect()
 }
 
-fn blit(rig: &Rig, recording: &mut Recording<'_>) -> Option<()> {
+fn blit(rig: &Rig, recording: &mut Recording) -> Option<()> {
     recording
         .blit_pass("fill")
         .map(|encoder| encoder.fillBuffer_range_value(&rig.scene.values, NSRange::new(0, 65_536), 1))
@@ -117,7 +117,7 @@ fn attaching_works_through_raw_pointers_and_with_a_late_drop() {
         };
         let mut recording = rig.profiler.record(borrowed.unwrap());
         let attached = recording.attach("adopted", descriptor.unwrap());
-        rig.scene.draw(&attached.adopt(&*commands.renderCommandEncoderWithDescriptor(&pass).unwrap()), 1);
+        rig.scene.draw(&attached.adopt(commands.renderCommandEncoderWithDescriptor(&pass).unwrap()), 1);
         let attached = recording.attach("own", &*pass);
         let encoder = commands.parallelRenderCommandEncoderWithDescriptor(&pass).unwrap();
         drop(attached);
@@ -323,6 +323,19 @@ fn threads_share_a_profiler_and_dropping_it_frees_its_buffers() {
         standin_wait_idle(&device);
         assert_eq!(standin_live_sample_buffers(&device), 0);
     });
+}
+
+#[test]
+fn dropping_the_session_closes_the_capture_with_work_in_flight() {
+    let (scratch, device) = (Scratch::default(), new_device("apple"));
+    standin_hold_completions(&device, true);
+    autoreleasepool(|_| {
+        let rig = Rig::on(device.clone(), Session::to_file(&scratch.path).unwrap());
+        rig.commit(|recording| rig.compute(recording, "last", 64));
+    });
+    assert_census(&scratch.spans(), Kind::Compute, &[("last [incomplete]", 1)]);
+    assert!(scratch.capture().health().is_complete());
+    standin_release_completions(&device);
 }
 
 #[test]

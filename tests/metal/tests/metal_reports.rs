@@ -20,7 +20,7 @@ fn replay(pairs: &[u64], buffers: &[Replay<'_>]) -> (Scratch, Vec<Seen>) {
         let rig = Rig::on(device, Session::to_file(&scratch.path).unwrap());
         for (passes, window) in buffers {
             script(&rig.device, &passes.concat(), *window);
-            let record = |recording: &mut gpuscope_metal::Recording<'_>| {
+            let record = |recording: &mut gpuscope_metal::Recording| {
                 passes.iter().try_for_each(|pass| {
                     if pass.len() == 4 { rig.render(recording, "pass", 1) } else { rig.compute(recording, "pass", 64) }
                 })

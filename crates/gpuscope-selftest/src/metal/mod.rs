@@ -70,7 +70,7 @@ impl Bench {
     }
 
     /// Records and commits one command buffer, and waits for its results.
-    pub fn run(&self, record: impl FnOnce(&mut Recording<'_>) -> Option<()>) -> Result<Round> {
+    pub fn run(&self, record: impl FnOnce(&mut Recording) -> Option<()>) -> Result<Round> {
         autoreleasepool(|_| {
             let commands = self.scene.commands()?;
             let mut recording = self.profiler.record(&commands);
@@ -91,16 +91,16 @@ impl Bench {
         Ok(Round { after: CpuTime::now(), spans: Seen::finished(&self.session), before })
     }
 
-    pub fn compute(&self, recording: &mut Recording<'_>, name: &str, threads: u64) -> Option<()> {
+    pub fn compute(&self, recording: &mut Recording, name: &str, threads: u64) -> Option<()> {
         recording.compute_pass(name, MTLDispatchType::Serial).map(|encoder| self.scene.dispatch(&encoder, threads))
     }
 
-    pub fn render(&self, recording: &mut Recording<'_>, name: &str, instances: u32) -> Option<()> {
+    pub fn render(&self, recording: &mut Recording, name: &str, instances: u32) -> Option<()> {
         recording.pass(name, &*self.scene.render_pass()).map(|encoder| self.scene.draw(&encoder, instances))
     }
 
     /// Each size runs alone, so that none overlaps another and a device without samples can still time it.
-    fn sized(&self, record: impl Fn(&mut Recording<'_>, &str, u32) -> Option<()>) -> Result<Round> {
+    fn sized(&self, record: impl Fn(&mut Recording, &str, u32) -> Option<()>) -> Result<Round> {
         let (before, mut spans) = (CpuTime::now(), Vec::new());
         for (size, name) in SIZES {
             spans.extend(self.run(|recording| record(recording, name, size))?.spans);

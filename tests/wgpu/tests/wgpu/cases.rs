@@ -266,6 +266,13 @@ fn metal_rules_use_pass_timestamps_and_resolve_after_completion() {
         assert_census(&spans, Kind::Scope, &[("frame", 1), ("frame/draw/triangle [unsupported]", 1)]);
         assert!(spans[1..].iter().all(|span| span.method == Some(Method::StageBoundary)));
         assert_eq!((spans[3].start_ns, spans[3].end_ns), (spans[1].start_ns, spans[2].end_ns));
+        let forked = rig.run(|recording, encoder| {
+            recording.scope(encoder, "frame", |recording, encoder| {
+                rig.dispatch(&mut recording.compute_pass(encoder, "own"), 1);
+                drop(recording.fork());
+            })
+        });
+        assert_census(&forked.spans, Kind::Scope, &[("frame [unsupported]", 1)]);
         let many = rig.run(|recording, encoder| (0..8200).for_each(|_| drop(recording.compute_pass(encoder, "many"))));
         assert_eq!(
             many.spans.iter().filter(|span| span.status == Status::NoSlot).count(),
