@@ -122,8 +122,9 @@ pub struct Outcome {
 
 /// The allocations above the floor that one more scope brings. What a submit takes, however many scopes it has, is left out.
 pub fn allocations_per_scope(contender: &Contender<'_>) -> f64 {
-    let excess =
-        |scopes| median((0..3).map(|_| ((contender.frame)(1, scopes) - (contender.floor)(1, scopes)).allocations));
+    // Now and then a frame also reads a clock pair or grows a list of the API's own.
+    let steady = |frame: Frame<'_>, scopes| (0..5).map(|_| frame(1, scopes).allocations).fold(f64::MAX, f64::min);
+    let excess = |scopes| steady(contender.frame, scopes) - steady(contender.floor, scopes);
     let (many, few) = (excess(SCOPES), excess(SCOPES / 2));
     (many - few) / (SCOPES / 2) as f64
 }

@@ -49,10 +49,12 @@ fn prepare() -> Result<PathBuf> {
         ["Cargo.lock", "original.lock"].into_iter().try_for_each(|name| fs::write(folder.join(name), &lock))?;
     }
     let library = library.display();
-    let flags = format!("['--cfg=gpuscope_standin', '-L{library}', '-lstandin', '-Clink-arg=-Wl,-rpath,{library}']");
+    let link = format!("'-L{library}', '-Clink-arg=-Wl,-rpath,{library}'");
+    let flags = format!("['--cfg=gpuscope_standin', '-lstandin', {link}]");
+    let doc_flags = format!("['--cfg=gpuscope_standin', '-Clink-arg=-lstandin', {link}]");
     let patches = PATCHES.map(|(name, _)| format!("{name} = {{ path = 'patched/{name}' }}\n")).concat();
     // Naming the target keeps the flags away from build scripts.
-    let build = format!("[build]\ntarget = '{}'\nrustflags = {flags}\nrustdocflags = {flags}\n", shell::host()?);
+    let build = format!("[build]\ntarget = '{}'\nrustflags = {flags}\nrustdocflags = {doc_flags}\n", shell::host()?);
     write_if_changed(&folder.join(".cargo/config.toml"), &format!("{build}[patch.crates-io]\n{patches}"))?;
     Ok(folder)
 }

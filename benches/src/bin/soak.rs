@@ -69,7 +69,9 @@ fn main() -> Result<()> {
             .into_iter()
             .try_for_each(|thread| thread.join().unwrap())
     })?;
-    session.finish()?;
+    if let Err(error) = session.finish() {
+        eprintln!("{error}");
+    }
 
     let (capture, mut measured, memory) = (scratch.capture(), 0, memory.into_inner()?);
     capture.for_each_span(|span| measured += u64::from(span.status() == Status::Ok))?;

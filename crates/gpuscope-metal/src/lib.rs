@@ -4,6 +4,7 @@
 //!
 //! [`Profiler`] does everything for you. [`Counters`], [`SampleBuffer`] and [`Clock`] are the same steps one at a
 //! time: discover, create, sample, resolve, convert.
+#![cfg_attr(not(any(target_vendor = "apple", gpuscope_standin)), allow(rustdoc::broken_intra_doc_links))]
 #![cfg(any(target_vendor = "apple", gpuscope_standin))]
 
 mod convert;

@@ -20,6 +20,7 @@ use crate::names::Names;
 
 /// The layers below us, for one device.
 pub struct Device {
+    instance: vk::Instance,
     get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
     destroy: vk::PFN_vkDestroyDevice,
     /// The next layer's function for each hook.
@@ -188,9 +189,10 @@ impl Device {
         let raw =
             unsafe { ash::Device::load_with(|name| find(name).map_or(std::ptr::null(), |found| found as _), device) };
         let track = |(session, set_loader_data): (&'static Session, SetLoaderData)| {
-            // SAFETY: the buffer was just allocated from this device.
-            let adopt_buffer =
-                Arc::new(move |buffer: vk::CommandBuffer| _ = unsafe { set_loader_data(device, buffer.as_raw() as _) });
+            let adopt_buffer = Arc::new(move |buffer: vk::CommandBuffer| {
+                // SAFETY: the buffer was just allocated from this device.
+                let _ = unsafe { set_loader_data(device, buffer.as_raw() as _) };
+            });
             let below = instance.with_device_lookup(get_device_proc_addr);
             let place = (&instance.entry, &below, physical);
             // SAFETY: the device was made with `info`, and `destroy_device` drops the profiler first.
@@ -207,11 +209,25 @@ impl Device {
         };
         let tracker = recording.and_then(|recording| guard(|| track(recording)));
         Self {
+            instance: instance.raw.handle(),
             get_device_proc_addr,
             destroy: raw.fp_v1_0().destroy_device,
             next: hooks::NAMES.iter().map(|name| find(name)).collect(),
             tracker,
         }
+    }
+}
+
+/// Lets go of the devices that a program did not destroy before their instance, whose driver is about to be unloaded.
+pub fn abandon_devices(instance: vk::Instance) {
+    for device in DEVICES.remove_where(|device| device.instance == instance) {
+        if let Some(tracker) = &device.tracker {
+            tracker.profiler.poll();
+            tracker.profiler.abandon();
+            let _ = tracker.session.checkpoint(DEVICES.is_empty());
+        }
+        // Their work may still be running.
+        std::mem::forget(device);
     }
 }
 

@@ -45,7 +45,11 @@ fn after<R: Outcome>(call: impl FnOnce() -> R, step: impl FnOnce(R)) -> R {
 }
 
 fn on_success(call: impl FnOnce() -> vk::Result, step: impl FnOnce()) -> vk::Result {
-    after(call, |result| (result == vk::Result::SUCCESS).then(step).unwrap_or(()))
+    after(call, |result| {
+        if result == vk::Result::SUCCESS {
+            step();
+        }
+    })
 }
 
 /// Times one command, which `begin` opens a span for.
@@ -299,6 +303,37 @@ hooks! {
     ) -> () =
         named(tracker, buffer, call, Kind::Compute, "build acceleration structures");
 
+    [vkCmdTraceRaysNV](
+        buffer: CommandBuffer, a: u64, b: u64, c: u64, d: u64, e: u64, f: u64, g: u64, h: u64, i: u64, j: u64, k: u64,
+        x: u32, y: u32, z: u32
+    ) -> () =
+        timed(tracker, buffer, call, |c| c.begin_rays(tracker));
+    [vkCmdBuildAccelerationStructureNV](
+        buffer: CommandBuffer, info: Pointer, a: u64, b: u64, update: u32, to: u64, from: u64, scratch: u64, offset: u64
+    ) -> () =
+        named(tracker, buffer, call, Kind::Compute, "build acceleration structures");
+    [vkCmdBuildMicromapsEXT](buffer: CommandBuffer, count: u32, infos: Pointer) -> () =
+        named(tracker, buffer, call, Kind::Compute, "build micromaps");
+    [vkCmdCuLaunchKernelNVX vkCmdCudaLaunchKernelNV](buffer: CommandBuffer, info: Pointer) -> () =
+        named(tracker, buffer, call, Kind::Compute, "launch CUDA kernel");
+    // These can stand inside a pass, so they get no span of their own.
+    [vkCmdExecuteGeneratedCommandsEXT vkCmdExecuteGeneratedCommandsNV](
+        buffer: CommandBuffer, preprocessed: u32, info: Pointer
+    ) -> () =
+        before(call, || tracker.buffers.edit(buffer, |c| c.recording.note_action()));
+
+    [vkCmdCopyAccelerationStructureKHR vkCmdCopyAccelerationStructureToMemoryKHR vkCmdCopyMemoryToAccelerationStructureKHR](
+        buffer: CommandBuffer, info: Pointer
+    ) -> () =
+        named(tracker, buffer, call, Kind::Blit, "copy acceleration structure");
+    [vkCmdCopyMicromapEXT vkCmdCopyMicromapToMemoryEXT vkCmdCopyMemoryToMicromapEXT](
+        buffer: CommandBuffer, info: Pointer
+    ) -> () =
+        named(tracker, buffer, call, Kind::Blit, "copy micromap");
+    [vkCmdCopyQueryPoolResults](
+        buffer: CommandBuffer, pool: u64, first: u32, count: u32, to: u64, offset: u64, stride: u64, flags: u32
+    ) -> () =
+        before(call, || tracker.buffers.edit(buffer, |c| c.recording.note_action()));
     [vkCmdCopyBuffer](buffer: CommandBuffer, from: u64, to: u64, count: u32, regions: Pointer) -> () =
         named(tracker, buffer, call, Kind::Blit, "copy buffer");
     [vkCmdCopyBuffer2 vkCmdCopyBuffer2KHR](buffer: CommandBuffer, info: Pointer) -> () =

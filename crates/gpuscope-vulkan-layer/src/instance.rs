@@ -109,6 +109,7 @@ unsafe fn extensions_for_calibration(info: &vk::InstanceCreateInfo<'_>) -> Vec<*
 }
 
 unsafe extern "system" fn destroy_instance(instance: vk::Instance, allocator: Option<&vk::AllocationCallbacks<'_>>) {
+    guard(|| device::abandon_devices(instance));
     // SAFETY: the program passes a live instance or null, and is done with it.
     unsafe { INSTANCES.remove(instance).inspect(|known| known.raw.destroy_instance(allocator)) };
 }

@@ -154,6 +154,11 @@ impl<T> Registry<T> {
         Some(all.remove(index).1)
     }
 
+    /// Removes the states that `is_gone` picks, whose objects need not be alive.
+    pub fn remove_where(&self, is_gone: impl Fn(&T) -> bool) -> Vec<Arc<T>> {
+        self.0.write().extract_if(.., |(_, state)| is_gone(state)).map(|(_, state)| state).collect()
+    }
+
     /// Whether nothing is registered.
     pub fn is_empty(&self) -> bool {
         self.0.read().is_empty()

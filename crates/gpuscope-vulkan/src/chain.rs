@@ -92,6 +92,8 @@ fn size_of_structure(tag: vk::StructureType) -> Option<usize> {
     }
     let known = sizes!(
         TimelineSemaphoreSubmitInfo ProtectedSubmitInfo PerformanceQuerySubmitInfoKHR FrameBoundaryEXT
+        AmigoProfilingSubmitInfoSEC LatencySubmissionPresentIdNV D3D12FenceSubmitInfoKHR
+        Win32KeyedMutexAcquireReleaseInfoKHR Win32KeyedMutexAcquireReleaseInfoNV
         DeviceGroupDeviceCreateInfo DevicePrivateDataCreateInfo PhysicalDeviceVulkan11Features
         PhysicalDeviceVulkan12Features PhysicalDeviceVulkan13Features PhysicalDevice16BitStorageFeatures
         PhysicalDevice8BitStorageFeatures PhysicalDeviceAccelerationStructureFeaturesKHR

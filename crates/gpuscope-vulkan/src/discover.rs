@@ -146,6 +146,7 @@ pub(crate) struct Enabled {
     pub mesh_shaders: bool,
     pub dynamic_rendering: bool,
     pub several_gpus: bool,
+    pub several_queues: bool,
 }
 
 impl Enabled {
@@ -166,6 +167,8 @@ impl Enabled {
         let rendering = unsafe { chain::find::<vk::PhysicalDeviceDynamicRenderingFeatures>(info.p_next) };
         // SAFETY: as above.
         let has = |wanted: &CStr| names.iter().any(|name| unsafe { chain::text(*name) } == wanted);
+        // SAFETY: as above.
+        let queues = unsafe { chain::slice(info.p_queue_create_infos, info.queue_create_info_count) };
         let features = plain.or(features2.map(|chained| &chained.features));
         Self {
             statistics: features.is_some_and(|features| features.pipeline_statistics_query != 0),
@@ -175,6 +178,7 @@ impl Enabled {
                 || rendering.is_some_and(|features| features.dynamic_rendering != 0)
                 || vulkan13.is_some_and(|features| features.dynamic_rendering != 0),
             several_gpus: group.is_some_and(|group| group.physical_device_count > 1),
+            several_queues: queues.iter().map(|request| request.queue_count).sum::<u32>() > 1,
         }
     }
 }

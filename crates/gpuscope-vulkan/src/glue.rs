@@ -36,7 +36,10 @@ pub(crate) unsafe fn reset_queries(pools: &Pools, buffer: vk::CommandBuffer, par
 
 /// Also needs every slot in `part.written` to have been written earlier on the queue.
 pub(crate) unsafe fn copy_queries(pools: &Pools, buffer: vk::CommandBuffer, part: &Part, cell: &Block) {
-    let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT | vk::QueryResultFlags::WITH_AVAILABILITY;
+    let mut flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WITH_AVAILABILITY;
+    if !part.contested {
+        flags |= vk::QueryResultFlags::WAIT;
+    }
     let ((target, start), stride) = (pools.place(cell), part.kind.words() as u64 * 8);
     let mut rest = part.written;
     while rest != 0 {

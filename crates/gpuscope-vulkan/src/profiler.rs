@@ -65,9 +65,9 @@ impl Profiler {
     /// Starts the scopes of a command buffer, primary or secondary, from a pool of `queue_family`.
     ///
     /// # Safety
-    /// `buffer` has just begun and stays in the recording state until [`Recording::finish`]. No other thread uses its pool during a call
-    /// on the recording. Scopes begin and end where Vulkan allows a timestamp. Submit the buffer only through this
-    /// profiler, with the result of `finish`.
+    /// `buffer` has just begun and stays in the recording state until [`Recording::finish`]. No other thread uses its
+    /// pool during a call on the recording. Scopes begin and end where Vulkan allows a timestamp. Submit the buffer
+    /// only through this profiler, with the result of `finish`, and never while it is pending on another queue.
     pub unsafe fn record(&self, buffer: vk::CommandBuffer, queue_family: u32) -> Recording {
         let pools = &self.0.pools;
         Recording::new(pools, buffer, pools.family(queue_family), Usage { simultaneous: true, ..Usage::default() })
@@ -228,6 +228,11 @@ impl Profiler {
         }
     }
 
+    /// Gives up on the work in flight, and makes no further call of its own on the device.
+    pub fn abandon(&self) {
+        self.0.abandon();
+    }
+
     /// Whether push constants must be given again after a statistics query begins.
     pub fn loses_push_constants(&self) -> bool {
         self.0.pools.placeholders.is_some()
@@ -362,7 +367,7 @@ impl Drop for Profiler {
         shared.calibrate(&state);
         state.calibrator = None;
         let mut queues = std::mem::take(&mut state.queues);
-        let still_running = queues.iter_mut().any(|queue| queue.unresolved().next().is_some());
+        let still_running = queues.iter().any(|queue| queue.is_running(pools));
         queues.iter_mut().for_each(|queue| _ = queue.collect(pools, Some(Status::Incomplete)));
         // Leaking is harmless; destroying what the GPU still uses is not.
         if !still_running {

@@ -68,6 +68,12 @@ pub(crate) struct Flight {
     pub span_count: usize,
 }
 
+impl Flight {
+    fn is_marked(&self, pools: &Pools) -> bool {
+        self.marker.as_ref().is_some_and(|marker| pools.words(marker)[0].load(Acquire) != 0)
+    }
+}
+
 pub(crate) type AdoptBuffer = Arc<dyn Fn(vk::CommandBuffer) + Send + Sync>;
 
 /// The profiler's own command buffers for one queue.
@@ -154,12 +160,18 @@ impl Queue {
         self.flights.range_mut(self.resolved..)
     }
 
+    /// Whether the GPU may still use the profiler's objects, also for work that has been given up on.
+    pub fn is_running(&self, pools: &Pools) -> bool {
+        let awaited = |flight: &&Flight| matches!(flight.failure, None | Some(Status::Incomplete));
+        self.flights.iter().filter(awaited).any(|flight| flight.marker.is_some() && !flight.is_marked(pools))
+    }
+
     /// Reads every flight that has finished; with `give_up`, the rest too, as unmeasured for that reason. Makes no
     /// Vulkan call. Returns whether there was any.
     pub fn collect(&mut self, pools: &Pools, give_up: Option<Status>) -> bool {
         let before = self.resolved;
         while let Some(flight) = self.flights.get_mut(self.resolved) {
-            let marked = flight.marker.as_ref().is_some_and(|marker| pools.words(marker)[0].load(Acquire) != 0);
+            let marked = flight.is_marked(pools);
             flight.failure = flight.failure.or(give_up.filter(|_| !marked));
             if !marked && flight.failure.is_none() && flight.region.is_none() {
                 break;

@@ -68,6 +68,8 @@ pub(crate) struct Part {
     pub used: u32,
     /// The slots that are sure to be written. Waiting for any other could hang the GPU.
     pub written: u64,
+    /// Another queue could reset the slots and not write them until this one has finished, so nothing waits for them.
+    pub contested: bool,
     pub fate: Fate,
 }
 
@@ -325,7 +327,8 @@ impl Recording {
         let (top, bottom) = (vk::PipelineStageFlags::TOP_OF_PIPE, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
         // SAFETY: the buffer is recording at a place that allows timestamps, and the slots are reset before it runs.
         let write = |stage, query| unsafe { pools.device.cmd_write_timestamp(buffer, stage, pool, query) };
-        write(if edge == Edge::End && !deferred { bottom } else { top }, query);
+        // A start stamp at the top of the pipe would charge this work for all that is still running before it.
+        write(if deferred { top } else { bottom }, query);
         if spare {
             write(bottom, query + views);
         } else if deferred && edge == Edge::StartOutsidePass {
@@ -369,6 +372,7 @@ impl Recording {
             first: block.first_slot(),
             used: 0,
             written: 0,
+            contested: self.sees_all_work && self.usage.simultaneous && self.contents.pools.enabled.several_queues,
             fate: Fate::InPool,
         });
         self.contents.blocks.push((kind, block));

@@ -29,7 +29,8 @@ pub struct Health {
 impl Health {
     /// Whether no span can be missing.
     pub fn is_complete(&self) -> bool {
-        [self.dropped_spans, self.damaged_chunks, self.missing_chunks, self.unfinished_processes] == [0; 4]
+        [self.dropped_spans, self.unread_spans, self.damaged_chunks, self.missing_chunks, self.unfinished_processes]
+            == [0; 5]
     }
 
     /// One sentence for each loss, and then the notes.

@@ -152,10 +152,10 @@ impl<'a> Span<'a> {
         self.device.map(|_| self.header.submitted)
     }
 
-    /// When the profiler saw that the submission had finished; `None` for CPU spans and unfinished work.
+    /// When the profiler saw that the submission had finished; `None` for CPU spans and unmeasured ones.
     #[inline]
     pub fn completion_seen(&self) -> Option<CpuTime> {
-        self.device.filter(|_| self.status() != Status::Incomplete).map(|_| self.header.seen)
+        self.device.filter(|_| self.status() == Status::Ok).map(|_| self.header.seen)
     }
 
     /// The number of its submission, counted from 0 in its session; `None` for CPU spans.

@@ -7,7 +7,7 @@ use gpuscope::clock::{ClockSpec, CpuTime};
 use gpuscope::counters::Counter;
 use gpuscope::{Error, Kind, Method, Session, Status};
 use gpuscope_test_support::synthetic::Synthetic;
-use gpuscope_test_support::{Scratch, Seen, assert_census, run};
+use gpuscope_test_support::{Scratch, Seen, assert_census, run, wait_until};
 
 /// What a script delivers, as the program sees it at once and as the capture gives it later. They must agree.
 fn both_ways(script: impl FnOnce(&Session)) -> Vec<Seen> {
@@ -116,6 +116,7 @@ fn results_that_nobody_reads_are_bounded_and_counted() {
     let kept = Seen::finished(&session).len() as u64;
     assert!(kept < 140_000);
     assert_eq!(kept + session.health().unread_spans, 500_000);
+    assert!(!session.health().is_complete());
 }
 
 #[test]
@@ -132,6 +133,44 @@ fn a_new_label_every_frame_ends_in_a_counted_merge() {
     scratch.run("report", &[]).exits(0).prints("too many distinct names: 34466");
 }
 
+#[test]
+fn a_merged_label_leaves_its_siblings_their_names() {
+    let session = Session::new();
+    let nest = |names: &[&str]| {
+        let _frame = session.cpu_scope("frame");
+        names.iter().for_each(|name| drop(session.cpu_scope(name)));
+    };
+    nest(&["known"]);
+    (0..70_000).for_each(|number| drop(session.cpu_scope(&number.to_string())));
+    session.for_each_finished(|_| ());
+    nest(&["new", "known"]);
+    assert_census(&Seen::finished(&session), Kind::Cpu, &[("frame", 1), ("(too many names)", 1), ("frame/known", 1)]);
+}
+
+#[test]
+fn finishing_tells_of_spans_that_were_refused_during_a_stall() {
+    let scratch = Scratch::default();
+    run(Command::new("mkfifo").arg(&scratch.path)).exits(0);
+    let mut pipe = std::fs::File::options().read(true).write(true).open(&scratch.path).unwrap();
+    let session = Session::to_file(&scratch.path).unwrap();
+    flood(&session);
+    std::thread::spawn(move || std::io::copy(&mut pipe, &mut std::io::sink()));
+    // An unoptimised writer may need more than one wait to catch up.
+    wait_until("the queue is written", || !session.finish().unwrap_err().to_string().contains("stalled"));
+    let dropped = session.health().dropped_spans;
+    assert!(dropped > 0 && matches!(session.finish(), Err(Error::Write { lost_spans, .. }) if lost_spans == dropped));
+}
+
+/// Three million spans, at once.
+fn flood(session: &Session) {
+    let mut device = Synthetic::new(session);
+    let span = RawSpan::sampled(device.label(&["pass"]), Kind::Render, Method::InEncoder, 1100, 1200);
+    for _ in 0..3000 {
+        (0..1000).for_each(|_| device.batch.push(span));
+        device.submit(1000, 2000);
+    }
+}
+
 /// A pipe that is open and never read stands in for a disk that hangs.
 #[test]
 fn a_stalled_writer_drops_and_counts_but_never_blocks_recording() {
@@ -139,12 +178,7 @@ fn a_stalled_writer_drops_and_counts_but_never_blocks_recording() {
     run(Command::new("mkfifo").arg(&scratch.path)).exits(0);
     let _never_read = std::fs::File::options().read(true).write(true).open(&scratch.path).unwrap();
     let session = Session::to_file(&scratch.path).unwrap();
-    let mut device = Synthetic::new(&session);
-    let span = RawSpan::sampled(device.label(&["pass"]), Kind::Render, Method::InEncoder, 1100, 1200);
-    for _ in 0..3000 {
-        (0..1000).for_each(|_| device.batch.push(span));
-        device.submit(1000, 2000);
-    }
+    flood(&session);
     assert!(session.health().dropped_spans > 800_000);
     let error = session.finish().unwrap_err();
     assert!(

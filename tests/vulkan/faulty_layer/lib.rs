@@ -7,6 +7,7 @@
 //! | `wrong-pairs` | Hides the host clock, and gives calibrated ticks that are 11.85 s off |
 //! | `no-timestamps` | Claims 0 valid bits |
 //! | `no-pools` | Fails to create query pools |
+//! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
 //! | `lost` | Loses the device at the twelfth submit that has work |
 //!
 //! It always ends the process if anything stands between the parts of a suspended pass, which the validation layer
@@ -128,6 +129,10 @@ hooks! {
     }
     vkCreateQueryPool(device: Pointer, info: Pointer, allocator: Pointer, pool: Pointer) -> vk::Result {
         if has("no-pools") { vk::Result::ERROR_OUT_OF_DEVICE_MEMORY } else { call() }
+    }
+    vkCmdFillBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, value: u32) -> () {
+        static FILLS: AtomicU64 = AtomicU64::new(0);
+        if has("exit") && FILLS.fetch_add(1, Relaxed) == 10 { std::process::exit(9) } else { call() }
     }
     vkQueueSubmit(queue: Pointer, count: u32, batches: *const vk::SubmitInfo<'_>, fence: u64) -> vk::Result {
         static SUBMITS: AtomicU64 = AtomicU64::new(0);

@@ -87,6 +87,39 @@ fn exit_without_clean_up_is_complete() {
 }
 
 #[test]
+fn work_in_a_later_exit_handler_is_recorded() {
+    let scratch = Scratch::default();
+    // The validation layer does not outlive its own exit handlers.
+    run(Lavapipe.select(&mut scratch.record(&[])).arg(built("scenario")).args(["end", "late"])).exits(0);
+    assert_census(&scratch.spans(), Compute, &[("before", 10), ("late", 1)]);
+    assert!(scratch.capture().health().is_complete());
+}
+
+#[test]
+fn an_exit_from_inside_a_submit_does_not_hang() {
+    let scratch = Scratch::default();
+    run(with_faults(&mut scenario(&scratch, Lavapipe, Layer, &["end", "fork"]), "exit"))
+        .exits(9)
+        .says("could not be closed in time")
+        .says("The capture is incomplete");
+}
+
+#[test]
+fn a_device_that_outlives_its_instance_is_let_go() {
+    let scratch = Scratch::default();
+    run(Lavapipe.select(&mut scratch.record(&[])).arg(built("scenario")).args(["end", "leak"])).exits(0);
+    assert_census(&scratch.spans(), Compute, &[("before", 10)]);
+    assert!(scratch.capture().health().is_complete());
+}
+
+#[test]
+fn the_writer_does_not_keep_a_process_alive() {
+    for through in [Layer, Library] {
+        assert_census(&play(Lavapipe, through, &["end", "main-thread"], None).spans, Compute, &[("before", 10)]);
+    }
+}
+
+#[test]
 fn children_share_the_capture_and_a_fork_adds_nothing() {
     let spans = play(Lavapipe, Layer, &["end", "children"], None).spans;
     assert_census(&spans, Compute, &[("before", 10), ("count", 3)]);

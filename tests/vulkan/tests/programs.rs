@@ -11,12 +11,17 @@ use gpuscope_test_support::drivers::validation_messages;
 use gpuscope_test_support::programs::{self, on_display};
 use gpuscope_test_support::{Scratch, Seen, assert_census, census, measured, run};
 
-/// Records the program with every counter, and requires the same checksums and validation messages as without us.
+/// Records the program with every counter, and requires the same checksums as without us and no new validation message.
 fn record(program: &[String], submissions: impl RangeBounds<usize>) -> Vec<Seen> {
     let plain = run(Lavapipe.validate(&mut Command::new(&program[0])).args(&program[1..])).exits(0);
     let scratch = Scratch::default();
     let recorded = run(Lavapipe.validate(&mut scratch.record(&["--counters=statistic"])).args(program)).exits(0);
-    assert_eq!(validation_messages(&recorded), validation_messages(&plain), "{}", recorded.stdout);
+    let mut new = &validation_messages(&recorded) - &validation_messages(&plain);
+    if program.iter().any(|word| word == "mpv") {
+        // In some runs, with or without us, mpv destroys a semaphore too early as it exits.
+        new.remove("VUID-vkDestroySemaphore-semaphore-01137");
+    }
+    assert!(new.is_empty(), "{new:?}\n{}", recorded.stdout);
     if program[0] == "ffmpeg" {
         let checksums =
             |output: &str| output.lines().filter(|line| line.starts_with("0,")).map(String::from).collect::<Vec<_>>();

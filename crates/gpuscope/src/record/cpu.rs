@@ -95,8 +95,10 @@ impl OpenSpan {
         let span =
             RawSpan::sampled(self.label, Kind::Cpu, Method::CpuClock, self.start.as_nanos(), CpuTime::now().as_nanos());
         let recorded = with_own_log(recorder, |own| {
-            // Scopes may end out of order. An enclosing label always has the lower number.
-            own.current.store(own.current.load(Relaxed).min(self.enclosing.0), Relaxed);
+            // Scopes may end out of order. An enclosing label has the lower number, unless it encloses the overflow.
+            let current = own.current.load(Relaxed);
+            let is_within = current == Label::OVERFLOW.0 || current > self.enclosing.0;
+            own.current.store(if is_within { self.enclosing.0 } else { current }, Relaxed);
             let mut log = own.log.lock();
             match log.headers.last_mut() {
                 Some((header, spans, _)) if header.frame == self.frame => *spans += 1,

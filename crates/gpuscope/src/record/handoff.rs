@@ -51,7 +51,7 @@ impl Handoff {
     fn offer_spans(&self, spans: u64, add: impl FnOnce(&mut Log)) -> bool {
         let mut state = lock(&self.state);
         if state.stopping || state.log.bytes() >= self.max_bytes {
-            state.refused_spans += spans;
+            state.refused_spans += if state.stopping { 0 } else { spans };
             return false;
         }
         state.accepted_spans += spans;
@@ -69,6 +69,11 @@ impl Handoff {
 
     pub fn refused_spans(&self) -> u64 {
         lock(&self.state).refused_spans
+    }
+
+    /// Ends the writer's sleep, if it has begun. Takes no lock.
+    pub fn wake_writer(&self) {
+        self.work.notify_one();
     }
 
     /// For the writer: whether a flush is waiting or much is queued.

@@ -64,8 +64,13 @@ pub fn finish_at_exit() {
         extern "C" fn finish() {
             guard(|| {
                 let session = Injected::of_this_process().session.get()?.as_ref()?;
-                let first_call = session.is_enabled();
-                first_call.then(|| session.finish().inspect_err(|error| complain(error)).ok())?
+                let first_call = session.recorder().exiting_thread.swap(super::threads::thread_id(), AcqRel) == 0;
+                match first_call.then(|| session.writer())??.wind_up() {
+                    Some(Ok(())) => {}
+                    Some(Err(error)) => complain(&error),
+                    None => complain(&"the capture could not be closed in time, so its end is missing"),
+                }
+                Some(())
             });
         }
         // SAFETY: `finish` does not unwind, and the libraries that hold it are never unloaded.

@@ -46,6 +46,8 @@ pub struct Recorder {
     sources: Mutex<Vec<Weak<dyn Source>>>,
     live: Option<Live>,
     pub(super) process: u32,
+    /// The thread that is running the exit handlers, once ours has run; else 0.
+    pub(super) exiting_thread: AtomicU64,
     pub(super) catalog: Mutex<Catalog>,
     pub(super) thread_logs: ThreadLogs,
     pub(super) handoff: Option<Handoff>,
@@ -64,6 +66,7 @@ impl Recorder {
             sources: Mutex::default(),
             live: in_process.then(Live::default),
             process: std::process::id(),
+            exiting_thread: AtomicU64::new(0),
             catalog: Mutex::new(Catalog::of_this_process(counter_sets.clone())),
             counter_sets,
             thread_logs: ThreadLogs::default(),
@@ -79,6 +82,10 @@ impl Recorder {
 
     pub(super) fn set_enabled(&self, enabled: bool) {
         self.enabled.store(enabled, Relaxed);
+    }
+
+    pub(super) fn is_exiting(&self) -> bool {
+        self.exiting_thread.load(Relaxed) != 0
     }
 
     /// The session's names.
@@ -139,12 +146,18 @@ impl Recorder {
     /// The header for work that is about to be submitted.
     #[inline]
     pub fn begin_submission(&self, clock: ClockId, queue: u32) -> Header {
+        let thread = thread_id();
+        // Work from a later exit handler or a static destructor needs our handler to run again after it.
+        if self.exiting_thread.load(Relaxed) == thread {
+            self.exiting_thread.store(0, Relaxed);
+            super::injected::finish_at_exit();
+        }
         Header {
             clock: Some(clock),
             queue,
             submission: self.submissions.fetch_add(1, Relaxed),
             frame: self.frame(),
-            thread: thread_id(),
+            thread,
             submitted: CpuTime::now(),
             ..Header::default()
         }

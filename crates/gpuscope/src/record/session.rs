@@ -68,6 +68,10 @@ impl Session {
         Self { recorder: recorder.clone(), closer: Arc::new(Closer { recorder, writer }) }
     }
 
+    pub(super) fn writer(&self) -> Option<&Writer> {
+        self.closer.own_writer()
+    }
+
     /// Starts a span on this thread, inside any that are already open on it.
     #[inline]
     pub fn cpu_scope(&self, name: &str) -> CpuScope<'_> {
@@ -119,7 +123,7 @@ impl Session {
     /// Writes all that has finished. With `settled`, the capture counts as whole should nothing more be written.
     #[doc(hidden)]
     pub fn checkpoint(&self, settled: bool) -> Result<(), Error> {
-        let Some(writer) = self.closer.own_writer() else { return Ok(()) };
+        let Some(writer) = self.writer() else { return Ok(()) };
         self.recorder.poll();
         writer.set_settled(settled);
         writer.flush(false)

@@ -1,4 +1,4 @@
-//! The identity of the current thread.
+//! What the system knows of threads.
 
 /// The system's id for this thread, as debuggers and other profilers show it.
 #[inline]
@@ -25,6 +25,13 @@ fn ask_system() -> u64 {
 fn ask_system() -> u64 {
     static NEXT: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(1);
     NEXT.fetch_add(1, std::sync::atomic::Ordering::Relaxed)
+}
+
+/// Whether every other thread has ended, as after `pthread_exit` in `main`. Known only on Linux.
+pub(super) fn is_last_thread() -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    // An ended main thread stays listed, as a zombie.
+    status.contains("\nState:\tZ") && status.contains("\nThreads:\t2\n")
 }
 
 /// Runs `spawn` with all signals blocked, so that the new thread never takes one that was meant for the program and a

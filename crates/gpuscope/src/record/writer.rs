@@ -5,14 +5,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::thread::ThreadId;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::handoff::Handoff;
 use super::log::Log;
 use super::recorder::Recorder;
-use super::threads::without_signals;
+use super::threads::{is_last_thread, thread_id, without_signals};
 use crate::Error;
 use crate::capture::{CaptureFile, StreamWriter};
 
@@ -21,11 +21,16 @@ const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const WRITE_INTERVAL: Duration = Duration::from_millis(100);
 /// The longest that a stalled disk can hold up the program's exit.
 const PATIENCE: Duration = Duration::from_secs(2);
+/// Once a second the writer makes sure that it is not all that keeps the process alive.
+const POLLS_PER_LIFE_CHECK: u64 = 20;
 
 #[derive(Default)]
 struct Progress {
+    thread: AtomicU64,
     /// Nothing more is expected, though more may come.
     settled: AtomicBool,
+    /// Set by [`Writer::wind_up`], and cleared by the writer when that is done.
+    winding_up: AtomicBool,
     written_spans: AtomicU64,
     failure: Mutex<Option<String>>,
 }
@@ -33,7 +38,6 @@ struct Progress {
 pub(super) struct Writer {
     recorder: Arc<Recorder>,
     progress: Arc<Progress>,
-    thread: ThreadId,
     path: PathBuf,
 }
 
@@ -45,7 +49,7 @@ impl Writer {
             move || run(&recorder, file, &progress)
         };
         match without_signals(|| std::thread::Builder::new().name("gpuscope-writer".into()).spawn(work)) {
-            Ok(thread) => Ok(Self { recorder, progress, thread: thread.thread().id(), path }),
+            Ok(_) => Ok(Self { recorder, progress, path }),
             Err(cause) => Err(Error::Create { path, cause }),
         }
     }
@@ -59,25 +63,63 @@ impl Writer {
     pub fn flush(&self, stop: bool) -> Result<(), Error> {
         let Some(handoff) = &self.recorder.handoff else { return Ok(()) };
         // A back end can be dropped by the writer, which cannot wait for itself.
-        let on_writer = std::thread::current().id() == self.thread;
+        let on_writer = self.is_current_thread();
         let flushed = handoff.flush(stop, if on_writer { Duration::ZERO } else { PATIENCE }) || on_writer;
-        let stalled = (!flushed).then(|| "writing stalled".to_owned());
-        let Some(cause) = self.progress.failure.lock().clone().or(stalled) else { return Ok(()) };
+        self.outcome(handoff, flushed)
+    }
+
+    /// Has the writer gather the last results and close the capture, and stay for any work that follows. `None` if that
+    /// took too long.
+    ///
+    /// Takes no lock until the writer is done: a signal handler may call `exit` on a thread that holds any of them.
+    pub fn wind_up(&self) -> Option<Result<(), Error>> {
+        let (handoff, deadline) = (self.recorder.handoff.as_ref()?, Instant::now() + PATIENCE);
+        self.progress.winding_up.store(true, Release);
+        while self.progress.winding_up.load(Acquire) && !self.is_current_thread() {
+            deadline.checked_duration_since(Instant::now())?;
+            handoff.wake_writer();
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        Some(self.outcome(handoff, true))
+    }
+
+    fn is_current_thread(&self) -> bool {
+        thread_id() == self.progress.thread.load(Relaxed)
+    }
+
+    fn outcome(&self, handoff: &Handoff, flushed: bool) -> Result<(), Error> {
+        let refused = handoff.refused_spans();
+        let cause = match self.progress.failure.lock().clone() {
+            Some(failure) => failure,
+            None if !flushed => "writing stalled".to_owned(),
+            None if refused > 0 => "spans came faster than they could be written".to_owned(),
+            None => return Ok(()),
+        };
         let unwritten = handoff.accepted_spans() - self.progress.written_spans.load(Relaxed);
-        Err(Error::Write { path: self.path.clone(), cause, lost_spans: unwritten + handoff.refused_spans() })
+        Err(Error::Write { path: self.path.clone(), cause, lost_spans: unwritten + refused })
     }
 }
 
 fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
     let Some(handoff) = &recorder.handoff else { return };
+    progress.thread.store(thread_id(), Relaxed);
     let (mut stream, mut log) = (StreamWriter::new(), Log::default());
-    let mut due = Instant::now();
-    loop {
-        recorder.poll_in_background();
-        if handoff.is_pressing() || Instant::now() >= due {
+    let (mut due, mut wound_up) = (Instant::now(), false);
+    for poll in 1_u64.. {
+        let alone = poll.is_multiple_of(POLLS_PER_LIFE_CHECK) && is_last_thread();
+        let winding_up = progress.winding_up.load(Acquire) || alone;
+        // While the process exits, its drivers may be gone and a write may be cut short.
+        wound_up = winding_up || (wound_up && recorder.is_exiting());
+        if winding_up {
+            recorder.poll();
+            recorder.abandon();
+        } else if !wound_up {
+            recorder.poll_in_background();
+        }
+        if winding_up || handoff.is_pressing() || (!wound_up && Instant::now() >= due) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
             let turn = handoff.take(&mut log);
-            let closed = turn.last || progress.settled.load(Acquire);
+            let closed = turn.last || wound_up || progress.settled.load(Acquire);
             stream.describe(&recorder.catalog.lock());
             let append = |chunk: &[u8], spans: usize| match file.append(chunk) {
                 Ok(()) => _ = progress.written_spans.fetch_add(spans as u64, Relaxed),
@@ -90,7 +132,8 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
             }
             log.clear();
             handoff.complete(&turn);
-            if turn.last {
+            progress.winding_up.fetch_and(!winding_up, Release);
+            if turn.last || alone {
                 return;
             }
         }

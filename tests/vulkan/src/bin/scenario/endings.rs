@@ -2,12 +2,30 @@
 
 use std::os::unix::process::CommandExt;
 use std::process::{Command, exit};
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use ash::vk;
 
 use crate::stage::Stage;
+
+static LATE_STAGE: AtomicPtr<Stage<'static>> = AtomicPtr::new(std::ptr::null_mut());
+
+/// An exit handler. Registered before any device is made, it runs after the profiler's.
+pub extern "C" fn work_late() {
+    // SAFETY: the stage is on the stack of the thread that called `exit`.
+    if let Some(stage) = unsafe { LATE_STAGE.load(Relaxed).as_ref() } {
+        stage.run(&[&stage.record(|open| open.small_dispatch("late")).unwrap()]).unwrap();
+    }
+}
+
+/// Ends the main thread alone, as `pthread_exit` does.
+pub fn end_main_thread() {
+    // SAFETY: nothing that another thread uses is on this stack.
+    unsafe { libc::syscall(libc::SYS_exit, 0) };
+}
 
 pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
     let done = stage.record(|open| open.small_dispatch("before"))?;
@@ -20,6 +38,7 @@ pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
     let past_the_promised_delay = || finish().map(|()| std::thread::sleep(Duration::from_secs(1)));
     match how {
         "idle" => std::thread::sleep(Duration::from_secs(300)),
+        "main-thread" => {}
         "exit" => finish().map(|()| exit(7))?,
         "crash" => past_the_promised_delay().map(|()| std::process::abort())?,
         "exec" => past_the_promised_delay().map(|()| again.exec()).map(|error| bail!(error))??,
@@ -37,6 +56,18 @@ pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
             finish()?;
             stage.submit_gated(&stage.record(|open| open.small_dispatch("stuck"))?, vk::Fence::null())?;
             exit(0);
+        }
+        "late" => {
+            LATE_STAGE.store(std::ptr::from_ref(stage).cast_mut().cast(), Relaxed);
+            finish().map(|()| exit(0))?;
+        }
+        "leak" => {
+            finish()?;
+            // SAFETY: not valid while the device lives, but programs do it; nothing uses the instance afterwards.
+            unsafe { stage.gpu.instance.raw.destroy_instance(None) };
+            std::thread::sleep(Duration::from_millis(200));
+            // SAFETY: it only ends the process, with no exit handler to close the capture.
+            unsafe { libc::_exit(0) };
         }
         "lost" => {
             finish()?;

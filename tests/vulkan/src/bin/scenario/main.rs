@@ -16,6 +16,12 @@ fn main() -> Result<()> {
         gpuscope::Session::builder().file(path).counters([gpuscope::counters::CounterSet::Statistic]).build()
     });
     let session = session.transpose()?;
+    if argument == "late" {
+        // A driver that loads later would run its own exit handlers first.
+        std::mem::forget(gpuscope_selftest::vulkan::Instance::new()?);
+        // SAFETY: the handler does not unwind.
+        unsafe { libc::atexit(endings::work_late) };
+    }
     stage::with_stage(session.as_ref(), |stage| match name {
         "sized" => shapes::sized(stage, argument.parse()?),
         "pair" => shapes::pair(stage, argument.parse()?),
@@ -37,5 +43,8 @@ fn main() -> Result<()> {
         "end" => endings::end(stage, argument),
         _ => bail!("there is no scenario `{name}`"),
     })?;
+    if argument == "main-thread" {
+        endings::end_main_thread();
+    }
     Ok(session.map_or(Ok(()), |session| session.finish())?)
 }

@@ -91,7 +91,11 @@ pub fn suspend(stage: &Stage<'_>, invalid: bool) -> Result<()> {
         stage.gpu.push_label(open.buffer, b"across");
         part(open.buffer, RenderingFlags::SUSPENDING);
     })?;
-    let empty = stage.record(|open| invalid.then(|| stage.commands.barrier(open.buffer)).unwrap_or(()))?;
+    let empty = stage.record(|open| {
+        if invalid {
+            stage.commands.barrier(open.buffer);
+        }
+    })?;
     let middle = stage.record(|open| {
         stage.gpu.labelled(open.buffer, b"middle", || {
             part(open.buffer, RenderingFlags::RESUMING | RenderingFlags::SUSPENDING)
