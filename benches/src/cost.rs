@@ -122,11 +122,11 @@ pub struct Outcome {
 
 /// The allocations above the floor that one more scope brings. What a submit takes, however many scopes it has, is left out.
 pub fn allocations_per_scope(contender: &Contender<'_>) -> f64 {
-    // Now and then a frame also reads a clock pair or grows a list of the API's own.
+    // A frame's own count varies by one or two, with clock pairs and the API's lists, so this resolves hundredths.
     let steady = |frame: Frame<'_>, scopes| (0..5).map(|_| frame(1, scopes).allocations).fold(f64::MAX, f64::min);
     let excess = |scopes| steady(contender.frame, scopes) - steady(contender.floor, scopes);
     let (many, few) = (excess(SCOPES), excess(SCOPES / 2));
-    (many - few) / (SCOPES / 2) as f64
+    ((many - few) / (SCOPES / 2) as f64 * 100.0).round() as i64 as f64 / 100.0
 }
 
 /// Runs all in turn, round after round, so that other load falls on each alike.

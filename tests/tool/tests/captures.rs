@@ -7,7 +7,7 @@ use std::process::Command;
 use gpuscope::Kind;
 use gpuscope::capture::Capture;
 use gpuscope_test_support::synthetic::Synthetic;
-use gpuscope_test_support::{Scratch, Seen, built, run};
+use gpuscope_test_support::{Scratch, Seen, run};
 
 const HEADER: usize = 16;
 
@@ -145,7 +145,7 @@ fn hostile_files_are_read_within_a_cap_on_memory_and_time() {
         let mut command = Command::new("sh");
         command
             .args(["-c", "ulimit -v 400000; ulimit -t 30; exec \"$0\" report \"$1\""])
-            .arg(built("gpuscope"))
+            .arg(gpuscope_test_support::built("gpuscope"))
             .arg(&scratch.path);
         run(&mut command).exits(0).prints("1,000 spans").prints(warning);
     }

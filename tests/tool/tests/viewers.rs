@@ -20,11 +20,9 @@ fn kept(name: &str) -> Scratch {
     scratch
 }
 
-/// The trace processor leaves JSON's `\u` escapes as they stand, so names are compared with those in place.
-fn shown(name: &str) -> String {
-    let escape =
-        |c: char| if "\u{7}\u{1b}\u{9b}\u{202e}".contains(c) { format!("\\u{:04x}", c as u32) } else { c.into() };
-    name.chars().map(escape).collect()
+/// The trace processor leaves some escapes in a JSON name as they stand.
+fn decoded(name: &str, format: &str) -> String {
+    serde_json::from_str(&format!("\"{name}\"")).ok().filter(|_| format == "chrome").unwrap_or(name.into())
 }
 
 fn assert_loads_exactly(scratch: &Scratch) {
@@ -32,8 +30,8 @@ fn assert_loads_exactly(scratch: &Scratch) {
     let mut expected: Vec<_> = spans
         .iter()
         .map(|span| match span.start_ns {
-            Some(start) => (span.kind.name(), shown(&span.name), start, span.duration_ns.unwrap()),
-            None => ("unmeasured", shown(&span.name), span.submit_ns.unwrap(), 0),
+            Some(start) => (span.kind.name(), span.name.clone(), start, span.duration_ns.unwrap()),
+            None => ("unmeasured", span.name.clone(), span.submit_ns.unwrap(), 0),
         })
         .collect();
     expected.sort_unstable();
@@ -63,7 +61,7 @@ fn assert_loads_exactly(scratch: &Scratch) {
         let seen = slices.iter().map(|s| {
             (
                 s["category"].as_str().unwrap(),
-                shown(s["name"].as_str().unwrap()),
+                decoded(s["name"].as_str().unwrap(), format),
                 s["ts"].as_u64().unwrap(),
                 s["dur"].as_u64().unwrap(),
             )
