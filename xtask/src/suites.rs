@@ -42,7 +42,7 @@ pub enum Suite {
     Loom,
     /// Installs from git and from packaged crates, and builds the README's snippets against both
     Install,
-    /// Fuzzes the capture reader for 20 minutes; needs a nightly toolchain
+    /// Fuzzes the capture reader for 20 minutes
     Fuzz,
 }
 
@@ -134,7 +134,8 @@ fn fuzz(arguments: &[String]) -> Result<()> {
     }
     std::fs::create_dir_all("fuzz/corpus")?;
     let options = "-max_total_time=1200 -timeout=10 -rss_limit_mb=1024 -max_len=65536";
-    command("rustup", &format!("run nightly cargo fuzz run read_capture fuzz/corpus tests/tool/captures -- {options}"))
+    // The reader is safe Rust, and without a sanitizer no nightly toolchain is needed.
+    cargo(&format!("fuzz run --sanitizer none read_capture fuzz/corpus tests/tool/captures -- {options}"))
         .args(arguments)
         .run()
 }

@@ -84,6 +84,10 @@ impl Placeholders {
         let graphics =
             vk::GraphicsPipelineCreateInfo::default().stages(&vertex).layout(self.layout).render_pass(self.pass);
         let graphics = graphics.vertex_input_state(&input).input_assembly_state(&assembly).rasterization_state(&raster);
+        // Unused, but the validation layer asks for it on a device with pipeline libraries.
+        let samples =
+            vk::PipelineMultisampleStateCreateInfo::default().rasterization_samples(vk::SampleCountFlags::TYPE_1);
+        let graphics = graphics.multisample_state(&samples);
         let compute =
             vk::ComputePipelineCreateInfo::default().stage(stage(vk::ShaderStageFlags::COMPUTE)).layout(self.layout);
         let none = vk::PipelineCache::null();

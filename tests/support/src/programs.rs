@@ -41,6 +41,12 @@ pub fn mpv() -> Vec<String> {
         .concat()
 }
 
+/// OpenGL on Vulkan, which turns on nearly every extension that the driver has.
+pub fn glmark2_on_zink(frames: u32) -> Vec<String> {
+    let zink = "env LIBGL_ALWAYS_SOFTWARE=1 MESA_LOADER_DRIVER_OVERRIDE=zink GALLIUM_DRIVER=zink";
+    words(&format!("{zink} glmark2 -s 200x200 -b build:nframes={frames}"))
+}
+
 pub fn wgpu_py() -> Vec<String> {
     let packages = format!("PYTHONPATH={}", crate::tools().join("python").display());
     vec![

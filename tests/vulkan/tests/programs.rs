@@ -1,4 +1,4 @@
-//! Real programs on lavapipe. The expected counts are those of a GFXReconstruct recording of each.
+//! Real programs on lavapipe. The expected counts are those of a GFXReconstruct recording, or what the program was asked for.
 
 use std::collections::BTreeSet;
 use std::ops::RangeBounds;
@@ -6,6 +6,7 @@ use std::process::Command;
 
 use gpuscope::Kind::{Compute, Render, Scope};
 use gpuscope::Status;
+use gpuscope::counters::Counter;
 use gpuscope_test_support::drivers::Driver::Lavapipe;
 use gpuscope_test_support::drivers::validation_messages;
 use gpuscope_test_support::programs::{self, on_display};
@@ -63,6 +64,13 @@ fn mpv_has_60_passes_and_360_labels() {
     let redraws = spans.iter().filter_map(|span| span.frame).max().unwrap() as usize + 1 - 60;
     assert_census(&spans, Render, &[("vk_pass_run", 60 + redraws)]);
     assert_eq!(measured(&spans, Scope).len(), 360 + 3 * redraws);
+}
+
+#[test]
+fn opengl_on_zink_has_the_same_vertices_in_each_frame() {
+    let spans = record(&on_display(programs::glmark2_on_zink(20)), 20..);
+    let draws_the_model = |span: &&&Seen| span.counters.contains(&(Counter::InputVertices, 21_516));
+    assert_eq!(measured(&spans, Render).iter().filter(draws_the_model).count(), 20);
 }
 
 #[test]
