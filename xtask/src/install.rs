@@ -22,7 +22,7 @@ pub fn check() -> Result<()> {
     let (target, crates) = (work.join("packaged"), work.join("crates"));
     let names: Vec<String> =
         fs::read_dir("crates")?.flatten().map(|entry| entry.file_name().to_string_lossy().into()).collect();
-    cargo("package --no-verify --target-dir").arg(&target).args(names.iter().flat_map(|name| ["-p", name])).run()?;
+    cargo("package --workspace --no-verify --target-dir").arg(&target).run()?;
     fs::create_dir(&crates)?;
     let source = |name: &str| crates.join(format!("{name}-{}", env!("CARGO_PKG_VERSION")));
     for name in &names {
