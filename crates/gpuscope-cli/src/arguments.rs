@@ -115,10 +115,10 @@ pub struct Input {
     #[arg(long = "name", value_name = "TEXT")]
     names: Vec<String>,
     /// Only spans that start at least this long after the first, such as 1.5s or 200ms
-    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
     from: Option<u64>,
     /// Only spans that start before this time
-    #[arg(long, value_name = "TIME", value_parser = nanoseconds)]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
     to: Option<u64>,
 }
 

@@ -38,10 +38,12 @@ fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
             "{} is named twice on one side, which would hide the noise between runs. Name it once",
             path.display()
         );
+        capture.health().warnings().iter().for_each(|warning| terminal::say(format!("{}: {warning}", path.display())));
         let bar = terminal::progress(capture.span_count());
         let found = Run::all_in(&Selection::new(&capture, filter, &|read| bar.set_position(read))?)?;
         let has_work = !found.is_empty() && found.iter().all(|run| !run.passes.is_empty());
-        ensure!(has_work, "{} has a run with no GPU work to compare. Record it again, or widen --name", path.display());
+        let remedy = if filter.names.is_empty() { "Record it again" } else { "Widen --name" };
+        ensure!(has_work, "{} has a run with no GPU work to compare. {remedy}", path.display());
         runs.extend(found);
     }
     Ok(runs)

@@ -1,10 +1,10 @@
 //! The commands that read one capture.
 
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
+use gpuscope::backend::CaptureFile;
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
 use gpuscope_report::{Layout, Selection, describe, export};
@@ -16,7 +16,13 @@ pub const SHOWN_ROWS: usize = 25;
 
 fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Selection<'_>) -> Result<T>) -> Result<T> {
     let bar = terminal::progress(capture.span_count());
-    action(&Selection::new(capture, &input.filter()?, &|read| bar.set_position(read))?)
+    let progress = |read| bar.set_position(read);
+    let selection = Selection::new(capture, &input.filter()?, &progress)?;
+    let result = action(&selection)?;
+    if selection.matched_nothing() {
+        terminal::say(format!("none of the capture's {} spans matches --name, --from and --to.", capture.span_count()));
+    }
+    Ok(result)
 }
 
 pub fn report(arguments: &Report) -> Result<()> {
@@ -61,12 +67,7 @@ type Writer = fn(&Selection<'_>, &mut dyn std::io::Write) -> Result<(), gpuscope
 
 fn convert(input: &Input, output: &Path, write: Writer) -> Result<()> {
     let capture = Capture::open(&input.file)?;
-    let identity = |path: &Path| std::fs::metadata(path).ok().map(|file| (file.dev(), file.ino()));
-    ensure!(
-        identity(output) != identity(&input.file),
-        "{} is the capture itself. Choose another output file",
-        output.display()
-    );
+    ensure!(!CaptureFile::is_at(output), "{} is a capture. Choose another output file", output.display());
     with_selection(&capture, input, |selection| terminal::save(output, |output| write(selection, output)))?;
     capture.health().warnings().into_iter().for_each(terminal::say);
     Ok(())

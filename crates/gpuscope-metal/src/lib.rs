@@ -1,4 +1,4 @@
-//! Times and counts work on a Metal device. On systems without Metal this crate is empty.
+//! Times and counts work on a Metal device, through `objc2-metal` 0.3. On systems without Metal this crate is empty.
 //!
 //! It is compiled for Apple targets and run against a stand-in; it has not yet run on Apple hardware.
 //!

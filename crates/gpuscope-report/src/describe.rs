@@ -113,8 +113,10 @@ fn tree(document: &mut Document, rows: &[Row], labels: &Labels) {
             nodes.entry(row.label).or_default().rows.push(row);
         }
         if !rows.is_empty() {
-            let mut table = Table::new(2, COLUMNS);
+            // A share is among rows of like kind, which a tree mixes.
+            let mut table = Table::new(2, &COLUMNS[..COLUMNS.len() - 1]);
             add(&mut table, &nodes, labels, Label::ROOT, 0);
+            table.rows.iter_mut().for_each(|row| row.truncate(COLUMNS.len() - 1));
             document.heading(title);
             document.table(table);
         }
@@ -190,7 +192,7 @@ fn timing_lines(timing: &Timing) -> Vec<String> {
     ];
     lines.extend(phases.into_iter().filter_map(|(name, spread)| {
         let Spread { median_ns, p95_ns } = spread?;
-        Some(format!("{name}: median {}, p95 {}.", time(median_ns.into()), time(p95_ns.into())))
+        Some(format!("{name}: median {}, p95 {}.", time(median_ns as f64), time(p95_ns as f64)))
     }));
     lines.push(format!(
         "Clock bound: mean {}, max {}.",

@@ -1,5 +1,6 @@
 //! Chooses spans by name and time.
 
+use std::cell::Cell;
 use std::ops::Range;
 
 use gpuscope::capture::Capture;
@@ -21,6 +22,7 @@ pub struct Selection<'a> {
     names: Vec<String>,
     times: Option<Range<u64>>,
     progress: &'a dyn Fn(u64),
+    matched_nothing: Cell<bool>,
 }
 
 /// When a span began; for an unmeasured one, when it was submitted.
@@ -31,7 +33,7 @@ pub(crate) fn moment(span: &Span<'_>) -> Option<u64> {
 impl<'a> Selection<'a> {
     /// Every span.
     pub fn all(capture: &'a Capture) -> Self {
-        Self { capture, names: Vec::new(), times: None, progress: &|_| () }
+        Self { capture, names: Vec::new(), times: None, progress: &|_| (), matched_nothing: false.into() }
     }
 
     /// `progress` is told now and then how many spans have been read in this pass.
@@ -44,6 +46,11 @@ impl<'a> Selection<'a> {
         }
         selection.names = filter.names.iter().map(|name| name.to_lowercase()).collect();
         Ok(selection)
+    }
+
+    /// Whether the last pass read some spans and let none through.
+    pub fn matched_nothing(&self) -> bool {
+        self.matched_nothing.get()
     }
 
     pub(crate) fn includes_time(&self, nanos: u64) -> bool {
@@ -72,6 +79,7 @@ impl<'a> Selection<'a> {
         mut visit: impl FnMut(&Span<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
         let (mut read, mut matches) = (0u64, Vec::<Option<bool>>::new());
+        self.matched_nothing.set(self.capture.span_count() > 0);
         self.capture.try_for_each_span(|span| {
             read += 1;
             if read.is_multiple_of(1 << 16) {
@@ -83,7 +91,11 @@ impl<'a> Selection<'a> {
                 *matches[span.label().index()].get_or_insert_with(holds_any)
             };
             let in_time = self.times.as_ref().is_none_or(|times| moment(span).is_some_and(|at| times.contains(&at)));
-            if named && in_time { visit(span) } else { Ok(()) }
+            if !(named && in_time) {
+                return Ok(());
+            }
+            self.matched_nothing.set(false);
+            visit(span)
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Times and counts work on your own Vulkan device.
+//! Times and counts work on your own Vulkan device, through `ash` 0.38.
 //!
 //! ```no_run
 //! # use ash::vk;

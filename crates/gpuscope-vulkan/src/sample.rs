@@ -122,6 +122,7 @@ impl Drop for Contents {
 pub struct Recorded(pub(crate) Arc<Contents>);
 
 /// Adds scopes to one command buffer, from [`Profiler::record`](crate::Profiler::record).
+#[must_use = "call `finish`, and give its result to the submit"]
 pub struct Recording {
     pub(crate) contents: Contents,
     pub(crate) family: Family,

@@ -100,6 +100,23 @@ fn one_run_a_side_can_gate_only_on_counters() {
 }
 
 #[test]
+fn programs_that_share_only_command_buffers_get_a_warning() {
+    let side = |pass: &str| {
+        let keys = [(Kind::Render, pass.to_owned()), (Kind::CommandBuffer, "command buffer".to_owned())];
+        let passes = keys.map(|key| (key, Pass { median_ns: Some(1000), spans: 1, ..Pass::default() }));
+        [Run { passes: passes.into(), is_complete: true, ..Run::default() }]
+    };
+    let warns = |new| {
+        let gate = Gate { threshold_percent: 5.0, on_time: true, on_counters: false };
+        Comparison::of(&side("blur"), &side(new), gate)
+            .warnings
+            .iter()
+            .any(|text| text.contains("only command buffers"))
+    };
+    assert_eq!((warns("sort"), warns("blur")), (true, false));
+}
+
+#[test]
 fn a_gate_with_nothing_to_check_is_an_error() {
     let (base, other) = ([capture(&[("blur", 1000, 1)], false)], [capture(&[("sort", 1000, 1)], false)]);
     compare(&base, &other, &[]).exits(2).says("share no measured pass");

@@ -116,6 +116,7 @@ fn results_that_nobody_reads_are_bounded_and_counted() {
     let kept = Seen::finished(&session).len() as u64;
     assert!(kept < 140_000);
     assert_eq!(kept + session.health().unread_spans, 500_000);
+    assert_eq!(session.devices().len(), 1);
     assert!(!session.health().is_complete());
 }
 

@@ -169,7 +169,13 @@ fn a_bad_output_path_or_a_failed_start_loses_nothing() {
     let before = std::fs::read(&scratch.path).unwrap();
     run(scratch.record(&[]).arg("no such program")).exits(2).says("cannot start no such program");
     run(scratch.record(&["--counters=cycles"]).arg("true")).exits(2).says("timestamp, statistic, stageutilization");
-    scratch.run("export", &[&"--format=csv", &"-o", &scratch.path]).exits(2).says("is the capture itself");
+    scratch.run("export", &[&"--format=csv", &"-o", &scratch.path]).exits(2).says("is a capture");
+    let other = game();
+    scratch.run("view", &[&"--no-open", &"-o", &other.path]).exits(2).says("is a capture");
+    let script = other.beside("script.py");
+    std::fs::write(&script, "print(1)").unwrap();
+    run(gpuscope().arg("record").arg("-o").arg(&script).arg("true")).exits(2).says("is not a capture");
+    assert_eq!(std::fs::read(script).unwrap(), b"print(1)");
     scratch.run("export", &[&"--format=csv", &"-o", &scratch.beside("none/out.csv")]).exits(2).says("cannot write");
     for output in [scratch.beside("none/out.gpuscope"), scratch.folder.path().into(), "/dev/null".into(), "-".into()] {
         run(gpuscope().arg("record").arg("-o").arg(output).args(["--", "touch"]).arg(&marker.path)).exits(2);
@@ -179,6 +185,24 @@ fn a_bad_output_path_or_a_failed_start_loses_nothing() {
         (before, 1)
     );
     assert!(!marker.path.exists(), "the program ran although its capture could not be written");
+}
+
+#[test]
+fn a_recording_that_finds_nothing_keeps_the_earlier_capture() {
+    let scratch = game();
+    let before = std::fs::read(&scratch.path).unwrap();
+    let ran = run(scratch.record(&[]).arg("false")).exits(1).says("false exited with status 1");
+    let kept = ran.stderr.split_once("replaced is now ").unwrap().1.lines().next().unwrap();
+    assert_eq!((std::fs::read(kept).unwrap(), scratch.capture().span_count()), (before, 0));
+    assert!(!run(scratch.record(&[]).arg("true")).exits(0).stderr.contains("replaced"));
+}
+
+#[test]
+fn a_filter_that_matches_nothing_says_so() {
+    let scratch = game();
+    assert_eq!(scratch.run("report", &[&"--json", &"--from=100s"]).exits(0).says("none of the").json()["frames"], 0);
+    scratch.run("export", &[&"--format=csv", &"-o-", &"--name=zzz"]).exits(0).says("none of the");
+    assert!(!scratch.run("report", &[&"--from=0"]).stderr.contains("none of the"));
 }
 
 #[test]

@@ -69,14 +69,15 @@ fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> R
     })?;
     output.commit();
     let status = signals::forwarding_to(child.id(), || child.wait())?;
-    let note = status.signal().map(|signal| format!("{name} was ended by signal {signal}."));
+    let failure = status.code().filter(|code| *code != 0).map(|code| format!("{name} exited with status {code}."));
+    let note = status.signal().map(|signal| format!("{name} was ended by signal {signal}.")).or(failure);
     if let Err(error) = launch.end(&mut output.file, note.as_deref()) {
         say(format!("the end of the capture could not be written: {error}."));
     }
     Ok(status)
 }
 
-fn summarise(output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {
+fn summarise(mut output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {
     let path = output.finish()?;
     let capture = Capture::open(&path)?;
     let summary = {
@@ -96,6 +97,7 @@ fn summarise(output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> Resul
             ));
         }
         summary.health.warnings.iter().for_each(say);
+        output.save_earlier()?;
     }
     say(format!("wrote {}", path.display()));
     Ok(())

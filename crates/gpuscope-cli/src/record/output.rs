@@ -1,11 +1,12 @@
 //! The capture file of a recording, and the older capture that it replaces.
 
 use std::fs::{self, File, OpenOptions};
-use std::io;
+use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use gpuscope::backend::CaptureFile;
+use gpuscope::capture::Capture;
 
 use crate::terminal::say;
 
@@ -32,6 +33,8 @@ pub struct Output {
     pub file: CaptureFile,
     /// Keeps the contents within reach if the file is deleted.
     reader: File,
+    /// The same for the capture that this one replaces.
+    earlier: Option<File>,
     given: PathBuf,
     undo: Undo,
 }
@@ -46,16 +49,22 @@ impl Output {
             "a capture cannot go to standard output, which belongs to the program. Give -o a file name"
         );
         let mut undo = Undo { path: fs::canonicalize(given).unwrap_or(given.into()), set_aside: None, armed: false };
+        let mut earlier = None;
         if let Ok(existing) = fs::metadata(&undo.path) {
             ensure!(existing.is_file(), "{} is not a regular file. Give -o a file name", given.display());
-            OpenOptions::new().append(true).open(&undo.path).map_err(refuse)?;
+            ensure!(
+                existing.len() == 0 || given.extension() == Some("gpuscope".as_ref()) || CaptureFile::is_at(given),
+                "{} exists and is not a capture. Delete it, or choose another file with -o",
+                given.display()
+            );
+            earlier = Some(OpenOptions::new().read(true).append(true).open(&undo.path).map_err(refuse)?);
             let old = undo.path.with_file_name(format!(".earlier-{}.gpuscope", std::process::id()));
             fs::rename(&undo.path, &old).map_err(refuse)?;
             undo.set_aside = Some(old);
         }
         undo.armed = true;
         let file = CaptureFile::create(&undo.path)?;
-        Ok(Self { reader: File::open(&undo.path).map_err(refuse)?, file, given: given.into(), undo })
+        Ok(Self { reader: File::open(&undo.path).map_err(refuse)?, file, earlier, given: given.into(), undo })
     }
 
     /// The program has started, so the earlier capture can go.
@@ -65,19 +74,32 @@ impl Output {
     }
 
     /// Where the capture is now.
-    pub fn finish(mut self) -> Result<PathBuf> {
+    pub fn finish(&mut self) -> Result<PathBuf> {
         if !self.file.was_deleted() {
-            return Ok(self.given);
+            return Ok(self.given.clone());
         }
-        let mut rescue = || {
-            let mut copy = tempfile::Builder::new().prefix("rescued-").suffix(".gpuscope").tempfile()?;
-            io::copy(&mut self.reader, &mut copy)?;
-            io::Result::Ok(copy.keep()?.1)
-        };
-        let path = rescue().with_context(|| {
+        let path = save_copy(&mut self.reader, "rescued-", &std::env::temp_dir()).with_context(|| {
             format!("{} was deleted during the recording and could not be saved", self.given.display())
         })?;
         say(format!("{} was deleted during the recording, so it was saved elsewhere.", self.given.display()));
         Ok(path)
     }
+
+    /// For a recording that found nothing. The earlier capture gets a new name, so that no script takes it for this one.
+    pub fn save_earlier(self) -> Result<()> {
+        let Some(mut earlier) = self.earlier else { return Ok(()) };
+        if Capture::from_storage(&self.given, earlier.try_clone()?).is_ok_and(|capture| capture.span_count() > 0) {
+            let folder = self.file.path().parent().unwrap_or(Path::new("."));
+            let path = save_copy(&mut earlier, "earlier-", folder).context("the earlier capture could not be kept")?;
+            say(format!("the capture that this one replaced is now {}", path.display()));
+        }
+        Ok(())
+    }
+}
+
+fn save_copy(file: &mut File, prefix: &str, folder: &Path) -> io::Result<PathBuf> {
+    let mut copy = tempfile::Builder::new().prefix(prefix).suffix(".gpuscope").tempfile_in(folder)?;
+    file.rewind()?;
+    io::copy(file, &mut copy)?;
+    Ok(copy.keep()?.1)
 }

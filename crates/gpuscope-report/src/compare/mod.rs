@@ -5,6 +5,7 @@ mod statistics;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gpuscope::Kind;
 use serde::Serialize;
 
 pub use runs::{Key, Pass, Run};
@@ -95,6 +96,10 @@ impl Comparison {
         let [before, after] = sides.map(|runs| runs.iter().flat_map(|run| run.passes.keys()).collect::<BTreeSet<_>>());
 
         let mut warnings = warnings(sides);
+        let is_pass = |key: &&Key| key.0 != Kind::CommandBuffer;
+        if before.union(&after).any(is_pass) && !times.keys().any(is_pass) {
+            warnings.push("The two sides share only command buffers and no pass. Are they the same program?".into());
+        }
         let unmeasured = before.intersection(&after).filter(|key| !times.contains_key(**key)).count() as u64;
         warnings
             .extend((unmeasured > 0).then(|| {
@@ -115,9 +120,9 @@ impl Comparison {
 
     pub fn describe(&self) -> Document {
         let mut document = Document::default();
-        let runs = [self.base_runs, self.new_runs].map(|runs| counted(runs as u64, "run"));
+        let (base, new) = (counted(self.base_runs as u64, "base run"), counted(self.new_runs as u64, "new run"));
         let answer = if self.regression { "Regression" } else { "No regression found" };
-        document.heading(format!("{answer}: {} against {}, threshold {}%", runs[1], runs[0], self.threshold_percent));
+        document.heading(format!("{answer}: {base} and {new}, threshold {}%", self.threshold_percent));
         self.warnings.iter().for_each(|warning| document.warning(warning));
         let changed: Vec<&Compared> =
             self.counters.iter().filter(|it| it.change.verdict != Verdict::Unchanged).collect();
@@ -161,7 +166,7 @@ fn warnings(sides: [&[Run]; 2]) -> Vec<String> {
     match sides.map(<[Run]>::len) {
         [1, 1] => warnings.push(
             "With one run a side, run-to-run noise is unknown, so no time can be called slower. Record each side with \
-             `gpuscope record --runs 6`."
+             gpuscope record --runs 6."
                 .into(),
         ),
         [base, new] if base.min(new) < ADVISED_RUNS => {
@@ -176,7 +181,7 @@ fn warnings(sides: [&[Run]; 2]) -> Vec<String> {
         warnings.push(format!("The runs differ in their {what}: {}.", Vec::from_iter(values).join("; ")));
     }
     if all().any(|run| !run.is_complete) {
-        warnings.push("Some captures are incomplete; `gpuscope report` says how.".into());
+        warnings.push("Some captures are incomplete.".into());
     }
     let spans = paired(sides, |key, pass| std::iter::once((key, pass.spans as f64)));
     let range =

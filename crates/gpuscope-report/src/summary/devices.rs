@@ -43,8 +43,8 @@ pub struct Timing {
 /// Waits can be negative by up to the clock bound; they are not clamped.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Spread {
-    pub median_ns: f32,
-    pub p95_ns: f32,
+    pub median_ns: i64,
+    pub p95_ns: i64,
 }
 
 #[derive(Debug, Serialize)]
@@ -153,8 +153,8 @@ impl Activity {
         let submissions = self.phases[0].len() as u64;
         let [submit_to_start, start_to_end, end_to_seen] = self.phases.each_mut().map(|phase| {
             Some(Spread {
-                median_ns: quantile_by(phase, 0.5, f32::total_cmp)?,
-                p95_ns: quantile_by(phase, 0.95, f32::total_cmp)?,
+                median_ns: quantile_by(phase, 0.5, f32::total_cmp)? as i64,
+                p95_ns: quantile_by(phase, 0.95, f32::total_cmp)? as i64,
             })
         });
         let (mean_bound_ns, max_bound_ns) = (self.bound_total.div_ceil(self.placed.into()) as u64, self.max_bound);

@@ -61,11 +61,12 @@ impl Summary {
         let devices = activity.finish(capture);
         let rows = tallies.into_rows(capture.labels(), grouping);
         let recorded = || capture.processes().iter().filter(|process| !process.is_launcher);
+        let frame_ends = recorded().flat_map(|process| &process.frame_ends);
         let intrusive = recorded().any(|process| process.is_intrusive);
         Ok(Self {
             processes: recorded().map(|process| Process { id: process.id, program: process.program.clone() }).collect(),
             runs: capture.processes().last().map_or(1, |process| process.run + 1),
-            frames: recorded().map(|process| process.frame_ends.len() as u64).sum(),
+            frames: frame_ends.filter(|(_, end)| selection.includes_time(end.as_nanos())).count() as u64,
             spans: rows.iter().map(|row| row.count + row.unmeasured.values().sum::<u64>()).sum(),
             counter_sets: capture.counter_sets().iter().map(|set| set.name()).collect(),
             intrusive,

@@ -47,6 +47,10 @@ impl Catalog {
         DeviceId(self.device_count - 1)
     }
 
+    pub fn devices(&self) -> Vec<DeviceInfo> {
+        self.description.devices.iter().cloned().map(device_info).collect()
+    }
+
     pub fn add_clock(&mut self, device: DeviceId, spec: ClockSpec) -> ClockId {
         self.revision += 1;
         self.clocks.push((device, spec));

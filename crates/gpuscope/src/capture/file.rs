@@ -1,11 +1,11 @@
 //! A capture that is open for writing.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
-use super::framing::file_header;
+use super::framing::{MAGIC, file_header};
 use crate::Error;
 
 /// Every process appends to the same file, one whole chunk with each write.
@@ -31,6 +31,12 @@ impl CaptureFile {
             Ok(file)
         };
         create().map_err(|cause| Error::Create { path: path.into(), cause })
+    }
+
+    /// Whether `path` is a regular file that starts as a capture does.
+    pub fn is_at(path: &Path) -> bool {
+        let mut start = [0; MAGIC.len()];
+        path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC
     }
 
     /// Opens a capture that another process made.

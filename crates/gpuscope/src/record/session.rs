@@ -8,7 +8,7 @@ use super::recorder::Recorder;
 use super::writer::Writer;
 use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
-use crate::counters::CounterSet;
+use crate::counters::{CounterSet, DeviceInfo};
 use crate::{Error, Health, Span};
 
 /// One recording: its names, frames and results, shared by any number of devices and threads.
@@ -99,6 +99,11 @@ impl Session {
     /// from [`Self::to_file`] keeps none.
     pub fn for_each_finished(&self, visit: impl FnMut(&Span<'_>)) {
         self.recorder.read_finished(visit);
+    }
+
+    /// What each profiler's device can measure, for the first 256. [`Span::device`] is an index into this.
+    pub fn devices(&self) -> Vec<DeviceInfo> {
+        self.recorder.catalog.lock().devices()
     }
 
     /// What has been lost so far, and why anything is not measured.
