@@ -88,6 +88,14 @@ fn each_verdict_and_the_exit_status() {
 }
 
 #[test]
+fn a_sure_change_that_may_be_within_the_threshold_passes() {
+    let runs = |micros: u64| [0, 10, 20, 30].map(|jitter| capture(&[("blur", micros + jitter, 64)], false));
+    let (base, new) = (runs(1000), runs(1060));
+    compare(&base, &new, &[]).exits(0).prints("inconclusive");
+    compare(&base, &new, &["--threshold=2"]).exits(1).prints("slower");
+}
+
+#[test]
 fn one_run_a_side_can_gate_only_on_counters() {
     let (base, new) = ([capture(&[("blur", 1000, 640)], false)], [capture(&[("blur", 3000, 1920)], true)]);
     compare(&base, &new, &[])

@@ -9,7 +9,7 @@ const FAMILY_ERROR: f64 = 0.05;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
-    /// More time or a higher count: surely above zero, and most likely above the threshold.
+    /// More time or a higher count, surely beyond the threshold.
     Slower,
     Faster,
     /// The runs cannot tell.
@@ -57,8 +57,7 @@ pub fn noisy(base: &[f64], new: &[f64], tests: usize, threshold_percent: f64) ->
         let margin = student.inverse_cdf(1.0 - FAMILY_ERROR / 2.0 / tests as f64) * variance.sqrt();
         [percent(difference - margin), percent(difference + margin)]
     });
-    let verdict = interval_percent
-        .map_or(Verdict::Inconclusive, |interval| judge(percent(difference), interval, threshold_percent));
+    let verdict = interval_percent.map_or(Verdict::Inconclusive, |interval| judge(interval, threshold_percent));
     Change {
         base: mean(&base).exp(),
         new: mean(&new).exp(),
@@ -75,14 +74,14 @@ pub fn counted(base: &[f64], new: &[f64], tests: usize, threshold_percent: f64) 
     }
     let (base, new) = (base[0], new[0]);
     let percent = if base == new { Some(0.0) } else { (base > 0.0).then(|| (new / base - 1.0) * 100.0) };
-    let verdict = percent.map_or(Verdict::Slower, |percent| judge(percent, [percent; 2], threshold_percent));
+    let verdict = percent.map_or(Verdict::Slower, |percent| judge([percent; 2], threshold_percent));
     Change { base, new, percent, interval_percent: percent.map(|percent| [percent; 2]), verdict }
 }
 
-fn judge(percent: f64, [low, high]: [f64; 2], threshold: f64) -> Verdict {
-    if low > 0.0 && percent > threshold {
+fn judge([low, high]: [f64; 2], threshold: f64) -> Verdict {
+    if low > threshold {
         Verdict::Slower
-    } else if high < 0.0 && percent < -threshold {
+    } else if high < -threshold {
         Verdict::Faster
     } else if low >= -threshold && high <= threshold {
         Verdict::Unchanged
