@@ -13,6 +13,8 @@ use gpuscope_test_support::{Scratch, programs, run};
 use serde_json::json;
 
 const ROUNDS: usize = 15;
+/// Two processes differ by more than a pass costs, so this takes many.
+const CALL_ROUNDS: usize = 61;
 const FRAMES: u32 = 1000;
 
 /// Prints this thread's nanoseconds for recording an empty pass, and for submitting a command buffer with one.
@@ -71,7 +73,7 @@ fn main() -> anyhow::Result<()> {
         let output = run(Lavapipe.select(&mut command).arg(&own).arg("--calls")).exits(0).stdout;
         output.split_whitespace().map(|nanos| nanos.parse().unwrap()).collect::<Vec<f64>>()
     };
-    let pairs: Vec<_> = (0..5).map(|_| [Command::new("env"), scratch.record(&[])].map(calls)).collect();
+    let pairs: Vec<_> = (0..CALL_ROUNDS).map(|_| [Command::new("env"), scratch.record(&[])].map(calls)).collect();
     let [pass, submit] = [0, 1].map(|call| median(pairs.iter().map(|[plain, recorded]| recorded[call] - plain[call])));
 
     let (mut document, mut table) = (Document::default(), Table::new(1, ["", "run time", "of plain"]));
