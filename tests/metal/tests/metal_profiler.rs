@@ -201,6 +201,27 @@ fn q3_q6_b3_b21_results_wait_for_completions_in_any_order() {
 }
 
 #[test]
+fn b23_gpu_time_goes_to_the_label_at_encoding_and_cpu_time_stays_apart() {
+    Rig::each(&["apple"], |rig, _| {
+        standin_hold_completions(&rig.device, true);
+        let encoding = rig.session.cpu_scope("encode");
+        rig.commit(|recording| rig.compute(recording, "heavy", 262_144));
+        drop(encoding);
+        let waiting = rig.session.cpu_scope("wait");
+        rig.commit(|recording| rig.compute(recording, "light", 64));
+        standin_wait_idle(&rig.device);
+        (0..2).for_each(|_| assert!(standin_release_completion(&rig.device, 0)));
+        drop(waiting);
+        let spans = Seen::finished(&rig.session);
+        assert_census(&spans, Kind::Cpu, &[("encode", 1), ("wait", 1)]);
+        assert_census(&spans, Kind::Compute, &[("heavy", 1), ("light", 1)]);
+        for (span, entry) in measured(&spans, Kind::Compute).iter().zip(truth(&rig.device, "encoder")) {
+            assert_true_times(span, &entry);
+        }
+    });
+}
+
+#[test]
 fn q8_b10_b11_a_scope_is_the_hull_of_its_passes_and_adds_no_marker() {
     Rig::each(&SAMPLING, |rig, _| {
         let spans = rig.passes(|recording| {

@@ -23,6 +23,11 @@ fn ffmpeg(filters: &str) -> Vec<String> {
     words(&format!("ffmpeg -nostdin -v warning {input} -vf {filters} -f framemd5 -"))
 }
 
+/// The line for each frame in ffmpeg's output.
+pub fn frame_checksums(output: &str) -> Vec<&str> {
+    output.lines().filter(|line| line.starts_with("0,")).collect()
+}
+
 pub fn ffmpeg_blur() -> Vec<String> {
     ffmpeg("format=rgba,hwupload,gblur_vulkan,scale_vulkan=320:180,hwdownload,format=rgba")
 }

@@ -24,9 +24,8 @@ fn record(program: &[String], submissions: impl RangeBounds<usize>) -> Vec<Seen>
     }
     assert!(new.is_empty(), "{new:?}\n{}", recorded.stdout);
     if program[0] == "ffmpeg" {
-        let checksums =
-            |output: &str| output.lines().filter(|line| line.starts_with("0,")).map(String::from).collect::<Vec<_>>();
-        assert_eq!((checksums(&recorded.stdout), checksums(&plain.stdout).len()), (checksums(&plain.stdout), 30));
+        let [with, without] = [&recorded, &plain].map(|ran| programs::frame_checksums(&ran.stdout));
+        assert_eq!((with, without.len()), (without, 30));
     }
     let spans = scratch.spans();
     assert!(scratch.capture().health().is_complete());

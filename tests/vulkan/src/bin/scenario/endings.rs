@@ -35,7 +35,7 @@ pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
     again.arg("counted");
     // SAFETY: this thread holds the queue.
     let finish = || unsafe { stage.gpu.device.device_wait_idle() };
-    let past_the_promised_delay = || finish().map(|()| std::thread::sleep(Duration::from_secs(1)));
+    let past_the_promised_delay = || finish().map(|()| std::thread::sleep(Duration::from_millis(250)));
     match how {
         "idle" => std::thread::sleep(Duration::from_secs(300)),
         "main-thread" => {}
