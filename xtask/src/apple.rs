@@ -9,11 +9,12 @@ use anyhow::{Context, Result};
 use crate::setup;
 use crate::shell::{self, Run, command};
 
-const MAC_CRATES: &str = "-p gpuscope -p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-report -p gpuscope-selftest \
-    -p gpuscope-cli -p gpuscope-vulkan -p gpuscope-wgpu -p gpuscope-metal-tests -p gpuscope-tool-tests --all-targets --all-features";
+/// All that builds on a Mac.
+pub const MAC_CRATES: &str = "--workspace --all-features --exclude gpuscope-bench --exclude gpuscope-vulkan-tests";
 
 pub fn clippy() -> Result<()> {
-    for (target, crates) in [("aarch64-apple-darwin", MAC_CRATES), ("aarch64-apple-ios", "-p gpuscope-metal")] {
+    let on_a_mac = format!("{MAC_CRATES} --all-targets");
+    for (target, crates) in [("aarch64-apple-darwin", &on_a_mac[..]), ("aarch64-apple-ios", "-p gpuscope-metal")] {
         let has_target = || {
             command("rustc", "--print target-libdir --target")
                 .arg(target)

@@ -10,11 +10,7 @@ use crate::{apple, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
-    if cfg!(target_os = "linux") {
-        "--workspace --all-features"
-    } else {
-        "--workspace --all-features --exclude gpuscope-bench --exclude gpuscope-vulkan-tests"
-    }
+    if cfg!(target_os = "linux") { "--workspace --all-features" } else { apple::MAC_CRATES }
 }
 
 const METAL: &str =
