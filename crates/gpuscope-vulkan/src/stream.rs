@@ -39,6 +39,7 @@ impl Recording {
     ///
     /// # Safety
     /// The call is valid here. A secondary that has scopes and runs twice in this buffer runs outside render passes.
+    /// No open scope is taking statistics: see [`Self::set_statistics`].
     pub unsafe fn execute_commands(&mut self, secondaries: &[&Recorded]) {
         for secondary in secondaries {
             self.before_secondary(secondary);
