@@ -47,7 +47,7 @@ impl Loading {
     pub fn why_nothing(&self, _program: &OsStr) -> Vec<String> {
         [
         "the Vulkan layer was never loaded, so nothing was recorded. Likely causes:",
-        "- The program did not use Vulkan. Many have an option to choose it.",
+        "- The program ended before it reached Vulkan, or did not use it. Many have an option to choose it.",
         "- It opened the driver without the Vulkan loader, or the loader is older than 1.3.210.",
         "- It cleared its environment, runs setuid or in a sandbox, or handed the work to a process that was already running.",
         "- It is built for another architecture than this gpuscope, such as 32-bit.",
