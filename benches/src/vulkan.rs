@@ -5,10 +5,10 @@ use gpuscope::{Kind, Session};
 use gpuscope_selftest::vulkan::{Gpu, Instance};
 use gpuscope_vulkan::Profiler;
 
-use crate::cost::{Cost, measure, names};
+use crate::cost::{Contender, Cost, SCOPES, measure, names};
 
 pub struct Frames {
-    pub gpu: Gpu,
+    gpu: Gpu,
     pub name: String,
     has_spares: bool,
     names: Vec<String>,
@@ -24,8 +24,18 @@ impl Frames {
         Ok(Self { gpu, has_spares: !info.quirks.is_empty(), name: info.name, names: names(), queries })
     }
 
+    /// Gives `run` the library, warmed up, against its bare calls.
+    pub fn with_contender<T>(&self, run: impl FnOnce(Contender<'_>) -> T) -> T {
+        let session = Session::new();
+        // SAFETY: each frame waits for its work, and the profiler is dropped first.
+        let profiler = unsafe { self.gpu.profiler(&session) };
+        let frame = |_, scopes| self.profiled(&session, &profiler, scopes);
+        (0..20).for_each(|_| _ = frame(1, SCOPES));
+        run(Contender { name: "gpuscope-vulkan", frame: &frame, floor: &|_, scopes| self.bare(scopes) })
+    }
+
     /// The same stamps as the library writes, and a plain submit of them.
-    pub fn bare(&self, _threads: usize, scopes: usize) -> Cost {
+    fn bare(&self, scopes: usize) -> Cost {
         let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
         let stamps = scopes as u32 * if self.has_spares { 4 } else { 2 };
         // SAFETY: the buffer is recording, and the pool has these slots.
@@ -52,7 +62,7 @@ impl Frames {
     }
 
     /// Records, submits, and reads every duration.
-    pub fn profiled(&self, session: &Session, profiler: &Profiler, _threads: usize, scopes: usize) -> Cost {
+    fn profiled(&self, session: &Session, profiler: &Profiler, scopes: usize) -> Cost {
         let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
         let (recorded, recording) = measure(|| {
             // SAFETY: the buffer has just begun, and is submitted below with this recording.

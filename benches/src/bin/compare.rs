@@ -5,7 +5,7 @@ use gpuscope_report::document::Document;
 use gpuscope_selftest::checks::THREADS;
 use gpuscope_selftest::vulkan::{Gpu, Instance, Scene};
 use gpuscope_test_support::drivers::Driver::Lavapipe;
-use gpuscope_test_support::{Scratch, gpuscope, run};
+use gpuscope_test_support::{Scratch, run};
 
 const TRIALS: usize = 20;
 
@@ -33,7 +33,7 @@ fn main() -> anyhow::Result<()> {
             scratch
         });
         for (failures, new) in failures.iter_mut().zip(others) {
-            let ran = run(gpuscope().args(["compare", "--base"]).arg(&base.path).arg("--new").arg(&new.path));
+            let ran = base.compare(&new, &[]);
             anyhow::ensure!(ran.code < 2, "{}", ran.stderr);
             *failures += ran.code;
         }

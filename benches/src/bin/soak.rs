@@ -6,7 +6,6 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Result, ensure};
-use ash::vk;
 use gpuscope::{Kind, Session, Status};
 use gpuscope_bench::cost::{SCOPES, names};
 use gpuscope_bench::publish;
@@ -35,27 +34,19 @@ fn main() -> Result<()> {
     let profiler = unsafe { gpu.profiler(&session) };
     let (issued, memory) = (AtomicU64::new(0), Mutex::new(Vec::new()));
     let work = || {
-        // SAFETY: the device is alive.
-        let pool = unsafe {
-            gpu.device.create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(gpu.family), None)
-        }?;
+        let pool = gpu.new_pool()?;
         for _ in 0..TOTAL / THREADS / (2 * SCOPES as u64) {
             let buffer = gpu.begin_in(pool, &Default::default())?;
             // SAFETY: the buffer has just begun, and is submitted below with this recording.
             let mut recording = unsafe { profiler.record(buffer, gpu.family) };
             names.iter().for_each(|name| recording.scope(Kind::Scope, name, |_| drop(session.cpu_scope(name))));
-            let (recorded, buffers) = (recording.finish(), [gpu.end(buffer)?]);
+            let recorded = recording.finish();
+            gpu.end(buffer)?;
+            // The lock also gives this thread the queue and the fence.
             let mut memory = memory.lock().unwrap();
-            // SAFETY: the lock gives this thread the queue and the fence, and the buffer is freed after the wait.
-            unsafe {
-                profiler.queue_submit(
-                    gpu.queue,
-                    &[vk::SubmitInfo::default().command_buffers(&buffers)],
-                    gpu.fence,
-                    &[&recorded],
-                )?;
-                gpu.wait().map(|()| gpu.device.free_command_buffers(pool, &buffers))?;
-            }
+            gpu.run_recorded(&profiler, buffer, &recorded)?;
+            // SAFETY: the buffer is from this thread's pool, and has finished.
+            unsafe { gpu.device.free_command_buffers(pool, &[buffer]) };
             if (issued.fetch_add(2 * SCOPES as u64, Relaxed) + 2 * SCOPES as u64).is_multiple_of(TOTAL / 10) {
                 memory.push(resident_mb());
             }

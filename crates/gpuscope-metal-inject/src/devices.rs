@@ -105,8 +105,8 @@ hooks! {
     };
 }
 
-fn adopt_raw(device: Id) {
-    // SAFETY: a layer's device is a device or nil.
+pub fn adopt_raw(device: Id) {
+    // SAFETY: callers pass a device or nil.
     unsafe { typed(device) }.into_iter().for_each(adopt);
 }
 

@@ -145,15 +145,18 @@ impl Encoder {
     pub fn note_pipeline(&mut self, pipeline: Id) {
         let (seen, first) = &mut self.pipelines;
         if seen.len() < MAX_PIPELINES && !seen.contains(&pipeline.addr()) {
-            *first = if seen.is_empty() { pipelines::name(pipeline) } else { first.take() };
+            if seen.is_empty() {
+                *first = pipelines::name(pipeline);
+            }
             seen.push(pipeline.addr());
         }
     }
 
     pub fn note_group(&mut self, name: Id) {
-        // SAFETY: the argument of `pushDebugGroup:` is a string.
-        self.first_group =
-            self.first_group.take().or_else(|| unsafe { typed::<NSString>(name) }.map(NSString::to_string));
+        if self.first_group.is_none() {
+            // SAFETY: the argument of `pushDebugGroup:` is a string.
+            self.first_group = unsafe { typed::<NSString>(name) }.map(NSString::to_string);
+        }
     }
 
     /// Its label; else its first debug group; else the debug group around it; else its pipeline.

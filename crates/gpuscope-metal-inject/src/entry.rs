@@ -4,7 +4,7 @@ use gpuscope::backend::injected::guard;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
-use crate::runtime::{Id, outside};
+use crate::runtime::{Id, outside, typed};
 use crate::{LOADED_VARIABLE, Object, devices};
 
 /// Touches no GPU: this runs in every process that the program starts.
@@ -19,10 +19,7 @@ pub extern "C" fn on_load() {
 /// # Safety
 /// `create` gives a device or nil.
 pub unsafe fn one_device(create: impl FnOnce() -> Id) -> Id {
-    outside(create, |device| {
-        // SAFETY: the caller's promise.
-        unsafe { device.cast::<Object<dyn MTLDevice>>().as_ref() }.into_iter().for_each(devices::adopt)
-    })
+    outside(create, devices::adopt_raw)
 }
 
 /// # Safety
@@ -30,7 +27,7 @@ pub unsafe fn one_device(create: impl FnOnce() -> Id) -> Id {
 pub unsafe fn all_devices(create: impl FnOnce() -> Id) -> Id {
     outside(create, |list| {
         // SAFETY: the caller's promise.
-        let list = unsafe { list.cast::<NSArray<Object<dyn MTLDevice>>>().as_ref() };
+        let list = unsafe { typed::<NSArray<Object<dyn MTLDevice>>>(list) };
         list.iter().flat_map(|list| list.to_vec()).for_each(|device| devices::adopt(&device));
     })
 }

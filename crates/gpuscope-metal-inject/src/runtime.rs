@@ -35,10 +35,10 @@ thread_local! {
 }
 
 fn key(class: &AnyClass, selector: Sel) -> Key {
-    (std::ptr::from_ref(class).addr(), selector.name().as_ptr().addr())
+    (address(class), selector.name().as_ptr().addr())
 }
 
-pub fn address<T: ?Sized>(object: &T) -> usize {
+fn address<T: ?Sized>(object: &T) -> usize {
     std::ptr::from_ref(object).addr()
 }
 

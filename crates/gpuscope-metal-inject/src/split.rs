@@ -84,7 +84,7 @@ impl Dispatches {
 
     /// The encoder that takes the program's calls, if it may not be the program's own.
     pub fn current(&self) -> Option<Retained<AnyObject>> {
-        hold(id(&*self.pieces.as_ref()?.current))
+        hold(self.target()?)
     }
 
     pub fn target(&self) -> Option<Id> {

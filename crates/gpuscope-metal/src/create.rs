@@ -82,7 +82,7 @@ impl AnyBuffer {
     }
 
     pub fn check_device(&self, device: &Object<dyn MTLDevice>) -> Result<(), Error> {
-        if device.registryID() == self.counters.device.registryID() { Ok(()) } else { Err(Error::WrongDevice) }
+        if self.counters.is_for(device) { Ok(()) } else { Err(Error::WrongDevice) }
     }
 }
 

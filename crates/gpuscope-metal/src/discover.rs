@@ -37,6 +37,8 @@ pub struct Counters {
     /// Never released: some Intel drivers release this array once too often, and crash at the next read of it.
     sets: Option<Retained<NSArray<Object<dyn MTLCounterSet>>>>,
     info: DeviceInfo,
+    /// Kept apart from `info`, since every command buffer asks.
+    pub(crate) has_timestamps: bool,
     pub(crate) quirks: Quirks,
     /// How many sample buffers a pass can have.
     pub(crate) attachments: usize,
@@ -78,13 +80,23 @@ impl Counters {
         let has_heaps = device.respondsToSelector(sel!(newCounterHeapWithDescriptor:error:))
             && device.supportsFamily(MTLGPUFamily::Metal4);
         let heap_frequency = has_heaps.then(|| device.queryTimestampFrequency()).filter(|frequency| *frequency > 0);
+        let has_timestamps = info.has_set(CounterSet::Timestamp);
         // Other GPUs state no period, so theirs is measured.
-        info.period_ns = (is_apple && info.has_set(CounterSet::Timestamp)).then_some(1.0);
+        info.period_ns = (is_apple && has_timestamps).then_some(1.0);
         info.driver =
             heap_frequency.map_or(String::new(), |hertz| format!("Metal 4, with counter heaps at {hertz} Hz"));
         explain(&mut info, sets.is_some());
         let attachments = if is_apple { 4 } else { info.counter_sets.len().clamp(1, 4) };
-        Self { device: device.retain(), sets, info, quirks, attachments, heap_frequency, scratch: OnceLock::new() }
+        Self {
+            device: device.retain(),
+            sets,
+            info,
+            has_timestamps,
+            quirks,
+            attachments,
+            heap_frequency,
+            scratch: OnceLock::new(),
+        }
     }
 
     /// Every set, counter and sampling point, and why anything is missing.
@@ -106,6 +118,11 @@ impl Counters {
     /// How many sample buffers one pass can have.
     pub fn attachment_count(&self) -> usize {
         self.attachments
+    }
+
+    /// Debug layers wrap a device in other objects, which share its registry id.
+    pub(crate) fn is_for(&self, device: &Object<dyn MTLDevice>) -> bool {
+        device.registryID() == self.device.registryID()
     }
 
     pub(crate) fn set(&self, set: CounterSet) -> Option<Retained<Object<dyn MTLCounterSet>>> {

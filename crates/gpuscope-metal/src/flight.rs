@@ -8,7 +8,6 @@ use gpuscope::Status;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::{ClockId, Header, Label};
 use gpuscope::clock::CpuTime;
-use gpuscope::counters::CounterSet;
 use objc2::rc::autoreleasepool;
 use objc2::{Message, msg_send};
 use objc2_metal::{MTLCommandBuffer, MTLCommandEncoder, MTLCommandQueue};
@@ -138,7 +137,6 @@ fn resolve(shared: &Arc<Shared>, submission: u64, outcome: Outcome) {
 /// What is being recorded into one command buffer. It does not keep that buffer alive.
 pub struct Journal {
     pub(crate) contents: Contents,
-    pub(crate) has_timestamps: bool,
     pub(crate) flight: Arc<Flight>,
     clock: ClockId,
     queue: u32,
@@ -147,10 +145,8 @@ pub struct Journal {
 
 impl Journal {
     pub(crate) fn new(shared: &Arc<Shared>, clock: ClockId, queue: u32) -> Self {
-        let has_timestamps = shared.pools.counters.info().has_set(CounterSet::Timestamp);
         Self {
             contents: Contents::new(&shared.pools),
-            has_timestamps,
             flight: Flight::new(shared),
             clock,
             queue,

@@ -126,7 +126,8 @@ impl Journal {
     /// Whether the device can take timestamps at `point`.
     #[inline]
     pub fn can_sample(&self, point: SamplingPoint) -> bool {
-        self.has_timestamps && self.contents.pools.counters.supports(point)
+        let counters = self.contents.pools.counters;
+        counters.has_timestamps && counters.supports(point)
     }
 
     /// Lists a piece of work, unmeasured until it is attached or sampled.

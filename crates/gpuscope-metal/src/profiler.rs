@@ -8,7 +8,6 @@ use std::time::Duration;
 
 use gpuscope::backend::{ClockId, Header, PairPacer, Source};
 use gpuscope::clock::{ClockPair, ClockSpec, CpuTime, GpuTicks};
-use gpuscope::counters::CounterSet;
 use gpuscope::{Session, Status};
 use objc2_metal::{MTLCommandBuffer, MTLDevice};
 use parking_lot::{Condvar, Mutex};
@@ -101,7 +100,7 @@ impl Profiler {
         if pools.is_resolve_queue(&queue) {
             return None;
         }
-        if is_committed(commands) || commands.device().registryID() != pools.counters.device.registryID() {
+        if is_committed(commands) || !pools.counters.is_for(&commands.device()) {
             pools.note("A command buffer was not measured: it was already committed, or belongs to another device.");
             return None;
         }
@@ -200,7 +199,7 @@ impl Shared {
 
 impl Source for Shared {
     fn poll(&self) {
-        if self.pools.counters.info().has_set(CounterSet::Timestamp) && self.pacer.take_turn(CpuTime::now()) {
+        if self.pools.counters.has_timestamps && self.pacer.take_turn(CpuTime::now()) {
             self.calibrate();
         }
     }
@@ -213,7 +212,7 @@ impl Source for Shared {
         left.sort_unstable();
         left.into_iter().for_each(|submission| self.deliver(submission, Outcome::failed(Status::Incomplete)));
         drop(self.reader.lock());
-        if self.pools.counters.info().has_set(CounterSet::Timestamp) {
+        if self.pools.counters.has_timestamps {
             // Work after the last pair would get a wide bound.
             self.calibrate();
         }

@@ -3,6 +3,7 @@
 use std::ffi::CStr;
 
 use ash::vk;
+use gpuscope::clock::ClockSpec;
 use gpuscope::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
 
 use crate::chain;
@@ -78,9 +79,8 @@ impl Hardware {
         Self { properties, families, memory, quirks: Quirks::of(&properties), has_statistics, calibration }
     }
 
-    /// The shortest decimal that gives the driver's 32-bit float, so that 83.333 does not become 83.33300018.
     pub fn period_ns(&self) -> Option<f64> {
-        self.properties.limits.timestamp_period.to_string().parse().ok().filter(|period| *period > 0.0)
+        ClockSpec::widen_period(self.properties.limits.timestamp_period)
     }
 
     /// `statistics` and `calibration` say what is enabled.

@@ -57,7 +57,7 @@ impl Profiler {
     pub fn with_overrides(session: &Session, device: &wgpu::Device, queue: &wgpu::Queue, overrides: Overrides) -> Self {
         let (abilities, recorder) = (Abilities::of(device, overrides), session.recorder());
         let pairs = (abilities.at_passes && !overrides.no_pairs).then(|| pairs(device)).flatten();
-        let spec = ClockSpec::new(queue.get_timestamp_period().to_string().parse().ok(), 64);
+        let spec = ClockSpec::new(ClockSpec::widen_period(queue.get_timestamp_period()), 64);
         let info =
             abilities.describe(&device.adapter_info(), spec.period_ns(), pairs.as_ref().map(|(source, _)| *source));
         let clock = recorder.add_clock(recorder.add_device(info), spec);

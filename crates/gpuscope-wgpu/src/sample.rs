@@ -190,15 +190,13 @@ impl Recording {
         encoder: &'e mut wgpu::CommandEncoder,
         name: &str,
     ) -> Pass<'_, wgpu::ComputePass<'e>> {
-        let boundaries = self.reserve_boundaries(!self.pools.abilities.quirks.deferred_stamps);
-        let timestamp_writes = boundaries.and_then(Result::ok).map(|word| {
-            let (query_set, index) = self.locate(word);
-            wgpu::ComputePassTimestampWrites {
+        let boundaries = self.reserve_boundaries();
+        let timestamp_writes =
+            self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::ComputePassTimestampWrites {
                 query_set,
                 beginning_of_pass_write_index: Some(index),
                 end_of_pass_write_index: Some(index + 1),
-            }
-        });
+            });
         let pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some(name), timestamp_writes });
         self.enter(pass, name, boundaries, Lane::Compute)
     }
@@ -210,15 +208,11 @@ impl Recording {
         name: &str,
         descriptor: &wgpu::RenderPassDescriptor<'_>,
     ) -> Pass<'_, wgpu::RenderPass<'e>> {
-        let boundaries = self
-            .reserve_boundaries(descriptor.timestamp_writes.is_none() && !self.pools.abilities.quirks.deferred_stamps);
-        let ours = boundaries.and_then(Result::ok).map(|word| {
-            let (query_set, index) = self.locate(word);
-            wgpu::RenderPassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(index),
-                end_of_pass_write_index: Some(index + 1),
-            }
+        let boundaries = if descriptor.timestamp_writes.is_none() { self.reserve_boundaries() } else { None };
+        let ours = self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::RenderPassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: Some(index),
+            end_of_pass_write_index: Some(index + 1),
         });
         let (label, timestamp_writes) = (descriptor.label.or(Some(name)), ours.or(descriptor.timestamp_writes.clone()));
         let pass =
@@ -229,32 +223,31 @@ impl Recording {
                 .session
                 .recorder()
                 .note("Multiview passes have no statistic counters and no scopes inside them.");
-            let samples = boundaries
-                .unwrap_or(Err(Status::Unsupported))
-                .map_or_else(Samples::Missing, |word| Samples::Ends(word, Method::StageBoundary));
+            let samples = boundaries.unwrap_or(Samples::Missing(Status::Unsupported));
             self.enabled.then(|| self.open(name, Kind::Render, samples));
             return Pass { pass, recording: self, takes_scopes: false };
         }
         self.enter(pass, name, boundaries, Lane::Graphics)
     }
 
-    fn reserve_boundaries(&mut self, usable: bool) -> Option<Result<Word, Status>> {
-        (self.enabled && usable && self.pools.abilities.at_passes)
-            .then(|| self.reserve(Lane::Timestamp, 2).ok_or(Status::NoSlot))
+    /// `None` where a pass's own timestamps cannot be used.
+    fn reserve_boundaries(&mut self) -> Option<Samples> {
+        let abilities = self.pools.abilities;
+        (self.enabled && abilities.at_passes && !abilities.quirks.deferred_stamps).then(|| {
+            let start = self.reserve(Lane::Timestamp, 2);
+            start.map_or(Samples::Missing(Status::NoSlot), |start| Samples::Ends(start, Method::StageBoundary))
+        })
     }
 
-    fn enter<P: Target>(
-        &mut self,
-        mut pass: P,
-        name: &str,
-        boundaries: Option<Result<Word, Status>>,
-        lane: Lane,
-    ) -> Pass<'_, P> {
+    fn locate_boundaries(&self, boundaries: Option<Samples>) -> Option<(&wgpu::QuerySet, u32)> {
+        let Samples::Ends(start, _) = boundaries? else { return None };
+        Some(self.locate(start))
+    }
+
+    fn enter<P: Target>(&mut self, mut pass: P, name: &str, boundaries: Option<Samples>, lane: Lane) -> Pass<'_, P> {
         if self.enabled {
             let samples = match boundaries {
-                Some(reserved) => {
-                    reserved.map_or_else(Samples::Missing, |word| Samples::Ends(word, Method::StageBoundary))
-                }
+                Some(reserved) => reserved,
                 None if self.can_write::<P>() => self.start_among_commands(&mut pass),
                 None => self.cannot_write::<P>(),
             };
@@ -279,7 +272,10 @@ impl Recording {
         let recorder = self.pools.session.recorder();
         let label = recorder.labels().intern(self.enclosing(), name);
         let tracked = self.lists.open.push(label, Item { label, kind, samples, statistics: None });
-        (!tracked).then(|| recorder.count_dropped(1)).is_none()
+        if !tracked {
+            recorder.count_dropped(1);
+        }
+        tracked
     }
 
     #[inline]

@@ -7,8 +7,8 @@ use std::path::PathBuf;
 
 use gpuscope::counters::CounterSet;
 use gpuscope::{Kind, Session};
-use gpuscope_metal::{Counters, Profiler, Recording};
-use gpuscope_selftest::metal::{Bench, Scene};
+use gpuscope_metal::Recording;
+use gpuscope_selftest::metal::Bench;
 use gpuscope_test_support::Seen;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::ProtocolObject;
@@ -107,8 +107,7 @@ impl std::ops::Deref for Rig {
 
 impl Rig {
     pub fn on(device: Retained<Device>, session: Session) -> Self {
-        let (profiler, counters) = (Profiler::new(&session, &device), Counters::of(&device));
-        Self { bench: Bench { scene: Scene::new(&device).unwrap(), session, profiler, counters }, device }
+        Self { bench: Bench::with_session(&device, session).unwrap(), device }
     }
 
     /// Runs `test` on a new device of each kind, with timestamps alone.

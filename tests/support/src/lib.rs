@@ -171,6 +171,11 @@ impl Scratch {
         run(gpuscope().arg(verb).arg(&self.path).args(options))
     }
 
+    /// `gpuscope compare`, with this as the base.
+    pub fn compare(&self, new: &Self, options: &[&str]) -> Ran {
+        run(gpuscope().arg("compare").args(options).arg("--base").arg(&self.path).arg("--new").arg(&new.path))
+    }
+
     pub fn report(&self) -> serde_json::Value {
         self.run("report", &[&"--json"]).exits(0).json()
     }

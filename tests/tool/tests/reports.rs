@@ -86,9 +86,7 @@ fn csv_has_the_promised_columns_and_empty_cells_for_the_unknown() {
 fn hostile_labels_stay_inert_in_every_output() {
     let scratch = Scratch::default();
     write_hostile(&scratch.path);
-    let compare = |form: &[&str]| {
-        run(gpuscope().args(["compare", "--base"]).arg(&scratch.path).arg("--new").arg(&scratch.path).args(form))
-    };
+    let compare = |form: &[&str]| scratch.compare(&scratch, form);
     let export = |format: &str| scratch.run("export", &[&"--format", &format, &"-o-"]);
     let markdown = [scratch.run("report", &[&"--markdown"]), compare(&["--markdown"])];
     for line in markdown.iter().flat_map(|ran| ran.stdout.lines()) {

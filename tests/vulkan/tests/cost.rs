@@ -1,10 +1,9 @@
 //! What recording costs, in counts; and whether `compare` can tell real runs apart.
 
-use gpuscope::Session;
-use gpuscope_bench::cost::{Contender, Counting, allocations_per_scope};
+use gpuscope_bench::cost::{Counting, allocations_per_scope};
 use gpuscope_bench::vulkan::Frames;
 use gpuscope_test_support::drivers::Driver::{Lavapipe, SwiftShader};
-use gpuscope_test_support::{Scratch, built, gpuscope, run};
+use gpuscope_test_support::{Scratch, built, run};
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
@@ -19,15 +18,7 @@ fn a_scope_with_a_known_name_allocates_nothing() {
                 .prints("1 passed"),
         );
     }
-    let (frames, session) = (Frames::new().unwrap(), Session::new());
-    // SAFETY: each frame waits for its work, and the profiler is dropped first.
-    let profiler = unsafe { frames.gpu.profiler(&session) };
-    let (frame, floor) = (
-        |threads, scopes| frames.profiled(&session, &profiler, threads, scopes),
-        |threads, scopes| frames.bare(threads, scopes),
-    );
-    (0..20).for_each(|_| _ = frame(1, 1000));
-    assert_eq!(allocations_per_scope(&Contender { name: "", frame: &frame, floor: &floor }), 0.0);
+    assert_eq!(Frames::new().unwrap().with_contender(|library| allocations_per_scope(&library)), 0.0);
 }
 
 /// Times are the benchmark's to show (`cargo xtask bench compare`); counts are exact.
@@ -44,13 +35,7 @@ fn repeated_runs_go_into_one_capture_and_tripled_work_fails_the_gate() {
         scratch
     };
     let (base, same, tripled) = (record("1"), record("1"), record("3"));
-    let compare = |new: &Scratch| {
-        run(gpuscope()
-            .args(["compare", "--json", "--gate=counters", "--base"])
-            .arg(&base.path)
-            .arg("--new")
-            .arg(&new.path))
-    };
+    let compare = |new| base.compare(new, &["--json", "--gate=counters"]);
     assert_eq!(compare(&same).exits(0).json()["base_runs"], 3);
     let worst = &compare(&tripled).exits(1).json()["counters"][0];
     assert_eq!((&worst["path"], worst["percent"].as_f64()), (&"varied".into(), Some(200.0)));

@@ -49,22 +49,18 @@ fn mean(values: &[f64]) -> f64 {
 /// Noise scales with the time, so this is Student's interval on logarithms, widened by Bonferroni's rule.
 pub fn noisy(base: &[f64], new: &[f64], tests: usize, threshold_percent: f64) -> Change {
     let [base, new] = [base, new].map(|side| side.iter().map(|value| value.max(1.0).ln()).collect::<Vec<_>>());
-    let squares = |side: &[f64]| side.iter().map(|value| (value - mean(side)).powi(2)).sum::<f64>();
-    let (difference, freedom) = (mean(&new) - mean(&base), (base.len() + new.len()) as f64 - 2.0);
+    let (base_mean, new_mean) = (mean(&base), mean(&new));
+    let squares = |side: &[f64], mean: f64| side.iter().map(|value| (value - mean).powi(2)).sum::<f64>();
+    let (difference, freedom) = (new_mean - base_mean, (base.len() + new.len()) as f64 - 2.0);
     let percent = |logarithm: f64| logarithm.exp_m1() * 100.0;
     let interval_percent = StudentsT::new(0.0, 1.0, freedom).ok().map(|student| {
-        let variance = (squares(&base) + squares(&new)) / freedom * (1.0 / base.len() as f64 + 1.0 / new.len() as f64);
+        let variance = (squares(&base, base_mean) + squares(&new, new_mean)) / freedom
+            * (1.0 / base.len() as f64 + 1.0 / new.len() as f64);
         let margin = student.inverse_cdf(1.0 - FAMILY_ERROR / 2.0 / tests as f64) * variance.sqrt();
         [percent(difference - margin), percent(difference + margin)]
     });
     let verdict = interval_percent.map_or(Verdict::Inconclusive, |interval| judge(interval, threshold_percent));
-    Change {
-        base: mean(&base).exp(),
-        new: mean(&new).exp(),
-        percent: Some(percent(difference)),
-        interval_percent,
-        verdict,
-    }
+    Change { base: base_mean.exp(), new: new_mean.exp(), percent: Some(percent(difference)), interval_percent, verdict }
 }
 
 /// For counts. Where the runs of each side agree they have no noise, and one run a side is enough.

@@ -60,7 +60,10 @@ pub struct Bench {
 
 impl Bench {
     pub fn new(device: &Object<dyn MTLDevice>) -> Result<Self> {
-        let session = Session::builder().counters(CounterSet::ALL.iter().copied()).build()?;
+        Self::with_session(device, Session::builder().counters(CounterSet::ALL.iter().copied()).build()?)
+    }
+
+    pub fn with_session(device: &Object<dyn MTLDevice>, session: Session) -> Result<Self> {
         Ok(Self {
             scene: Scene::new(device)?,
             profiler: Profiler::new(&session, device),
@@ -163,9 +166,7 @@ impl Bench {
         let whole = round.find(Kind::CommandBuffer, "command buffer")?;
         let (from, to) =
             (whole.start_ns.context("no start")?.saturating_sub(250), whole.end_ns.context("no end")? + 250);
-        let detail = round.spans.iter().map(|span| {
-            format!("{} {}", span.kind, span.duration_ns.map_or(span.status.to_string(), |ns| format!("{ns} ns")))
-        });
+        let detail = round.spans.iter().map(|span| format!("{} {}", span.kind, shown(span)));
         Ok((round.spans.iter().all(|span| span.lies_within(from, to)), detail.collect::<Vec<_>>().join(", ")))
     }
 
@@ -234,9 +235,13 @@ impl Bench {
         let (span, whole) = (round.find(Kind::Compute, "idle")?, round.find(Kind::CommandBuffer, "command buffer")?);
         let right = span.method == Some(Method::CounterHeap)
             && span.lies_within(round.before.as_nanos(), round.after.as_nanos());
-        let shown = |span: &Seen| span.duration_ns.map_or(span.status.to_string(), |nanos| format!("{nanos} ns"));
         Ok((right, format!("{} in a commit of {}", shown(span), shown(whole))))
     }
+}
+
+/// A span's duration, or why it has none.
+fn shown(span: &Seen) -> String {
+    span.duration_ns.map_or(span.status.to_string(), |nanos| format!("{nanos} ns"))
 }
 
 pub fn workload_spans_per_compute_pass(per_dispatch: bool) -> usize {

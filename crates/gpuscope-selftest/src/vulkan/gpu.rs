@@ -5,7 +5,7 @@ use std::ffi::{CStr, CString};
 use anyhow::{Context, Result, bail};
 use ash::vk;
 use gpuscope::Session;
-use gpuscope_vulkan::{Profiler, calibration_extension};
+use gpuscope_vulkan::{Profiler, Recorded, calibration_extension};
 
 const REMEDY: &str = "Install a Vulkan driver; on Debian and Ubuntu, mesa-vulkan-drivers has one that needs no GPU";
 const HANG_NS: u64 = 60_000_000_000;
@@ -139,6 +139,13 @@ impl Gpu {
         self.request.with_info(|info| unsafe { Profiler::new(session, entry, raw, self.physical, &self.device, info) })
     }
 
+    /// A command pool for another thread.
+    pub fn new_pool(&self) -> Result<vk::CommandPool> {
+        let info = vk::CommandPoolCreateInfo::default().queue_family_index(self.family);
+        // SAFETY: the device is alive.
+        Ok(unsafe { self.device.create_command_pool(&info, None) }?)
+    }
+
     /// A new primary command buffer that is recording.
     pub fn begin(&self, flags: vk::CommandBufferUsageFlags) -> Result<vk::CommandBuffer> {
         self.begin_in(self.pool, &vk::CommandBufferBeginInfo::default().flags(flags))
@@ -175,6 +182,15 @@ impl Gpu {
         unsafe {
             self.device.queue_submit(self.queue, &[vk::SubmitInfo::default().command_buffers(buffers)], self.fence)
         }?;
+        self.wait()
+    }
+
+    /// Submits one command buffer through the library, with its recording, and waits for it.
+    pub fn run_recorded(&self, profiler: &Profiler, buffer: vk::CommandBuffer, recorded: &Recorded) -> Result<()> {
+        let buffers = [buffer];
+        let batches = [vk::SubmitInfo::default().command_buffers(&buffers)];
+        // SAFETY: the buffer is executable, and the fence is unsignalled.
+        unsafe { profiler.queue_submit(self.queue, &batches, self.fence, &[recorded]) }?;
         self.wait()
     }
 

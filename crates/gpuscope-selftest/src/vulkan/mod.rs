@@ -102,17 +102,9 @@ pub fn run_round(
     let mut recording = unsafe { profiler.record(buffer, gpu.family) };
     record(buffer, &mut recording);
     let recorded = recording.finish();
-    let (buffers, before) = ([gpu.end(buffer)?], CpuTime::now());
-    // SAFETY: the buffer is executable, and the fence is unsignalled.
-    unsafe {
-        profiler.queue_submit(
-            gpu.queue,
-            &[vk::SubmitInfo::default().command_buffers(&buffers)],
-            gpu.fence,
-            &[&recorded],
-        )
-    }?;
-    gpu.wait()?;
+    gpu.end(buffer)?;
+    let before = CpuTime::now();
+    gpu.run_recorded(profiler, buffer, &recorded)?;
     let after = CpuTime::now();
     gpu.free(buffer);
     Ok(Round { spans: Seen::finished(session), before, after })

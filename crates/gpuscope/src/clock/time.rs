@@ -104,6 +104,12 @@ impl ClockSpec {
         }
     }
 
+    /// The shortest decimal that gives a driver's 32-bit float, so that 83.333 does not become 83.33300018.
+    #[doc(hidden)]
+    pub fn widen_period(period_ns: f32) -> Option<f64> {
+        period_ns.to_string().parse().ok().filter(|period| *period > 0.0)
+    }
+
     /// The nominal length of a tick.
     pub fn period_ns(self) -> Option<f64> {
         self.period_ns

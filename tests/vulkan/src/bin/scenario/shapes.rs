@@ -148,11 +148,7 @@ pub fn submit2(stage: &Stage<'_>) -> Result<()> {
 pub fn threads(stage: &Stage<'_>) -> Result<()> {
     let (shared, device) = (stage.shared, &stage.gpu.device);
     let record = |thread: usize| {
-        // SAFETY: the device is alive.
-        let pool = unsafe {
-            device
-                .create_command_pool(&vk::CommandPoolCreateInfo::default().queue_family_index(shared.gpu.family), None)
-        }?;
+        let pool = shared.gpu.new_pool()?;
         let one = |_| {
             shared.record_with(pool, &Default::default(), |open| {
                 (0..20).for_each(|_| open.small_dispatch(&format!("thread {thread}")))
