@@ -127,6 +127,5 @@ HELD_PROPERTY(fragmentFunction, setFragmentFunction, FragmentFunctionSlot)
     @implementation Name                  \
     @end
 OPAQUE_DESCRIPTOR(MTLCompileOptions)
-OPAQUE_DESCRIPTOR(MTLFunctionConstantValues)
 OPAQUE_DESCRIPTOR(MTLIndirectCommandBufferDescriptor)
 OPAQUE_DESCRIPTOR(MTLPrimitiveAccelerationStructureDescriptor)

@@ -76,8 +76,13 @@ typedef struct {
 - (id)newSharedEvent;
 @end
 
-@interface StandinDevice (Pipelines)
+@interface StandinDevice (Libraries)
 - (id)newLibraryWithSource:(NSString *)source options:(id)options error:(NSError **)error;
+- (void)newLibraryWithSource:(NSString *)source options:(id)options completionHandler:(BlockHeader *)handler;
+- (id)newLibraryWithURL:(id)url error:(NSError **)error;
+@end
+
+@interface StandinDevice (Pipelines)
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error;
 - (id)newComputePipelineStateWithFunction:(id)function
                                   options:(NSUInteger)options

@@ -1,51 +1,12 @@
-// Libraries, functions and pipelines. Nothing is compiled.
+// Pipelines. Nothing is compiled.
 #import "resources.h"
-
-NSString *const MTLLibraryErrorDomain = @"MTLLibraryErrorDomain";
-enum { MTLLibraryErrorFunctionNotFound = 5 };
-
-@interface StandinFunction : StandinChild {
-@public
-    NSString *name;
-}
-@end
-@implementation StandinFunction
-- (NSString *)name { return name; }
-- (void)dealloc {
-    [name release];
-    [super dealloc];
-}
-@end
-
-@interface StandinLibrary : StandinChild {
-@public
-    NSString *source;
-}
-@end
-@implementation StandinLibrary
-- (id)newFunctionNamed:(NSString *)name {
-    SCOPED_POOL;
-    if (![name length] || !strstr([source UTF8String], [name UTF8String])) return nil;
-    StandinFunction *function = [[StandinFunction alloc] initWithGPU:gpu];
-    function->name = [name copy];
-    return function;
-}
-- (id)newFunctionWithName:(NSString *)name { return [self newFunctionNamed:name]; }
-- (id)newFunctionWithName:(NSString *)name constantValues:(id)values error:(NSError **)error {
-    return [self newFunctionNamed:name]
-               ?: refuse(error, MTLLibraryErrorDomain, MTLLibraryErrorFunctionNotFound, @"Function not found");
-}
-- (void)dealloc {
-    [source release];
-    [super dealloc];
-}
-@end
 
 @implementation StandinPipeline
 - (NSUInteger)maxTotalThreadsPerThreadgroup { return 1024; }
 - (NSUInteger)threadExecutionWidth { return gpu->model->kind == Discrete ? 64 : 32; }
 - (void)dealloc {
     [functionName release];
+    [constants release];
     [super dealloc];
 }
 @end
@@ -56,6 +17,7 @@ static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *fu
     REQUIRE(function->gpu == gpu, "the pipeline's function belongs to another device");
     StandinPipeline *pipeline = [(StandinPipeline *)[[gpu classForRole:role] alloc] initInnerWithGPU:gpu];
     pipeline->functionName = [function->name copy];
+    pipeline->constants = [function->constants copy];
     [pipeline setLabel:label];
     if (reflection) *reflection = nil;
     return pipeline;
@@ -88,7 +50,7 @@ static void *deliver(void *argument) {
     return NULL;
 }
 
-static void deliver_on_another_thread(id pipeline, BlockHeader *handler, BOOL takesReflection) {
+void deliver_on_another_thread(id pipeline, BlockHeader *handler, BOOL takesReflection) {
     Delivery *delivery = malloc(sizeof *delivery);
     *delivery = (Delivery){_Block_copy(handler), pipeline, takesReflection};
     pthread_detach(start_thread(deliver, delivery));
@@ -97,12 +59,6 @@ static void deliver_on_another_thread(id pipeline, BlockHeader *handler, BOOL ta
 static const char Compute[] = "ComputePipeline", Render[] = "RenderPipeline";
 
 @implementation StandinDevice (Pipelines)
-- (id)newLibraryWithSource:(NSString *)source options:(id)options error:(NSError **)error {
-    REQUIRE(source, "the library source is nil");
-    StandinLibrary *library = [[StandinLibrary alloc] initWithGPU:self];
-    library->source = [source copy];
-    return library;
-}
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error {
     return new_pipeline(self, Compute, function, nil, NULL);
 }

@@ -31,12 +31,20 @@
 - (BOOL)waitFor:(uint64_t)wanted timeoutMS:(uint64_t)milliseconds;
 @end
 
+@interface StandinFunction : StandinChild {
+@public
+    NSString *name, *constants; // the constants as text, for the truth log
+}
+@end
+
 @interface StandinPipeline : StandinChild {
 @public
-    NSString *functionName;
+    NSString *functionName, *constants;
 }
 - (NSUInteger)maxTotalThreadsPerThreadgroup;
 - (NSUInteger)threadExecutionWidth;
 @end
 
 void call_pipeline_handler(BlockHeader *handler, id pipeline, BOOL takesReflection);
+// Calls the handler with the object and no error. Takes over the caller's reference to the object.
+void deliver_on_another_thread(id object, BlockHeader *handler, BOOL takesReflection);
