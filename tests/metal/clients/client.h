@@ -123,13 +123,17 @@ static inline id set_named(NSArray *sets, NSString *name) {
     return nil;
 }
 
-// Storage is private on a GPU with memory of its own.
-static inline id<MTLCounterSampleBuffer> make_samples(id<MTLDevice> device, id set, NSUInteger count) {
+static inline id<MTLCounterSampleBuffer> make_samples_in(id<MTLDevice> device, id set, NSUInteger count, BOOL private) {
     MTLCounterSampleBufferDescriptor *descriptor = FRESH(MTLCounterSampleBufferDescriptor);
     [descriptor setCounterSet:set];
     [descriptor setSampleCount:count];
-    [descriptor setStorageMode:[device hasUnifiedMemory] ? MTLStorageModeShared : MTLStorageModePrivate];
+    [descriptor setStorageMode:private ? MTLStorageModePrivate : MTLStorageModeShared];
     return [[device newCounterSampleBufferWithDescriptor:descriptor error:NULL] autorelease];
+}
+
+// Storage is private on a GPU with memory of its own.
+static inline id<MTLCounterSampleBuffer> make_samples(id<MTLDevice> device, id set, NSUInteger count) {
+    return make_samples_in(device, set, count, ![device hasUnifiedMemory]);
 }
 
 static inline void dispatch_threads(id<MTLComputeCommandEncoder> encoder, NSUInteger threads) {

@@ -23,10 +23,14 @@
 
 @protocol MTLSharedEvent <MTLLabelled>
 - (BOOL)waitUntilSignaledValue:(uint64_t)value timeoutMS:(uint64_t)milliseconds;
+- (void)setSignaledValue:(uint64_t)value;
 @end
 
 @protocol MTLLibrary <MTLLabelled>
 - (id)newFunctionWithName:(NSString *)name;
+- (id)newFunctionWithName:(NSString *)name constantValues:(id)values error:(NSError **)error;
+- (void)newFunctionWithName:(NSString *)name constantValues:(id)values completionHandler:(BlockHeader *)handler;
+- (id)newFunctionWithDescriptor:(id)descriptor error:(NSError **)error;
 @end
 
 @protocol MTLCounterSet <NSObject>
@@ -39,6 +43,7 @@
 
 @protocol MTLCommandEncoder <MTLDebugGroups>
 - (void)endEncoding;
+- (void)barrierAfterQueueStages:(NSUInteger)after beforeStages:(NSUInteger)before;
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier;
 @end
 
@@ -95,7 +100,10 @@
 - (id<MTLParallelRenderCommandEncoder>)parallelRenderCommandEncoderWithDescriptor:(id)descriptor;
 - (id<MTLBlitCommandEncoder>)blitCommandEncoder;
 - (id<MTLBlitCommandEncoder>)blitCommandEncoderWithDescriptor:(id)descriptor;
+- (id<MTLCommandEncoder>)accelerationStructureCommandEncoder;
+- (void)encodeWaitForEvent:(id)event value:(uint64_t)value;
 - (void)presentDrawable:(id)drawable;
+- (void)addScheduledHandler:(BlockHeader *)handler;
 - (void)addCompletedHandler:(BlockHeader *)handler;
 - (void)commit;
 - (void)waitUntilCompleted;
@@ -114,6 +122,7 @@
 - (void)beginCommandBufferWithAllocator:(id)allocator;
 - (void)endCommandBuffer;
 - (id<MTLComputeCommandEncoder>)computeCommandEncoder;
+- (id<MTLRenderCommandEncoder>)renderCommandEncoderWithDescriptor:(id)descriptor options:(NSUInteger)options;
 - (void)writeTimestampIntoHeap:(id)heap atIndex:(NSUInteger)index;
 @end
 
@@ -181,6 +190,10 @@
 - (id<MTLAttachmentArray>)colorAttachments;
 @end
 
+@interface MTL4RenderPassDescriptor : NSObject
+- (id<MTLAttachmentArray>)colorAttachments;
+@end
+
 @interface MTLComputePassDescriptor : NSObject <MTLPassDescriptor>
 - (void)setDispatchType:(NSUInteger)type;
 @end
@@ -221,6 +234,18 @@
 @interface MTLIndirectCommandBufferDescriptor : NSObject
 @end
 
+@interface MTLFunctionConstantValues : NSObject
+- (void)setConstantValue:(const void *)value type:(NSUInteger)type atIndex:(NSUInteger)index;
+- (void)setConstantValue:(const void *)value type:(NSUInteger)type withName:(NSString *)name;
+- (void)setConstantValues:(const void *)values type:(NSUInteger)type withRange:(NSRange)range;
+- (void)reset;
+@end
+
+@interface MTLFunctionDescriptor : NSObject
+- (void)setName:(NSString *)name;
+- (void)setConstantValues:(id)values;
+@end
+
 @interface MTLComputePipelineDescriptor : NSObject
 - (void)setLabel:(NSString *)label;
 - (void)setComputeFunction:(id)function;
@@ -233,6 +258,7 @@
 
 @protocol CAMetalDrawable <NSObject>
 - (id)texture;
+- (void)present;
 @end
 
 @interface CAMetalLayer : NSObject

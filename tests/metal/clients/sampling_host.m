@@ -1,5 +1,7 @@
+// usage: sampling_host [private]
 // Times its own passes. It holds 28 of the 32 sample buffers, uses attachment 0 or in-encoder
 // sampling, and checks what comes back. Without a timestamp set it does the same work unsampled.
+// The argument asks for private sample buffers on any device that allows them.
 #import "client.h"
 
 enum { Rounds = 28, Dispatches = 3, Threads = 32768, FillBytes = 65536 };
@@ -8,7 +10,7 @@ enum { ComputeStart, ComputeEnd, VertexStart, VertexEnd, FragmentStart, Fragment
 typedef struct {
     id<MTLDevice> device;
     id<MTLCommandQueue> queue;
-    BOOL atStages, inEncoders;
+    BOOL atStages, inEncoders, isPrivate;
     id kernel, mesh, target, scratch;
     id<MTLBuffer> state;
 } Host;
@@ -63,7 +65,7 @@ static void encode_blit(Host *host, id<MTLCommandBuffer> commands, id samples) {
 
 static const uint64_t *resolve(Host *host, id<MTLCounterSampleBuffer> samples) {
     NSRange all = NSMakeRange(0, SampleCount);
-    if ([host->device hasUnifiedMemory]) return [[samples resolveCounterRange:all] bytes];
+    if (!host->isPrivate) return [[samples resolveCounterRange:all] bytes];
     id<MTLBuffer> results = make_buffer(host->device, @"results", SampleCount * sizeof(uint64_t));
     id<MTLCommandBuffer> commands = [host->queue commandBuffer];
     [commands setLabel:@"resolve"];
@@ -93,7 +95,7 @@ static void check_samples(Host *host, const uint64_t *times, uint64_t before, ui
     if (host->atStages) CHECK(times[ComputeEnd] - times[ComputeStart] >= Dispatches * Threads);
 }
 
-int main(void) {
+int main(int argc, char **argv) {
     NSAutoreleasePool *pool = [NSAutoreleasePool new];
     id<MTLDevice> device = default_device();
     id set = set_named(counter_sets(device), MTLCommonCounterSetTimestamp);
@@ -103,6 +105,7 @@ int main(void) {
         .queue = labelled([device newCommandQueue], @"host queue"),
         .atStages = set && hasStages,
         .inEncoders = set && !hasStages,
+        .isPrivate = ![device hasUnifiedMemory] || (argc > 1 && hasStages),
         .kernel = make_kernel(device, @"simulate"),
         .mesh = make_render_pipeline(device, @"mesh_vertex", @"mesh"),
         .target = make_texture(device, @"target", 512),
@@ -111,7 +114,7 @@ int main(void) {
     };
     id samples[Rounds] = {nil};
     for (int round = 0; set && round < Rounds; round++)
-        CHECK((samples[round] = make_samples(device, set, SampleCount)));
+        CHECK((samples[round] = make_samples_in(device, set, SampleCount, host.isPrivate)));
 
     for (int round = 0; round < Rounds; round++) {
         id<MTLCommandBuffer> commands = [host.queue commandBuffer];

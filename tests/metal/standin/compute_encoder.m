@@ -33,6 +33,7 @@ static BOOL is_written(NSString *point) {
 - (void)dealloc {
     [bindings release];
     [boundResources release];
+    [declared release];
     [super dealloc];
 }
 
@@ -107,17 +108,16 @@ static BOOL is_written(NSString *point) {
     [self bind:point_name("sampler", index) text:text resource:nil];
 }
 
-- (void)declare:(StandinChild *)object as:(const char *)role isResource:(BOOL)isResource {
+- (void)declare:(StandinChild *)object as:(const char *)role {
     REQUIRE(object, "a nil resource or heap was declared as used");
     BEGIN_BINDING(object);
-    [self bind:[NSString stringWithFormat:@"%s[%@]", role, [object stableName]]
-            text:@"yes"
-        resource:isResource ? object : nil];
+    if (!declared) declared = [NSMutableDictionary new];
+    [declared setObject:object forKey:[NSString stringWithFormat:@"%s[%@]", role, [object stableName]]];
 }
 
 - (void)declareResource:(id)resource usage:(NSUInteger)usage {
-    if (usage & ~MTLResourceUsageWrite) [self declare:resource as:"reads" isResource:YES];
-    if (usage & MTLResourceUsageWrite) [self declare:resource as:"writes" isResource:YES];
+    if (usage & ~MTLResourceUsageWrite) [self declare:resource as:"reads"];
+    if (usage & MTLResourceUsageWrite) [self declare:resource as:"writes"];
 }
 
 - (NSUInteger)dispatchType { return pass->dispatchType; }
@@ -252,11 +252,11 @@ static BOOL is_written(NSString *point) {
 }
 - (void)useHeap:(id)heap {
     REQUIRE_OPEN();
-    [self declare:heap as:"heap" isResource:NO];
+    [self declare:heap as:"heap"];
 }
 - (void)useHeaps:(const id *)heaps count:(NSUInteger)count {
     REQUIRE_OPEN();
-    for (NSUInteger i = 0; i < count; i++) [self declare:heaps[i] as:"heap" isResource:NO];
+    for (NSUInteger i = 0; i < count; i++) [self declare:heaps[i] as:"heap"];
 }
 - (void)memoryBarrierWithScope:(NSUInteger)scope {
     REQUIRE_OPEN();
@@ -281,9 +281,35 @@ static BOOL is_written(NSString *point) {
         [text appendFormat:@"indirect=%@+%lu; ", [dispatch->source stableName], dispatch->sourceOffset];
         [reads addObject:dispatch->source];
     }
-    [text appendString:[recording->hazards add:dispatch at:ordering reading:reads writing:writes]];
     dispatch->state = [text copy];
-    if (pass->dispatchType == MTLDispatchTypeSerial) [ordering barrier];
+    dispatch->reads = [reads retain];
+    dispatch->writes = [writes retain];
+}
+
+- (void)order:(Step *)dispatch {
+    NSMutableString *text = [NSMutableString stringWithString:dispatch->state];
+    for (NSString *point in [[declared allKeys] sortedArrayUsingSelector:@selector(compare:)]) {
+        [text appendFormat:@"%@; ", point];
+        if ([point hasPrefix:@"heap["]) continue;
+        [is_written(point) ? dispatch->writes : dispatch->reads addObject:[declared objectForKey:point]];
+    }
+    [text appendString:[recording->hazards add:dispatch at:ordering reading:dispatch->reads writing:dispatch->writes]];
+    ASSIGNCOPY(dispatch->state, text);
+    DESTROY(dispatch->reads);
+    DESTROY(dispatch->writes);
+}
+
+- (void)orderDispatches {
+    for (Step *step in pass->steps) {
+        if (step->kind == DispatchStep) [self order:step];
+        if (step->kind == BarrierStep || pass->dispatchType == MTLDispatchTypeSerial) [ordering barrier];
+    }
+    DESTROY(declared);
+}
+
+- (void)closePass {
+    REQUIRE(!openLoops, "an encoder ended inside a loop");
+    [super closePass];
 }
 
 - (Step *)recordKernel:(MTLSize)grid threadgroup:(MTLSize)each {
@@ -320,6 +346,7 @@ static BOOL is_written(NSString *point) {
     [self use:commands];
     Step *dispatch = [self recordDispatch:(MTLSize){1024, count, 1} threadgroup:(MTLSize){1024, 1, 1}];
     DESTROY(dispatch->functionName);
+    DESTROY(dispatch->constants);
     DESTROY(dispatch->pipelineLabel);
     [self describe:dispatch];
 }
@@ -336,6 +363,6 @@ static BOOL is_written(NSString *point) {
 - (void)sampleCountersInBuffer:(id)buffer atSampleIndex:(NSUInteger)index withBarrier:(BOOL)barrier {
     REQUIRE_OPEN();
     [self recordSampleIn:buffer index:index point:MTLCounterSamplingPointAtDispatchBoundary];
-    if (barrier) [ordering barrier];
+    if (barrier) [self recordBarrier];
 }
 @end

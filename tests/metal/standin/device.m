@@ -53,7 +53,7 @@ enum { SampleBufferQuota = 32 };
         return kind != NilSets || family == MTLGPUFamilyCommon1;
     if (family == MTLGPUFamilyMac1 || family == MTLGPUFamilyMac2) return kind != NilSets;
     if (family == MTLGPUFamilyMetal3) return kind == Apple || kind == Intel || kind == Discrete;
-    return family == MTLGPUFamilyMetal4 && kind == Apple;
+    return family == MTLGPUFamilyMetal4 && kind == Apple && !is_old_system();
 }
 
 - (NSArray *)counterSets {

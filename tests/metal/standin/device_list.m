@@ -53,3 +53,4 @@ static NSArray *system_devices(void) {
 
 id MTLCreateSystemDefaultDevice(void) { return [[system_devices() firstObject] retain]; }
 NSArray *MTLCopyAllDevices(void) { return [system_devices() copy]; }
+id CGDirectDisplayCopyCurrentMetalDevice(uint32_t display) { return [[system_devices() firstObject] retain]; }

@@ -19,6 +19,8 @@ void pop_group(NSMutableArray *groups) {
     recording = target;
     pass = [newPass retain];
     groups = [NSMutableArray new];
+    awaited = [NSMutableArray new];
+    updated = [NSMutableArray new];
     if (target->hazards) ordering = [Ordering new];
     return self;
 }
@@ -33,6 +35,8 @@ void pop_group(NSMutableArray *groups) {
     REQUIRE(ended, "a command encoder was released without endEncoding");
     [pass release];
     [groups release];
+    [awaited release];
+    [updated release];
     [ordering release];
     [parent release];
     [super dealloc];
@@ -72,6 +76,8 @@ void pop_group(NSMutableArray *groups) {
         REQUIRE(pass->kind != BlitPass || indices[0] == MTLCounterDontSample || indices[1] != MTLCounterDontSample,
                 "a blit pass attachment has a start index but no end index");
         [self use:storage];
+        // An Apple GPU keeps one sample buffer for each pass, and the last one attached wins.
+        if (gpu->model->kind == Apple) memset(pass->attachments, 0, sizeof pass->attachments);
         pass->attachments[a].storage = storage;
         memcpy(pass->attachments[a].indices, indices, sizeof attachment->indices);
     }
@@ -89,24 +95,19 @@ void pop_group(NSMutableArray *groups) {
 - (void)recordUpdateOf:(id)fence {
     REQUIRE(fence, "the fence is nil");
     [self use:fence];
-    SCOPED_POOL;
-    SCOPED_LOCK(&recording->lock);
-    [recording->hazards update:fence at:ordering];
+    [updated addObject:fence];
+    [pass->fencesUpdated addObject:state_of_fence(fence)];
 }
 
 - (void)recordWaitFor:(id)fence {
     REQUIRE(fence, "the fence is nil");
     [self use:fence];
     pass->waitsForFence = YES;
-    SCOPED_POOL;
-    SCOPED_LOCK(&recording->lock);
-    [recording->hazards waitFor:fence at:ordering];
+    [awaited addObject:fence];
+    [pass->fencesAwaited addObject:state_of_fence(fence)];
 }
 
-- (void)recordBarrier {
-    [pass addStep:BarrierStep];
-    [ordering barrier];
-}
+- (void)recordBarrier { [pass addStep:BarrierStep]; }
 
 - (Step *)recordSampleIn:(SampleStorage *)storage index:(NSUInteger)index {
     REQUIRE(storage, "the sample buffer is nil");
@@ -143,6 +144,8 @@ void pop_group(NSMutableArray *groups) {
     if (pass->groups) [path insertObject:pass->groups atIndex:0];
     if ([path count]) step->groups = [[path componentsJoinedByString:@"/"] retain];
     step->functionName = pipeline ? [pipeline->functionName retain] : nil;
+    step->constants = pipeline ? [pipeline->constants retain] : nil;
+    step->encoderLabel = [self copyLabel];
     step->pipelineLabel = [pipeline copyLabel];
     step->state = @"";
     return step;
@@ -174,11 +177,25 @@ void pop_group(NSMutableArray *groups) {
     step->sourceOffset = from;
 }
 
+- (void)orderDispatches {}
+
+- (void)orderPass {
+    SCOPED_POOL;
+    SCOPED_LOCK(&recording->lock);
+    if (pass->waitsForQueue) [recording->hazards waitForEarlierEncodersAt:ordering];
+    for (id fence in awaited) [recording->hazards waitFor:fence at:ordering];
+    [self orderDispatches];
+    for (id fence in updated) [recording->hazards update:fence at:ordering];
+}
+
 - (void)closePass { recording->hasOpenEncoder = NO; }
 
 - (void)endEncoding {
     REQUIRE_OPEN();
     pass->label = [self copyLabel];
+    if (ordering) [self orderPass];
+    [awaited removeAllObjects];
+    [updated removeAllObjects];
     [self closePass];
     ended = YES;
     recording = nil;
@@ -198,9 +215,7 @@ void pop_group(NSMutableArray *groups) {
 
 - (void)barrierAfterQueueStages:(NSUInteger)after beforeStages:(NSUInteger)before {
     REQUIRE_OPEN();
-    pass->waitsForFence = YES;
-    SCOPED_LOCK(&recording->lock);
-    [recording->hazards waitForEarlierEncodersAt:ordering];
+    pass->waitsForFence = pass->waitsForQueue = YES;
 }
 @end
 

@@ -14,7 +14,7 @@ void pop_group(NSMutableArray *groups);
     id parent;
     Recording *recording; // nil once ended
     Ordering *ordering;   // nil while the truth log is off
-    NSMutableArray *groups;
+    NSMutableArray *groups, *awaited, *updated; // the last two hold fences
     StandinPipeline *pipeline;
     BOOL ended;
 }
@@ -22,6 +22,8 @@ void pop_group(NSMutableArray *groups);
 - (id)initWithParent:(id)owner recording:(Recording *)target pass:(Pass *)newPass;
 - (void)attachTargetsOf:(StandinRenderTargets *)descriptor;
 - (void)attachSampleBuffersOf:(StandinDescriptor *)descriptor;
+// Tells the hazard tracker of the dispatches, between the waits and the updates.
+- (void)orderDispatches;
 // Hands the finished pass to the parent.
 - (void)closePass;
 
@@ -63,6 +65,9 @@ enum { BufferSlots = 31, TextureSlots = 128, SamplerSlots = 16 };
 @interface StandinComputeEncoder : StandinFencingEncoder {
     // Binding points such as "buffer[01]", with a description and a resource for each.
     NSMutableDictionary *bindings, *boundResources;
+    // The same for resources and heaps declared as used, which count for the whole encoder.
+    NSMutableDictionary *declared;
+    int openLoops;
     uint32_t boundBuffers; // one bit for each index
     Operands operands;
 }

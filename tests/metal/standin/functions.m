@@ -1,10 +1,6 @@
 // Libraries, functions and function constants. Real kernels get their names from macros, so any name is found.
 #import "resources.h"
 
-enum { MTLDataTypeFloat = 3, MTLDataTypeHalf = 16, MTLDataTypeInt = 29, MTLDataTypeUInt = 33 };
-enum { MTLDataTypeShort = 37, MTLDataTypeUShort = 41, MTLDataTypeChar = 45, MTLDataTypeUChar = 49 };
-enum { MTLDataTypeBool = 53, MTLDataTypeLong = 81, MTLDataTypeULong = 85 };
-
 static size_t size_of_type(NSUInteger type) {
     switch (type) {
     case MTLDataTypeBool: case MTLDataTypeChar: case MTLDataTypeUChar: return 1;

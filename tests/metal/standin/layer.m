@@ -8,6 +8,9 @@
 @end
 @implementation CAMetalDrawable
 - (id)texture { return texture; }
+- (void)present {}
+- (void)presentAtTime:(double)time {}
+- (void)presentAfterMinimumDuration:(double)duration {}
 - (void)dealloc {
     [texture release];
     [super dealloc];

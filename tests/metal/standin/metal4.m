@@ -78,7 +78,7 @@ enum { HeapErrorCode = 1 };
 
 @interface AGXMetal4CommandBuffer : StandinChild {
     Recording *recording;
-    BOOL isEncoding;
+    BOOL isEncoding, isSuspended;
 }
 @end
 @implementation AGXMetal4CommandBuffer
@@ -89,6 +89,7 @@ enum { HeapErrorCode = 1 };
     // Metal 4 command buffers never retain what they use.
     recording = [[Recording alloc] initWithGPU:gpu retaining:NO];
     recording->isMetal4 = isEncoding = YES;
+    isSuspended = NO;
 }
 - (void)endCommandBuffer {
     REQUIRE_BEGUN();
@@ -114,8 +115,16 @@ enum { HeapErrorCode = 1 };
     [encoder attachTargetsOf:descriptor];
     return [encoder autorelease];
 }
+- (id)renderCommandEncoderWithDescriptor:(id)descriptor options:(NSUInteger)options {
+    REQUIRE(isSuspended == NO || options & MTL4RenderEncoderOptionResuming, "a suspended render pass was not resumed");
+    REQUIRE(!(options & MTL4RenderEncoderOptionResuming) || isSuspended || ![recording->passes count],
+            "other commands stand before a resuming render pass");
+    isSuspended = (options & MTL4RenderEncoderOptionSuspending) != 0;
+    return [self renderCommandEncoderWithDescriptor:descriptor];
+}
 - (void)writeTimestampIntoHeap:(SampleStorage *)heap atIndex:(NSUInteger)index {
     REQUIRE_BEGUN();
+    REQUIRE(!isSuspended, "a timestamp follows a suspending render pass");
     REQUIRE(heap, "the counter heap is nil");
     [heap requireIndex:index onGPU:gpu];
     Pass *command = [recording addPass:TimestampCommand];

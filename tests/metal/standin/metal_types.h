@@ -52,10 +52,14 @@ enum { MTLLoadActionDontCare, MTLLoadActionLoad, MTLLoadActionClear };
 enum { MTLRenderStageVertex = 1, MTLRenderStageFragment = 2 };
 enum { MTLPrimitiveTypeTriangle = 3 };
 enum { MTLPixelFormatBGRA8Unorm = 80 };
+enum { MTLDataTypeFloat = 3, MTLDataTypeHalf = 16, MTLDataTypeInt = 29, MTLDataTypeUInt = 33 };
+enum { MTLDataTypeShort = 37, MTLDataTypeUShort = 41, MTLDataTypeChar = 45, MTLDataTypeUChar = 49 };
+enum { MTLDataTypeBool = 53, MTLDataTypeLong = 81, MTLDataTypeULong = 85 };
 enum { MTLGPUFamilyApple1 = 1001, MTLGPUFamilyApple9 = 1009, MTLGPUFamilyMac1 = 2001 };
 enum { MTLGPUFamilyMac2 = 2002, MTLGPUFamilyCommon1 = 3001, MTLGPUFamilyCommon3 = 3003 };
 enum { MTLGPUFamilyMetal3 = 5001, MTLGPUFamilyMetal4 = 5002 };
 enum { MTL4CounterHeapTypeInvalid, MTL4CounterHeapTypeTimestamp };
+enum { MTL4RenderEncoderOptionSuspending = 1, MTL4RenderEncoderOptionResuming = 2 };
 enum { MTL4TimestampGranularityRelaxed, MTL4TimestampGranularityPrecise };
 
 extern NSString *const MTLCommonCounterSetTimestamp;
@@ -63,6 +67,7 @@ extern NSString *const MTLCounterErrorDomain;
 extern NSString *const MTLCommandBufferErrorDomain;
 extern NSString *const MTL4CommandQueueErrorDomain;
 
-// Both return an object that the caller releases.
+// Each returns an object that the caller releases.
 id MTLCreateSystemDefaultDevice(void);
 NSArray *MTLCopyAllDevices(void);
+id CGDirectDisplayCopyCurrentMetalDevice(uint32_t display);

@@ -6,6 +6,9 @@
 
 extern int64_t liveObjects;
 
+BOOL is_old_system(void);
+BOOL is_missing_selector(SEL selector);
+
 @interface StandinObject : NSObject
 @end
 

@@ -9,6 +9,7 @@ static pthread_mutex_t lifelineLock = PTHREAD_MUTEX_INITIALIZER;
     __atomic_add_fetch(&liveObjects, 1, __ATOMIC_RELAXED);
     return [super allocWithZone:zone];
 }
+- (BOOL)respondsToSelector:(SEL)selector { return !is_missing_selector(selector) && [super respondsToSelector:selector]; }
 - (void)dealloc {
     __atomic_sub_fetch(&liveObjects, 1, __ATOMIC_RELAXED);
     [super dealloc];

@@ -2,6 +2,7 @@
 #pragma once
 #import "counters.h"
 #import "resources.h"
+#import "visibility.h"
 
 @class HazardTracker;
 
@@ -38,7 +39,8 @@ typedef struct {
     NSRange samples;
     BOOL afterVertexStage;
     // Only for the truth log.
-    NSString *functionName, *pipelineLabel, *groups, *state;
+    NSString *functionName, *constants, *pipelineLabel, *encoderLabel, *groups, *state;
+    NSMutableArray *reads, *writes; // until the encoder ends
     NSMutableSet *fencesUpdated;
 }
 @end
@@ -59,7 +61,12 @@ typedef enum {
         NSUInteger indices[4];
     } attachments[SampleAttachmentCount];
     NSUInteger pixels, dispatchType;
-    BOOL hasWork, clears, takesSamples, waitsForFence, usesEarlierResource;
+    BOOL hasWork, clears, takesSamples, waitsForFence, waitsForQueue, usesEarlierResource;
+    // Wherever the calls stood, waits come before all of the pass and updates after it.
+    NSMutableArray *fencesAwaited, *fencesUpdated;
+    Progress *progress;
+    NSMutableArray *foreignUpdates; // what it awaits on other queues
+    BOOL merged;                    // the driver ran it as part of the pass before
     StandinEvent *event;
     uint64_t eventValue;
     uint64_t startNs, vertexEndNs, fragmentStartNs, endNs;
@@ -76,6 +83,7 @@ typedef enum {
     NSMutableArray *passes, *groups;
     NSUInteger presents;
     uint64_t startNs, endNs;
+    NSMutableIndexSet *finishedBefore, *ownPasses;
     HazardTracker *hazards; // nil while the truth log is off
     // The sub-encoders of a parallel render pass share this recording across threads.
     pthread_mutex_t lock;

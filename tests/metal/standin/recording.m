@@ -3,7 +3,11 @@
 @implementation Step
 - (void)dealloc {
     [functionName release];
+    [constants release];
     [pipelineLabel release];
+    [encoderLabel release];
+    [reads release];
+    [writes release];
     [groups release];
     [state release];
     [fencesUpdated release];
@@ -12,6 +16,12 @@
 @end
 
 @implementation Pass
+- (id)init {
+    self = [super init];
+    fencesAwaited = [NSMutableArray new];
+    fencesUpdated = [NSMutableArray new];
+    return self;
+}
 - (Step *)addStep:(StepKind)stepKind {
     Step *step = [Step new];
     step->kind = stepKind;
@@ -28,6 +38,10 @@
     [groups release];
     [steps release];
     [event release];
+    [fencesAwaited release];
+    [fencesUpdated release];
+    [progress release];
+    [foreignUpdates release];
     [super dealloc];
 }
 @end
@@ -87,6 +101,8 @@
     [label release];
     [passes release];
     [groups release];
+    [finishedBefore release];
+    [ownPasses release];
     [hazards release];
     [references release];
     NSFreeMapTable(firstUsers);

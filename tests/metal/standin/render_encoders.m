@@ -103,6 +103,8 @@
         pass->hasWork |= part->hasWork;
         pass->takesSamples |= part->takesSamples;
         pass->waitsForFence |= part->waitsForFence;
+        [pass->fencesAwaited addObjectsFromArray:part->fencesAwaited];
+        [pass->fencesUpdated addObjectsFromArray:part->fencesUpdated];
     }
     [super closePass];
 }

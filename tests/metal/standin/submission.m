@@ -141,6 +141,7 @@ static void *serve(void *argument) {
 - (void)commit:(Submission *)submission owner:(id<SubmissionOwner>)owner {
     submission->owner = [(id)owner retain];
     [submission->recordings makeObjectsPerformSelector:@selector(beginFlight)];
+    for (Recording *recording in submission->recordings) note_commit(recording, self);
     [submission takeControls];
     SCOPED_LOCK(&lock);
     submission->isCommitted = YES;

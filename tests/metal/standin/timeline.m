@@ -10,7 +10,8 @@ static uint64_t fragment_cost(Pass *pass, NSUInteger instances) { return 1000 + 
 typedef struct {
     Submission *submission;
     Totals *totals;
-    Pass *lastSampled;
+    Recording *recording;
+    Pass *lastSampled, *previous;
     BOOL overlaps;
     uint64_t endNs;
     // The earliest start of: dependent work, a vertex stage, and a blit that depends on nothing.
@@ -38,29 +39,26 @@ static void read_indirect_grid(Step *dispatch) {
     dispatch->grid = (MTLSize){groups[0] * each.width, groups[1] * each.height, groups[2] * each.depth};
 }
 
-static char *operand_word(const Operands *operands, int index) {
+static BOOL has_operand(const Operands *operands, int index) {
     StandinBuffer *buffer = operands->buffers[index];
-    NSUInteger offset = operands->offsets[index];
-    return buffer && range_fits(NSMakeRange(offset, sizeof(uint32_t)), buffer->length) ? buffer->bytes + offset : NULL;
+    return buffer && range_fits(NSMakeRange(operands->offsets[index], sizeof(uint32_t)), buffer->length);
 }
 
 // The result depends on bindings and order, so a program can tell when a profiler disturbed either.
-static void run_kernel(const Operands *operands) {
-    char *output = operand_word(operands, 0), *input = operand_word(operands, 1);
-    if (!output || !input) return;
-    uint32_t word;
-    memcpy(&word, input, sizeof word);
-    word = word * 31 + operands->constant;
-    memcpy(output, &word, sizeof word);
+static void run_kernel(const Operands *operands, Place place) {
+    if (!has_operand(operands, 0) || !has_operand(operands, 1)) return;
+    uint32_t input = read_word(operands->buffers[1], operands->offsets[1], place);
+    write_word(operands->buffers[0], operands->offsets[0], input * 31 + operands->constant, place);
 }
 
 // Carries out one piece of work and returns its cost.
-static uint64_t perform(Timeline *timeline, Pass *pass, Step *step) {
+static uint64_t perform(Timeline *timeline, Place place, Step *step) {
+    Pass *pass = place.pass;
     Totals *totals = timeline->totals;
     switch (step->kind) {
     case DispatchStep:
         if (step->source) read_indirect_grid(step);
-        run_kernel(&step->operands);
+        run_kernel(&step->operands, place);
         totals->threads += thread_count(step);
         return 500 + thread_count(step);
     case DrawStep:
@@ -90,15 +88,17 @@ static void run_in_order(Timeline *timeline, Pass *pass) {
     BOOL concurrent = timeline->overlaps && pass->dispatchType == MTLDispatchTypeConcurrent;
     Step *lastSample = last_sample_step(pass);
     uint64_t nextNs = pass->startNs, vertexNs = 0;
+    Place place = {.pass = pass};
     pass->endNs = pass->startNs;
     for (Step *step in pass->steps) {
+        if (step->kind == BarrierStep || pass->dispatchType == MTLDispatchTypeSerial) place.barriers++;
         if (step->kind == BarrierStep || step->kind == SampleStep) {
             nextNs = pass->endNs;
             if (step->kind == SampleStep && (pass->hasWork || pass->kind == TimestampCommand))
                 take_sample(timeline, pass, step->storage, step->samples.location, nextNs, step == lastSample);
             continue;
         }
-        uint64_t cost = perform(timeline, pass, step);
+        uint64_t cost = perform(timeline, place, step);
         timeline->totals->busyNs += cost;
         if (step->kind == DrawStep) vertexNs += vertex_cost(step);
         step->startNs = nextNs;
@@ -151,8 +151,17 @@ static uint64_t earliest_start(Timeline *timeline, Pass *pass) {
     return timeline->allFreeNs;
 }
 
+// Apple's driver runs neighbouring compute encoders as one, and likewise blit encoders, unless either is sampled.
+static BOOL merges(Timeline *timeline, Pass *pass) {
+    Pass *previous = timeline->previous;
+    if (!timeline->overlaps || !previous || previous->kind != pass->kind || !previous->hasWork) return NO;
+    return (pass->kind == ComputePass || pass->kind == BlitPass) && !previous->takesSamples && !pass->takesSamples;
+}
+
 static void run_encoder(Timeline *timeline, Pass *pass) {
+    pass->merged = !timeline->recording->isMetal4 && merges(timeline, pass);
     pass->startNs = earliest_start(timeline, pass);
+    if (pass->merged && pass->startNs == timeline->previous->endNs + PassGapNs) pass->startNs -= PassGapNs;
     if ([pass isRender] && timeline->overlaps && (pass->hasWork || pass->clears)) run_tiled(timeline, pass);
     else run_in_order(timeline, pass);
     if (pass->clears && !pass->hasWork) pass->endNs += fragment_cost(pass, 1);
@@ -172,13 +181,16 @@ static void restart_at(Timeline *timeline, uint64_t timeNs) {
 }
 
 static void run_pass(Timeline *timeline, Pass *pass) {
+    if (begin_pass(timeline->recording, pass)) restart_at(timeline, later_of(timeline->allFreeNs, now_ns()));
     switch (pass->kind) {
     case SignalCommand:
         sleep_until(timeline->endNs);
+        note_finished(timeline->recording);
         [pass->event raiseTo:pass->eventValue];
         break;
     case WaitCommand:
         while (![pass->event waitFor:pass->eventValue timeoutMS:1000]) {}
+        note_event_wait(timeline->recording);
         restart_at(timeline, later_of(timeline->allFreeNs, now_ns()));
         break;
     case TimestampCommand:
@@ -188,6 +200,8 @@ static void run_pass(Timeline *timeline, Pass *pass) {
     default:
         run_encoder(timeline, pass);
     }
+    end_pass(timeline->recording, pass);
+    timeline->previous = pass;
 }
 
 static Pass *last_sampled_pass(Recording *recording) {
@@ -204,10 +218,13 @@ void run_submission(Submission *submission, Engine *engine) {
     for (Recording *recording in submission->recordings) {
         recording->startNs = submission->endNs;
         restart_at(&timeline, recording->startNs);
+        timeline.recording = recording;
+        timeline.previous = nil;
         timeline.lastSampled = last_sampled_pass(recording);
         for (Pass *pass in recording->passes) run_pass(&timeline, pass);
         submission->endNs = recording->endNs = later_of(timeline.endNs, recording->startNs + MinimumSpanNs);
     }
     engine->freeNs = submission->endNs + PassGapNs;
     sleep_until(submission->endNs);
+    for (Recording *recording in submission->recordings) note_finished(recording);
 }

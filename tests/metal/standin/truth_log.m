@@ -46,6 +46,7 @@ static void put_encoder(FILE *out, Pass *pass) {
     put_text(out, "groups", pass->groups);
     put_flag(out, "has_work", pass->hasWork);
     put_flag(out, "sampled", pass->takesSamples);
+    put_flag(out, "merged", pass->merged);
     if (pass->kind == ComputePass) put_text(out, "dispatch_type", dispatch_type(pass));
     if ([pass isRender]) {
         put_number(out, "vertex_start_ns", pass->startNs);
@@ -58,6 +59,8 @@ static void put_encoder(FILE *out, Pass *pass) {
 
 static void put_dispatch(FILE *out, Pass *pass, Step *step) {
     put_text(out, "function", step->functionName);
+    put_text(out, "constants", step->constants);
+    put_text(out, "encoder_label", step->encoderLabel);
     put_text(out, "pipeline_label", step->pipelineLabel);
     put_text(out, "groups", step->groups);
     put_size(out, "grid", step->grid);

@@ -203,6 +203,42 @@ static void state_survives_only_a_correct_split(Fixture *f) {
     CHECK([dependent_state(f, YES, NO) rangeOfString:@"after=; races=0;"].length);
 }
 
+// What the second of two kernels computes, each in an encoder of its own over an untracked buffer.
+static uint32_t result_of_two_steps(Fixture *f, BOOL waits) {
+    id state = labelled([f->device newBufferWithLength:4 options:MTLResourceHazardTrackingModeUntracked], @"state");
+    id fence = [[f->device newFence] autorelease];
+    id<MTLCommandBuffer> commands = [f->queue commandBuffer];
+    for (int step = 0; step < 2; step++) {
+        id<MTLComputeCommandEncoder> encoder = [commands computeCommandEncoder];
+        if (step == 0) [encoder updateFence:fence];
+        bind_in_place(encoder, f->kernel, state, 1);
+        dispatch_threads(encoder, 64);
+        if (step == 1 && waits) [encoder waitForFence:fence];
+        [encoder endEncoding];
+    }
+    run(commands);
+    return word_at(state, 0);
+}
+
+static void unordered_work_reads_old_values(Fixture *f) {
+    CHECK(result_of_two_steps(f, YES) == after_steps(2));
+    CHECK(result_of_two_steps(f, NO) == after_steps(1));
+}
+
+static void only_the_last_sample_buffer_is_written(Fixture *f) {
+    id<MTLCounterSampleBuffer> second = make_samples(f->device, f->timestamps, 2);
+    id pass = sampling_ends(FRESH(MTLComputePassDescriptor), f->samples, 0);
+    [sample_attachment(pass, 1) setSampleBuffer:second];
+    [sample_attachment(pass, 1) setEndOfEncoderSampleIndex:0];
+    id<MTLCommandBuffer> commands = [f->queue commandBuffer];
+    id<MTLComputeCommandEncoder> encoder = [commands computeCommandEncoderWithDescriptor:pass];
+    [encoder setComputePipelineState:f->kernel];
+    dispatch_threads(encoder, 64);
+    [encoder endEncoding];
+    run(commands);
+    CHECK(read_samples(f)[1] == 0 && *(const uint64_t *)[[second resolveCounterRange:NSMakeRange(0, 1)] bytes]);
+}
+
 int main(void) {
     static const struct {
         const char *device;
@@ -220,6 +256,8 @@ int main(void) {
         {"apple", scripts_replay},
         {"apple", pipelines_arrive_by_handler},
         {"apple", state_survives_only_a_correct_split},
+        {"apple", unordered_work_reads_old_values},
+        {"apple", only_the_last_sample_buffer_is_written},
         {"intel", kept_counter_sets_can_be_read_again},
         {"discrete", statistics_are_running_totals},
     };

@@ -20,9 +20,12 @@ for depth in 0 1 2; do
     check "$out/check_misuse"
     check "$out/check_rare_passes"
     check STANDIN_DEVICES=apple LD_PRELOAD="$out/libcheck_hooks.so" "$out/renderer"
+    check STANDIN_OLD_SYSTEM=1 "$out/metal4"
     for kind in apple intel discrete paravirtual nilsets; do
-        for client in renderer inference "inference exotic" "inference indirect" sampling_host \
-            no_cleanup "no_cleanup in-flight" "no_cleanup abrupt" two_devices metal4; do
+        for client in renderer inference "inference exotic" "inference indirect" sampling_host "sampling_host private" \
+            no_cleanup "no_cleanup in-flight" "no_cleanup abrupt" two_devices metal4 metal4_commits late_waits \
+            "late_waits queues" "late_waits barrier" private_calls acceleration pool_contents names constants \
+            late_present small_passes reused_slots; do
             # shellcheck disable=SC2086 # splits off the client's argument
             check STANDIN_DEBUG_WRAPPER=$depth STANDIN_DEVICES=$kind,discrete "$out/"$client
         done
