@@ -24,6 +24,9 @@ pub enum Layout<'a> {
 pub fn describe(summary: &Summary, layout: Layout<'_>) -> Document {
     let mut document = Document::default();
     document.heading(title(summary));
+    if let Some(lead) = &summary.lead {
+        document.warning(lead);
+    }
     match layout {
         Layout::Sections(limit) => {
             summary.rows.chunk_by(|a, b| a.section == b.section).for_each(|rows| section(&mut document, rows, limit))
@@ -43,7 +46,11 @@ pub fn describe(summary: &Summary, layout: Layout<'_>) -> Document {
     } else if summary.spans == 0 {
         document.warning("There are no spans to show.");
     }
-    summary.health.warnings.iter().for_each(|warning| document.warning(warning));
+    for warning in &summary.health.warnings {
+        if summary.lead.as_ref() != Some(warning) {
+            document.warning(warning);
+        }
+    }
     document
 }
 

@@ -1,6 +1,8 @@
 //! What gpuscope's own crates build on. Not part of the public interface: it may change in any release.
 
 pub use crate::capture::{CaptureFile, Launch};
+#[cfg(unix)]
+pub use crate::record::inherited;
 pub use crate::record::injected::{self, Injected};
 pub use crate::record::labels::{Label, LabelStack, Labels};
 pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};

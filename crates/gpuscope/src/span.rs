@@ -52,6 +52,9 @@ named_enum! {
         GpuError = "gpu_error",
         /// The work had not finished when recording ended.
         Incomplete = "incomplete",
+        /// The program samples this pass itself, the GPU takes no second set of samples, and the program's could not
+        /// be read safely.
+        SampledByProgram = "sampled_by_program",
     }
 }
 
@@ -226,6 +229,13 @@ impl<'a> Span<'a> {
     #[inline]
     pub fn process_index(&self) -> usize {
         self.process_index
+    }
+
+    /// Whether it is a compute pass, timed as a whole, that ran more than one kernel.
+    #[doc(hidden)]
+    #[inline]
+    pub fn holds_several_kernels(&self) -> bool {
+        self.raw.holds_several_kernels
     }
 
     /// Whether it is a scope that began in an earlier submission, and so may hold idle time.

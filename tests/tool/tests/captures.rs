@@ -106,12 +106,12 @@ fn chunks_with_true_checksums_and_false_contents_never_panic() {
 #[test]
 fn other_files_get_an_error_that_names_the_cause() {
     let (scratch, bytes) = sample();
-    let newer = [&bytes[..12], &2u32.to_le_bytes(), &bytes[HEADER..]].concat();
+    let newer = [&bytes[..12], &3u32.to_le_bytes(), &bytes[HEADER..]].concat();
     for (contents, cause) in [
         (&b""[..], "it is empty"),
         (&bytes[..7], "cut off"),
         (b"name,time\n1,2\n3,4\n", "magic number"),
-        (&newer, "format version 2"),
+        (&newer, "format version 3"),
     ] {
         std::fs::write(&scratch.path, contents).unwrap();
         assert_eq!(scratch.run("report", &[]).exits(2).says(cause).stdout, "");

@@ -1,6 +1,7 @@
 //! What a capture says in numbers. The field names are those of `gpuscope report --json`, and are kept for good.
 
 mod devices;
+mod encoders;
 mod rows;
 
 use std::collections::BTreeMap;
@@ -28,6 +29,9 @@ pub struct Summary {
     pub rows: Vec<Row>,
     pub devices: Vec<Device>,
     pub health: Health,
+    /// What a reader must know before the rows. It is also the first of the warnings.
+    #[serde(skip)]
+    pub lead: Option<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -54,7 +58,9 @@ impl Summary {
     pub fn of(selection: &Selection<'_>, grouping: Grouping) -> Result<Self, Error> {
         let capture = selection.capture;
         let (mut tallies, mut activity) = (Tallies::default(), devices::Activities::new(capture));
+        let mut encoders = encoders::Encoders::new(capture);
         selection.for_each(|span| {
+            encoders.add(span);
             tallies.add(span);
             activity.add(span);
         })?;
@@ -63,6 +69,19 @@ impl Summary {
         let recorded = || capture.processes().iter().filter(|process| !process.is_launcher);
         let frame_ends = recorded().flat_map(|process| &process.frame_ends);
         let intrusive = recorded().any(|process| process.is_intrusive);
+        let mut health = Health::new(capture, &rows, &devices, intrusive);
+        let lead = encoders.hidden_kernels(if recorded().any(|process| process.is_per_dispatch) {
+            "Health says why they were not timed one by one."
+        } else {
+            "Record with --per-dispatch to time each one."
+        });
+        if let Some(lead) = &lead {
+            health.warnings.insert(0, lead.clone());
+        }
+        // The warning about an intrusive capture says more than this one.
+        if !intrusive {
+            health.warnings.extend(encoders.unmerged());
+        }
         Ok(Self {
             processes: recorded().map(|process| Process { id: process.id, program: process.program.clone() }).collect(),
             runs: capture.processes().last().map_or(1, |process| process.run + 1),
@@ -70,7 +89,8 @@ impl Summary {
             spans: rows.iter().map(|row| row.count + row.unmeasured.values().sum::<u64>()).sum(),
             counter_sets: capture.counter_sets().iter().map(|set| set.name()).collect(),
             intrusive,
-            health: Health::new(capture, &rows, &devices, intrusive),
+            health,
+            lead,
             rows,
             devices,
         })
@@ -127,6 +147,10 @@ fn reason(status: Status) -> &'static str {
         Status::NoSlot => "no sample slot was free",
         Status::GpuError => "the work failed or the device was lost",
         Status::Incomplete => "still running when the recording ended",
+        Status::SampledByProgram => {
+            "the program samples those passes itself, an Apple GPU takes no second set, and the program's samples were \
+             private, partial or in reused slots"
+        }
         _ => "the reason is not known to this version",
     }
 }

@@ -71,6 +71,10 @@ impl Catalog {
         }
     }
 
+    pub fn mark_per_dispatch(&mut self) {
+        self.change().per_dispatch = true;
+    }
+
     pub fn mark_intrusive(&mut self) {
         if !self.description.intrusive {
             self.change().intrusive = true;

@@ -8,6 +8,7 @@ use crate::{Kind, Method, Status};
 
 const CROSSES_SUBMISSIONS: u32 = 1;
 const HAS_WINDOW: u32 = 2;
+const HOLDS_SEVERAL_KERNELS: u32 = 1 << 13;
 
 /// The running value of a column that holds differences.
 #[derive(Clone, Copy, Default)]
@@ -64,11 +65,17 @@ impl Chains {
             spans.counter_values.extend_from_slice(entry.counters);
         }
         spans.label.extend(entry.spans.iter().map(|span| number(span.label)));
-        spans.class.extend(entry.spans.iter().map(|s| s.kind as u32 | (s.method as u32) << 4 | (s.status as u32) << 7));
+        spans.class.extend(entry.spans.iter().map(class));
         for span in entry.spans.iter().filter(|span| span.status == Status::Ok) {
             spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
         }
     }
+}
+
+#[inline]
+fn class(span: &RawSpan) -> u32 {
+    let flags = if span.holds_several_kernels { HOLDS_SEVERAL_KERNELS } else { 0 };
+    span.kind as u32 | (span.method as u32) << 4 | (span.status as u32) << 7 | flags
 }
 
 /// Fills `log` with a chunk's batches, whose labels keep their numbers in the chunk. `None` if the columns disagree.
@@ -80,12 +87,13 @@ pub(super) fn decode(chunk: &Chunk, log: &mut Log) -> Option<()> {
     let (mut samples, mut times) = (spans.samples.iter(), batches.times.iter());
     for (index, (&label, &class)) in spans.label.iter().zip(&spans.class).enumerate() {
         let (kind, method) = (Kind::from_code(class & 15)?, Method::from_code(class >> 4 & 7)?);
-        let status = Status::from_code(class >> 7)?;
+        let status = Status::from_code(class >> 7 & 63)?;
+        let holds_several_kernels = class & HOLDS_SEVERAL_KERNELS != 0;
         let mut sample = || if status == Status::Ok { Some(chains.sample.follow(*samples.next()?)) } else { Some(0) };
         let (start, end) = (sample()?, sample()?);
         let counters = spans.counter_mask.get(index).copied().unwrap_or(0);
         let label = (label as usize <= chunk.labels.len()).then_some(Label(label))?;
-        log.spans.push(RawSpan { start, end, label, counters, kind, method, status });
+        log.spans.push(RawSpan { start, end, label, counters, kind, method, status, holds_several_kernels });
     }
     log.counters.extend_from_slice(&spans.counter_values);
 

@@ -47,6 +47,11 @@ impl CaptureFile {
         Ok(file)
     }
 
+    /// Takes over an open descriptor of the capture at `path`.
+    pub(crate) fn adopt(file: File, path: &Path) -> Self {
+        Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into(), is_watched: true }
+    }
+
     fn open(path: &Path, options: &mut OpenOptions) -> io::Result<Self> {
         let file = options.append(true).open(path)?;
         let path = std::path::absolute(path)?;

@@ -7,7 +7,7 @@ use prost::encoding::{WireType, decode_key, decode_varint};
 
 use super::schema::Chunk;
 
-pub(crate) const FORMAT_VERSION: u32 = 1;
+pub(crate) const FORMAT_VERSION: u32 = 2;
 pub(super) const MAGIC: &[u8; 12] = b"\x89GPUSCOPE\r\n\x1a";
 pub(super) const FILE_HEADER_BYTES: usize = 16;
 

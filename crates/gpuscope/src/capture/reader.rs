@@ -174,6 +174,9 @@ impl Capture {
             decode(&chunk, &mut log).and_then(|()| self.intern_labels(&chunk, &mut labels)).ok_or_else(changed)?;
             log.spans.iter_mut().for_each(|span| span.label = labels[span.label.index()]);
             let stream = self.contents.streams.get(&chunk.stream).ok_or_else(changed)?;
+            for (header, ..) in &mut log.headers {
+                self.contents.processes[stream.index].correct_frame(header);
+            }
             for entry in log.entries() {
                 let header = entry.header;
                 let place = header.clock.map(|clock| stream.clocks.get(&clock.0).ok_or_else(changed)).transpose()?;

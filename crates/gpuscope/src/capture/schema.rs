@@ -67,6 +67,9 @@ pub(super) struct Description {
     /// The stream is that of `gpuscope record` itself.
     #[prost(bool, tag = "7")]
     pub launcher: bool,
+    /// Each dispatch was to be timed.
+    #[prost(bool, tag = "8")]
+    pub per_dispatch: bool,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -164,7 +167,7 @@ pub(super) struct Batches {
 pub(super) struct Spans {
     #[prost(uint32, repeated, tag = "1")]
     pub label: Vec<u32>,
-    /// Bits 0 to 3: kind. Bits 4 to 6: method. Above them: status.
+    /// Bits 0 to 3: kind. Bits 4 to 6: method. Bits 7 to 12: status. Bit 13: it holds several kernels.
     #[prost(uint32, repeated, tag = "2")]
     pub class: Vec<u32>,
     /// One chain: the start and end of each span whose status is `ok`.

@@ -11,7 +11,7 @@ use super::schema::{self, Chunk};
 use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::{CounterSet, DeviceInfo};
-use crate::record::log::Log;
+use crate::record::log::{Header, Log};
 use crate::validity::bracket;
 
 /// Chunks beyond these limits count as damaged.
@@ -43,12 +43,24 @@ pub struct Process {
     pub is_launcher: bool,
     /// Whether sampling changed how its work ran.
     pub is_intrusive: bool,
+    /// It was recorded with `--per-dispatch`.
+    pub is_per_dispatch: bool,
     /// Which of the runs that `gpuscope record` started it belongs to, from 0.
     pub run: usize,
     /// The names of those threads that have one.
     pub thread_names: BTreeMap<u64, String>,
     /// Each frame's number and end.
     pub frame_ends: Vec<(u64, CpuTime)>,
+}
+
+impl Process {
+    /// A present from a handler is known only after later work has been submitted, under the old frame's number.
+    pub(super) fn correct_frame(&self, header: &mut Header) {
+        let ended = self.frame_ends.partition_point(|(_, end)| *end < header.submitted);
+        if let Some((number, _)) = self.frame_ends[..ended].last() {
+            header.frame = header.frame.max(number.saturating_add(1));
+        }
+    }
 }
 
 struct ClockEvidence {
@@ -222,6 +234,7 @@ impl Stream {
             program: description.program,
             is_launcher: description.launcher,
             is_intrusive: description.intrusive,
+            is_per_dispatch: description.per_dispatch,
             thread_names: description.threads.into_iter().map(|thread| (thread.id, thread.name)).collect(),
             frame_ends,
         });

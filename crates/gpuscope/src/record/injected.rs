@@ -7,12 +7,14 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::{Once, OnceLock};
 
-use crate::Session;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
+use crate::{Error, Session};
 
 /// The path of the capture to append to.
 pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
+/// The capture as an inherited descriptor, for programs that may not open it.
+pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 /// Counter set names, separated by commas.
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// Set if each dispatch is to be timed.
@@ -50,10 +52,36 @@ fn start() -> Option<Session> {
     let path = std::env::var_os(CAPTURE_VARIABLE)?;
     let sets = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
     let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
-    let session = CaptureFile::join(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
+    let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
+    if let Ok(session) = &session
+        && std::env::var_os(PER_DISPATCH_VARIABLE).is_some()
+    {
+        session.recorder().catalog.lock().mark_per_dispatch();
+    }
     static AT_EXIT: Once = Once::new();
     AT_EXIT.call_once(finish_at_exit);
-    session.inspect_err(|error| complain(&format_args!("this process runs unmeasured: {error}"))).ok()
+    session.inspect_err(|error| complain(&format_args!("this process runs unmeasured: {}", explain(error)))).ok()
+}
+
+fn open_capture(path: &Path) -> Result<CaptureFile, Error> {
+    #[cfg(unix)]
+    if let Some(file) = super::inherited::find(CAPTURE_DESCRIPTOR_VARIABLE) {
+        return Ok(CaptureFile::adopt(file, path));
+    }
+    CaptureFile::join(path)
+}
+
+fn explain(error: &Error) -> String {
+    // A file's permissions give EACCES; a sandbox gives this.
+    const EPERM: i32 = 1;
+    match error {
+        Error::Create { path, cause } if cause.raw_os_error() == Some(EPERM) => format!(
+            "a sandbox keeps it from opening {}, and it inherited no descriptor of that file. Record it directly, or \
+             through a launcher that leaves descriptors open",
+            path.display()
+        ),
+        _ => error.to_string(),
+    }
 }
 
 /// Has the session closed when the process exits. Handlers run in reverse order, so calling this again after a driver

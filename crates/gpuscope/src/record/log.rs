@@ -53,13 +53,15 @@ pub struct RawSpan {
     pub method: Method,
     /// `Ok` unless the back end already knows why it is unmeasured.
     pub status: Status,
+    /// It is a compute pass that ran more than one kernel.
+    pub holds_several_kernels: bool,
 }
 
 impl RawSpan {
     /// A span with two samples.
     #[inline]
     pub fn sampled(label: Label, kind: Kind, method: Method, start: u64, end: u64) -> Self {
-        Self { start, end, label, counters: 0, kind, method, status: Status::Ok }
+        Self { start, end, label, counters: 0, kind, method, status: Status::Ok, holds_several_kernels: false }
     }
 
     /// A span with no samples.
@@ -83,7 +85,7 @@ impl RawSpan {
         let mut hull: Option<Self> = None;
         let is_empty = |span: &Self| (span.status, span.start, span.end) == (Status::Ok, 0, 0);
         for span in inner.iter().filter(|span| span.kind != Kind::Scope && !is_empty(span)) {
-            let own = Self { label, kind: Kind::Scope, counters: 0, ..*span };
+            let own = Self { label, kind: Kind::Scope, counters: 0, holds_several_kernels: false, ..*span };
             if span.status != Status::Ok || span.start == 0 || span.end == u64::MAX || span.end < span.start {
                 // The checks on reading give this the same status as the pass.
                 return own;
@@ -113,6 +115,14 @@ impl Batch {
     #[inline]
     pub fn push(&mut self, span: RawSpan) {
         self.spans.push(span);
+    }
+
+    /// Gives the first span the samples of `other`.
+    pub fn retime_first(&mut self, other: RawSpan) {
+        if let Some(first) = self.spans.first_mut() {
+            *first =
+                RawSpan { start: other.start, end: other.end, method: other.method, status: other.status, ..*first };
+        }
     }
 
     /// Gives the newest span a counter value.

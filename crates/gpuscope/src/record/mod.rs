@@ -2,6 +2,8 @@
 
 mod cpu;
 mod handoff;
+#[cfg(unix)]
+pub mod inherited;
 pub mod injected;
 pub mod labels;
 mod live;
