@@ -85,6 +85,10 @@ Examples:
     /// Run the built-in workload that the self-test and the demonstration record
     #[command(hide = true)]
     Workload,
+    /// Run the chain of kernels that the self-test splits
+    #[cfg(any(target_vendor = "apple", gpuscope_standin))]
+    #[command(hide = true)]
+    Chain,
 }
 
 #[derive(Args)]

@@ -40,6 +40,8 @@ fn run(command: Command) -> Result<u8> {
             terminal::print(|output| Ok(output.write_all(&script)?))?;
         }
         Command::Workload => gpuscope_selftest::platform::run_workload()?,
+        #[cfg(any(target_vendor = "apple", gpuscope_standin))]
+        Command::Chain => gpuscope_selftest::metal::run_chain()?,
     }
     Ok(0)
 }

@@ -1,25 +1,26 @@
-//! Encoders: their names, and the samples taken inside them.
+//! What is known of each encoder that the program has open, and how its work is timed.
 
 use std::sync::{Arc, LazyLock};
 
+use gpuscope::Kind;
 use gpuscope::backend::injected::{PER_DISPATCH_VARIABLE, guard};
-use gpuscope::backend::{Injected, Label, Labels};
-use gpuscope::counters::SamplingPoint;
+use gpuscope::backend::{Injected, Label};
 use gpuscope_metal::{Journal, Opened};
-use objc2_foundation::NSString;
+use objc2::rc::Retained;
 use objc2_metal::*;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
-use crate::buffers::SharedBuffer;
-use crate::runtime::{Id, follow, hooks, label_of, typed};
-use crate::split::Dispatches;
-use crate::{Object, compute, pipelines};
-
-/// Past this, further pipelines do not change an unlabelled encoder's name.
-const MAX_PIPELINES: usize = 64;
+use crate::Object;
+use crate::buffers::{Buffer, SharedBuffer};
+use crate::names::{Name, Names};
+use crate::profilers::note;
+use crate::runtime::{Id, id, own_work, typed};
+use crate::split::{Call, ComputeEncoder, HeldCalls};
 
 pub static PER_DISPATCH: LazyLock<bool> = LazyLock::new(|| std::env::var_os(PER_DISPATCH_VARIABLE).is_some());
+
+const REST: &str = "(rest of encoder)";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -29,6 +30,7 @@ pub enum Role {
     Blit,
     ResourceState,
     Acceleration,
+    MachineLearning,
 }
 
 impl Role {
@@ -40,34 +42,65 @@ impl Role {
             Self::Blit => "blit pass",
             Self::ResourceState => "resource state pass",
             Self::Acceleration => "acceleration structure pass",
-        }
-    }
-
-    fn sample(self, journal: &mut Journal, opened: Opened, encoder: Id, is_start: bool) {
-        fn sample<E: gpuscope_metal::Encoder>(journal: &mut Journal, opened: Opened, encoder: Id, is_start: bool) {
-            // SAFETY: the role says which kind of encoder it is.
-            let Some(encoder) = (unsafe { typed::<E>(encoder) }) else { return };
-            if is_start { journal.sample_start(opened, encoder) } else { journal.sample_end(opened, encoder) }
-        }
-        match self {
-            Self::Render => sample::<Object<dyn MTLRenderCommandEncoder>>(journal, opened, encoder, is_start),
-            Self::Compute => sample::<Object<dyn MTLComputeCommandEncoder>>(journal, opened, encoder, is_start),
-            Self::Blit => sample::<Object<dyn MTLBlitCommandEncoder>>(journal, opened, encoder, is_start),
-            _ => {}
+            Self::MachineLearning => "machine learning pass",
         }
     }
 }
 
-/// An encoder that the program has open.
+/// What one call gives the GPU to do.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Work {
+    /// A draw or a dispatch.
+    Pipeline,
+    IndirectCommands,
+    Transfer,
+    AccelerationStructure,
+}
+
+impl Work {
+    fn name(self) -> Option<&'static Name> {
+        static NAMES: LazyLock<[Name; 3]> =
+            LazyLock::new(|| ["indirect commands", "transfer", "acceleration structure"].map(Name::from));
+        match self {
+            Self::Pipeline => None,
+            Self::IndirectCommands => Some(&NAMES[0]),
+            Self::Transfer => Some(&NAMES[1]),
+            Self::AccelerationStructure => Some(&NAMES[2]),
+        }
+    }
+}
+
+pub enum Api {
+    Classic,
+    /// A whole pass is timed on its command buffer, before the encoder is made and after it has ended.
+    Metal4(Retained<Object<dyn MTL4CommandBuffer>>),
+}
+
+pub enum Timing {
+    Whole,
+    /// Each dispatch, by samples inside the encoder.
+    InPlace,
+    /// Each dispatch, in an encoder of its own.
+    Split(HeldCalls),
+}
+
+/// A dispatch that is timed alone.
+struct Dispatch {
+    /// The encoder's label when it was encoded.
+    label: Option<Name>,
+    /// Its debug groups and its kernel.
+    path: Label,
+}
+
 pub struct Encoder {
-    pub buffer: SharedBuffer,
+    pub names: Names,
+    buffer: SharedBuffer,
+    api: Api,
     role: Role,
-    opened: Opened,
-    first_group: Option<String>,
-    /// The distinct pipelines that it has had, and the first one's name.
-    pipelines: (Vec<usize>, Option<String>),
-    /// Present if its dispatches are timed one by one.
-    pub dispatches: Option<Dispatches>,
+    timing: Timing,
+    /// The whole encoder's item, and then one for each dispatch. The first dispatch takes the encoder's.
+    opened: Vec<Opened>,
+    dispatches: Vec<Dispatch>,
 }
 
 // SAFETY: Metal lets an encoder move between threads as long as one uses it at a time, and the lock sees to that.
@@ -75,43 +108,7 @@ unsafe impl Send for Encoder {}
 
 static OPEN: LazyLock<RwLock<FxHashMap<usize, Arc<Mutex<Encoder>>>>> = LazyLock::new(RwLock::default);
 
-/// `descriptor` is our copy, without our attachments, if the pass is sampled at its boundaries.
-pub fn adopt(
-    raw: Id,
-    role: Role,
-    (commands, buffer): (Id, SharedBuffer),
-    opened: Opened,
-    descriptor: Option<Id>,
-) -> Option<()> {
-    let mut locked = buffer.lock();
-    let journal = locked.journal.as_mut().filter(|_| !raw.is_null())?;
-    let mut dispatches = None;
-    if role == Role::Compute && *PER_DISPATCH {
-        let recorder = Injected::session()?.recorder();
-        compute::hook(raw);
-        let in_place = descriptor.is_none() && journal.can_sample(SamplingPoint::Dispatch);
-        dispatches = if in_place {
-            Some(Dispatches::in_place(opened))
-        } else {
-            descriptor.and_then(|d| Dispatches::by_splitting(opened, commands, raw, d))
-        };
-        match dispatches {
-            Some(_) => recorder.mark_intrusive(),
-            None => recorder
-                .note("Some dispatches were not timed one by one: the device cannot sample them, or no slot was free."),
-        }
-    } else {
-        follow(raw, HOOKS);
-    }
-    if dispatches.is_none() {
-        role.sample(journal, opened, raw, true);
-    }
-    drop(locked);
-    let encoder = Encoder { buffer, role, opened, first_group: None, pipelines: Default::default(), dispatches };
-    OPEN.write().insert(raw.addr(), Arc::new(Mutex::new(encoder)));
-    Some(())
-}
-
+/// Has no autorelease pool, since it runs for each draw.
 pub fn edit<T>(raw: Id, action: impl FnOnce(&mut Encoder) -> T) -> Option<T> {
     guard(|| {
         let encoder = OPEN.read().get(&raw.addr())?.clone();
@@ -119,73 +116,177 @@ pub fn edit<T>(raw: Id, action: impl FnOnce(&mut Encoder) -> T) -> Option<T> {
     })?
 }
 
-/// Returns the encoder that is really open, which the caller must end.
-pub fn before_end(raw: Id) -> Option<objc2::rc::Retained<objc2::runtime::AnyObject>> {
-    guard(|| {
-        let encoder = OPEN.write().remove(&raw.addr())?;
-        let mut encoder = encoder.lock();
-        let (dispatches, buffer) = (encoder.dispatches.take(), encoder.buffer.clone());
-        let current = dispatches.as_ref().and_then(Dispatches::current);
-        let mut buffer = buffer.lock();
-        let (journal, labels) = (buffer.journal.as_mut()?, Injected::session()?.recorder().labels());
-        let own = label_of(current.as_deref().map_or(raw, crate::runtime::id));
-        let label = encoder.label(journal, labels, own.as_deref());
-        match dispatches {
-            Some(dispatches) => dispatches.finish(journal, labels, own.map(|_| label), label),
-            None => {
-                encoder.role.sample(journal, encoder.opened, raw, false);
-                journal.relabel(encoder.opened, label);
-            }
-        }
-        current
-    })?
+/// Ends the program's encoder, or the one that has taken its place, through `end_encoding`.
+pub fn end(raw: Id, end_encoding: impl FnOnce(Id)) {
+    let Some(encoder) = OPEN.write().remove(&raw.addr()) else { return end_encoding(raw) };
+    let mut encoder = encoder.lock();
+    let buffer = encoder.buffer.clone();
+    match own_work(|| encoder.before_end(raw, &mut buffer.lock())) {
+        Some(Open::Piece(piece)) => end_encoding(id(&*piece)),
+        Some(Open::Nothing) => {}
+        Some(Open::Own) | None => end_encoding(raw),
+    }
+    own_work(|| encoder.after_end(&mut buffer.lock()));
+}
+
+/// The encoder that is left to end.
+enum Open {
+    Own,
+    Piece(Retained<ComputeEncoder>),
+    Nothing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Edge {
+    Start,
+    End,
 }
 
 impl Encoder {
-    pub fn note_pipeline(&mut self, pipeline: Id) {
-        let (seen, first) = &mut self.pipelines;
-        if seen.len() < MAX_PIPELINES && !seen.contains(&pipeline.addr()) {
-            if seen.is_empty() {
-                *first = pipelines::name(pipeline);
+    pub fn begin(raw: Id, buffer: SharedBuffer, api: Api, role: Role, opened: Opened, timing: Timing) {
+        let encoder =
+            Self { names: Names::default(), buffer, api, role, timing, opened: vec![opened], dispatches: Vec::new() };
+        if matches!(encoder.timing, Timing::Whole) && matches!(encoder.api, Api::Classic) {
+            encoder.sample(raw, Edge::Start, &mut encoder.buffer.lock());
+        }
+        OPEN.write().insert(raw.addr(), Arc::new(Mutex::new(encoder)));
+    }
+
+    /// Takes a sample for the newest item inside the encoder, where the device can and the item has no others.
+    fn sample(&self, raw: Id, edge: Edge, buffer: &mut Buffer) {
+        fn classic<E: gpuscope_metal::Encoder>(journal: &mut Journal, opened: Opened, raw: Id, edge: Edge) {
+            // SAFETY: the role says which kind of encoder it is.
+            let Some(encoder) = (unsafe { typed::<E>(raw) }) else { return };
+            match edge {
+                Edge::Start => journal.sample_start(opened, encoder),
+                Edge::End => journal.sample_end(opened, encoder),
             }
-            seen.push(pipeline.addr());
+        }
+        let (Some(journal), Some(&opened)) = (&mut buffer.journal, self.opened.last()) else { return };
+        match (&self.api, self.role) {
+            (Api::Classic, Role::Render) => classic::<Object<dyn MTLRenderCommandEncoder>>(journal, opened, raw, edge),
+            (Api::Classic, Role::Compute) => classic::<ComputeEncoder>(journal, opened, raw, edge),
+            (Api::Classic, Role::Blit) => classic::<Object<dyn MTLBlitCommandEncoder>>(journal, opened, raw, edge),
+            (Api::Metal4(_), Role::Compute) => {
+                // SAFETY: the role says which kind of encoder it is.
+                let Some(encoder) = (unsafe { typed::<Object<dyn MTL4ComputeCommandEncoder>>(raw) }) else { return };
+                match edge {
+                    Edge::Start => journal.write_start(opened, encoder),
+                    Edge::End => journal.write_end(opened, encoder),
+                }
+            }
+            _ => {}
         }
     }
 
-    pub fn note_group(&mut self, name: Id) {
-        if self.first_group.is_none() {
-            // SAFETY: the argument of `pushDebugGroup:` is a string.
-            self.first_group = unsafe { typed::<NSString>(name) }.map(NSString::to_string);
+    /// Call before the work is encoded. Returns whether [`Self::end_work`] must follow it.
+    pub fn begin_work(&mut self, raw: Id, work: Work) -> bool {
+        // Only there do copies and kernels share an encoder.
+        let name = work.name().filter(|_| work == Work::IndirectCommands || self.role == Role::Compute);
+        self.names.add_work(name);
+        let Some(session) = Injected::session().filter(|_| !matches!(self.timing, Timing::Whole)) else { return false };
+        let labels = session.recorder().labels();
+        let groups = self.names.groups().iter().fold(Label::ROOT, |outer, group| labels.intern(outer, group));
+        let path = labels.intern(groups, name.or(self.names.pipeline()).map_or("dispatch", |name| name));
+        self.dispatches.push(Dispatch { label: self.names.label().cloned(), path });
+        if !matches!(self.timing, Timing::InPlace) {
+            return false;
+        }
+        let buffer = self.buffer.clone();
+        let mut buffer = buffer.lock();
+        if let Some(journal) = &mut buffer.journal {
+            if self.dispatches.len() > 1 {
+                self.opened.push(journal.open(Kind::Compute, path));
+            }
+            if work == Work::Transfer {
+                journal.set_kind(self.opened[self.opened.len() - 1], Kind::Blit);
+            }
+        }
+        own_work(|| self.sample(raw, Edge::Start, &mut buffer));
+        true
+    }
+
+    pub fn end_work(&self, raw: Id) {
+        own_work(|| self.sample(raw, Edge::End, &mut self.buffer.lock()));
+    }
+
+    pub fn holds_calls(&self) -> bool {
+        matches!(self.timing, Timing::Split(_))
+    }
+
+    pub fn hold(&mut self, call: Call) {
+        if let Timing::Split(held) = &mut self.timing {
+            held.calls.push(call);
         }
     }
 
-    /// Its label; else its first debug group; else the debug group around it; else its pipeline.
-    fn label(&self, journal: &Journal, labels: &Labels, own: Option<&str>) -> Label {
-        let (seen, first) = &self.pipelines;
-        let by_pipeline =
-            first.as_ref().map(|first| if seen.len() > 1 { format!("{first} and others") } else { first.clone() });
-        let fallback = by_pipeline.as_deref().unwrap_or(self.role.name());
-        let own = own.or(self.first_group.as_deref());
-        own.map_or_else(|| labels.innermost_or(journal.enclosing(), fallback), |own| journal.label(own))
+    /// Makes the calls that were held back on the program's own encoder, which is then timed as a whole.
+    pub fn stop_holding(&mut self, raw: Id) {
+        if let Timing::Split(held) = &self.timing {
+            own_work(|| held.encode_unsplit(raw));
+            self.timing = Timing::Whole;
+            self.dispatches.clear();
+        }
     }
-}
 
-hooks! {
-    HOOKS, this original;
-    c"endEncoding"() = {
-        before_end(this);
-        original(this)
-    };
-    c"setRenderPipelineState:"(pipeline: Id) = {
-        edit(this, |encoder| encoder.note_pipeline(pipeline));
-        original(this, pipeline)
-    };
-    c"setComputePipelineState:"(pipeline: Id) = {
-        edit(this, |encoder| encoder.note_pipeline(pipeline));
-        original(this, pipeline)
-    };
-    c"pushDebugGroup:"(name: Id) = {
-        edit(this, |encoder| encoder.note_group(name));
-        original(this, name)
-    };
+    fn before_end(&mut self, raw: Id, buffer: &mut Buffer) -> Open {
+        if let Some(open) = self.split(raw, buffer) {
+            return open;
+        }
+        self.stop_holding(raw);
+        if matches!(self.timing, Timing::Whole) && matches!(self.api, Api::Classic) {
+            self.sample(raw, Edge::End, buffer);
+        }
+        Open::Own
+    }
+
+    fn split(&mut self, raw: Id, buffer: &mut Buffer) -> Option<Open> {
+        let Timing::Split(held) = &self.timing else { return None };
+        // SAFETY: only compute encoders are split.
+        let own = unsafe { typed::<ComputeEncoder>(raw) }?;
+        let labels: Vec<_> = self.dispatches.iter().map(|dispatch| dispatch.label.as_ref()).collect();
+        let split = held.encode_split(own, self.opened[0], &labels, buffer.journal.as_mut()?)?;
+        buffer.fences.extend(split.chain);
+        self.opened = split.opened;
+        if split.has_rest && self.dispatches.len() > self.opened.len() {
+            note(&format!(
+                "Indirect commands can change an encoder's state, so gpuscope stopped splitting at \
+                 `executeCommandsInBuffer:`. What follows is timed together as \"{REST}\"."
+            ));
+            let path = Injected::session().map(|session| session.recorder().labels().intern(Label::ROOT, REST));
+            self.dispatches[self.opened.len() - 1] = Dispatch { label: None, path: path.unwrap_or_default() };
+        }
+        Some(split.open_encoder.map_or(Open::Nothing, Open::Piece))
+    }
+
+    /// Gives the items their names, which for the encoder is known only now.
+    fn after_end(&self, buffer: &mut Buffer) {
+        let (Some(journal), Some(session)) = (&mut buffer.journal, Injected::session()) else { return };
+        let (labels, first) = (session.recorder().labels(), self.opened[0]);
+        if self.dispatches.is_empty() {
+            if let Api::Metal4(commands) = &self.api {
+                journal.write_end(first, &**commands);
+            }
+            let parts = if self.role == Role::Compute { "kernels" } else { "pipelines" };
+            let label = match self.names.given() {
+                Some(given) => journal.label(&given),
+                None => labels.innermost_or(journal.enclosing(), &self.names.derived(self.role.name(), parts)),
+            };
+            journal.relabel(first, label);
+            if self.role == Role::Compute && self.names.has_several_pipelines() {
+                journal.mark_several_kernels(first);
+            }
+            return;
+        }
+        session.recorder().mark_intrusive();
+        let whole_label = self.names.whole_label();
+        for (opened, dispatch) in self.opened.iter().zip(&self.dispatches) {
+            let label = whole_label.or(dispatch.label.as_ref());
+            let outer = label.map_or(journal.enclosing(), |label| journal.label(label));
+            journal.relabel(*opened, labels.join(outer, dispatch.path));
+        }
+        if let Some(label) = whole_label {
+            journal.add_scope(first, journal.label(label));
+        }
+    }
 }

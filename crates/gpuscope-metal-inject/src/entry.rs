@@ -1,25 +1,38 @@
 //! Where the library meets the dynamic loader.
 
+use std::fs::OpenOptions;
+use std::io::Write;
+
+use gpuscope::backend::inherited;
 use gpuscope::backend::injected::guard;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
-use crate::runtime::{Id, outside, typed};
-use crate::{LOADED_VARIABLE, Object, devices};
+use crate::runtime::{Id, id, outside, typed};
+use crate::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE, Object, devices};
 
 /// Touches no GPU: this runs in every process that the program starts.
 pub extern "C" fn on_load() {
     guard(|| {
-        std::env::var_os(LOADED_VARIABLE).map(std::fs::File::create);
+        leave_mark();
         #[cfg(target_vendor = "apple")]
         devices::hook_core_animation();
     });
 }
 
+/// Tells `gpuscope record` that the library was loaded.
+fn leave_mark() {
+    let by_path = || OpenOptions::new().append(true).open(std::env::var_os(LOADED_VARIABLE)?).ok();
+    if let Some(mut mark) = inherited::find(LOADED_DESCRIPTOR_VARIABLE).or_else(by_path) {
+        // Without it, only the explanation of an empty capture is worse.
+        let _ = mark.write_all(b".");
+    }
+}
+
 /// # Safety
 /// `create` gives a device or nil.
 pub unsafe fn one_device(create: impl FnOnce() -> Id) -> Id {
-    outside(create, devices::adopt_raw)
+    outside(create, devices::adopt)
 }
 
 /// # Safety
@@ -28,7 +41,9 @@ pub unsafe fn all_devices(create: impl FnOnce() -> Id) -> Id {
     outside(create, |list| {
         // SAFETY: the caller's promise.
         let list = unsafe { typed::<NSArray<Object<dyn MTLDevice>>>(list) };
-        list.iter().flat_map(|list| list.to_vec()).for_each(|device| devices::adopt(&device));
+        for device in list.map(NSArray::to_vec).unwrap_or_default() {
+            devices::adopt(id(&*device));
+        }
     })
 }
 
@@ -43,6 +58,16 @@ pub mod interpose {
         fn MTLCreateSystemDefaultDevice() -> Id;
         fn MTLCopyAllDevices() -> Id;
         fn MTLCopyAllDevicesWithObserver(observer: *mut c_void, handler: *mut c_void) -> Id;
+    }
+
+    #[link(name = "CoreGraphics", kind = "framework")]
+    unsafe extern "C-unwind" {
+        fn CGDirectDisplayCopyCurrentMetalDevice(display: u32) -> Id;
+    }
+
+    extern "C-unwind" fn display_device(display: u32) -> Id {
+        // SAFETY: the function gives a device or nil.
+        unsafe { one_device(|| CGDirectDisplayCopyCurrentMetalDevice(display)) }
     }
 
     extern "C-unwind" fn default_device() -> Id {
@@ -65,25 +90,27 @@ pub mod interpose {
     pub struct Table(
         [unsafe extern "C-unwind" fn() -> Id; 4],
         [unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id; 2],
+        [unsafe extern "C-unwind" fn(u32) -> Id; 2],
     );
 
     pub const TABLE: Table = Table(
         [default_device, MTLCreateSystemDefaultDevice, devices, MTLCopyAllDevices],
         [observed_devices, MTLCopyAllDevicesWithObserver],
+        [display_device, CGDirectDisplayCopyCurrentMetalDevice],
     );
 }
 
 /// Calls the function of this name in the library after ours.
 ///
 /// # Safety
-/// It takes no arguments and gives an object.
+/// It takes a display's number or nothing, and gives an object.
 #[cfg(gpuscope_standin)]
-pub unsafe fn call_next(name: &std::ffi::CStr) -> Id {
-    // SAFETY: the caller's promise.
+pub unsafe fn call_next(name: &std::ffi::CStr, display: u32) -> Id {
+    // SAFETY: the function has this signature, or ignores the argument's register.
     unsafe {
-        let next: Option<unsafe extern "C-unwind" fn() -> Id> =
+        let next: Option<unsafe extern "C-unwind" fn(u32) -> Id> =
             std::mem::transmute(libc::dlsym(libc::RTLD_NEXT, name.as_ptr()));
-        next.map_or(std::ptr::null_mut(), |next| next())
+        next.map_or(std::ptr::null_mut(), |next| next(display))
     }
 }
 
@@ -114,13 +141,20 @@ macro_rules! export {
         #[unsafe(no_mangle)]
         extern "C-unwind" fn MTLCreateSystemDefaultDevice() -> *mut std::ffi::c_void {
             // SAFETY: the function gives a device or nil.
-            unsafe { $crate::entry::one_device(|| $crate::entry::call_next(c"MTLCreateSystemDefaultDevice")) }.cast()
+            unsafe { $crate::entry::one_device(|| $crate::entry::call_next(c"MTLCreateSystemDefaultDevice", 0)) }.cast()
         }
 
         #[unsafe(no_mangle)]
         extern "C-unwind" fn MTLCopyAllDevices() -> *mut std::ffi::c_void {
             // SAFETY: the function gives an array of devices.
-            unsafe { $crate::entry::all_devices(|| $crate::entry::call_next(c"MTLCopyAllDevices")) }.cast()
+            unsafe { $crate::entry::all_devices(|| $crate::entry::call_next(c"MTLCopyAllDevices", 0)) }.cast()
+        }
+
+        #[unsafe(no_mangle)]
+        extern "C-unwind" fn CGDirectDisplayCopyCurrentMetalDevice(display: u32) -> *mut std::ffi::c_void {
+            let name = c"CGDirectDisplayCopyCurrentMetalDevice";
+            // SAFETY: the function takes a display, and gives a device or nil.
+            unsafe { $crate::entry::one_device(|| $crate::entry::call_next(name, display)) }.cast()
         }
     };
 }

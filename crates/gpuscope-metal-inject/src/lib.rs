@@ -6,17 +6,28 @@
 #![doc(hidden)]
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
-mod bindings;
+mod buffer_hooks;
 mod buffers;
-mod compute;
+mod compute_hooks;
+mod constants;
 mod devices;
+mod encoder_hooks;
 mod encoders;
 pub mod entry;
+mod forward;
+mod functions;
+mod metal4;
+mod names;
 mod pipelines;
+mod plan;
+mod presents;
+mod profilers;
 mod runtime;
 mod split;
 
-/// The path of a file that the library makes when it is loaded.
+/// The path of a file that the library writes to when it is loaded.
 pub const LOADED_VARIABLE: &str = "GPUSCOPE_LOADED";
+/// The same file as an inherited descriptor, for a program in a sandbox.
+pub const LOADED_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_LOADED_DESCRIPTOR";
 
 type Object<P> = objc2::runtime::ProtocolObject<P>;

@@ -1,36 +1,29 @@
-//! Names for pipelines. A pipeline does not know its function, so that name is attached when it is made.
-
-use std::ffi::c_void;
+//! Names for pipelines. A pipeline does not know its functions, so its name is attached when it is made.
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::injected::guard;
+use gpuscope_metal::Tag;
 use objc2::msg_send;
-use objc2::rc::Retained;
+use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::AnyObject;
-use objc2_foundation::NSString;
 
-use crate::runtime::{Id, follow, hooks, id, label_of, then, typed};
+use crate::constants::suffix;
+use crate::functions::{self, Function};
+use crate::names::Name;
+use crate::runtime::{Id, ResultHandler, follow, hooks, id, inspect, inspect_later, label_of, own_work};
 
-unsafe extern "C-unwind" {
-    fn objc_setAssociatedObject(object: Id, key: *const c_void, value: Id, policy: usize);
-    fn objc_getAssociatedObject(object: Id, key: *const c_void) -> Id;
-}
-
-static KEY: u8 = 0;
-const RETAIN_ATOMIC: usize = 0o1401;
+static NAME: Tag<Option<Name>> = Tag::new();
 
 pub fn hook_device(device: Id) {
     follow(device, DEVICE);
 }
 
-/// Its label, or else its function's name.
-pub fn name(pipeline: Id) -> Option<String> {
-    let function = || {
-        // SAFETY: the pipeline is alive, and only strings are stored under this key.
-        unsafe { typed::<NSString>(objc_getAssociatedObject(pipeline, (&raw const KEY).cast())) }
-            .map(NSString::to_string)
-    };
-    label_of(pipeline).or_else(|| (!pipeline.is_null()).then(function)?)
+/// Its label, or else its function's name; then its function constants.
+pub fn name(pipeline: Id) -> Option<Name> {
+    // SAFETY: the program's argument is nil or a live pipeline.
+    let object = unsafe { pipeline.as_ref() }?;
+    // One that was made in a way without a hook has only its label.
+    let name = NAME.get(object).unwrap_or_else(|| NAME.get_or_insert(object, autoreleasepool(|_| label_of(pipeline))));
+    Option::clone(&name)
 }
 
 /// What a pipeline is made from.
@@ -42,74 +35,79 @@ enum Source {
 }
 
 impl Source {
-    fn name(self) -> Option<Retained<NSString>> {
+    /// The one that names the pipeline comes first.
+    fn functions(self) -> Option<Vec<Function>> {
         // SAFETY: each variant holds nil or a live object with these properties.
-        unsafe {
-            let function: Option<Retained<AnyObject>> = match self {
-                Self::Function(function) => Retained::retain(function),
-                Self::ComputeDescriptor(descriptor) => msg_send![descriptor.as_ref()?, computeFunction],
+        let objects: [Option<Retained<AnyObject>>; 2] = unsafe {
+            match self {
+                Self::Function(function) => [Retained::retain(function), None],
+                Self::ComputeDescriptor(descriptor) => [msg_send![descriptor.as_ref()?, computeFunction], None],
                 Self::RenderDescriptor(descriptor) => {
-                    let fragment: Option<Retained<AnyObject>> = msg_send![descriptor.as_ref()?, fragmentFunction];
-                    fragment.or_else(|| msg_send![descriptor, vertexFunction])
+                    [msg_send![descriptor.as_ref()?, fragmentFunction], msg_send![descriptor, vertexFunction]]
                 }
-            };
-            msg_send![&*function?, name]
+            }
+        };
+        Some(objects.iter().flatten().filter_map(|function| functions::describe(function)).collect())
+    }
+
+    /// Reads the source now, since the program may change it before an asynchronous call ends.
+    fn namer(self) -> impl Fn(Id) + 'static {
+        let functions = own_work(|| self.functions()).flatten().unwrap_or_default();
+        let mut constants: Vec<&str> = functions.iter().map(|function| &function.constants[..]).collect();
+        constants.retain(|text| !text.is_empty());
+        constants.dedup();
+        let suffix = suffix(&constants.join(";"));
+        let function = functions.first().map(|function| Name::from(&function.name[..]));
+        move |pipeline| {
+            // SAFETY: Metal has just made it.
+            if let Some(pipeline) = unsafe { pipeline.as_ref() } {
+                let stem = label_of(id(pipeline)).or(function.clone());
+                NAME.get_or_insert(pipeline, stem.map(|stem| format!("{stem}{suffix}").into()));
+            }
         }
     }
-
-    fn made(self, pipeline: Id) -> Id {
-        then(pipeline, |pipeline| attach(pipeline, self.name().as_deref()))
-    }
 }
 
-fn attach(pipeline: Id, name: Option<&NSString>) {
-    if let Some(name) = name.filter(|_| !pipeline.is_null()) {
-        // SAFETY: both objects are alive, and the key is ours.
-        unsafe { objc_setAssociatedObject(pipeline, (&raw const KEY).cast(), id(name), RETAIN_ATOMIC) };
-    }
-}
-
-type Handler = Block<dyn Fn(Id, Id)>;
 type ReflectionHandler = Block<dyn Fn(Id, Id, Id)>;
 
-/// Gives `call` a completion handler that names the pipeline and then calls the program's.
-macro_rules! naming {
-    ($source:expr, $handler:ident($($rest:ident),*), $call:expr) => {{
-        // SAFETY: the program's handler is nil or a block of this type.
-        match unsafe { $handler.as_ref() }.map(Block::copy) {
-            Some(handler) => {
-                let name = guard(|| $source.name()).flatten();
-                $call(RcBlock::as_ptr(&RcBlock::new(move |pipeline: Id $(, $rest: Id)*| {
-                    guard(|| attach(pipeline, name.as_deref()));
-                    handler.call((pipeline $(, $rest)*));
-                })))
-            }
-            None => $call($handler),
-        }
-    }};
+/// As `inspect_later`, for a handler that takes reflection data too.
+fn name_later(handler: *mut ReflectionHandler, source: Source, call: impl FnOnce(*mut ReflectionHandler)) {
+    // SAFETY: the program's handler is nil or a block of this type.
+    let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
+    let namer = source.namer();
+    let wrapper = RcBlock::new(move |pipeline: Id, reflection: Id, error: Id| {
+        own.call((inspect(pipeline, &namer), reflection, error));
+    });
+    call(RcBlock::as_ptr(&wrapper));
 }
 
 hooks! {
     DEVICE, this original;
     c"newComputePipelineStateWithFunction:error:"(function: Id, error: *mut Id) -> Id =
-        Source::Function(function).made(original(this, function, error));
-    c"newComputePipelineStateWithFunction:options:reflection:error:"(function: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        Source::Function(function).made(original(this, function, options, reflection, error));
-    c"newComputePipelineStateWithDescriptor:options:reflection:error:"(from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        Source::ComputeDescriptor(from).made(original(this, from, options, reflection, error));
+        inspect(original(this, function, error), Source::Function(function).namer());
+    c"newComputePipelineStateWithFunction:options:reflection:error:"
+    (function: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
+        inspect(original(this, function, options, reflection, error), Source::Function(function).namer());
+    c"newComputePipelineStateWithDescriptor:options:reflection:error:"
+    (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
+        inspect(original(this, from, options, reflection, error), Source::ComputeDescriptor(from).namer());
     c"newRenderPipelineStateWithDescriptor:error:"(from: Id, error: *mut Id) -> Id =
-        Source::RenderDescriptor(from).made(original(this, from, error));
-    c"newRenderPipelineStateWithDescriptor:options:reflection:error:"(from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        Source::RenderDescriptor(from).made(original(this, from, options, reflection, error));
+        inspect(original(this, from, error), Source::RenderDescriptor(from).namer());
+    c"newRenderPipelineStateWithDescriptor:options:reflection:error:"
+    (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
+        inspect(original(this, from, options, reflection, error), Source::RenderDescriptor(from).namer());
 
-    c"newComputePipelineStateWithFunction:completionHandler:"(function: Id, done: *mut Handler) =
-        naming!(Source::Function(function), done(error), |done| original(this, function, done));
-    c"newComputePipelineStateWithFunction:options:completionHandler:"(function: Id, options: usize, done: *mut ReflectionHandler) =
-        naming!(Source::Function(function), done(reflection, error), |done| original(this, function, options, done));
-    c"newComputePipelineStateWithDescriptor:options:completionHandler:"(from: Id, options: usize, done: *mut ReflectionHandler) =
-        naming!(Source::ComputeDescriptor(from), done(reflection, error), |done| original(this, from, options, done));
-    c"newRenderPipelineStateWithDescriptor:completionHandler:"(from: Id, done: *mut Handler) =
-        naming!(Source::RenderDescriptor(from), done(error), |done| original(this, from, done));
-    c"newRenderPipelineStateWithDescriptor:options:completionHandler:"(from: Id, options: usize, done: *mut ReflectionHandler) =
-        naming!(Source::RenderDescriptor(from), done(reflection, error), |done| original(this, from, options, done));
+    c"newComputePipelineStateWithFunction:completionHandler:"(function: Id, done: *mut ResultHandler) =
+        inspect_later(done, Source::Function(function).namer(), |done| original(this, function, done));
+    c"newComputePipelineStateWithFunction:options:completionHandler:"
+    (function: Id, options: usize, done: *mut ReflectionHandler) =
+        name_later(done, Source::Function(function), |done| original(this, function, options, done));
+    c"newComputePipelineStateWithDescriptor:options:completionHandler:"
+    (from: Id, options: usize, done: *mut ReflectionHandler) =
+        name_later(done, Source::ComputeDescriptor(from), |done| original(this, from, options, done));
+    c"newRenderPipelineStateWithDescriptor:completionHandler:"(from: Id, done: *mut ResultHandler) =
+        inspect_later(done, Source::RenderDescriptor(from).namer(), |done| original(this, from, done));
+    c"newRenderPipelineStateWithDescriptor:options:completionHandler:"
+    (from: Id, options: usize, done: *mut ReflectionHandler) =
+        name_later(done, Source::RenderDescriptor(from), |done| original(this, from, options, done));
 }

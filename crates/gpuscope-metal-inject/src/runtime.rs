@@ -6,11 +6,15 @@
 
 use std::cell::Cell;
 use std::ffi::{CStr, c_char};
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
+use std::thread::LocalKey;
 
+use block2::{Block, RcBlock};
 use gpuscope::backend::injected::guard;
+use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::{AnyClass, AnyObject, Imp, Sel};
 use objc2::{Message, ffi};
+use objc2_foundation::NSString;
 use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -47,31 +51,40 @@ pub fn id<T: Message + ?Sized>(object: &T) -> Id {
 }
 
 /// Restores a thread-local value, also when an Objective-C exception passes.
-struct Restore<T: Copy + 'static>(&'static std::thread::LocalKey<Cell<T>>, T);
+pub struct Restore<T: Copy + 'static> {
+    place: &'static LocalKey<Cell<T>>,
+    earlier: T,
+}
+
+impl<T: Copy> Restore<T> {
+    pub fn set(place: &'static LocalKey<Cell<T>>, value: T) -> Self {
+        Self { place, earlier: place.replace(value) }
+    }
+}
 
 impl<T: Copy> Drop for Restore<T> {
     fn drop(&mut self) {
-        self.0.set(self.1);
+        self.place.set(self.earlier);
     }
 }
 
 /// Runs `work` with hooks turned off on this thread. `None`, without running it, if they already were.
 pub fn as_outermost<T>(work: impl FnOnce() -> T) -> Option<T> {
-    (!INSIDE.replace(true)).then(|| {
-        let _restore = Restore(&INSIDE, false);
-        work()
-    })
+    let inside = Restore::set(&INSIDE, true);
+    if inside.earlier { None } else { Some(work()) }
+}
+
+/// Runs the profiler's part of a call. No panic reaches the program, and nothing is left in its autorelease pool,
+/// which it may never drain.
+pub fn own_work<T>(work: impl FnOnce() -> T) -> Option<T> {
+    autoreleasepool(|_| guard(work))
 }
 
 /// Makes a call, and shows its result to `after` if the call came from the program.
 pub fn outside(call: impl FnOnce() -> Id, after: impl FnOnce(Id)) -> Id {
-    let outermost = !INSIDE.replace(true);
-    let _restore = Restore(&INSIDE, !outermost);
+    let inside = Restore::set(&INSIDE, true);
     let result = call();
-    if outermost {
-        guard(|| after(result));
-    }
-    result
+    if inside.earlier { result } else { inspect(result, after) }
 }
 
 /// Gives `call` the method that a hook replaced for this object.
@@ -95,7 +108,7 @@ pub unsafe fn with_original<T>(object: Id, selector: Sel, call: impl FnOnce(Imp)
         .find_map(|key| Some((key, *replaced.originals.get(&key)?)))
         .expect("a hook is reached only where it was put");
     drop(replaced);
-    let _restore = Restore(&RUNNING, RUNNING.replace((object.addr(), place)));
+    let _restore = Restore::set(&RUNNING, (object.addr(), place));
     call(original)
 }
 
@@ -138,7 +151,16 @@ pub fn install(class: &AnyClass, hooks: &'static [Hook], more: impl FnOnce() -> 
 /// Installs hooks on the class of an object, if there is one.
 pub fn follow(object: Id, hooks: &'static [Hook]) {
     // SAFETY: callers pass what Metal has just returned.
-    unsafe { object.as_ref() }.into_iter().for_each(|object| install(object.class(), hooks, Vec::new));
+    if let Some(object) = unsafe { object.as_ref() } {
+        install(object.class(), hooks, Vec::new);
+    }
+}
+
+/// Installs hooks on a class, if it is loaded.
+pub fn follow_class(name: &CStr, hooks: &'static [Hook]) {
+    if let Some(class) = AnyClass::get(name) {
+        install(class, hooks, Vec::new);
+    }
 }
 
 /// Every method of `class` and its ancestors, but for the root class's, with its type encoding.
@@ -156,11 +178,12 @@ pub fn methods(class: &AnyClass) -> Vec<(Sel, String)> {
 }
 
 /// Declares a list of hooks. A body runs only for the program's own calls; in it `$this` is the receiver, and
-/// `$original(object, arguments...)` calls the replaced method.
+/// `$original(object, arguments...)` calls the replaced method. A function after `=>` gets the body's result last of all.
 macro_rules! hooks {
-    ($list:ident, $this:ident $original:ident;
-        $($selector:literal ($($parameter:ident: $type:ty),*) $(-> $output:ty)? = $body:expr;)*) => {
-        static $list: &[$crate::runtime::Hook] = &[$({
+    ($visibility:vis $list:ident, $this:ident $original:ident;
+        $($selector:literal ($($parameter:ident: $type:ty),*) $(-> $output:ty)? = $body:expr $(=> $last:path)?;)*) => {
+        $visibility static $list: &[$crate::runtime::Hook] = &[$({
+            #[allow(unused_parens, reason = "most hooks have no last function")]
             unsafe extern "C-unwind" fn hook(
                 $this: $crate::runtime::Id,
                 selector: objc2::runtime::Sel
@@ -168,12 +191,15 @@ macro_rules! hooks {
             ) $(-> $output)? {
                 type Method = unsafe extern "C-unwind" fn($crate::runtime::Id, objc2::runtime::Sel $(, $type)*) $(-> $output)?;
                 // SAFETY: this hook replaced a method of this signature, and callers pass arguments that are valid for it.
-                let $original = |object, $($parameter: $type),*| unsafe {
+                let $original = move |object, $($parameter: $type),*| unsafe {
                     $crate::runtime::with_original(object, selector, |original| {
                         std::mem::transmute::<objc2::runtime::Imp, Method>(original)(object, selector $(, $parameter)*)
                     })
                 };
-                $crate::runtime::as_outermost(|| $body).unwrap_or_else(|| $original($this $(, $parameter)*))
+                match $crate::runtime::as_outermost(|| $body) {
+                    Some(result) => $($last)?(result),
+                    None => $original($this $(, $parameter)*),
+                }
             }
             // SAFETY: the runtime calls it with the signature of the method that it replaces.
             ($selector, unsafe { std::mem::transmute::<*const (), objc2::runtime::Imp>(hook as *const ()) })
@@ -183,12 +209,38 @@ macro_rules! hooks {
 
 pub(crate) use hooks;
 
-/// Shows a call's result to `after`, which must not disturb the program.
-pub fn then(result: Id, after: impl FnOnce(Id)) -> Id {
+/// Shows a call's result to `after`, unless it is nil.
+pub fn inspect(result: Id, after: impl FnOnce(Id)) -> Id {
     if !result.is_null() {
-        guard(|| after(result));
+        own_work(|| after(result));
     }
     result
+}
+
+/// A completion handler that takes a new object and an error.
+pub type ResultHandler = Block<dyn Fn(Id, Id)>;
+
+/// Gives `call` a handler that shows the new object to `after`, and then runs the program's.
+pub fn inspect_later(handler: *mut ResultHandler, after: impl Fn(Id) + 'static, call: impl FnOnce(*mut ResultHandler)) {
+    // SAFETY: the program's handler is nil or a block of this type.
+    let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
+    let wrapper = RcBlock::new(move |result: Id, error: Id| own.call((inspect(result, &after), error)));
+    call(RcBlock::as_ptr(&wrapper));
+}
+
+/// Runs a call that gives an autoreleased object in a pool of its own. The caller owns the result, and passes it to
+/// [`autorelease`].
+pub fn retained(call: impl FnOnce() -> Id) -> Id {
+    // SAFETY: the result is nil or alive until the pool ends.
+    let result = autoreleasepool(|_| unsafe { Retained::retain(call()) });
+    result.map_or(std::ptr::null_mut(), Retained::into_raw)
+}
+
+/// As a hook's last act, this lets a caller that retains the result at once keep it out of the pool.
+#[inline(always)]
+pub fn autorelease(owned: Id) -> Id {
+    // SAFETY: the object is nil or one that `retained` gave us to own.
+    unsafe { ffi::objc_autoreleaseReturnValue(owned) }
 }
 
 /// Borrows a receiver or an argument as the type that the method's signature gives it.
@@ -200,10 +252,17 @@ pub unsafe fn typed<'a, T: Message>(object: Id) -> Option<&'a T> {
     unsafe { object.cast::<T>().as_ref() }
 }
 
+/// The text of a string argument, unless it is nil or empty.
+pub fn text_of(string: Id) -> Option<Arc<str>> {
+    // SAFETY: callers pass nil or a live string.
+    let string = unsafe { typed::<NSString>(string) }?;
+    // SAFETY: the text is copied before the pool ends.
+    let text: Arc<str> = autoreleasepool(|pool| unsafe { string.to_str(pool) }.into());
+    (!text.is_empty()).then_some(text)
+}
+
 /// An object's `label`, if it has one that is not empty.
-pub fn label_of(object: Id) -> Option<String> {
+pub fn label_of(object: Id) -> Option<Arc<str>> {
     // SAFETY: callers pass nil or a live Metal object, and all of those have this property.
-    let label: Option<objc2::rc::Retained<objc2_foundation::NSString>> =
-        unsafe { objc2::msg_send![object.as_ref()?, label] };
-    label.map(|label| label.to_string()).filter(|label| !label.is_empty())
+    text_of(unsafe { objc2::msg_send![object.as_ref()?, label] })
 }

@@ -8,19 +8,28 @@ use gpuscope::clock::{ClockFit, ClockPair, ClockSpec, Converted, CpuTime, GpuTic
 use objc2::runtime::NSObjectProtocol;
 use objc2::sel;
 use objc2_metal::MTLDevice;
+use parking_lot::Mutex;
 
 use crate::Counters;
+
+static SPARE_CLOCKS: Mutex<Vec<Clock>> = Mutex::new(Vec::new());
 
 impl Counters {
     pub(crate) fn clock_spec(&self) -> ClockSpec {
         ClockSpec::new(self.info().period_ns, 64)
     }
 
-    /// Both values are nanoseconds on Apple GPUs; elsewhere the GPU's has a unit and an epoch of its own.
-    #[doc(hidden)]
-    pub fn read_pair(&self) -> Option<ClockPair> {
+    /// Reads the CPU's and the GPU's clock at one moment; `None` if the device has no such call. [`Clock`] does this
+    /// for you, and seldom, since it can enter the kernel.
+    ///
+    /// Both values are nanoseconds on Apple GPUs; elsewhere the GPU's has a unit and an epoch of its own. Some devices
+    /// give zeros or a frozen pair.
+    #[doc(alias("sampleTimestamps", "clock_pair"))]
+    pub fn sample_timestamps(&self) -> Option<ClockPair> {
+        if !self.device.respondsToSelector(sel!(sampleTimestamps:gpuTimestamp:)) {
+            return None;
+        }
         let (mut cpu, mut gpu) = (0, 0);
-        self.device.respondsToSelector(sel!(sampleTimestamps:gpuTimestamp:)).then_some(())?;
         let before = CpuTime::now();
         // SAFETY: both values are writable.
         unsafe { self.device.sampleTimestamps_gpuTimestamp(NonNull::from(&mut cpu), NonNull::from(&mut gpu)) };
@@ -49,12 +58,30 @@ impl Clock {
     pub fn update(&mut self) {
         let now = CpuTime::now();
         self.pacer.note_work(now);
-        if self.pacer.take_turn(now) {
-            self.counters.read_pair().into_iter().for_each(|pair| self.live.add_pair(pair));
+        if self.pacer.take_turn(now)
+            && let Some(pair) = self.counters.sample_timestamps()
+        {
+            self.live.add_pair(pair);
         }
     }
 
+    /// A clock for one completion handler. One that an earlier handler had brings its pairs along.
+    pub(crate) fn take_spare(counters: &'static Counters) -> Self {
+        let mut spares = SPARE_CLOCKS.lock();
+        let position = spares.iter().rposition(|clock| std::ptr::eq(clock.counters, counters));
+        let spare = position.map(|position| spares.remove(position));
+        drop(spares);
+        let mut clock = spare.unwrap_or_else(|| Self::new(counters));
+        clock.update();
+        clock
+    }
+
+    pub(crate) fn give_back(self) {
+        SPARE_CLOCKS.lock().push(self);
+    }
+
     /// The CPU time of a timestamp; `None` without calibration, as on a device whose pairs are frozen or zero.
+    #[doc(alias("cpu_time", "convert"))]
     pub fn time(&mut self, ticks: GpuTicks) -> Option<Converted> {
         self.live.convert(ticks, CpuTime::from_nanos(0)..=CpuTime::from_nanos(u64::MAX))
     }

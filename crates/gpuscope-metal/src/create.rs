@@ -6,8 +6,9 @@ use std::ops::Range;
 use gpuscope::counters::CounterSet;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2_foundation::NSString;
-use objc2_metal::{MTLCounterSampleBuffer, MTLCounterSampleBufferDescriptor, MTLDevice, MTLStorageMode};
+use objc2_metal::{MTLCounterSampleBuffer, MTLCounterSampleBufferDescriptor, MTLCounterSet, MTLDevice, MTLStorageMode};
 
+use crate::borrowed::note_sample_buffer;
 use crate::sealed::Sealed;
 use crate::{Counters, Error, Object, Sample};
 
@@ -37,10 +38,10 @@ impl Storage for Private {
 }
 
 /// A sample buffer of any set and storage.
+#[derive(Clone)]
 pub(crate) struct AnyBuffer {
     pub raw: Retained<Object<dyn MTLCounterSampleBuffer>>,
     pub counters: &'static Counters,
-    pub set: CounterSet,
     pub count: usize,
 }
 
@@ -57,15 +58,28 @@ impl AnyBuffer {
         label: &str,
         count: usize,
     ) -> Result<Self, Error> {
+        let raw_set = counters.set_named(set.name()).ok_or(Error::NoSuchSet(set))?;
+        Self::of_set(counters, &raw_set, mode, label, count)
+    }
+
+    pub fn of_set(
+        counters: &'static Counters,
+        set: &Object<dyn MTLCounterSet>,
+        mode: MTLStorageMode,
+        label: &str,
+        count: usize,
+    ) -> Result<Self, Error> {
         autoreleasepool(|_| {
             let descriptor = MTLCounterSampleBufferDescriptor::new();
-            descriptor.setCounterSet(Some(&*counters.set(set).ok_or(Error::NoSuchSet(set))?));
+            descriptor.setCounterSet(Some(set));
             descriptor.setLabel(&NSString::from_str(label));
             descriptor.setStorageMode(mode);
             // SAFETY: Metal checks the count when it makes the buffer.
             unsafe { descriptor.setSampleCount(count) };
             let raw = counters.device.newCounterSampleBufferWithDescriptor_error(&descriptor);
-            Ok(Self { raw: raw.map_err(|error| Error::from_creation(&error))?, counters, set, count })
+            let raw = raw.map_err(|error| Error::from_creation(&error))?;
+            note_sample_buffer(&raw, &descriptor);
+            Ok(Self { raw, counters, count })
         })
     }
 
@@ -121,6 +135,7 @@ pub struct SampleBuffer<T: Sample, S: Storage = Shared> {
 
 impl<T: Sample, S: Storage> SampleBuffer<T, S> {
     /// A buffer for `count` samples. Apple GPUs allow 4,096 timestamps in each, and 32 buffers at a time.
+    #[doc(alias = "makeCounterSampleBuffer")]
     pub fn new(counters: &'static Counters, label: &str, count: usize) -> Result<Self, Error> {
         Ok(Self { any: AnyBuffer::new(counters, T::SET, S::MODE, label, count)?, types: PhantomData })
     }

@@ -40,7 +40,7 @@ pub struct Counters {
     /// Kept apart from `info`, since every command buffer asks.
     pub(crate) has_timestamps: bool,
     pub(crate) quirks: Quirks,
-    /// How many sample buffers a pass can have.
+    /// How many attachments a pass descriptor has. Not all of them need work at once.
     pub(crate) attachments: usize,
     /// Ticks a second of Metal 4's counter heaps, if it has them.
     pub(crate) heap_frequency: Option<u64>,
@@ -100,6 +100,7 @@ impl Counters {
     }
 
     /// Every set, counter and sampling point, and why anything is missing.
+    #[doc(alias("counterSets", "counter_sets"))]
     pub fn info(&self) -> &DeviceInfo {
         &self.info
     }
@@ -111,13 +112,14 @@ impl Counters {
     }
 
     /// Whether the device can sample at this point.
+    #[doc(alias = "supportsCounterSampling")]
     pub fn supports(&self, point: SamplingPoint) -> bool {
         self.info.sampling_points.contains(&point)
     }
 
-    /// How many sample buffers one pass can have.
+    /// How many sample buffers one pass can have. An Apple GPU writes only one.
     pub fn attachment_count(&self) -> usize {
-        self.attachments
+        if self.quirks.one_sample_buffer { 1 } else { self.attachments }
     }
 
     /// Debug layers wrap a device in other objects, which share its registry id.
@@ -125,8 +127,8 @@ impl Counters {
         device.registryID() == self.device.registryID()
     }
 
-    pub(crate) fn set(&self, set: CounterSet) -> Option<Retained<Object<dyn MTLCounterSet>>> {
-        let index = self.info.counter_sets.iter().position(|listed| listed.name == set.name())?;
+    pub(crate) fn set_named(&self, name: &str) -> Option<Retained<Object<dyn MTLCounterSet>>> {
+        let index = self.info.counter_sets.iter().position(|listed| listed.name.eq_ignore_ascii_case(name))?;
         Some(self.sets.as_ref()?.objectAtIndex(index))
     }
 

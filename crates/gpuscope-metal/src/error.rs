@@ -9,6 +9,9 @@ pub enum Error {
     /// The device does not list this set.
     #[error("the device has no {0} counter set. `Counters::info` lists those that it has")]
     NoSuchSet(CounterSet),
+    /// The device lists no set of this name.
+    #[error("the device has no counter set named {0:?}. `Counters::info` lists those that it has")]
+    NoSetNamed(String),
     /// The device cannot sample here.
     #[error("the device cannot sample at {0} boundaries. `Counters::supports` says where it can")]
     UnsupportedPoint(SamplingPoint),
@@ -24,8 +27,8 @@ pub enum Error {
     /// A sample index is outside the buffer, or a range is empty.
     #[error("the samples {0:?} are not within a buffer of {1}. Use a larger buffer")]
     OutOfRange(std::ops::Range<usize>, usize),
-    /// Every attachment of the pass is taken.
-    #[error("all {0} sample buffer attachments of the pass are in use. Detach one first")]
+    /// The pass already has as many sample buffers as the device writes. On Apple GPUs that is one.
+    #[error("the pass has all the sample buffers that this device writes ({0}). Detach one, or share it")]
     NoFreeAttachment(usize),
     /// A blit pass would sample its start alone, which some drivers reject.
     #[error("a blit pass that samples its start must also sample its end")]
@@ -42,6 +45,12 @@ pub enum Error {
     /// Nothing more can be encoded.
     #[error("the command buffer is already committed. Encode the resolve into a new one")]
     AlreadyCommitted,
+    /// A resolve does not fit its destination, or starts at an offset that some devices reject.
+    #[error("a resolve cannot write the bytes {0:?} of a buffer of {1}. Start at a multiple of 256, and leave room")]
+    BadDestination(std::ops::Range<usize>, usize),
+    /// The samples were resolved into memory that the CPU cannot read.
+    #[error("the destination's storage is not shared. Read it on the GPU, or resolve into a shared buffer")]
+    NotShared,
 }
 
 impl Error {

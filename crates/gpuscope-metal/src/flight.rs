@@ -1,35 +1,19 @@
 //! A command buffer from its recording to its results. Completions may come on any thread and in any order.
 
-use std::ptr::NonNull;
 use std::sync::Arc;
 
-use block2::RcBlock;
 use gpuscope::Status;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::{ClockId, Header, Label};
 use gpuscope::clock::CpuTime;
-use objc2::rc::autoreleasepool;
 use objc2::{Message, msg_send};
-use objc2_metal::{MTLCommandBuffer, MTLCommandEncoder, MTLCommandQueue};
+use objc2_metal::{MTL4CommitFeedback, MTLCommandBuffer, MTLCommandEncoder, MTLCommandQueue};
 use parking_lot::Mutex;
 
 use crate::Object;
+use crate::completion::{check_completed, on_completion};
 use crate::pass::Contents;
 use crate::profiler::Shared;
-use crate::resolve::check_completed;
-
-/// Runs `action` when the command buffer completes. The buffer must not be committed yet.
-pub fn on_completion(
-    commands: &Object<dyn MTLCommandBuffer>,
-    action: impl Fn(&Object<dyn MTLCommandBuffer>) + 'static,
-) {
-    let block = RcBlock::new(move |commands: NonNull<Object<dyn MTLCommandBuffer>>| {
-        // SAFETY: Metal passes the live command buffer.
-        guard(|| autoreleasepool(|_| action(unsafe { commands.as_ref() })));
-    });
-    // SAFETY: Metal copies the block, and what it holds may be used and dropped on any thread.
-    unsafe { commands.addCompletedHandler(RcBlock::as_ptr(&block)) };
-}
 
 /// How a submission ended.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +46,8 @@ pub(crate) struct Sent {
     pub contents: Contents,
     pub header: Header,
     pub label: Label,
+    /// The driver's times cover other command buffers too.
+    pub shares_commit: bool,
 }
 
 #[derive(Default)]
@@ -106,6 +92,16 @@ impl Drop for Flight {
     }
 }
 
+/// Ends the flight of a Metal 4 command buffer.
+pub struct Completion(Arc<Flight>);
+
+impl Completion {
+    /// Takes the feedback of the commit that held it.
+    pub fn complete(&self, feedback: &Object<dyn MTL4CommitFeedback>) {
+        self.0.complete(Outcome::of(feedback, feedback.error().is_none()));
+    }
+}
+
 fn resolve(shared: &Arc<Shared>, submission: u64, outcome: Outcome) {
     let pools = &shared.pools;
     let needs_blit = |sent: &Sent| sent.contents.parts.iter().any(|part| pools.needs_blit(part));
@@ -141,6 +137,7 @@ pub struct Journal {
     clock: ClockId,
     queue: u32,
     began: CpuTime,
+    shares_commit: bool,
 }
 
 impl Journal {
@@ -151,7 +148,15 @@ impl Journal {
             clock,
             queue,
             began: CpuTime::now(),
+            shares_commit: false,
         }
+    }
+
+    /// Says which Metal 4 queue the command buffer goes to, by its address, and how many go in the same commit.
+    pub fn commit_to(&mut self, queue: usize, command_buffers: usize) -> Completion {
+        self.queue = self.flight.shared.queue_number(queue);
+        self.shares_commit = command_buffers > 1;
+        Completion(self.flight.clone())
     }
 
     /// Ends the recording. If the commit has already happened, the start of the recording stands in for its time.
@@ -163,7 +168,7 @@ impl Journal {
         shared.calibrate_if_due();
         let mut header = shared.pools.recorder.begin_submission(self.clock, self.queue);
         header.submitted = if already_committed { self.began } else { header.submitted };
-        shared.send(Sent { contents: self.contents, header, label });
+        shared.send(Sent { contents: self.contents, header, label, shares_commit: self.shares_commit });
         self.flight.meet(|meeting| meeting.submission = Some(header.submission));
     }
 }

@@ -7,6 +7,8 @@
 #![cfg_attr(not(any(target_vendor = "apple", gpuscope_standin)), allow(rustdoc::broken_intra_doc_links))]
 #![cfg(any(target_vendor = "apple", gpuscope_standin))]
 
+mod borrowed;
+mod completion;
 mod convert;
 mod create;
 mod discover;
@@ -17,24 +19,35 @@ mod pass;
 mod pools;
 mod profiler;
 mod quirks;
+mod raw;
 mod recording;
 mod resolve;
 mod sample;
 mod spans;
+mod tag;
 
+#[doc(hidden)]
+pub use borrowed::note_sample_buffer;
+#[doc(hidden)]
+pub use completion::on_completion;
 pub use convert::Clock;
 pub use create::{Private, SampleBuffer, Shared, Storage};
 pub use discover::Counters;
 pub use error::Error;
 #[doc(hidden)]
-pub use flight::{Journal, on_completion};
+pub use flight::{Completion, Journal};
+#[doc(hidden)]
+pub use metal4::on_feedback;
 pub use metal4::{HeapTarget, Recording4};
 #[doc(hidden)]
 pub use pass::{Attachments, Opened};
 pub use profiler::Profiler;
+pub use raw::{RawResolving, RawSampleBuffer};
 pub use recording::{Attached, Pass, Recording};
 pub use resolve::{Resolving, Sample, StageUtilization, Statistic, Timestamp};
 pub use sample::{Barrier, Encoder, PassDescriptor};
+#[doc(hidden)]
+pub use tag::Tag;
 
 type Object<P> = objc2::runtime::ProtocolObject<P>;
 

@@ -9,8 +9,8 @@ use gpuscope::{Kind, Method, Status};
 use objc2::rc::autoreleasepool;
 use objc2_metal::*;
 
-use crate::flight::{Journal, Outcome};
-use crate::pass::{Samples, Slot};
+use crate::flight::Journal;
+use crate::pass::{Opened, Samples};
 use crate::pools::{Lane, Store};
 use crate::sealed::Sealed;
 use crate::{Object, Profiler};
@@ -81,24 +81,53 @@ impl HeapTarget for Object<dyn MTL4RenderCommandEncoder> {
 #[must_use = "call `finish` with the options of the commit"]
 pub struct Recording4 {
     journal: Option<Journal>,
-    has_heaps: bool,
+    queue: usize,
 }
 
 impl Profiler {
     /// Starts the scopes of one commit to a Metal 4 queue.
     pub fn record4(&self, queue: &Object<dyn MTL4CommandQueue>) -> Recording4 {
+        let journal = self.0.pools.recorder.is_enabled().then(|| self.follow4());
+        Recording4 { journal, queue: std::ptr::from_ref(queue).addr() }
+    }
+
+    /// Starts the record of Metal 4 work, whose queue is known only at its commit.
+    #[doc(hidden)]
+    pub fn follow4(&self) -> Journal {
         let shared = &self.0;
-        let journal = shared.pools.recorder.is_enabled().then(|| {
-            if !shared.pools.uses_heaps.swap(true, Relaxed) {
-                shared.calibrate();
-            }
-            Journal::new(
-                shared,
-                shared.heap_clock.unwrap_or(shared.clock),
-                shared.queue_number(std::ptr::from_ref(queue).addr()),
-            )
-        });
-        Recording4 { journal, has_heaps: shared.heap_clock.is_some() }
+        if !shared.pools.uses_heaps.swap(true, Relaxed) {
+            shared.calibrate();
+        }
+        Journal::new(shared, shared.heap_clock.unwrap_or(shared.clock), 0)
+    }
+}
+
+impl Journal {
+    /// Writes the work's first timestamp, if the device has heaps and a slot is free.
+    pub fn write_start(&mut self, opened: Opened, target: &impl HeapTarget) {
+        let contents = &mut self.contents;
+        if contents.pools.counters.heap_frequency.is_none() {
+            return;
+        }
+        contents.items[opened.0].samples = match contents.reserve(Lane::Heap, 2) {
+            Some(slot) => Samples::Ends(slot, Method::CounterHeap),
+            None => Samples::Missing(Status::NoSlot),
+        };
+        self.write(opened, target, false);
+    }
+
+    /// Writes its last timestamp, if it has a first.
+    pub fn write_end(&mut self, opened: Opened, target: &impl HeapTarget) {
+        self.write(opened, target, true);
+    }
+
+    fn write(&self, opened: Opened, target: &impl HeapTarget, is_end: bool) {
+        if let Samples::Ends(slot, Method::CounterHeap) = self.contents.items[opened.0].samples
+            && let (Store::Heap(heap), index) = self.contents.locate(slot)
+        {
+            // SAFETY: two slots were reserved there.
+            unsafe { target.write(heap, index + usize::from(is_end), is_end) };
+        }
     }
 }
 
@@ -115,46 +144,40 @@ impl Recording4 {
         record: impl FnOnce(&mut Self) -> T,
     ) -> T {
         let Some(journal) = &mut self.journal else { return record(self) };
-        let (label, contents) = (journal.label(name), &mut journal.contents);
         if H::IS_ENCODER {
-            contents.pools.recorder.mark_intrusive();
+            journal.contents.pools.recorder.mark_intrusive();
         }
-        let slot = if self.has_heaps {
-            contents.reserve(Lane::Heap, 2).ok_or(Status::NoSlot)
-        } else {
-            Err(Status::Unsupported)
-        };
+        let label = journal.label(name);
         let opened = journal.open(kind, label);
-        journal.contents.items[opened.0].samples =
-            slot.map_or_else(Samples::Missing, |slot| Samples::Ends(slot, Method::CounterHeap));
         journal.contents.scopes.push(label, opened.0);
-        slot.into_iter().for_each(|slot| self.write(target, slot, false));
+        journal.write_start(opened, target);
         let result = record(self);
-        slot.into_iter().for_each(|slot| self.write(target, slot, true));
-        self.journal.iter_mut().for_each(|journal| _ = journal.contents.scopes.pop());
-        result
-    }
-
-    fn write(&self, target: &impl HeapTarget, slot: Slot, is_end: bool) {
-        if let Some((Store::Heap(heap), index)) = self.journal.as_ref().map(|journal| journal.contents.locate(slot)) {
-            // SAFETY: two slots were reserved there.
-            unsafe { target.write(heap, index + usize::from(is_end), is_end) };
+        if let Some(journal) = &mut self.journal {
+            journal.write_end(opened, target);
+            journal.contents.scopes.pop();
         }
+        result
     }
 
     /// Adds a feedback handler to `options`, which you then pass to the commit. Use new options for each commit.
     pub fn finish(mut self, options: &MTL4CommitOptions) {
-        let Some(journal) = self.journal.take() else { return };
-        let flight = journal.flight.clone();
-        let block = RcBlock::new(move |feedback: NonNull<Object<dyn MTL4CommitFeedback>>| {
-            // SAFETY: Metal passes live feedback.
-            let feedback = unsafe { feedback.as_ref() };
-            guard(|| autoreleasepool(|_| flight.complete(Outcome::of(feedback, feedback.error().is_none()))));
-        });
-        // SAFETY: Metal copies the block, and what it holds may be used and dropped on any thread.
-        unsafe { options.addFeedbackHandler(RcBlock::as_ptr(&block)) };
+        let Some(mut journal) = self.journal.take() else { return };
+        // Its one span stands for the whole commit.
+        let completion = journal.commit_to(self.queue, 1);
+        on_feedback(options, move |feedback| completion.complete(feedback));
         journal.finish(None, false);
     }
+}
+
+/// Runs `action` when a commit with these options has completed.
+pub fn on_feedback(options: &MTL4CommitOptions, action: impl Fn(&Object<dyn MTL4CommitFeedback>) + Send + 'static) {
+    let block = RcBlock::new(move |feedback: NonNull<Object<dyn MTL4CommitFeedback>>| {
+        // SAFETY: Metal passes live feedback.
+        let feedback = unsafe { feedback.as_ref() };
+        guard(|| autoreleasepool(|_| action(feedback)));
+    });
+    // SAFETY: Metal copies the block, and what it holds may be used and dropped on any thread.
+    unsafe { options.addFeedbackHandler(RcBlock::as_ptr(&block)) };
 }
 
 impl Drop for Recording4 {

@@ -6,6 +6,7 @@ use gpuscope::backend::{Label, LabelStack};
 use gpuscope::counters::{CounterSet, SamplingPoint};
 use gpuscope::{Kind, Method, Status};
 
+use crate::borrowed::Borrowed;
 use crate::create::AnyBuffer;
 use crate::flight::Journal;
 use crate::pools::{Lane, Part, Pools, Store};
@@ -26,6 +27,8 @@ pub(crate) enum Samples {
     /// From the first start to the last end of the items from this one on. Metal has no marker that can be trusted to
     /// keep its place, so a scope takes no samples of its own.
     Hull(usize),
+    /// The program's own, by their place in `Contents::borrowed`.
+    Borrowed(usize),
     Missing(Status),
 }
 
@@ -36,12 +39,14 @@ pub(crate) struct Item {
     pub samples: Samples,
     /// A start and an end in each counting lane.
     pub counts: [Option<Slot>; 2],
+    pub holds_several_kernels: bool,
 }
 
 pub(crate) struct Contents {
     pub pools: Arc<Pools>,
     pub items: Vec<Item>,
     pub parts: Vec<Part>,
+    pub borrowed: Vec<Borrowed>,
     pub scopes: LabelStack<usize>,
     filling: [Option<usize>; 4],
 }
@@ -57,7 +62,14 @@ impl Drop for Contents {
 impl Contents {
     pub fn new(pools: &Arc<Pools>) -> Self {
         let (items, parts) = pools.spares.take();
-        Self { pools: pools.clone(), items, parts, scopes: LabelStack::default(), filling: [None; 4] }
+        Self {
+            pools: pools.clone(),
+            items,
+            parts,
+            borrowed: Vec::new(),
+            scopes: LabelStack::default(),
+            filling: [None; 4],
+        }
     }
 
     /// Slots in one buffer: a pass whose samples go to two is not known to work.
@@ -87,6 +99,23 @@ impl Contents {
             (Store::Shared(buffer) | Store::Private(buffer, _), index) => Some((buffer, index)),
             (Store::Heap(_), _) => None,
         }
+    }
+
+    /// The program's own samples of a pass, if it takes some and they leave no room for ours.
+    fn borrow<D: PassDescriptor>(&mut self, descriptor: &D) -> Option<Samples> {
+        let counters = self.pools.counters;
+        if !counters.quirks.one_sample_buffer {
+            return None;
+        }
+        // The last one is what the GPU writes.
+        let mut attached = counters.attached_buffers(descriptor).into_iter().enumerate().rev();
+        let (at, buffer) = attached.find_map(|(at, buffer)| Some((at, buffer?)))?;
+        // SAFETY: the attachment holds a buffer, so the device has it.
+        let Some(borrowed) = Borrowed::new(buffer, unsafe { descriptor.indices(at) }) else {
+            return Some(Samples::Missing(Status::SampledByProgram));
+        };
+        self.borrowed.push(borrowed);
+        Some(Samples::Borrowed(self.borrowed.len() - 1))
     }
 
     fn reserve_counts(&mut self) -> [Option<Slot>; 2] {
@@ -133,12 +162,8 @@ impl Journal {
     /// Lists a piece of work, unmeasured until it is attached or sampled.
     #[inline]
     pub fn open(&mut self, kind: Kind, label: Label) -> Opened {
-        self.contents.items.push(Item {
-            label,
-            kind,
-            samples: Samples::Missing(Status::Unsupported),
-            counts: [None; 2],
-        });
+        let samples = Samples::Missing(Status::Unsupported);
+        self.contents.items.push(Item { label, kind, samples, counts: [None; 2], holds_several_kernels: false });
         Opened(self.contents.items.len() - 1)
     }
 
@@ -149,6 +174,10 @@ impl Journal {
             return attachments;
         }
         let (contents, is_render) = (&mut self.contents, D::KIND == Kind::Render);
+        if let Some(samples) = contents.borrow(descriptor) {
+            contents.items[opened.0].samples = samples;
+            return attachments;
+        }
         let Some(slot) = contents.reserve(Lane::Timestamp, if is_render { 4 } else { 2 }) else {
             contents.items[opened.0].samples = Samples::Missing(Status::NoSlot);
             return attachments;
@@ -214,9 +243,33 @@ impl Journal {
         self.contents.items[opened.0].label = label;
     }
 
+    /// Says what the work turned out to be.
+    pub fn set_kind(&mut self, opened: Opened, kind: Kind) {
+        self.contents.items[opened.0].kind = kind;
+    }
+
+    /// Notes that a compute pass ran more than one kernel.
+    pub fn mark_several_kernels(&mut self, opened: Opened) {
+        self.contents.items[opened.0].holds_several_kernels = true;
+    }
+
+    /// Whether the program's own samples of the pass left no room for ours.
+    pub fn is_sampled_by_program(&self, opened: Opened) -> bool {
+        matches!(
+            self.contents.items[opened.0].samples,
+            Samples::Borrowed(_) | Samples::Missing(Status::SampledByProgram)
+        )
+    }
+
+    /// Whether a descriptor has any sample buffer.
+    pub fn has_attachments<D: PassDescriptor>(&self, descriptor: &D) -> bool {
+        self.contents.pools.counters.attached_buffers(descriptor).iter().any(Option::is_some)
+    }
+
     /// Adds a scope around `first` and all that has been listed since.
     pub fn add_scope(&mut self, first: Opened, label: Label) {
-        self.contents.items.push(Item { label, kind: Kind::Scope, samples: Samples::Hull(first.0), counts: [None; 2] });
+        let scope = self.open(Kind::Scope, label);
+        self.contents.items[scope.0].samples = Samples::Hull(first.0);
     }
 
     /// The innermost open scope.

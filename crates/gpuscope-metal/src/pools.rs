@@ -191,7 +191,7 @@ impl Pools {
         // SAFETY: each store has the storage that its variant says, and the part lies within it.
         unsafe {
             match &self.page(part).store {
-                Store::Shared(buffer) => return buffer.resolve_on_cpu(part.samples(), words),
+                Store::Shared(buffer) => return buffer.resolve_on_cpu(part.samples(), count, words),
                 Store::Heap(heap) => return append_data(heap.resolveCounterRange(part.samples().into()), count, words),
                 Store::Private(_, target) => words.extend_from_slice(words_of(target, first..first + count)),
             }

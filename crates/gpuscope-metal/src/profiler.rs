@@ -12,9 +12,9 @@ use gpuscope::{Session, Status};
 use objc2_metal::{MTLCommandBuffer, MTLDevice};
 use parking_lot::{Condvar, Mutex};
 
-use crate::flight::{Journal, Outcome, Sent, on_completion};
+use crate::completion::{check_completed, is_committed, on_completion};
+use crate::flight::{Journal, Outcome, Sent};
 use crate::pools::Pools;
-use crate::resolve::{check_completed, is_committed};
 use crate::spans::Reader;
 use crate::{Counters, Error, Object, Recording};
 
@@ -115,14 +115,6 @@ impl Profiler {
         });
         Some(journal)
     }
-
-    /// Counts a command buffer that runs where it cannot be measured.
-    #[doc(hidden)]
-    pub fn add_unmeasured(&self, queue: usize, name: Option<&str>) {
-        let journal = Journal::new(&self.0, self.0.clock, self.0.queue_number(queue));
-        journal.flight.complete(Outcome::failed(Status::Unsupported));
-        journal.finish(name, false);
-    }
 }
 
 impl Shared {
@@ -143,7 +135,7 @@ impl Shared {
 
     pub fn calibrate(&self) {
         let (counters, recorder) = (self.pools.counters, &self.pools.recorder);
-        let Some(pair) = PairPacer::best_of(|| counters.read_pair()) else { return };
+        let Some(pair) = PairPacer::best_of(|| counters.sample_timestamps()) else { return };
         recorder.add_pair(self.clock, pair);
         // A heap counts the same clock in ticks. If that is ever untrue, causality shows it and takes over.
         if let (Some(clock), Some(hertz)) =

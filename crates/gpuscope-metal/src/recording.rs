@@ -6,9 +6,9 @@ use objc2::Message;
 use objc2::rc::Retained;
 use objc2_metal::*;
 
+use crate::completion::is_committed;
 use crate::flight::Journal;
 use crate::pass::{Attachments, Opened};
-use crate::resolve::is_committed;
 use crate::{Encoder, Object, PassDescriptor};
 
 /// Measures the passes of one command buffer, from [`Profiler::record`](crate::Profiler::record).
@@ -59,7 +59,8 @@ impl Recording {
     }
 
     /// Prepares your descriptor for an encoder that you make yourself, while the result lives. Attachments of your own
-    /// are left alone.
+    /// are left alone. An Apple GPU takes no second one, so there the pass is timed from your samples if they are in a
+    /// shared [`SampleBuffer`](crate::SampleBuffer), and is `sampled_by_program` if not.
     pub fn attach<'r, 'd, D: PassDescriptor>(&'r mut self, name: &str, descriptor: &'d D) -> Attached<'r, 'd, D> {
         let mut attachments = Attachments::default();
         let open = self.journal.as_mut().map(|journal| {

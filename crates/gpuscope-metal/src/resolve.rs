@@ -11,10 +11,15 @@ use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2_foundation::{NSData, NSRange};
 use objc2_metal::*;
+use parking_lot::Mutex;
 
+use crate::completion::{check_completed, is_committed, on_completion};
 use crate::create::AnyBuffer;
 use crate::sealed::Sealed;
-use crate::{Error, Object, SampleBuffer, Shared, Storage};
+use crate::{Clock, Error, Object, SampleBuffer, Shared, Storage};
+
+/// Every device takes a multiple of this as the offset of a blit resolve.
+const RESOLVE_ALIGNMENT: usize = 256;
 
 /// The result of one sample: [`Timestamp`], [`Statistic`] or [`StageUtilization`].
 pub trait Sample: Sealed + Sized {
@@ -105,20 +110,6 @@ samples! {
     }
 }
 
-pub(crate) fn check_completed(commands: &Object<dyn MTLCommandBuffer>) -> Result<(), Error> {
-    match commands.status() {
-        MTLCommandBufferStatus::Completed => Ok(()),
-        MTLCommandBufferStatus::Error => Err(Error::CommandBufferFailed(
-            commands.error().map(|error| error.localizedDescription().to_string()).unwrap_or_default(),
-        )),
-        _ => Err(Error::NotCompleted),
-    }
-}
-
-pub(crate) fn is_committed(commands: &Object<dyn MTLCommandBuffer>) -> bool {
-    commands.status() >= MTLCommandBufferStatus::Committed
-}
-
 /// Appends the words of resolved data, if it has exactly that many.
 pub(crate) fn append_data(data: Option<Retained<NSData>>, count: usize, words: &mut Vec<u64>) -> Result<(), Error> {
     // SAFETY: nothing else has the data, so it cannot change.
@@ -138,20 +129,24 @@ pub(crate) unsafe fn words_of(buffer: &Object<dyn MTLBuffer>, range: Range<usize
 }
 
 impl AnyBuffer {
-    pub(crate) fn words(&self) -> usize {
-        fields(self.set).len()
-    }
-
+    /// Appends the `count` words that `samples` resolve to.
+    ///
     /// # Safety
     /// The buffer has shared storage.
-    pub(crate) unsafe fn resolve_on_cpu(&self, samples: Range<usize>, words: &mut Vec<u64>) -> Result<(), Error> {
+    pub(crate) unsafe fn resolve_on_cpu(
+        &self,
+        samples: Range<usize>,
+        count: usize,
+        words: &mut Vec<u64>,
+    ) -> Result<(), Error> {
         self.check_range(samples.clone())?;
-        // SAFETY: the caller's promise, and the range was checked.
-        append_data(
-            unsafe { self.raw.resolveCounterRange(samples.clone().into()) },
-            samples.len() * self.words(),
-            words,
-        )
+        // SAFETY: the storage is shared, and the range was checked.
+        append_data(unsafe { self.raw.resolveCounterRange(samples.into()) }, count, words)
+    }
+
+    pub(crate) fn new_destination(&self, length: usize) -> Result<Retained<Object<dyn MTLBuffer>>, Error> {
+        let buffer = self.counters.device.newBufferWithLength_options(length, MTLResourceOptions::StorageModeShared);
+        buffer.ok_or_else(|| Error::Internal("it made no buffer".into()))
     }
 
     /// # Safety
@@ -179,14 +174,70 @@ fn typed<T: Sample>(words: &[u64]) -> Vec<T> {
     words.chunks_exact(fields(T::SET).len()).map(T::from_words).collect()
 }
 
+/// # Safety
+/// `buffer` has shared storage.
+unsafe fn resolve_typed<T: Sample>(
+    buffer: &AnyBuffer,
+    samples: Range<usize>,
+    written_by: &Object<dyn MTLCommandBuffer>,
+) -> Result<Vec<T>, Error> {
+    check_completed(written_by)?;
+    let count = samples.len().saturating_mul(fields(T::SET).len());
+    let mut words = Vec::new();
+    // SAFETY: the storage is shared.
+    autoreleasepool(|_| unsafe { buffer.resolve_on_cpu(samples, count, &mut words) })?;
+    Ok(typed(&words))
+}
+
 impl<T: Sample> SampleBuffer<T, Shared> {
     /// Reads samples on the CPU. `written_by` is the command buffer that took them, and must have completed.
+    #[doc(alias = "resolveCounterRange")]
     pub fn resolve(&self, samples: Range<usize>, written_by: &Object<dyn MTLCommandBuffer>) -> Result<Vec<T>, Error> {
-        check_completed(written_by)?;
-        let mut words = Vec::new();
         // SAFETY: the type says that the storage is shared.
-        autoreleasepool(|_| unsafe { self.any.resolve_on_cpu(samples, &mut words) })?;
-        Ok(typed(&words))
+        unsafe { resolve_typed(&self.any, samples, written_by) }
+    }
+
+    /// Reads samples as soon as `commands` has completed, and calls `handler` on Metal's thread with them and with a
+    /// clock that can convert them. Call it before the commit. It keeps this buffer alive until then.
+    ///
+    /// ```no_run
+    /// # use gpuscope_metal::{Counters, SampleBuffer, Timestamp};
+    /// # use objc2_metal::*;
+    /// # let device = MTLCreateSystemDefaultDevice().unwrap();
+    /// # let commands = device.newCommandQueue().unwrap().commandBuffer().unwrap();
+    /// # let samples = SampleBuffer::<Timestamp>::new(Counters::of(&device), "passes", 2)?;
+    /// samples.resolve_on_completion(0..2, &commands, |times, clock| {
+    ///     if let Ok(times) = times
+    ///         && let (Ok(start), Ok(end)) = (times[0].ticks, times[1].ticks)
+    ///     {
+    ///         println!("{:?}", clock.duration(start, end));
+    ///     }
+    /// })?;
+    /// commands.commit();
+    /// # Ok::<(), gpuscope_metal::Error>(())
+    /// ```
+    #[doc(alias = "addCompletedHandler")]
+    pub fn resolve_on_completion(
+        &self,
+        samples: Range<usize>,
+        commands: &Object<dyn MTLCommandBuffer>,
+        handler: impl FnOnce(Result<Vec<T>, Error>, &mut Clock) + Send + 'static,
+    ) -> Result<(), Error> {
+        self.any.check_range(samples.clone())?;
+        self.any.check_device(&commands.device())?;
+        if is_committed(commands) {
+            return Err(Error::AlreadyCommitted);
+        }
+        let buffer = self.any.clone();
+        let pending = Mutex::new(Some((handler, Clock::take_spare(buffer.counters))));
+        on_completion(commands, move |commands| {
+            let Some((handler, mut clock)) = pending.lock().take() else { return };
+            clock.update();
+            // SAFETY: the type of `self` says that the storage is shared.
+            handler(unsafe { resolve_typed(&buffer, samples.clone(), commands) }, &mut clock);
+            clock.give_back();
+        });
+        Ok(())
     }
 }
 
@@ -201,40 +252,90 @@ impl<T: Sample, S: Storage> SampleBuffer<T, S> {
     ) -> Result<Resolving<T>, Error> {
         check_completed(written_by)?;
         self.any.check_range(samples.clone())?;
-        self.any.check_device(&commands.device())?;
+        let destination = self.any.new_destination(resolved_bytes::<T>(&samples))?;
+        self.resolve_by_blit_into(samples, written_by, commands, &destination, 0)
+    }
+
+    /// As [`Self::resolve_by_blit`], into your own buffer from byte `offset` on, which is a multiple of 256. A sample
+    /// has 8 bytes for each of its fields, laid out as Metal's `MTLCounterResult` structures.
+    #[doc(alias("resolveCounters", "resolve_counters"))]
+    pub fn resolve_by_blit_into(
+        &self,
+        samples: Range<usize>,
+        written_by: &Object<dyn MTLCommandBuffer>,
+        commands: &Object<dyn MTLCommandBuffer>,
+        destination: &Object<dyn MTLBuffer>,
+        offset: usize,
+    ) -> Result<Resolving<T>, Error> {
+        let bytes = offset..offset.saturating_add(resolved_bytes::<T>(&samples));
+        let blit = Blit::encode(&self.any, samples, written_by, commands, destination, bytes)?;
+        Ok(Resolving { blit, result: PhantomData })
+    }
+}
+
+fn resolved_bytes<T: Sample>(samples: &Range<usize>) -> usize {
+    samples.len().saturating_mul(fields(T::SET).len() * size_of::<u64>())
+}
+
+/// A blit pass that resolves samples into some bytes of a buffer.
+#[derive(Debug)]
+pub(crate) struct Blit {
+    commands: Retained<Object<dyn MTLCommandBuffer>>,
+    destination: Retained<Object<dyn MTLBuffer>>,
+    bytes: Range<usize>,
+}
+
+impl Blit {
+    pub fn encode(
+        buffer: &AnyBuffer,
+        samples: Range<usize>,
+        written_by: &Object<dyn MTLCommandBuffer>,
+        commands: &Object<dyn MTLCommandBuffer>,
+        destination: &Object<dyn MTLBuffer>,
+        bytes: Range<usize>,
+    ) -> Result<Self, Error> {
+        check_completed(written_by)?;
+        buffer.check_range(samples.clone())?;
+        buffer.check_device(&commands.device())?;
+        buffer.check_device(&destination.device())?;
         if is_committed(commands) {
             return Err(Error::AlreadyCommitted);
         }
-        let (words, refused) =
-            (samples.len() * self.any.words(), |what: &str| Error::Internal(format!("it made no {what}")));
-        let target =
-            self.any.counters.device.newBufferWithLength_options(words * 8, MTLResourceOptions::StorageModeShared);
-        let target = target.ok_or_else(|| refused("buffer"))?;
-        let blit = commands.blitCommandEncoder().ok_or_else(|| refused("blit encoder"))?;
-        // SAFETY: the range was checked, and the target was made to fit it.
-        unsafe { self.any.resolve_in(&blit, samples, &target, 0) };
+        if !bytes.start.is_multiple_of(RESOLVE_ALIGNMENT) || bytes.end > destination.length() {
+            return Err(Error::BadDestination(bytes, destination.length()));
+        }
+        let blit = commands.blitCommandEncoder().ok_or_else(|| Error::Internal("it made no blit encoder".into()))?;
+        // SAFETY: the samples, the offset and the room in the destination were checked.
+        unsafe { buffer.resolve_in(&blit, samples, destination, bytes.start) };
         blit.endEncoding();
         // An unretained command buffer keeps neither of these alive.
-        let kept = (target.clone(), self.any.raw.clone());
-        crate::flight::on_completion(commands, move |_| _ = &kept);
-        Ok(Resolving { commands: commands.retain(), target, words, result: PhantomData })
+        let kept = (destination.retain(), buffer.raw.clone());
+        on_completion(commands, move |_| _ = &kept);
+        Ok(Self { commands: commands.retain(), destination: destination.retain(), bytes })
+    }
+
+    pub fn bytes(&self) -> Result<&[u8], Error> {
+        check_completed(&self.commands)?;
+        if self.destination.storageMode() != MTLStorageMode::Shared {
+            return Err(Error::NotShared);
+        }
+        let contents = self.destination.contents().cast::<u8>().as_ptr();
+        // SAFETY: the buffer is shared and holds these bytes, and the pass that wrote them has completed.
+        Ok(unsafe { std::slice::from_raw_parts(contents.add(self.bytes.start), self.bytes.len()) })
     }
 }
 
 /// Samples on their way out through a blit pass.
 #[derive(Debug)]
 pub struct Resolving<T: Sample> {
-    commands: Retained<Object<dyn MTLCommandBuffer>>,
-    target: Retained<Object<dyn MTLBuffer>>,
-    words: usize,
+    blit: Blit,
     result: PhantomData<T>,
 }
 
 impl<T: Sample> Resolving<T> {
     /// The samples, once the command buffer with the blit pass has completed. Never waits.
     pub fn read(&self) -> Result<Vec<T>, Error> {
-        check_completed(&self.commands)?;
-        // SAFETY: the buffer is shared and has this length, and its only writer has completed.
-        Ok(typed(unsafe { words_of(&self.target, 0..self.words) }))
+        let (words, _) = self.blit.bytes()?.as_chunks();
+        Ok(typed(&words.iter().copied().map(u64::from_ne_bytes).collect::<Vec<_>>()))
     }
 }

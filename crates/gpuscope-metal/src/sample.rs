@@ -9,7 +9,7 @@ use objc2_metal::*;
 
 use crate::create::AnyBuffer;
 use crate::sealed::Sealed;
-use crate::{Error, Object, Sample, SampleBuffer, Storage};
+use crate::{Counters, Error, Object, Sample, SampleBuffer, Storage};
 
 type RawBuffer = Object<dyn MTLCounterSampleBuffer>;
 
@@ -36,10 +36,17 @@ pub trait PassDescriptor: Sealed + Message {
         at: usize,
         new: Option<(Option<&RawBuffer>, &[Option<usize>])>,
     ) -> Option<Retained<RawBuffer>>;
+
+    /// The indices of an attachment, in the order of [`Self::Indices`].
+    ///
+    /// # Safety
+    /// The device has that attachment.
+    #[doc(hidden)]
+    unsafe fn indices(&self, at: usize) -> [Option<usize>; 4];
 }
 
 macro_rules! pass_descriptor {
-    ($type:ident, $kind:ident, $encoder:ident, $make:ident, $count:literal: $($setter:ident)*) => {
+    ($type:ident, $kind:ident, $encoder:ident, $make:ident, $count:literal: $($getter:ident $setter:ident),*) => {
         impl Sealed for $type {}
 
         impl PassDescriptor for $type {
@@ -65,20 +72,30 @@ macro_rules! pass_descriptor {
                 unsafe { $(attachment.$setter(indices.next().flatten().unwrap_or(MTLCounterDontSample));)* }
                 None
             }
+
+            unsafe fn indices(&self, at: usize) -> [Option<usize>; 4] {
+                // SAFETY: the device has that attachment.
+                let attachment = unsafe { self.sampleBufferAttachments().objectAtIndexedSubscript(at) };
+                let given = [$(attachment.$getter()),*];
+                std::array::from_fn(|position| given.get(position).copied().filter(|index| *index != MTLCounterDontSample))
+            }
         }
     };
 }
 
 pass_descriptor!(MTLRenderPassDescriptor, Render, MTLRenderCommandEncoder, renderCommandEncoderWithDescriptor, 4:
-    setStartOfVertexSampleIndex setEndOfVertexSampleIndex setStartOfFragmentSampleIndex setEndOfFragmentSampleIndex);
+    startOfVertexSampleIndex setStartOfVertexSampleIndex, endOfVertexSampleIndex setEndOfVertexSampleIndex,
+    startOfFragmentSampleIndex setStartOfFragmentSampleIndex, endOfFragmentSampleIndex setEndOfFragmentSampleIndex);
 pass_descriptor!(MTLComputePassDescriptor, Compute, MTLComputeCommandEncoder, computeCommandEncoderWithDescriptor, 2:
-    setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+    startOfEncoderSampleIndex setStartOfEncoderSampleIndex, endOfEncoderSampleIndex setEndOfEncoderSampleIndex);
 pass_descriptor!(MTLBlitPassDescriptor, Blit, MTLBlitCommandEncoder, blitCommandEncoderWithDescriptor, 2:
-    setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+    startOfEncoderSampleIndex setStartOfEncoderSampleIndex, endOfEncoderSampleIndex setEndOfEncoderSampleIndex);
 pass_descriptor!(MTLResourceStatePassDescriptor, Blit, MTLResourceStateCommandEncoder,
-    resourceStateCommandEncoderWithDescriptor, 2: setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+    resourceStateCommandEncoderWithDescriptor, 2:
+    startOfEncoderSampleIndex setStartOfEncoderSampleIndex, endOfEncoderSampleIndex setEndOfEncoderSampleIndex);
 pass_descriptor!(MTLAccelerationStructurePassDescriptor, Compute, MTLAccelerationStructureCommandEncoder,
-    accelerationStructureCommandEncoderWithDescriptor, 2: setStartOfEncoderSampleIndex setEndOfEncoderSampleIndex);
+    accelerationStructureCommandEncoderWithDescriptor, 2:
+    startOfEncoderSampleIndex setStartOfEncoderSampleIndex, endOfEncoderSampleIndex setEndOfEncoderSampleIndex);
 
 /// A command encoder. Render, compute and blit encoders can sample among their commands on some devices.
 pub trait Encoder: Sealed + Message + MTLCommandEncoder {
@@ -137,7 +154,25 @@ pub enum Barrier {
     None,
 }
 
+impl Counters {
+    /// The buffer in each attachment of a descriptor.
+    pub(crate) fn attached_buffers<D: PassDescriptor>(&self, descriptor: &D) -> [Option<Retained<RawBuffer>>; 4] {
+        let count = if self.supports(SamplingPoint::Stage) { self.attachments } else { 0 };
+        // SAFETY: the device has the attachments below `count`, and nothing is changed.
+        std::array::from_fn(|at| if at < count { unsafe { descriptor.attachment(at, None) } } else { None })
+    }
+}
+
 impl AnyBuffer {
+    pub(crate) fn detach<D: PassDescriptor>(&self, descriptor: &D) {
+        for (at, attached) in self.counters.attached_buffers(descriptor).into_iter().enumerate() {
+            if attached.is_some_and(|attached| std::ptr::eq(&*attached, &*self.raw)) {
+                // SAFETY: the attachment held a buffer, so the device has it, and no index is set.
+                unsafe { descriptor.attachment(at, Some((None, &[]))) };
+            }
+        }
+    }
+
     pub(crate) fn attach<D: PassDescriptor>(&self, descriptor: &D, indices: &[Option<usize>]) -> Result<usize, Error> {
         if !self.counters.supports(SamplingPoint::Stage) {
             return Err(Error::UnsupportedPoint(SamplingPoint::Stage));
@@ -146,9 +181,10 @@ impl AnyBuffer {
         if D::KIND == Kind::Blit && matches!(indices, [Some(_), None]) {
             return Err(Error::StartWithoutEnd);
         }
-        // SAFETY: the device has these attachments.
-        let free = (0..self.counters.attachments).find(|at| unsafe { descriptor.attachment(*at, None) }.is_none());
-        let free = free.ok_or(Error::NoFreeAttachment(self.counters.attachments))?;
+        let taken = self.counters.attached_buffers(descriptor);
+        let allowed = self.counters.attachment_count();
+        let free = taken[..self.counters.attachments].iter().position(Option::is_none);
+        let free = free.filter(|_| taken.iter().flatten().count() < allowed).ok_or(Error::NoFreeAttachment(allowed))?;
         // SAFETY: all was checked above.
         unsafe { descriptor.attachment(free, Some((Some(&self.raw), indices))) };
         Ok(free)
@@ -171,24 +207,19 @@ impl AnyBuffer {
 
 impl<T: Sample, S: Storage> SampleBuffer<T, S> {
     /// Has a pass sample at its stage boundaries, through the first attachment that is free, and returns which that
-    /// is. Call it before the encoder is made.
+    /// is. Call it before the encoder is made. On an Apple GPU a second buffer is an error, since only one is written.
+    #[doc(alias = "sampleBufferAttachments")]
     pub fn attach<D: PassDescriptor>(&self, descriptor: &D, indices: D::Indices) -> Result<usize, Error> {
         self.any.attach(descriptor, indices.as_ref())
     }
 
     /// Takes this buffer off a descriptor that is to be used again. A descriptor keeps its buffers alive.
     pub fn detach<D: PassDescriptor>(&self, descriptor: &D) {
-        for at in (0..self.any.counters.attachments).filter(|_| self.any.counters.supports(SamplingPoint::Stage)) {
-            // SAFETY: the device has these attachments, and no index is set.
-            unsafe {
-                if descriptor.attachment(at, None).is_some_and(|attached| std::ptr::eq(&*attached, self.raw())) {
-                    descriptor.attachment(at, Some((None, &[])));
-                }
-            }
-        }
+        self.any.detach(descriptor);
     }
 
     /// Samples between two draws, dispatches or copies.
+    #[doc(alias = "sampleCountersInBuffer")]
     pub fn sample<E: Encoder>(&self, encoder: &E, index: usize, barrier: Barrier) -> Result<(), Error> {
         self.any.check_device(&encoder.device())?;
         self.any.sample(encoder, index, barrier)

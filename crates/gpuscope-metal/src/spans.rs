@@ -43,11 +43,20 @@ impl Reader {
         let cannot_sample = !counters.has(Counter::Timestamp) || counters.info().sampling_points.is_empty();
         for item in &contents.items {
             let span = |kind, method, [start, end]: [Stamp; 2]| RawSpan::new(item.label, kind, method, start, end);
-            let (own, stages) = match item.samples {
-                Samples::Stages(slot) => {
-                    let [a, b, c, d] = self.stamps(sent, slot);
-                    let stage = |kind, ends| span(kind, Method::StageBoundary, ends);
-                    (stage(item.kind, [a, d]), Some([stage(Kind::Vertex, [a, b]), stage(Kind::Fragment, [c, d])]))
+            let stage = |kind, ends| span(kind, Method::StageBoundary, ends);
+            let with_stages = |[a, b, c, d]: [Stamp; 4]| {
+                (stage(item.kind, [a, d]), Some([stage(Kind::Vertex, [a, b]), stage(Kind::Fragment, [c, d])]))
+            };
+            let (mut own, stages) = match item.samples {
+                Samples::Stages(slot) => with_stages(self.stamps(sent, slot)),
+                Samples::Borrowed(index) => {
+                    let borrowed = &contents.borrowed[index];
+                    let read = |position| outcome.failure.map_or_else(|| borrowed.read(position), Err);
+                    match item.kind {
+                        Kind::Render if borrowed.has_all_stages() => with_stages([0, 1, 2, 3].map(read)),
+                        Kind::Render => (stage(item.kind, [0, 3].map(read)), None),
+                        _ => (stage(item.kind, [0, 1].map(read)), None),
+                    }
                 }
                 Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
                 Samples::Hull(first) => (RawSpan::hull(item.label, &self.spans[first..], Status::NotWritten), None),
@@ -57,12 +66,17 @@ impl Reader {
                 }
                 Samples::Missing(status) => (RawSpan::unmeasured(item.label, item.kind, status), None),
             };
+            own.holds_several_kernels = item.holds_several_kernels;
             self.spans.push(own);
             self.batch.push(own);
             if own.status == Status::Ok && own.start != 0 && own.end != 0 {
                 item.counts.into_iter().flatten().for_each(|slot| self.add_counts(sent, slot));
             }
             stages.into_iter().flatten().for_each(|stage| self.batch.push(stage));
+        }
+        if sent.shares_commit {
+            let if_empty = outcome.failure.unwrap_or(Status::NotWritten);
+            self.batch.retime_first(RawSpan::hull(sent.label, &self.spans, if_empty));
         }
         !self.words.is_empty() && self.words.iter().all(|word| *word == 0)
     }

@@ -30,7 +30,7 @@ pub(super) fn pairs(device: &wgpu::Device) -> Option<Pairs> {
 pub(super) fn pairs(device: &wgpu::Device) -> Option<Pairs> {
     // SAFETY: nothing is destroyed or changed through the raw device.
     let counters = gpuscope_metal::Counters::of(unsafe { device.as_hal::<wgpu::hal::api::Metal>() }?.raw_device());
-    Some(("sampleTimestamps", Box::new(|| gpuscope::backend::PairPacer::best_of(|| counters.read_pair()))))
+    Some(("sampleTimestamps", Box::new(|| gpuscope::backend::PairPacer::best_of(|| counters.sample_timestamps()))))
 }
 
 #[cfg(not(any(target_os = "linux", target_os = "android", target_os = "windows", target_vendor = "apple")))]

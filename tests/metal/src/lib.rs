@@ -2,6 +2,8 @@
 #![cfg(gpuscope_standin)]
 #![allow(missing_docs, reason = "test code")]
 
+pub mod recorded;
+
 use std::ffi::{CStr, CString, c_char, c_long};
 use std::path::PathBuf;
 

@@ -90,10 +90,8 @@ fn b12_q9_what_would_abort_is_an_error() {
         let pass = MTLBlitPassDescriptor::new();
         assert_eq!(samples.attach(&*pass, [Some(0), None]), Err(Error::StartWithoutEnd));
         assert_eq!(samples.attach(&*pass, [Some(0), Some(4)]), Err(Error::OutOfRange(4..5, 4)));
-        assert_eq!(
-            [0; 5].map(|_| samples.attach(&*pass, [None, Some(1)])),
-            [Ok(0), Ok(1), Ok(2), Ok(3), Err(Error::NoFreeAttachment(4))]
-        );
+        assert_eq!([0; 2].map(|_| samples.attach(&*pass, [None, Some(1)])), [Ok(0), Err(Error::NoFreeAttachment(1))]);
+        assert_eq!(rig.counters.attachment_count(), 1);
         samples.detach(&*pass);
         assert_eq!(samples.attach(&*pass, [None, None]), Ok(0));
         complete(&commands);
@@ -251,4 +249,99 @@ fn b17_zero_and_frozen_pairs_give_no_calibration() {
             (ClockSource::Uncalibrated, None, None)
         );
     }
+}
+
+/// An uncommitted command buffer with a dispatch between the samples 0 and 1.
+fn sampled_dispatch(rig: &Rig, samples: &SampleBuffer<Timestamp>) -> Commands {
+    let (commands, pass) = (rig.scene.commands().unwrap(), MTLComputePassDescriptor::new());
+    let at_stages = samples.attach(&*pass, [Some(0), Some(1)]).is_ok();
+    let encoder = commands.computeCommandEncoderWithDescriptor(&pass).unwrap();
+    assert_eq!(samples.sample(&*encoder, 0, Barrier::Wait).is_err(), at_stages);
+    rig.scene.dispatch(&encoder, 1 << 20);
+    assert_eq!(samples.sample(&*encoder, 1, Barrier::Wait).is_err(), at_stages);
+    encoder.endEncoding();
+    commands
+}
+
+#[test]
+fn one_clock_pair_can_be_read() {
+    let device = new_device("intel");
+    script_pairs(&device, &[[6495125069, 2629284785]]);
+    let pair = Counters::of(&device).sample_timestamps().unwrap();
+    assert_eq!((pair.cpu.as_nanos(), pair.gpu.get()), (6495125069, 2629284785));
+}
+
+#[test]
+fn a_blit_resolves_into_the_callers_buffer_at_its_offset() {
+    Rig::each(&["apple"], |rig, _| {
+        let samples = SampleBuffer::<Timestamp>::new(rig.counters, "", 2).unwrap();
+        let written_by = sampled_dispatch(rig, &samples);
+        complete(&written_by);
+        let own = rig.device.newBufferWithLength_options(272, MTLResourceOptions::StorageModeShared).unwrap();
+        let later = rig.scene.commands().unwrap();
+        let into = |buffer, offset| samples.resolve_by_blit_into(0..2, &written_by, &later, buffer, offset);
+        assert_eq!(into(&own, 8).unwrap_err(), Error::BadDestination(8..24, 272));
+        assert_eq!(into(&own, 512).unwrap_err(), Error::BadDestination(512..528, 272));
+        let (shared, private) = (into(&own, 256).unwrap(), into(&rig.scene.values, 0).unwrap());
+        complete(&later);
+        let on_cpu = samples.resolve(0..2, &written_by).unwrap();
+        assert_eq!((shared.read().as_ref(), private.read()), (Ok(&on_cpu), Err(Error::NotShared)));
+        // SAFETY: the buffer is shared and has 34 words.
+        let words = unsafe { own.contents().cast::<[u64; 34]>().read() };
+        assert_eq!((words[31], words[33]), (0, on_cpu[1].ticks.unwrap().get()));
+    });
+}
+
+#[test]
+fn a_completion_handler_gets_samples_and_a_clock_that_converts_them() {
+    Rig::each(&["apple", "intel"], |rig, _| {
+        for round in 0..3 {
+            let samples = SampleBuffer::<Timestamp>::new(rig.counters, "", 2).unwrap();
+            let commands = sampled_dispatch(rig, &samples);
+            let (sender, receiver) = std::sync::mpsc::channel();
+            let handler = move |times: Result<Vec<Timestamp>, Error>, clock: &mut Clock| {
+                let times = times.unwrap();
+                sender.send([0, 1].map(|index| clock.time(times[index].ticks.unwrap()).unwrap())).unwrap();
+            };
+            samples.resolve_on_completion(0..2, &commands, handler).unwrap();
+            complete(&commands);
+            let entry = &truth(&rig.device, "encoder")[round];
+            for (seen, field) in receiver.try_recv().unwrap().into_iter().zip(["start_ns", "end_ns"]) {
+                assert!(seen.time.as_nanos().abs_diff(entry[field].as_u64().unwrap()) <= seen.bound_ns + 84);
+            }
+            assert_eq!(samples.resolve_on_completion(0..2, &commands, |_, _| ()), Err(Error::AlreadyCommitted));
+        }
+    });
+}
+
+#[test]
+fn any_listed_set_resolves_to_bytes() {
+    let words = |bytes: Vec<u8>| bytes.as_chunks().0.iter().copied().map(u64::from_ne_bytes).collect::<Vec<_>>();
+    Rig::each(&["discrete"], |rig, _| {
+        let missing = RawSampleBuffer::<Private>::new(rig.counters, "Caches", "", 2);
+        assert_eq!(missing.unwrap_err(), Error::NoSetNamed("Caches".into()));
+        let samples = RawSampleBuffer::<Private>::new(rig.counters, "VendorWavefronts", "", 2).unwrap();
+        let (commands, later) = (rig.scene.commands().unwrap(), rig.scene.commands().unwrap());
+        let encoder = commands.computeCommandEncoder().unwrap();
+        samples.sample(&*encoder, 0, Barrier::Wait).unwrap();
+        rig.scene.dispatch(&encoder, 6400);
+        samples.sample(&*encoder, 1, Barrier::Wait).unwrap();
+        encoder.endEncoding();
+        complete(&commands);
+        let resolving = samples.resolve_by_blit(0..2, 16, &commands, &later).unwrap();
+        complete(&later);
+        let words = words(resolving.read().unwrap());
+        assert_eq!((words.len(), words[2] - words[0]), (4, 100));
+    });
+    Rig::each(&["apple"], |rig, _| {
+        let samples = RawSampleBuffer::<Shared>::new(rig.counters, "timestamp", "", 2).unwrap();
+        let (commands, pass) = (rig.scene.commands().unwrap(), MTLComputePassDescriptor::new());
+        samples.attach(&*pass, [Some(0), Some(1)]).unwrap();
+        let encoder = commands.computeCommandEncoderWithDescriptor(&pass).unwrap();
+        rig.scene.dispatch(&encoder, 6400);
+        encoder.endEncoding();
+        complete(&commands);
+        let words = words(samples.resolve(0..2, &commands).unwrap());
+        assert!((words[1] - words[0]).abs_diff(6900) <= 42);
+    });
 }

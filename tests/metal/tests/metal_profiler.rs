@@ -96,10 +96,12 @@ fn the_hosts_descriptor_attachment_and_dispatch_type_are_kept() {
         let spans = rig.settle();
         assert_eq!(own.resolve(0..2, &commands).unwrap()[0].ticks.ok().map(|ticks| ticks.get()), spans[1].start_ns);
         assert!(truth(&rig.device, "encoder").iter().all(|encoder| encoder["dispatch_type"] == "concurrent"));
-        assert_eq!([0; 3].map(|_| own.attach(&*pass, [None, None]).unwrap()), [1, 2, 3]);
-        let full =
-            rig.passes(|recording| recording.pass("full", &*pass).map(|encoder| rig.scene.dispatch(&encoder, 64)));
-        assert_eq!(statuses(&full), [Status::NoSlot]);
+        let private = SampleBuffer::<Timestamp, Private>::new(rig.counters, "host", 2).unwrap();
+        own.detach(&*pass);
+        private.attach(&*pass, [Some(0), Some(1)]).unwrap();
+        let unread =
+            rig.passes(|recording| recording.pass("unread", &*pass).map(|encoder| rig.scene.dispatch(&encoder, 64)));
+        assert_eq!(statuses(&unread), [Status::SampledByProgram]);
     });
 }
 

@@ -8,12 +8,14 @@ use gpuscope_test_support::{Scratch, built, gpuscope, run};
 
 #[test]
 fn devices_selftest_and_report_work_on_each_device() {
-    for (kind, passed) in SAMPLING.into_iter().chain(NOT_SAMPLING).zip([9, 7, 9, 3, 3]) {
+    for (kind, passed) in SAMPLING.into_iter().chain(NOT_SAMPLING).zip([11, 8, 10, 4, 4]) {
         let listed = run(gpuscope().args(["devices", "--json"]).env("STANDIN_DEVICES", kind)).exits(0).json();
         assert_eq!(listed["devices"][0]["api"], "metal");
         let result = run(gpuscope().args(["selftest", "--json"]).env("STANDIN_DEVICES", kind)).exits(0).json();
         let checks = result["devices"][0]["checks"].as_array().unwrap();
         assert_eq!(checks.iter().filter(|check| check["outcome"] == "passed").count(), passed, "{kind}: {result}");
+        let splitting = if SAMPLING.contains(&kind) { "passed" } else { "unsupported" };
+        assert!([2, 3].iter().all(|check| result["record"][check]["outcome"] == splitting), "{kind}: {result}");
 
         let scratch = Scratch::default();
         run(scratch.record(&[]).arg(built("gpuscope")).arg("workload").env("STANDIN_DEVICES", kind)).exits(0);

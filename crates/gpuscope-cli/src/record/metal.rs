@@ -1,14 +1,18 @@
 //! Gets the Metal hooks into a program.
 
 use std::ffi::OsStr;
+use std::fs::OpenOptions;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use gpuscope_metal_inject::LOADED_VARIABLE;
-use tempfile::TempDir;
+use gpuscope::backend::inherited;
+use gpuscope::backend::injected::CAPTURE_DESCRIPTOR_VARIABLE;
+use gpuscope_metal_inject::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE};
+use tempfile::NamedTempFile;
 
+pub use super::bundle::executable;
 use super::carried::{File, LIBRARY};
 use super::prepend;
 
@@ -17,6 +21,7 @@ const INSERT_VARIABLE: &str = if cfg!(gpuscope_standin) { "LD_PRELOAD" } else { 
 pub const SEPARATORS: &[u8] = if cfg!(gpuscope_standin) { b": " } else { b":" };
 /// macOS takes the variable away from programs in these folders, and so from all that they start.
 const PROTECTED: [&str; 6] = ["/bin", "/sbin", "/usr/bin", "/usr/sbin", "/usr/libexec", "/System"];
+const SANDBOX_ENTITLEMENT: &str = "com.apple.security.app-sandbox";
 
 pub const NO_DEVICE: &str = "the program asked for a Metal device but made no command queue. It may have fallen back to the CPU; check its options.";
 pub const NO_WORK: &str =
@@ -26,26 +31,30 @@ pub fn files() -> Vec<File> {
     vec![(NAME, LIBRARY.into())]
 }
 
-/// A folder in which the library leaves a mark when it is loaded.
-pub struct Loading(TempDir);
+pub struct Loading {
+    /// The library writes to it when it is loaded.
+    mark: NamedTempFile,
+    /// Open for the program to inherit, since a sandbox would not let it open them.
+    _inherited: [std::fs::File; 2],
+}
 
 impl Loading {
-    pub fn arrange(command: &mut Command, folder: &Path) -> Result<Self> {
-        let loading = Self(
-            tempfile::tempdir().context("cannot make a temporary folder. Set TMPDIR to one that you can write to")?,
-        );
+    pub fn arrange(command: &mut Command, folder: &Path, capture: &Path) -> Result<Self> {
+        let mark = NamedTempFile::new().context("cannot make a temporary file. Set TMPDIR to a folder of your own")?;
         prepend(command, INSERT_VARIABLE, folder.join(NAME));
-        command.env(LOADED_VARIABLE, loading.mark());
-        Ok(loading)
-    }
-
-    fn mark(&self) -> PathBuf {
-        self.0.path().join("loaded")
+        command.env(LOADED_VARIABLE, mark.path());
+        let mut pass = |path: &Path, variable| {
+            let passed = OpenOptions::new().append(true).open(path);
+            let passed = passed.and_then(|file| inherited::pass(&file, command, variable));
+            passed.with_context(|| format!("cannot pass {} to the program. Raise `ulimit -n`", path.display()))
+        };
+        let inherited = [pass(mark.path(), LOADED_DESCRIPTOR_VARIABLE)?, pass(capture, CAPTURE_DESCRIPTOR_VARIABLE)?];
+        Ok(Self { mark, _inherited: inherited })
     }
 
     /// Why no process wrote to the capture.
     pub fn why_nothing(&self, program: &OsStr) -> Vec<String> {
-        if self.mark().exists() {
+        if self.mark.path().metadata().is_ok_and(|mark| mark.len() > 0) {
             return vec![
                 "no GPU work was recorded: the library was loaded, but nothing asked for a Metal device.".into(),
                 "If the work is done by a child process, record that directly: a system shell or a hardened program in \
@@ -62,6 +71,12 @@ impl Loading {
                  entitlements com.apple.security.cs.allow-dyld-environment-variables and \
                  com.apple.security.cs.disable-library-validation, or profile a build that is signed without --options runtime."
             )
+        } else if is_sandboxed(&runner) {
+            return vec![format!(
+                "nothing was recorded. {name} runs in the App Sandbox, where gpuscope can write only through the \
+                 descriptors that the program inherits, and those did not reach it. Record it directly, or a build \
+                 without the entitlement {SANDBOX_ENTITLEMENT}."
+            )];
         } else if PROTECTED.iter().any(|folder| runner.starts_with(folder)) {
             format!(
                 "{name} is protected by the system, which takes DYLD_INSERT_LIBRARIES away from it and from all that it \
@@ -70,7 +85,8 @@ impl Loading {
             )
         } else {
             format!(
-                "{name} may be setuid, have a restricted segment, or be built for another architecture than this gpuscope."
+                "{name} may be setuid, have a restricted segment, be built for another architecture than this gpuscope, \
+                 or have closed its descriptors before entering a sandbox."
             )
         };
         vec!["the library was never loaded, so nothing was recorded. The likely cause:".into(), cause]
@@ -98,4 +114,9 @@ fn is_hardened(program: &Path) -> bool {
     };
     let report = String::from_utf8_lossy(&output.stderr);
     report.split_whitespace().any(|word| word.starts_with("flags=") && word.contains("runtime"))
+}
+
+fn is_sandboxed(program: &Path) -> bool {
+    let output = Command::new("codesign").args(["--display", "--entitlements", "-"]).arg(program).output();
+    output.is_ok_and(|output| String::from_utf8_lossy(&output.stdout).contains(SANDBOX_ENTITLEMENT))
 }

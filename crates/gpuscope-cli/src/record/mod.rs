@@ -1,5 +1,7 @@
 //! `gpuscope record`.
 
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+mod bundle;
 mod carried;
 mod output;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
@@ -12,7 +14,7 @@ mod signals;
 
 use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
@@ -29,8 +31,9 @@ use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
     let library = carried::unpack()?;
+    let program = platform::executable(&arguments.command[0])?;
     let mut output = Output::claim(&arguments.output)?;
-    let mut command = Command::new(&arguments.command[0]);
+    let mut command = Command::new(&program);
     command.args(&arguments.command[1..]).env(CAPTURE_VARIABLE, output.file.path());
     command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
     if arguments.per_dispatch {
@@ -38,7 +41,7 @@ pub fn run(arguments: &Record) -> Result<u8> {
     } else {
         command.env_remove(PER_DISPATCH_VARIABLE);
     }
-    let loading = platform::Loading::arrange(&mut command, library.folder())?;
+    let loading = platform::Loading::arrange(&mut command, library.folder(), output.file.path())?;
 
     signals::install();
     let mut status = run_once(arguments, &mut command, &mut output)?;
@@ -51,14 +54,14 @@ pub fn run(arguments: &Record) -> Result<u8> {
     }
     signals::restore();
     // The program's own status matters more than a fault in the summary.
-    if let Err(error) = summarise(output, || loading.why_nothing(&arguments.command[0])) {
+    if let Err(error) = summarise(output, || loading.why_nothing(&program)) {
         say(format!("error: {error:#}"));
     }
     Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(2) as u8)
 }
 
 fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> Result<ExitStatus> {
-    let program = Path::new(&arguments.command[0]);
+    let program = PathBuf::from(command.get_program());
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     let launch = Launch::begin(&mut output.file, &name, &arguments.counters);
     let launch = launch.map_err(|error| {

@@ -1,6 +1,6 @@
 //! Gets the Vulkan layer into a program.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::Command;
 
@@ -31,10 +31,14 @@ pub fn files() -> Vec<File> {
     vec![("libgpuscope_layer.so", LIBRARY.into()), ("gpuscope_layer.json", manifest.to_string().into_bytes().into())]
 }
 
+pub fn executable(program: &OsStr) -> anyhow::Result<OsString> {
+    Ok(program.into())
+}
+
 pub struct Loading;
 
 impl Loading {
-    pub fn arrange(command: &mut Command, folder: &Path) -> anyhow::Result<Self> {
+    pub fn arrange(command: &mut Command, folder: &Path, _capture: &Path) -> anyhow::Result<Self> {
         // The loader ignores the additive variable when the other one is set.
         let search = if std::env::var_os("VK_LAYER_PATH").is_some() { "VK_LAYER_PATH" } else { "VK_ADD_LAYER_PATH" };
         prepend(command, search, folder);

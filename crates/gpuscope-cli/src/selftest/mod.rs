@@ -1,9 +1,10 @@
 //! `gpuscope selftest`.
 
-use std::process::{Command, Stdio};
+mod recorded;
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+mod splitting;
 
-use anyhow::{Result, ensure};
-use gpuscope::capture::Capture;
+use anyhow::Result;
 use gpuscope::counters::CounterSet;
 use gpuscope::{Kind, Status};
 use gpuscope_report::document::Document;
@@ -16,10 +17,12 @@ use crate::{devices, terminal};
 
 pub fn run(json: bool) -> Result<u8> {
     let tested = platform::test_devices()?;
-    let recording = [
+    let recording = vec![
         Check::attempt("record sees every pass of an unmodified program", || record_workload(&[])),
         Check::attempt("record --per-dispatch sees every dispatch", || record_workload(&["--per-dispatch"])),
     ];
+    #[cfg(any(target_vendor = "apple", gpuscope_standin))]
+    let recording = [recording, splitting::checks()].concat();
     let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);
     let [passed, failed, unsupported] = [Outcome::Passed, Outcome::Failed, Outcome::Unsupported]
         .map(|outcome| all().filter(|check| check.outcome == outcome).count());
@@ -54,22 +57,8 @@ fn list(document: &mut Document, title: &str, checks: &[Check]) {
 }
 
 fn record_workload(options: &[&str]) -> Result<(bool, String)> {
-    let (own, folder) = (std::env::current_exe()?, tempfile::tempdir()?);
-    let path = folder.path().join("selftest.gpuscope");
-    let mut command = Command::new(&own);
-    let output = command
-        .arg("record")
-        .args(options)
-        .arg("-o")
-        .arg(&path)
-        .arg("--")
-        .arg(&own)
-        .arg("workload")
-        .stdin(Stdio::null())
-        .output()?;
-    ensure!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr).trim());
-
-    let capture = Capture::open(&path)?;
+    let recorded = recorded::record(options, "workload")?;
+    let capture = &recorded.capture;
     let can_sample = capture.devices().iter().any(|device| device.info.has_set(CounterSet::Timestamp));
     let (mut found, mut as_expected) = (0, 0);
     capture.for_each_span(|span| {

@@ -3,6 +3,7 @@
 use std::ptr::NonNull;
 
 use anyhow::{Context, Result};
+use gpuscope::Kind;
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::{Barrier, Error, Private, SampleBuffer, Shared, Storage, Timestamp};
@@ -61,4 +62,27 @@ pub fn resolves(bench: &Bench) -> Result<(bool, String)> {
     let cpu =
         on_cpu.as_deref().map_or("no shared storage".into(), |samples| format!("on the CPU {:?}", ticks(samples)));
     Ok((in_order && on_cpu.is_none_or(|on_cpu| on_cpu == by_blit), format!("by blit {:?}, {cpu}", ticks(&by_blit))))
+}
+
+/// A pass that the program samples itself is measured too, and the program's samples are still written.
+pub fn own_samples(bench: &Bench) -> Result<(bool, String)> {
+    let (own, pass) = (SampleBuffer::<Timestamp>::new(bench.counters, "selftest", 2)?, MTLComputePassDescriptor::new());
+    own.attach(&*pass, [Some(0), Some(1)])?;
+    let commands = bench.scene.commands()?;
+    let mut recording = bench.profiler.record(&commands);
+    bench.scene.dispatch(&*recording.pass("sampled", &*pass).context("no encoder")?, THREADS);
+    let before = CpuTime::now();
+    recording.commit();
+    commands.waitUntilCompleted();
+    let round = bench.results(before)?;
+    let span = round.find(Kind::Compute, "sampled")?;
+    let samples = own.resolve(0..2, &commands)?;
+    let own_ticks = match (samples[0].ticks, samples[1].ticks) {
+        (Ok(start), Ok(end)) => end.get().checked_sub(start.get()),
+        _ => None,
+    };
+    let shown = |value: Option<u64>, unit| value.map_or("nothing".into(), |value| format!("{value} {unit}"));
+    let detail =
+        format!("the program read {}, the profiler {}", shown(own_ticks, "ticks"), shown(span.duration_ns, "ns"));
+    Ok((own_ticks.is_some() && span.duration_ns.is_some(), detail))
 }

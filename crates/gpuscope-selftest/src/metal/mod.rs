@@ -1,5 +1,6 @@
 //! The self-test and the demonstration workload on Metal.
 
+mod chain;
 mod direct;
 mod scene;
 
@@ -15,6 +16,7 @@ use objc2::runtime::{NSObjectProtocol, ProtocolObject as Object};
 use objc2_foundation::{NSArray, NSRange, NSString};
 use objc2_metal::*;
 
+pub use chain::{CHAIN_DISPATCHES, CHAIN_LABEL};
 pub use scene::{SIDE, Scene, size};
 
 use crate::checks::{self, Check, Round, SIZES, Seen, THREADS, Tested};
@@ -144,6 +146,12 @@ impl Bench {
             direct::cpu_clock(&self.scene.device)
         });
         check("resolving by blit and on the CPU agree", sampled, "timestamp", &|| direct::resolves(self));
+        check("a fence wait after the dispatches holds them back", true, "", &|| {
+            let chain::Answer { found, expected } = chain::run(&self.scene)?;
+            Ok((found == expected, format!("computed {found}, expected {expected}")))
+        });
+        let at_stages = self.counters.supports(SamplingPoint::Stage);
+        check("a program keeps its own samples of a pass", at_stages, "stage sampling", &|| direct::own_samples(self));
         check("compute invocations", self.counters.has(Counter::ComputeInvocations), "statistic", &|| {
             self.counts(Counter::ComputeInvocations, THREADS..=THREADS)
         });
@@ -246,6 +254,11 @@ fn shown(span: &Seen) -> String {
 
 pub fn workload_spans_per_compute_pass(per_dispatch: bool) -> usize {
     if per_dispatch { WORKLOAD_DISPATCHES } else { 1 }
+}
+
+/// Dependent kernels on the first device, which fail if they run out of order.
+pub fn run_chain() -> Result<()> {
+    chain::run_repeatedly(&all_devices()?[0])
 }
 
 /// A few frames of labelled passes on the first device.

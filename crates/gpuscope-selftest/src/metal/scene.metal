@@ -12,6 +12,14 @@ kernel void spin(device uint *values [[buffer(0)]], uint index [[thread_position
     values[index & 0xffff] = spin_from(index);
 }
 
+// The spinning comes between the read and the write, so a successor that does not wait reads the old word.
+kernel void advance(device uint *output [[buffer(0)]], device const uint *input [[buffer(1)]],
+                    constant uint &addend [[buffer(2)]]) {
+    uint word = input[0];
+    uint never = spin_from(word) == 0x9e3779b9u ? 1 : 0;
+    output[0] = word * 31 + addend + never;
+}
+
 // Metal 4 runs this one, since it needs no argument table.
 kernel void idle() {}
 

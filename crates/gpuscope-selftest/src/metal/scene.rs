@@ -17,6 +17,7 @@ pub struct Scene {
     pub queue: Retained<Object<dyn MTLCommandQueue>>,
     pub values: Retained<Object<dyn MTLBuffer>>,
     pub idle: Retained<Object<dyn MTLComputePipelineState>>,
+    pub advance: Retained<Object<dyn MTLComputePipelineState>>,
     spin: Retained<Object<dyn MTLComputePipelineState>>,
     shade: Retained<Object<dyn MTLRenderPipelineState>>,
     target: Retained<Object<dyn MTLTexture>>,
@@ -58,6 +59,7 @@ impl Scene {
                 .newBufferWithLength_options(4 * THREADS as usize, MTLResourceOptions::StorageModePrivate)
                 .context("no buffer")?,
             idle: kernel("idle")?,
+            advance: kernel("advance")?,
             spin: kernel("spin")?,
             shade: described(device.newRenderPipelineStateWithDescriptor_error(&pipeline))?,
             target: device.newTextureWithDescriptor(&texture).context("no texture")?,

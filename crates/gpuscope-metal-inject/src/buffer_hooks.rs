@@ -1,0 +1,242 @@
+//! Hooks on classic command buffers: their encoders, names, presents and commit.
+
+use std::sync::Arc;
+
+use gpuscope::backend::injected::guard;
+use gpuscope::clock::CpuTime;
+use gpuscope::counters::SamplingPoint;
+use gpuscope_metal::{Attachments, Journal, Opened, PassDescriptor, on_completion};
+use objc2::rc::Retained;
+use objc2::runtime::AnyClass;
+use objc2::{ClassType, Message, msg_send};
+use objc2_metal::*;
+use parking_lot::Mutex;
+
+use crate::buffers::{self, Buffer, SharedBuffer};
+use crate::encoders::{Api, Encoder, PER_DISPATCH, Role, Timing};
+use crate::presents::{self, Handler};
+use crate::profilers::{note, profiler};
+use crate::runtime::{Id, autorelease, follow, hooks, id, own_work, retained, typed};
+use crate::split::HeldCalls;
+use crate::{Object, compute_hooks, encoder_hooks};
+
+type CommandBuffer = Object<dyn MTLCommandBuffer>;
+
+pub fn adopt(raw: Id) {
+    // SAFETY: a queue has just returned it.
+    let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
+    let Some(journal) = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands)) else {
+        // An earlier command buffer may have had this address.
+        buffers::remove(raw);
+        return;
+    };
+    follow(raw, HOOKS);
+    let buffer = Arc::new(Mutex::new(Buffer { journal: Some(journal), ..Buffer::default() }));
+    buffers::insert(raw, &buffer);
+    on_completion(commands, move |_| _ = &buffer);
+}
+
+fn before_commit(commands: Id) {
+    let Some(buffer) = buffers::remove(commands) else { return };
+    let mut buffer = buffer.lock();
+    let Some(journal) = buffer.journal.take() else { return };
+    journal.finish(buffer.names.whole_label().map(|label| &**label), false);
+    let committed = *buffer.committed.get_or_init(CpuTime::now);
+    if buffer.presents {
+        presents::end_frame_at(committed);
+    }
+}
+
+/// A pass whose encoder is about to be made.
+struct Prepared<D> {
+    buffer: SharedBuffer,
+    opened: Opened,
+    /// Our own, with our attachments on it. Absent if the program's call is made as it came.
+    descriptor: Option<(Retained<D>, Attachments)>,
+}
+
+/// `make_descriptor` gives one that is ours to change.
+fn prepare<D: PassDescriptor>(
+    commands: Id,
+    role: Role,
+    make_descriptor: impl FnOnce() -> Option<Retained<D>>,
+) -> Option<Prepared<D>> {
+    let buffer = buffers::find(commands)?;
+    let mut locked = buffer.lock();
+    locked.names.add_work(None);
+    let journal = locked.journal.as_mut()?;
+    let opened = journal.open(D::KIND, journal.label(role.name()));
+    let mut descriptor = None;
+    if journal.can_sample(SamplingPoint::Stage)
+        && let Some(own) = make_descriptor()
+    {
+        let attachments = journal.attach(opened, &*own);
+        descriptor = attachments.any().then_some((own, attachments));
+    }
+    drop(locked);
+    Some(Prepared { buffer, opened, descriptor })
+}
+
+/// How the dispatches of a compute encoder can be timed. `descriptor` is ours, if the pass is sampled through it.
+fn dispatch_timing(journal: &Journal, opened: Opened, commands: Id, descriptor: Option<Id>) -> Timing {
+    // SAFETY: a compute encoder has just been made from this command buffer and descriptor.
+    let (commands, descriptor) = unsafe {
+        (typed::<CommandBuffer>(commands), descriptor.and_then(|own| typed::<MTLComputePassDescriptor>(own)))
+    };
+    // A program's own samples could not span several encoders and leave room for ours.
+    let program_samples = match descriptor {
+        Some(descriptor) => journal.has_attachments(descriptor),
+        None => journal.is_sampled_by_program(opened),
+    };
+    if program_samples {
+        note(
+            "Some encoders were timed whole, because the program samples them itself and splitting would disturb that.",
+        );
+        return Timing::Whole;
+    }
+    if let (Some(commands), Some(descriptor)) = (commands, descriptor) {
+        let (commands, descriptor) = (commands.retain(), descriptor.retain());
+        return Timing::Split(HeldCalls { calls: Vec::new(), commands, descriptor, hook: compute_hooks::hook });
+    }
+    if journal.can_sample(SamplingPoint::Dispatch) {
+        return Timing::InPlace;
+    }
+    note("Some dispatches were not timed one by one: the device cannot sample them, or no slot was free.");
+    Timing::Whole
+}
+
+fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared: Prepared<D>) {
+    let Prepared { buffer, opened, descriptor } = prepared;
+    if let Some((descriptor, attachments)) = &descriptor {
+        attachments.remove_from(&**descriptor);
+    }
+    if raw.is_null() {
+        return;
+    }
+    let mut timing = Timing::Whole;
+    if role == Role::Compute && *PER_DISPATCH {
+        compute_hooks::hook(raw);
+        if let Some(journal) = &buffer.lock().journal {
+            timing = dispatch_timing(journal, opened, commands, descriptor.as_ref().map(|(own, _)| id(&**own)));
+        }
+    } else {
+        encoder_hooks::hook(raw);
+    }
+    Encoder::begin(raw, buffer, Api::Classic, role, opened, timing);
+}
+
+/// Makes an encoder from a descriptor with our attachments on it, or else by `as_asked`. The caller owns the result.
+fn open<D: PassDescriptor>(
+    commands: Id,
+    role: Role,
+    make_descriptor: impl FnOnce() -> Option<Retained<D>>,
+    from_descriptor: impl FnOnce(&D) -> Id,
+    as_asked: impl FnOnce() -> Id,
+) -> Id {
+    retained(|| {
+        let Some(prepared) = guard(|| prepare(commands, role, make_descriptor)).flatten() else { return as_asked() };
+        let encoder = match &prepared.descriptor {
+            Some((descriptor, _)) => from_descriptor(descriptor),
+            None => as_asked(),
+        };
+        guard(|| adopt_encoder(encoder, commands, role, prepared));
+        encoder
+    })
+}
+
+/// For a call that has the program's descriptor.
+fn described<D: PassDescriptor>(commands: Id, role: Role, descriptor: Id, original: impl Fn(Id) -> Id) -> Id {
+    // SAFETY: the program's descriptor is nil or a `D`, and `copy` gives another.
+    let copy = || unsafe { msg_send![descriptor.as_ref()?, copy] };
+    open::<D>(commands, role, copy, |copy| original(id(copy)), || original(descriptor))
+}
+
+/// For a call that has no descriptor.
+fn plain<D: PassDescriptor + ClassType>(
+    commands: Id,
+    role: Role,
+    configure: impl FnOnce(&D),
+    original: impl FnOnce() -> Id,
+) -> Id {
+    let new = || {
+        // Some encoders are older than their descriptors, so the class may be missing.
+        let class = AnyClass::get(&std::ffi::CString::new(D::NAME).ok()?)?;
+        // SAFETY: `new` on this class gives a `D`.
+        let descriptor: Option<Retained<D>> = unsafe { msg_send![class, new] };
+        descriptor.inspect(|descriptor| configure(descriptor))
+    };
+    let encoder = |descriptor: &D| {
+        // SAFETY: the receiver is a command buffer.
+        let made = unsafe { typed(commands) }.and_then(|commands| descriptor.encoder(commands));
+        made.map_or(std::ptr::null_mut(), |made| Retained::autorelease_ptr(made).cast())
+    };
+    open(commands, role, new, encoder, original)
+}
+
+hooks! {
+    HOOKS, this original;
+    c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLRenderPassDescriptor>(this, Role::Render, pass, |pass| original(this, pass)) => autorelease;
+    c"parallelRenderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLRenderPassDescriptor>(this, Role::ParallelRender, pass, |pass| original(this, pass))
+        => autorelease;
+    c"computeCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLComputePassDescriptor>(this, Role::Compute, pass, |pass| original(this, pass)) => autorelease;
+    c"blitCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLBlitPassDescriptor>(this, Role::Blit, pass, |pass| original(this, pass)) => autorelease;
+    c"resourceStateCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLResourceStatePassDescriptor>(this, Role::ResourceState, pass, |pass| original(this, pass))
+        => autorelease;
+    c"accelerationStructureCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        described::<MTLAccelerationStructurePassDescriptor>(this, Role::Acceleration, pass, |pass| original(this, pass))
+        => autorelease;
+
+    c"computeCommandEncoder"() -> Id =
+        plain::<MTLComputePassDescriptor>(this, Role::Compute, |_| (), || original(this)) => autorelease;
+    c"computeCommandEncoderWithDispatchType:"(kind: MTLDispatchType) -> Id = {
+        let configure = |pass: &MTLComputePassDescriptor| pass.setDispatchType(kind);
+        plain(this, Role::Compute, configure, || original(this, kind))
+    } => autorelease;
+    c"blitCommandEncoder"() -> Id =
+        plain::<MTLBlitPassDescriptor>(this, Role::Blit, |_| (), || original(this)) => autorelease;
+    c"resourceStateCommandEncoder"() -> Id =
+        plain::<MTLResourceStatePassDescriptor>(this, Role::ResourceState, |_| (), || original(this)) => autorelease;
+    c"accelerationStructureCommandEncoder"() -> Id =
+        plain::<MTLAccelerationStructurePassDescriptor>(this, Role::Acceleration, |_| (), || original(this))
+        => autorelease;
+
+    c"setLabel:"(label: Id) = {
+        original(this, label);
+        buffers::set_label(this, label);
+    };
+    c"pushDebugGroup:"(name: Id) = {
+        original(this, name);
+        buffers::push_group(this, name);
+    };
+    c"popDebugGroup"() = {
+        original(this);
+        buffers::pop_group(this);
+    };
+
+    c"presentDrawable:"(drawable: Id) = {
+        presents::mark_buffer(this);
+        original(this, drawable)
+    };
+    c"presentDrawable:atTime:"(drawable: Id, time: f64) = {
+        presents::mark_buffer(this);
+        original(this, drawable, time)
+    };
+    c"presentDrawable:afterMinimumDuration:"(drawable: Id, duration: f64) = {
+        presents::mark_buffer(this);
+        original(this, drawable, duration)
+    };
+    c"addScheduledHandler:"(handler: *mut Handler) =
+        presents::add_handler(this, handler, |handler| original(this, handler));
+    c"addCompletedHandler:"(handler: *mut Handler) =
+        presents::add_handler(this, handler, |handler| original(this, handler));
+
+    c"commit"() = {
+        own_work(|| before_commit(this));
+        original(this)
+    };
+}

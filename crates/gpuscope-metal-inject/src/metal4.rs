@@ -1,0 +1,205 @@
+//! Hooks on Metal 4's command buffers and queues. Passes are timed through counter heaps, and results are read when a
+//! commit's feedback comes.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use gpuscope::Kind;
+use gpuscope::backend::injected::guard;
+use gpuscope_metal::{Completion, Opened, Tag, on_feedback};
+use objc2::Message;
+use objc2::rc::Retained;
+use objc2_metal::{MTL4CommandBuffer, MTL4CommandQueue, MTL4CommitOptions};
+use parking_lot::Mutex;
+
+use crate::buffers::{self, Buffer, SharedBuffer};
+use crate::encoders::{Api, Encoder, PER_DISPATCH, Role, Timing};
+use crate::names::Names;
+use crate::profilers::{note, profiler};
+use crate::runtime::{Id, autorelease, follow, hooks, id, inspect, label_of, own_work, retained, typed};
+use crate::{Object, encoder_hooks};
+
+type CommandBuffer = Object<dyn MTL4CommandBuffer>;
+
+/// On a command buffer, which is begun again for each use.
+static BUFFER: Tag<Mutex<Buffer>> = Tag::new();
+/// On commit options.
+static COMMITS: Tag<Mutex<Commits>> = Tag::new();
+
+pub fn hook_device(device: Id) {
+    follow(device, DEVICE);
+}
+
+hooks! {
+    DEVICE, this original;
+    c"newCommandBuffer"() -> Id = inspect(original(this), |commands| follow(commands, COMMAND_BUFFER));
+}
+
+fn begin(raw: Id) {
+    // SAFETY: the receiver is a Metal 4 command buffer.
+    let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
+    let journal = profiler(&commands.device()).map(|profiler| profiler.follow4());
+    let mut fresh = Buffer { journal, ..Buffer::default() };
+    fresh.names.set_label(label_of(raw));
+    let buffer = BUFFER.get_or_insert(commands, Mutex::default());
+    *buffer.lock() = fresh;
+    buffers::insert(raw, &buffer);
+}
+
+/// A pass whose encoder is about to be made.
+struct Prepared {
+    commands: Retained<CommandBuffer>,
+    buffer: SharedBuffer,
+    opened: Opened,
+    timing: Timing,
+}
+
+fn prepare(raw: Id, role: Role, render_options: usize) -> Option<Prepared> {
+    // SAFETY: the receiver is a Metal 4 command buffer.
+    let commands = unsafe { typed::<CommandBuffer>(raw) }?;
+    let buffer = buffers::find(raw)?;
+    let mut locked = buffer.lock();
+    locked.names.add_work(None);
+    locked.has_unsampled_pass |= render_options != 0;
+    let journal = locked.journal.as_mut()?;
+    let kind = if role == Role::Render { Kind::Render } else { Kind::Compute };
+    let opened = journal.open(kind, journal.label(role.name()));
+    let mut timing = Timing::Whole;
+    if role == Role::Compute && *PER_DISPATCH {
+        timing = Timing::InPlace;
+    } else if render_options == 0 {
+        journal.write_start(opened, commands);
+    } else {
+        note(
+            "Render passes that are suspended or resumed were not timed, since nothing may stand between their parts.",
+        );
+    }
+    drop(locked);
+    Some(Prepared { commands: commands.retain(), buffer, opened, timing })
+}
+
+/// The caller owns the result.
+fn open(commands: Id, role: Role, render_options: usize, make: impl FnOnce() -> Id) -> Id {
+    retained(|| {
+        let prepared = guard(|| prepare(commands, role, render_options)).flatten();
+        inspect(make(), |encoder| {
+            if let Some(Prepared { commands, buffer, opened, timing }) = prepared {
+                encoder_hooks::hook(encoder);
+                Encoder::begin(encoder, buffer, Api::Metal4(commands), role, opened, timing);
+            }
+        })
+    })
+}
+
+hooks! {
+    COMMAND_BUFFER, this original;
+    c"beginCommandBufferWithAllocator:"(allocator: Id) = {
+        original(this, allocator);
+        own_work(|| begin(this));
+    };
+    c"beginCommandBufferWithAllocator:options:"(allocator: Id, options: Id) = {
+        original(this, allocator, options);
+        own_work(|| begin(this));
+    };
+    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, 0, || original(this)) => autorelease;
+    c"machineLearningCommandEncoder"() -> Id = open(this, Role::MachineLearning, 0, || original(this)) => autorelease;
+    c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        open(this, Role::Render, 0, || original(this, pass)) => autorelease;
+    c"renderCommandEncoderWithDescriptor:options:"(pass: Id, options: usize) -> Id =
+        open(this, Role::Render, options, || original(this, pass, options)) => autorelease;
+    c"setLabel:"(label: Id) = {
+        original(this, label);
+        buffers::set_label(this, label);
+    };
+    c"pushDebugGroup:"(name: Id) = {
+        original(this, name);
+        buffers::push_group(this, name);
+    };
+    c"popDebugGroup"() = {
+        original(this);
+        buffers::pop_group(this);
+    };
+}
+
+/// The commits that were made with one options object. Metal does not say whether a handler is called for each of
+/// them or only for the next, so this is right either way, and handlers do not pile up.
+#[derive(Default)]
+struct Commits {
+    made: u64,
+    pending: BTreeMap<u64, Vec<Completion>>,
+    handlers_persist: bool,
+}
+
+fn await_feedback(options: &MTL4CommitOptions, completions: Vec<Completion>) {
+    let shared = COMMITS.get_or_insert(options, Mutex::default());
+    let mut commits = shared.lock();
+    let first = commits.made;
+    commits.made += 1;
+    commits.pending.insert(first, completions);
+    if commits.handlers_persist {
+        return;
+    }
+    drop(commits);
+    let next = AtomicU64::new(first);
+    on_feedback(options, move |feedback| {
+        let number = next.fetch_add(1, Relaxed);
+        let mut commits = shared.lock();
+        commits.handlers_persist |= number > first;
+        let completions = commits.pending.remove(&number);
+        drop(commits);
+        for completion in completions.unwrap_or_default() {
+            completion.complete(feedback);
+        }
+    });
+}
+
+/// Ends the records of a commit's command buffers.
+fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Completion> {
+    let mut completions = Vec::new();
+    let mut labels = Names::default();
+    let mut needs_own_span = false;
+    for commands in committed {
+        let Some(buffer) = buffers::remove(*commands) else { continue };
+        let mut buffer = buffer.lock();
+        let Some(mut journal) = buffer.journal.take() else { continue };
+        let label = buffer.names.whole_label();
+        completions.push(journal.commit_to(id(queue).addr(), committed.len()));
+        journal.finish(label.map(|label| &**label), false);
+        labels.add_work(label);
+        needs_own_span |= buffer.has_unsampled_pass && committed.len() > 1;
+    }
+    // Command buffers that share a commit are timed by their passes. Where that fails, the commit's time remains.
+    if needs_own_span && let Some(profiler) = profiler(&queue.device()) {
+        let mut journal = profiler.follow4();
+        completions.push(journal.commit_to(id(queue).addr(), 1));
+        journal.finish(Some(&labels.derived("commit", "command buffers")), false);
+    }
+    completions
+}
+
+/// Returns the options to commit with: the program's, or new ones if it gave none.
+fn before_commit(queue: Id, first: *const Id, count: usize, options: Id) -> Option<Retained<MTL4CommitOptions>> {
+    // SAFETY: the receiver is a Metal 4 queue, and the argument is nil or commit options.
+    let (queue, options) = unsafe { (typed(queue)?, typed::<MTL4CommitOptions>(options)) };
+    // SAFETY: the program's array holds `count` command buffers.
+    let committed = if first.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(first, count) } };
+    let options = options.map_or_else(MTL4CommitOptions::new, Message::retain);
+    await_feedback(&options, finish(queue, committed));
+    Some(options)
+}
+
+hooks! {
+    pub QUEUE, this original;
+    c"commit:count:"(buffers: *const Id, count: usize) = {
+        match own_work(|| before_commit(this, buffers, count, std::ptr::null_mut())).flatten() {
+            // SAFETY: this is the program's own call, with options that only add a handler.
+            Some(options) => unsafe { objc2::msg_send![this, commit: buffers, count: count, options: &*options] },
+            None => original(this, buffers, count),
+        }
+    };
+    c"commit:count:options:"(buffers: *const Id, count: usize, options: Id) = {
+        let own = own_work(|| before_commit(this, buffers, count, options)).flatten();
+        original(this, buffers, count, own.as_deref().map_or(options, id))
+    };
+}

@@ -1,0 +1,69 @@
+//! Ends a frame at each present.
+
+use std::cell::Cell;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
+
+use block2::{Block, RcBlock};
+use gpuscope::backend::Injected;
+use gpuscope::backend::injected::guard;
+use gpuscope::clock::CpuTime;
+
+use crate::buffers;
+use crate::runtime::{Id, Restore, follow_class, hooks};
+
+pub type Handler = Block<dyn Fn(Id)>;
+
+/// Command buffers present through their drawables too, which must not count twice.
+static BUFFERS_PRESENT: AtomicBool = AtomicBool::new(false);
+
+thread_local! {
+    /// When the command buffer was committed whose handler this thread is running.
+    static HANDLED_COMMIT: Cell<Option<CpuTime>> = const { Cell::new(None) };
+}
+
+/// A program can present without a command buffer.
+pub fn hook_drawables() {
+    follow_class(c"CAMetalDrawable", DRAWABLE);
+}
+
+/// Notes that a command buffer ends its frame when it is committed.
+pub fn mark_buffer(commands: Id) {
+    BUFFERS_PRESENT.store(true, Relaxed);
+    buffers::edit(commands, |buffer| buffer.presents = true);
+}
+
+pub fn end_frame_at(time: CpuTime) {
+    if let Some(session) = Injected::session() {
+        session.recorder().end_frame_at(time);
+    }
+}
+
+/// Gives `add` a handler that runs the program's. If that presents, as MoltenVK's and Unity's do, the frame ends where
+/// the command buffer was committed: by now the next frame's work may be committed too.
+pub fn add_handler(commands: Id, handler: *mut Handler, add: impl FnOnce(*mut Handler)) {
+    let committed: Option<Arc<OnceLock<CpuTime>>> = buffers::edit(commands, |buffer| buffer.committed.clone());
+    // SAFETY: the program's handler is nil or a block that takes a command buffer.
+    let (Some(committed), Some(own)) = (committed, unsafe { handler.as_ref() }) else { return add(handler) };
+    let own = own.copy();
+    let wrapper = RcBlock::new(move |commands: Id| {
+        let _restore = Restore::set(&HANDLED_COMMIT, committed.get().copied());
+        own.call((commands,));
+    });
+    add(RcBlock::as_ptr(&wrapper));
+}
+
+fn after_present(present: impl FnOnce()) {
+    present();
+    if !BUFFERS_PRESENT.load(Relaxed) {
+        guard(|| end_frame_at(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now)));
+    }
+}
+
+hooks! {
+    DRAWABLE, this original;
+    c"present"() = after_present(|| original(this));
+    c"presentAtTime:"(time: f64) = after_present(|| original(this, time));
+    c"presentAfterMinimumDuration:"(duration: f64) = after_present(|| original(this, duration));
+}

@@ -1,0 +1,45 @@
+//! One profiler for each device that the program uses.
+
+use gpuscope::backend::Injected;
+use gpuscope::backend::injected::finish_at_exit;
+use gpuscope_metal::Profiler;
+use objc2_metal::MTLDevice;
+use parking_lot::RwLock;
+
+use crate::Object;
+
+struct Known {
+    process: u32,
+    /// Wrappers around a device share it.
+    registry_id: u64,
+    profiler: &'static Profiler,
+}
+
+static KNOWN: RwLock<Vec<Known>> = RwLock::new(Vec::new());
+
+/// Made when the device is first used, so that devices which are only listed are left alone.
+pub fn profiler(device: &Object<dyn MTLDevice>) -> Option<&'static Profiler> {
+    let (process, registry_id) = (std::process::id(), device.registryID());
+    let find = |all: &[Known]| {
+        all.iter()
+            .find(|known| known.process == process && known.registry_id == registry_id)
+            .map(|known| known.profiler)
+    };
+    if let Some(profiler) = find(&KNOWN.read()) {
+        return Some(profiler);
+    }
+    let mut all = KNOWN.write();
+    if find(&all).is_none() {
+        let profiler = Box::leak(Box::new(Profiler::new(Injected::session()?, device)));
+        all.push(Known { process, registry_id, profiler });
+        finish_at_exit();
+    }
+    find(&all)
+}
+
+/// Tells the user, once, why something is not measured.
+pub fn note(sentence: &str) {
+    if let Some(session) = Injected::session() {
+        session.recorder().note(sentence);
+    }
+}

@@ -1,0 +1,37 @@
+//! Completion handlers.
+
+use std::ptr::NonNull;
+
+use block2::RcBlock;
+use gpuscope::backend::injected::guard;
+use objc2::rc::autoreleasepool;
+use objc2_metal::{MTLCommandBuffer, MTLCommandBufferStatus};
+
+use crate::{Error, Object};
+
+/// Runs `action` when the command buffer completes. The buffer must not be committed yet.
+pub fn on_completion(
+    commands: &Object<dyn MTLCommandBuffer>,
+    action: impl Fn(&Object<dyn MTLCommandBuffer>) + 'static,
+) {
+    let block = RcBlock::new(move |commands: NonNull<Object<dyn MTLCommandBuffer>>| {
+        // SAFETY: Metal passes the live command buffer.
+        guard(|| autoreleasepool(|_| action(unsafe { commands.as_ref() })));
+    });
+    // SAFETY: Metal copies the block, and what it holds may be used and dropped on any thread.
+    unsafe { commands.addCompletedHandler(RcBlock::as_ptr(&block)) };
+}
+
+pub(crate) fn check_completed(commands: &Object<dyn MTLCommandBuffer>) -> Result<(), Error> {
+    match commands.status() {
+        MTLCommandBufferStatus::Completed => Ok(()),
+        MTLCommandBufferStatus::Error => Err(Error::CommandBufferFailed(
+            commands.error().map(|error| error.localizedDescription().to_string()).unwrap_or_default(),
+        )),
+        _ => Err(Error::NotCompleted),
+    }
+}
+
+pub(crate) fn is_committed(commands: &Object<dyn MTLCommandBuffer>) -> bool {
+    commands.status() >= MTLCommandBufferStatus::Committed
+}

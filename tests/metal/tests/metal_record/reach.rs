@@ -1,0 +1,125 @@
+//! The programs that `record` can get into, and what it says where it cannot.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+
+use gpuscope::Kind::{CommandBuffer, Compute, Render};
+use gpuscope::{Method, Status};
+use gpuscope_metal_tests::recorded::*;
+use gpuscope_metal_tests::*;
+use gpuscope_test_support::{Scratch, assert_census, measured, run};
+
+fn script(scratch: &Scratch, name: &str, text: &str) -> PathBuf {
+    let path = scratch.beside(name);
+    std::fs::write(&path, text).unwrap();
+    std::fs::set_permissions(&path, PermissionsExt::from_mode(0o755)).unwrap();
+    path
+}
+
+fn search_path(scratch: &Scratch) -> std::ffi::OsString {
+    std::env::join_paths([scratch.folder.path(), "/usr/bin".as_ref()]).unwrap()
+}
+
+/// Linux loads the library into a shell too, so this one takes back the mark that it left.
+const UNREACHED: &str = "#!/bin/sh\n: > \"$GPUSCOPE_LOADED\"\n";
+
+#[test]
+fn record_names_the_likely_cause_when_it_sees_nothing() {
+    let scratch = Scratch::default();
+    run(scratch.record(&[]).arg("true")).exits(0).says("nothing asked for a Metal device");
+    let launcher = script(&scratch, "launcher", UNREACHED);
+    let record = || run(scratch.record(&[]).arg(&launcher).env("PATH", search_path(&scratch))).exits(0);
+    record().says("/bin/sh is protected by the system").says("Record the real program");
+    script(&scratch, "codesign", "#!/bin/sh\necho 'CodeDirectory v=20500 flags=0x10000(runtime) hashes=1' >&2\n");
+    record().says("hardened runtime").says("allow-dyld-environment-variables");
+    script(&scratch, "codesign", "#!/bin/sh\necho '[Key] com.apple.security.app-sandbox'\n");
+    record().says("runs in the App Sandbox");
+}
+
+#[test]
+fn a_sandboxed_program_records_through_its_descriptors() {
+    let scratch = Scratch::default();
+    run(scratch.record(&[]).args(["env", "STANDIN_SANDBOX=1"]).arg(client("no_cleanup"))).exits(0);
+    assert_census(&scratch.spans(), Compute, &[("step", 5)]);
+    assert!(scratch.capture().health().is_complete());
+}
+
+#[test]
+fn a_launcher_may_close_the_descriptors_or_use_their_numbers() {
+    let scratch = Scratch::default();
+    let own_file = scratch.beside("the program's file");
+    let launch = |redirection: &str, variable: &str| {
+        let text = format!("eval \"exec ${{GPUSCOPE_CAPTURE_DESCRIPTOR%%:*}}{redirection}\"; {variable} exec \"$0\"");
+        run(scratch.record(&[]).args(["bash", "-c", &text]).arg(client("no_cleanup")).arg(&own_file)).exits(0)
+    };
+    launch(">\\\"\\$1\\\"", "");
+    assert_census(&scratch.spans(), Compute, &[("step", 5)]);
+    assert_eq!(std::fs::read(&own_file).unwrap(), b"");
+    launch(">&-", "STANDIN_SANDBOX=1").says("a sandbox keeps it from opening");
+}
+
+#[test]
+fn a_bundle_runs_the_executable_that_it_names() {
+    let scratch = Scratch::default();
+    let bundle = scratch.beside("My Game.app");
+    std::fs::create_dir_all(bundle.join("Contents/MacOS")).unwrap();
+    let record = || run(scratch.record(&[]).arg(bundle.join("")));
+    record().exits(2).says("Info.plist").says("Name the program itself");
+    let list =
+        "<?xml version=\"1.0\"?><plist><dict><key>CFBundleExecutable</key><string>R&amp;D</string></dict></plist>";
+    std::fs::write(bundle.join("Contents/Info.plist"), list).unwrap();
+    record().exits(2).says("R&D is missing");
+    std::os::unix::fs::symlink(client("no_cleanup"), bundle.join("Contents/MacOS/R&D")).unwrap();
+    record().exits(0);
+    assert_census(&scratch.spans(), Compute, &[("step", 5)]);
+}
+
+#[test]
+fn a_displays_device_is_seen() {
+    assert_eq!(measured(&record("apple", &[], &["acceleration"]).spans, Compute).len(), 3);
+}
+
+#[test]
+fn metal4_command_buffers_and_passes_are_timed() {
+    let recorded = record("apple", &[], &["metal4"]);
+    let names = ["command buffer", "metal4 0", "metal4 1", "metal4 2"];
+    assert_census(&recorded.spans, CommandBuffer, &names.map(|name| (name, 1)));
+    assert_census(&recorded.spans, Compute, &[("classic", 1), ("metal4 compute", 3)]);
+    let entries = parse_truth(&recorded.log, "encoder");
+    for (span, entry) in measured(&recorded.spans, Compute).into_iter().zip(&entries).skip(1) {
+        assert_eq!(span.method, Some(Method::CounterHeap));
+        assert_true_times(span, entry);
+    }
+}
+
+#[test]
+fn metal4_command_buffers_that_share_a_commit_have_their_own_times() {
+    let recorded = record("apple", &[], &["metal4_commits"]);
+    let spans = &recorded.spans;
+    assert_census(spans, Compute, &[("large", 5), ("small", 5)]);
+    assert_census(spans, Render, &[("whole", 1), ("first half [unsupported]", 1), ("second half [unsupported]", 1)]);
+    let entries = parse_truth(&recorded.log, "command_buffer");
+    assert_eq!(entries.len(), 13);
+    for entry in &entries[..11] {
+        let span = measured(spans, CommandBuffer).into_iter().find(|span| entry["label"] == span.name).unwrap();
+        assert_true_times(span, entry);
+    }
+    let commit = spans.iter().find(|span| span.name == "resumes + suspends").unwrap();
+    assert_true_times(
+        commit,
+        &serde_json::json!({"start_ns": entries[11]["start_ns"], "end_ns": entries[12]["end_ns"]}),
+    );
+    assert!(spans.iter().all(|span| span.status != Status::Incomplete));
+    recorded.ran.says("suspended or resumed");
+}
+
+#[test]
+fn metal4_dispatches_are_timed_in_place() {
+    let recorded = record("apple", &["--per-dispatch"], &["metal4_commits"]);
+    let paths = ["large/reduce", "large/scan", "small/reduce", "small/scan"];
+    assert_census(&recorded.spans, Compute, &paths.map(|path| (path, 5)));
+    for (span, entry) in measured(&recorded.spans, Compute).into_iter().zip(parse_truth(&recorded.log, "dispatch")) {
+        assert_eq!(entry["function"], span.name);
+        assert_true_times(span, &entry);
+    }
+}
