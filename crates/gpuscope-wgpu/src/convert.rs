@@ -7,7 +7,7 @@ use super::wgpu;
 /// Where the pairs come from, and how to read one. It must not outlive its device.
 pub(super) type Pairs = (&'static str, Box<dyn Fn() -> Option<ClockPair> + Send + Sync>);
 
-#[cfg(any(target_os = "linux", target_os = "android", target_os = "windows"))]
+#[cfg(all(any(target_os = "linux", target_os = "android", target_os = "windows"), not(gpuscope_standin)))]
 pub(super) fn pairs(device: &wgpu::Device) -> Option<Pairs> {
     // SAFETY: nothing is destroyed or changed through the raw handles, and the profiler keeps the device alive.
     unsafe {
@@ -26,7 +26,7 @@ pub(super) fn pairs(device: &wgpu::Device) -> Option<Pairs> {
     }
 }
 
-#[cfg(target_vendor = "apple")]
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
 pub(super) fn pairs(device: &wgpu::Device) -> Option<Pairs> {
     // SAFETY: nothing is destroyed or changed through the raw device.
     let counters = gpuscope_metal::Counters::of(unsafe { device.as_hal::<wgpu::hal::api::Metal>() }?.raw_device());
@@ -39,7 +39,7 @@ pub(super) fn pairs(_: &wgpu::Device) -> Option<Pairs> {
 }
 
 /// `None` wherever the plain call should be made, also so that it reports a bad request in its own words.
-#[cfg(any(target_os = "linux", target_os = "android", target_os = "windows"))]
+#[cfg(all(any(target_os = "linux", target_os = "android", target_os = "windows"), not(gpuscope_standin)))]
 pub(super) fn open_calibrated(
     adapter: &wgpu::Adapter,
     descriptor: &wgpu::DeviceDescriptor<'_>,
@@ -58,7 +58,7 @@ pub(super) fn open_calibrated(
     }
 }
 
-#[cfg(not(any(target_os = "linux", target_os = "android", target_os = "windows")))]
+#[cfg(any(not(any(target_os = "linux", target_os = "android", target_os = "windows")), gpuscope_standin))]
 pub(super) fn open_calibrated(
     _: &wgpu::Adapter,
     _: &wgpu::DeviceDescriptor<'_>,
@@ -67,7 +67,7 @@ pub(super) fn open_calibrated(
 }
 
 /// When Metal refuses a sample buffer, wgpu takes the whole device for lost. So Metal is asked first.
-#[cfg(target_vendor = "apple")]
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
 pub(super) fn has_room_for_query_set(device: &wgpu::Device) -> bool {
     use gpuscope_metal::{Counters, SampleBuffer, Timestamp};
     // SAFETY: nothing is destroyed or changed through the raw device.
@@ -82,7 +82,7 @@ pub(super) fn has_room_for_query_set(device: &wgpu::Device) -> bool {
     })
 }
 
-#[cfg(not(target_vendor = "apple"))]
+#[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub(super) fn has_room_for_query_set(_: &wgpu::Device) -> bool {
     true
 }
