@@ -26,3 +26,17 @@ void _Block_release(const void *source) {
     if (block->flags & BlockHasCopyDispose) block->descriptor->dispose(block);
     free(block);
 }
+
+// Clang's copy and dispose helpers call these for each captured object or block.
+enum { FieldIsObject = 3, FieldIsBlock = 7 };
+
+void _Block_object_assign(void *destination, const void *field, int kind) {
+    REQUIRE(kind == FieldIsObject || kind == FieldIsBlock, "copying a block with a __block variable is not modelled");
+    *(void **)destination = kind == FieldIsBlock ? _Block_copy(field) : [(id)field retain];
+}
+
+// A __block variable is also disposed of when its scope ends. It was never copied, so there is nothing to do.
+void _Block_object_dispose(const void *field, int kind) {
+    if (kind == FieldIsBlock) _Block_release(field);
+    if (kind == FieldIsObject) [(id)field release];
+}

@@ -91,6 +91,7 @@ enum { TextureSlot, ResolveTextureSlot };
 @interface MTLTextureDescriptor : StandinDescriptor {
 @public
     NSUInteger textureType, pixelFormat, width, height, usage, storageMode, hazardTrackingMode;
+    NSUInteger mipmapLevelCount;
 }
 @end
 

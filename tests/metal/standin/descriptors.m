@@ -1,4 +1,4 @@
-// The descriptor base class and the descriptors of everything but passes.
+// The descriptor base class and the descriptors of everything but passes and pipelines.
 #import "descriptors.h"
 
 static id copy_or_retain(id object) {
@@ -59,7 +59,7 @@ VALUE_PROPERTY(NSUInteger, errorOptions, setErrorOptions)
 - (id)init {
     self = [super init];
     textureType = 2;
-    width = height = usage = 1;
+    width = height = usage = mipmapLevelCount = 1;
     return self;
 }
 + (id)texture2DDescriptorWithPixelFormat:(NSUInteger)format
@@ -76,6 +76,7 @@ VALUE_PROPERTY(NSUInteger, textureType, setTextureType)
 VALUE_PROPERTY(NSUInteger, pixelFormat, setPixelFormat)
 VALUE_PROPERTY(NSUInteger, width, setWidth)
 VALUE_PROPERTY(NSUInteger, height, setHeight)
+VALUE_PROPERTY(NSUInteger, mipmapLevelCount, setMipmapLevelCount)
 VALUE_PROPERTY(NSUInteger, usage, setUsage)
 VALUE_PROPERTY(NSUInteger, storageMode, setStorageMode)
 VALUE_PROPERTY(NSUInteger, hazardTrackingMode, setHazardTrackingMode)
@@ -93,39 +94,11 @@ VALUE_PROPERTY(NSUInteger, storageMode, setStorageMode)
 VALUE_PROPERTY(NSUInteger, hazardTrackingMode, setHazardTrackingMode)
 @end
 
-@interface MTLComputePipelineDescriptor : StandinDescriptor
-@end
-@implementation MTLComputePipelineDescriptor
-HELD_PROPERTY(label, setLabel, LabelSlot)
-HELD_PROPERTY(computeFunction, setComputeFunction, FunctionSlot)
-@end
-
-@interface MTLRenderPipelineColorAttachmentDescriptor : StandinDescriptor {
-    NSUInteger pixelFormat;
-}
-@end
-@implementation MTLRenderPipelineColorAttachmentDescriptor
-VALUE_PROPERTY(NSUInteger, pixelFormat, setPixelFormat)
-@end
-DESCRIPTOR_ARRAY(MTLRenderPipelineColorAttachmentDescriptor, ColorAttachmentCount)
-
-@interface MTLRenderPipelineDescriptor : StandinDescriptor
-@end
-@implementation MTLRenderPipelineDescriptor
-HELD_PROPERTY(label, setLabel, LabelSlot)
-HELD_PROPERTY(vertexFunction, setVertexFunction, FunctionSlot)
-HELD_PROPERTY(fragmentFunction, setFragmentFunction, FragmentFunctionSlot)
-- (id)colorAttachments {
-    return [self childInSlot:PipelineColorsSlot ofClass:[MTLRenderPipelineColorAttachmentDescriptorArray class]];
-}
-@end
-
 // These can be made and passed; nothing in them affects the simulation.
 #define OPAQUE_DESCRIPTOR(Name)           \
     @interface Name : StandinDescriptor \
     @end                                  \
     @implementation Name                  \
     @end
-OPAQUE_DESCRIPTOR(MTLCompileOptions)
 OPAQUE_DESCRIPTOR(MTLIndirectCommandBufferDescriptor)
 OPAQUE_DESCRIPTOR(MTLPrimitiveAccelerationStructureDescriptor)

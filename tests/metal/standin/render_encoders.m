@@ -8,6 +8,10 @@
 }
 - (void)setViewport:(MTLViewport)viewport { REQUIRE_OPEN(); }
 - (void)setScissorRect:(MTLScissorRect)rect { REQUIRE_OPEN(); }
+- (void)setFrontFacingWinding:(NSUInteger)winding { REQUIRE_OPEN(); }
+- (void)setCullMode:(NSUInteger)mode { REQUIRE_OPEN(); }
+- (void)setTriangleFillMode:(NSUInteger)mode { REQUIRE_OPEN(); }
+- (void)setDepthClipMode:(NSUInteger)mode { REQUIRE_OPEN(); }
 - (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count {
     REQUIRE_OPEN();
     [self recordDraw:count instances:1];

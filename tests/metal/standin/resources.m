@@ -25,10 +25,31 @@
 }
 @end
 
+// A buffer over memory that the caller lends.
+@interface StandinBorrowingBuffer : StandinBuffer
+@end
+@implementation StandinBorrowingBuffer
+- (void)dealloc {
+    bytes = NULL;
+    [super dealloc];
+}
+@end
+
 @implementation StandinTexture
 - (NSUInteger)width { return width; }
 - (NSUInteger)height { return height; }
 - (NSUInteger)pixelFormat { return pixelFormat; }
+@end
+
+// A texture that also answers for the rest of its descriptor.
+@interface StandinDescribedTexture : StandinTexture {
+@public
+    NSUInteger textureType, usage;
+}
+@end
+@implementation StandinDescribedTexture
+- (NSUInteger)textureType { return textureType; }
+- (NSUInteger)usage { return usage; }
 @end
 
 #define PLAIN_CLASS(Name, Base) \
@@ -54,10 +75,12 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
     REQUIRE(descriptor && descriptor->width && descriptor->height, "the texture has no size");
     NSUInteger options = descriptor->storageMode << MTLResourceStorageModeShift |
                          descriptor->hazardTrackingMode << MTLResourceHazardTrackingModeShift;
-    StandinTexture *texture = [[StandinTexture alloc] initWithGPU:gpu options:options];
+    StandinDescribedTexture *texture = [[StandinDescribedTexture alloc] initWithGPU:gpu options:options];
     texture->width = descriptor->width;
     texture->height = descriptor->height;
     texture->pixelFormat = descriptor->pixelFormat;
+    texture->textureType = descriptor->textureType;
+    texture->usage = descriptor->usage;
     return texture;
 }
 
@@ -121,6 +144,17 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
 - (id)newBufferWithBytes:(const void *)bytes length:(NSUInteger)length options:(NSUInteger)options {
     StandinBuffer *buffer = new_buffer(self, length, options);
     if (buffer) memcpy(buffer->bytes, bytes, length);
+    return buffer;
+}
+- (id)newBufferWithBytesNoCopy:(void *)bytes
+                        length:(NSUInteger)length
+                       options:(NSUInteger)options
+                   deallocator:(BlockHeader *)deallocator {
+    REQUIRE(!deallocator, "a buffer's deallocator is not modelled");
+    if (!bytes || !length) return nil;
+    StandinBuffer *buffer = [[StandinBorrowingBuffer alloc] initWithGPU:self options:options];
+    buffer->length = length;
+    buffer->bytes = bytes;
     return buffer;
 }
 - (id)newTextureWithDescriptor:(MTLTextureDescriptor *)descriptor { return new_texture(self, descriptor); }
