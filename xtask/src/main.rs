@@ -1,7 +1,9 @@
 //! `cargo xtask`: the demonstration, the tests and the benchmarks, with the set-up that each needs.
 
 mod apple;
+mod frameworks;
 mod install;
+mod patch;
 mod setup;
 mod shell;
 mod standin;

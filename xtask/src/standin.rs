@@ -7,8 +7,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
+use crate::patch::{self, Edit, Patch, Sources};
 use crate::setup;
 use crate::shell::{self, Run, command, root, write_if_changed};
 
@@ -33,7 +34,8 @@ pub fn check() -> Result<()> {
         .run()
 }
 
-fn prepare() -> Result<PathBuf> {
+/// Builds the stand-in and writes the second workspace. Returns that workspace's folder.
+pub fn prepare() -> Result<PathBuf> {
     setup::packages(setup::OBJECTIVE_C)?;
     let folder = root().join("target/metal");
     let library = folder.join("standin");
@@ -43,61 +45,46 @@ fn prepare() -> Result<PathBuf> {
     }
     let manifest = fs::read_to_string("Cargo.toml")?.replacen("exclude = [", "exclude = [\"patched\", ", 1);
     write_if_changed(&folder.join("Cargo.toml"), &manifest)?;
-    let lock = fs::read_to_string("Cargo.lock")?;
-    if fs::read_to_string(folder.join("original.lock")).ok().as_ref() != Some(&lock) {
-        copy_and_patch(&folder.join("patched"))?;
-        ["Cargo.lock", "original.lock"].into_iter().try_for_each(|name| fs::write(folder.join(name), &lock))?;
-    }
+    Sources::of(root())?.copy_and_patch(PATCHES, &folder.join("patched"))?;
+    patch::copy_lock_file(root(), &folder)?;
     let library = library.display();
     let link = format!("'-L{library}', '-Clink-arg=-Wl,-rpath,{library}'");
     let flags = format!("['--cfg=gpuscope_standin', '-lstandin', {link}]");
     let doc_flags = format!("['--cfg=gpuscope_standin', '-Clink-arg=-lstandin', {link}]");
-    let patches = PATCHES.map(|(name, _)| format!("{name} = {{ path = 'patched/{name}' }}\n")).concat();
+    let patches = patch::cargo_table(PATCHES);
     // Naming the target keeps the flags away from build scripts.
     let build = format!("[build]\ntarget = '{}'\nrustflags = {flags}\nrustdocflags = {doc_flags}\n", shell::host()?);
-    write_if_changed(&folder.join(".cargo/config.toml"), &format!("{build}[patch.crates-io]\n{patches}"))?;
+    write_if_changed(&folder.join(".cargo/config.toml"), &format!("{build}{patches}"))?;
     Ok(folder)
 }
 
-/// For each crate: a file, some text in it, and what takes its place.
-const PATCHES: [(&str, &[[&str; 3]]); 4] = [
-    (
-        "objc2",
-        &[
+/// What lets the `objc2` crates work with GCC's runtime.
+pub const PATCHES: &[Patch] = &[
+    Patch {
+        package: "objc2",
+        edits: &[
             // GCC exports no class symbols, and its type encodings differ from Apple's.
-            ["Cargo.toml", "gnustep-1-7 = [\n    \"unstable-static-class\",", "gnustep-1-7 = ["],
-            ["Cargo.toml", "\nstd = [", "\nstd = [\"gnustep-1-7\", \"disable-encoding-assertions\","],
+            Edit::Replace {
+                file: "Cargo.toml",
+                old: "gnustep-1-7 = [\n    \"unstable-static-class\",",
+                new: "gnustep-1-7 = [",
+            },
+            Edit::Replace {
+                file: "Cargo.toml",
+                old: "\nstd = [",
+                new: "\nstd = [\"gnustep-1-7\", \"disable-encoding-assertions\",",
+            },
         ],
-    ),
-    ("block2", &[["Cargo.toml", "\nalloc = [", "\nalloc = [\"gnustep-1-7\","]]),
-    ("objc2-foundation", &[["Cargo.toml", "\nalloc = [", "\nalloc = [\"gnustep-1-7\","]]),
-    ("objc2-metal", &[["src/generated/mod.rs", "#[link(name = \"Metal\", kind = \"framework\")]", ""]]),
+    },
+    Patch { package: "block2", edits: &[USE_GNUSTEP] },
+    Patch { package: "objc2-foundation", edits: &[USE_GNUSTEP] },
+    Patch {
+        package: "objc2-metal",
+        edits: &[Edit::Remove {
+            file: "src/generated/mod.rs",
+            text: "#[link(name = \"Metal\", kind = \"framework\")]",
+        }],
+    },
 ];
 
-fn copy_and_patch(folder: &Path) -> Result<()> {
-    let metadata = shell::cargo("metadata --format-version 1 --filter-platform aarch64-apple-darwin").text()?;
-    let metadata: serde_json::Value = serde_json::from_str(&metadata)?;
-    for (name, edits) in PATCHES {
-        let package =
-            metadata["packages"].as_array().and_then(|all| all.iter().rfind(|package| package["name"] == name));
-        let source =
-            package.and_then(|package| Path::new(package["manifest_path"].as_str()?).parent()).context(name)?;
-        let (copy, stamp) = (folder.join(name), folder.join(name).join("copied-from"));
-        if fs::read_to_string(&stamp).is_ok_and(|earlier| Path::new(&earlier) == source) {
-            continue;
-        }
-        let _ = fs::remove_dir_all(&copy);
-        fs::create_dir_all(folder)?;
-        command("cp", "-r").arg(source).arg(&copy).text()?;
-        for [file, old, new] in edits {
-            let text = fs::read_to_string(copy.join(file))?;
-            ensure!(
-                text.contains(old),
-                "{name} has changed: {file} no longer holds {old:?}. Update the patches in xtask"
-            );
-            fs::write(copy.join(file), text.replacen(old, new, 1))?;
-        }
-        fs::write(stamp, source.to_string_lossy().as_bytes())?;
-    }
-    Ok(())
-}
+const USE_GNUSTEP: Edit = Edit::Replace { file: "Cargo.toml", old: "\nalloc = [", new: "\nalloc = [\"gnustep-1-7\"," };

@@ -1,12 +1,13 @@
 //! The test suites.
 
+use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, install, setup, standin};
+use crate::{apple, frameworks, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -30,6 +31,8 @@ pub enum Suite {
     Metal,
     /// `gpuscope record` on Objective-C programs, against the stand-in
     MetalRecord,
+    /// `gpuscope record` on candle, ggml and wgpu, against the stand-in
+    MetalClients,
     /// Exports in Perfetto's trace processor, and the page in Chromium
     Viewers,
     /// Clippy for macOS and iOS
@@ -45,7 +48,7 @@ pub enum Suite {
 pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
     use Suite::*;
     let all: &[Suite] = if cfg!(target_os = "linux") {
-        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, Viewers, Apple, Loom]
+        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, MetalClients, Viewers, Apple, Loom]
     } else {
         eprintln!("The Vulkan, wgpu, stand-in and viewer suites need Linux, and are left out.");
         &[Lint, Core, Metal, Apple, Loom]
@@ -67,10 +70,13 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             .args(arguments)
             .run()
     };
-    let test_metal = |targets: &str| {
+    let metal_tests = |targets: &str| -> Result<Command> {
         standin::cargo(&format!("build {METAL} --bins --examples"))?.run()?;
-        standin::cargo(&format!("test {METAL} {targets} -- --test-threads=1"))?.args(arguments).run()
+        let mut tests = standin::cargo(&format!("test {METAL} {targets} -- --test-threads=1"))?;
+        tests.args(arguments);
+        Ok(tests)
     };
+    let test_metal = |targets: &str| metal_tests(targets)?.run();
     match suite {
         Suite::Lint => lint(),
         Suite::Core => {
@@ -93,7 +99,13 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         }
         Suite::Metal => test_metal("--test metal_device"),
         Suite::MetalRecord if cfg!(target_os = "linux") => test_metal("--test metal_record"),
-        Suite::MetalRecord => bail!("the stand-in needs Linux. On a Mac, `gpuscope selftest` checks recording"),
+        Suite::MetalClients if cfg!(target_os = "linux") => {
+            let programs = frameworks::build()?;
+            metal_tests("--test metal_clients")?.env("METAL_CLIENTS_DIR", programs).run()
+        }
+        Suite::MetalRecord | Suite::MetalClients => {
+            bail!("the stand-in needs Linux. On a Mac, `gpuscope selftest` checks recording")
+        }
         Suite::Viewers => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
             setup::viewers().and_then(|()| test("--test viewers", true))
@@ -115,6 +127,7 @@ fn lint() -> Result<()> {
     // Cargo finds neither the fuzz target nor modules that a macro declares.
     let unseen = std::fs::read_dir("crates/gpuscope-wgpu/src")?.flatten().map(|entry| entry.path());
     command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").args(unseen).run()?;
+    cargo("fmt --check --manifest-path tests/metal/frameworks/Cargo.toml").run()?;
     cargo(&format!("clippy {} --all-targets --locked -- -D warnings", everything())).run()?;
     cargo(&format!("doc {} --no-deps --lib", everything())).env("RUSTDOCFLAGS", "-D warnings").run()?;
     setup::python().and_then(|()| setup::node())?;
