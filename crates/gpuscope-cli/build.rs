@@ -10,6 +10,9 @@ use std::{env, fs, io};
 const CRATES: [&str; 5] =
     ["gpuscope", "gpuscope-vulkan", "gpuscope-metal", "gpuscope-vulkan-layer", "gpuscope-metal-inject"];
 
+/// The first macOS with counter sampling. For x86_64, rustc would declare an older one.
+const OLDEST_MACOS: u32 = 11;
+
 fn variable(name: &str) -> String {
     env::var(name).unwrap_or_else(|_| panic!("Cargo sets {name}"))
 }
@@ -18,6 +21,10 @@ fn main() -> io::Result<()> {
     let out = PathBuf::from(variable("OUT_DIR"));
     println!("cargo::rerun-if-changed=build.rs");
     println!("cargo::rerun-if-env-changed=RUSTC_WORKSPACE_WRAPPER");
+    println!("cargo::rerun-if-env-changed=MACOSX_DEPLOYMENT_TARGET");
+    if let Some(version) = minimum_macos() {
+        println!("cargo::rustc-env=MACOSX_DEPLOYMENT_TARGET={version}");
+    }
     // Clippy never runs the binary, and may be checking a target that cannot be linked here.
     if env::var("RUSTC_WORKSPACE_WRAPPER").is_ok_and(|wrapper| wrapper.contains("clippy"))
         || env::var_os("DOCS_RS").is_some()
@@ -37,6 +44,16 @@ fn main() -> io::Result<()> {
         }
         Err(log) => panic!("the library for `gpuscope record` did not build:\n{log}"),
     }
+}
+
+/// The system that the binary and the library declare as their minimum: the user's choice, unless that is too old.
+fn minimum_macos() -> Option<String> {
+    if variable("CARGO_CFG_TARGET_OS") != "macos" {
+        return None;
+    }
+    let chosen = env::var("MACOSX_DEPLOYMENT_TARGET").unwrap_or_default();
+    let major = chosen.split('.').next().and_then(|major| major.parse::<u32>().ok());
+    Some(if major.is_some_and(|major| major >= OLDEST_MACOS) { chosen } else { format!("{OLDEST_MACOS}.0") })
 }
 
 fn write_project(project: &Path) -> io::Result<()> {
@@ -84,6 +101,9 @@ fn build(project: &Path) -> io::Result<Result<PathBuf, String>> {
             .arg(&target_dir);
         // Panics are caught at the library's edge, which needs unwinding whatever the user's own settings say.
         cargo.env("CARGO_PROFILE_RELEASE_PANIC", "unwind").env("CARGO_BUILD_BUILD_DIR", &target_dir);
+        if let Some(version) = minimum_macos() {
+            cargo.env("MACOSX_DEPLOYMENT_TARGET", version);
+        }
         cargo.args(offline.then_some("--offline"));
         if !is_apple {
             // The Vulkan loader closes layers, and ours has a thread and an exit handler that must outlive that.
