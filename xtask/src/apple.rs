@@ -1,4 +1,4 @@
-//! Clippy for Apple targets, from any system.
+//! Cargo and Clippy for Apple targets, from any system.
 
 use std::fs;
 use std::path::Path;
@@ -15,22 +15,26 @@ pub const MAC_CRATES: &str = "--workspace --all-features --exclude gpuscope-benc
 pub fn clippy() -> Result<()> {
     let on_a_mac = format!("{MAC_CRATES} --all-targets");
     for (target, crates) in [("aarch64-apple-darwin", &on_a_mac[..]), ("aarch64-apple-ios", "-p gpuscope-metal")] {
-        let has_target = || {
-            command("rustc", "--print target-libdir --target")
-                .arg(target)
-                .text()
-                .is_ok_and(|path| Path::new(path.trim()).exists())
-        };
-        let by_rustup = has_target() || command("rustup", "target add").arg(target).text().is_ok();
-        let mut clippy = if by_rustup { shell::cargo("clippy") } else { debian_clippy()? };
-        clippy.args(["--target", target]).args(crates.split_whitespace()).args(["--", "-D", "warnings"]).run()?;
+        cargo("clippy", target)?.args(crates.split_whitespace()).args(["--", "-D", "warnings"]).run()?;
     }
     Ok(())
 }
 
+/// `cargo VERB --target TARGET`, with a compiler that has that target's standard library or can build it.
+pub fn cargo(verb: &str, target: &str) -> Result<Command> {
+    let has_target = command("rustc", "--print target-libdir --target")
+        .arg(target)
+        .text()
+        .is_ok_and(|path| Path::new(path.trim()).exists());
+    let by_rustup = has_target || command("rustup", "target add").arg(target).text().is_ok();
+    let mut cargo = if by_rustup { shell::cargo(verb) } else { debian_cargo(verb)? };
+    cargo.args(["--target", target]);
+    Ok(cargo)
+}
+
 /// Where rustup cannot download a target, Debian's packages have a compiler with its library's source. They are
 /// unpacked under `target`, not installed.
-fn debian_clippy() -> Result<Command> {
+fn debian_cargo(verb: &str) -> Result<Command> {
     let folder = setup::tools().join("rustc-web");
     if !folder.join("ready").exists() {
         fs::create_dir_all(&folder)?;
@@ -63,15 +67,17 @@ fn debian_clippy() -> Result<Command> {
     let path = std::env::join_paths(
         [programs.clone()].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())),
     )?;
-    let mut clippy = command(programs.join("cargo-clippy"), "clippy -Zbuild-std=std");
-    clippy
+    let mut cargo = if verb == "clippy" { command(programs.join("cargo-clippy"), verb) } else { shell::cargo(verb) };
+    cargo
         .env("PATH", path)
         .env("RUSTC", programs.join("rustc"))
         .env("RUSTC_BOOTSTRAP", "1")
+        // Unlike the flag, this also reaches a Cargo that a build script runs.
+        .env("CARGO_UNSTABLE_BUILD_STD", "std")
         .env("CARGO_TARGET_DIR", shell::target().join("apple"));
-    clippy.env(
+    cargo.env(
         "LD_LIBRARY_PATH",
         std::env::join_paths([libraries.join(format!("{}-linux-gnu", std::env::consts::ARCH)), libraries])?,
     );
-    Ok(clippy)
+    Ok(cargo)
 }

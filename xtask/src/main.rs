@@ -1,6 +1,7 @@
 //! `cargo xtask`: the demonstration, the tests and the benchmarks, with the set-up that each needs.
 
 mod apple;
+mod apple_link;
 mod frameworks;
 mod install;
 mod patch;
@@ -21,7 +22,7 @@ enum Task {
     Demo,
     /// Install what the tests need and run them
     Test {
-        /// One suite; without it, all but `install` and `fuzz`
+        /// One suite; without it, all but `apple-link`, `install` and `fuzz`
         suite: Option<suites::Suite>,
         /// Passed to the test programs, such as a name to filter by
         #[arg(last = true)]

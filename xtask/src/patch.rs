@@ -68,11 +68,15 @@ impl Sources {
         Ok(Self { folders })
     }
 
+    pub fn folder(&self, package: &str) -> Result<&Path> {
+        Ok(self.folders.get(package).with_context(|| format!("{package} is no longer a dependency"))?)
+    }
+
     /// Makes `folder/PACKAGE` for each patched crate. A copy that is up to date is left alone, so nothing rebuilds.
     pub fn copy_and_patch(&self, patches: &[Patch], folder: &Path) -> Result<()> {
         fs::create_dir_all(folder)?;
         for package in packages(patches) {
-            let source = self.folders.get(package).with_context(|| format!("{package} is no longer a dependency"))?;
+            let source = self.folder(package)?;
             let edits: Vec<&Edit> =
                 patches.iter().filter(|patch| patch.package == package).flat_map(|patch| patch.edits).collect();
             let copy = folder.join(package);

@@ -1,6 +1,6 @@
 //! Installs what is missing: system packages with apt, the rest under `target/tools`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Result, bail};
@@ -53,12 +53,19 @@ fn once(list: &str, install: impl FnOnce() -> Result<()>) -> Result<()> {
     Ok(())
 }
 
-pub fn python() -> Result<()> {
+/// `pip install` into `folder`, still without its packages.
+pub fn pip(folder: &Path) -> Result<Command> {
     if command("python3", "-m pip --version").text().is_err() {
         packages("python3 python3-pip")?;
     }
-    let mut pip = command("python3", "-m pip install --quiet --upgrade -r tests/requirements.txt --target");
-    once("tests/requirements.txt", || pip.arg(tools().join("python")).stdout(std::io::stderr()).run())
+    let mut pip = command("python3", "-m pip install --quiet --upgrade --target");
+    pip.arg(folder).stdout(std::io::stderr());
+    Ok(pip)
+}
+
+pub fn python() -> Result<()> {
+    let mut pip = pip(&tools().join("python"))?;
+    once("tests/requirements.txt", || pip.args(["-r", "tests/requirements.txt"]).run())
 }
 
 pub fn node() -> Result<()> {

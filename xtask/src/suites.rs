@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, frameworks, install, setup, standin};
+use crate::{apple, apple_link, frameworks, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -37,6 +37,8 @@ pub enum Suite {
     Viewers,
     /// Clippy for macOS and iOS
     Apple,
+    /// Links the binary and the library that it carries for macOS, and inspects both
+    AppleLink,
     /// The concurrent code under loom
     Loom,
     /// Installs from git and from packaged crates, and builds the README's snippets against both
@@ -111,6 +113,8 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::viewers().and_then(|()| test("--test viewers", true))
         }
         Suite::Apple => apple::clippy(),
+        Suite::AppleLink if cfg!(target_os = "linux") => apple_link::check(),
+        Suite::AppleLink => bail!("this suite links against stubs on Linux. On a Mac, run `gpuscope selftest`"),
         Suite::Loom => {
             let mut loom = cargo("test --package gpuscope --lib loom_tests");
             loom.env("RUSTFLAGS", "--cfg loom -D warnings").env("CARGO_TARGET_DIR", shell::target().join("loom")).run()
