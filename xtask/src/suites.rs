@@ -96,7 +96,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             standin::cargo(&format!("clippy {METAL} --all-targets -- -D warnings"))?.run()?;
             let strict = "--cfg=gpuscope_standin -D warnings";
             standin::cargo("doc -p gpuscope-metal --no-deps")?.env("RUSTDOCFLAGS", strict).run()?;
-            test_metal("--test metal_direct --test metal_profiler --test metal_reports --test metal_tool")?;
+            test_metal("--lib --test metal_direct --test metal_profiler --test metal_reports --test metal_tool")?;
             standin::cargo(&format!("test {METAL} --doc"))?.run()
         }
         Suite::Metal => test_metal("--test metal_device"),

@@ -216,9 +216,9 @@ fn help_starts_from_examples_and_completions_exist() {
 
 /// Every capture that a release could write must open whole for good. Never change these files; add new ones.
 #[test]
-fn captures_of_format_version_1_open_whole() {
-    for api in ["vulkan", "metal", "wgpu"] {
-        let path = repository().join(format!("tests/tool/captures/v1-{api}.gpuscope"));
+fn captures_of_every_format_version_open_whole() {
+    for (version, api) in [(1, "vulkan"), (1, "metal"), (1, "wgpu"), (2, "metal")] {
+        let path = repository().join(format!("tests/tool/captures/v{version}-{api}.gpuscope"));
         let report = run(gpuscope().args(["report", "--json"]).arg(&path)).exits(0).json();
         assert_eq!((&report["health"]["complete"], &report["devices"][0]["api"]), (&true.into(), &api.into()));
         let capture = gpuscope::capture::Capture::open(path).unwrap();
@@ -227,15 +227,16 @@ fn captures_of_format_version_1_open_whole() {
         let describe = |span: &gpuscope::Span<'_>| {
             let counters: Vec<u64> = span.counters().map(|(_, value)| value).collect();
             lines += &format!(
-                "{} {} {} {:?} {:?} {counters:?}\n",
+                "{} {} {} {:?} {:?} {counters:?}{}\n",
                 span.kind(),
                 span.path(),
                 span.status(),
                 span.frame(),
-                span.samples()
+                span.samples(),
+                if span.holds_several_kernels() { " several kernels" } else { "" }
             );
         };
         capture.for_each_span(describe).unwrap();
-        insta::assert_snapshot!(format!("v1-{api}"), lines);
+        insta::assert_snapshot!(format!("v{version}-{api}"), lines);
     }
 }

@@ -13,6 +13,8 @@ use crate::distribution::quantile;
 /// A first use counts as an outlier from this many times the median, given this many spans to compare it with.
 const OUTLIER_FACTOR: u64 = 3;
 const OUTLIER_MIN_SPANS: usize = 3;
+/// It does not if more than one in this many later spans take half as long or more.
+const RECURRING_ONE_IN: usize = 10;
 const HISTOGRAM_BINS: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,9 +137,7 @@ impl Tally {
         let durations = &mut self.durations[..];
         let (median_ns, min_ns, max_ns) =
             (quantile(durations, 0.5), durations.iter().min().copied(), durations.iter().max().copied());
-        let outliers = self.firsts.iter().filter(|_| durations.len() >= OUTLIER_MIN_SPANS).filter_map(|(_, first)| {
-            median_ns.filter(|median| *first > median.saturating_mul(OUTLIER_FACTOR)).map(|median| first - median)
-        });
+        let first_use_extra_ns = median_ns.and_then(|median| first_use_extra(durations, &self.firsts, median));
         Row {
             kind: kind.name(),
             name: labels.name(label).into(),
@@ -146,7 +146,7 @@ impl Tally {
             unmeasured: self.unmeasured.iter().map(|(status, count)| (status.name(), *count)).collect(),
             total_ns: durations.iter().copied().reduce(u64::saturating_add),
             share: None,
-            first_use_extra_ns: outliers.reduce(u64::saturating_add),
+            first_use_extra_ns,
             histogram: min_ns
                 .zip(max_ns)
                 .filter(|_| grouping == Grouping::Path)
@@ -160,6 +160,22 @@ impl Tally {
             label,
         }
     }
+}
+
+/// How much longer than `median` the first uses took that were outliers. One name can cover work of several sizes, and
+/// a large one that merely comes first is none.
+fn first_use_extra(durations: &[u64], firsts: &[(usize, u64)], median: u64) -> Option<u64> {
+    if durations.len() < OUTLIER_MIN_SPANS {
+        return None;
+    }
+    let slow = firsts.iter().map(|(_, first)| *first).filter(|first| *first > median.saturating_mul(OUTLIER_FACTOR));
+    let half = slow.clone().min()? / 2;
+    let like_firsts = firsts.iter().filter(|(_, first)| *first >= half).count();
+    let like_later = durations.iter().filter(|duration| **duration >= half).count() - like_firsts;
+    if like_later * RECURRING_ONE_IN > durations.len() - firsts.len() {
+        return None;
+    }
+    slow.map(|first| first - median).reduce(u64::saturating_add)
 }
 
 fn histogram(durations: &[u64], (min, max): (u64, u64)) -> Vec<u64> {
@@ -207,5 +223,17 @@ impl Tallies {
                 .for_each(|row| row.share = steady(row).filter(|_| whole > 0.0).map(|own| own as f64 / whole));
         }
         rows
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_size_that_comes_first_is_not_a_slow_first_use() {
+        assert_eq!(first_use_extra(&[400, 100, 100, 110, 100, 100], &[(0, 400)], 100), Some(300));
+        assert_eq!(first_use_extra(&[400, 100, 400, 100, 400, 100], &[(0, 400)], 100), None);
+        assert_eq!(first_use_extra(&[400, 100, 100, 500, 100, 100], &[(0, 400), (1, 500)], 100), Some(700));
     }
 }
