@@ -33,16 +33,16 @@ pub fn adopt(raw: Id) {
     follow(raw, HOOKS);
     let buffer = Arc::new(Mutex::new(Buffer { journal: Some(journal), ..Buffer::default() }));
     buffers::insert(raw, &buffer);
-    on_completion(commands, move |_| _ = &buffer);
+    on_completion(commands, move |_| buffer.lock().present = None);
 }
 
 fn before_commit(commands: Id) {
     let Some(buffer) = buffers::remove(commands) else { return };
     let mut buffer = buffer.lock();
-    let Some(journal) = buffer.journal.take() else { return };
+    let Some(journal) = buffer.take_journal() else { return };
     journal.finish(buffer.names.whole_label().map(|label| &**label), false);
     let committed = *buffer.committed.get_or_init(CpuTime::now);
-    if buffer.presents {
+    if buffer.present.is_some() {
         presents::end_frame_at(committed);
     }
 }
@@ -64,8 +64,9 @@ fn prepare<D: PassDescriptor>(
     let buffer = buffers::find(commands)?;
     let mut locked = buffer.lock();
     locked.names.add_work(None);
+    let label = locked.label(role.name());
     let journal = locked.journal.as_mut()?;
-    let opened = journal.open(D::KIND, journal.label(role.name()));
+    let opened = journal.open(D::KIND, label);
     let mut descriptor = None;
     if journal.can_sample(SamplingPoint::Stage)
         && let Some(own) = make_descriptor()

@@ -1,12 +1,16 @@
 //! What is known of each command buffer until it is committed.
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
+use gpuscope::backend::{Injected, Label};
 use gpuscope::clock::CpuTime;
 use gpuscope_metal::Journal;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
+use crate::groups::Groups;
 use crate::names::Names;
 use crate::runtime::{Id, own_work, text_of};
 use crate::split::Fence;
@@ -17,7 +21,8 @@ pub struct Buffer {
     pub journal: Option<Journal>,
     /// Its work is its encoders.
     pub names: Names,
-    pub presents: bool,
+    pub groups: Groups,
+    pub present: Option<PendingPresent>,
     pub has_unsampled_pass: bool,
     /// Read just after its own submission time, for handlers that present.
     pub committed: Arc<OnceLock<CpuTime>>,
@@ -27,6 +32,43 @@ pub struct Buffer {
 
 // SAFETY: only the fences keep it from being `Send`, and any thread may release those.
 unsafe impl Send for Buffer {}
+
+impl Buffer {
+    /// The label for `name` in the innermost open group.
+    pub fn label(&self, name: &str) -> Label {
+        let outer = self.groups.label(self.groups.current());
+        Injected::session().map_or(outer, |session| session.recorder().labels().intern(outer, name))
+    }
+
+    /// Takes the journal for the commit, with the groups' spans in it.
+    pub fn take_journal(&mut self) -> Option<Journal> {
+        let mut journal = self.journal.take()?;
+        std::mem::take(&mut self.groups).finish(&mut journal);
+        Some(journal)
+    }
+}
+
+static PENDING_PRESENTS: AtomicUsize = AtomicUsize::new(0);
+
+/// Lives from a command buffer's `presentDrawable:` until it completes.
+pub struct PendingPresent(());
+
+impl PendingPresent {
+    pub fn begin() -> Self {
+        PENDING_PRESENTS.fetch_add(1, Relaxed);
+        Self(())
+    }
+
+    pub fn any() -> bool {
+        PENDING_PRESENTS.load(Relaxed) > 0
+    }
+}
+
+impl Drop for PendingPresent {
+    fn drop(&mut self) {
+        PENDING_PRESENTS.fetch_sub(1, Relaxed);
+    }
+}
 
 pub type SharedBuffer = Arc<Mutex<Buffer>>;
 
@@ -58,17 +100,9 @@ pub fn set_label(commands: Id, label: Id) {
 }
 
 pub fn push_group(commands: Id, name: Id) {
-    edit(commands, |buffer| {
-        if let Some(journal) = &mut buffer.journal {
-            journal.begin_scope(text_of(name).as_deref().unwrap_or_default());
-        }
-    });
+    edit(commands, |buffer| buffer.groups.push(buffer.label(text_of(name).as_deref().unwrap_or_default())));
 }
 
 pub fn pop_group(commands: Id) {
-    edit(commands, |buffer| {
-        if let Some(journal) = &mut buffer.journal {
-            journal.end_scope();
-        }
-    });
+    edit(commands, |buffer| buffer.groups.pop());
 }

@@ -8,9 +8,9 @@ use objc2::runtime::{AnyClass, Imp, Sel};
 use objc2_foundation::NSRange;
 use objc2_metal::{MTLRegion, MTLSize};
 
-use crate::encoder_hooks::{self, WorkWatcher, around_work, note_pipeline, note_pop, note_push};
+use crate::encoder_hooks::{self, around_any_work, around_work, note_pipeline, note_pop, note_push};
 use crate::encoders::{Work, edit};
-use crate::forward::{Watcher, Word, forwarder};
+use crate::forward::{Word, forwarder};
 use crate::plan::Effect::{self, Marks, PopsGroup, PushesGroup, Updates, Waits};
 use crate::plan::Table::{self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures};
 use crate::profilers::note;
@@ -36,7 +36,7 @@ fn unknown_methods(class: &AnyClass) -> Vec<(Sel, Imp)> {
         if !is_general
             && !is_internal
             && !NEVER_HELD.contains(&&*name)
-            && let Some(hook) = forwarder::<UnknownWatcher>(&encoding)
+            && let Some(hook) = forwarder(selector, &encoding, around_unknown)
         {
             hooks.push((selector, hook));
         }
@@ -44,18 +44,14 @@ fn unknown_methods(class: &AnyClass) -> Vec<(Sel, Imp)> {
     hooks
 }
 
-struct UnknownWatcher;
-
-impl Watcher for UnknownWatcher {
-    fn around(this: Id, selector: Sel, call: impl FnOnce() -> Word) -> Word {
-        edit(this, |encoder| {
-            if encoder.holds_calls() {
-                encoder.stop_holding(this);
-                note(&format!("gpuscope does not know `{selector}`, so encoders that call it were not split."));
-            }
-        });
-        WorkWatcher::around(this, selector, call)
-    }
+fn around_unknown(this: Id, selector: Sel, call: &mut dyn FnMut() -> Word) -> Word {
+    edit(this, |encoder| {
+        if encoder.holds_calls() {
+            encoder.stop_holding(this);
+            note(&format!("gpuscope does not know `{selector}`, so encoders that call it were not split."));
+        }
+    });
+    around_any_work(this, selector, call)
 }
 
 /// Holds a call back, or makes it now if the encoder is not to be split. `objects` are its arguments.
@@ -65,7 +61,7 @@ fn hold(this: Id, effect: Effect, objects: &[Id], send: impl Fn(Id) + 'static) {
     }
     // SAFETY: the program's arguments are nil or alive during its call.
     let objects = objects.iter().filter_map(|object| unsafe { Retained::retain(*object) }).collect();
-    edit(this, |encoder| encoder.hold(Call { effect, send: Box::new(send), _objects: objects }));
+    edit(this, |encoder| encoder.hold(Call { effect, send: Box::new(send), objects }));
 }
 
 fn dispatch(this: Id, objects: &[Id], send: impl Fn(Id) + 'static) {

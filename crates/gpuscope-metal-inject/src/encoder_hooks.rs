@@ -3,7 +3,7 @@
 use objc2::runtime::{AnyClass, Imp, Sel};
 
 use crate::encoders::{self, Work, edit};
-use crate::forward::{Watcher, Word, forwarder};
+use crate::forward::{Word, forwarder};
 use crate::pipelines;
 use crate::runtime::{Id, hooks, install, methods, text_of};
 
@@ -17,7 +17,7 @@ fn work_hooks(class: &AnyClass) -> Vec<(Sel, Imp)> {
     let mut hooks = Vec::new();
     for (selector, encoding) in methods(class) {
         if work_of(selector.name().to_bytes()).is_some()
-            && let Some(hook) = forwarder::<WorkWatcher>(&encoding)
+            && let Some(hook) = forwarder(selector, &encoding, around_any_work)
         {
             hooks.push((selector, hook));
         }
@@ -61,14 +61,10 @@ pub fn around_work<T>(this: Id, work: Work, call: impl FnOnce() -> T) -> T {
     result
 }
 
-pub struct WorkWatcher;
-
-impl Watcher for WorkWatcher {
-    fn around(this: Id, selector: Sel, call: impl FnOnce() -> Word) -> Word {
-        match work_of(selector.name().to_bytes()) {
-            Some(work) => around_work(this, work, call),
-            None => call(),
-        }
+pub fn around_any_work(this: Id, selector: Sel, call: &mut dyn FnMut() -> Word) -> Word {
+    match work_of(selector.name().to_bytes()) {
+        Some(work) => around_work(this, work, call),
+        None => call(),
     }
 }
 

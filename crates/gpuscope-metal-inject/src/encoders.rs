@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use gpuscope::Kind;
 use gpuscope::backend::injected::{PER_DISPATCH_VARIABLE, guard};
-use gpuscope::backend::{Injected, Label};
+use gpuscope::backend::{Injected, Label, Labels};
 use gpuscope_metal::{Journal, Opened};
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -13,14 +13,12 @@ use rustc_hash::FxHashMap;
 
 use crate::Object;
 use crate::buffers::{Buffer, SharedBuffer};
+use crate::groups::{GroupId, Groups};
 use crate::names::{Name, Names};
-use crate::profilers::note;
 use crate::runtime::{Id, id, own_work, typed};
-use crate::split::{Call, ComputeEncoder, HeldCalls};
+use crate::split::{Call, ComputeEncoder, HeldCalls, REST};
 
 pub static PER_DISPATCH: LazyLock<bool> = LazyLock::new(|| std::env::var_os(PER_DISPATCH_VARIABLE).is_some());
-
-const REST: &str = "(rest of encoder)";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
@@ -90,6 +88,8 @@ struct Dispatch {
     label: Option<Name>,
     /// Its debug groups and its kernel.
     path: Label,
+    /// The command buffer's group.
+    group: GroupId,
 }
 
 pub struct Encoder {
@@ -101,6 +101,11 @@ pub struct Encoder {
     /// The whole encoder's item, and then one for each dispatch. The first dispatch takes the encoder's.
     opened: Vec<Opened>,
     dispatches: Vec<Dispatch>,
+    /// The command buffer's group when the encoder was made, and then each that work was encoded in.
+    first_group: GroupId,
+    work_groups: Vec<GroupId>,
+    /// The last item holds all the dispatches that were left.
+    has_rest: bool,
 }
 
 // SAFETY: Metal lets an encoder move between threads as long as one uses it at a time, and the lock sees to that.
@@ -144,8 +149,19 @@ enum Edge {
 
 impl Encoder {
     pub fn begin(raw: Id, buffer: SharedBuffer, api: Api, role: Role, opened: Opened, timing: Timing) {
-        let encoder =
-            Self { names: Names::default(), buffer, api, role, timing, opened: vec![opened], dispatches: Vec::new() };
+        let first_group = buffer.lock().groups.current();
+        let encoder = Self {
+            names: Names::default(),
+            buffer,
+            api,
+            role,
+            timing,
+            opened: vec![opened],
+            dispatches: Vec::new(),
+            first_group,
+            work_groups: Vec::new(),
+            has_rest: false,
+        };
         if matches!(encoder.timing, Timing::Whole) && matches!(encoder.api, Api::Classic) {
             encoder.sample(raw, Edge::Start, &mut encoder.buffer.lock());
         }
@@ -184,11 +200,15 @@ impl Encoder {
         // Only there do copies and kernels share an encoder.
         let name = work.name().filter(|_| work == Work::IndirectCommands || self.role == Role::Compute);
         self.names.add_work(name);
+        let group = self.buffer.lock().groups.current();
+        if self.work_groups.last() != Some(&group) {
+            self.work_groups.push(group);
+        }
         let Some(session) = Injected::session().filter(|_| !matches!(self.timing, Timing::Whole)) else { return false };
         let labels = session.recorder().labels();
         let groups = self.names.groups().iter().fold(Label::ROOT, |outer, group| labels.intern(outer, group));
         let path = labels.intern(groups, name.or(self.names.pipeline()).map_or("dispatch", |name| name));
-        self.dispatches.push(Dispatch { label: self.names.label().cloned(), path });
+        self.dispatches.push(Dispatch { label: self.names.label().cloned(), path, group });
         if !matches!(self.timing, Timing::InPlace) {
             return false;
         }
@@ -248,45 +268,61 @@ impl Encoder {
         let split = held.encode_split(own, self.opened[0], &labels, buffer.journal.as_mut()?)?;
         buffer.fences.extend(split.chain);
         self.opened = split.opened;
-        if split.has_rest && self.dispatches.len() > self.opened.len() {
-            note(&format!(
-                "Indirect commands can change an encoder's state, so gpuscope stopped splitting at \
-                 `executeCommandsInBuffer:`. What follows is timed together as \"{REST}\"."
-            ));
-            let path = Injected::session().map(|session| session.recorder().labels().intern(Label::ROOT, REST));
-            self.dispatches[self.opened.len() - 1] = Dispatch { label: None, path: path.unwrap_or_default() };
-        }
+        self.has_rest = self.dispatches.len() > self.opened.len();
         Some(split.open_encoder.map_or(Open::Nothing, Open::Piece))
     }
 
     /// Gives the items their names, which for the encoder is known only now.
-    fn after_end(&self, buffer: &mut Buffer) {
+    fn after_end(&mut self, buffer: &mut Buffer) {
         let (Some(journal), Some(session)) = (&mut buffer.journal, Injected::session()) else { return };
-        let (labels, first) = (session.recorder().labels(), self.opened[0]);
+        let labels = session.recorder().labels();
         if self.dispatches.is_empty() {
             if let Api::Metal4(commands) = &self.api {
-                journal.write_end(first, &**commands);
+                journal.write_end(self.opened[0], &**commands);
             }
-            let parts = if self.role == Role::Compute { "kernels" } else { "pipelines" };
-            let label = match self.names.given() {
-                Some(given) => journal.label(&given),
-                None => labels.innermost_or(journal.enclosing(), &self.names.derived(self.role.name(), parts)),
-            };
-            journal.relabel(first, label);
-            if self.role == Role::Compute && self.names.has_several_pipelines() {
-                journal.mark_several_kernels(first);
-            }
-            return;
+            self.name_whole(journal, &mut buffer.groups, labels);
+        } else {
+            session.recorder().mark_intrusive();
+            self.name_dispatches(journal, &mut buffer.groups, labels);
         }
-        session.recorder().mark_intrusive();
+    }
+
+    fn name_whole(&mut self, journal: &mut Journal, groups: &mut Groups, labels: &Labels) {
+        let item = self.opened[0];
+        // A render pass loads and stores its targets, which is work in the group where it begins.
+        if self.work_groups.is_empty() || matches!(self.role, Role::Render | Role::ParallelRender) {
+            self.work_groups.push(self.first_group);
+        }
+        let group = groups.place(item, &self.work_groups);
+        let outer = groups.label(group);
+        let parts = if self.role == Role::Compute { "kernels" } else { "pipelines" };
+        let label = match self.names.given() {
+            Some(given) => labels.intern(outer, &given),
+            None if outer != Label::ROOT && self.work_groups.iter().all(|of_work| *of_work == group) => outer,
+            None => labels.intern(outer, &self.names.derived(self.role.name(), parts)),
+        };
+        journal.relabel(item, label);
+        if self.role == Role::Compute && self.names.has_several_pipelines() {
+            journal.mark_several_kernels(item);
+        }
+    }
+
+    fn name_dispatches(&self, journal: &mut Journal, groups: &mut Groups, labels: &Labels) {
         let whole_label = self.names.whole_label();
-        for (opened, dispatch) in self.opened.iter().zip(&self.dispatches) {
-            let label = whole_label.or(dispatch.label.as_ref());
-            let outer = label.map_or(journal.enclosing(), |label| journal.label(label));
-            journal.relabel(*opened, labels.join(outer, dispatch.path));
+        let under = |outer, label: Option<&Name>| label.map_or(outer, |label| labels.intern(outer, label));
+        for (index, (item, dispatch)) in self.opened.iter().zip(&self.dispatches).enumerate() {
+            if self.has_rest && index + 1 == self.opened.len() {
+                let rest: Vec<_> = self.dispatches[index..].iter().map(|dispatch| dispatch.group).collect();
+                let group = groups.place(*item, &rest);
+                journal.relabel(*item, labels.intern(under(groups.label(group), whole_label), REST));
+            } else {
+                groups.place(*item, &[dispatch.group]);
+                let outer = under(groups.label(dispatch.group), whole_label.or(dispatch.label.as_ref()));
+                journal.relabel(*item, labels.join(outer, dispatch.path));
+            }
         }
-        if let Some(label) = whole_label {
-            journal.add_scope(first, journal.label(label));
+        if let (Some(label), [group]) = (whole_label, &self.work_groups[..]) {
+            journal.add_scope(self.opened[0], labels.intern(groups.label(*group), label));
         }
     }
 }

@@ -4,9 +4,11 @@
 //! that the method does not use hold anything, and are never looked at.
 
 use std::mem::MaybeUninit;
+use std::sync::OnceLock;
 
 use objc2::runtime::{Imp, Sel};
 
+use crate::profilers::note;
 use crate::runtime::{Id, as_outermost, with_original};
 
 pub type Word = MaybeUninit<usize>;
@@ -15,23 +17,35 @@ type Float = MaybeUninit<f64>;
 /// The most bytes of arguments that are passed on. No public method of an encoder has more.
 const MAX_ARGUMENT_BYTES: usize = 20 * size_of::<usize>();
 
-/// Sees the program's own calls.
-pub trait Watcher {
-    fn around(this: Id, selector: Sel, call: impl FnOnce() -> Word) -> Word;
+/// Sees one of the program's own calls, and makes it.
+pub type Watcher = fn(Id, Sel, &mut dyn FnMut() -> Word) -> Word;
+
+/// What one copy of the hook stands for. It cannot go by the selector that it is called with, since a program that
+/// exchanges methods calls it under another name.
+struct Slot {
+    selector: Sel,
+    watcher: Watcher,
+}
+
+const SLOT_COUNT: usize = 768;
+static SLOTS: [OnceLock<Slot>; SLOT_COUNT] = [const { OnceLock::new() }; SLOT_COUNT];
+
+#[inline(never)]
+fn run(slot: usize, this: Id, call: &dyn Fn(Imp) -> Word) -> Word {
+    let Slot { selector, watcher } = *SLOTS[slot].wait();
+    // SAFETY: the runtime has just called this selector's hook on `this`.
+    let mut original = || unsafe { with_original(this, selector, call) };
+    as_outermost(|| watcher(this, selector, &mut original)).unwrap_or_else(original)
 }
 
 macro_rules! forwarder {
     ($($argument:ident: $type:ty),*) => {
+        type Method = unsafe extern "C-unwind" fn(Id, Sel, $($type),*) -> Word;
+
         #[allow(clippy::too_many_arguments, reason = "it stands for any method")]
-        unsafe extern "C-unwind" fn forward<W: Watcher>(this: Id, selector: Sel, $($argument: $type),*) -> Word {
-            type Method = unsafe extern "C-unwind" fn(Id, Sel, $($type),*) -> Word;
-            let call = |original: Imp| {
-                // SAFETY: `can_forward` held, so these cover the method's arguments and its result.
-                unsafe { std::mem::transmute::<Imp, Method>(original)(this, selector, $($argument),*) }
-            };
-            // SAFETY: the runtime has just called this hook on `this`.
-            let original = || unsafe { with_original(this, selector, call) };
-            as_outermost(|| W::around(this, selector, original)).unwrap_or_else(original)
+        unsafe extern "C-unwind" fn forward<const SLOT: usize>(this: Id, sent: Sel, $($argument: $type),*) -> Word {
+            // SAFETY: `can_forward` held, so these cover the method's arguments and its result.
+            run(SLOT, this, &|original| unsafe { std::mem::transmute::<Imp, Method>(original)(this, sent, $($argument),*) })
         }
     };
 }
@@ -43,13 +57,23 @@ forwarder!(
     s10: Word, s11: Word, s12: Word, s13: Word, s14: Word, s15: Word, s16: Word, s17: Word, s18: Word, s19: Word
 );
 
+static FORWARDERS: [Method; SLOT_COUNT] = seq_macro::seq!(SLOT in 0..768 { [#(forward::<SLOT>,)*] });
+
 /// A hook for a method with this type encoding, unless it returns a float or a structure, or takes too much.
-pub fn forwarder<W: Watcher>(encoding: &str) -> Option<Imp> {
+pub fn forwarder(selector: Sel, encoding: &str, watcher: Watcher) -> Option<Imp> {
     if !can_forward(encoding) {
         return None;
     }
+    let is_ours = |slot: &OnceLock<Slot>| {
+        let slot = slot.get_or_init(|| Slot { selector, watcher });
+        slot.selector == selector && std::ptr::fn_addr_eq(slot.watcher, watcher)
+    };
+    let Some(slot) = SLOTS.iter().position(is_ours) else {
+        note("An encoder has more methods than gpuscope can watch, so some work may be missing from its name.");
+        return None;
+    };
     // SAFETY: both are function pointers, and the runtime calls it with a signature that `forward` covers.
-    Some(unsafe { std::mem::transmute::<*const (), Imp>(forward::<W> as *const ()) })
+    Some(unsafe { std::mem::transmute::<Method, Imp>(FORWARDERS[slot]) })
 }
 
 /// An encoding is the result's type, the size of all arguments, and then each argument from `self` on.

@@ -16,6 +16,7 @@ mod encoders;
 pub mod entry;
 mod forward;
 mod functions;
+mod groups;
 mod metal4;
 mod names;
 mod pipelines;

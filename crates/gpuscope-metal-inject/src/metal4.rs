@@ -62,9 +62,10 @@ fn prepare(raw: Id, role: Role, render_options: usize) -> Option<Prepared> {
     let mut locked = buffer.lock();
     locked.names.add_work(None);
     locked.has_unsampled_pass |= render_options != 0;
+    let label = locked.label(role.name());
     let journal = locked.journal.as_mut()?;
     let kind = if role == Role::Render { Kind::Render } else { Kind::Compute };
-    let opened = journal.open(kind, journal.label(role.name()));
+    let opened = journal.open(kind, label);
     let mut timing = Timing::Whole;
     if role == Role::Compute && *PER_DISPATCH {
         timing = Timing::InPlace;
@@ -162,7 +163,7 @@ fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Complet
     for commands in committed {
         let Some(buffer) = buffers::remove(*commands) else { continue };
         let mut buffer = buffer.lock();
-        let Some(mut journal) = buffer.journal.take() else { continue };
+        let Some(mut journal) = buffer.take_journal() else { continue };
         let label = buffer.names.whole_label();
         completions.push(journal.commit_to(id(queue).addr(), committed.len()));
         journal.finish(label.map(|label| &**label), false);

@@ -1,8 +1,6 @@
 //! Ends a frame at each present.
 
 use std::cell::Cell;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use block2::{Block, RcBlock};
@@ -10,13 +8,10 @@ use gpuscope::backend::Injected;
 use gpuscope::backend::injected::guard;
 use gpuscope::clock::CpuTime;
 
-use crate::buffers;
+use crate::buffers::{self, PendingPresent};
 use crate::runtime::{Id, Restore, follow_class, hooks};
 
 pub type Handler = Block<dyn Fn(Id)>;
-
-/// Command buffers present through their drawables too, which must not count twice.
-static BUFFERS_PRESENT: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     /// When the command buffer was committed whose handler this thread is running.
@@ -30,8 +25,7 @@ pub fn hook_drawables() {
 
 /// Notes that a command buffer ends its frame when it is committed.
 pub fn mark_buffer(commands: Id) {
-    BUFFERS_PRESENT.store(true, Relaxed);
-    buffers::edit(commands, |buffer| buffer.presents = true);
+    buffers::edit(commands, |buffer| buffer.present = Some(PendingPresent::begin()));
 }
 
 pub fn end_frame_at(time: CpuTime) {
@@ -56,7 +50,8 @@ pub fn add_handler(commands: Id, handler: *mut Handler, add: impl FnOnce(*mut Ha
 
 fn after_present(present: impl FnOnce()) {
     present();
-    if !BUFFERS_PRESENT.load(Relaxed) {
+    // A command buffer presents through its drawable too, which a debug layer may have wrapped in another object.
+    if !PendingPresent::any() {
         guard(|| end_frame_at(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now)));
     }
 }

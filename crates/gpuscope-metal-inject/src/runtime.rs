@@ -186,14 +186,17 @@ macro_rules! hooks {
             #[allow(unused_parens, reason = "most hooks have no last function")]
             unsafe extern "C-unwind" fn hook(
                 $this: $crate::runtime::Id,
-                selector: objc2::runtime::Sel
+                sent: objc2::runtime::Sel
                 $(, $parameter: $type)*
             ) $(-> $output)? {
                 type Method = unsafe extern "C-unwind" fn($crate::runtime::Id, objc2::runtime::Sel $(, $type)*) $(-> $output)?;
+                // A program that exchanges methods calls the hook under another name.
+                static OWN: std::sync::OnceLock<objc2::runtime::Sel> = std::sync::OnceLock::new();
+                let selector = *OWN.get_or_init(|| objc2::runtime::Sel::register($selector));
                 // SAFETY: this hook replaced a method of this signature, and callers pass arguments that are valid for it.
                 let $original = move |object, $($parameter: $type),*| unsafe {
                     $crate::runtime::with_original(object, selector, |original| {
-                        std::mem::transmute::<objc2::runtime::Imp, Method>(original)(object, selector $(, $parameter)*)
+                        std::mem::transmute::<objc2::runtime::Imp, Method>(original)(object, sent $(, $parameter)*)
                     })
                 };
                 match $crate::runtime::as_outermost(|| $body) {

@@ -5,6 +5,7 @@
 
 use gpuscope::Kind;
 use gpuscope::backend::Label;
+use gpuscope::backend::injected::guard;
 use gpuscope_metal::{Journal, Opened, PassDescriptor};
 use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};
@@ -15,10 +16,16 @@ use objc2_metal::*;
 use crate::Object;
 use crate::names::Name;
 use crate::plan::{Effect, Plan, plan};
+use crate::profilers::note;
 use crate::runtime::{Id, id};
 
 pub type ComputeEncoder = Object<dyn MTLComputeCommandEncoder>;
 pub type Fence = Retained<Object<dyn MTLFence>>;
+
+pub const REST: &str = "(rest of encoder)";
+
+/// Each piece declares all of the encoder's resources again. Past this many, that would stall the program.
+const MAX_REPEATED_DECLARATIONS: usize = 2_000_000;
 
 /// A call that has been held back.
 pub struct Call {
@@ -26,7 +33,7 @@ pub struct Call {
     /// Makes the call on an encoder.
     pub send: Box<dyn Fn(Id)>,
     /// Its arguments, which the program may let go of once it has made the call.
-    pub _objects: Vec<Retained<AnyObject>>,
+    pub objects: Vec<Retained<AnyObject>>,
 }
 
 pub struct HeldCalls {
@@ -42,8 +49,6 @@ pub struct HeldCalls {
 pub struct Split {
     /// One item for each.
     pub opened: Vec<Opened>,
-    /// The last holds all the dispatches that were left.
-    pub has_rest: bool,
     /// The last, which the caller must end.
     pub open_encoder: Option<Retained<ComputeEncoder>>,
     /// Must outlive the command buffer, which may not retain it.
@@ -59,7 +64,7 @@ impl HeldCalls {
     }
 
     /// Makes the calls on `own`, which is sampled as `first`, and on further encoders. `labels` has each dispatch's.
-    /// `None` if there is nothing to split or Metal made no fence; then no call has been made.
+    /// `None` if the encoder cannot be split; then no call has been made.
     pub fn encode_split(
         &self,
         own: &ComputeEncoder,
@@ -67,8 +72,7 @@ impl HeldCalls {
         labels: &[Option<&Name>],
         journal: &mut Journal,
     ) -> Option<Split> {
-        let Plan { waits, declarations, pieces, updates } = plan(self.calls.iter().map(|call| &call.effect));
-        let has_rest = pieces.last()?.is_rest;
+        let Plan { waits, declarations, pieces, updates } = guard(|| self.plan(labels.len()))??;
         // Metal orders encoders only through tracked resources, so each piece waits for the one before.
         let chain = if pieces.len() > 1 { Some(self.commands.device().newFence()?) } else { None };
         let mut opened = vec![first];
@@ -80,7 +84,8 @@ impl HeldCalls {
                 encoder.endEncoding();
                 opened.push(journal.open(Kind::Compute, Label::ROOT));
                 let Some(next) = autoreleasepool(|_| self.next_encoder(journal, opened[index])) else {
-                    return Some(Split { opened, has_rest: false, open_encoder: None, chain });
+                    note("Metal made no encoder for a dispatch, so work is missing. Record without --per-dispatch.");
+                    return Some(Split { opened, open_encoder: None, chain });
                 };
                 encoder = next;
                 encoder.waitForFence(fence);
@@ -95,7 +100,23 @@ impl HeldCalls {
             }
         }
         self.send(&updates, &encoder);
-        Some(Split { opened, has_rest, open_encoder: Some(encoder), chain })
+        Some(Split { opened, open_encoder: Some(encoder), chain })
+    }
+
+    fn plan(&self, dispatches: usize) -> Option<Plan> {
+        let plan = plan(self.calls.iter().map(|call| &call.effect));
+        let declared: usize = plan.declarations.iter().map(|call| self.calls[*call].objects.len()).sum();
+        if declared.saturating_mul(plan.pieces.len()) > MAX_REPEATED_DECLARATIONS {
+            note("Some encoders were timed whole: they use too many resources to declare again for each dispatch.");
+            return None;
+        }
+        if plan.pieces.last()?.is_rest && dispatches > plan.pieces.len() {
+            note(&format!(
+                "Indirect commands can change an encoder's state, so gpuscope stopped splitting at \
+                 `executeCommandsInBuffer:`. What follows is timed together as \"{REST}\"."
+            ));
+        }
+        Some(plan)
     }
 
     fn send(&self, calls: &[usize], encoder: &ComputeEncoder) {
@@ -105,7 +126,8 @@ impl HeldCalls {
     }
 
     fn next_encoder(&self, journal: &mut Journal, opened: Opened) -> Option<Retained<ComputeEncoder>> {
-        let attachments = journal.attach(opened, &*self.descriptor);
+        // The program's work must be encoded whatever becomes of ours.
+        let attachments = guard(|| journal.attach(opened, &*self.descriptor)).unwrap_or_default();
         let sampled = self.descriptor.encoder(&self.commands);
         attachments.remove_from(&*self.descriptor);
         let encoder =

@@ -24,9 +24,12 @@ pub(crate) enum Samples {
     /// Vertex start and end, fragment start and end.
     Stages(Slot),
     Ends(Slot, Method),
-    /// From the first start to the last end of the items from this one on. Metal has no marker that can be trusted to
+    /// From the first start to the last end of the items `first..end`. Metal has no marker that can be trusted to
     /// keep its place, so a scope takes no samples of its own.
-    Hull(usize),
+    Hull {
+        first: usize,
+        end: usize,
+    },
     /// The program's own, by their place in `Contents::borrowed`.
     Borrowed(usize),
     Missing(Status),
@@ -131,7 +134,7 @@ impl Contents {
 }
 
 /// A pass or a dispatch that has begun.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Opened(pub(crate) usize);
 
 /// The attachments of a descriptor that the profiler has filled.
@@ -269,7 +272,16 @@ impl Journal {
     /// Adds a scope around `first` and all that has been listed since.
     pub fn add_scope(&mut self, first: Opened, label: Label) {
         let scope = self.open(Kind::Scope, label);
-        self.contents.items[scope.0].samples = Samples::Hull(first.0);
+        self.contents.items[scope.0].samples = Samples::Hull { first: first.0, end: scope.0 };
+    }
+
+    /// Adds a scope from a first to a last item, or around nothing.
+    pub fn add_scope_around(&mut self, items: Option<(Opened, Opened)>, label: Label) {
+        let scope = self.open(Kind::Scope, label);
+        self.contents.items[scope.0].samples = match items {
+            Some((first, last)) => Samples::Hull { first: first.0, end: last.0 + 1 },
+            None => Samples::Hull { first: 0, end: 0 },
+        };
     }
 
     /// The innermost open scope.

@@ -38,7 +38,7 @@ impl Reader {
         let whole = RawSpan::new(sent.label, Kind::CommandBuffer, Method::CommandBufferTime, start, end);
         self.batch.push(whole);
 
-        let passes = contents.items.iter().filter(|item| !matches!(item.samples, Samples::Hull(_))).count();
+        let passes = contents.items.iter().filter(|item| item.kind != Kind::Scope).count();
         let counters = contents.pools.counters;
         let cannot_sample = !counters.has(Counter::Timestamp) || counters.info().sampling_points.is_empty();
         for item in &contents.items {
@@ -59,9 +59,11 @@ impl Reader {
                     }
                 }
                 Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
-                Samples::Hull(first) => (RawSpan::hull(item.label, &self.spans[first..], Status::NotWritten), None),
+                Samples::Hull { first, end } => {
+                    (RawSpan::hull(item.label, &self.spans[first..end], Status::NotWritten), None)
+                }
                 // The last resort, and only right where the command buffer holds nothing else.
-                Samples::Missing(Status::Unsupported) if passes == 1 && cannot_sample => {
+                Samples::Missing(Status::Unsupported) if passes == 1 && cannot_sample && item.kind != Kind::Scope => {
                     (span(item.kind, whole.method, [start, end]), None)
                 }
                 Samples::Missing(status) => (RawSpan::unmeasured(item.label, item.kind, status), None),

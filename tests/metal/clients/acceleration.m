@@ -1,9 +1,10 @@
-// Makes acceleration-structure encoders without a descriptor, as macOS 11 and 12 require, on the display's device.
+// Makes acceleration-structure encoders without a descriptor, as macOS 11 and 12 require.
+// With the argument `display`, uses the display's device.
 #import "client.h"
 
-int main(void) {
+int main(int argc, char **argv) {
     NSAutoreleasePool *pool = [NSAutoreleasePool new];
-    id<MTLDevice> device = [CGDirectDisplayCopyCurrentMetalDevice(0) autorelease];
+    id<MTLDevice> device = argc > 1 ? [CGDirectDisplayCopyCurrentMetalDevice(0) autorelease] : default_device();
     id<MTLCommandQueue> queue = [[device newCommandQueue] autorelease];
     id kernel = make_kernel(device, @"advance"), state = make_buffer(device, @"state", 16);
     for (int i = 0; i < 3; i++) {

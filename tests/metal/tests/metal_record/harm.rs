@@ -131,3 +131,19 @@ fn the_report_says_when_sampling_keeps_encoders_from_merging() {
         assert!(!record(devices, &[], &[program]).ran.stderr.contains("from merging"));
     }
 }
+
+#[test]
+fn a_program_may_exchange_the_methods_that_are_hooked() {
+    for options in [&[][..], &["--per-dispatch"]] {
+        let recorded = record("apple", options, &["overlay"]);
+        assert_eq!(measured(&recorded.spans, Compute).len(), 4);
+        assert_same_work(&recorded, "apple", &["overlay"]);
+    }
+}
+
+#[test]
+fn an_encoder_with_very_many_resources_stays_whole() {
+    let recorded = record("apple", &["--per-dispatch"], &["bindless"]);
+    assert_census(&recorded.spans, Compute, &[("bindless", 1)]);
+    recorded.ran.says("too many resources to declare again");
+}

@@ -89,3 +89,33 @@ fn a_present_from_a_handler_ends_the_frame_at_its_command_buffer() {
         }
     }
 }
+
+#[test]
+fn a_command_buffers_groups_may_change_while_an_encoder_is_open() {
+    for devices in ["apple", "intel+1"] {
+        let whole = record(devices, &[], &["open_groups"]);
+        assert_census(&whole.spans, Compute, &[("frame/cull", 1), ("frame/emit + move", 1)]);
+        assert_census(&whole.spans, Render, &[("frame/shadows", 1)]);
+        let shared = ["frame/particles [unsupported]", "frame/physics [unsupported]"];
+        assert_census(
+            &whole.spans,
+            Scope,
+            &["frame", "frame/cull", "frame/shadows", shared[0], shared[1]].map(|path| (path, 1)),
+        );
+        whole.ran.says("begin or end among the work of one encoder");
+
+        let split = record(devices, &["--per-dispatch"], &["open_groups"]);
+        let expected = [("frame/cull/test", 2), ("frame/particles/emit", 1), ("frame/physics/move", 1)];
+        assert_census(&split.spans, Compute, &expected);
+        let (scopes, dispatches) = (measured(&split.spans, Scope), measured(&split.spans, Compute));
+        assert_eq!(scopes.len(), 5);
+        let cull = scopes.iter().find(|scope| scope.name == "cull").unwrap();
+        assert_eq!((cull.start_ns, cull.end_ns), (dispatches[0].start_ns, dispatches[1].end_ns));
+    }
+}
+
+#[test]
+fn a_program_may_change_how_it_presents() {
+    let recorded = record("apple", &[], &["open_groups", "presents"]);
+    assert_eq!(recorded.scratch.report()["frames"], 4);
+}

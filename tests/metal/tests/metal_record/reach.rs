@@ -76,7 +76,7 @@ fn a_bundle_runs_the_executable_that_it_names() {
 
 #[test]
 fn a_displays_device_is_seen() {
-    assert_eq!(measured(&record("apple", &[], &["acceleration"]).spans, Compute).len(), 3);
+    assert_eq!(measured(&record("apple", &[], &["acceleration", "display"]).spans, Compute).len(), 3);
 }
 
 #[test]
