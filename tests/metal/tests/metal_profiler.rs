@@ -96,7 +96,7 @@ fn the_hosts_descriptor_attachment_and_dispatch_type_are_kept() {
         let spans = rig.settle();
         assert_eq!(own.resolve(0..2, &commands).unwrap()[0].ticks.ok().map(|ticks| ticks.get()), spans[1].start_ns);
         assert!(truth(&rig.device, "encoder").iter().all(|encoder| encoder["dispatch_type"] == "concurrent"));
-        let private = SampleBuffer::<Timestamp, Private>::new(rig.counters, "host", 2).unwrap();
+        let private = SampleBuffer::<Timestamp, gpuscope_metal::Private>::new(rig.counters, "host", 2).unwrap();
         own.detach(&*pass);
         private.attach(&*pass, [Some(0), Some(1)]).unwrap();
         let unread =
