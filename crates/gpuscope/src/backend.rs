@@ -1,6 +1,7 @@
 //! What gpuscope's own crates build on. Not part of the public interface: it may change in any release.
 
 pub use crate::capture::{CaptureFile, Launch};
+pub use crate::gpus::{GpuIdentity, StampQuirks};
 #[cfg(unix)]
 pub use crate::record::inherited;
 pub use crate::record::injected::{self, Injected};

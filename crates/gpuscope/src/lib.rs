@@ -21,6 +21,7 @@ pub mod capture;
 pub mod clock;
 pub mod counters;
 mod error;
+mod gpus;
 mod health;
 mod named;
 mod record;
