@@ -147,7 +147,7 @@ impl Shared {
     }
 
     pub fn send(&self, sent: Sent) {
-        self.pools.recorder.take_off(sent.contents.items.len() + 1);
+        self.pools.recorder.add_pending_spans(sent.contents.items.len() + 1);
         self.sent.lock().insert(sent.header.submission, sent);
     }
 
@@ -161,7 +161,7 @@ impl Shared {
         self.check_driver(&sent.header, outcome, all_zero);
         let recorder = &self.pools.recorder;
         recorder.deliver(&Header { seen: outcome.seen, gpu_window: outcome.window, ..sent.header }, &mut reader.batch);
-        recorder.land(sent.contents.items.len() + 1);
+        recorder.remove_pending_spans(sent.contents.items.len() + 1);
 
         self.all_delivered.notify_all();
     }

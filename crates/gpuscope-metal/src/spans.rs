@@ -60,7 +60,7 @@ impl Reader {
                 }
                 Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
                 Samples::Hull { first, end } => {
-                    (RawSpan::hull(item.label, &self.spans[first..end], Status::NotWritten), None)
+                    (RawSpan::around(item.label, &self.spans[first..end], Status::NotWritten), None)
                 }
                 // The last resort, and only right where the command buffer holds nothing else.
                 Samples::Missing(Status::Unsupported) if passes == 1 && cannot_sample && item.kind != Kind::Scope => {
@@ -78,7 +78,7 @@ impl Reader {
         }
         if sent.shares_commit {
             let if_empty = outcome.failure.unwrap_or(Status::NotWritten);
-            self.batch.retime_first(RawSpan::hull(sent.label, &self.spans, if_empty));
+            self.batch.retime_first(RawSpan::around(sent.label, &self.spans, if_empty));
         }
         !self.words.is_empty() && self.words.iter().all(|word| *word == 0)
     }

@@ -6,7 +6,7 @@ use gpuscope::backend::{Label, Labels};
 use gpuscope::counters::Counter;
 
 use crate::document::{Document, Table};
-use crate::summary::{Clock, Device, Row, Section, Spread, Summary, Timing};
+use crate::summary::{Clock, Device, Queue, Row, Section, Spread, Summary, Timing};
 use crate::units::{count, counted, mean, percent, time};
 
 const SHOWN_DEVICES: usize = 4;
@@ -172,6 +172,13 @@ fn device(document: &mut Document, device: &Device, name_process: bool) {
 
 pub(crate) fn device_lines(device: &Device) -> Vec<String> {
     let mut lines = device.timing.as_ref().map_or(Vec::new(), timing_lines);
+    if device.queues.len() > 1 || device.queues.iter().any(|queue| queue.name.is_some()) {
+        let describe = |queue: &Queue| match &queue.name {
+            Some(name) => format!("{} {} \"{name}\"", queue.number, queue.family),
+            None => format!("{} {}", queue.number, queue.family),
+        };
+        lines.push(format!("Queues: {}.", device.queues.iter().map(describe).collect::<Vec<_>>().join(", ")));
+    }
     if device.methods.keys().any(|method| *method != "command_buffer_time") {
         // A second clock with no calibration is one that nothing used.
         let used = device.clocks.iter().enumerate().filter(|(index, clock)| *index == 0 || clock.source != "none");

@@ -54,7 +54,12 @@ impl Track {
                     QueueRow::Fragment => "fragment",
                     QueueRow::Unmeasured => "unmeasured",
                 };
-                format!("GPU {device} queue {queue} {row}")
+                let info = capture.devices().get(device).and_then(|device| device.info.queues.get(queue as usize));
+                match info.map(|info| (&info.name, &info.family)) {
+                    Some((Some(name), family)) => format!("GPU {device} queue {queue} ({family}, {name}) {row}"),
+                    Some((None, family)) => format!("GPU {device} queue {queue} ({family}) {row}"),
+                    None => format!("GPU {device} queue {queue} {row}"),
+                }
             }
         }
     }

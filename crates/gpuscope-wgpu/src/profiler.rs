@@ -122,7 +122,7 @@ impl Profiler {
             let signals = flight.signals.clone();
             shared.queue.on_submitted_work_done(move || _ = signals.completed.set(CpuTime::now()));
         }
-        recorder.take_off(flight.span_count());
+        recorder.add_pending_spans(flight.span_count());
         shared.state.lock().flights.push_back(flight);
         result
     }

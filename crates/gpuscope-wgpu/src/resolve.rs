@@ -86,7 +86,7 @@ impl Flight {
         let (recorder, seen) =
             (pools.session.recorder(), self.signals.completed.get().copied().unwrap_or_else(CpuTime::now));
         recorder.deliver(&Header { seen, ..self.header }, batch);
-        recorder.land(span_count);
+        recorder.remove_pending_spans(span_count);
         drop(view?);
         staging.inspect(|staging| staging.mapped.unmap())
     }
@@ -104,7 +104,7 @@ fn read(pools: &Pools, recording: &Recording, words: Result<&[[u8; 8]], Status>,
                 RawSpan::new(item.label, item.kind, method, start, end)
             }
             (Samples::Hull(first), _) => {
-                RawSpan::hull(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
+                RawSpan::around(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
             }
             (Samples::Missing(status), _) | (_, Err(status)) => RawSpan::unmeasured(item.label, item.kind, status),
         });

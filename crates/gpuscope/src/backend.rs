@@ -12,3 +12,8 @@ pub use crate::record::recorder::{Recorder, Source};
 pub use crate::record::slots::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool};
 pub use crate::record::spares::Spares;
 pub use crate::record::threads::thread_id;
+
+/// The recording model.
+pub mod model {
+    pub use crate::model::*;
+}

@@ -168,6 +168,20 @@ pub struct DeviceInfo {
     pub missing: Vec<String>,
     /// Driver workarounds in use.
     pub quirks: Vec<String>,
+    /// The queues that the program asked for, by their numbers. Empty where the API has one kind of queue.
+    pub queues: Vec<QueueInfo>,
+}
+
+/// One queue of a device.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct QueueInfo {
+    /// The most that its family can do: `graphics`, `compute`, `video`, `transfer` or `other`.
+    pub family: String,
+    /// The API's index for that family.
+    pub family_index: u32,
+    /// The program's debug name for it.
+    pub name: Option<String>,
 }
 
 impl DeviceInfo {

@@ -23,6 +23,7 @@ pub mod counters;
 mod error;
 mod gpus;
 mod health;
+mod model;
 mod named;
 mod record;
 mod span;

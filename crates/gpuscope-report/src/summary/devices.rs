@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use gpuscope::capture::Capture;
 use gpuscope::clock::{ClockFit, ClockSource, DiscontinuityKind};
+use gpuscope::counters::QueueInfo;
 use gpuscope::{Method, Span};
 use serde::Serialize;
 
@@ -24,6 +25,21 @@ pub struct Device {
     /// How many measured spans came from each method.
     pub methods: BTreeMap<&'static str, u64>,
     pub clocks: Vec<Clock>,
+    pub queues: Vec<Queue>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Queue {
+    pub number: usize,
+    pub family: String,
+    pub family_index: u32,
+    pub name: Option<String>,
+}
+
+impl Queue {
+    fn new(number: usize, info: &QueueInfo) -> Self {
+        Self { number, family: info.family.clone(), family_index: info.family_index, name: info.name.clone() }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -220,6 +236,7 @@ impl Activities {
                     .filter(|(_, n)| *n > 0)
                     .collect(),
                 clocks: device.clocks.iter().map(Clock::new).collect(),
+                queues: device.info.queues.iter().enumerate().map(|(number, info)| Queue::new(number, info)).collect(),
             });
         devices.collect()
     }

@@ -10,7 +10,7 @@ use gpuscope::capture::Capture;
 use gpuscope::{Error, Status};
 use serde::Serialize;
 
-pub use devices::{Clock, Device, Spread, Timing};
+pub use devices::{Clock, Device, Queue, Spread, Timing};
 pub(crate) use rows::Tallies;
 pub use rows::{Counted, Grouping, Row, Section};
 

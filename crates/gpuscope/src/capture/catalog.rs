@@ -2,7 +2,7 @@
 
 use super::schema;
 use crate::clock::ClockSpec;
-use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
+use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
 use crate::record::log::{ClockId, DeviceId};
 
 pub(super) const MAX_NOTES: usize = 64;
@@ -67,7 +67,18 @@ impl Catalog {
 
     pub fn name_thread(&mut self, id: u64, name: &str) {
         if self.description.threads.len() < MAX_THREAD_NAMES {
-            self.change().threads.push(schema::Thread { id, name: name.chars().take(128).collect() });
+            self.change().threads.push(schema::Thread { id, name: shorten(name) });
+        }
+    }
+
+    pub fn name_queue(&mut self, device: DeviceId, queue: u32, name: Option<&str>) {
+        let device = self.description.devices.get_mut(device.0 as usize);
+        let name = name.map(shorten);
+        if let Some(queue) = device.and_then(|device| device.queues.get_mut(queue as usize))
+            && queue.name != name
+        {
+            queue.name = name;
+            self.revision += 1;
         }
     }
 
@@ -82,21 +93,33 @@ impl Catalog {
     }
 }
 
+fn shorten(name: &str) -> String {
+    name.chars().take(128).collect()
+}
+
 impl From<DeviceInfo> for schema::Device {
     fn from(info: DeviceInfo) -> Self {
-        let DeviceInfo { api, name, driver, counter_sets, sampling_points, period_ns, calibration, missing, quirks } =
-            info;
-        let counter_sets =
-            counter_sets.into_iter().map(|set| schema::CounterSet { name: set.name, counters: set.counters });
-        let (counter_sets, sampling_points) =
-            (counter_sets.collect(), sampling_points.iter().map(|p| *p as u32).collect());
-        Self { api, name, driver, counter_sets, sampling_points, period_ns, calibration, missing, quirks }
+        let sets = info.counter_sets.into_iter();
+        let queue = |QueueInfo { family, family_index, name }| schema::Queue { family, family_index, name };
+        Self {
+            api: info.api,
+            name: info.name,
+            driver: info.driver,
+            counter_sets: sets.map(|set| schema::CounterSet { name: set.name, counters: set.counters }).collect(),
+            sampling_points: info.sampling_points.iter().map(|point| *point as u32).collect(),
+            period_ns: info.period_ns,
+            calibration: info.calibration,
+            missing: info.missing,
+            quirks: info.quirks,
+            queues: info.queues.into_iter().map(queue).collect(),
+        }
     }
 }
 
 /// A plain function, since a `From` would show the private message type in the public one's interface.
 pub(super) fn device_info(device: schema::Device) -> DeviceInfo {
     let sets = device.counter_sets.into_iter();
+    let queue = |schema::Queue { family, family_index, name }| QueueInfo { family, family_index, name };
     DeviceInfo {
         api: device.api,
         name: device.name,
@@ -107,5 +130,6 @@ pub(super) fn device_info(device: schema::Device) -> DeviceInfo {
         calibration: device.calibration,
         missing: device.missing,
         quirks: device.quirks,
+        queues: device.queues.into_iter().map(queue).collect(),
     }
 }

@@ -92,6 +92,18 @@ pub(super) struct Device {
     pub missing: Vec<String>,
     #[prost(string, repeated, tag = "9")]
     pub quirks: Vec<String>,
+    #[prost(message, repeated, tag = "10")]
+    pub queues: Vec<Queue>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Queue {
+    #[prost(string, tag = "1")]
+    pub family: String,
+    #[prost(uint32, tag = "2")]
+    pub family_index: u32,
+    #[prost(string, optional, tag = "3")]
+    pub name: Option<String>,
 }
 
 #[derive(Clone, PartialEq, Message)]

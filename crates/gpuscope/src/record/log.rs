@@ -81,19 +81,21 @@ impl RawSpan {
 
     /// A scope from the first start to the last end of the passes in `inner`, for APIs that cannot sample around them.
     /// It is measured only if each of them is. A pass with no work, which writes nothing, does not count.
-    pub fn hull(label: Label, inner: &[Self], if_empty: Status) -> Self {
-        let mut hull: Option<Self> = None;
+    pub fn around(label: Label, inner: &[Self], if_empty: Status) -> Self {
+        let mut whole: Option<Self> = None;
         let is_empty = |span: &Self| (span.status, span.start, span.end) == (Status::Ok, 0, 0);
-        for span in inner.iter().filter(|span| span.kind != Kind::Scope && !is_empty(span)) {
+        let is_pass = |span: &Self| !matches!(span.kind, Kind::Scope | Kind::Vertex | Kind::Fragment);
+        for span in inner.iter().filter(|span| is_pass(span) && !is_empty(span)) {
             let own = Self { label, kind: Kind::Scope, counters: 0, holds_several_kernels: false, ..*span };
             if span.status != Status::Ok || span.start == 0 || span.end == u64::MAX || span.end < span.start {
                 // The checks on reading give this the same status as the pass.
                 return own;
             }
-            let hull = hull.get_or_insert(own);
-            (hull.start, hull.end) = (hull.start.min(span.start), hull.end.max(span.end));
+            let whole = whole.get_or_insert(own);
+            whole.start = whole.start.min(span.start);
+            whole.end = whole.end.max(span.end);
         }
-        hull.unwrap_or(Self::unmeasured(label, Kind::Scope, if_empty))
+        whole.unwrap_or(Self::unmeasured(label, Kind::Scope, if_empty))
     }
 
     #[inline]

@@ -13,7 +13,7 @@ pub mod recorder;
 mod session;
 pub mod slots;
 pub mod spares;
-mod sync;
+pub mod sync;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;

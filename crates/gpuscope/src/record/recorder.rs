@@ -114,6 +114,11 @@ impl Recorder {
         self.catalog.lock().add_clock(device, spec)
     }
 
+    /// Gives a queue the name that the program has given it.
+    pub fn name_queue(&self, device: DeviceId, queue: u32, name: Option<&str>) {
+        self.catalog.lock().name_queue(device, queue, name);
+    }
+
     /// Adds a reading of both clocks.
     pub fn add_pair(&self, clock: ClockId, pair: ClockPair) {
         self.live.iter().for_each(|live| live.add_pair(clock, pair));
@@ -165,13 +170,13 @@ impl Recorder {
 
     /// Counts spans as in flight, so that a killed program's capture can say how many it lost.
     #[inline]
-    pub fn take_off(&self, spans: usize) {
+    pub fn add_pending_spans(&self, spans: usize) {
         self.in_flight.fetch_add(spans as u64, Relaxed);
     }
 
-    /// Undoes [`Self::take_off`].
+    /// Undoes [`Self::add_pending_spans`].
     #[inline]
-    pub fn land(&self, spans: usize) {
+    pub fn remove_pending_spans(&self, spans: usize) {
         self.in_flight.fetch_sub(spans as u64, Relaxed);
     }
 
