@@ -1,123 +1,15 @@
-//! Follows the program's command pools and what it records into each buffer.
+//! One command buffer while the program records it: what is bound, and so what to call its work.
 
 use std::sync::Arc;
 
 use ash::vk::{self, Handle};
 use gpuscope::Kind;
 use gpuscope::backend::Label;
-use gpuscope_vulkan::{Inside, Recorded, Recording, Usage, chain};
-use parking_lot::{Mutex, RwLock};
-use rustc_hash::{FxHashMap, FxHashSet};
+use gpuscope_vulkan::Recorded;
+use gpuscope_vulkan::layer::{CommandStream, Inside, PassStart};
 
 use crate::constants::PushedConstants;
-use crate::device::Tracker;
-
-struct Pool {
-    family: u32,
-    protected: bool,
-    buffers: FxHashSet<vk::CommandBuffer>,
-}
-
-#[derive(Default)]
-enum Stage {
-    #[default]
-    Initial,
-    Recording(Box<Commands>),
-    /// With the first graphics pipeline that it bound.
-    Executable(Recorded, Option<Shaders>),
-}
-
-struct Buffer {
-    family: u32,
-    usage: Usage,
-    name: Label,
-    stage: Stage,
-}
-
-/// Every command pool and command buffer of one device.
-#[derive(Default)]
-pub struct Buffers {
-    pools: Mutex<FxHashMap<vk::CommandPool, Pool>>,
-    buffers: RwLock<FxHashMap<vk::CommandBuffer, Arc<Mutex<Buffer>>>>,
-}
-
-impl Buffers {
-    pub fn add_pool(&self, pool: vk::CommandPool, info: &vk::CommandPoolCreateInfo<'_>) {
-        let protected = info.flags.contains(vk::CommandPoolCreateFlags::PROTECTED);
-        self.pools
-            .lock()
-            .insert(pool, Pool { family: info.queue_family_index, protected, buffers: FxHashSet::default() });
-    }
-
-    pub fn remove_pool(&self, pool: vk::CommandPool) {
-        let buffers = self.pools.lock().remove(&pool).into_iter().flat_map(|pool| pool.buffers);
-        self.free(pool, &buffers.collect::<Vec<_>>());
-    }
-
-    pub fn reset_pool(&self, pool: vk::CommandPool) {
-        self.pools.lock().get(&pool).into_iter().flat_map(|pool| &pool.buffers).for_each(|buffer| self.reset(*buffer));
-    }
-
-    pub fn allocate(&self, info: &vk::CommandBufferAllocateInfo<'_>, handles: &[vk::CommandBuffer]) {
-        let mut pools = self.pools.lock();
-        let Some(pool) = pools.get_mut(&info.command_pool) else { return };
-        pool.buffers.extend(handles);
-        let usage = Usage {
-            secondary: info.level == vk::CommandBufferLevel::SECONDARY,
-            protected: pool.protected,
-            simultaneous: false,
-        };
-        let new =
-            || Arc::new(Mutex::new(Buffer { family: pool.family, usage, name: Label::ROOT, stage: Stage::Initial }));
-        self.buffers.write().extend(handles.iter().map(|handle| (*handle, new())));
-    }
-
-    pub fn free(&self, pool: vk::CommandPool, handles: &[vk::CommandBuffer]) {
-        let (mut pools, mut buffers) = (self.pools.lock(), self.buffers.write());
-        for handle in handles {
-            pools.get_mut(&pool).map(|pool| pool.buffers.remove(handle));
-            buffers.remove(handle);
-        }
-    }
-
-    fn with<T>(&self, handle: vk::CommandBuffer, action: impl FnOnce(&mut Buffer) -> T) -> Option<T> {
-        let buffer = self.buffers.read().get(&handle)?.clone();
-        Some(action(&mut buffer.lock()))
-    }
-
-    pub fn reset(&self, handle: vk::CommandBuffer) {
-        self.with(handle, |buffer| buffer.stage = Stage::Initial);
-    }
-
-    pub fn set_name(&self, handle: vk::CommandBuffer, name: Label) {
-        self.with(handle, |buffer| buffer.name = name);
-    }
-
-    pub fn end(&self, handle: vk::CommandBuffer) {
-        self.with(handle, |buffer| {
-            if let Stage::Recording(mut commands) = std::mem::take(&mut buffer.stage) {
-                commands.recording.set_name(buffer.name);
-                buffer.stage = Stage::Executable(commands.recording.finish(), commands.first_graphics);
-            }
-        });
-    }
-
-    pub fn executable(&self, handle: vk::CommandBuffer) -> Option<(Recorded, Option<Shaders>)> {
-        self.with(handle, |buffer| match &buffer.stage {
-            Stage::Executable(recorded, shaders) => Some((recorded.clone(), *shaders)),
-            _ => None,
-        })?
-    }
-
-    /// Runs `action` on a buffer that is being recorded.
-    pub fn edit(&self, handle: vk::CommandBuffer, action: impl FnOnce(&mut Commands)) {
-        self.with(handle, |buffer| {
-            if let Stage::Recording(commands) = &mut buffer.stage {
-                action(commands);
-            }
-        });
-    }
-}
+use crate::names::Names;
 
 /// What is bound for one kind of work.
 #[derive(Clone, Copy, PartialEq)]
@@ -126,12 +18,27 @@ pub enum Shaders {
     Object(vk::ShaderEXT),
 }
 
-impl Shaders {
-    fn label(self, tracker: &Tracker, prefix: &str) -> Label {
-        tracker.label(&match self {
-            Self::Pipeline(pipeline) => tracker.names.identity(pipeline, prefix),
-            Self::Object(shader) => tracker.names.identity(shader, prefix),
-        })
+/// The shaders at one bind point.
+#[derive(Default)]
+struct Bound {
+    shaders: Option<Shaders>,
+    /// Looked up at their first use.
+    name: Option<Label>,
+}
+
+impl Bound {
+    fn set(&mut self, shaders: Option<Shaders>) {
+        if self.shaders != shaders {
+            *self = Self { shaders, name: None };
+        }
+    }
+
+    fn name(&mut self, names: &Names, prefix: &str) -> Option<Label> {
+        let shaders = self.shaders?;
+        Some(*self.name.get_or_insert_with(|| match shaders {
+            Shaders::Pipeline(pipeline) => names.identity(pipeline, prefix),
+            Shaders::Object(shader) => names.identity(shader, prefix),
+        }))
     }
 }
 
@@ -139,7 +46,6 @@ struct Pass {
     handle: vk::RenderPass,
     view_masks: Option<Arc<[u32]>>,
     subpass: usize,
-    suspending: bool,
 }
 
 impl Pass {
@@ -153,134 +59,137 @@ impl Pass {
     }
 }
 
-/// A command buffer while it is recorded.
+/// A command buffer that has ended.
+#[derive(Clone)]
+pub struct Executable {
+    pub recorded: Recorded,
+    /// For a secondary, the name of what it drew first.
+    first_drawn: Option<Label>,
+}
+
 pub struct Commands {
-    pub recording: Recording,
-    pass: Option<Pass>,
-    graphics: Option<Shaders>,
-    /// The first since the pass, or the secondary buffer, began. It names the pass.
-    first_graphics: Option<Shaders>,
-    compute: Option<(Shaders, Option<Label>)>,
-    ray_tracing: Option<Shaders>,
+    pub stream: CommandStream,
     pub constants: PushedConstants,
-}
-
-/// # Safety
-/// `handle` has just begun with `info`.
-pub unsafe fn begin(tracker: &Tracker, handle: vk::CommandBuffer, info: &vk::CommandBufferBeginInfo<'_>) {
-    use vk::CommandBufferUsageFlags as Flags;
-    tracker.buffers.with(handle, |buffer| {
-        buffer.stage = Stage::Initial;
-        let continues_pass = buffer.usage.secondary && info.flags.contains(Flags::RENDER_PASS_CONTINUE);
-        // SAFETY: a secondary that continues a pass has valid inheritance info.
-        let inherited = continues_pass.then(|| unsafe { inherited_subpass(tracker, &*info.p_inheritance_info) });
-        let usage = Usage { simultaneous: info.flags.contains(Flags::SIMULTANEOUS_USE), ..buffer.usage };
-        // SAFETY: the recording is used only within the program's own calls on the buffer, and dropped with it.
-        let recording =
-            unsafe { tracker.profiler.follow(handle, buffer.family, usage, inherited.unwrap_or(Inside::Nothing)) };
-        let commands = Commands {
-            recording,
-            pass: None,
-            graphics: None,
-            first_graphics: None,
-            compute: None,
-            ray_tracing: None,
-            constants: PushedConstants::new(handle),
-        };
-        buffer.stage = Stage::Recording(Box::new(commands));
-    });
-}
-
-unsafe fn inherited_subpass(tracker: &Tracker, info: &vk::CommandBufferInheritanceInfo<'_>) -> Inside {
-    let view_mask = if info.render_pass.is_null() {
-        // SAFETY: the caller gives valid inheritance info.
-        unsafe { chain::find::<vk::CommandBufferInheritanceRenderingInfo>(info.p_next) }
-            .map(|rendering| rendering.view_mask)
-    } else {
-        tracker.names.view_masks(info.render_pass).and_then(|masks| masks.get(info.subpass as usize).copied())
-    };
-    view_mask.map_or(Inside::ClosedSubpass, |view_mask| Inside::Subpass { view_mask })
+    /// A pass of `vkCmdBeginRenderPass`, while it is open.
+    pass: Option<Pass>,
+    /// A pipeline, or a fragment shader object.
+    graphics: Bound,
+    /// A vertex or mesh shader object. It names draws that have no fragment shader.
+    geometry: Bound,
+    compute: Bound,
+    ray_tracing: Bound,
+    /// Since the pass, or the secondary buffer, began. It names the pass.
+    first_drawn: Option<Label>,
 }
 
 impl Commands {
-    pub fn bind(&mut self, point: vk::PipelineBindPoint, shaders: Shaders) {
-        match point {
-            vk::PipelineBindPoint::COMPUTE if self.compute.is_none_or(|(bound, _)| bound != shaders) => {
-                self.compute = Some((shaders, None));
-            }
-            vk::PipelineBindPoint::GRAPHICS => {
-                self.graphics = Some(shaders);
-                self.first_graphics.get_or_insert(shaders);
-            }
-            vk::PipelineBindPoint::RAY_TRACING_KHR => self.ray_tracing = Some(shaders),
-            _ => {}
+    pub fn new(stream: CommandStream) -> Self {
+        Self {
+            stream,
+            constants: PushedConstants::default(),
+            pass: None,
+            graphics: Bound::default(),
+            geometry: Bound::default(),
+            compute: Bound::default(),
+            ray_tracing: Bound::default(),
+            first_drawn: None,
         }
     }
 
+    pub fn finish(self, name: Label) -> Executable {
+        Executable { recorded: self.stream.finish(name), first_drawn: self.first_drawn }
+    }
+
+    pub fn bind_pipeline(&mut self, point: vk::PipelineBindPoint, pipeline: vk::Pipeline) {
+        let bound = match point {
+            vk::PipelineBindPoint::COMPUTE => &mut self.compute,
+            vk::PipelineBindPoint::GRAPHICS => &mut self.graphics,
+            vk::PipelineBindPoint::RAY_TRACING_KHR => &mut self.ray_tracing,
+            _ => return,
+        };
+        bound.set(Some(Shaders::Pipeline(pipeline)));
+    }
+
+    /// `shaders` is empty if all the stages are unbound.
     pub fn bind_objects(&mut self, stages: &[vk::ShaderStageFlags], shaders: &[vk::ShaderEXT]) {
-        for (stage, shader) in stages.iter().zip(shaders).filter(|(_, shader)| !shader.is_null()) {
+        for (index, stage) in stages.iter().enumerate() {
+            let shader = shaders.get(index).filter(|shader| !shader.is_null()).map(|shader| Shaders::Object(*shader));
             match *stage {
-                vk::ShaderStageFlags::COMPUTE => self.bind(vk::PipelineBindPoint::COMPUTE, Shaders::Object(*shader)),
-                vk::ShaderStageFlags::FRAGMENT => self.bind(vk::PipelineBindPoint::GRAPHICS, Shaders::Object(*shader)),
+                vk::ShaderStageFlags::COMPUTE => self.compute.set(shader),
+                vk::ShaderStageFlags::FRAGMENT => self.graphics.set(shader),
+                vk::ShaderStageFlags::VERTEX | vk::ShaderStageFlags::MESH_EXT if shader.is_some() => {
+                    self.geometry.set(shader)
+                }
                 _ => {}
             }
         }
     }
 
-    pub fn begin_dispatch(&mut self, tracker: &Tracker) {
-        let name =
-            self.compute.as_mut().map(|(shaders, name)| *name.get_or_insert_with(|| shaders.label(tracker, "compute")));
-        self.recording.begin_work(Kind::Compute, name.unwrap_or_else(|| tracker.label("compute")));
-        self.constants.push_again(tracker);
+    #[inline]
+    pub fn note_draw(&mut self, names: &Names) {
+        if self.first_drawn.is_none() {
+            let bound = self.graphics.name(names, "render").or_else(|| self.geometry.name(names, "render"));
+            self.first_drawn = Some(bound.unwrap_or_else(|| names.label("render pass")));
+        }
     }
 
-    pub fn begin_rays(&mut self, tracker: &Tracker) {
-        let name = self
-            .ray_tracing
-            .map_or_else(|| tracker.label("ray tracing"), |shaders| shaders.label(tracker, "ray tracing"));
-        self.recording.begin_work(Kind::Compute, name);
+    /// Call before a command, and `stream.end_command` after it.
+    pub fn begin_work(&mut self, names: &Names, kind: Kind, name: Label) {
+        if self.stream.is_in_pass() {
+            self.note_draw(names);
+        }
+        self.stream.begin_command(kind, name);
     }
 
-    pub fn begin_render_pass(&mut self, tracker: &Tracker, handle: vk::RenderPass, contents: vk::SubpassContents) {
-        let pass = Pass { handle, view_masks: tracker.names.view_masks(handle), subpass: 0, suspending: false };
-        // A later subpass might run secondaries, which an active statistics query forbids.
-        let simple =
-            contents == vk::SubpassContents::INLINE && pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
-        self.recording.begin_pass(pass.place(contents), false, simple);
-        self.constants.push_again(tracker);
-        (self.pass, self.first_graphics) = (Some(pass), None);
+    pub fn begin_dispatch(&mut self, names: &Names) {
+        let name = self.compute.name(names, "compute").unwrap_or_else(|| names.label("compute"));
+        self.begin_work(names, Kind::Compute, name);
+    }
+
+    pub fn begin_rays(&mut self, names: &Names) {
+        let name = self.ray_tracing.name(names, "ray tracing").unwrap_or_else(|| names.label("ray tracing"));
+        self.begin_work(names, Kind::Compute, name);
+    }
+
+    pub fn begin_render_pass(&mut self, names: &Names, handle: vk::RenderPass, contents: vk::SubpassContents) {
+        let pass = Pass { handle, view_masks: names.view_masks(handle), subpass: 0 };
+        let has_one_subpass = pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
+        self.stream.begin_pass(PassStart {
+            first_subpass: pass.place(contents),
+            resumes: false,
+            suspends: false,
+            may_run_secondaries: contents != vk::SubpassContents::INLINE || !has_one_subpass,
+        });
+        self.pass = Some(pass);
+        self.first_drawn = None;
     }
 
     pub fn next_subpass(&mut self, contents: vk::SubpassContents) {
         if let Some(pass) = &mut self.pass {
             pass.subpass += 1;
-            self.recording.next_subpass(pass.place(contents));
+            self.stream.next_subpass(pass.place(contents));
         }
     }
 
-    pub fn begin_rendering(&mut self, tracker: &Tracker, info: &vk::RenderingInfo<'_>) {
-        let [secondaries, suspending, resuming] = [
-            vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS,
-            vk::RenderingFlags::SUSPENDING,
-            vk::RenderingFlags::RESUMING,
-        ]
-        .map(|flag| info.flags.contains(flag));
-        let inside = if secondaries { Inside::ClosedSubpass } else { Inside::Subpass { view_mask: info.view_mask } };
-        self.recording.begin_pass(inside, resuming, !secondaries && !suspending);
-        self.constants.push_again(tracker);
-        self.pass = Some(Pass { handle: vk::RenderPass::null(), view_masks: None, subpass: 0, suspending });
-        self.first_graphics = None;
+    pub fn begin_rendering(&mut self, info: &vk::RenderingInfo<'_>) {
+        let runs_secondaries = info.flags.contains(vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS);
+        let open_subpass = Inside::Subpass { view_mask: info.view_mask };
+        self.stream.begin_pass(PassStart {
+            first_subpass: if runs_secondaries { Inside::ClosedSubpass } else { open_subpass },
+            resumes: info.flags.contains(vk::RenderingFlags::RESUMING),
+            suspends: info.flags.contains(vk::RenderingFlags::SUSPENDING),
+            may_run_secondaries: runs_secondaries,
+        });
+        self.first_drawn = None;
     }
 
-    pub fn end_pass(&mut self, tracker: &Tracker) {
-        let Some(pass) = self.pass.take() else { return };
-        let own = tracker.names.name(pass.handle).map(|name| tracker.label(&name));
-        let by_shaders = || self.first_graphics.or(self.graphics).map(|shaders| shaders.label(tracker, "render"));
-        self.recording.end_pass(own.or_else(by_shaders).unwrap_or(Label::ROOT), pass.suspending);
+    pub fn end_pass(&mut self, names: &Names) {
+        let own_name = self.pass.take().and_then(|pass| names.get(pass.handle).name);
+        self.stream.end_pass(own_name.map(|name| names.label(&name)).or(self.first_drawn));
     }
 
-    pub fn before_secondary(&mut self, (recorded, shaders): &(Recorded, Option<Shaders>)) {
-        self.first_graphics = self.first_graphics.or(*shaders);
-        self.recording.before_secondary(recorded);
+    pub fn before_secondary(&mut self, secondary: &Executable) {
+        self.first_drawn = self.first_drawn.or(secondary.first_drawn);
+        self.stream.before_secondary(&secondary.recorded);
     }
 }

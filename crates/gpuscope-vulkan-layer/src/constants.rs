@@ -2,36 +2,40 @@
 
 use ash::vk;
 
-use crate::device::Tracker;
+/// Where a push puts its values.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Destination {
+    pub layout: vk::PipelineLayout,
+    pub stages: vk::ShaderStageFlags,
+    pub offset: u32,
+}
 
-type Place = (vk::PipelineLayout, vk::ShaderStageFlags, u32);
+struct Push {
+    destination: Destination,
+    values: Vec<u8>,
+}
 
 /// The pushes whose values still stand, oldest first.
-pub struct PushedConstants {
-    buffer: vk::CommandBuffer,
-    pushes: Vec<(Place, Vec<u8>)>,
-}
-
-pub fn remember(tracker: &Tracker, buffer: vk::CommandBuffer, place: Place, values: &[u8]) {
-    if tracker.profiler.loses_push_constants() {
-        tracker.buffers.edit(buffer, |commands| {
-            let pushes = &mut commands.constants.pushes;
-            // A push with another layout makes the earlier values undefined.
-            pushes.retain(|(old, bytes)| old.0 == place.0 && (*old, bytes.len()) != (place, values.len()));
-            pushes.push((place, values.into()));
-        });
-    }
-}
+#[derive(Default)]
+pub struct PushedConstants(Vec<Push>);
 
 impl PushedConstants {
-    pub fn new(buffer: vk::CommandBuffer) -> Self {
-        Self { buffer, pushes: Vec::new() }
+    pub fn remember(&mut self, destination: Destination, values: &[u8]) {
+        self.0.retain(|old| {
+            let is_replaced = old.destination == destination && old.values.len() == values.len();
+            // A push with another layout makes the earlier values undefined.
+            old.destination.layout == destination.layout && !is_replaced
+        });
+        self.0.push(Push { destination, values: values.into() });
     }
 
-    pub fn push_again(&self, tracker: &Tracker) {
-        for ((layout, stages, offset), values) in &self.pushes {
-            // SAFETY: the program made this very call, and a layout must outlive the recording that uses it.
-            unsafe { tracker.raw.cmd_push_constants(self.buffer, *layout, *stages, *offset, values) };
+    /// # Safety
+    /// `buffer` is recording, and is the one that got these pushes.
+    pub unsafe fn push_again(&self, device: &ash::Device, buffer: vk::CommandBuffer) {
+        for Push { destination, values } in &self.0 {
+            let Destination { layout, stages, offset } = *destination;
+            // SAFETY: the program made this very push, and a layout must outlive the recording that uses it.
+            unsafe { device.cmd_push_constants(buffer, layout, stages, offset, values) };
         }
     }
 }

@@ -1,59 +1,21 @@
-//! Devices: turning on what the profiler needs, and the look-up of device functions.
+//! Creates and destroys devices, and answers the look-up of device functions.
 
-use std::ffi::c_char;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::ffi::{CStr, c_char};
+use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle};
 use gpuscope::Session;
+use gpuscope::backend::Injected;
 use gpuscope::backend::injected::{finish_at_exit, guard};
-use gpuscope::backend::{Injected, Label};
-use gpuscope::counters::CounterSet;
-use gpuscope_vulkan::chain::{self, EditedChain};
-use gpuscope_vulkan::{LayerSetup, Profiler, calibration_extension};
+use gpuscope_vulkan::layer::{LayerSetup, NewDevice, first_listed};
+use gpuscope_vulkan::{Profiler, chain};
 
-use crate::commands::Buffers;
-use crate::hooks;
-use crate::instance::{INSTANCES, Instance, is_label_command};
-use crate::loader::{Position, Registry, SetLoaderData, cast_function, set_loader_data};
-use crate::names::Names;
-
-/// The layers below us, for one device.
-pub struct Device {
-    instance: vk::Instance,
-    get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
-    destroy: vk::PFN_vkDestroyDevice,
-    /// The next layer's function for each hook.
-    pub next: Vec<vk::PFN_vkVoidFunction>,
-    /// Absent if this process is not being recorded.
-    pub tracker: Option<Tracker>,
-}
-
-/// What the layer knows of a device that it measures.
-pub struct Tracker {
-    pub session: &'static Session,
-    pub buffers: Buffers,
-    pub names: Names,
-    /// The program marks its frames itself, so presents do not.
-    pub marks_frames: AtomicBool,
-    pub profiler: Profiler,
-    pub raw: ash::Device,
-}
-
-impl Tracker {
-    pub fn label(&self, text: &str) -> Label {
-        self.session.recorder().labels().intern(Label::ROOT, text)
-    }
-
-    /// # Safety
-    /// `text` is null or terminated.
-    pub unsafe fn label_from_c(&self, text: *const c_char) -> Label {
-        // SAFETY: the caller's promise.
-        self.label(&unsafe { chain::text(text) }.to_string_lossy())
-    }
-}
-
-pub static DEVICES: Registry<Device> = Registry::new();
+use crate::additions::Request;
+use crate::loader::{Position, SetLoaderData, cast_function, set_loader_data};
+use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer};
+use crate::roles::{Role, role_of};
+use crate::tracker::Tracker;
+use crate::{forward, hooks};
 
 pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
     // SAFETY: the loader passes a live device and a terminated name.
@@ -62,65 +24,27 @@ pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *co
         b"vkGetDeviceProcAddr" => get_device_proc_addr as *const (),
         b"vkDestroyDevice" => destroy_device as *const (),
         _ => {
-            // SAFETY: as above.
-            let next = unsafe { (known.get_device_proc_addr)(device, name) }?;
-            return hooks::find(wanted).filter(|_| known.tracker.is_some()).or(Some(next));
+            // SAFETY: the device is alive, and the name is terminated.
+            let next = unsafe { (known.next_layer.get_device_proc_addr)(device, name) }?;
+            return guard(|| find_hook(&known, wanted, next)).flatten().or(Some(next));
         }
     };
     // SAFETY: each is the function with that name's signature.
     Some(unsafe { cast_function(own) })
 }
 
-/// The program's request with what the profiler needs added, in memory of our own.
-#[derive(Default)]
-struct Additions {
-    extensions: Vec<*const c_char>,
-    features: Option<vk::PhysicalDeviceFeatures>,
-    chain: Option<EditedChain>,
-}
-
-impl Additions {
-    unsafe fn new(
-        session: &Session,
-        instance: &ash::Instance,
-        physical: vk::PhysicalDevice,
-        info: &vk::DeviceCreateInfo<'_>,
-    ) -> Self {
-        // SAFETY: the caller gives a valid create info for this physical device.
-        let (names, calibration, supported, chained) = unsafe {
-            (
-                chain::slice(info.pp_enabled_extension_names, info.enabled_extension_count),
-                calibration_extension(instance, physical),
-                instance.get_physical_device_features(physical),
-                chain::find::<vk::PhysicalDeviceFeatures2>(info.p_next).is_some(),
-            )
-        };
-        // SAFETY: as above.
-        let missing = calibration.filter(|wanted| names.iter().all(|name| unsafe { chain::text(*name) } != *wanted));
-        let mut additions = Self {
-            extensions: names.iter().copied().chain(missing.map(|name| name.as_ptr())).collect(),
-            ..Self::default()
-        };
-        if session.recorder().wants(CounterSet::Statistic) && supported.pipeline_statistics_query != 0 {
-            if chained {
-                let enable =
-                    |chained: &mut vk::PhysicalDeviceFeatures2| chained.features.pipeline_statistics_query = vk::TRUE;
-                // SAFETY: as above.
-                additions.chain = unsafe { EditedChain::new(info.p_next, enable) };
-            } else {
-                // SAFETY: as above.
-                let asked = unsafe { info.p_enabled_features.as_ref() }.copied().unwrap_or_default();
-                additions.features = Some(asked.pipeline_statistics_query(true));
-            }
-        }
-        additions
+fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) -> vk::PFN_vkVoidFunction {
+    let tracker = device.tracker.as_ref()?;
+    if let Some(hook) = hooks::find(name) {
+        return Some(hook);
     }
-
-    fn apply<'a>(&'a self, info: &vk::DeviceCreateInfo<'a>) -> vk::DeviceCreateInfo<'a> {
-        let mut info = info.enabled_extension_names(&self.extensions);
-        info.p_next = self.chain.as_ref().map_or(info.p_next, EditedChain::head);
-        self.features.as_ref().map_or(info, |features| info.enabled_features(features))
+    let function = name.to_str().ok()?;
+    let role = role_of(function).filter(|role| *role != Role::State)?;
+    let hook = forward::hook(device, function, role, next);
+    if hook.is_none() {
+        tracker.session.recorder().note("The driver has more commands than gpuscope can follow. Update gpuscope.");
     }
+    hook
 }
 
 pub unsafe extern "system" fn create_device(
@@ -129,15 +53,17 @@ pub unsafe extern "system" fn create_device(
     allocator: *const vk::AllocationCallbacks<'_>,
     device: &mut vk::Device,
 ) -> vk::Result {
-    // SAFETY: the loader passes a live physical device and its own chain.
-    let found = unsafe {
-        (INSTANCES.get(physical), Position::find(asked.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO))
+    const FAILED: vk::Result = vk::Result::ERROR_INITIALIZATION_FAILED;
+    // SAFETY: the loader passes a live physical device.
+    let Some(instance) = (unsafe { INSTANCES.get(physical) }) else { return FAILED };
+    // SAFETY: the loader passes its own chain.
+    let Some(position) = (unsafe { Position::find(asked.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO) }) else {
+        return FAILED;
     };
-    let (Some(instance), Some(position)) = found else { return vk::Result::ERROR_INITIALIZATION_FAILED };
     // SAFETY: the instance is alive.
     let create = unsafe { (position.link.get_instance_proc_addr)(instance.raw.handle(), c"vkCreateDevice".as_ptr()) };
     let (Some(create), Some(get_device_proc_addr)) = (create, position.link.get_device_proc_addr) else {
-        return vk::Result::ERROR_INITIALIZATION_FAILED;
+        return FAILED;
     };
     // SAFETY: this is the next layer's `vkCreateDevice`, and each create info below is valid.
     let mut create = |info: &vk::DeviceCreateInfo<'_>| unsafe {
@@ -146,81 +72,121 @@ pub unsafe extern "system" fn create_device(
 
     position.advance();
     let session = guard(Injected::session).flatten();
-    // SAFETY: the program's create info is valid.
-    let additions =
-        session.and_then(|session| guard(|| unsafe { Additions::new(session, &instance.raw, physical, asked) }));
-    let mut info = additions.as_ref().map_or(*asked, |additions| additions.apply(asked));
-    let mut result = create(&info);
-    if result != vk::Result::SUCCESS && additions.is_some() {
+    // SAFETY: the program's create info is valid for this physical device.
+    let add = |session| guard(|| unsafe { Request::new(session, &instance.raw, physical, asked) });
+    let mut request = session.and_then(add);
+    let mut result = create(request.as_ref().map_or(asked, |request| &request.info));
+    if result != vk::Result::SUCCESS && request.take().is_some() {
         position.advance();
-        info = *asked;
-        result = create(&info);
+        result = create(asked);
     }
-    if result == vk::Result::SUCCESS {
-        // SAFETY: the device was just made from these, and the loader's chain is still valid.
-        unsafe {
-            let adopt = set_loader_data(asked.p_next);
-            DEVICES.insert(
-                *device,
-                Device::new(&instance, physical, *device, get_device_proc_addr, &info, session.zip(adopt)),
-            );
-        }
-        guard(|| session.map(|session| session.checkpoint(false)));
-        finish_at_exit();
+    if result != vk::Result::SUCCESS {
+        return result;
     }
+
+    let next_layer = NextLayer {
+        instance: instance.raw.handle(),
+        device: *device,
+        get_instance_proc_addr: instance.entry.static_fn().get_instance_proc_addr,
+        get_device_proc_addr,
+    };
+    let created = Created {
+        instance: &instance,
+        physical,
+        next_layer,
+        info: request.as_ref().map_or(asked, |request| &request.info),
+        has_host_reset: request.as_ref().is_some_and(|request| request.has_host_reset),
+        // SAFETY: the loader's chain is valid until this call returns.
+        set_loader_data: unsafe { set_loader_data(asked.p_next) },
+    };
+    // SAFETY: the device was just made, as `created` says.
+    unsafe { DEVICES.insert(*device, created.into_device(session)) };
+    if let Some(session) = session {
+        guard(|| session.checkpoint(false));
+    }
+    finish_at_exit();
     result
 }
 
-impl Device {
-    unsafe fn new(
-        instance: &Instance,
-        physical: vk::PhysicalDevice,
-        device: vk::Device,
-        get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
-        info: &vk::DeviceCreateInfo<'_>,
-        recording: Option<(&'static Session, SetLoaderData)>,
-    ) -> Self {
-        // SAFETY: the caller gives live handles and the next layer's look-up function.
-        let find = |name: &std::ffi::CStr| unsafe {
-            let by_instance = || instance.entry.get_instance_proc_addr(instance.raw.handle(), name.as_ptr());
-            get_device_proc_addr(device, name.as_ptr()).or_else(|| is_label_command(name).then(by_instance)?)
-        };
-        // SAFETY: as above.
-        let raw =
-            unsafe { ash::Device::load_with(|name| find(name).map_or(std::ptr::null(), |found| found as _), device) };
-        let track = |(session, set_loader_data): (&'static Session, SetLoaderData)| {
-            let adopt_buffer = Arc::new(move |buffer: vk::CommandBuffer| {
-                // SAFETY: the buffer was just allocated from this device.
-                let _ = unsafe { set_loader_data(device, buffer.as_raw() as _) };
-            });
-            let below = instance.with_device_lookup(get_device_proc_addr);
-            let place = (&instance.entry, &below, physical);
-            // SAFETY: the device was made with `info`, and `destroy_device` drops the profiler first.
-            let profiler =
-                unsafe { Profiler::with_layer(session, place, &raw, info, Some(LayerSetup { adopt_buffer })) };
-            Tracker {
-                session,
-                buffers: Buffers::default(),
-                names: Names::default(),
-                marks_frames: false.into(),
-                raw: raw.clone(),
-                profiler,
-            }
-        };
-        let tracker = recording.and_then(|recording| guard(|| track(recording)));
-        Self {
-            instance: instance.raw.handle(),
-            get_device_proc_addr,
+/// A device that has just been made.
+struct Created<'a> {
+    instance: &'a Instance,
+    physical: vk::PhysicalDevice,
+    next_layer: NextLayer,
+    info: &'a vk::DeviceCreateInfo<'a>,
+    has_host_reset: bool,
+    set_loader_data: Option<SetLoaderData>,
+}
+
+impl Created<'_> {
+    /// # Safety
+    /// The device is alive, and was made as the fields say.
+    unsafe fn into_device(self, session: Option<&'static Session>) -> Device {
+        // SAFETY: the device is alive.
+        let find = |name: &CStr| unsafe { self.next_layer.find(name) };
+        let address = |name: &CStr| find(name).map_or(std::ptr::null(), |found| found as _);
+        // SAFETY: these are the next layer's functions for this device.
+        let raw = unsafe { ash::Device::load_with(address, self.next_layer.device) };
+        Device {
+            next_layer: self.next_layer,
             destroy: raw.fp_v1_0().destroy_device,
             next: hooks::NAMES.iter().map(|name| find(name)).collect(),
-            tracker,
+            next_forwarded: (0..MAX_FORWARDERS).map(|_| OnceLock::new()).collect(),
+            // SAFETY: `raw` is this device.
+            tracker: guard(|| unsafe { self.track(session?, raw) }).flatten(),
         }
+    }
+
+    /// # Safety
+    /// `raw` is the device, which was made as the fields say.
+    unsafe fn track(&self, session: &'static Session, raw: ash::Device) -> Option<Tracker> {
+        let (device, set_loader_data) = (raw.handle(), self.set_loader_data?);
+        let adopt_buffer = Arc::new(move |buffer: vk::CommandBuffer| {
+            // SAFETY: the buffer was just allocated from this device.
+            let _ = unsafe { set_loader_data(device, buffer.as_raw() as _) };
+        });
+        let mut reset_on_host = None;
+        if self.has_host_reset {
+            // SAFETY: the device is alive, and the function of this name has this signature.
+            reset_on_host = unsafe { self.next_layer.find(c"vkResetQueryPoolEXT").map(|found| cast_function(found)) };
+        }
+        let setup = LayerSetup { adopt_buffer, driver_name: self.driver_name().unwrap_or_default(), reset_on_host };
+        let new = NewDevice {
+            entry: &self.instance.entry,
+            instance: &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr),
+            physical_device: self.physical,
+            device: &raw,
+            create_info: self.info,
+        };
+        // SAFETY: the device was made with this create info, and `destroy_device` drops the profiler first.
+        let profiler = unsafe { Profiler::with_layer(session, new, Some(setup)) };
+        Some(Tracker::new(session, raw, profiler))
+    }
+
+    fn driver_name(&self) -> Option<String> {
+        let Instance { entry, raw, has_vulkan_1_1 } = self.instance;
+        // SAFETY: the physical device belongs to the instance.
+        unsafe { first_listed(raw, self.physical, &[ash::khr::driver_properties::NAME]) }?;
+        let name =
+            if *has_vulkan_1_1 { c"vkGetPhysicalDeviceProperties2" } else { c"vkGetPhysicalDeviceProperties2KHR" };
+        let mut driver = vk::PhysicalDeviceDriverProperties::default();
+        let mut properties = vk::PhysicalDeviceProperties2::default().push_next(&mut driver);
+        // SAFETY: the instance has the function of this name and signature, and the device takes that structure.
+        unsafe {
+            let get: vk::PFN_vkGetPhysicalDeviceProperties2 =
+                cast_function(entry.get_instance_proc_addr(raw.handle(), name.as_ptr())?);
+            get(self.physical, &mut properties);
+        }
+        if driver.driver_id == vk::DriverId::MOLTENVK {
+            return Some("MoltenVK".into());
+        }
+        Some(driver.driver_name_as_c_str().ok()?.to_string_lossy().into())
     }
 }
 
 /// Lets go of the devices that a program did not destroy before their instance, whose driver is about to be unloaded.
 pub fn abandon_devices(instance: vk::Instance) {
-    for device in DEVICES.remove_where(|device| device.instance == instance) {
+    for device in DEVICES.remove_where(|device| device.next_layer.instance == instance) {
         if let Some(tracker) = &device.tracker {
             tracker.profiler.poll();
             tracker.profiler.abandon();
@@ -234,12 +200,15 @@ pub fn abandon_devices(instance: vk::Instance) {
 unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const vk::AllocationCallbacks<'_>) {
     // SAFETY: the program passes a live device or null.
     let Some(known) = (unsafe { DEVICES.remove(device) }) else { return };
-    let (destroy, session) = (known.destroy, known.tracker.as_ref().map(|tracker| tracker.session));
+    let destroy = known.destroy;
+    let session = known.tracker.as_ref().map(|tracker| tracker.session);
     guard(|| {
         // No other call on the device can be running, so this drops the profiler and frees its objects.
         drop(known);
         // The program may go on to leave by `_exit`, or by a signal that it raises itself.
-        session.map(|session| session.checkpoint(DEVICES.is_empty()))
+        if let Some(session) = session {
+            let _ = session.checkpoint(DEVICES.is_empty());
+        }
     });
     // SAFETY: the program is done with the device.
     unsafe { destroy(device, allocator) };

@@ -7,24 +7,12 @@ use gpuscope::backend::Injected;
 use gpuscope::backend::injected::guard;
 use gpuscope_vulkan::chain;
 
-use crate::loader::{Position, Registry, cast_function};
+use crate::loader::{Position, cast_function};
+use crate::registered::{DEVICES, INSTANCES, Instance, is_label_command};
 use crate::{device, hooks};
 
-/// The layers below us, for one instance.
-pub struct Instance {
-    pub entry: ash::Entry,
-    pub raw: ash::Instance,
-}
-
-impl Instance {
-    /// The instance's own `vkGetDeviceProcAddr` may be the loader's, which crashes while a device is being created.
-    pub fn with_device_lookup(&self, get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr) -> ash::Instance {
-        let v1_0 = ash::InstanceFnV1_0 { get_device_proc_addr, ..self.raw.fp_v1_0().clone() };
-        ash::Instance::from_parts_1_3(self.raw.handle(), v1_0, self.raw.fp_v1_1().clone(), self.raw.fp_v1_3().clone())
-    }
-}
-
-pub static INSTANCES: Registry<Instance> = Registry::new();
+/// Calibrated timestamps need it before Vulkan 1.1. The loader keeps it from any driver that lacks it.
+const PROPERTIES2: &CStr = ash::khr::get_physical_device_properties2::NAME;
 
 pub unsafe extern "system" fn get_instance_proc_addr(
     instance: vk::Instance,
@@ -41,16 +29,11 @@ pub unsafe extern "system" fn get_instance_proc_addr(
         _ => {
             // SAFETY: the loader passes a live instance or null.
             let next = unsafe { INSTANCES.get(instance)?.entry.get_instance_proc_addr(instance, name) }?;
-            // The loader asks here, and not the device, for the debug-label commands.
             return hooks::find(wanted).filter(|_| is_label_command(wanted)).or(Some(next));
         }
     };
     // SAFETY: each is the function with that name's signature.
     Some(unsafe { cast_function(own) })
-}
-
-pub fn is_label_command(name: &CStr) -> bool {
-    name.to_str().is_ok_and(|name| name.contains("DebugUtils"))
 }
 
 unsafe extern "system" fn create_instance(
@@ -68,8 +51,17 @@ unsafe extern "system" fn create_instance(
     let Some(create) = (unsafe { get_instance_proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr()) }) else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     };
-    // SAFETY: the program's create info is valid.
-    let extensions = unsafe { extensions_for_calibration(info) };
+    // SAFETY: a valid create info's application info is null or readable.
+    let application = unsafe { info.p_application_info.as_ref() };
+    let has_vulkan_1_1 = application.is_some_and(|application| application.api_version >= vk::API_VERSION_1_1);
+    // SAFETY: a valid create info has that many extensions, each with a terminated name.
+    let (mut extensions, has_properties2) = unsafe {
+        let (names, count) = (info.pp_enabled_extension_names, info.enabled_extension_count);
+        (chain::slice(names, count).to_vec(), chain::has_name(names, count, PROPERTIES2))
+    };
+    if !has_vulkan_1_1 && !has_properties2 {
+        extensions.push(PROPERTIES2.as_ptr());
+    }
     position.advance();
     // SAFETY: `create` is the next layer's `vkCreateInstance`, and only the list of extensions differs.
     let result = unsafe {
@@ -86,30 +78,21 @@ unsafe extern "system" fn create_instance(
         unsafe {
             let raw = ash::Instance::load(&lookup, *instance);
             let entry = ash::Entry::from_parts_1_1(lookup, ash::EntryFnV1_0::load(none), ash::EntryFnV1_1::load(none));
-            INSTANCES.insert(*instance, Instance { entry, raw });
+            INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1 });
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
-        guard(|| Injected::session().map(|session| session.checkpoint(device::DEVICES.is_empty())));
+        if let Some(session) = guard(Injected::session).flatten() {
+            guard(|| session.checkpoint(DEVICES.is_empty()));
+        }
     }
     result
 }
 
-/// The program's extensions, and the one that calibrated timestamps need before Vulkan 1.1. The loader keeps it from
-/// any driver that lacks it.
-unsafe fn extensions_for_calibration(info: &vk::InstanceCreateInfo<'_>) -> Vec<*const c_char> {
-    const NEEDED: &CStr = ash::khr::get_physical_device_properties2::NAME;
-    // SAFETY: the caller gives a valid create info.
-    let (names, application) = unsafe {
-        (chain::slice(info.pp_enabled_extension_names, info.enabled_extension_count), info.p_application_info.as_ref())
-    };
-    // SAFETY: as above.
-    let listed = names.iter().any(|name| unsafe { chain::text(*name) } == NEEDED);
-    let in_core = application.is_some_and(|application| application.api_version >= vk::API_VERSION_1_1);
-    names.iter().copied().chain((!listed && !in_core).then_some(NEEDED.as_ptr())).collect()
-}
-
 unsafe extern "system" fn destroy_instance(instance: vk::Instance, allocator: Option<&vk::AllocationCallbacks<'_>>) {
     guard(|| device::abandon_devices(instance));
-    // SAFETY: the program passes a live instance or null, and is done with it.
-    unsafe { INSTANCES.remove(instance).inspect(|known| known.raw.destroy_instance(allocator)) };
+    // SAFETY: the program passes a live instance or null.
+    if let Some(known) = unsafe { INSTANCES.remove(instance) } {
+        // SAFETY: the program is done with the instance.
+        unsafe { known.raw.destroy_instance(allocator) };
+    }
 }

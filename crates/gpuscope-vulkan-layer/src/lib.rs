@@ -3,14 +3,28 @@
 //! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::injected::guard`].
 #![doc(hidden)]
 
+mod additions;
+mod binaries;
+mod buffers;
 mod commands;
 mod constants;
+mod deferred;
+mod describe;
 mod device;
+mod forward;
+mod hook_macro;
 mod hooks;
 mod instance;
 pub mod loader;
 mod names;
+mod registered;
+pub mod roles;
 mod submit;
+mod text;
+mod tracker;
+
+pub use forward::MAX_PARAMETERS;
+pub use hooks::NAMES as TYPED_HOOKS;
 
 /// The layer's name in its manifest.
 pub const NAME: &str = "VK_LAYER_GPUSCOPE_profiler";

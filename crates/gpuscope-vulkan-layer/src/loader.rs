@@ -31,8 +31,10 @@ impl Negotiation {
         if self.version < 2 {
             return vk::Result::ERROR_INITIALIZATION_FAILED;
         }
-        (self.version, self.get_physical_device_proc_addr) = (2, None);
-        (self.get_instance_proc_addr, self.get_device_proc_addr) = (Some(instance), Some(device));
+        self.version = 2;
+        self.get_instance_proc_addr = Some(instance);
+        self.get_device_proc_addr = Some(device);
+        self.get_physical_device_proc_addr = None;
         vk::Result::SUCCESS
     }
 }
@@ -75,7 +77,7 @@ impl Position<'_> {
     /// # Safety
     /// `next` is the `pNext` that the loader passed, and the result does not outlive that call.
     pub unsafe fn find(next: *const c_void, tag: vk::StructureType) -> Option<Self> {
-        // SAFETY: the caller's promise; for this function code the value is a link.
+        // SAFETY: the chain is the loader's, and for this function code the value is a link.
         unsafe {
             find(next, tag, LINK_INFO)
                 .and_then(|info| Some(Self { info, link: (*info).value.cast::<Link>().as_ref()? }))
@@ -95,7 +97,7 @@ pub type SetLoaderData = unsafe extern "system" fn(vk::Device, *mut c_void) -> v
 /// # Safety
 /// `next` is the `pNext` that the loader passed to `vkCreateDevice`.
 pub unsafe fn set_loader_data(next: *const c_void) -> Option<SetLoaderData> {
-    // SAFETY: the caller's promise; for this function code the value is the callback.
+    // SAFETY: the chain is the loader's, and for this function code the value is the callback.
     unsafe {
         let info = find(next, vk::StructureType::LOADER_DEVICE_CREATE_INFO, DATA_CALLBACK)?;
         std::mem::transmute::<*const c_void, Option<SetLoaderData>>((*info).value)
@@ -108,7 +110,7 @@ pub unsafe fn set_loader_data(next: *const c_void) -> Option<SetLoaderData> {
 /// `To` is a function pointer type, and the function is only called with its real signature.
 pub unsafe fn cast_function<From: Copy, To: Copy>(function: From) -> To {
     const { assert!(size_of::<From>() == size_of::<usize>() && size_of::<To>() == size_of::<usize>()) };
-    // SAFETY: the caller's promise, and the sizes are equal.
+    // SAFETY: both are function pointers of the same size.
     unsafe { std::mem::transmute_copy(&function) }
 }
 
@@ -131,15 +133,17 @@ impl<T> Registry<T> {
     /// # Safety
     /// For all three functions: `object` is a live dispatchable handle, or null.
     pub unsafe fn insert(&self, object: impl Handle, state: T) {
-        // SAFETY: the caller's promise.
-        self.0.write().extend(unsafe { Self::key(object) }.map(|key| (key, Arc::new(state))));
+        // SAFETY: the object is a live dispatchable handle, or null.
+        if let Some(key) = unsafe { Self::key(object) } {
+            self.0.write().push((key, Arc::new(state)));
+        }
     }
 
     /// # Safety
     /// As for [`Self::insert`].
     #[inline]
     pub unsafe fn get(&self, object: impl Handle) -> Option<Arc<T>> {
-        // SAFETY: the caller's promise.
+        // SAFETY: the object is a live dispatchable handle, or null.
         let key = unsafe { Self::key(object) }?;
         self.0.read().iter().rev().find(|(known, _)| *known == key).map(|(_, state)| state.clone())
     }
@@ -147,7 +151,7 @@ impl<T> Registry<T> {
     /// # Safety
     /// As for [`Self::insert`].
     pub unsafe fn remove(&self, object: impl Handle) -> Option<Arc<T>> {
-        // SAFETY: the caller's promise.
+        // SAFETY: the object is a live dispatchable handle, or null.
         let key = unsafe { Self::key(object) }?;
         let mut all = self.0.write();
         let index = all.iter().rposition(|(known, _)| *known == key)?;

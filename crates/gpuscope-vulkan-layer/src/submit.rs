@@ -6,9 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk;
 use gpuscope::backend::injected::guard;
-use gpuscope_vulkan::{Recording, SubmitInfo, chain};
+use gpuscope_vulkan::chain;
+use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};
 
-use crate::device::Tracker;
+use crate::tracker::Tracker;
 
 /// Calls `next` exactly once, whatever happens to the profiler.
 ///
@@ -25,11 +26,14 @@ pub unsafe fn submit<S: SubmitInfo>(
         outcome.set(Some(next(batches)));
         outcome.get().map_or(Ok(()), vk::Result::result)
     };
-    let find = |buffer| Some(tracker.buffers.executable(buffer)?.0);
-    // SAFETY: the caller's promise.
-    guard(|| unsafe {
-        let _ = tracker.profiler.submit(queue, submits, find, call);
-        submits.iter().for_each(|submit| follow_frame_boundary(tracker, submit.next()));
+    let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
+    guard(|| {
+        // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
+        let _ = unsafe { tracker.profiler.submit(queue, submits, find, call) };
+        for submit in submits {
+            // SAFETY: a valid batch has a valid chain.
+            unsafe { follow_frame_boundary(tracker, submit.next()) };
+        }
     });
     outcome.get().unwrap_or_else(|| next(submits))
 }
@@ -37,7 +41,7 @@ pub unsafe fn submit<S: SubmitInfo>(
 /// # Safety
 /// `info` was valid for the present.
 pub unsafe fn after_present(tracker: &Tracker, info: &vk::PresentInfoKHR<'_>, result: vk::Result) {
-    // SAFETY: the caller's promise.
+    // SAFETY: valid present info has a valid chain.
     unsafe { follow_frame_boundary(tracker, info.p_next) };
     if !tracker.marks_frames.load(Relaxed) {
         tracker.session.end_frame();
@@ -65,7 +69,7 @@ pub fn execute_commands(
     let mut start = 0;
     for (index, handle) in secondaries.iter().enumerate() {
         let Some(secondary) = guard(|| tracker.buffers.executable(*handle)).flatten() else { continue };
-        if index > start && Recording::needs_own_call(&secondary.0) {
+        if index > start && CommandStream::needs_own_call(&secondary.recorded) {
             next(&secondaries[start..index]);
             start = index;
         }

@@ -24,28 +24,48 @@
 //! the GPU. Enable [`calibration_extension`] for a tight bound on CPU times, and the `pipelineStatisticsQuery` feature
 //! for the `statistic` counters.
 
+mod batch;
 #[doc(hidden)]
 pub mod chain;
+mod context;
 mod convert;
-mod create;
 mod discover;
-mod glue;
+mod enabled;
+mod family;
+mod own_buffers;
+mod placeholders;
 mod profiler;
+mod queries;
+mod query_kind;
 mod queue;
+mod queues;
 mod quirks;
+mod recorded;
+mod recording;
 mod resolve;
-mod sample;
+mod results;
+mod sampler;
+mod secondary;
+mod setup;
 mod stream;
+mod structure_sizes;
 mod submit;
+mod surround;
 
 #[doc(hidden)]
 pub use convert::Calibrator;
 pub use discover::{calibration_extension, discover};
-#[doc(hidden)]
-pub use profiler::LayerSetup;
 pub use profiler::Profiler;
-pub use sample::{Recorded, Recording};
+pub use recorded::Recorded;
+pub use recording::Recording;
+
+/// What the layer builds on.
 #[doc(hidden)]
-pub use stream::{Inside, Usage};
-#[doc(hidden)]
-pub use submit::SubmitInfo;
+pub mod layer {
+    pub use crate::discover::first_listed;
+    pub use crate::family::needs_host_reset;
+    pub use crate::sampler::Inside;
+    pub use crate::setup::{LayerSetup, NewDevice};
+    pub use crate::stream::{CommandStream, PassStart, Usage};
+    pub use crate::submit::SubmitInfo;
+}

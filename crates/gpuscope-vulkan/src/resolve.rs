@@ -1,200 +1,207 @@
-//! Reads finished batches from mapped memory and pairs their samples into spans.
+//! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-
-use gpuscope::backend::{Batch, Header, Label, LabelStack, RawSpan};
+use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp};
+use gpuscope::backend::{Batch, Header, Label, RawSpan, Recorder};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
-use crate::create::{Pools, QueryKind};
-use crate::queue::{Flight, Item, QueueRegion};
-use crate::sample::{Op, Sample};
+use crate::batch::{BufferRun, CompletionMarker, QueueLabel, SubmittedBatch};
+use crate::context::Context;
+use crate::recorded::{BufferRecord, Event, ResultPlace};
 
-type Stamp = Result<u64, Status>;
+/// For a pass that has no label and draws nothing.
+const CLEAR_PASS: &str = "clear pass";
 
-/// The results of one run of a command buffer.
-struct Results<'a> {
-    /// For each part.
-    cells: Vec<Result<(QueryKind, &'a [AtomicU64]), Status>>,
-    failure: Option<Status>,
-    buffer_end: Stamp,
-}
-
-impl<'a> Results<'a> {
-    fn new(pools: &'a Pools, item: &'a Item, failure: Option<Status>, buffer_end: Stamp) -> Self {
-        let parts = item.contents().into_iter().flat_map(|contents| &contents.parts);
-        let cells =
-            parts.zip(&item.cells).map(|(part, cell)| Ok((part.kind, pools.words(cell.as_ref().map_err(|s| *s)?))));
-        Self { cells: cells.collect(), failure: failure.or(item.doubt), buffer_end }
-    }
-
-    /// A query's values without their availability.
-    #[inline]
-    fn values(&self, part: u32, slot: u8) -> Result<(QueryKind, &'a [AtomicU64]), Status> {
-        self.failure.map_or(Ok(()), Err)?;
-        let (kind, words) = self.cells[part as usize]?;
-        let (values, available) = words[usize::from(slot) * kind.words()..].split_at(kind.words() - 1);
-        // Any value but zero means available: SwiftShader writes 2.
-        if available[0].load(Relaxed) == 0 { Err(Status::NotWritten) } else { Ok((kind, values)) }
-    }
-
-    #[inline]
-    fn stamp(&self, sample: Sample) -> Stamp {
-        match sample {
-            Sample::At { part, slot } => Ok(self.values(part, slot)?.1[0].load(Relaxed)),
-            Sample::BufferEnd => self.buffer_end,
-            Sample::Missing(status) => Err(status),
-        }
-    }
-}
-
-struct Work {
-    kind: Kind,
+/// A suspended pass whose last part has not come yet.
+struct SplitPass {
+    /// The regions around its start, or else its own name, or else `ROOT`.
     label: Label,
     start: Stamp,
-    statistics: Option<Sample>,
 }
 
-struct Region {
-    start: Option<Stamp>,
-    header: Header,
+/// Reads from result memory and query pools. The holder of the device's lock has the only one in use.
+#[derive(Default)]
+struct Reader {
+    words: Vec<u64>,
+}
+
+impl Reader {
+    fn read(&mut self, record: &BufferRecord, range: usize, place: ResultPlace) -> Result<&[u64], Status> {
+        let context = record.context();
+        let result = match place {
+            ResultPlace::Lost(status) => return Err(status),
+            ResultPlace::InPool => record.query_range(range).read_on_host(context, &mut self.words),
+            // SAFETY: queues are read under the device's lock, and are gone before the memory is destroyed.
+            ResultPlace::Copied(copy) => unsafe { context.results.read(copy, &mut self.words) },
+        };
+        if result.is_ok() { Ok(&self.words) } else { Err(Status::GpuError) }
+    }
+
+    /// Gives `resolver` the samples of one run.
+    fn load(&mut self, resolver: &mut Resolver, run: &BufferRun, failure: Option<Status>) {
+        resolver.clear();
+        let Some(record) = run.record() else { return };
+        for (index, range) in record.scopes.ranges().iter().enumerate() {
+            let words = match failure {
+                Some(status) => Err(status),
+                None if run.is_overwritten => Err(Status::Stale),
+                None => self.read(record, index, run.results[index]),
+            };
+            resolver.add_range(record.scopes.allocator(), range, words);
+        }
+    }
 }
 
 /// What is open on one queue, as of the last batch that was read.
 #[derive(Default)]
-pub(crate) struct Replay {
-    work: Vec<Work>,
-    regions: LabelStack<Region>,
-    queue_regions: LabelStack<Region>,
-    /// The end of the newest command buffer, and when it was seen.
-    newest_end: Option<(Stamp, CpuTime)>,
-    batch: Batch,
+pub(crate) struct QueueResolver {
+    pub spans: Batch,
+    reader: Reader,
+    buffer_stamps: Resolver,
+    samples: Resolver,
+    /// Vulkan keeps these two apart, so one may end inside the other. A path has the queue's first.
+    queue_regions: OpenRegions,
+    buffer_regions: OpenRegions,
+    /// The path of both.
+    enclosing: Label,
+    split_pass: Option<SplitPass>,
+    /// Of the newest batch.
+    header: Header,
+    /// Of the newest command buffer.
+    end: Option<Stamp>,
 }
 
-impl Replay {
-    pub fn read(&mut self, pools: &Pools, flight: &Flight) {
-        let recorder = pools.session.recorder();
-        let header = Header { seen: CpuTime::now(), ..flight.header };
-        flight.region.into_iter().for_each(|region| self.change_queue_region(pools, region, &header));
-        let buffer_stamps =
-            flight.items.last().map(|glue| Results::new(pools, glue, flight.failure, Err(Status::Unsupported)));
-        for (index, item) in flight.items.iter().enumerate() {
-            let stamp = |sample| match (&buffer_stamps, flight.failure) {
-                (Some(results), None) => results.stamp(sample),
-                (_, failure) => Err(failure.unwrap_or(Status::Unsupported)),
-            };
-            let [start, end] = item.stamps.map(stamp);
-            if index < flight.timed_buffers {
-                let own = item.contents().map_or(Label::ROOT, |contents| contents.name);
-                let label =
-                    recorder.labels().innermost_or(recorder.labels().join(self.enclosing(), own), "command buffer");
-                self.batch.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
-                for region in self.queue_regions.data_mut().filter(|region| region.start.is_none()) {
-                    *region = Region { start: Some(start), header };
-                }
-                self.newest_end = Some((end, header.seen));
+impl QueueResolver {
+    /// `header` has the queue's clock and number.
+    pub fn new(header: Header) -> Self {
+        Self { header, ..Self::default() }
+    }
+
+    pub fn is_marked(&mut self, context: &Context, marker: Option<CompletionMarker>) -> bool {
+        let Some(marker) = marker else { return false };
+        // SAFETY: queues are read under the device's lock, and are gone before the memory is destroyed.
+        let read = unsafe { context.results.read(marker.place, &mut self.reader.words) };
+        read.is_ok() && self.reader.words[0] == marker.value
+    }
+
+    /// Fills `spans` from a batch that is marked or has failed.
+    pub fn resolve(&mut self, context: &Context, header: Header, batch: &SubmittedBatch) {
+        let recorder = context.recorder();
+        self.header = header;
+        if let Some(run) = &batch.buffer_stamps {
+            self.reader.load(&mut self.buffer_stamps, run, batch.failure);
+        }
+        for run in &batch.runs {
+            let stamp = |sample| batch.failure.map_or_else(|| self.buffer_stamps.stamp(sample), Err);
+            let (start, end) = (stamp(run.start), stamp(run.end));
+            if batch.times_buffers {
+                self.add_buffer_span(recorder, run, start, end);
             }
-            if let Some(contents) = item.contents() {
-                let results = Results::new(pools, item, flight.failure, end);
-                contents.ops.iter().for_each(|op| self.step(pools, &header, &results, *op));
+            if let Some(record) = run.record() {
+                self.reader.load(&mut self.samples, run, batch.failure);
+                self.samples.supply(end);
+                self.add_spans_of(record);
             }
         }
         // A pass cannot outlast its batch.
-        for work in self.work.drain(..) {
-            let label = recorder.labels().innermost_or(work.label, "render pass");
-            self.batch.push(RawSpan::unmeasured(label, work.kind, Status::Incomplete));
+        self.end_split_pass(recorder, Err(Status::Incomplete));
+    }
+
+    fn add_buffer_span(&mut self, recorder: &Recorder, run: &BufferRun, start: Stamp, end: Stamp) {
+        let labels = recorder.labels();
+        let name = run.record().map_or(Label::ROOT, |record| record.name);
+        let label = labels.innermost_or(labels.join(self.enclosing, name), "command buffer");
+        self.spans.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
+        self.queue_regions.start_waiting(self.header, start);
+        self.end = Some(end);
+    }
+
+    fn add_spans_of(&mut self, record: &BufferRecord) {
+        let scopes = record.scopes.scopes();
+        let mut position = 0;
+        for placed in &record.events {
+            self.add_scopes(record, &scopes[position..placed.position]);
+            position = placed.position;
+            self.apply(record.context().recorder(), placed.event);
         }
-        recorder.deliver(&header, &mut self.batch);
-        recorder.land(flight.span_count);
+        self.add_scopes(record, &scopes[position..]);
     }
 
-    #[inline]
-    fn enclosing(&self) -> Label {
-        if self.regions.is_empty() { self.queue_regions.current() } else { self.regions.current() }
-    }
-
-    #[inline]
-    fn step(&mut self, pools: &Pools, header: &Header, results: &Results<'_>, op: Op) {
-        let labels = pools.session.recorder().labels();
-        match op {
-            Op::Begin { kind, label, stamp, statistics } => {
-                let label = if label == Label::ROOT { self.enclosing() } else { label };
-                self.work.push(Work { kind, label, start: results.stamp(stamp), statistics });
-            }
-            Op::Name(name) => {
-                self.work.last_mut().into_iter().filter(|w| w.label == Label::ROOT).for_each(|w| w.label = name)
-            }
-            Op::End { stamp } => {
-                let Some(work) = self.work.pop() else { return };
-                let label = labels.innermost_or(work.label, "render pass");
-                self.batch.push(RawSpan::new(label, work.kind, Method::InEncoder, work.start, results.stamp(stamp)));
-                if let Some(Sample::At { part, slot }) = work.statistics
-                    && let Ok((kind, values)) = results.values(part, slot)
-                {
-                    for ((counter, _), value) in kind.counters().iter().zip(values) {
-                        self.batch.set_counter(*counter, value.load(Relaxed));
-                    }
-                }
-            }
-            Op::PushRegion { name, stamp } => {
-                let region = Region { start: Some(results.stamp(stamp)), header: *header };
-                if !self.regions.push(labels.join(self.enclosing(), name), region) {
-                    pools.session.recorder().count_dropped(1);
-                }
-            }
-            Op::PopRegion { stamp } => {
-                let Some((label, region)) = self.regions.pop() else { return };
-                if region.header.submission == header.submission {
-                    self.batch.push(region.span(label, results.stamp(stamp)));
-                } else {
-                    region.deliver(pools, label, results.stamp(stamp), header.seen);
-                }
-            }
+    fn add_scopes(&mut self, record: &BufferRecord, scopes: &[Scope]) {
+        let labels = record.context().recorder().labels();
+        for scope in scopes {
+            let label = if self.enclosing == Label::ROOT { scope.label } else { self.enclosing };
+            self.samples.add_span(&record.scopes, scope, labels.innermost_or(label, CLEAR_PASS), &mut self.spans);
         }
     }
 
-    /// A region on the queue reaches from its first command buffer to its last.
-    fn change_queue_region(&mut self, pools: &Pools, change: QueueRegion, header: &Header) {
-        let recorder = pools.session.recorder();
-        match change {
-            QueueRegion::Push(name) => {
-                let label = recorder.labels().join(self.queue_regions.current(), name);
-                if !self.queue_regions.push(label, Region { start: None, header: *header }) {
-                    recorder.count_dropped(1);
+    fn apply(&mut self, recorder: &Recorder, event: Event) {
+        match event {
+            Event::BeginRegion { name, stamp } => {
+                let mut region = Region::new(name, self.header, Some(self.samples.stamp(stamp)));
+                region.prefix = self.queue_regions.path();
+                self.buffer_regions.begin(recorder, region);
+                self.update_path(recorder);
+            }
+            Event::EndRegion { stamp } => {
+                self.end_buffer_region(recorder, self.samples.stamp(stamp));
+                self.update_path(recorder);
+            }
+            Event::BeginSplitPass { stamp } => {
+                self.split_pass = Some(SplitPass { label: self.enclosing, start: self.samples.stamp(stamp) });
+            }
+            Event::NameSplitPass { name } => {
+                if let Some(pass) = self.split_pass.as_mut().filter(|pass| pass.label == Label::ROOT) {
+                    pass.label = name;
                 }
             }
-            QueueRegion::Pop => {
-                let (end, seen) = self.newest_end.unwrap_or((Err(Status::NotWritten), header.seen));
-                self.queue_regions
-                    .pop()
-                    .into_iter()
-                    .for_each(|(label, region)| region.deliver(pools, label, end, seen));
-            }
+            Event::EndSplitPass { stamp } => self.end_split_pass(recorder, self.samples.stamp(stamp)),
         }
     }
 
-    /// Ends the regions that the program left open.
-    pub fn close_all(&mut self, pools: &Pools, status: Status) {
-        for stack in [&mut self.regions, &mut self.queue_regions] {
-            while !stack.is_empty() {
-                stack
-                    .pop()
-                    .into_iter()
-                    .for_each(|(label, region)| region.deliver(pools, label, Err(status), CpuTime::now()));
-            }
+    fn end_buffer_region(&mut self, recorder: &Recorder, end: Stamp) {
+        let Some(region) = self.buffer_regions.end() else { return };
+        if region.header.submission != self.header.submission {
+            region.deliver(recorder, end, self.header.seen);
+        } else if let Some(span) = region.span(recorder.labels(), end) {
+            self.spans.push(span);
         }
     }
-}
 
-impl Region {
-    fn span(&self, label: Label, end: Stamp) -> RawSpan {
-        RawSpan::new(label, Kind::Scope, Method::InEncoder, self.start.unwrap_or(Err(Status::NotWritten)), end)
+    fn end_split_pass(&mut self, recorder: &Recorder, end: Stamp) {
+        if let Some(SplitPass { label, start }) = self.split_pass.take() {
+            let label = recorder.labels().innermost_or(label, CLEAR_PASS);
+            self.spans.push(RawSpan::new(label, Kind::Render, Method::InEncoder, start, end));
+        }
     }
 
-    fn deliver(self, pools: &Pools, label: Label, end: Stamp, seen: CpuTime) {
-        let mut batch = Batch::default();
-        batch.push(self.span(label, end));
-        pools.session.recorder().deliver(&Header { seen, crosses_submissions: true, ..self.header }, &mut batch);
+    fn update_path(&mut self, recorder: &Recorder) {
+        self.enclosing = recorder.labels().join(self.queue_regions.path(), self.buffer_regions.path());
+    }
+
+    /// Call once all earlier batches have been resolved. A region on the queue reaches from its first command buffer
+    /// to its last.
+    pub fn apply_queue_label(&mut self, recorder: &Recorder, label: QueueLabel) {
+        match label {
+            QueueLabel::Begin { name, time } => {
+                // This stands until the region has work, and sets it apart from those of earlier submissions.
+                let header = Header { submission: self.header.submission + 1, submitted: time, ..self.header };
+                self.queue_regions.begin(recorder, Region::new(name, header, None));
+            }
+            QueueLabel::End => {
+                if let Some(region) = self.queue_regions.end() {
+                    let seen = if region.start.is_some() { self.header.seen } else { CpuTime::now() };
+                    region.deliver(recorder, self.end.unwrap_or(Err(Status::NotWritten)), seen);
+                }
+            }
+        }
+        self.update_path(recorder);
+    }
+
+    /// Ends the regions that are still open, as unmeasured.
+    pub fn give_up(&mut self, recorder: &Recorder, status: Status) {
+        self.buffer_regions.give_up(recorder, status);
+        self.queue_regions.give_up(recorder, status);
+        self.enclosing = Label::ROOT;
     }
 }

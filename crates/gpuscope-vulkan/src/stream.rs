@@ -1,27 +1,13 @@
-//! Follows a command stream that the profiler does not control: passes that are suspended and resumed, label regions,
-//! and secondary command buffers.
+//! Follows a command stream that the profiler does not control: commands, passes that may be suspended and resumed,
+//! label regions, and secondary command buffers.
 
 use gpuscope::backend::Label;
-use gpuscope::{Kind, Status};
+use gpuscope::backend::model::{Sample, Scope, ScopeId, Timing};
+use gpuscope::{Kind, Method, Status};
 
-use crate::glue::{copy_queries, reset_queries, wait_for_queries};
-use crate::sample::{Edge, Fate, Op, Part, Recorded, Recording, Sample};
-
-/// Where in a command buffer recording has got to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Inside {
-    /// Outside any pass.
-    Nothing,
-    /// In a subpass that takes commands.
-    Subpass {
-        /// Zero without multiview.
-        view_mask: u32,
-    },
-    /// In a pass, where no timestamp may be written.
-    ClosedSubpass,
-    /// Between the parts of a suspended pass.
-    Suspension,
-}
+use crate::recorded::{BUFFER_END, Event, Recorded};
+use crate::sampler::{Edge, Inside, Sampler};
+use crate::secondary;
 
 /// How a command buffer may be used.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,208 +20,252 @@ pub struct Usage {
     pub protected: bool,
 }
 
-impl Recording {
-    /// Calls `vkCmdExecuteCommands` for secondary command buffers, and adds their scopes to this recording.
-    ///
-    /// # Safety
-    /// The call is valid here. A secondary that has scopes and runs twice in this buffer runs outside render passes.
-    /// No open scope is taking statistics: see [`Self::set_statistics`].
-    pub unsafe fn execute_commands(&mut self, secondaries: &[&Recorded]) {
-        for secondary in secondaries {
-            self.before_secondary(secondary);
-            // SAFETY: the caller's promise.
-            unsafe { self.contents.pools.device.cmd_execute_commands(self.contents.buffer, &[secondary.0.buffer]) };
-        }
-    }
+/// A render pass, or one part of a pass that is suspended and resumed.
+#[derive(Clone, Copy, Debug)]
+pub struct PassStart {
+    /// Where recording is once it has begun.
+    pub first_subpass: Inside,
+    /// It continues an earlier part.
+    pub resumes: bool,
+    /// A later part continues it.
+    pub suspends: bool,
+    /// It may run secondary command buffers, which an active statistics query forbids.
+    pub may_run_secondaries: bool,
 }
 
-#[doc(hidden)]
-impl Recording {
+#[derive(Clone, Copy, Debug)]
+enum OpenPass {
+    Whole(ScopeId),
+    Suspending,
+    LastPart,
+}
+
+/// One command buffer of an unmodified program, while it is recorded.
+pub struct CommandStream {
+    sampler: Sampler,
+    usage: Usage,
+    /// Until its first action, the buffer might yet turn out to resume a pass, before which no stamp may be written.
+    /// Regions wait for their stamps meanwhile, with [`BUFFER_END`] in case no action comes.
+    may_resume: bool,
+    statistics_allowed: bool,
+    pass: Option<OpenPass>,
+    command: Option<ScopeId>,
+}
+
+impl CommandStream {
     /// Starts to follow a buffer that begins at `inside`.
-    pub(crate) fn follow(mut self, inside: Inside) -> Self {
-        // Within a pass nothing can reset the slots between two runs.
-        let repeats_in_pass = self.usage.simultaneous && inside != Inside::Nothing;
-        self.inside = if repeats_in_pass { Inside::ClosedSubpass } else { inside };
-        self.undecided = self.contents.pools.enabled.dynamic_rendering && inside == Inside::Nothing;
-        if self.usage.secondary { self } else { self.bind_placeholders() }
+    pub(crate) fn new(mut sampler: Sampler, usage: Usage, inside: Inside) -> Self {
+        let enabled = sampler.record.context().enabled;
+        // Within a pass nothing can reset the queries between two runs.
+        let repeats_in_pass = usage.simultaneous && inside != Inside::Nothing;
+        sampler.inside = if repeats_in_pass { Inside::ClosedSubpass } else { inside };
+        sampler.sees_all_work = true;
+        if usage.simultaneous {
+            sampler.allow_simultaneous_use();
+            sampler.is_contested = enabled.several_queues;
+        }
+        if !usage.secondary {
+            sampler.bind_placeholders();
+        }
+        let may_resume = enabled.dynamic_rendering && inside == Inside::Nothing;
+        Self { sampler, usage, may_resume, statistics_allowed: true, pass: None, command: None }
+    }
+
+    /// Ends the buffer. `name` is for its own span, and may be `ROOT`.
+    pub fn finish(mut self, name: Label) -> Recorded {
+        if self.may_resume && self.usage.secondary {
+            self.stamp_waiting_regions(|_, _| Sample::Missing(Status::Unsupported));
+        }
+        self.sampler.record.name = name;
+        self.sampler.finish()
+    }
+
+    /// Whether a pass is open, or this is a secondary that runs in one.
+    pub fn is_in_pass(&self) -> bool {
+        self.sampler.inside != Inside::Nothing
+    }
+
+    /// Whether a statistics query of the profiler's is active.
+    pub fn is_counting(&self) -> bool {
+        self.sampler.is_counting()
+    }
+
+    /// Begins no further statistics query in this buffer.
+    pub fn stop_statistics(&mut self) {
+        self.statistics_allowed = false;
     }
 
     /// Notes a command that cannot stand between the parts of a suspended pass.
     #[inline]
     pub fn note_action(&mut self) {
-        if self.inside == Inside::Nothing {
-            self.contents.leaves_suspended = Some(false);
+        if !self.is_in_pass() {
+            self.sampler.record.leaves_suspended = Some(false);
         }
-        if self.undecided {
-            self.settle(Self::stamp);
-        }
-    }
-
-    /// Gives their stamps to the regions that were waiting.
-    fn settle(&mut self, mut stamp: impl FnMut(&mut Self, Edge) -> Sample) {
-        self.undecided = false;
-        for index in 0..self.contents.ops.len() {
-            self.contents.ops[index] = match self.contents.ops[index] {
-                Op::PushRegion { name, stamp: Sample::BufferEnd } => {
-                    Op::PushRegion { name, stamp: stamp(self, Edge::Start) }
-                }
-                Op::PopRegion { stamp: Sample::BufferEnd } => Op::PopRegion { stamp: stamp(self, Edge::End) },
-                other => other,
-            };
+        if self.may_resume {
+            self.stamp_waiting_regions(|sampler, edge| sampler.stamp(Kind::Scope, edge));
         }
     }
 
-    pub(crate) fn settle_at_end(&mut self) {
-        if self.undecided && self.usage.secondary {
-            self.settle(|_, _| Sample::Missing(Status::Unsupported));
+    fn stamp_waiting_regions(&mut self, mut new_stamp: impl FnMut(&mut Sampler, Edge) -> Sample) {
+        self.may_resume = false;
+        let mut events = std::mem::take(&mut self.sampler.record.events);
+        for placed in &mut events {
+            let edge = if matches!(placed.event, Event::BeginRegion { .. }) { Edge::Start } else { Edge::End };
+            if let Some(stamp @ &mut BUFFER_END) = placed.event.stamp_mut() {
+                *stamp = new_stamp(&mut self.sampler, edge);
+            }
         }
+        self.sampler.record.events = events;
     }
 
     fn resume(&mut self) {
-        if self.contents.leaves_suspended.is_none() {
-            self.contents.resumes = true;
-            self.inside = Inside::Suspension;
-            self.settle(Self::stamp);
-            self.resets_inline = self.usage.simultaneous;
+        if self.sampler.record.leaves_suspended.is_none() {
+            self.sampler.record.resumes = true;
+            self.sampler.inside = Inside::Suspension;
+            self.stamp_waiting_regions(|sampler, edge| sampler.stamp(Kind::Scope, edge));
+            self.sampler.resets_inline = self.usage.simultaneous;
         }
     }
 
-    /// Call before a dispatch or a transfer, and [`Self::end_scope`] after it.
-    pub fn begin_work(&mut self, kind: Kind, name: Label) {
+    fn begin_scope(&mut self, kind: Kind, name: Label) -> ScopeId {
+        let start = self.sampler.stamp(kind, Edge::Start);
+        let timing = Timing::Ends { start, end: Sample::Missing(Status::Incomplete), method: Method::InEncoder };
+        self.sampler.record.scopes.push(Scope::new(name, kind, timing))
+    }
+
+    fn begin_statistics(&mut self, id: ScopeId) {
+        if self.statistics_allowed {
+            let slot = self.sampler.begin_statistics(self.sampler.record.scopes[id].kind);
+            self.sampler.record.scopes[id].counters[0] = slot;
+        }
+    }
+
+    fn end_scope(&mut self, id: ScopeId) {
+        self.sampler.end_statistics();
+        let stamp = self.sampler.stamp(self.sampler.record.scopes[id].kind, Edge::End);
+        if let Timing::Ends { end, .. } = &mut self.sampler.record.scopes[id].timing {
+            *end = stamp;
+        }
+    }
+
+    /// Call before a dispatch or a transfer, and [`Self::end_command`] after it. `name` is for one that has no label.
+    /// Inside a pass it gets no span of its own.
+    pub fn begin_command(&mut self, kind: Kind, name: Label) {
         self.note_action();
-        self.begin(kind, Label::ROOT, true);
-        self.contents.ops.push(Op::Name(name));
+        if !self.is_in_pass() {
+            let id = self.begin_scope(kind, name);
+            self.begin_statistics(id);
+            self.command = Some(id);
+        }
+    }
+
+    /// See [`Self::begin_command`].
+    pub fn end_command(&mut self) {
+        if let Some(id) = self.command.take() {
+            self.end_scope(id);
+        }
     }
 
     /// Call before a pass, or a part of one, begins.
-    pub fn begin_pass(&mut self, first_subpass: Inside, resuming: bool, with_statistics: bool) {
-        if resuming {
+    pub fn begin_pass(&mut self, pass: PassStart) {
+        if pass.resumes {
             self.resume();
-            self.adopt_open();
+            self.pass = Some(if pass.suspends { OpenPass::Suspending } else { OpenPass::LastPart });
+        } else if pass.suspends {
+            self.note_action();
+            self.note_no_statistics();
+            let stamp = self.sampler.stamp(Kind::Render, Edge::Start);
+            self.sampler.record.add_event(Event::BeginSplitPass { stamp });
+            self.pass = Some(OpenPass::Suspending);
         } else {
             self.note_action();
-            if !with_statistics && self.contents.pools.wants_statistics() {
-                self.contents.pools.note(
-                    "Passes that are suspended, have several subpasses or run secondary command buffers have no \
-                     statistic counters.",
-                );
+            let id = self.begin_scope(Kind::Render, Label::ROOT);
+            if pass.may_run_secondaries {
+                self.note_no_statistics();
+            } else {
+                self.begin_statistics(id);
             }
-            self.begin(Kind::Render, Label::ROOT, with_statistics);
+            self.pass = Some(OpenPass::Whole(id));
         }
-        self.inside = first_subpass;
+        self.sampler.inside = pass.first_subpass;
+    }
+
+    fn note_no_statistics(&self) {
+        let context = self.sampler.record.context();
+        if context.wants_statistics() {
+            context.note(
+                "Passes that are suspended, have several subpasses or run secondary command buffers have no statistic \
+                 counters.",
+            );
+        }
     }
 
     /// Call after the next subpass has begun.
     pub fn next_subpass(&mut self, subpass: Inside) {
-        self.inside = subpass;
+        self.sampler.inside = subpass;
     }
 
-    /// Call after a pass, or a part of one, has ended. `name` is for a pass that has no label, and may be `ROOT`.
-    pub fn end_pass(&mut self, name: Label, suspending: bool) {
-        self.contents.ops.push(Op::Name(name));
-        self.contents.leaves_suspended = Some(suspending);
-        if suspending {
-            self.inside = Inside::Suspension;
-            self.leave_open();
-        } else {
-            self.inside = Inside::Nothing;
-            self.end_scope();
+    /// Call after a pass, or a part of one, has ended. `name` is for a pass that has no label; `None` if it drew nothing.
+    pub fn end_pass(&mut self, name: Option<Label>) {
+        let Some(pass) = self.pass.take() else { return };
+        let suspends = matches!(pass, OpenPass::Suspending);
+        self.sampler.record.leaves_suspended = Some(suspends);
+        self.sampler.inside = if suspends { Inside::Suspension } else { Inside::Nothing };
+        if let OpenPass::Whole(id) = pass {
+            self.sampler.record.scopes[id].label = name.unwrap_or(Label::ROOT);
+            return self.end_scope(id);
+        }
+        if let Some(name) = name {
+            self.sampler.record.add_event(Event::NameSplitPass { name });
+        }
+        if !suspends {
+            let stamp = self.sampler.stamp(Kind::Render, Edge::End);
+            self.sampler.record.add_event(Event::EndSplitPass { stamp });
         }
     }
 
-    /// Opens a debug-label region.
-    pub fn push_region(&mut self, name: Label) {
-        let stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(Edge::Start) };
-        self.contents.ops.push(Op::PushRegion { name, stamp });
-        self.contents.span_count += 1;
+    /// Opens a debug-label region. One named `ROOT` has no span and is left out of paths.
+    pub fn begin_region(&mut self, name: Label) {
+        let stamp = if self.may_resume { BUFFER_END } else { self.sampler.stamp(Kind::Scope, Edge::Start) };
+        self.sampler.record.add_event(Event::BeginRegion { name, stamp });
     }
 
     /// Closes a debug-label region, which an earlier command buffer may have opened.
-    pub fn pop_region(&mut self) {
-        let mut stamp = if self.undecided { Sample::BufferEnd } else { self.stamp(Edge::End) };
-        let waiting = self.undecided.then(|| {
-            self.contents.ops.iter_mut().rev().find_map(|op| match op {
-                Op::PushRegion { stamp: start @ Sample::BufferEnd, .. } => Some(start),
-                _ => None,
-            })
-        });
-        // Both ends would get the same stamp, and a region with no work has no time to report.
-        if let Some(start) = waiting.flatten() {
-            stamp = Sample::Missing(Status::NotWritten);
-            *start = stamp;
-        }
-        self.contents.ops.push(Op::PopRegion { stamp });
+    pub fn end_region(&mut self) {
+        let stamp =
+            if self.may_resume { self.end_waiting_region() } else { self.sampler.stamp(Kind::Scope, Edge::End) };
+        self.sampler.record.add_event(Event::EndRegion { stamp });
     }
 
-    /// Sets the name of the command buffer's own span.
-    pub fn set_name(&mut self, name: Label) {
-        self.contents.name = name;
+    fn end_waiting_region(&mut self) -> Sample {
+        for placed in self.sampler.record.events.iter_mut().rev() {
+            if let Event::BeginRegion { stamp: start @ BUFFER_END, .. } = &mut placed.event {
+                // Both ends would get the same stamp, and a region with no work has no time to report.
+                *start = Sample::Missing(Status::NotWritten);
+                return *start;
+            }
+        }
+        BUFFER_END
     }
 
     /// Whether [`Self::before_secondary`] may add commands for `secondary`, so that it needs a call of its own.
     pub fn needs_own_call(secondary: &Recorded) -> bool {
-        !secondary.0.parts.is_empty()
+        secondary.0.range_count() > 0
     }
 
     /// Call just before `secondary` is executed.
     pub fn before_secondary(&mut self, secondary: &Recorded) {
-        let inner = &*secondary.0;
-        if inner.resumes {
+        if secondary.0.resumes {
             self.resume();
-        } else if inner.leaves_suspended.is_some() {
+        } else if secondary.0.leaves_suspended.is_some() {
             self.note_action();
         }
-        self.make_room_for(&inner.parts);
-        let (first_part, labels) = (self.contents.parts.len() as u32, inner.pools.session.recorder().labels());
-        let moved = |sample| match sample {
-            Sample::At { part, slot } => Sample::At { part: first_part + part, slot },
-            other => other,
-        };
-        let enclosing = self.current_label();
-        self.contents.ops.extend(inner.ops.iter().map(|op| match *op {
-            Op::Begin { kind, label, stamp, statistics } => {
-                let label = if label == Label::ROOT { label } else { labels.join(enclosing, label) };
-                Op::Begin { kind, label, stamp: moved(stamp), statistics: statistics.map(moved) }
-            }
-            Op::End { stamp } => Op::End { stamp: moved(stamp) },
-            Op::PushRegion { name, stamp } => Op::PushRegion { name, stamp: moved(stamp) },
-            Op::PopRegion { stamp } => Op::PopRegion { stamp: moved(stamp) },
-            Op::Name(name) => Op::Name(name),
-        }));
-        // A nested secondary's spills are not ours to copy.
-        let adopt = |part: &Part| Part {
-            fate: if part.fate == Fate::InPool { part.fate } else { Fate::Lost(Status::Stale) },
-            ..*part
-        };
-        self.contents.parts.extend(inner.parts.iter().map(adopt));
-        self.contents.secondaries.push(secondary.clone());
-        self.contents.span_count += inner.span_count;
-        self.contents.simultaneous |= inner.simultaneous;
-        if let Some(suspended) = inner.leaves_suspended {
-            self.contents.leaves_suspended = Some(suspended);
-            self.inside = if suspended { Inside::Suspension } else { Inside::Nothing };
-        }
+        secondary::include(&mut self.sampler, secondary);
     }
+}
 
-    /// Saves and resets the results of an earlier run through the same blocks.
-    fn make_room_for(&mut self, parts: &[Part]) {
-        let contents = &mut self.contents;
-        let (pools, buffer) = (&*contents.pools, contents.buffer);
-        let repeated = |old: &&mut Part| old.fate == Fate::InPool && parts.iter().any(|new| new.same_block(old));
-        for old in contents.parts.iter_mut().filter(repeated) {
-            if self.inside != Inside::Nothing {
-                old.fate = Fate::Lost(Status::Stale);
-                continue;
-            }
-            let cell = pools.acquire_cell();
-            // SAFETY: the buffer is recording outside a pass, and has written these slots before this point.
-            unsafe {
-                wait_for_queries(pools, buffer);
-                cell.iter().for_each(|cell| copy_queries(pools, buffer, old, cell));
-                reset_queries(pools, buffer, old);
-            }
-            old.fate = if cell.is_some() { Fate::Spilled(contents.spills.len()) } else { Fate::Lost(Status::NoSlot) };
-            contents.spills.extend(cell);
-        }
+impl std::fmt::Debug for CommandStream {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.debug_tuple("CommandStream").field(&self.sampler.record.handle).finish()
     }
 }

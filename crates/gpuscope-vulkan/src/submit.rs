@@ -18,11 +18,17 @@ pub trait SubmitInfo: Copy {
     /// The batch's `pNext`.
     fn next(&self) -> *const std::ffi::c_void;
 
-    /// The command buffers, and whether the batch is protected.
+    /// Its command buffers.
     ///
     /// # Safety
     /// The batch is valid for a submit.
-    unsafe fn contents(&self) -> (impl Iterator<Item = vk::CommandBuffer>, bool);
+    unsafe fn buffers(&self) -> impl Iterator<Item = vk::CommandBuffer>;
+
+    /// Whether it uses protected memory, which forbids queries.
+    ///
+    /// # Safety
+    /// The batch is valid for a submit.
+    unsafe fn is_protected(&self) -> bool;
 
     /// The same batch with `buffers`, which hold its own in their order. `None` if its chain cannot be adjusted.
     ///
@@ -36,21 +42,21 @@ impl SubmitInfo for vk::SubmitInfo<'_> {
         self.p_next
     }
 
-    unsafe fn contents(&self) -> (impl Iterator<Item = vk::CommandBuffer>, bool) {
-        // SAFETY: the caller's promise.
-        let (buffers, protection) = unsafe {
-            (
-                chain::slice(self.p_command_buffers, self.command_buffer_count),
-                chain::find::<vk::ProtectedSubmitInfo>(self.p_next),
-            )
-        };
-        (buffers.iter().copied(), protection.is_some_and(|info| info.protected_submit != 0))
+    unsafe fn buffers(&self) -> impl Iterator<Item = vk::CommandBuffer> {
+        // SAFETY: a valid batch has that many command buffers.
+        unsafe { chain::slice(self.p_command_buffers, self.command_buffer_count) }.iter().copied()
+    }
+
+    unsafe fn is_protected(&self) -> bool {
+        // SAFETY: a valid batch has a valid chain.
+        unsafe { chain::find::<vk::ProtectedSubmitInfo>(self.p_next) }.is_some_and(|info| info.protected_submit != 0)
     }
 
     unsafe fn with_buffers(mut self, buffers: Vec<vk::CommandBuffer>, storage: &mut Storage) -> Option<Self> {
         storage.buffers = buffers;
-        (self.p_command_buffers, self.command_buffer_count) = (storage.buffers.as_ptr(), storage.buffers.len() as u32);
-        // SAFETY: the caller's promise.
+        self.p_command_buffers = storage.buffers.as_ptr();
+        self.command_buffer_count = storage.buffers.len() as u32;
+        // SAFETY: a valid batch has a valid chain.
         if unsafe { chain::find::<vk::DeviceGroupSubmitInfo>(self.p_next) }.is_some() {
             // Only groups of one GPU are measured, so every mask is 1.
             storage.masks = vec![1; storage.buffers.len()];
@@ -58,8 +64,8 @@ impl SubmitInfo for vk::SubmitInfo<'_> {
                 group.command_buffer_count = self.command_buffer_count;
                 group.p_command_buffer_device_masks = storage.masks.as_ptr();
             };
-            // SAFETY: the caller's promise.
-            storage.chain = unsafe { EditedChain::new(self.p_next, edit) }?;
+            // SAFETY: the chain is valid, and outlives the submit.
+            storage.chain = unsafe { EditedChain::new(self.p_next, edit) }.ok()?;
             self.p_next = storage.chain.head();
         }
         Some(self)
@@ -71,27 +77,30 @@ impl SubmitInfo for vk::SubmitInfo2<'_> {
         self.p_next
     }
 
-    unsafe fn contents(&self) -> (impl Iterator<Item = vk::CommandBuffer>, bool) {
-        // SAFETY: the caller's promise.
+    unsafe fn buffers(&self) -> impl Iterator<Item = vk::CommandBuffer> {
+        // SAFETY: a valid batch has that many command buffers.
         let infos = unsafe { chain::slice(self.p_command_buffer_infos, self.command_buffer_info_count) };
-        (infos.iter().map(|info| info.command_buffer), self.flags.contains(vk::SubmitFlags::PROTECTED))
+        infos.iter().map(|info| info.command_buffer)
+    }
+
+    unsafe fn is_protected(&self) -> bool {
+        self.flags.contains(vk::SubmitFlags::PROTECTED)
     }
 
     unsafe fn with_buffers(mut self, buffers: Vec<vk::CommandBuffer>, storage: &mut Storage) -> Option<Self> {
-        // SAFETY: the caller's promise.
-        let mut own =
-            unsafe { chain::slice(self.p_command_buffer_infos, self.command_buffer_info_count) }.iter().peekable();
-        storage.infos.extend(buffers.into_iter().map(|buffer| {
-            let info = vk::CommandBufferSubmitInfo::default().command_buffer(buffer);
-            let own = own.next_if(|own| own.command_buffer == buffer);
-            own.map_or(info, |own| vk::CommandBufferSubmitInfo {
-                p_next: own.p_next,
-                device_mask: own.device_mask,
-                ..info
-            })
-        }));
-        (self.p_command_buffer_infos, self.command_buffer_info_count) =
-            (storage.infos.as_ptr(), storage.infos.len() as u32);
+        // SAFETY: a valid batch has that many command buffers.
+        let infos = unsafe { chain::slice(self.p_command_buffer_infos, self.command_buffer_info_count) };
+        let mut programs = infos.iter().peekable();
+        for buffer in buffers {
+            let mut info = vk::CommandBufferSubmitInfo::default().command_buffer(buffer);
+            if let Some(given) = programs.next_if(|given| given.command_buffer == buffer) {
+                info.p_next = given.p_next;
+                info.device_mask = given.device_mask;
+            }
+            storage.infos.push(info);
+        }
+        self.p_command_buffer_infos = storage.infos.as_ptr();
+        self.command_buffer_info_count = storage.infos.len() as u32;
         Some(self)
     }
 }

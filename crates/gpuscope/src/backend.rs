@@ -2,6 +2,7 @@
 
 pub use crate::capture::{CaptureFile, Launch};
 pub use crate::gpus::{GpuIdentity, StampQuirks};
+pub use crate::record::faults::with_fault_signals;
 #[cfg(unix)]
 pub use crate::record::inherited;
 pub use crate::record::injected::{self, Injected};

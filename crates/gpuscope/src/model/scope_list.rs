@@ -111,6 +111,12 @@ impl<S: SampleStorage> ScopeList<S> {
         self.lists.open.push(scope.label, scope)
     }
 
+    /// Whether [`Self::open`] would keep another scope.
+    #[inline]
+    pub fn can_open(&self) -> bool {
+        self.lists.open.has_room()
+    }
+
     /// Closes the innermost open scope, and returns it if it was kept.
     #[inline]
     pub fn close(&mut self) -> Option<Scope> {

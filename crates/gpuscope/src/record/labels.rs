@@ -224,10 +224,16 @@ impl<T> LabelStack<T> {
         self.open.last().map_or(Label::ROOT, |(label, _)| *label)
     }
 
+    /// Whether another region would be tracked.
+    #[inline]
+    pub fn has_room(&self) -> bool {
+        self.open.len() < Self::MAX_OPEN
+    }
+
     /// Opens a region. Returns false if it is nested too deeply to be tracked.
     #[inline]
     pub fn push(&mut self, label: Label, data: T) -> bool {
-        let tracked = self.open.len() < Self::MAX_OPEN;
+        let tracked = self.has_room();
         if tracked {
             self.open.push((label, data));
         } else {

@@ -1,6 +1,7 @@
 //! Everything that runs inside the profiled program.
 
 mod cpu;
+pub mod faults;
 mod handoff;
 #[cfg(unix)]
 pub mod inherited;

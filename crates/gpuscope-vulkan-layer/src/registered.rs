@@ -1,0 +1,69 @@
+//! The instances and devices that the layer is a part of, each with the way to the layers below.
+
+use std::ffi::CStr;
+use std::sync::OnceLock;
+
+use ash::vk;
+
+use crate::loader::Registry;
+use crate::tracker::Tracker;
+
+pub static INSTANCES: Registry<Instance> = Registry::new();
+pub static DEVICES: Registry<Device> = Registry::new();
+
+/// The most commands that can be hooked by a forwarder. The registry has about 130.
+pub const MAX_FORWARDERS: usize = 256;
+
+pub struct Instance {
+    pub entry: ash::Entry,
+    pub raw: ash::Instance,
+    /// Whether `vkGetPhysicalDeviceProperties2` is there without its extension's suffix.
+    pub has_vulkan_1_1: bool,
+}
+
+impl Instance {
+    /// The instance's own `vkGetDeviceProcAddr` may be the loader's, which crashes while a device is being created.
+    pub fn with_device_lookup(&self, get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr) -> ash::Instance {
+        let v1_0 = ash::InstanceFnV1_0 { get_device_proc_addr, ..self.raw.fp_v1_0().clone() };
+        ash::Instance::from_parts_1_3(self.raw.handle(), v1_0, self.raw.fp_v1_1().clone(), self.raw.fp_v1_3().clone())
+    }
+}
+
+/// Looks up the next layer's functions for one device.
+#[derive(Clone, Copy)]
+pub struct NextLayer {
+    pub instance: vk::Instance,
+    pub device: vk::Device,
+    pub get_instance_proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    pub get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
+}
+
+impl NextLayer {
+    /// # Safety
+    /// The device is alive.
+    pub unsafe fn find(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        // SAFETY: the device is alive, and the name is terminated.
+        let found = unsafe { (self.get_device_proc_addr)(self.device, name.as_ptr()) };
+        if found.is_none() && is_label_command(name) {
+            // SAFETY: the instance outlives its device.
+            return unsafe { (self.get_instance_proc_addr)(self.instance, name.as_ptr()) };
+        }
+        found
+    }
+}
+
+/// The loader asks the instance for these, and not the device.
+pub fn is_label_command(name: &CStr) -> bool {
+    name.to_str().is_ok_and(|name| name.contains("DebugUtils"))
+}
+
+pub struct Device {
+    pub next_layer: NextLayer,
+    pub destroy: vk::PFN_vkDestroyDevice,
+    /// The next layer's function for each hook that has a signature here.
+    pub next: Vec<vk::PFN_vkVoidFunction>,
+    /// The same for each forwarder, once it has been asked for.
+    pub next_forwarded: Box<[OnceLock<unsafe extern "system" fn()>]>,
+    /// Absent if this process is not being recorded.
+    pub tracker: Option<Tracker>,
+}

@@ -1,0 +1,113 @@
+//! What the layer knows of a device that it measures.
+
+use std::ffi::{CStr, c_char};
+use std::sync::atomic::AtomicBool;
+
+use ash::vk::{self, Handle};
+use gpuscope::Session;
+use gpuscope::backend::Label;
+use gpuscope::backend::injected::guard;
+use gpuscope_vulkan::{Profiler, chain};
+
+use crate::buffers::Buffers;
+use crate::commands::Commands;
+use crate::constants::Destination;
+use crate::deferred::DeferredPipelines;
+use crate::describe::PipelineInfo;
+use crate::names::Names;
+use crate::text::readable;
+
+pub struct Tracker {
+    pub session: &'static Session,
+    pub buffers: Buffers,
+    pub names: Names,
+    pub deferred: DeferredPipelines,
+    /// The program marks its frames itself, so presents do not.
+    pub marks_frames: AtomicBool,
+    pub profiler: Profiler,
+    raw: ash::Device,
+}
+
+impl Tracker {
+    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler) -> Self {
+        Self {
+            session,
+            buffers: Buffers::default(),
+            names: Names::new(session.recorder().labels()),
+            deferred: DeferredPipelines::default(),
+            marks_frames: false.into(),
+            profiler,
+            raw,
+        }
+    }
+
+    /// `ROOT` for a blank text.
+    ///
+    /// # Safety
+    /// `text` is null or terminated.
+    pub unsafe fn label(&self, text: *const c_char) -> Label {
+        // SAFETY: the text is null or terminated, and is copied at once.
+        readable(unsafe { chain::text(text) }).map_or(Label::ROOT, |text| self.names.label(&text))
+    }
+
+    pub fn set_name(&self, kind: vk::ObjectType, handle: u64, name: &CStr) {
+        let name = readable(name);
+        match kind {
+            vk::ObjectType::COMMAND_BUFFER => {
+                let label = name.map_or(Label::ROOT, |name| self.names.label(&name));
+                self.buffers.set_name(vk::CommandBuffer::from_raw(handle), label);
+            }
+            vk::ObjectType::QUEUE => self.profiler.name_queue(vk::Queue::from_raw(handle), name.as_deref()),
+            _ => self.names.set_name(kind, handle, name.as_deref()),
+        }
+    }
+
+    /// # Safety
+    /// `infos` and `made` are the arrays of a call that has made `count` pipelines.
+    pub unsafe fn add_pipelines<I: PipelineInfo>(&self, infos: *const I, made: *const vk::Pipeline, count: u32) {
+        // SAFETY: both arrays have that many items, and the call wrote every handle.
+        let (infos, made) = unsafe { (chain::slice(infos, count), chain::slice(made, count)) };
+        for (info, pipeline) in infos.iter().zip(made) {
+            // SAFETY: the create info was valid for the call.
+            self.names.insert(*pipeline, unsafe { info.describe(&self.names) });
+        }
+    }
+
+    /// Opens the span of a command or a pass through `begin`.
+    pub fn begin_span(&self, buffer: vk::CommandBuffer, begin: impl FnOnce(&mut Commands)) {
+        self.buffers.edit(buffer, |commands| {
+            let was_counting = commands.stream.is_counting();
+            begin(commands);
+            if commands.stream.is_counting() && !was_counting {
+                // SAFETY: these are the pushes of this buffer, which is recording.
+                unsafe { commands.constants.push_again(&self.raw, buffer) };
+            }
+        });
+    }
+
+    /// Times one command, which `begin` opens a span for and `call` records.
+    pub fn time<T>(&self, buffer: vk::CommandBuffer, begin: impl FnOnce(&mut Commands), call: impl FnOnce() -> T) -> T {
+        guard(|| self.begin_span(buffer, begin));
+        let result = call();
+        guard(|| self.buffers.edit(buffer, |commands| commands.stream.end_command()));
+        result
+    }
+
+    pub fn remember_constants(&self, buffer: vk::CommandBuffer, destination: Destination, values: &[u8]) {
+        if destination.layout.is_null() {
+            self.note_unknown_constants(buffer);
+        } else if self.profiler.loses_push_constants() {
+            self.buffers.edit(buffer, |commands| commands.constants.remember(destination, values));
+        }
+    }
+
+    /// Constants that cannot be pushed again must not be lost to a statistics query.
+    pub fn note_unknown_constants(&self, buffer: vk::CommandBuffer) {
+        if self.profiler.loses_push_constants() {
+            self.buffers.edit(buffer, |commands| commands.stream.stop_statistics());
+            self.session.recorder().note(
+                "Some work has no statistic counters: on this driver they would disturb the way it sets push constants.",
+            );
+        }
+    }
+}
