@@ -90,6 +90,14 @@ impl Running {
     pub fn start(command: &mut Command) -> Self {
         let outputs = [(); 2].map(|()| tempfile::tempfile().unwrap());
         command.stdin(Stdio::null()).stdout(outputs[0].try_clone().unwrap()).stderr(outputs[1].try_clone().unwrap());
+        // A shell starts its background jobs with this signal ignored, and their children inherit that.
+        let heed_ctrl_c = || {
+            // SAFETY: the default action runs no code of ours.
+            unsafe { libc::signal(libc::SIGINT, libc::SIG_DFL) };
+            Ok(())
+        };
+        // SAFETY: `signal` may be called between `fork` and `exec`.
+        unsafe { command.pre_exec(heed_ctrl_c) };
         let child = command.process_group(0).spawn();
         let child = child.unwrap_or_else(|error| {
             panic!("{command:?} did not start: {error}. `cargo xtask test` installs what is needed")
