@@ -14,7 +14,7 @@ use tempfile::NamedTempFile;
 
 pub use super::bundle::executable;
 use super::carried::{File, LIBRARY};
-use super::prepend;
+use super::environment::prepend;
 
 const NAME: &str = "libgpuscope_inject.dylib";
 const INSERT_VARIABLE: &str = if cfg!(gpuscope_standin) { "LD_PRELOAD" } else { "DYLD_INSERT_LIBRARIES" };
@@ -28,7 +28,7 @@ pub const NO_WORK: &str =
     "the program made a Metal command queue but committed nothing to it, or ended abruptly just after.";
 
 pub fn files() -> Vec<File> {
-    vec![(NAME, LIBRARY.into())]
+    vec![File { path: NAME, contents: LIBRARY.into() }]
 }
 
 pub struct Loading {

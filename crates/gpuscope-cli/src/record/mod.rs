@@ -3,6 +3,14 @@
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 mod bundle;
 mod carried;
+mod descendants;
+mod environment;
+#[cfg(all(target_os = "linux", not(gpuscope_standin)))]
+#[path = "reaper.rs"]
+mod family;
+#[cfg(not(all(target_os = "linux", not(gpuscope_standin))))]
+#[path = "lifeline.rs"]
+mod family;
 mod output;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 #[path = "vulkan.rs"]
@@ -12,25 +20,26 @@ mod platform;
 mod platform;
 mod signals;
 
-use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
-use gpuscope::backend::Launch;
 use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, PER_DISPATCH_VARIABLE};
+use gpuscope::backend::{CaptureFile, Launch};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
 use gpuscope_report::{Layout, Selection, describe};
 
+use self::descendants::Ending;
+use self::family::Family;
 use self::output::Output;
 use crate::arguments::Record;
 use crate::read::SHOWN_ROWS;
 use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
-    let library = carried::unpack()?;
+    let library = carried::unpack(&platform::files(), platform::SEPARATORS)?;
     let program = platform::executable(&arguments.command[0])?;
     let mut output = Output::claim(&arguments.output)?;
     let mut command = Command::new(&program);
@@ -63,18 +72,24 @@ pub fn run(arguments: &Record) -> Result<u8> {
 fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> Result<ExitStatus> {
     let program = PathBuf::from(command.get_program());
     let name = program.file_name().unwrap_or_default().to_string_lossy();
+    let run_start = output.size();
     let launch = Launch::begin(&mut output.file, &name, &arguments.counters);
     let launch = launch.map_err(|error| {
         anyhow!("cannot write {}: {error}. Free some space, or choose another path with -o", arguments.output.display())
     })?;
-    let mut child = command.spawn().map_err(|error| {
+    let mut family = Family::spawn(command).map_err(|error| {
         anyhow!("cannot start {}: {error}. Check that it is on the PATH and executable; for a program in this folder, write ./NAME", program.display())
     })?;
     output.commit();
-    let status = signals::forwarding_to(child.id(), || child.wait())?;
+    let status = signals::forwarding_to(family.program(), || family.wait_for_program())?;
+    let ending = descendants::wait(&family, output, run_start);
     let failure = status.code().filter(|code| *code != 0).map(|code| format!("{name} exited with status {code}."));
     let note = status.signal().map(|signal| format!("{name} was ended by signal {signal}.")).or(failure);
-    if let Err(error) = launch.end(&mut output.file, note.as_deref()) {
+    let mut notes = Vec::from_iter(note.as_deref());
+    if ending == Ending::Stopped {
+        notes.push(CaptureFile::STOP_NOTE);
+    }
+    if let Err(error) = launch.end(&mut output.file, &notes) {
         say(format!("the end of the capture could not be written: {error}."));
     }
     Ok(status)
@@ -92,25 +107,20 @@ fn summarise(mut output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> R
             .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
     } else {
         if summary.processes.is_empty() {
-            why_nothing().iter().for_each(say);
+            for line in why_nothing() {
+                say(line);
+            }
         } else {
             say(format!(
                 "no GPU work was recorded: {}",
                 if summary.devices.is_empty() { platform::NO_DEVICE } else { platform::NO_WORK }
             ));
         }
-        summary.health.warnings.iter().for_each(say);
+        for warning in &summary.health.warnings {
+            say(warning);
+        }
         output.save_earlier()?;
     }
     say(format!("wrote {}", path.display()));
     Ok(())
-}
-
-/// Puts `first` at the head of a list of paths or names in the program's environment.
-fn prepend(command: &mut Command, variable: &str, first: impl Into<OsString>) {
-    let mut value = first.into();
-    if let Some(rest) = std::env::var_os(variable).filter(|rest| !rest.is_empty()) {
-        value.extend([":".into(), rest]);
-    }
-    command.env(variable, value);
 }

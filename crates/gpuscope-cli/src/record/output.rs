@@ -1,7 +1,8 @@
 //! The capture file of a recording, and the older capture that it replaces.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, Seek};
+use std::io::{self, Cursor, Seek};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
@@ -35,6 +36,7 @@ pub struct Output {
     reader: File,
     /// The same for the capture that this one replaces.
     earlier: Option<File>,
+    header_bytes: u64,
     given: PathBuf,
     undo: Undo,
 }
@@ -64,13 +66,36 @@ impl Output {
         }
         undo.armed = true;
         let file = CaptureFile::create(&undo.path)?;
-        Ok(Self { reader: File::open(&undo.path).map_err(refuse)?, file, earlier, given: given.into(), undo })
+        let reader = File::open(&undo.path).map_err(refuse)?;
+        let header_bytes = reader.metadata().map_err(refuse)?.len();
+        Ok(Self { file, reader, earlier, header_bytes, given: given.into(), undo })
     }
 
     /// The program has started, so the earlier capture can go.
     pub fn commit(&mut self) {
         self.undo.armed = false;
-        self.undo.set_aside.take().into_iter().for_each(|old| drop(fs::remove_file(old)));
+        if let Some(old) = self.undo.set_aside.take() {
+            let _ = fs::remove_file(old);
+        }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.reader.metadata().map_or(0, |metadata| metadata.len())
+    }
+
+    /// Whether any span was written since the capture had the size `start`.
+    pub fn has_spans_after(&self, start: u64) -> bool {
+        /// Only spans fill this much, so there is no need to read it.
+        const PLENTY: u64 = 1 << 20;
+        let added = self.size().saturating_sub(start);
+        if added >= PLENTY {
+            return true;
+        }
+        let mut bytes = vec![0; (self.header_bytes + added) as usize];
+        let (header, chunks) = bytes.split_at_mut(self.header_bytes as usize);
+        self.reader.read_exact_at(header, 0).is_ok()
+            && self.reader.read_exact_at(chunks, start).is_ok()
+            && Capture::from_storage(&self.given, Cursor::new(bytes)).is_ok_and(|part| part.span_count() > 0)
     }
 
     /// Where the capture is now.

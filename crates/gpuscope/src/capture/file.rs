@@ -1,12 +1,17 @@
 //! A capture that is open for writing.
 
 use std::fs::{File, OpenOptions};
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use super::framing::{MAGIC, file_header};
+#[cfg(unix)]
+use super::locks;
 use crate::Error;
+
+/// Room for the note of a stop, and for the closing chunks that may follow it.
+const TAIL_BYTES: u64 = 16 << 10;
 
 /// Every process appends to the same file, one whole chunk with each write.
 #[derive(Debug)]
@@ -20,6 +25,10 @@ pub struct CaptureFile {
 }
 
 impl CaptureFile {
+    /// The note with which `gpuscope record` ends a capture that must take no more processes.
+    pub const STOP_NOTE: &str =
+        "The recording was stopped while processes that the program started were still running.";
+
     /// Makes an empty capture, replacing any file at `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         let create = || {
@@ -37,6 +46,16 @@ impl CaptureFile {
     pub fn is_at(path: &Path) -> bool {
         let mut start = [0; MAGIC.len()];
         path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC
+    }
+
+    /// Whether the capture at `path` ends with [`Self::STOP_NOTE`], which outlasts the lock that asked for the stop.
+    pub(crate) fn was_stopped(path: &Path) -> bool {
+        let read_tail = || {
+            let (mut file, mut tail) = (File::open(path)?, Vec::new());
+            file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
+            file.take(TAIL_BYTES).read_to_end(&mut tail).map(|_| tail)
+        };
+        path.is_file() && read_tail().is_ok_and(|tail| String::from_utf8_lossy(&tail).contains(Self::STOP_NOTE))
     }
 
     /// Opens a capture that another process made.
@@ -64,11 +83,22 @@ impl CaptureFile {
     }
 
     pub(crate) fn append(&mut self, chunk: &[u8]) -> io::Result<()> {
-        // Some programs close every descriptor, after which ours may name one of their own files.
-        if identity(&self.file) != self.identity {
-            *self = Self::open(&self.path, &mut OpenOptions::new())?;
-        }
+        self.reopen_if_closed()?;
         self.file.write_all(chunk)
+    }
+
+    /// Some programs close every descriptor, after which ours may name one of their own files.
+    fn reopen_if_closed(&mut self) -> io::Result<()> {
+        if !self.is_open() {
+            let file = OpenOptions::new().append(true).open(&self.path)?;
+            self.identity = identity(&file);
+            self.file = ManuallyDrop::new(file);
+        }
+        Ok(())
+    }
+
+    fn is_open(&self) -> bool {
+        identity(&self.file) == self.identity
     }
 
     /// Whether the file has lost its last name, as when its folder is removed.
@@ -83,9 +113,43 @@ impl CaptureFile {
     }
 }
 
+#[cfg(unix)]
+impl CaptureFile {
+    /// Tells `gpuscope record` whether to wait for this process. To be repeated, since the program releases the lock
+    /// whenever it closes any descriptor of the file.
+    pub(crate) fn set_writing(&mut self, is_writing: bool) {
+        if self.is_watched && (self.is_open() || (is_writing && self.reopen_if_closed().is_ok())) {
+            locks::set_writing(&self.file, is_writing);
+        }
+    }
+
+    /// The ids of the other processes that have yet to close their part.
+    pub fn writers(&self) -> Vec<u32> {
+        locks::writers(&self.file)
+    }
+
+    /// Has every other process close its part for good. Lasts until this process closes any descriptor of the file.
+    pub fn ask_to_stop(&self) {
+        locks::ask_to_stop(&self.file);
+    }
+
+    pub(crate) fn is_asked_to_stop(&self) -> bool {
+        self.is_watched && self.is_open() && locks::is_asked_to_stop(&self.file)
+    }
+}
+
+#[cfg(not(unix))]
+impl CaptureFile {
+    pub(crate) fn set_writing(&mut self, _is_writing: bool) {}
+
+    pub(crate) fn is_asked_to_stop(&self) -> bool {
+        false
+    }
+}
+
 impl Drop for CaptureFile {
     fn drop(&mut self) {
-        if identity(&self.file) == self.identity {
+        if self.is_open() {
             // SAFETY: the field is not used again.
             unsafe { ManuallyDrop::drop(&mut self.file) };
         }

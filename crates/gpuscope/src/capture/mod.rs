@@ -10,6 +10,8 @@ mod catalog;
 mod columns;
 mod file;
 mod framing;
+#[cfg(unix)]
+mod locks;
 mod reader;
 mod schema;
 mod stream;

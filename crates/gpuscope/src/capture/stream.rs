@@ -174,8 +174,10 @@ impl Launch {
     }
 
     /// Notes that it has ended, and anything that a reader should know about how.
-    pub fn end(mut self, file: &mut CaptureFile, note: Option<&str>) -> io::Result<()> {
-        note.into_iter().for_each(|note| self.catalog.add_note(note));
+    pub fn end(mut self, file: &mut CaptureFile, notes: &[&str]) -> io::Result<()> {
+        for note in notes {
+            self.catalog.add_note(note);
+        }
         self.write(file, true)
     }
 

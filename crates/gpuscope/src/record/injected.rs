@@ -50,6 +50,9 @@ impl Injected {
 
 fn start() -> Option<Session> {
     let path = std::env::var_os(CAPTURE_VARIABLE)?;
+    if CaptureFile::was_stopped(Path::new(&path)) {
+        return None;
+    }
     let sets = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
     let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
     let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));

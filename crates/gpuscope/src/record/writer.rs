@@ -31,6 +31,8 @@ struct Progress {
     settled: AtomicBool,
     /// Set by [`Writer::wind_up`], and cleared by the writer when that is done.
     winding_up: AtomicBool,
+    /// The capture is closed for good, and the thread is gone.
+    ended: AtomicBool,
     written_spans: AtomicU64,
     failure: Mutex<Option<String>>,
 }
@@ -75,7 +77,8 @@ impl Writer {
     pub fn wind_up(&self) -> Option<Result<(), Error>> {
         let (handoff, deadline) = (self.recorder.handoff.as_ref()?, Instant::now() + PATIENCE);
         self.progress.winding_up.store(true, Release);
-        while self.progress.winding_up.load(Acquire) && !self.is_current_thread() {
+        while self.progress.winding_up.load(Acquire) && !self.progress.ended.load(Acquire) && !self.is_current_thread()
+        {
             deadline.checked_duration_since(Instant::now())?;
             handoff.wake_writer();
             std::thread::sleep(Duration::from_micros(200));
@@ -116,6 +119,10 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
         } else if !wound_up {
             recorder.poll_in_background();
         }
+        // Only the writing ends. The back ends carry on, since the program's work may still use their objects.
+        if file.is_asked_to_stop() {
+            handoff.flush(true, Duration::ZERO);
+        }
         if winding_up || handoff.is_pressing() || (!wound_up && Instant::now() >= due) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
             let turn = handoff.take(&mut log);
@@ -131,9 +138,11 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
                 fail(recorder, progress, &error, progress.written_spans.swap(0, Relaxed) as usize);
             }
             log.clear();
+            file.set_writing(!closed);
             handoff.complete(&turn);
             progress.winding_up.fetch_and(!winding_up, Release);
             if turn.last || alone {
+                progress.ended.store(true, Release);
                 return;
             }
         }
