@@ -10,6 +10,7 @@ use crate::shell::{Run, command, root, write_if_changed};
 /// Chromium brings SwiftShader.
 pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools vulkan-validationlayers xvfb xauth chromium";
 pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri";
+pub const OVERLAYS: &str = "mangohud vkbasalt";
 pub const OBJECTIVE_C: &str = "make gobjc libgnustep-base-dev";
 
 pub fn tools() -> PathBuf {

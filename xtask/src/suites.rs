@@ -87,8 +87,9 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         }
         Suite::Vulkan => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
+            setup::packages(setup::OVERLAYS)?;
             setup::python()?;
-            test("--test scenarios --test programs --test lying_clocks --test faults --test cost", true)
+            test("--test scenarios --test programs --test lying_clocks --test faults --test loading --test cost", true)
         }
         Suite::Wgpu => setup::packages(setup::VULKAN).and_then(|()| test("--test wgpu", true)),
         Suite::Metal if cfg!(target_os = "linux") => {
