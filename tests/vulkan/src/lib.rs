@@ -3,7 +3,7 @@
 
 use std::process::Command;
 
-use gpuscope_test_support::drivers::{DRIVERS, Driver, VALIDATION, assert_valid};
+use gpuscope_test_support::drivers::{DRIVERS, Driver, VALIDATION, add_layer, assert_valid, with_validation};
 use gpuscope_test_support::{Ran, Scratch, Seen, built, run};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,18 +27,8 @@ pub fn scenario(scratch: &Scratch, driver: Driver, through: Through, arguments: 
 
 /// Puts the faulty layer between ours and the validation layer.
 pub fn with_faults<'a>(command: &'a mut Command, faults: &str) -> &'a mut Command {
-    let library = built("examples/libfaulty_layer.so");
-    let manifest = serde_json::json!({ "file_format_version": "1.1.2", "layer": {
-        "name": "VK_LAYER_GPUSCOPE_faulty", "type": "GLOBAL", "library_path": library, "api_version": "1.3.0",
-        "implementation_version": "1", "description": "gpuscope test layer",
-    }});
-    let folder = library.with_file_name("faulty_layer_manifest");
-    let draft = folder.join(format!("{}-{:?}", std::process::id(), std::thread::current().id()));
-    std::fs::create_dir_all(&folder).and_then(|()| std::fs::write(&draft, manifest.to_string())).unwrap();
-    std::fs::rename(draft, folder.join("faulty.json")).unwrap();
-    command
-        .env("VK_ADD_LAYER_PATH", folder)
-        .env("VK_INSTANCE_LAYERS", format!("VK_LAYER_GPUSCOPE_faulty:{VALIDATION}"));
+    add_layer("VK_LAYER_GPUSCOPE_faulty", &built("examples/libfaulty_layer.so"));
+    with_validation(command).env("VK_INSTANCE_LAYERS", format!("VK_LAYER_GPUSCOPE_faulty:{VALIDATION}"));
     command.env("FAULTS", faults)
 }
 
@@ -59,6 +49,20 @@ pub fn play(driver: Driver, through: Through, arguments: &[&str], faults: Option
     let ran = assert_valid(run(&mut command).exits(0));
     assert!(scratch.capture().health().is_complete(), "{:?}", scratch.capture().health());
     Outcome { driver, through, spans: scratch.spans(), scratch, ran }
+}
+
+/// `gpuscope record OPTIONS -- scenario ARGUMENTS`, still without a driver.
+pub fn record_scenario(scratch: &Scratch, options: &[&str], arguments: &[&str]) -> Command {
+    let mut command = scratch.record(options);
+    command.arg(built("scenario")).args(arguments);
+    command
+}
+
+#[track_caller]
+pub fn assert_one_after_another(spans: &[&Seen]) {
+    for pair in spans.windows(2) {
+        assert!(pair[0].start_ns < pair[0].end_ns && pair[0].end_ns <= pair[1].start_ns, "{pair:#?}");
+    }
 }
 
 pub fn play_everywhere(name: &str) -> impl Iterator<Item = Outcome> {

@@ -131,7 +131,11 @@ fn children_share_the_capture_and_a_fork_adds_nothing() {
     assert_census(&spans, Compute, &[("before", 10), ("count", 3)]);
     assert_eq!(spans.iter().map(|span| span.process).collect::<std::collections::BTreeSet<_>>().len(), 4);
     for through in [Layer, Library] {
-        assert_census(&play(Lavapipe, through, &["end", "fork"], None).spans, Compute, &[("after", 1), ("before", 10)]);
+        let scratch = Scratch::default();
+        // With the validation layer a forked child hangs as it exits, with or without us.
+        run(scenario(&scratch, Lavapipe, through, &["end", "fork"]).env_remove("VK_INSTANCE_LAYERS")).exits(0);
+        assert_census(&scratch.spans(), Compute, &[("after", 1), ("before", 10)]);
+        assert!(scratch.capture().health().is_complete());
     }
 }
 
