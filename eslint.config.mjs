@@ -12,4 +12,5 @@ export default [
     rules: { "no-undef": "off" },
   },
   { files: ["tests/**/*.cjs"], languageOptions: { globals: { ...globals.node, ...globals.browser } } },
+  { files: ["tests/**/*.mjs"], languageOptions: { globals: globals.node } },
 ];

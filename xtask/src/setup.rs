@@ -7,9 +7,9 @@ use anyhow::{Result, bail};
 
 use crate::shell::{Run, command, root, write_if_changed};
 
-/// Chromium brings SwiftShader.
-pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools vulkan-validationlayers xvfb xauth chromium";
-pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri";
+/// Chromium brings SwiftShader, a mock driver and a current validation layer.
+pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools xvfb xauth chromium";
+pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri gfxreconstruct";
 pub const OBJECTIVE_C: &str = "make gobjc libgnustep-base-dev";
 
 pub fn tools() -> PathBuf {
@@ -68,17 +68,34 @@ pub fn python() -> Result<()> {
     once("tests/requirements.txt", || pip.args(["-r", "tests/requirements.txt"]).run())
 }
 
-pub fn node() -> Result<()> {
+/// `npm install`, which runs no package's scripts.
+fn npm_install() -> Result<Command> {
     if command("npm", "--version").text().is_err() {
         packages("nodejs npm")?;
     }
+    let mut npm = command("npm", "install --no-audit --no-fund --no-package-lock --ignore-scripts");
+    npm.stdout(std::io::stderr());
+    Ok(npm)
+}
+
+pub fn node() -> Result<()> {
+    let mut npm = npm_install()?;
     if !root().join("node_modules").exists() {
         let _ = std::fs::remove_file(tools().join("package.json"));
     }
-    once("package.json", || {
-        command("npm", "install --no-audit --no-fund --no-package-lock --ignore-scripts")
-            .stdout(std::io::stderr())
-            .run()
+    once("package.json", || npm.run())
+}
+
+/// A build of llama.cpp for Vulkan, which npm has only for x86-64.
+pub fn llama() -> Result<()> {
+    if !cfg!(target_arch = "x86_64") {
+        return Ok(());
+    }
+    let (list, folder) = ("tests/vulkan/llama/package.json", tools().join("llama"));
+    once(list, || {
+        write_if_changed(&folder.join("package.json"), &std::fs::read_to_string(root().join(list))?)?;
+        // The optional packages are the builds for CUDA and other platforms.
+        npm_install()?.arg("--omit=optional").current_dir(&folder).run()
     })
 }
 

@@ -17,13 +17,16 @@ fn everything() -> &'static str {
 const METAL: &str =
     "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
 
+const VULKAN_TESTS: [&str; 9] =
+    ["scenarios", "labels", "wrapper", "mock", "programs", "llama", "lying_clocks", "faults", "cost"];
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Suite {
-    /// rustfmt, clippy, rustdoc, and the linters and type checker for JavaScript and Python
+    /// rustfmt, clippy, rustdoc, and the linters and type checkers for JavaScript and Python
     Lint,
     /// Clocks, captures, reports and the command line, with no GPU
     Core,
-    /// The Vulkan library and layer on lavapipe and SwiftShader, real programs, and faults
+    /// The Vulkan library and layer on software, wrapper and mock drivers, real programs, and faults
     Vulkan,
     /// wgpu 30 and 31 on both drivers
     Wgpu,
@@ -88,7 +91,8 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Vulkan => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
             setup::python()?;
-            test("--test scenarios --test programs --test lying_clocks --test faults --test cost", true)
+            setup::llama()?;
+            test(&VULKAN_TESTS.map(|name| format!("--test {name}")).join(" "), true)
         }
         Suite::Wgpu => setup::packages(setup::VULKAN).and_then(|()| test("--test wgpu", true)),
         Suite::Metal if cfg!(target_os = "linux") => {
@@ -138,6 +142,9 @@ fn lint() -> Result<()> {
     let ruff = setup::tools().join("python/bin/ruff");
     command(&ruff, "check --no-cache tests").run()?;
     command(&ruff, "format --no-cache --check --line-length 120 tests").run()?;
+    command("python3", "-m mypy --config-file tests/mypy.ini")
+        .env("PYTHONPATH", setup::tools().join("python"))
+        .run()?;
     command("npm", "run --silent lint").run()
 }
 

@@ -11,6 +11,7 @@ use gpuscope_test_support::drivers::Driver::Lavapipe;
 use gpuscope_test_support::drivers::validation_messages;
 use gpuscope_test_support::programs::{self, on_display};
 use gpuscope_test_support::{Scratch, Seen, assert_census, census, measured, run};
+use gpuscope_vulkan_tests::{assert_one_after_another, record_scenario};
 
 /// Records the program with every counter, and requires the same checksums as without us and no new validation message.
 fn record(program: &[String], submissions: impl RangeBounds<usize>) -> Vec<Seen> {
@@ -78,4 +79,25 @@ fn wgpu_py_has_50_dispatches_and_50_passes() {
     assert_census(&spans, Compute, &[("simulate", 50)]);
     assert_census(&spans, Render, &[("shade", 50)]);
     assert_census(&spans, Scope, &[("shade", 50), ("simulate", 50)]);
+}
+
+/// That layer guards mapped memory, and learns of each access from a fault.
+#[test]
+fn every_dispatch_is_measured_above_gfxreconstructs_capture_layer() {
+    for name in ["unattended", "steady"] {
+        let scratch = Scratch::default();
+        let their_capture = scratch.beside("calls.gfxr");
+        let mut command = record_scenario(&scratch, &[], &[name, "100"]);
+        Lavapipe
+            .select(&mut command)
+            .env("VK_INSTANCE_LAYERS", "VK_LAYER_LUNARG_gfxreconstruct")
+            .env("GFXRECON_CAPTURE_FILE", &their_capture)
+            .env("GFXRECON_CAPTURE_FILE_TIMESTAMP", "false");
+        run(&mut command).exits(0);
+        assert!(their_capture.is_file(), "GFXReconstruct's layer did not load. `cargo xtask test` installs it");
+        let spans = scratch.spans();
+        assert_census(&spans, Compute, &[("tick", 100)]);
+        assert_one_after_another(&measured(&spans, Compute));
+        assert!(scratch.capture().health().is_complete());
+    }
 }

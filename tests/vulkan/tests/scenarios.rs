@@ -5,17 +5,10 @@ use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope_selftest::checks::{self, Outcome::Passed, Round};
 use gpuscope_test_support::drivers::Driver::{Lavapipe, SwiftShader};
-use gpuscope_test_support::drivers::{DRIVERS, VALIDATION, assert_valid, validation_messages};
-use gpuscope_test_support::{Scratch, Seen, assert_census, built, census, gpuscope, measured, run};
+use gpuscope_test_support::drivers::{DRIVERS, VALIDATION, assert_valid, validation_library, validation_messages};
+use gpuscope_test_support::{Scratch, assert_census, built, census, gpuscope, measured, run};
 use gpuscope_vulkan_tests::Through::{Layer, Library};
-use gpuscope_vulkan_tests::{play, play_everywhere, scenario, with_faults};
-
-fn assert_one_after_another(spans: &[&Seen]) {
-    assert!(
-        spans.windows(2).all(|two| two[0].end_ns <= two[1].start_ns && two[0].start_ns < two[0].end_ns),
-        "{spans:#?}"
-    );
-}
+use gpuscope_vulkan_tests::{assert_one_after_another, play, play_everywhere, scenario, with_faults};
 
 #[test]
 fn dispatches_after_a_pass_read_1_4_2_between_submit_and_fence() {
@@ -137,6 +130,13 @@ fn submit2_and_device_masks() {
 }
 
 #[test]
+fn the_library_takes_submit2_from_the_extension_on_vulkan_1_1() {
+    for driver in DRIVERS {
+        assert_census(&play(driver, Library, &["submit2-khr"], None).spans, Compute, &[("work", 3)]);
+    }
+}
+
+#[test]
 fn threads_record_at_the_same_time() {
     for outcome in play_everywhere("threads") {
         assert_census(
@@ -186,7 +186,8 @@ fn regions_span_submits_and_queues() {
 fn unlabelled_work_has_the_same_name_on_every_run_and_driver() {
     for driver in DRIVERS {
         let spans = play(driver, Layer, &["names"], None).spans;
-        assert_census(&spans, Compute, &[("bad \u{fffd} byte", 1), ("compute d84f5bc3", 1), ("spin", 1)]);
+        let dispatches = [(r"bad \xff byte", 1), (r"bad \xfe byte", 1), ("compute d84f5bc3", 1), ("spin", 1)];
+        assert_census(&spans, Compute, &dispatches);
         assert_census(&spans, Render, &[("render 94211fe3", 1)]);
         assert_census(&spans, Blit, &[("fill buffer", 1)]);
         assert_census(&spans, CommandBuffer, &[("command buffer", 3)]);
@@ -208,9 +209,18 @@ fn the_validation_layer_is_below_ours_and_its_messages_are_seen() {
     let log = run(scenario(&scratch, Lavapipe, Layer, &["counted"]).env("VK_LOADER_DEBUG", "layer")).stderr;
     let order = log.split_once("vkCreateDevice layer callstack").unwrap().1;
     assert!(order.find("VK_LAYER_GPUSCOPE_profiler").unwrap() < order.find(VALIDATION).unwrap(), "{order}");
+    assert!(order.contains(validation_library().to_str().unwrap()), "{order}");
     // SwiftShader has no statistics queries, so this scenario is invalid there.
     let invalid = run(SwiftShader.validate(&mut std::process::Command::new(built("scenario"))).arg("own-queries"));
     assert!(validation_messages(&invalid).contains("VUID-VkQueryPoolCreateInfo-queryType-00791"));
+}
+
+#[test]
+fn synchronization_validation_sees_a_planted_hazard() {
+    for driver in DRIVERS {
+        let ran = run(driver.validate(&mut std::process::Command::new(built("scenario"))).arg("hazard")).exits(0);
+        assert_eq!(Vec::from_iter(validation_messages(&ran)), ["SYNC-HAZARD-WRITE-AFTER-WRITE"]);
+    }
 }
 
 #[test]

@@ -54,7 +54,7 @@ pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
         }
         "stuck" => {
             finish()?;
-            stage.submit_gated(&stage.record(|open| open.small_dispatch("stuck"))?, vk::Fence::null())?;
+            stage.submit_gated(&[&stage.record(|open| open.small_dispatch("stuck"))?], vk::Fence::null())?;
             exit(0);
         }
         "late" => {

@@ -3,7 +3,11 @@
 //! Plainly run, a scenario knows nothing of gpuscope and marks its work with debug labels. With `SCENARIO_CAPTURE` set
 //! it measures the same work through the library.
 
+mod devices;
 mod endings;
+mod labels;
+mod newer;
+mod rig;
 mod shapes;
 mod stage;
 
@@ -22,11 +26,30 @@ fn main() -> Result<()> {
         // SAFETY: the handler does not unwind.
         unsafe { libc::atexit(endings::work_late) };
     }
-    stage::with_stage(session.as_ref(), |stage| match name {
+    match name {
+        "families" => devices::families(argument),
+        "simultaneous-transfers" => devices::simultaneous_transfers(),
+        "submit2-khr" => devices::submit2_khr(session.as_ref()),
+        "feature-chain" => devices::feature_chain(argument),
+        "push-constants2" => newer::push_constants2(argument),
+        "work-commands" => newer::work_commands(),
+        "ray-tracing" => newer::ray_tracing(),
+        "pipeline-binaries" => newer::pipeline_binaries(),
+        _ => play_on_stage(session.as_ref(), name, argument),
+    }?;
+    if argument == "main-thread" {
+        endings::end_main_thread();
+    }
+    Ok(session.map_or(Ok(()), |session| session.finish())?)
+}
+
+fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str) -> Result<()> {
+    stage::with_stage(session, |stage| match name {
         "sized" => shapes::sized(stage, argument.parse()?),
         "pair" => shapes::pair(stage, argument.parse()?),
         "counted" => shapes::counted(stage),
         "steady" => shapes::steady(stage, argument.parse()?),
+        "unattended" => shapes::unattended(stage, argument.parse()?),
         "secondaries" => shapes::secondaries(stage),
         "multiview" => shapes::multiview(stage),
         "suspend" => shapes::suspend(stage, argument == "invalid"),
@@ -37,14 +60,15 @@ fn main() -> Result<()> {
         "own-queries" => shapes::own_queries(stage),
         "regions" => shapes::regions(stage),
         "names" => shapes::names(stage),
-        "two-devices" => {
-            stage::with_stage(session.as_ref(), |second| [stage, second].into_iter().try_for_each(shapes::counted))
-        }
+        "hazard" => shapes::hazard(stage),
+        "unclosed" => labels::unclosed(stage, argument),
+        "overlapping" => labels::overlapping(stage),
+        "backlog" => labels::backlog(stage, argument.parse()?),
+        "blank" => labels::blank(stage),
+        "passes" => labels::passes(stage),
+        "around-passes" => labels::around_passes(stage),
+        "two-devices" => stage::with_stage(session, |second| [stage, second].into_iter().try_for_each(shapes::counted)),
         "end" => endings::end(stage, argument),
         _ => bail!("there is no scenario `{name}`"),
-    })?;
-    if argument == "main-thread" {
-        endings::end_main_thread();
-    }
-    Ok(session.map_or(Ok(()), |session| session.finish())?)
+    })
 }

@@ -43,6 +43,16 @@ pub fn steady(stage: &Stage<'_>, rounds: u32) -> Result<()> {
     (0..rounds).try_for_each(|_| stage.run(&[&done]).map(|()| std::thread::sleep(Duration::from_millis(10))))
 }
 
+/// Like [`steady`], but with no wait until the end, so that the profiler's own thread is the first to see results.
+pub fn unattended(stage: &Stage<'_>, rounds: u32) -> Result<()> {
+    let done = stage.record(|open| open.small_dispatch("tick"))?;
+    for round in 1..rounds {
+        stage.submit(Default::default(), &[&done], vk::Fence::null())?;
+        std::thread::sleep(Duration::from_millis(if round % 10 == 0 { 150 } else { 1 }));
+    }
+    stage.run(&[&done])
+}
+
 pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
     let (target, outside) = (stage.commands.target, vk::CommandBufferInheritanceInfo::default());
     let info = vk::CommandBufferBeginInfo::default().flags(Usage::SIMULTANEOUS_USE).inheritance_info(&outside);
@@ -172,7 +182,7 @@ pub fn threads(stage: &Stage<'_>) -> Result<()> {
 pub fn timeline(stage: &Stage<'_>) -> Result<()> {
     let (gated, later) =
         (stage.record(|open| open.small_dispatch("gated"))?, stage.record(|open| open.small_dispatch("later"))?);
-    let gate = stage.submit_gated(&gated, vk::Fence::null())?;
+    let gate = stage.submit_gated(&[&gated], vk::Fence::null())?;
     (0..19).try_for_each(|_| stage.submit(Default::default(), &[&later], vk::Fence::null()))?;
     stage.submit(Default::default(), &[&later], stage.gpu.fence)?;
     stage.profiler.inspect(|profiler| profiler.poll());
@@ -246,7 +256,7 @@ pub fn regions(stage: &Stage<'_>) -> Result<()> {
     stage.run(&[&stage.record(|open| gpu.push_label(open.buffer, b"open"))?])
 }
 
-/// Work with no name at all, then with a named pipeline, then under a label that is not UTF-8.
+/// Work with no name at all, then with a named pipeline, then under two labels that are not UTF-8.
 pub fn names(stage: &Stage<'_>) -> Result<()> {
     let (gpu, commands) = (stage.gpu, stage.commands);
     stage.run(&[&stage.record(|open| {
@@ -262,5 +272,16 @@ pub fn names(stage: &Stage<'_>) -> Result<()> {
     stage.run(&[&stage.record(|open| {
         commands.dispatch(open.buffer, 64, 1);
         gpu.labelled(open.buffer, b"bad \xff byte", || commands.dispatch(open.buffer, 64, 1));
+        gpu.labelled(open.buffer, b"bad \xfe byte", || commands.dispatch(open.buffer, 64, 1));
+    })?])
+}
+
+/// Invalid on purpose: two writes to the same bytes with no barrier between them.
+pub fn hazard(stage: &Stage<'_>) -> Result<()> {
+    stage.run(&[&stage.record(|open| {
+        for value in [1, 2] {
+            // SAFETY: the buffer is recording outside a pass, and nothing reads the bytes.
+            unsafe { stage.gpu.device.cmd_fill_buffer(open.buffer, stage.commands.values, 0, 64, value) };
+        }
     })?])
 }

@@ -1,5 +1,7 @@
 //! Recording and submitting, with or without the library.
 
+use std::ffi::CStr;
+
 use anyhow::Result;
 use ash::vk;
 use gpuscope::{Kind, Session};
@@ -86,8 +88,8 @@ impl<'a> Shared<'a> {
         self.gpu.wait()
     }
 
-    /// Submits `done` behind a timeline semaphore that nothing has signalled.
-    pub fn submit_gated(&self, done: &Done, fence: vk::Fence) -> Result<vk::Semaphore> {
+    /// Submits `buffers` behind a timeline semaphore that nothing has signalled.
+    pub fn submit_gated(&self, buffers: &[&Done], fence: vk::Fence) -> Result<vk::Semaphore> {
         let mut kind = vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
         // SAFETY: the device has timeline semaphores.
         let gate = [unsafe {
@@ -97,8 +99,31 @@ impl<'a> Shared<'a> {
         let batch = vk::SubmitInfo::default()
             .wait_semaphores(&gate)
             .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS]);
-        self.submit(batch.push_next(&mut values), &[done], fence)?;
+        self.submit(batch.push_next(&mut values), buffers, fence)?;
         Ok(gate[0])
+    }
+
+    /// Signals a semaphore from [`Self::submit_gated`], waits for all work, and destroys the semaphore.
+    pub fn open_gate_and_wait(&self, gate: vk::Semaphore) -> Result<()> {
+        let device = &self.gpu.device;
+        // SAFETY: the semaphore is a timeline at 0.
+        unsafe { device.signal_semaphore(&vk::SemaphoreSignalInfo::default().semaphore(gate).value(1)) }?;
+        // SAFETY: this thread holds the queue.
+        unsafe { device.queue_wait_idle(self.gpu.queue) }?;
+        // SAFETY: the work that waited on it has finished.
+        unsafe { device.destroy_semaphore(gate, None) };
+        Ok(())
+    }
+
+    pub fn push_queue_label(&self, name: &CStr) {
+        let label = vk::DebugUtilsLabelEXT::default().label_name(name);
+        // SAFETY: this thread holds the queue.
+        unsafe { self.gpu.labels.as_ref().unwrap().queue_begin_debug_utils_label(self.gpu.queue, &label) };
+    }
+
+    pub fn pop_queue_label(&self) {
+        // SAFETY: this thread holds the queue, which has an open label.
+        unsafe { self.gpu.labels.as_ref().unwrap().queue_end_debug_utils_label(self.gpu.queue) };
     }
 }
 
