@@ -17,8 +17,8 @@ fn everything() -> &'static str {
 const METAL: &str =
     "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
 
-const VULKAN_TESTS: [&str; 9] =
-    ["scenarios", "labels", "wrapper", "mock", "programs", "llama", "lying_clocks", "faults", "cost"];
+const VULKAN_TESTS: [&str; 10] =
+    ["scenarios", "labels", "wrapper", "mock", "programs", "llama", "lying_clocks", "faults", "capacity", "cost"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Suite {

@@ -3,6 +3,7 @@
 //! Plainly run, a scenario knows nothing of gpuscope and marks its work with debug labels. With `SCENARIO_CAPTURE` set
 //! it measures the same work through the library.
 
+mod crowds;
 mod devices;
 mod endings;
 mod labels;
@@ -67,6 +68,8 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "blank" => labels::blank(stage),
         "passes" => labels::passes(stage),
         "around-passes" => labels::around_passes(stage),
+        "idle-buffers" => crowds::idle(stage, argument.parse()?),
+        "in-flight" => crowds::in_flight(stage, argument.parse()?),
         "two-devices" => stage::with_stage(session, |second| [stage, second].into_iter().try_for_each(shapes::counted)),
         "end" => endings::end(stage, argument),
         _ => bail!("there is no scenario `{name}`"),
