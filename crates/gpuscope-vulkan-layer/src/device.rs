@@ -177,10 +177,13 @@ impl Created<'_> {
                 cast_function(entry.get_instance_proc_addr(raw.handle(), name.as_ptr())?);
             get(self.physical, &mut properties);
         }
-        if driver.driver_id == vk::DriverId::MOLTENVK {
-            return Some("MoltenVK".into());
-        }
-        Some(driver.driver_name_as_c_str().ok()?.to_string_lossy().into())
+        // A driver's id is fixed, while its name is free text.
+        Some(match driver.driver_id {
+            vk::DriverId::MOLTENVK => "MoltenVK".into(),
+            vk::DriverId::MESA_TURNIP => "turnip Mesa driver".into(),
+            vk::DriverId::INTEL_OPEN_SOURCE_MESA => "Intel open-source Mesa driver".into(),
+            _ => driver.driver_name_as_c_str().ok()?.to_string_lossy().into(),
+        })
     }
 }
 

@@ -130,9 +130,9 @@ hooks! {
     vkCreateQueryPool(device: Pointer, info: Pointer, allocator: Pointer, pool: Pointer) -> vk::Result {
         if has("no-pools") { vk::Result::ERROR_OUT_OF_DEVICE_MEMORY } else { call() }
     }
-    vkCmdFillBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, value: u32) -> () {
-        static FILLS: AtomicU64 = AtomicU64::new(0);
-        if has("exit") && FILLS.fetch_add(1, Relaxed) == 10 { std::process::exit(9) } else { call() }
+    vkCmdUpdateBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, data: Pointer) -> () {
+        static UPDATES: AtomicU64 = AtomicU64::new(0);
+        if has("exit") && UPDATES.fetch_add(1, Relaxed) == 10 { std::process::exit(9) } else { call() }
     }
     vkQueueSubmit(queue: Pointer, count: u32, batches: *const vk::SubmitInfo<'_>, fence: u64) -> vk::Result {
         static SUBMITS: AtomicU64 = AtomicU64::new(0);

@@ -63,7 +63,9 @@ fn work_goes_under_the_queue_label_of_its_own_submit() {
         assert_census(&outcome.spans, Compute, &paths);
         assert!(outcome.scratch.capture().health().notes.iter().all(|note| !note.contains("never closed")));
 
-        let named = |name: &str| outcome.spans.iter().find(|span| span.name == name).unwrap();
+        let named = |name: &str| {
+            outcome.spans.iter().find(|span| span.name == name && span.kind != gpuscope::Kind::CommandBuffer).unwrap()
+        };
         assert!(named("a").end_ns <= named("load").end_ns && named("load").end_ns <= named("b").start_ns);
         assert!(named("b").end_ns <= named("play").start_ns && named("play").start_ns <= named("c").start_ns);
         assert!(named("d").end_ns <= named("play").end_ns && named("play").end_ns <= named("e").start_ns);

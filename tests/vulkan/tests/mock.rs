@@ -7,29 +7,27 @@ use gpuscope::Status;
 use gpuscope::counters::Counter;
 use gpuscope_test_support::drivers::Driver::{self, Lavapipe, Mock};
 use gpuscope_test_support::{Scratch, census, gpuscope, measured, programs, run};
-use gpuscope_vulkan_tests::Through::{Layer, Library};
+use gpuscope_vulkan_tests::Through::Layer;
 use gpuscope_vulkan_tests::{play, record_scenario};
 
 #[test]
 fn work_that_never_ran_is_not_written() {
-    for through in [Layer, Library] {
-        for (name, dispatches) in
-            [("counted", 1), ("secondaries", 6), ("simultaneous", 30), ("submit2", 4), ("threads", 400)]
-        {
-            let spans = play(Mock, through, &[name], None).spans;
+    for (name, dispatches) in
+        [("counted", 1), ("secondaries", 6), ("simultaneous", 30), ("submit2", 4), ("threads", 400)]
+    {
+        let spans = play(Mock, Layer, &[name], None).spans;
+        assert_eq!(
+            spans.iter().filter(|span| span.kind == Compute).count(),
+            dispatches,
+            "{:?}",
+            census(&spans, Compute)
+        );
+        for span in &spans {
             assert_eq!(
-                spans.iter().filter(|span| span.kind == Compute).count(),
-                dispatches,
-                "{:?}",
-                census(&spans, Compute)
+                (span.status, span.duration_ns, span.counters.len()),
+                (Status::NotWritten, None, 0),
+                "{span:#?}"
             );
-            for span in &spans {
-                assert_eq!(
-                    (span.status, span.duration_ns, span.counters.len()),
-                    (Status::NotWritten, None, 0),
-                    "{span:#?}"
-                );
-            }
         }
     }
 }

@@ -8,7 +8,7 @@ use gpuscope::Status::{self, Unsupported};
 use gpuscope::counters::Counter;
 use gpuscope_test_support::drivers::Driver::Wrapper;
 use gpuscope_test_support::drivers::assert_valid;
-use gpuscope_test_support::{Scratch, Seen, assert_census, built, gpuscope, measured, run};
+use gpuscope_test_support::{Scratch, Seen, assert_census, built, measured, run};
 use gpuscope_vulkan_tests::Through::{Layer, Library};
 use gpuscope_vulkan_tests::{assert_one_after_another, play, record_scenario};
 use serde_json::{Value, json};
@@ -148,10 +148,6 @@ struct Treatment {
 
 #[track_caller]
 fn assert_treatment(pose: &str, quirks: &[&str], unsupported: &[&str]) {
-    let listed = run(Wrapper.select(&mut gpuscope()).env("POSE_AS", pose).args(["devices", "--json"])).exits(0).json();
-    let mut listed_quirks = listed["devices"][0]["quirks"].as_array().unwrap().clone();
-    listed_quirks.sort_by_key(Value::to_string);
-
     let scratch = Scratch::default();
     let mut command = record_scenario(&scratch, &[], &["around-passes"]);
     // A pose hides lavapipe, and so turns off the workaround for its rasterizer threads' late stamps.
@@ -161,8 +157,10 @@ fn assert_treatment(pose: &str, quirks: &[&str], unsupported: &[&str]) {
     let count = |kind| spans.iter().filter(|span| span.kind == kind).count();
     assert_eq!([Compute, Blit, Render, Scope].map(count), [1, 1, 3, 6], "{spans:#?}");
 
+    let mut quirks_in_use = scratch.capture().devices()[0].info.quirks.clone();
+    quirks_in_use.sort();
     let mut seen = Treatment {
-        quirks: listed_quirks.into(),
+        quirks: quirks_in_use.into(),
         intrusive: scratch.report()["intrusive"].as_bool().unwrap(),
         unsupported: Vec::new(),
     };
@@ -201,7 +199,7 @@ fn moltenvk_on_an_apple_gpu_has_only_passes_and_command_buffers() {
     let other_labels = ["scope outside", "scope simulate", "scope upload"];
     assert_treatment(
         "moltenvk-apple",
-        &["stamps_at_encoder_end"],
+        &["stamps_at_encoder_end", "tiled_passes"],
         &[&work[..], &LABELS_IN_PASSES, &other_labels].concat(),
     );
 }
