@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use gpuscope::backend::injected::guard;
+use gpuscope::backend::model::ScopeId;
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
-use gpuscope_metal::{Attachments, Journal, Opened, PassDescriptor, on_completion};
+use gpuscope_metal::{Attachments, CommandScopes, PassDescriptor, on_completion};
 use objc2::rc::Retained;
 use objc2::runtime::AnyClass;
 use objc2::{ClassType, Message, msg_send};
 use objc2_metal::*;
 use parking_lot::Mutex;
 
-use crate::buffers::{self, Buffer, SharedBuffer};
-use crate::encoders::{Api, Encoder, PER_DISPATCH, Role, Timing};
+use crate::buffers::{self, BufferHandle, BufferState};
+use crate::encoders::{Api, EncoderState, Granularity, PER_DISPATCH, Role};
 use crate::presents::{self, Handler};
 use crate::profilers::{note, profiler};
 use crate::runtime::{Id, autorelease, follow, hooks, id, own_work, retained, typed};
@@ -22,16 +23,17 @@ use crate::{Object, compute_hooks, encoder_hooks};
 
 type CommandBuffer = Object<dyn MTLCommandBuffer>;
 
+/// Starts to measure a command buffer that a queue has just made.
 pub fn adopt(raw: Id) {
     // SAFETY: a queue has just returned it.
     let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
-    let Some(journal) = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands)) else {
+    let Some(scopes) = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands)) else {
         // An earlier command buffer may have had this address.
         buffers::remove(raw);
         return;
     };
     follow(raw, HOOKS);
-    let buffer = Arc::new(Mutex::new(Buffer { journal: Some(journal), ..Buffer::default() }));
+    let buffer = Arc::new(Mutex::new(BufferState { scopes: Some(scopes), ..BufferState::default() }));
     buffers::insert(raw, &buffer);
     on_completion(commands, move |_| buffer.lock().present = None);
 }
@@ -39,8 +41,8 @@ pub fn adopt(raw: Id) {
 fn before_commit(commands: Id) {
     let Some(buffer) = buffers::remove(commands) else { return };
     let mut buffer = buffer.lock();
-    let Some(journal) = buffer.take_journal() else { return };
-    journal.finish(buffer.names.whole_label().map(|label| &**label), false);
+    let Some(scopes) = buffer.take_scopes() else { return };
+    scopes.finish(buffer.names.whole_label().map(|label| &**label));
     let committed = *buffer.committed.get_or_init(CpuTime::now);
     if buffer.present.is_some() {
         presents::end_frame_at(committed);
@@ -48,11 +50,17 @@ fn before_commit(commands: Id) {
 }
 
 /// A pass whose encoder is about to be made.
-struct Prepared<D> {
-    buffer: SharedBuffer,
-    opened: Opened,
-    /// Our own, with our attachments on it. Absent if the program's call is made as it came.
-    descriptor: Option<(Retained<D>, Attachments)>,
+struct PreparedPass<D> {
+    buffer: BufferHandle,
+    pass: ScopeId,
+    /// Absent if the program's call is made as it came.
+    sampled: Option<SampledDescriptor<D>>,
+}
+
+/// A descriptor of our own, with our attachments on it.
+struct SampledDescriptor<D> {
+    descriptor: Retained<D>,
+    attachments: Attachments,
 }
 
 /// `make_descriptor` gives one that is ours to change.
@@ -60,70 +68,77 @@ fn prepare<D: PassDescriptor>(
     commands: Id,
     role: Role,
     make_descriptor: impl FnOnce() -> Option<Retained<D>>,
-) -> Option<Prepared<D>> {
+) -> Option<PreparedPass<D>> {
     let buffer = buffers::find(commands)?;
     let mut locked = buffer.lock();
     locked.names.add_work(None);
     let label = locked.label(role.name());
-    let journal = locked.journal.as_mut()?;
-    let opened = journal.open(D::KIND, label);
-    let mut descriptor = None;
-    if journal.can_sample(SamplingPoint::Stage)
-        && let Some(own) = make_descriptor()
+    let scopes = locked.scopes.as_mut()?;
+    let pass = scopes.add(D::KIND, label);
+    let mut sampled = None;
+    if scopes.can_sample(SamplingPoint::Stage)
+        && let Some(descriptor) = make_descriptor()
     {
-        let attachments = journal.attach(opened, &*own);
-        descriptor = attachments.any().then_some((own, attachments));
+        let attachments = scopes.attach(pass, &*descriptor);
+        if attachments.any() {
+            sampled = Some(SampledDescriptor { descriptor, attachments });
+        }
     }
     drop(locked);
-    Some(Prepared { buffer, opened, descriptor })
+    Some(PreparedPass { buffer, pass, sampled })
 }
 
 /// How the dispatches of a compute encoder can be timed. `descriptor` is ours, if the pass is sampled through it.
-fn dispatch_timing(journal: &Journal, opened: Opened, commands: Id, descriptor: Option<Id>) -> Timing {
-    // SAFETY: a compute encoder has just been made from this command buffer and descriptor.
-    let (commands, descriptor) = unsafe {
-        (typed::<CommandBuffer>(commands), descriptor.and_then(|own| typed::<MTLComputePassDescriptor>(own)))
-    };
+fn choose_granularity(scopes: &CommandScopes, pass: ScopeId, commands: Id, descriptor: Option<Id>) -> Granularity {
+    // SAFETY: a compute encoder has just been made from this command buffer.
+    let commands = unsafe { typed::<CommandBuffer>(commands) };
+    // SAFETY: the descriptor of a compute encoder is a compute pass descriptor, and the caller keeps it alive.
+    let descriptor = descriptor.and_then(|own| unsafe { typed::<MTLComputePassDescriptor>(own) });
     // A program's own samples could not span several encoders and leave room for ours.
     let program_samples = match descriptor {
-        Some(descriptor) => journal.has_attachments(descriptor),
-        None => journal.is_sampled_by_program(opened),
+        Some(descriptor) => scopes.has_attachments(descriptor),
+        None => scopes.is_sampled_by_program(pass),
     };
     if program_samples {
         note(
             "Some encoders were timed whole, because the program samples them itself and splitting would disturb that.",
         );
-        return Timing::Whole;
+        return Granularity::Whole;
     }
     if let (Some(commands), Some(descriptor)) = (commands, descriptor) {
-        let (commands, descriptor) = (commands.retain(), descriptor.retain());
-        return Timing::Split(HeldCalls { calls: Vec::new(), commands, descriptor, hook: compute_hooks::hook });
+        return Granularity::Split(HeldCalls {
+            calls: Vec::new(),
+            commands: commands.retain(),
+            descriptor: descriptor.retain(),
+            hook: compute_hooks::hook,
+        });
     }
-    if journal.can_sample(SamplingPoint::Dispatch) {
-        return Timing::InPlace;
+    if scopes.can_sample(SamplingPoint::Dispatch) {
+        return Granularity::InPlace;
     }
     note("Some dispatches were not timed one by one: the device cannot sample them, or no slot was free.");
-    Timing::Whole
+    Granularity::Whole
 }
 
-fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared: Prepared<D>) {
-    let Prepared { buffer, opened, descriptor } = prepared;
-    if let Some((descriptor, attachments)) = &descriptor {
+fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared: PreparedPass<D>) {
+    let PreparedPass { buffer, pass, sampled } = prepared;
+    if let Some(SampledDescriptor { descriptor, attachments }) = &sampled {
         attachments.remove_from(&**descriptor);
     }
     if raw.is_null() {
         return;
     }
-    let mut timing = Timing::Whole;
+    let mut granularity = Granularity::Whole;
     if role == Role::Compute && *PER_DISPATCH {
         compute_hooks::hook(raw);
-        if let Some(journal) = &buffer.lock().journal {
-            timing = dispatch_timing(journal, opened, commands, descriptor.as_ref().map(|(own, _)| id(&**own)));
+        if let Some(scopes) = &buffer.lock().scopes {
+            let descriptor = sampled.as_ref().map(|sampled| id(&*sampled.descriptor));
+            granularity = choose_granularity(scopes, pass, commands, descriptor);
         }
     } else {
         encoder_hooks::hook(raw);
     }
-    Encoder::begin(raw, buffer, Api::Classic, role, opened, timing);
+    EncoderState::begin(raw, buffer, Api::Classic, role, pass, granularity);
 }
 
 /// Makes an encoder from a descriptor with our attachments on it, or else by `as_asked`. The caller owns the result.
@@ -136,8 +151,8 @@ fn open<D: PassDescriptor>(
 ) -> Id {
     retained(|| {
         let Some(prepared) = guard(|| prepare(commands, role, make_descriptor)).flatten() else { return as_asked() };
-        let encoder = match &prepared.descriptor {
-            Some((descriptor, _)) => from_descriptor(descriptor),
+        let encoder = match &prepared.sampled {
+            Some(sampled) => from_descriptor(&sampled.descriptor),
             None => as_asked(),
         };
         guard(|| adopt_encoder(encoder, commands, role, prepared));
@@ -164,7 +179,9 @@ fn plain<D: PassDescriptor + ClassType>(
         let class = AnyClass::get(&std::ffi::CString::new(D::NAME).ok()?)?;
         // SAFETY: `new` on this class gives a `D`.
         let descriptor: Option<Retained<D>> = unsafe { msg_send![class, new] };
-        descriptor.inspect(|descriptor| configure(descriptor))
+        let descriptor = descriptor?;
+        configure(&descriptor);
+        Some(descriptor)
     };
     let encoder = |descriptor: &D| {
         // SAFETY: the receiver is a command buffer.

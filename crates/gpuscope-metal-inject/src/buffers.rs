@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
 use gpuscope::backend::{Injected, Label};
 use gpuscope::clock::CpuTime;
-use gpuscope_metal::Journal;
+use gpuscope_metal::CommandScopes;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
@@ -15,14 +15,16 @@ use crate::names::Names;
 use crate::runtime::{Id, own_work, text_of};
 use crate::split::Fence;
 
+/// One command buffer, classic or Metal 4.
 #[derive(Default)]
-pub struct Buffer {
+pub struct BufferState {
     /// Taken at the commit.
-    pub journal: Option<Journal>,
+    pub scopes: Option<CommandScopes>,
     /// Its work is its encoders.
     pub names: Names,
     pub groups: Groups,
     pub present: Option<PendingPresent>,
+    /// It holds a part of a suspended Metal 4 render pass, which cannot be timed.
     pub has_unsampled_pass: bool,
     /// Read just after its own submission time, for handlers that present.
     pub committed: Arc<OnceLock<CpuTime>>,
@@ -31,20 +33,20 @@ pub struct Buffer {
 }
 
 // SAFETY: only the fences keep it from being `Send`, and any thread may release those.
-unsafe impl Send for Buffer {}
+unsafe impl Send for BufferState {}
 
-impl Buffer {
+impl BufferState {
     /// The label for `name` in the innermost open group.
     pub fn label(&self, name: &str) -> Label {
         let outer = self.groups.label(self.groups.current());
         Injected::session().map_or(outer, |session| session.recorder().labels().intern(outer, name))
     }
 
-    /// Takes the journal for the commit, with the groups' spans in it.
-    pub fn take_journal(&mut self) -> Option<Journal> {
-        let mut journal = self.journal.take()?;
-        std::mem::take(&mut self.groups).finish(&mut journal);
-        Some(journal)
+    /// Takes the scopes for the commit, with those of the groups among them.
+    pub fn take_scopes(&mut self) -> Option<CommandScopes> {
+        let mut scopes = self.scopes.take()?;
+        std::mem::take(&mut self.groups).finish(&mut scopes);
+        Some(scopes)
     }
 }
 
@@ -70,12 +72,13 @@ impl Drop for PendingPresent {
     }
 }
 
-pub type SharedBuffer = Arc<Mutex<Buffer>>;
+/// Held by the command buffer and by its open encoder.
+pub type BufferHandle = Arc<Mutex<BufferState>>;
 
 /// The command buffer owns its entry, so one that is never committed goes when that does.
-static BUFFERS: LazyLock<RwLock<FxHashMap<usize, Weak<Mutex<Buffer>>>>> = LazyLock::new(RwLock::default);
+static BUFFERS: LazyLock<RwLock<FxHashMap<usize, Weak<Mutex<BufferState>>>>> = LazyLock::new(RwLock::default);
 
-pub fn insert(commands: Id, buffer: &SharedBuffer) {
+pub fn insert(commands: Id, buffer: &BufferHandle) {
     let mut all = BUFFERS.write();
     if all.len() == all.capacity() {
         all.retain(|_, buffer| buffer.strong_count() > 0);
@@ -83,16 +86,20 @@ pub fn insert(commands: Id, buffer: &SharedBuffer) {
     all.insert(commands.addr(), Arc::downgrade(buffer));
 }
 
-pub fn find(commands: Id) -> Option<SharedBuffer> {
+pub fn find(commands: Id) -> Option<BufferHandle> {
     BUFFERS.read().get(&commands.addr())?.upgrade()
 }
 
-pub fn remove(commands: Id) -> Option<SharedBuffer> {
+pub fn remove(commands: Id) -> Option<BufferHandle> {
     BUFFERS.write().remove(&commands.addr())?.upgrade()
 }
 
-pub fn edit<T>(commands: Id, action: impl FnOnce(&mut Buffer) -> T) -> Option<T> {
-    own_work(|| find(commands).map(|buffer| action(&mut buffer.lock())))?
+/// Runs `action` on a command buffer's state, if it is being measured.
+pub fn edit<T>(commands: Id, action: impl FnOnce(&mut BufferState) -> T) -> Option<T> {
+    own_work(|| {
+        let buffer = find(commands)?;
+        Some(action(&mut buffer.lock()))
+    })?
 }
 
 pub fn set_label(commands: Id, label: Id) {

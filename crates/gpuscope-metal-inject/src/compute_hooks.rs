@@ -4,7 +4,7 @@
 use std::ffi::c_void;
 
 use objc2::rc::Retained;
-use objc2::runtime::{AnyClass, Imp, Sel};
+use objc2::runtime::{AnyClass, Sel};
 use objc2_foundation::NSRange;
 use objc2_metal::{MTLRegion, MTLSize};
 
@@ -14,7 +14,7 @@ use crate::forward::{Word, forwarder};
 use crate::plan::Effect::{self, Marks, PopsGroup, PushesGroup, Updates, Waits};
 use crate::plan::Table::{self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures};
 use crate::profilers::note;
-use crate::runtime::{Id, hooks, install, methods};
+use crate::runtime::{Id, MethodInfo, Replacement, hooks, install, methods};
 use crate::split::Call;
 
 /// These change nothing, or have their hooks in `encoder_hooks`.
@@ -27,9 +27,9 @@ pub fn hook(encoder: Id) {
     encoder_hooks::hook(encoder);
 }
 
-fn unknown_methods(class: &AnyClass) -> Vec<(Sel, Imp)> {
+fn unknown_methods(class: &AnyClass) -> Vec<Replacement> {
     let mut hooks = Vec::new();
-    for (selector, encoding) in methods(class) {
+    for MethodInfo { selector, encoding } in methods(class) {
         let name = selector.name().to_string_lossy();
         let is_general = objc2::class!(NSObject).instance_method(selector).is_some() || name.starts_with("init");
         let is_internal = !name.starts_with(|first: char| first.is_ascii_lowercase());
@@ -38,7 +38,7 @@ fn unknown_methods(class: &AnyClass) -> Vec<(Sel, Imp)> {
             && !NEVER_HELD.contains(&&*name)
             && let Some(hook) = forwarder(selector, &encoding, around_unknown)
         {
-            hooks.push((selector, hook));
+            hooks.push(Replacement { selector, hook });
         }
     }
     hooks
@@ -174,7 +174,8 @@ hooks! {
     };
     c"setBuffers:offsets:attributeStrides:withRange:"
     (buffers: *const Id, offsets: *const usize, strides: *const usize, range: NSRange) = {
-        let (offsets, strides) = (Array::copy(offsets, range.length), Array::copy(strides, range.length));
+        let offsets = Array::copy(offsets, range.length);
+        let strides = Array::copy(strides, range.length);
         let send = move |to, all| original(to, all, offsets.start(), strides.start(), range);
         set_each(this, Buffers, buffers, range, send)
     };
@@ -213,7 +214,8 @@ hooks! {
         hold(this, sets(Samplers, index), &[sampler], move |to| original(to, sampler, low, high, index));
     c"setSamplerStates:lodMinClamps:lodMaxClamps:withRange:"
     (samplers: *const Id, lows: *const f32, highs: *const f32, range: NSRange) = {
-        let (lows, highs) = (Array::copy(lows, range.length), Array::copy(highs, range.length));
+        let lows = Array::copy(lows, range.length);
+        let highs = Array::copy(highs, range.length);
         set_each(this, Samplers, samplers, range, move |to, all| original(to, all, lows.start(), highs.start(), range))
     };
 

@@ -35,23 +35,23 @@ impl DataType {
     /// `None` for a type that is not a scalar or a vector.
     pub fn from_code(code: usize) -> Option<Self> {
         // Each scalar's code is followed by those of its vectors of 2, 3 and 4.
-        const SCALARS: [(usize, Scalar, usize); 12] = [
-            (3, Scalar::Float, 4),
-            (16, Scalar::Bits, 2),
-            (29, Scalar::Signed, 4),
-            (33, Scalar::Unsigned, 4),
-            (37, Scalar::Signed, 2),
-            (41, Scalar::Unsigned, 2),
-            (45, Scalar::Signed, 1),
-            (49, Scalar::Unsigned, 1),
-            (53, Scalar::Bool, 1),
-            (81, Scalar::Signed, 8),
-            (85, Scalar::Unsigned, 8),
-            (121, Scalar::Bits, 2),
-        ];
-        let (first, scalar, scalar_bytes) =
-            SCALARS.into_iter().find(|(first, ..)| (*first..first + 4).contains(&code))?;
-        Some(Self { scalar, scalar_bytes, components: code - first + 1 })
+        let of =
+            |first_code: usize, scalar, scalar_bytes| Self { scalar, scalar_bytes, components: code - first_code + 1 };
+        Some(match code {
+            3..=6 => of(3, Scalar::Float, 4),
+            16..=19 => of(16, Scalar::Bits, 2),
+            29..=32 => of(29, Scalar::Signed, 4),
+            33..=36 => of(33, Scalar::Unsigned, 4),
+            37..=40 => of(37, Scalar::Signed, 2),
+            41..=44 => of(41, Scalar::Unsigned, 2),
+            45..=48 => of(45, Scalar::Signed, 1),
+            49..=52 => of(49, Scalar::Unsigned, 1),
+            53..=56 => of(53, Scalar::Bool, 1),
+            81..=84 => of(81, Scalar::Signed, 8),
+            85..=88 => of(85, Scalar::Unsigned, 8),
+            121..=124 => of(121, Scalar::Bits, 2),
+            _ => return None,
+        })
     }
 
     /// Without padding.

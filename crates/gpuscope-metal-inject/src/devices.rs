@@ -1,10 +1,10 @@
-//! Hooks on devices and their queues.
+//! Hooks on devices and their queues, through which every command buffer of the program is found.
 
 use gpuscope::backend::Injected;
 use gpuscope_metal::note_sample_buffer;
 
 use crate::profilers::profiler;
-use crate::runtime::{Hook, Id, autorelease, follow, follow_class, hooks, inspect, retained, typed};
+use crate::runtime::{Hook, Id, autorelease, follow, follow_class, hooks, observe, retained, typed};
 use crate::{buffer_hooks, functions, metal4, pipelines, presents};
 
 /// Hooks a device that the program has been given.
@@ -25,7 +25,7 @@ pub fn hook_core_animation() {
 }
 
 fn follow_queue(device: Id, queue: Id, hooks: &'static [Hook]) -> Id {
-    inspect(queue, |queue| {
+    observe(queue, |queue| {
         // SAFETY: the receiver is a device.
         if let Some(device) = unsafe { typed(device) } {
             profiler(device);
@@ -35,7 +35,7 @@ fn follow_queue(device: Id, queue: Id, hooks: &'static [Hook]) -> Id {
 }
 
 fn note_samples(descriptor: Id, buffer: Id) -> Id {
-    inspect(buffer, |buffer| {
+    observe(buffer, |buffer| {
         // SAFETY: the device has just made this sample buffer from this descriptor.
         if let (Some(buffer), Some(descriptor)) = unsafe { (typed(buffer), typed(descriptor)) } {
             note_sample_buffer(buffer, descriptor);
@@ -56,7 +56,7 @@ hooks! {
 }
 
 fn command_buffer(make: impl FnOnce() -> Id) -> Id {
-    retained(|| inspect(make(), buffer_hooks::adopt))
+    retained(|| observe(make(), buffer_hooks::adopt))
 }
 
 hooks! {
@@ -68,6 +68,6 @@ hooks! {
 
 hooks! {
     LAYER, this original;
-    c"setDevice:"(device: Id) = original(this, inspect(device, adopt));
-    c"preferredDevice"() -> Id = inspect(original(this), adopt);
+    c"setDevice:"(device: Id) = original(this, observe(device, adopt));
+    c"preferredDevice"() -> Id = observe(original(this), adopt);
 }

@@ -1,11 +1,11 @@
 //! Hooks on every kind of encoder: its names, its work and its end.
 
-use objc2::runtime::{AnyClass, Imp, Sel};
+use objc2::runtime::{AnyClass, Sel};
 
 use crate::encoders::{self, Work, edit};
 use crate::forward::{Word, forwarder};
 use crate::pipelines;
-use crate::runtime::{Id, hooks, install, methods, text_of};
+use crate::runtime::{Id, MethodInfo, Replacement, hooks, install, methods, text_of};
 
 pub fn hook(encoder: Id) {
     // SAFETY: a command buffer has just returned it.
@@ -13,13 +13,13 @@ pub fn hook(encoder: Id) {
     install(class, HOOKS, || work_hooks(class));
 }
 
-fn work_hooks(class: &AnyClass) -> Vec<(Sel, Imp)> {
+fn work_hooks(class: &AnyClass) -> Vec<Replacement> {
     let mut hooks = Vec::new();
-    for (selector, encoding) in methods(class) {
+    for MethodInfo { selector, encoding } in methods(class) {
         if work_of(selector.name().to_bytes()).is_some()
             && let Some(hook) = forwarder(selector, &encoding, around_any_work)
         {
-            hooks.push((selector, hook));
+            hooks.push(Replacement { selector, hook });
         }
     }
     hooks
@@ -48,10 +48,15 @@ fn work_of(selector: &[u8]) -> Option<Work> {
             ],
         ),
     ];
-    let found = STARTS.iter().find(|(_, starts)| starts.iter().any(|start| selector.starts_with(start.as_bytes())));
-    found.map(|(work, _)| *work)
+    for (work, starts) in STARTS {
+        if starts.iter().any(|start| selector.starts_with(start.as_bytes())) {
+            return Some(work);
+        }
+    }
+    None
 }
 
+/// Makes a call that gives the GPU work, between its samples if it is timed alone.
 pub fn around_work<T>(this: Id, work: Work, call: impl FnOnce() -> T) -> T {
     let is_sampled = edit(this, |encoder| encoder.begin_work(this, work));
     let result = call();

@@ -4,15 +4,16 @@ use std::sync::{Arc, LazyLock};
 
 use gpuscope::Kind;
 use gpuscope::backend::injected::{PER_DISPATCH_VARIABLE, guard};
+use gpuscope::backend::model::ScopeId;
 use gpuscope::backend::{Injected, Label, Labels};
-use gpuscope_metal::{Journal, Opened};
+use gpuscope_metal::{CommandScopes, Edge};
 use objc2::rc::Retained;
 use objc2_metal::*;
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
 use crate::Object;
-use crate::buffers::{Buffer, SharedBuffer};
+use crate::buffers::{BufferHandle, BufferState};
 use crate::groups::{GroupId, Groups};
 use crate::names::{Name, Names};
 use crate::runtime::{Id, id, own_work, typed};
@@ -20,6 +21,7 @@ use crate::split::{Call, ComputeEncoder, HeldCalls, REST};
 
 pub static PER_DISPATCH: LazyLock<bool> = LazyLock::new(|| std::env::var_os(PER_DISPATCH_VARIABLE).is_some());
 
+/// Which kind of encoder it is.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Render,
@@ -68,13 +70,16 @@ impl Work {
     }
 }
 
+/// Which kind of command buffer an encoder belongs to.
 pub enum Api {
     Classic,
     /// A whole pass is timed on its command buffer, before the encoder is made and after it has ended.
     Metal4(Retained<Object<dyn MTL4CommandBuffer>>),
 }
 
-pub enum Timing {
+/// What gets a time of its own.
+pub enum Granularity {
+    /// The encoder.
     Whole,
     /// Each dispatch, by samples inside the encoder.
     InPlace,
@@ -92,29 +97,30 @@ struct Dispatch {
     group: GroupId,
 }
 
-pub struct Encoder {
+/// One open encoder of the program's.
+pub struct EncoderState {
     pub names: Names,
-    buffer: SharedBuffer,
+    buffer: BufferHandle,
     api: Api,
     role: Role,
-    timing: Timing,
-    /// The whole encoder's item, and then one for each dispatch. The first dispatch takes the encoder's.
-    opened: Vec<Opened>,
+    granularity: Granularity,
+    /// The whole encoder's scope, and then one for each dispatch. The first dispatch takes the encoder's.
+    scope_ids: Vec<ScopeId>,
     dispatches: Vec<Dispatch>,
     /// The command buffer's group when the encoder was made, and then each that work was encoded in.
     first_group: GroupId,
     work_groups: Vec<GroupId>,
-    /// The last item holds all the dispatches that were left.
+    /// The last scope holds all the dispatches that were left.
     has_rest: bool,
 }
 
 // SAFETY: Metal lets an encoder move between threads as long as one uses it at a time, and the lock sees to that.
-unsafe impl Send for Encoder {}
+unsafe impl Send for EncoderState {}
 
-static OPEN: LazyLock<RwLock<FxHashMap<usize, Arc<Mutex<Encoder>>>>> = LazyLock::new(RwLock::default);
+static OPEN: LazyLock<RwLock<FxHashMap<usize, Arc<Mutex<EncoderState>>>>> = LazyLock::new(RwLock::default);
 
 /// Has no autorelease pool, since it runs for each draw.
-pub fn edit<T>(raw: Id, action: impl FnOnce(&mut Encoder) -> T) -> Option<T> {
+pub fn edit<T>(raw: Id, action: impl FnOnce(&mut EncoderState) -> T) -> Option<T> {
     guard(|| {
         let encoder = OPEN.read().get(&raw.addr())?.clone();
         Some(action(&mut encoder.lock()))
@@ -127,68 +133,65 @@ pub fn end(raw: Id, end_encoding: impl FnOnce(Id)) {
     let mut encoder = encoder.lock();
     let buffer = encoder.buffer.clone();
     match own_work(|| encoder.before_end(raw, &mut buffer.lock())) {
-        Some(Open::Piece(piece)) => end_encoding(id(&*piece)),
-        Some(Open::Nothing) => {}
-        Some(Open::Own) | None => end_encoding(raw),
+        Some(LeftToEnd::Piece(piece)) => end_encoding(id(&*piece)),
+        Some(LeftToEnd::Nothing) => {}
+        Some(LeftToEnd::Own) | None => end_encoding(raw),
     }
     own_work(|| encoder.after_end(&mut buffer.lock()));
 }
 
 /// The encoder that is left to end.
-enum Open {
+enum LeftToEnd {
+    /// The program's.
     Own,
+    /// The last of those that it was split into.
     Piece(Retained<ComputeEncoder>),
     Nothing,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Edge {
-    Start,
-    End,
-}
-
-impl Encoder {
-    pub fn begin(raw: Id, buffer: SharedBuffer, api: Api, role: Role, opened: Opened, timing: Timing) {
+impl EncoderState {
+    pub fn begin(raw: Id, buffer: BufferHandle, api: Api, role: Role, scope: ScopeId, granularity: Granularity) {
         let first_group = buffer.lock().groups.current();
         let encoder = Self {
             names: Names::default(),
             buffer,
             api,
             role,
-            timing,
-            opened: vec![opened],
+            granularity,
+            scope_ids: vec![scope],
             dispatches: Vec::new(),
             first_group,
             work_groups: Vec::new(),
             has_rest: false,
         };
-        if matches!(encoder.timing, Timing::Whole) && matches!(encoder.api, Api::Classic) {
+        if matches!(encoder.granularity, Granularity::Whole) && matches!(encoder.api, Api::Classic) {
             encoder.sample(raw, Edge::Start, &mut encoder.buffer.lock());
         }
         OPEN.write().insert(raw.addr(), Arc::new(Mutex::new(encoder)));
     }
 
-    /// Takes a sample for the newest item inside the encoder, where the device can and the item has no others.
-    fn sample(&self, raw: Id, edge: Edge, buffer: &mut Buffer) {
-        fn classic<E: gpuscope_metal::Encoder>(journal: &mut Journal, opened: Opened, raw: Id, edge: Edge) {
+    /// Takes a sample for the newest scope inside the encoder, where the device can and the scope has no others.
+    fn sample(&self, raw: Id, edge: Edge, buffer: &mut BufferState) {
+        fn classic<E: gpuscope_metal::Encoder>(scopes: &mut CommandScopes, scope: ScopeId, raw: Id, edge: Edge) {
             // SAFETY: the role says which kind of encoder it is.
             let Some(encoder) = (unsafe { typed::<E>(raw) }) else { return };
             match edge {
-                Edge::Start => journal.sample_start(opened, encoder),
-                Edge::End => journal.sample_end(opened, encoder),
+                Edge::Start => scopes.sample_start(scope, encoder),
+                Edge::End => scopes.sample_end(scope, encoder),
             }
         }
-        let (Some(journal), Some(&opened)) = (&mut buffer.journal, self.opened.last()) else { return };
+        let Some(scopes) = &mut buffer.scopes else { return };
+        let Some(&scope) = self.scope_ids.last() else { return };
         match (&self.api, self.role) {
-            (Api::Classic, Role::Render) => classic::<Object<dyn MTLRenderCommandEncoder>>(journal, opened, raw, edge),
-            (Api::Classic, Role::Compute) => classic::<ComputeEncoder>(journal, opened, raw, edge),
-            (Api::Classic, Role::Blit) => classic::<Object<dyn MTLBlitCommandEncoder>>(journal, opened, raw, edge),
+            (Api::Classic, Role::Render) => classic::<Object<dyn MTLRenderCommandEncoder>>(scopes, scope, raw, edge),
+            (Api::Classic, Role::Compute) => classic::<ComputeEncoder>(scopes, scope, raw, edge),
+            (Api::Classic, Role::Blit) => classic::<Object<dyn MTLBlitCommandEncoder>>(scopes, scope, raw, edge),
             (Api::Metal4(_), Role::Compute) => {
                 // SAFETY: the role says which kind of encoder it is.
                 let Some(encoder) = (unsafe { typed::<Object<dyn MTL4ComputeCommandEncoder>>(raw) }) else { return };
                 match edge {
-                    Edge::Start => journal.write_start(opened, encoder),
-                    Edge::End => journal.write_end(opened, encoder),
+                    Edge::Start => scopes.write_start(scope, encoder),
+                    Edge::End => scopes.write_end(scope, encoder),
                 }
             }
             _ => {}
@@ -204,22 +207,25 @@ impl Encoder {
         if self.work_groups.last() != Some(&group) {
             self.work_groups.push(group);
         }
-        let Some(session) = Injected::session().filter(|_| !matches!(self.timing, Timing::Whole)) else { return false };
+        if matches!(self.granularity, Granularity::Whole) {
+            return false;
+        }
+        let Some(session) = Injected::session() else { return false };
         let labels = session.recorder().labels();
         let groups = self.names.groups().iter().fold(Label::ROOT, |outer, group| labels.intern(outer, group));
         let path = labels.intern(groups, name.or(self.names.pipeline()).map_or("dispatch", |name| name));
         self.dispatches.push(Dispatch { label: self.names.label().cloned(), path, group });
-        if !matches!(self.timing, Timing::InPlace) {
+        if !matches!(self.granularity, Granularity::InPlace) {
             return false;
         }
         let buffer = self.buffer.clone();
         let mut buffer = buffer.lock();
-        if let Some(journal) = &mut buffer.journal {
+        if let Some(scopes) = &mut buffer.scopes {
             if self.dispatches.len() > 1 {
-                self.opened.push(journal.open(Kind::Compute, path));
+                self.scope_ids.push(scopes.add(Kind::Compute, path));
             }
             if work == Work::Transfer {
-                journal.set_kind(self.opened[self.opened.len() - 1], Kind::Blit);
+                scopes.set_kind(self.scope_ids[self.scope_ids.len() - 1], Kind::Blit);
             }
         }
         own_work(|| self.sample(raw, Edge::Start, &mut buffer));
@@ -231,69 +237,70 @@ impl Encoder {
     }
 
     pub fn holds_calls(&self) -> bool {
-        matches!(self.timing, Timing::Split(_))
+        matches!(self.granularity, Granularity::Split(_))
     }
 
     pub fn hold(&mut self, call: Call) {
-        if let Timing::Split(held) = &mut self.timing {
+        if let Granularity::Split(held) = &mut self.granularity {
             held.calls.push(call);
         }
     }
 
     /// Makes the calls that were held back on the program's own encoder, which is then timed as a whole.
     pub fn stop_holding(&mut self, raw: Id) {
-        if let Timing::Split(held) = &self.timing {
+        if let Granularity::Split(held) = &self.granularity {
             own_work(|| held.encode_unsplit(raw));
-            self.timing = Timing::Whole;
+            self.granularity = Granularity::Whole;
             self.dispatches.clear();
         }
     }
 
-    fn before_end(&mut self, raw: Id, buffer: &mut Buffer) -> Open {
+    fn before_end(&mut self, raw: Id, buffer: &mut BufferState) -> LeftToEnd {
         if let Some(open) = self.split(raw, buffer) {
             return open;
         }
         self.stop_holding(raw);
-        if matches!(self.timing, Timing::Whole) && matches!(self.api, Api::Classic) {
+        if matches!(self.granularity, Granularity::Whole) && matches!(self.api, Api::Classic) {
             self.sample(raw, Edge::End, buffer);
         }
-        Open::Own
+        LeftToEnd::Own
     }
 
-    fn split(&mut self, raw: Id, buffer: &mut Buffer) -> Option<Open> {
-        let Timing::Split(held) = &self.timing else { return None };
+    fn split(&mut self, raw: Id, buffer: &mut BufferState) -> Option<LeftToEnd> {
+        let Granularity::Split(held) = &self.granularity else { return None };
         // SAFETY: only compute encoders are split.
         let own = unsafe { typed::<ComputeEncoder>(raw) }?;
         let labels: Vec<_> = self.dispatches.iter().map(|dispatch| dispatch.label.as_ref()).collect();
-        let split = held.encode_split(own, self.opened[0], &labels, buffer.journal.as_mut()?)?;
+        let split = held.encode_split(own, self.scope_ids[0], &labels, buffer.scopes.as_mut()?)?;
         buffer.fences.extend(split.chain);
-        self.opened = split.opened;
-        self.has_rest = self.dispatches.len() > self.opened.len();
-        Some(split.open_encoder.map_or(Open::Nothing, Open::Piece))
+        self.scope_ids = split.scope_ids;
+        self.has_rest = self.dispatches.len() > self.scope_ids.len();
+        Some(split.open_encoder.map_or(LeftToEnd::Nothing, LeftToEnd::Piece))
     }
 
-    /// Gives the items their names, which for the encoder is known only now.
-    fn after_end(&mut self, buffer: &mut Buffer) {
-        let (Some(journal), Some(session)) = (&mut buffer.journal, Injected::session()) else { return };
+    /// Gives the scopes their names, which for the encoder is known only now.
+    fn after_end(&mut self, buffer: &mut BufferState) {
+        let Some(scopes) = &mut buffer.scopes else { return };
+        let Some(session) = Injected::session() else { return };
         let labels = session.recorder().labels();
         if self.dispatches.is_empty() {
             if let Api::Metal4(commands) = &self.api {
-                journal.write_end(self.opened[0], &**commands);
+                scopes.write_end(self.scope_ids[0], &**commands);
             }
-            self.name_whole(journal, &mut buffer.groups, labels);
+            self.name_whole(scopes, &mut buffer.groups, labels);
         } else {
             session.recorder().mark_intrusive();
-            self.name_dispatches(journal, &mut buffer.groups, labels);
+            self.name_dispatches(scopes, &mut buffer.groups, labels);
         }
     }
 
-    fn name_whole(&mut self, journal: &mut Journal, groups: &mut Groups, labels: &Labels) {
-        let item = self.opened[0];
+    fn name_whole(&mut self, scopes: &mut CommandScopes, groups: &mut Groups, labels: &Labels) {
+        let scope = self.scope_ids[0];
         // A render pass loads and stores its targets, which is work in the group where it begins.
         if self.work_groups.is_empty() || matches!(self.role, Role::Render | Role::ParallelRender) {
             self.work_groups.push(self.first_group);
         }
-        let group = groups.place(item, &self.work_groups);
+        let group = groups.place(scope, &self.work_groups);
         let outer = groups.label(group);
         let parts = if self.role == Role::Compute { "kernels" } else { "pipelines" };
         let label = match self.names.given() {
@@ -301,28 +308,28 @@ impl Encoder {
             None if outer != Label::ROOT && self.work_groups.iter().all(|of_work| *of_work == group) => outer,
             None => labels.intern(outer, &self.names.derived(self.role.name(), parts)),
         };
-        journal.relabel(item, label);
+        scopes.relabel(scope, label);
         if self.role == Role::Compute && self.names.has_several_pipelines() {
-            journal.mark_several_kernels(item);
+            scopes.mark_several_kernels(scope);
         }
     }
 
-    fn name_dispatches(&self, journal: &mut Journal, groups: &mut Groups, labels: &Labels) {
+    fn name_dispatches(&self, scopes: &mut CommandScopes, groups: &mut Groups, labels: &Labels) {
         let whole_label = self.names.whole_label();
         let under = |outer, label: Option<&Name>| label.map_or(outer, |label| labels.intern(outer, label));
-        for (index, (item, dispatch)) in self.opened.iter().zip(&self.dispatches).enumerate() {
-            if self.has_rest && index + 1 == self.opened.len() {
+        for (index, (scope, dispatch)) in self.scope_ids.iter().zip(&self.dispatches).enumerate() {
+            if self.has_rest && index + 1 == self.scope_ids.len() {
                 let rest: Vec<_> = self.dispatches[index..].iter().map(|dispatch| dispatch.group).collect();
-                let group = groups.place(*item, &rest);
-                journal.relabel(*item, labels.intern(under(groups.label(group), whole_label), REST));
+                let group = groups.place(*scope, &rest);
+                scopes.relabel(*scope, labels.intern(under(groups.label(group), whole_label), REST));
             } else {
-                groups.place(*item, &[dispatch.group]);
+                groups.place(*scope, &[dispatch.group]);
                 let outer = under(groups.label(dispatch.group), whole_label.or(dispatch.label.as_ref()));
-                journal.relabel(*item, labels.join(outer, dispatch.path));
+                scopes.relabel(*scope, labels.join(outer, dispatch.path));
             }
         }
         if let (Some(label), [group]) = (whole_label, &self.work_groups[..]) {
-            journal.add_scope(self.opened[0], labels.intern(groups.label(*group), label));
+            scopes.add_group_since(self.scope_ids[0], labels.intern(groups.label(*group), label));
         }
     }
 }

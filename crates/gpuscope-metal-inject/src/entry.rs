@@ -1,4 +1,4 @@
-//! Where the library meets the dynamic loader.
+//! What the dynamic loader calls: the library's initializer, and its replacements for the functions that make devices.
 
 use std::fs::OpenOptions;
 use std::io::Write;
@@ -8,7 +8,7 @@ use gpuscope::backend::injected::guard;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
-use crate::runtime::{Id, id, outside, typed};
+use crate::runtime::{Id, id, observe_outermost, typed};
 use crate::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE, Object, devices};
 
 /// Touches no GPU: this runs in every process that the program starts.
@@ -32,14 +32,14 @@ fn leave_mark() {
 /// # Safety
 /// `create` gives a device or nil.
 pub unsafe fn one_device(create: impl FnOnce() -> Id) -> Id {
-    outside(create, devices::adopt)
+    observe_outermost(create, devices::adopt)
 }
 
 /// # Safety
 /// `create` gives an array of devices or nil.
 pub unsafe fn all_devices(create: impl FnOnce() -> Id) -> Id {
-    outside(create, |list| {
-        // SAFETY: the caller's promise.
+    observe_outermost(create, |list| {
+        // SAFETY: `create` gave nil or an array of devices, as this function requires.
         let list = unsafe { typed::<NSArray<Object<dyn MTLDevice>>>(list) };
         for device in list.map(NSArray::to_vec).unwrap_or_default() {
             devices::adopt(id(&*device));
@@ -87,17 +87,26 @@ pub mod interpose {
 
     /// dyld reads each pair as a replacement and the function that it replaces.
     #[repr(C)]
-    pub struct Table(
-        [unsafe extern "C-unwind" fn() -> Id; 4],
-        [unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id; 2],
-        [unsafe extern "C-unwind" fn(u32) -> Id; 2],
-    );
+    struct Interposed<F> {
+        replacement: F,
+        original: F,
+    }
 
-    pub const TABLE: Table = Table(
-        [default_device, MTLCreateSystemDefaultDevice, devices, MTLCopyAllDevices],
-        [observed_devices, MTLCopyAllDevicesWithObserver],
-        [display_device, CGDirectDisplayCopyCurrentMetalDevice],
-    );
+    /// The contents of the `__interpose` section.
+    #[repr(C)]
+    pub struct Table {
+        default_device: Interposed<unsafe extern "C-unwind" fn() -> Id>,
+        devices: Interposed<unsafe extern "C-unwind" fn() -> Id>,
+        observed_devices: Interposed<unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id>,
+        display_device: Interposed<unsafe extern "C-unwind" fn(u32) -> Id>,
+    }
+
+    pub const TABLE: Table = Table {
+        default_device: Interposed { replacement: default_device, original: MTLCreateSystemDefaultDevice },
+        devices: Interposed { replacement: devices, original: MTLCopyAllDevices },
+        observed_devices: Interposed { replacement: observed_devices, original: MTLCopyAllDevicesWithObserver },
+        display_device: Interposed { replacement: display_device, original: CGDirectDisplayCopyCurrentMetalDevice },
+    };
 }
 
 /// Calls the function of this name in the library after ours.

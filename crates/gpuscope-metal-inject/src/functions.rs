@@ -12,7 +12,7 @@ use objc2_foundation::NSRange;
 use parking_lot::Mutex;
 
 use crate::constants::{Constants, DataType, Key};
-use crate::runtime::{Id, ResultHandler, follow, hooks, id, inspect, inspect_later, own_work, text_of};
+use crate::runtime::{Id, ResultHandler, follow, hooks, id, observe, observe_later, own_work, text_of};
 
 static CONSTANTS: Tag<Mutex<Constants>> = Tag::new();
 /// On a library.
@@ -69,15 +69,15 @@ fn adopt_library(source: Id) -> impl Fn(Id) + 'static {
 }
 
 fn compiled(library: Id) -> Id {
-    inspect(library, |library| follow(library, LIBRARY))
+    observe(library, |library| follow(library, LIBRARY))
 }
 
 hooks! {
     DEVICE, this original;
     c"newLibraryWithSource:options:error:"(source: Id, options: Id, error: *mut Id) -> Id =
-        inspect(original(this, source, options, error), adopt_library(source));
+        observe(original(this, source, options, error), adopt_library(source));
     c"newLibraryWithSource:options:completionHandler:"(source: Id, options: Id, done: *mut ResultHandler) =
-        inspect_later(done, adopt_library(source), |done| original(this, source, options, done));
+        observe_later(done, adopt_library(source), |done| original(this, source, options, done));
     c"newDefaultLibrary"() -> Id = compiled(original(this));
     c"newDefaultLibraryWithBundle:error:"(bundle: Id, error: *mut Id) -> Id = compiled(original(this, bundle, error));
     c"newLibraryWithFile:error:"(path: Id, error: *mut Id) -> Id = compiled(original(this, path, error));
@@ -110,15 +110,15 @@ fn adopt_described_function(library: Id, descriptor: Id) -> impl Fn(Id) + 'stati
 
 hooks! {
     LIBRARY, this original;
-    c"newFunctionWithName:"(name: Id) -> Id = inspect(original(this, name), adopt_function(this, std::ptr::null_mut()));
+    c"newFunctionWithName:"(name: Id) -> Id = observe(original(this, name), adopt_function(this, std::ptr::null_mut()));
     c"newFunctionWithName:constantValues:error:"(name: Id, values: Id, error: *mut Id) -> Id =
-        inspect(original(this, name, values, error), adopt_function(this, values));
+        observe(original(this, name, values, error), adopt_function(this, values));
     c"newFunctionWithName:constantValues:completionHandler:"(name: Id, values: Id, done: *mut ResultHandler) =
-        inspect_later(done, adopt_function(this, values), |done| original(this, name, values, done));
+        observe_later(done, adopt_function(this, values), |done| original(this, name, values, done));
     c"newFunctionWithDescriptor:error:"(descriptor: Id, error: *mut Id) -> Id =
-        inspect(original(this, descriptor, error), adopt_described_function(this, descriptor));
+        observe(original(this, descriptor, error), adopt_described_function(this, descriptor));
     c"newFunctionWithDescriptor:completionHandler:"(descriptor: Id, done: *mut ResultHandler) =
-        inspect_later(done, adopt_described_function(this, descriptor), |done| original(this, descriptor, done));
+        observe_later(done, adopt_described_function(this, descriptor), |done| original(this, descriptor, done));
 }
 
 fn edit_values(values: Id, change: impl FnOnce(&mut Constants)) {
@@ -165,5 +165,5 @@ hooks! {
         original(this);
         edit_values(this, |constants| constants.0.clear());
     };
-    c"copyWithZone:"(zone: *mut c_void) -> Id = inspect(original(this, zone), |copy| copy_values(this, copy));
+    c"copyWithZone:"(zone: *mut c_void) -> Id = observe(original(this, zone), |copy| copy_values(this, copy));
 }

@@ -7,23 +7,24 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use gpuscope::Kind;
 use gpuscope::backend::injected::guard;
-use gpuscope_metal::{Completion, Opened, Tag, on_feedback};
+use gpuscope::backend::model::ScopeId;
+use gpuscope_metal::{Completion, Tag, on_feedback};
 use objc2::Message;
 use objc2::rc::Retained;
 use objc2_metal::{MTL4CommandBuffer, MTL4CommandQueue, MTL4CommitOptions};
 use parking_lot::Mutex;
 
-use crate::buffers::{self, Buffer, SharedBuffer};
-use crate::encoders::{Api, Encoder, PER_DISPATCH, Role, Timing};
+use crate::buffers::{self, BufferHandle, BufferState};
+use crate::encoders::{Api, EncoderState, Granularity, PER_DISPATCH, Role};
 use crate::names::Names;
 use crate::profilers::{note, profiler};
-use crate::runtime::{Id, autorelease, follow, hooks, id, inspect, label_of, own_work, retained, typed};
+use crate::runtime::{Id, autorelease, follow, hooks, id, label_of, observe, own_work, retained, typed};
 use crate::{Object, encoder_hooks};
 
 type CommandBuffer = Object<dyn MTL4CommandBuffer>;
 
 /// On a command buffer, which is begun again for each use.
-static BUFFER: Tag<Mutex<Buffer>> = Tag::new();
+static BUFFER: Tag<Mutex<BufferState>> = Tag::new();
 /// On commit options.
 static COMMITS: Tag<Mutex<Commits>> = Tag::new();
 
@@ -33,61 +34,76 @@ pub fn hook_device(device: Id) {
 
 hooks! {
     DEVICE, this original;
-    c"newCommandBuffer"() -> Id = inspect(original(this), |commands| follow(commands, COMMAND_BUFFER));
+    c"newCommandBuffer"() -> Id = observe(original(this), |commands| follow(commands, COMMAND_BUFFER));
 }
 
 fn begin(raw: Id) {
     // SAFETY: the receiver is a Metal 4 command buffer.
     let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
-    let journal = profiler(&commands.device()).map(|profiler| profiler.follow4());
-    let mut fresh = Buffer { journal, ..Buffer::default() };
+    let scopes = profiler(&commands.device()).map(|profiler| profiler.follow4());
+    let mut fresh = BufferState { scopes, ..BufferState::default() };
     fresh.names.set_label(label_of(raw));
     let buffer = BUFFER.get_or_insert(commands, Mutex::default());
     *buffer.lock() = fresh;
     buffers::insert(raw, &buffer);
 }
 
-/// A pass whose encoder is about to be made.
-struct Prepared {
-    commands: Retained<CommandBuffer>,
-    buffer: SharedBuffer,
-    opened: Opened,
-    timing: Timing,
+/// How much of a pass one encoder holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Extent {
+    Whole,
+    /// It suspends or resumes a render pass.
+    Part,
 }
 
-fn prepare(raw: Id, role: Role, render_options: usize) -> Option<Prepared> {
+impl Extent {
+    /// From `MTL4RenderEncoderOptions`.
+    fn of(options: usize) -> Self {
+        if options == 0 { Self::Whole } else { Self::Part }
+    }
+}
+
+/// A pass whose encoder is about to be made.
+struct PreparedPass {
+    commands: Retained<CommandBuffer>,
+    buffer: BufferHandle,
+    pass: ScopeId,
+    granularity: Granularity,
+}
+
+fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
     // SAFETY: the receiver is a Metal 4 command buffer.
     let commands = unsafe { typed::<CommandBuffer>(raw) }?;
     let buffer = buffers::find(raw)?;
     let mut locked = buffer.lock();
     locked.names.add_work(None);
-    locked.has_unsampled_pass |= render_options != 0;
+    locked.has_unsampled_pass |= extent == Extent::Part;
     let label = locked.label(role.name());
-    let journal = locked.journal.as_mut()?;
+    let scopes = locked.scopes.as_mut()?;
     let kind = if role == Role::Render { Kind::Render } else { Kind::Compute };
-    let opened = journal.open(kind, label);
-    let mut timing = Timing::Whole;
+    let pass = scopes.add(kind, label);
+    let mut granularity = Granularity::Whole;
     if role == Role::Compute && *PER_DISPATCH {
-        timing = Timing::InPlace;
-    } else if render_options == 0 {
-        journal.write_start(opened, commands);
+        granularity = Granularity::InPlace;
+    } else if extent == Extent::Whole {
+        scopes.write_start(pass, commands);
     } else {
         note(
             "Render passes that are suspended or resumed were not timed, since nothing may stand between their parts.",
         );
     }
     drop(locked);
-    Some(Prepared { commands: commands.retain(), buffer, opened, timing })
+    Some(PreparedPass { commands: commands.retain(), buffer, pass, granularity })
 }
 
 /// The caller owns the result.
-fn open(commands: Id, role: Role, render_options: usize, make: impl FnOnce() -> Id) -> Id {
+fn open(commands: Id, role: Role, extent: Extent, make: impl FnOnce() -> Id) -> Id {
     retained(|| {
-        let prepared = guard(|| prepare(commands, role, render_options)).flatten();
-        inspect(make(), |encoder| {
-            if let Some(Prepared { commands, buffer, opened, timing }) = prepared {
+        let prepared = guard(|| prepare(commands, role, extent)).flatten();
+        observe(make(), |encoder| {
+            if let Some(PreparedPass { commands, buffer, pass, granularity }) = prepared {
                 encoder_hooks::hook(encoder);
-                Encoder::begin(encoder, buffer, Api::Metal4(commands), role, opened, timing);
+                EncoderState::begin(encoder, buffer, Api::Metal4(commands), role, pass, granularity);
             }
         })
     })
@@ -103,12 +119,13 @@ hooks! {
         original(this, allocator, options);
         own_work(|| begin(this));
     };
-    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, 0, || original(this)) => autorelease;
-    c"machineLearningCommandEncoder"() -> Id = open(this, Role::MachineLearning, 0, || original(this)) => autorelease;
+    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, Extent::Whole, || original(this)) => autorelease;
+    c"machineLearningCommandEncoder"() -> Id =
+        open(this, Role::MachineLearning, Extent::Whole, || original(this)) => autorelease;
     c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
-        open(this, Role::Render, 0, || original(this, pass)) => autorelease;
+        open(this, Role::Render, Extent::Whole, || original(this, pass)) => autorelease;
     c"renderCommandEncoderWithDescriptor:options:"(pass: Id, options: usize) -> Id =
-        open(this, Role::Render, options, || original(this, pass, options)) => autorelease;
+        open(this, Role::Render, Extent::of(options), || original(this, pass, options)) => autorelease;
     c"setLabel:"(label: Id) = {
         original(this, label);
         buffers::set_label(this, label);
@@ -133,8 +150,8 @@ struct Commits {
 }
 
 fn await_feedback(options: &MTL4CommitOptions, completions: Vec<Completion>) {
-    let shared = COMMITS.get_or_insert(options, Mutex::default());
-    let mut commits = shared.lock();
+    let all_commits = COMMITS.get_or_insert(options, Mutex::default());
+    let mut commits = all_commits.lock();
     let first = commits.made;
     commits.made += 1;
     commits.pending.insert(first, completions);
@@ -145,7 +162,7 @@ fn await_feedback(options: &MTL4CommitOptions, completions: Vec<Completion>) {
     let next = AtomicU64::new(first);
     on_feedback(options, move |feedback| {
         let number = next.fetch_add(1, Relaxed);
-        let mut commits = shared.lock();
+        let mut commits = all_commits.lock();
         commits.handlers_persist |= number > first;
         let completions = commits.pending.remove(&number);
         drop(commits);
@@ -163,26 +180,28 @@ fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Complet
     for commands in committed {
         let Some(buffer) = buffers::remove(*commands) else { continue };
         let mut buffer = buffer.lock();
-        let Some(mut journal) = buffer.take_journal() else { continue };
+        let Some(mut scopes) = buffer.take_scopes() else { continue };
         let label = buffer.names.whole_label();
-        completions.push(journal.commit_to(id(queue).addr(), committed.len()));
-        journal.finish(label.map(|label| &**label), false);
+        completions.push(scopes.commit_to(id(queue).addr(), committed.len()));
+        scopes.finish(label.map(|label| &**label));
         labels.add_work(label);
         needs_own_span |= buffer.has_unsampled_pass && committed.len() > 1;
     }
     // Command buffers that share a commit are timed by their passes. Where that fails, the commit's time remains.
     if needs_own_span && let Some(profiler) = profiler(&queue.device()) {
-        let mut journal = profiler.follow4();
-        completions.push(journal.commit_to(id(queue).addr(), 1));
-        journal.finish(Some(&labels.derived("commit", "command buffers")), false);
+        let mut scopes = profiler.follow4();
+        completions.push(scopes.commit_to(id(queue).addr(), 1));
+        scopes.finish(Some(&labels.derived("commit", "command buffers")));
     }
     completions
 }
 
 /// Returns the options to commit with: the program's, or new ones if it gave none.
 fn before_commit(queue: Id, first: *const Id, count: usize, options: Id) -> Option<Retained<MTL4CommitOptions>> {
-    // SAFETY: the receiver is a Metal 4 queue, and the argument is nil or commit options.
-    let (queue, options) = unsafe { (typed(queue)?, typed::<MTL4CommitOptions>(options)) };
+    // SAFETY: the receiver is a Metal 4 queue.
+    let queue = unsafe { typed(queue) }?;
+    // SAFETY: the program's argument is nil or commit options.
+    let options = unsafe { typed::<MTL4CommitOptions>(options) };
     // SAFETY: the program's array holds `count` command buffers.
     let committed = if first.is_null() { &[] } else { unsafe { std::slice::from_raw_parts(first, count) } };
     let options = options.map_or_else(MTL4CommitOptions::new, Message::retain);

@@ -34,7 +34,7 @@ impl Distinct {
     fn listed(&self) -> Option<String> {
         let mut names: Vec<&str> = self.0.iter().map(Option::as_deref).collect::<Option<_>>()?;
         names.sort_unstable();
-        (1..=MAX_LISTED).contains(&names.len()).then(|| names.join(" + "))
+        if (1..=MAX_LISTED).contains(&names.len()) { Some(names.join(" + ")) } else { None }
     }
 }
 

@@ -9,7 +9,7 @@ use objc2::runtime::AnyObject;
 use crate::constants::suffix;
 use crate::functions::{self, Function};
 use crate::names::Name;
-use crate::runtime::{Id, ResultHandler, follow, hooks, id, inspect, inspect_later, label_of, own_work};
+use crate::runtime::{Id, ResultHandler, follow, hooks, id, label_of, observe, observe_later, own_work};
 
 static NAME: Tag<Option<Name>> = Tag::new();
 
@@ -70,13 +70,13 @@ impl Source {
 
 type ReflectionHandler = Block<dyn Fn(Id, Id, Id)>;
 
-/// As `inspect_later`, for a handler that takes reflection data too.
+/// As `observe_later`, for a handler that takes reflection data too.
 fn name_later(handler: *mut ReflectionHandler, source: Source, call: impl FnOnce(*mut ReflectionHandler)) {
     // SAFETY: the program's handler is nil or a block of this type.
     let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
     let namer = source.namer();
     let wrapper = RcBlock::new(move |pipeline: Id, reflection: Id, error: Id| {
-        own.call((inspect(pipeline, &namer), reflection, error));
+        own.call((observe(pipeline, &namer), reflection, error));
     });
     call(RcBlock::as_ptr(&wrapper));
 }
@@ -84,21 +84,21 @@ fn name_later(handler: *mut ReflectionHandler, source: Source, call: impl FnOnce
 hooks! {
     DEVICE, this original;
     c"newComputePipelineStateWithFunction:error:"(function: Id, error: *mut Id) -> Id =
-        inspect(original(this, function, error), Source::Function(function).namer());
+        observe(original(this, function, error), Source::Function(function).namer());
     c"newComputePipelineStateWithFunction:options:reflection:error:"
     (function: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        inspect(original(this, function, options, reflection, error), Source::Function(function).namer());
+        observe(original(this, function, options, reflection, error), Source::Function(function).namer());
     c"newComputePipelineStateWithDescriptor:options:reflection:error:"
     (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        inspect(original(this, from, options, reflection, error), Source::ComputeDescriptor(from).namer());
+        observe(original(this, from, options, reflection, error), Source::ComputeDescriptor(from).namer());
     c"newRenderPipelineStateWithDescriptor:error:"(from: Id, error: *mut Id) -> Id =
-        inspect(original(this, from, error), Source::RenderDescriptor(from).namer());
+        observe(original(this, from, error), Source::RenderDescriptor(from).namer());
     c"newRenderPipelineStateWithDescriptor:options:reflection:error:"
     (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        inspect(original(this, from, options, reflection, error), Source::RenderDescriptor(from).namer());
+        observe(original(this, from, options, reflection, error), Source::RenderDescriptor(from).namer());
 
     c"newComputePipelineStateWithFunction:completionHandler:"(function: Id, done: *mut ResultHandler) =
-        inspect_later(done, Source::Function(function).namer(), |done| original(this, function, done));
+        observe_later(done, Source::Function(function).namer(), |done| original(this, function, done));
     c"newComputePipelineStateWithFunction:options:completionHandler:"
     (function: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, Source::Function(function), |done| original(this, function, options, done));
@@ -106,7 +106,7 @@ hooks! {
     (from: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, Source::ComputeDescriptor(from), |done| original(this, from, options, done));
     c"newRenderPipelineStateWithDescriptor:completionHandler:"(from: Id, done: *mut ResultHandler) =
-        inspect_later(done, Source::RenderDescriptor(from).namer(), |done| original(this, from, done));
+        observe_later(done, Source::RenderDescriptor(from).namer(), |done| original(this, from, done));
     c"newRenderPipelineStateWithDescriptor:options:completionHandler:"
     (from: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, Source::RenderDescriptor(from), |done| original(this, from, options, done));

@@ -111,7 +111,9 @@ pub fn plan<'a>(effects: impl IntoIterator<Item = &'a Effect>) -> Plan {
             (_, Some(rest)) => rest.calls.push(call),
             (Effect::Sets(table, indices), None) => state.set(*table, indices.clone(), call),
             (Effect::PushesGroup, None) => state.groups.push(call),
-            (Effect::PopsGroup, None) => _ = state.groups.pop(),
+            (Effect::PopsGroup, None) => {
+                state.groups.pop();
+            }
             (Effect::Marks, None) => state.marks.push(call),
             (Effect::Dispatches, None) => plan.pieces.push(state.piece_ending_with(call)),
             (Effect::Executes, None) => {

@@ -1,4 +1,4 @@
-//! Ends a frame at each present.
+//! Ends a frame at each present, whether the program makes it through a command buffer or on a drawable.
 
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};

@@ -19,7 +19,8 @@ static KNOWN: RwLock<Vec<Known>> = RwLock::new(Vec::new());
 
 /// Made when the device is first used, so that devices which are only listed are left alone.
 pub fn profiler(device: &Object<dyn MTLDevice>) -> Option<&'static Profiler> {
-    let (process, registry_id) = (std::process::id(), device.registryID());
+    let process = std::process::id();
+    let registry_id = device.registryID();
     let find = |all: &[Known]| {
         all.iter()
             .find(|known| known.process == process && known.registry_id == registry_id)

@@ -1,4 +1,4 @@
-//! Replacing Objective-C methods.
+//! Replaces Objective-C methods with hooks, and lets a hook call the method that it replaced.
 //!
 //! A hook is added to the concrete class and never to an ancestor, which other classes share. Debug layers wrap objects
 //! in further objects, and drivers call their own methods, so one call of the program can reach hooks several times:
@@ -20,26 +20,47 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub type Id = *mut AnyObject;
 
-/// A class and a selector. GCC's runtime has many selectors for one name, so the name's address stands for it.
-type Key = (usize, usize);
+/// A method of one class, by addresses.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct MethodKey {
+    class: usize,
+    /// GCC's runtime has many selectors for one name, so the name's address stands for it.
+    selector: usize,
+}
+
+impl MethodKey {
+    fn new(class: &AnyClass, selector: Sel) -> Self {
+        Self { class: address(class), selector: selector.name().as_ptr().addr() }
+    }
+}
+
+/// A class and a list of hooks that it has been given, by their addresses.
+#[derive(PartialEq, Eq, Hash)]
+struct Installation {
+    class: usize,
+    hooks: usize,
+}
 
 #[derive(Default)]
 struct Replaced {
-    originals: FxHashMap<Key, Imp>,
-    /// Each class with the address of a list of hooks that it has been given.
-    done: FxHashSet<Key>,
+    originals: FxHashMap<MethodKey, Imp>,
+    done: FxHashSet<Installation>,
+}
+
+/// An original method that is running.
+#[derive(Clone, Copy)]
+struct RunningMethod {
+    object: usize,
+    /// Where it was found.
+    key: MethodKey,
 }
 
 static REPLACED: LazyLock<RwLock<Replaced>> = LazyLock::new(RwLock::default);
 
 thread_local! {
+    /// Whether this thread is in a hook.
     static INSIDE: Cell<bool> = const { Cell::new(false) };
-    /// The object whose original method is running, and where that method was found.
-    static RUNNING: Cell<(usize, Key)> = const { Cell::new((0, (0, 0))) };
-}
-
-fn key(class: &AnyClass, selector: Sel) -> Key {
-    (address(class), selector.name().as_ptr().addr())
+    static RUNNING: Cell<Option<RunningMethod>> = const { Cell::new(None) };
 }
 
 fn address<T: ?Sized>(object: &T) -> usize {
@@ -81,10 +102,10 @@ pub fn own_work<T>(work: impl FnOnce() -> T) -> Option<T> {
 }
 
 /// Makes a call, and shows its result to `after` if the call came from the program.
-pub fn outside(call: impl FnOnce() -> Id, after: impl FnOnce(Id)) -> Id {
+pub fn observe_outermost(call: impl FnOnce() -> Id, after: impl FnOnce(Id)) -> Id {
     let inside = Restore::set(&INSIDE, true);
     let result = call();
-    if inside.earlier { result } else { inspect(result, after) }
+    if inside.earlier { result } else { observe(result, after) }
 }
 
 /// Gives `call` the method that a hook replaced for this object.
@@ -92,60 +113,78 @@ pub fn outside(call: impl FnOnce() -> Id, after: impl FnOnce(Id)) -> Id {
 /// # Safety
 /// `object` is alive, and a hook for `selector` has been called on it or on another object of its class.
 pub unsafe fn with_original<T>(object: Id, selector: Sel, call: impl FnOnce(Imp) -> T) -> T {
-    // SAFETY: the caller's promise.
-    let classes = std::iter::successors(Some(unsafe { &*object }.class()), |class| class.superclass());
-    let (running_on, (found_in, running)) = RUNNING.get();
-    let mut keys = classes.map(|class| key(class, selector));
+    // SAFETY: the object is alive, as this function requires.
+    let class = unsafe { &*object }.class();
+    let mut keys = ancestry(class).map(|class| MethodKey::new(class, selector));
     // The same message again, from inside the method, is a call to `super`.
-    if running_on == object.addr()
-        && running == selector.name().as_ptr().addr()
-        && keys.clone().skip_while(|key| key.0 != found_in).skip(1).any(is_replaced)
+    if let Some(running) = RUNNING.get()
+        && running.object == object.addr()
+        && keys.clone().skip_while(|key| *key != running.key).skip(1).any(is_replaced)
     {
-        keys.find(|key| key.0 == found_in);
+        for key in keys.by_ref() {
+            if key == running.key {
+                break;
+            }
+        }
     }
     let replaced = REPLACED.read();
-    let (place, original) = keys
+    let (key, original) = keys
         .find_map(|key| Some((key, *replaced.originals.get(&key)?)))
         .expect("a hook is reached only where it was put");
     drop(replaced);
-    let _restore = Restore::set(&RUNNING, (object.addr(), place));
+    let _restore = Restore::set(&RUNNING, Some(RunningMethod { object: object.addr(), key }));
     call(original)
 }
 
-fn is_replaced(key: Key) -> bool {
+/// The class and then each of its ancestors.
+fn ancestry(class: &AnyClass) -> impl Iterator<Item = &AnyClass> + Clone {
+    std::iter::successors(Some(class), |class| class.superclass())
+}
+
+fn is_replaced(key: MethodKey) -> bool {
     REPLACED.read().originals.contains_key(&key)
 }
 
-/// A selector's name, and the function that takes its place.
-pub type Hook = (&'static CStr, Imp);
+/// An entry of a list that `hooks!` declares.
+pub struct Hook {
+    /// The selector's name.
+    pub name: &'static CStr,
+    /// Takes the method's place.
+    pub function: Imp,
+}
+
+/// A hook whose selector is known to the runtime.
+pub struct Replacement {
+    pub selector: Sel,
+    pub hook: Imp,
+}
 
 /// Gives `class` those of `hooks` that it responds to, and then what `more` finds. Does so once.
-pub fn install(class: &AnyClass, hooks: &'static [Hook], more: impl FnOnce() -> Vec<(Sel, Imp)>) {
-    let mark = (address(class), hooks.as_ptr().addr());
-    if REPLACED.read().done.contains(&mark) {
+pub fn install(class: &AnyClass, hooks: &'static [Hook], more: impl FnOnce() -> Vec<Replacement>) {
+    let installation = Installation { class: address(class), hooks: hooks.as_ptr().addr() };
+    if REPLACED.read().done.contains(&installation) {
         return;
     }
     // Looking a method up can run `+initialize`, so no lock is held yet.
-    let wanted = hooks.iter().map(|(name, hook)| (Sel::register(name), *hook)).chain(more());
-    let found: Vec<_> =
-        wanted.filter_map(|(selector, hook)| Some((selector, hook, class.instance_method(selector)?))).collect();
-    let mut replaced = REPLACED.write();
-    for (selector, hook, method) in found {
-        let original = method.implementation();
-        if original as usize != hook as usize && !replaced.originals.contains_key(&key(class, selector)) {
-            replaced.originals.insert(key(class, selector), original);
-            // SAFETY: the hook has the method's signature. On an inherited method this adds an override.
-            unsafe {
-                ffi::class_replaceMethod(
-                    std::ptr::from_ref(class).cast_mut(),
-                    selector,
-                    hook,
-                    ffi::method_getTypeEncoding(method),
-                )
-            };
+    let listed = hooks.iter().map(|hook| Replacement { selector: Sel::register(hook.name), hook: hook.function });
+    let mut found = Vec::new();
+    for replacement in listed.chain(more()) {
+        if let Some(method) = class.instance_method(replacement.selector) {
+            found.push((replacement, method));
         }
     }
-    replaced.done.insert(mark);
+    let mut replaced = REPLACED.write();
+    for (Replacement { selector, hook }, method) in found {
+        let key = MethodKey::new(class, selector);
+        let original = method.implementation();
+        if original as usize != hook as usize && !replaced.originals.contains_key(&key) {
+            replaced.originals.insert(key, original);
+            let class = std::ptr::from_ref(class).cast_mut();
+            // SAFETY: the hook has the method's signature. On an inherited method this adds an override.
+            unsafe { ffi::class_replaceMethod(class, selector, hook, ffi::method_getTypeEncoding(method)) };
+        }
+    }
+    replaced.done.insert(installation);
 }
 
 /// Installs hooks on the class of an object, if there is one.
@@ -163,18 +202,27 @@ pub fn follow_class(name: &CStr, hooks: &'static [Hook]) {
     }
 }
 
-/// Every method of `class` and its ancestors, but for the root class's, with its type encoding.
-pub fn methods(class: &AnyClass) -> Vec<(Sel, String)> {
-    let classes =
-        std::iter::successors(Some(class), |class| class.superclass()).filter(|class| class.superclass().is_some());
-    let describe = |method: &&objc2::runtime::Method| {
-        // SAFETY: the runtime gives a terminated string or null.
-        let encoding = unsafe {
-            (ffi::method_getTypeEncoding(*method) as *const c_char).as_ref().map(|start| CStr::from_ptr(start))
-        };
-        (method.name(), encoding.unwrap_or_default().to_string_lossy().into())
-    };
-    classes.flat_map(|class| class.instance_methods().iter().map(describe).collect::<Vec<_>>()).collect()
+/// A method as the runtime describes it.
+pub struct MethodInfo {
+    pub selector: Sel,
+    /// The types of its result and arguments.
+    pub encoding: String,
+}
+
+/// Every method of `class` and its ancestors, but for the root class's.
+pub fn methods(class: &AnyClass) -> Vec<MethodInfo> {
+    let mut all = Vec::new();
+    for class in ancestry(class).filter(|class| class.superclass().is_some()) {
+        for method in class.instance_methods().iter() {
+            // SAFETY: the method is one of a live class's, and the runtime gives a terminated string or null.
+            let encoding = unsafe {
+                (ffi::method_getTypeEncoding(*method) as *const c_char).as_ref().map(|start| CStr::from_ptr(start))
+            };
+            let encoding = encoding.unwrap_or_default().to_string_lossy().into();
+            all.push(MethodInfo { selector: method.name(), encoding });
+        }
+    }
+    all
 }
 
 /// Declares a list of hooks. A body runs only for the program's own calls; in it `$this` is the receiver, and
@@ -205,7 +253,8 @@ macro_rules! hooks {
                 }
             }
             // SAFETY: the runtime calls it with the signature of the method that it replaces.
-            ($selector, unsafe { std::mem::transmute::<*const (), objc2::runtime::Imp>(hook as *const ()) })
+            let function = unsafe { std::mem::transmute::<*const (), objc2::runtime::Imp>(hook as *const ()) };
+            $crate::runtime::Hook { name: $selector, function }
         }),*];
     };
 }
@@ -213,7 +262,7 @@ macro_rules! hooks {
 pub(crate) use hooks;
 
 /// Shows a call's result to `after`, unless it is nil.
-pub fn inspect(result: Id, after: impl FnOnce(Id)) -> Id {
+pub fn observe(result: Id, after: impl FnOnce(Id)) -> Id {
     if !result.is_null() {
         own_work(|| after(result));
     }
@@ -224,10 +273,10 @@ pub fn inspect(result: Id, after: impl FnOnce(Id)) -> Id {
 pub type ResultHandler = Block<dyn Fn(Id, Id)>;
 
 /// Gives `call` a handler that shows the new object to `after`, and then runs the program's.
-pub fn inspect_later(handler: *mut ResultHandler, after: impl Fn(Id) + 'static, call: impl FnOnce(*mut ResultHandler)) {
+pub fn observe_later(handler: *mut ResultHandler, after: impl Fn(Id) + 'static, call: impl FnOnce(*mut ResultHandler)) {
     // SAFETY: the program's handler is nil or a block of this type.
     let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
-    let wrapper = RcBlock::new(move |result: Id, error: Id| own.call((inspect(result, &after), error)));
+    let wrapper = RcBlock::new(move |result: Id, error: Id| own.call((observe(result, &after), error)));
     call(RcBlock::as_ptr(&wrapper));
 }
 
@@ -251,7 +300,7 @@ pub fn autorelease(owned: Id) -> Id {
 /// # Safety
 /// `object` is nil or a live `T`.
 pub unsafe fn typed<'a, T: Message>(object: Id) -> Option<&'a T> {
-    // SAFETY: the caller's promise.
+    // SAFETY: the object is nil or a live `T`, as this function requires.
     unsafe { object.cast::<T>().as_ref() }
 }
 
@@ -261,7 +310,7 @@ pub fn text_of(string: Id) -> Option<Arc<str>> {
     let string = unsafe { typed::<NSString>(string) }?;
     // SAFETY: the text is copied before the pool ends.
     let text: Arc<str> = autoreleasepool(|pool| unsafe { string.to_str(pool) }.into());
-    (!text.is_empty()).then_some(text)
+    if text.is_empty() { None } else { Some(text) }
 }
 
 /// An object's `label`, if it has one that is not empty.

@@ -6,7 +6,8 @@
 use gpuscope::Kind;
 use gpuscope::backend::Label;
 use gpuscope::backend::injected::guard;
-use gpuscope_metal::{Journal, Opened, PassDescriptor};
+use gpuscope::backend::model::ScopeId;
+use gpuscope_metal::{CommandScopes, PassDescriptor};
 use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::AnyObject;
@@ -36,6 +37,7 @@ pub struct Call {
     pub objects: Vec<Retained<AnyObject>>,
 }
 
+/// All of an encoder's calls so far, and what is needed to make more encoders like it.
 pub struct HeldCalls {
     pub calls: Vec<Call>,
     pub commands: Retained<Object<dyn MTLCommandBuffer>>,
@@ -47,8 +49,8 @@ pub struct HeldCalls {
 
 /// The encoders that a split made.
 pub struct Split {
-    /// One item for each.
-    pub opened: Vec<Opened>,
+    /// One scope for each.
+    pub scope_ids: Vec<ScopeId>,
     /// The last, which the caller must end.
     pub open_encoder: Option<Retained<ComputeEncoder>>,
     /// Must outlive the command buffer, which may not retain it.
@@ -68,24 +70,26 @@ impl HeldCalls {
     pub fn encode_split(
         &self,
         own: &ComputeEncoder,
-        first: Opened,
+        first: ScopeId,
         labels: &[Option<&Name>],
-        journal: &mut Journal,
+        scopes: &mut CommandScopes,
     ) -> Option<Split> {
         let Plan { waits, declarations, pieces, updates } = guard(|| self.plan(labels.len()))??;
         // Metal orders encoders only through tracked resources, so each piece waits for the one before.
         let chain = if pieces.len() > 1 { Some(self.commands.device().newFence()?) } else { None };
-        let mut opened = vec![first];
+        let mut scope_ids = vec![first];
         let mut encoder = own.retain();
         self.send(&waits, &encoder);
         for (index, (piece, label)) in pieces.iter().zip(labels).enumerate() {
-            if let Some(fence) = chain.as_ref().filter(|_| index > 0) {
+            if index > 0
+                && let Some(fence) = &chain
+            {
                 encoder.updateFence(fence);
                 encoder.endEncoding();
-                opened.push(journal.open(Kind::Compute, Label::ROOT));
-                let Some(next) = autoreleasepool(|_| self.next_encoder(journal, opened[index])) else {
+                scope_ids.push(scopes.add(Kind::Compute, Label::ROOT));
+                let Some(next) = autoreleasepool(|_| self.next_encoder(scopes, scope_ids[index])) else {
                     note("Metal made no encoder for a dispatch, so work is missing. Record without --per-dispatch.");
-                    return Some(Split { opened, open_encoder: None, chain });
+                    return Some(Split { scope_ids, open_encoder: None, chain });
                 };
                 encoder = next;
                 encoder.waitForFence(fence);
@@ -100,7 +104,7 @@ impl HeldCalls {
             }
         }
         self.send(&updates, &encoder);
-        Some(Split { opened, open_encoder: Some(encoder), chain })
+        Some(Split { scope_ids, open_encoder: Some(encoder), chain })
     }
 
     fn plan(&self, dispatches: usize) -> Option<Plan> {
@@ -125,9 +129,9 @@ impl HeldCalls {
         }
     }
 
-    fn next_encoder(&self, journal: &mut Journal, opened: Opened) -> Option<Retained<ComputeEncoder>> {
+    fn next_encoder(&self, scopes: &mut CommandScopes, scope: ScopeId) -> Option<Retained<ComputeEncoder>> {
         // The program's work must be encoded whatever becomes of ours.
-        let attachments = guard(|| journal.attach(opened, &*self.descriptor)).unwrap_or_default();
+        let attachments = guard(|| scopes.attach(scope, &*self.descriptor)).unwrap_or_default();
         let sampled = self.descriptor.encoder(&self.commands);
         attachments.remove_from(&*self.descriptor);
         let encoder =

@@ -1,4 +1,4 @@
-//! Completion handlers.
+//! Asks whether a classic command buffer has been committed or has completed, and runs code when it does.
 
 use std::ptr::NonNull;
 
@@ -7,7 +7,8 @@ use gpuscope::backend::injected::guard;
 use objc2::rc::autoreleasepool;
 use objc2_metal::{MTLCommandBuffer, MTLCommandBufferStatus};
 
-use crate::{Error, Object};
+use crate::error::Error;
+use crate::object::Object;
 
 /// Runs `action` when the command buffer completes. The buffer must not be committed yet.
 pub fn on_completion(

@@ -1,4 +1,4 @@
-//! Clock pairs from `sampleTimestamps`, and conversion with them.
+//! The convert step: reads clock pairs with `sampleTimestamps`, and turns timestamps into CPU time with them.
 
 use std::ptr::NonNull;
 use std::time::Duration;
@@ -10,8 +10,9 @@ use objc2::sel;
 use objc2_metal::MTLDevice;
 use parking_lot::Mutex;
 
-use crate::Counters;
+use crate::discover::Counters;
 
+/// The clocks of completion handlers that have run.
 static SPARE_CLOCKS: Mutex<Vec<Clock>> = Mutex::new(Vec::new());
 
 impl Counters {
@@ -29,7 +30,8 @@ impl Counters {
         if !self.device.respondsToSelector(sel!(sampleTimestamps:gpuTimestamp:)) {
             return None;
         }
-        let (mut cpu, mut gpu) = (0, 0);
+        let mut cpu = 0;
+        let mut gpu = 0;
         let before = CpuTime::now();
         // SAFETY: both values are writable.
         unsafe { self.device.sampleTimestamps_gpuTimestamp(NonNull::from(&mut cpu), NonNull::from(&mut gpu)) };
@@ -88,11 +90,14 @@ impl Clock {
 
     /// The time between two timestamps; `None` if the period is not known or `end` is before `start`.
     pub fn duration(&mut self, start: GpuTicks, end: GpuTicks) -> Option<Duration> {
-        let placed = self.time(start).zip(self.time(end)).map(|(start, end)| end.time.nanos_since(start.time));
-        placed
-            .unwrap_or_else(|| self.fit().duration_ns(start, end))
-            .filter(|_| start.get() <= end.get())
-            .map(Duration::from_nanos)
+        if end.get() < start.get() {
+            return None;
+        }
+        let nanos = match (self.time(start), self.time(end)) {
+            (Some(start), Some(end)) => end.time.nanos_since(start.time),
+            _ => self.fit().duration_ns(start, end),
+        };
+        nanos.map(Duration::from_nanos)
     }
 
     /// The measured period, drift and source.

@@ -1,4 +1,4 @@
-//! Sample buffers.
+//! The create step: makes sample buffers, whose types say which counter set they hold and who can resolve them.
 
 use std::marker::PhantomData;
 use std::ops::Range;
@@ -8,9 +8,12 @@ use objc2::rc::{Retained, autoreleasepool};
 use objc2_foundation::NSString;
 use objc2_metal::{MTLCounterSampleBuffer, MTLCounterSampleBufferDescriptor, MTLCounterSet, MTLDevice, MTLStorageMode};
 
-use crate::borrowed::note_sample_buffer;
+use crate::discover::Counters;
+use crate::error::Error;
+use crate::object::Object;
+use crate::program_samples::note_sample_buffer;
+use crate::results::Sample;
 use crate::sealed::Sealed;
-use crate::{Counters, Error, Object, Sample};
 
 /// Where a sample buffer lives: [`Shared`] or [`Private`].
 pub trait Storage: Sealed {
@@ -45,9 +48,9 @@ pub(crate) struct AnyBuffer {
     pub count: usize,
 }
 
-// SAFETY: a sample buffer has no state that the CPU can change, and Metal lets any thread encode with it or resolve it.
+// SAFETY: Metal lets any thread encode with a sample buffer, resolve it or release it.
 unsafe impl Send for AnyBuffer {}
-// SAFETY: as above.
+// SAFETY: a sample buffer has no state that the CPU can change.
 unsafe impl Sync for AnyBuffer {}
 
 impl AnyBuffer {

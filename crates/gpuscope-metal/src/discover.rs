@@ -1,4 +1,4 @@
-//! Which counters a device has, and where it can sample them.
+//! The discover step: asks a device which counters it has and where it can sample them, and says why any are missing.
 
 use std::sync::OnceLock;
 
@@ -12,9 +12,9 @@ use objc2_metal::{
 };
 use parking_lot::Mutex;
 
-use crate::Object;
+use crate::object::Object;
 use crate::quirks::Quirks;
-use crate::resolve::fields;
+use crate::results::fields;
 
 const POINTS: [(SamplingPoint, MTLCounterSamplingPoint); 5] = [
     (SamplingPoint::Stage, MTLCounterSamplingPoint::AtStageBoundary),
@@ -47,9 +47,10 @@ pub struct Counters {
     scratch: OnceLock<Option<Retained<Object<dyn MTLBuffer>>>>,
 }
 
-// SAFETY: a device and its counter sets may be used from any thread, and the CPU never touches the scratch buffer.
+// SAFETY: Metal lets any thread use a device, its counter sets and a buffer.
 unsafe impl Send for Counters {}
-// SAFETY: as above.
+// SAFETY: a device may be used from several threads at once, its counter sets never change, and the CPU never touches
+// the scratch buffer.
 unsafe impl Sync for Counters {}
 
 impl Counters {
@@ -57,35 +58,46 @@ impl Counters {
     pub fn of(device: &Object<dyn MTLDevice>) -> &'static Self {
         static KNOWN: Mutex<Vec<&'static Counters>> = Mutex::new(Vec::new());
         let mut known = KNOWN.lock();
-        known.iter().copied().find(|counters| std::ptr::eq(&*counters.device, device)).unwrap_or_else(|| {
-            known.push(Box::leak(Box::new(autoreleasepool(|_| Self::read(device)))));
-            known[known.len() - 1]
-        })
+        if let Some(counters) = known.iter().find(|counters| std::ptr::eq(&*counters.device, device)) {
+            return counters;
+        }
+        let counters = Box::leak(Box::new(autoreleasepool(|_| Self::read(device))));
+        known.push(counters);
+        counters
     }
 
     fn read(device: &Object<dyn MTLDevice>) -> Self {
-        let sets = device.respondsToSelector(sel!(counterSets)).then(|| device.counterSets()).flatten();
-        let can_ask = device.respondsToSelector(sel!(supportsCounterSampling:));
+        let sets = if device.respondsToSelector(sel!(counterSets)) { device.counterSets() } else { None };
         let quirks = Quirks::of(device);
         let mut info = DeviceInfo::default();
-        (info.api, info.name, info.quirks) = ("metal".into(), device.name().to_string(), quirks.names());
-        info.counter_sets = sets.iter().flat_map(|sets| sets.to_vec()).map(|set| describe_set(&set)).collect();
-        info.sampling_points = POINTS
-            .into_iter()
-            .filter(|(_, raw)| can_ask && device.supportsCounterSampling(*raw))
-            .map(|(point, _)| point)
-            .collect();
+        info.api = "metal".into();
+        info.name = device.name().to_string();
+        info.quirks = quirks.names();
+        if let Some(sets) = &sets {
+            info.counter_sets = sets.to_vec().iter().map(|set| describe_set(set)).collect();
+        }
+        if device.respondsToSelector(sel!(supportsCounterSampling:)) {
+            for (point, raw) in POINTS {
+                if device.supportsCounterSampling(raw) {
+                    info.sampling_points.push(point);
+                }
+            }
+        }
 
         let is_apple = device.supportsFamily(MTLGPUFamily::Apple1);
-        let has_heaps = device.respondsToSelector(sel!(newCounterHeapWithDescriptor:error:))
-            && device.supportsFamily(MTLGPUFamily::Metal4);
-        let heap_frequency = has_heaps.then(|| device.queryTimestampFrequency()).filter(|frequency| *frequency > 0);
+        let heap_frequency = heap_frequency(device);
         let has_timestamps = info.has_set(CounterSet::Timestamp);
         // Other GPUs state no period, so theirs is measured.
-        info.period_ns = (is_apple && has_timestamps).then_some(1.0);
-        info.driver =
-            heap_frequency.map_or(String::new(), |hertz| format!("Metal 4, with counter heaps at {hertz} Hz"));
-        explain(&mut info, sets.is_some());
+        if is_apple && has_timestamps {
+            info.period_ns = Some(1.0);
+        }
+        if let Some(hertz) = heap_frequency {
+            info.driver = format!("Metal 4, with counter heaps at {hertz} Hz");
+        }
+        let why_no_set =
+            if sets.is_some() { "the device does not list that set" } else { "the device has no list of counter sets" };
+        explain_missing_counters(&mut info, why_no_set);
+        explain_timing(&mut info);
         let attachments = if is_apple { 4 } else { info.counter_sets.len().clamp(1, 4) };
         Self {
             device: device.retain(),
@@ -139,32 +151,52 @@ impl Counters {
     }
 }
 
+/// `None` if the device has no counter heaps.
+fn heap_frequency(device: &Object<dyn MTLDevice>) -> Option<u64> {
+    if !device.respondsToSelector(sel!(newCounterHeapWithDescriptor:error:))
+        || !device.supportsFamily(MTLGPUFamily::Metal4)
+    {
+        return None;
+    }
+    Some(device.queryTimestampFrequency()).filter(|frequency| *frequency > 0)
+}
+
+/// Sets and counters that gpuscope knows get its names for them. Others keep Metal's.
 fn describe_set(raw: &Object<dyn MTLCounterSet>) -> CounterSetInfo {
-    let (name, mut info) = (raw.name().to_string(), CounterSetInfo::default());
-    let set = CounterSet::from_name(&name);
-    let counter_name = |counter: Retained<Object<dyn MTLCounter>>| {
+    let mut info = CounterSetInfo::default();
+    info.name = raw.name().to_string();
+    let mut known_fields = &[][..];
+    if let Some(set) = CounterSet::from_name(&info.name) {
+        info.name = set.name().into();
+        known_fields = fields(set);
+    }
+    for counter in raw.counters().to_vec() {
         let name = counter.name().to_string();
-        let known = set.into_iter().flat_map(fields).find(|(_, raw)| raw.eq_ignore_ascii_case(&name));
-        known.map_or(name, |(counter, _)| counter.name().into())
-    };
-    info.counters = raw.counters().to_vec().into_iter().map(counter_name).collect();
-    info.name = set.map_or(name, |set| set.name().into());
+        match known_fields.iter().find(|field| field.metal_name.eq_ignore_ascii_case(&name)) {
+            Some(field) => info.counters.push(field.counter.name().into()),
+            None => info.counters.push(name),
+        }
+    }
     info
 }
 
-fn explain(info: &mut DeviceInfo, has_list: bool) {
+fn explain_missing_counters(info: &mut DeviceInfo, why_no_set: &str) {
     for set in CounterSet::ALL {
         let Some(listed) = info.counter_sets.iter().find(|listed| listed.name == set.name()) else {
-            let why =
-                if has_list { "the device does not list that set" } else { "the device has no list of counter sets" };
-            info.missing.push(format!("No {set} counters: {why}."));
+            info.missing.push(format!("No {set} counters: {why_no_set}."));
             continue;
         };
-        let absent =
-            fields(*set).iter().filter(|(counter, _)| !listed.counters.iter().any(|name| name == counter.name()));
-        info.missing.extend(absent.map(|(counter, _)| format!("No {counter}: the device's {set} set lacks it.")));
+        for field in fields(*set) {
+            if !listed.counters.iter().any(|name| name == field.counter.name()) {
+                info.missing.push(format!("No {}: the device's {set} set lacks it.", field.counter));
+            }
+        }
     }
-    let (has_timestamps, points) = (info.has_set(CounterSet::Timestamp), &info.sampling_points);
+}
+
+fn explain_timing(info: &mut DeviceInfo) {
+    let has_timestamps = info.has_set(CounterSet::Timestamp);
+    let points = &info.sampling_points;
     info.calibration =
         if has_timestamps { "sampleTimestamps" } else { "not needed: command buffer times are CPU times" }.into();
     if !has_timestamps || points.is_empty() {

@@ -1,3 +1,5 @@
+//! The errors of the step-by-step API. The profiler turns them into notes.
+
 use gpuscope::counters::{CounterSet, SamplingPoint};
 use objc2_foundation::NSError;
 use objc2_metal::MTLCounterSampleBufferError as Code;

@@ -7,27 +7,41 @@
 #![cfg_attr(not(any(target_vendor = "apple", gpuscope_standin)), allow(rustdoc::broken_intra_doc_links))]
 #![cfg(any(target_vendor = "apple", gpuscope_standin))]
 
-mod borrowed;
+// Basics.
 mod completion;
+mod error;
+mod object;
+mod quirks;
+mod results;
+mod sealed;
+mod tag;
+
+// The steps, one at a time.
 mod convert;
 mod create;
 mod discover;
-mod error;
-mod flight;
-mod metal4;
-mod pass;
-mod pools;
-mod profiler;
-mod quirks;
 mod raw;
-mod recording;
 mod resolve;
 mod sample;
-mod spans;
-mod tag;
 
-#[doc(hidden)]
-pub use borrowed::note_sample_buffer;
+// The profiler, while a command buffer is encoded.
+mod metal4;
+mod pass;
+mod profiler;
+mod program_samples;
+mod recording;
+mod scopes;
+mod storage;
+
+// The profiler, from the commit to the spans.
+mod calibration;
+mod device;
+mod driver_checks;
+mod outcome;
+mod resolve_queue;
+mod spans;
+mod tracker;
+
 #[doc(hidden)]
 pub use completion::on_completion;
 pub use convert::Clock;
@@ -35,37 +49,24 @@ pub use create::{Private, SampleBuffer, Shared, Storage};
 pub use discover::Counters;
 pub use error::Error;
 #[doc(hidden)]
-pub use flight::{Completion, Journal};
-#[doc(hidden)]
 pub use metal4::on_feedback;
 pub use metal4::{HeapTarget, Recording4};
+pub use object::borrow;
 #[doc(hidden)]
-pub use pass::{Attachments, Opened};
+pub use pass::Attachments;
 pub use profiler::Profiler;
+#[doc(hidden)]
+pub use program_samples::note_sample_buffer;
 pub use raw::{RawResolving, RawSampleBuffer};
 pub use recording::{Attached, Pass, Recording};
-pub use resolve::{Resolving, Sample, StageUtilization, Statistic, Timestamp};
+pub use resolve::Resolving;
+pub use results::{Sample, StageUtilization, Statistic, Timestamp};
+#[doc(hidden)]
+pub use sample::Edge;
 pub use sample::{Barrier, Encoder, PassDescriptor};
 #[doc(hidden)]
+pub use scopes::CommandScopes;
+#[doc(hidden)]
 pub use tag::Tag;
-
-type Object<P> = objc2::runtime::ProtocolObject<P>;
-
-/// Borrows a raw pointer, such as one from C++ or from the `metal` crate, as any object that this crate takes.
-///
-/// ```no_run
-/// # let (session, pointer) = (gpuscope::Session::new(), std::ptr::null_mut());
-/// let device = unsafe { gpuscope_metal::borrow(pointer) }.expect("a device");
-/// let profiler = gpuscope_metal::Profiler::new(&session, device);
-/// ```
-///
-/// # Safety
-/// `object` is null, or points to a `T` that lives for `'a`.
-pub unsafe fn borrow<'a, T: objc2::Message>(object: *mut std::ffi::c_void) -> Option<&'a T> {
-    // SAFETY: the caller's promise.
-    unsafe { object.cast::<T>().as_ref() }
-}
-
-mod sealed {
-    pub trait Sealed {}
-}
+#[doc(hidden)]
+pub use tracker::Completion;

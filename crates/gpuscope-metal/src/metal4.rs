@@ -1,19 +1,19 @@
 //! Scopes in Metal 4 command buffers, through counter heaps. Nothing here is touched on a system without Metal 4.
 
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering::Relaxed;
 
 use block2::RcBlock;
 use gpuscope::backend::injected::guard;
+use gpuscope::backend::model::{Sample, ScopeId, Timing};
 use gpuscope::{Kind, Method, Status};
 use objc2::rc::autoreleasepool;
 use objc2_metal::*;
 
-use crate::flight::Journal;
-use crate::pass::{Opened, Samples};
-use crate::pools::{Lane, Store};
+use crate::object::Object;
+use crate::sample::Edge;
+use crate::scopes::CommandScopes;
 use crate::sealed::Sealed;
-use crate::{Object, Profiler};
+use crate::storage::{HEAP_LANE, SamplePage};
 
 type Heap = Object<dyn MTL4CounterHeap>;
 
@@ -25,7 +25,7 @@ pub trait HeapTarget: Sealed {
     /// # Safety
     /// `index` is within `heap`.
     #[doc(hidden)]
-    unsafe fn write(&self, heap: &Heap, index: usize, is_end: bool);
+    unsafe fn write(&self, heap: &Heap, index: usize, edge: Edge);
 }
 
 impl Sealed for Object<dyn MTL4CommandBuffer> {}
@@ -35,23 +35,26 @@ impl Sealed for Object<dyn MTL4RenderCommandEncoder> {}
 impl HeapTarget for Object<dyn MTL4CommandBuffer> {
     const IS_ENCODER: bool = false;
 
-    unsafe fn write(&self, heap: &Heap, index: usize, _: bool) {
-        // SAFETY: the caller's promise.
+    unsafe fn write(&self, heap: &Heap, index: usize, _: Edge) {
+        // SAFETY: the index is within the heap, as this method requires.
         unsafe { self.writeTimestampIntoHeap_atIndex(heap, index) };
     }
 }
 
 impl HeapTarget for Object<dyn MTL4ComputeCommandEncoder> {
-    unsafe fn write(&self, heap: &Heap, index: usize, _: bool) {
-        // SAFETY: the caller's promise.
+    unsafe fn write(&self, heap: &Heap, index: usize, _: Edge) {
+        // SAFETY: the index is within the heap, as this method requires.
         unsafe { self.writeTimestampWithGranularity_intoHeap_atIndex(MTL4TimestampGranularity::Precise, heap, index) };
     }
 }
 
 impl HeapTarget for Object<dyn MTL4RenderCommandEncoder> {
-    unsafe fn write(&self, heap: &Heap, index: usize, is_end: bool) {
-        let after = if is_end { MTLRenderStages::Fragment } else { MTLRenderStages::Vertex };
-        // SAFETY: the caller's promise.
+    unsafe fn write(&self, heap: &Heap, index: usize, edge: Edge) {
+        let after = match edge {
+            Edge::Start => MTLRenderStages::Vertex,
+            Edge::End => MTLRenderStages::Fragment,
+        };
+        // SAFETY: the index is within the heap, as this method requires.
         unsafe {
             self.writeTimestampWithGranularity_afterStage_intoHeap_atIndex(
                 MTL4TimestampGranularity::Precise,
@@ -63,7 +66,7 @@ impl HeapTarget for Object<dyn MTL4RenderCommandEncoder> {
     }
 }
 
-/// Measures scopes in the Metal 4 command buffers of one commit, from [`Profiler::record4`].
+/// Measures scopes in the Metal 4 command buffers of one commit, from [`Profiler::record4`](crate::Profiler::record4).
 ///
 /// ```no_run
 /// # use objc2::runtime::ProtocolObject;
@@ -80,58 +83,45 @@ impl HeapTarget for Object<dyn MTL4RenderCommandEncoder> {
 /// ```
 #[must_use = "call `finish` with the options of the commit"]
 pub struct Recording4 {
-    journal: Option<Journal>,
+    /// Absent while the session is disabled.
+    scopes: Option<CommandScopes>,
+    /// The queue's address.
     queue: usize,
 }
 
-impl Profiler {
-    /// Starts the scopes of one commit to a Metal 4 queue.
-    pub fn record4(&self, queue: &Object<dyn MTL4CommandQueue>) -> Recording4 {
-        let journal = self.0.pools.recorder.is_enabled().then(|| self.follow4());
-        Recording4 { journal, queue: std::ptr::from_ref(queue).addr() }
-    }
-
-    /// Starts the record of Metal 4 work, whose queue is known only at its commit.
-    #[doc(hidden)]
-    pub fn follow4(&self) -> Journal {
-        let shared = &self.0;
-        if !shared.pools.uses_heaps.swap(true, Relaxed) {
-            shared.calibrate();
-        }
-        Journal::new(shared, shared.heap_clock.unwrap_or(shared.clock), 0)
-    }
-}
-
-impl Journal {
+impl CommandScopes {
     /// Writes the work's first timestamp, if the device has heaps and a slot is free.
-    pub fn write_start(&mut self, opened: Opened, target: &impl HeapTarget) {
-        let contents = &mut self.contents;
-        if contents.pools.counters.heap_frequency.is_none() {
+    pub fn write_start(&mut self, work: ScopeId, target: &impl HeapTarget) {
+        if self.counters().heap_frequency.is_none() {
             return;
         }
-        contents.items[opened.0].samples = match contents.reserve(Lane::Heap, 2) {
-            Some(slot) => Samples::Ends(slot, Method::CounterHeap),
-            None => Samples::Missing(Status::NoSlot),
+        self.list[work].timing = match self.list.reserve(HEAP_LANE, 2) {
+            Some(slot) => Timing::pair(Sample::Slot(slot), Method::CounterHeap),
+            None => Timing::Missing(Status::NoSlot),
         };
-        self.write(opened, target, false);
+        self.write(work, target, Edge::Start);
     }
 
     /// Writes its last timestamp, if it has a first.
-    pub fn write_end(&mut self, opened: Opened, target: &impl HeapTarget) {
-        self.write(opened, target, true);
+    pub fn write_end(&mut self, work: ScopeId, target: &impl HeapTarget) {
+        self.write(work, target, Edge::End);
     }
 
-    fn write(&self, opened: Opened, target: &impl HeapTarget, is_end: bool) {
-        if let Samples::Ends(slot, Method::CounterHeap) = self.contents.items[opened.0].samples
-            && let (Store::Heap(heap), index) = self.contents.locate(slot)
+    fn write(&self, work: ScopeId, target: &impl HeapTarget, edge: Edge) {
+        if let Timing::Ends { start: Sample::Slot(pair), method: Method::CounterHeap, .. } = self.list[work].timing
+            && let (SamplePage::Heap(heap), index) = self.list.locate(edge.slot_of(pair))
         {
-            // SAFETY: two slots were reserved there.
-            unsafe { target.write(heap, index + usize::from(is_end), is_end) };
+            // SAFETY: both slots of the pair were reserved in this heap.
+            unsafe { target.write(heap, index as usize, edge) };
         }
     }
 }
 
 impl Recording4 {
+    pub(crate) fn new(queue: &Object<dyn MTL4CommandQueue>, scopes: Option<CommandScopes>) -> Self {
+        Self { scopes, queue: std::ptr::from_ref(queue).addr() }
+    }
+
     /// Measures what `record` adds to `target`. On a command buffer, no encoder may be open at either end.
     ///
     /// In an encoder the timestamps are precise ones, since relaxed ones may all fall on the encoder's end. Metal may
@@ -143,29 +133,29 @@ impl Recording4 {
         name: &str,
         record: impl FnOnce(&mut Self) -> T,
     ) -> T {
-        let Some(journal) = &mut self.journal else { return record(self) };
+        let Some(scopes) = &mut self.scopes else { return record(self) };
         if H::IS_ENCODER {
-            journal.contents.pools.recorder.mark_intrusive();
+            scopes.recorder().mark_intrusive();
         }
-        let label = journal.label(name);
-        let opened = journal.open(kind, label);
-        journal.contents.scopes.push(label, opened.0);
-        journal.write_start(opened, target);
+        let label = scopes.label(name);
+        let work = scopes.add(kind, label);
+        scopes.enter_path(label);
+        scopes.write_start(work, target);
         let result = record(self);
-        if let Some(journal) = &mut self.journal {
-            journal.write_end(opened, target);
-            journal.contents.scopes.pop();
+        if let Some(scopes) = &mut self.scopes {
+            scopes.write_end(work, target);
+            scopes.leave_path();
         }
         result
     }
 
     /// Adds a feedback handler to `options`, which you then pass to the commit. Use new options for each commit.
     pub fn finish(mut self, options: &MTL4CommitOptions) {
-        let Some(mut journal) = self.journal.take() else { return };
+        let Some(mut scopes) = self.scopes.take() else { return };
         // Its one span stands for the whole commit.
-        let completion = journal.commit_to(self.queue, 1);
+        let completion = scopes.commit_to(self.queue, 1);
         on_feedback(options, move |feedback| completion.complete(feedback));
-        journal.finish(None, false);
+        scopes.finish(None);
     }
 }
 
@@ -183,12 +173,12 @@ pub fn on_feedback(options: &MTL4CommitOptions, action: impl Fn(&Object<dyn MTL4
 impl Drop for Recording4 {
     /// With no feedback to wait for, the slots can never be known to be free, and Metal 4 does not keep a heap alive.
     fn drop(&mut self) {
-        if let Some(journal) = self.journal.take() {
-            journal.contents.pools.recorder.count_dropped(journal.contents.items.len());
-            journal.contents.pools.note("A Metal 4 recording was dropped without `finish`, so its scopes were lost.");
-            if !journal.contents.parts.is_empty() {
-                std::mem::forget(journal.contents);
-            }
+        let Some(mut scopes) = self.scopes.take() else { return };
+        scopes.recorder().count_dropped(scopes.list.scopes().len());
+        scopes.recorder().note("A Metal 4 recording was dropped without `finish`, so its scopes were lost.");
+        if !scopes.list.ranges().is_empty() {
+            scopes.list.trim();
+            std::mem::forget(scopes.list);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use objc2_metal::{MTLDevice, MTLGPUFamily};
 
-use crate::Object;
+use crate::object::Object;
 
 /// The workarounds that one device needs.
 #[derive(Clone, Copy, Debug, Default)]

@@ -7,9 +7,12 @@ use objc2::rc::autoreleasepool;
 use objc2_metal::{MTLCommandBuffer, MTLCounterSampleBuffer};
 
 use crate::completion::check_completed;
-use crate::create::AnyBuffer;
+use crate::create::{AnyBuffer, Shared, Storage};
+use crate::discover::Counters;
+use crate::error::Error;
+use crate::object::Object;
 use crate::resolve::Blit;
-use crate::{Barrier, Counters, Encoder, Error, Object, PassDescriptor, Shared, Storage};
+use crate::sample::{Barrier, Encoder, PassDescriptor};
 
 /// The most that a sample buffer is known to hold. A blit gets at least this much room, whatever size it was told.
 const LARGEST_BUFFER_BYTES: usize = 32 << 10;

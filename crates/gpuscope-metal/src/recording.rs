@@ -1,15 +1,17 @@
-//! Passes of a classic command buffer.
+//! The library's way to measure the passes of a classic command buffer.
 
 use std::ops::Deref;
 
+use gpuscope::backend::model::ScopeId;
 use objc2::Message;
 use objc2::rc::Retained;
 use objc2_metal::*;
 
 use crate::completion::is_committed;
-use crate::flight::Journal;
-use crate::pass::{Attachments, Opened};
-use crate::{Encoder, Object, PassDescriptor};
+use crate::object::Object;
+use crate::pass::Attachments;
+use crate::sample::{Encoder, PassDescriptor};
+use crate::scopes::CommandScopes;
 
 /// Measures the passes of one command buffer, from [`Profiler::record`](crate::Profiler::record).
 ///
@@ -17,13 +19,13 @@ use crate::{Encoder, Object, PassDescriptor};
 pub struct Recording {
     commands: Retained<Object<dyn MTLCommandBuffer>>,
     /// Absent while the session is disabled.
-    journal: Option<Journal>,
+    scopes: Option<CommandScopes>,
 }
 
 impl Recording {
     #[inline]
-    pub(crate) fn new(commands: &Object<dyn MTLCommandBuffer>, journal: Option<Journal>) -> Self {
-        Self { commands: commands.retain(), journal }
+    pub(crate) fn new(commands: &Object<dyn MTLCommandBuffer>, scopes: Option<CommandScopes>) -> Self {
+        Self { commands: commands.retain(), scopes }
     }
 
     /// Makes a measured encoder from your descriptor, which is left as it was. `None` if Metal makes none.
@@ -39,7 +41,7 @@ impl Recording {
         name: &str,
         dispatch_type: MTLDispatchType,
     ) -> Option<Pass<'_, Object<dyn MTLComputeCommandEncoder>>> {
-        if self.journal.is_none() {
+        if self.scopes.is_none() {
             return Some(Pass {
                 encoder: self.commands.computeCommandEncoderWithDispatchType(dispatch_type)?,
                 open: None,
@@ -52,7 +54,7 @@ impl Recording {
 
     /// Makes a measured blit encoder.
     pub fn blit_pass(&mut self, name: &str) -> Option<Pass<'_, Object<dyn MTLBlitCommandEncoder>>> {
-        if self.journal.is_none() {
+        if self.scopes.is_none() {
             return Some(Pass { encoder: self.commands.blitCommandEncoder()?, open: None });
         }
         self.pass(name, &*MTLBlitPassDescriptor::new())
@@ -63,11 +65,12 @@ impl Recording {
     /// shared [`SampleBuffer`](crate::SampleBuffer), and is `sampled_by_program` if not.
     pub fn attach<'r, 'd, D: PassDescriptor>(&'r mut self, name: &str, descriptor: &'d D) -> Attached<'r, 'd, D> {
         let mut attachments = Attachments::default();
-        let open = self.journal.as_mut().map(|journal| {
-            let opened = journal.open(D::KIND, journal.label(name));
-            attachments = journal.attach(opened, descriptor);
-            (journal, opened)
-        });
+        let mut open = None;
+        if let Some(scopes) = &mut self.scopes {
+            let id = scopes.add(D::KIND, scopes.label(name));
+            attachments = scopes.attach(id, descriptor);
+            open = Some(OpenPass { scopes, id });
+        }
         Attached { descriptor, attachments, open }
     }
 
@@ -82,13 +85,17 @@ impl Recording {
     /// Opens a scope inside any that are open.
     #[inline]
     pub fn begin_scope(&mut self, name: &str) {
-        self.journal.iter_mut().for_each(|journal| journal.begin_scope(name));
+        if let Some(scopes) = &mut self.scopes {
+            scopes.begin_group(name);
+        }
     }
 
     /// Closes the innermost scope, if there is one.
     #[inline]
     pub fn end_scope(&mut self) {
-        self.journal.iter_mut().for_each(Journal::end_scope);
+        if let Some(scopes) = &mut self.scopes {
+            scopes.end_group();
+        }
     }
 
     /// Ends the recording and commits the command buffer.
@@ -102,11 +109,20 @@ impl Recording {
 impl Drop for Recording {
     #[inline]
     fn drop(&mut self) {
-        if let Some(journal) = self.journal.take() {
-            let label = self.commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
-            journal.finish(label.as_deref(), is_committed(&self.commands));
+        let Some(scopes) = self.scopes.take() else { return };
+        let label = self.commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
+        if is_committed(&self.commands) {
+            scopes.finish_after_commit(label.as_deref());
+        } else {
+            scopes.finish(label.as_deref());
         }
     }
+}
+
+/// A pass that has been listed and has not ended.
+struct OpenPass<'r> {
+    scopes: &'r mut CommandScopes,
+    id: ScopeId,
 }
 
 /// A descriptor that will have its pass measured, from [`Recording::attach`]. Dropping this restores the descriptor.
@@ -114,7 +130,7 @@ impl Drop for Recording {
 pub struct Attached<'r, 'd, D: PassDescriptor> {
     descriptor: &'d D,
     attachments: Attachments,
-    open: Option<(&'r mut Journal, Opened)>,
+    open: Option<OpenPass<'r>>,
 }
 
 impl<'r, D: PassDescriptor> Attached<'r, '_, D> {
@@ -122,7 +138,9 @@ impl<'r, D: PassDescriptor> Attached<'r, '_, D> {
     /// cannot measure the pass.
     pub fn adopt<E: Encoder>(mut self, encoder: Retained<E>) -> Pass<'r, E> {
         let mut open = self.open.take();
-        open.iter_mut().for_each(|(journal, opened)| journal.sample_start(*opened, &*encoder));
+        if let Some(pass) = &mut open {
+            pass.scopes.sample_start(pass.id, &*encoder);
+        }
         Pass { encoder, open }
     }
 }
@@ -137,7 +155,7 @@ impl<D: PassDescriptor> Drop for Attached<'_, '_, D> {
 #[must_use = "the encoder ends when this is dropped"]
 pub struct Pass<'r, E: Encoder> {
     encoder: Retained<E>,
-    open: Option<(&'r mut Journal, Opened)>,
+    open: Option<OpenPass<'r>>,
 }
 
 impl<E: Encoder> Pass<'_, E> {
@@ -159,7 +177,9 @@ impl<E: Encoder> Deref for Pass<'_, E> {
 
 impl<E: Encoder> Drop for Pass<'_, E> {
     fn drop(&mut self) {
-        self.open.iter_mut().for_each(|(journal, opened)| journal.sample_end(*opened, &*self.encoder));
+        if let Some(pass) = &mut self.open {
+            pass.scopes.sample_end(pass.id, &*self.encoder);
+        }
         self.encoder.endEncoding();
     }
 }

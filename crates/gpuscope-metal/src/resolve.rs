@@ -1,12 +1,9 @@
-//! Reading samples, only ever after their command buffer has completed: an earlier resolve races the writes, even from
-//! a later command buffer on the same queue, and can give values that look right and are not.
+//! The resolve step: reads samples, only ever after their command buffer has completed. An earlier resolve races the
+//! writes, even from a later command buffer on the same queue, and can give values that look right and are not.
 
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use gpuscope::Status;
-use gpuscope::clock::GpuTicks;
-use gpuscope::counters::{Counter, CounterSet};
 use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2_foundation::{NSData, NSRange};
@@ -14,101 +11,14 @@ use objc2_metal::*;
 use parking_lot::Mutex;
 
 use crate::completion::{check_completed, is_committed, on_completion};
-use crate::create::AnyBuffer;
-use crate::sealed::Sealed;
-use crate::{Clock, Error, Object, SampleBuffer, Shared, Storage};
+use crate::convert::Clock;
+use crate::create::{AnyBuffer, SampleBuffer, Shared, Storage};
+use crate::error::Error;
+use crate::object::Object;
+use crate::results::{Sample, fields};
 
-/// Every device takes a multiple of this as the offset of a blit resolve.
-const RESOLVE_ALIGNMENT: usize = 256;
-
-/// The result of one sample: [`Timestamp`], [`Statistic`] or [`StageUtilization`].
-pub trait Sample: Sealed + Sized {
-    /// The set that gives it.
-    const SET: CounterSet;
-
-    #[doc(hidden)]
-    fn from_words(words: &[u64]) -> Self;
-}
-
-pub(crate) fn checked(word: u64) -> Result<u64, Status> {
-    if word == MTLCounterErrorValue { Err(Status::ErrorValue) } else { Ok(word) }
-}
-
-/// A sample of the `timestamp` set.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Timestamp {
-    /// `NotWritten` for zero. A slot that is used again and not rewritten keeps its old value.
-    pub ticks: Result<GpuTicks, Status>,
-}
-
-impl Sealed for Timestamp {}
-
-impl Sample for Timestamp {
-    const SET: CounterSet = CounterSet::Timestamp;
-
-    fn from_words(words: &[u64]) -> Self {
-        Self { ticks: if words[0] == 0 { Err(Status::NotWritten) } else { checked(words[0]).map(GpuTicks::new) } }
-    }
-}
-
-/// Fields are in the order of Metal's structure, each with its counter and Metal's name for that.
-macro_rules! samples {
-    ($($(#[$about:meta])* $type:ident { $($field:ident: $counter:ident = $raw:literal,)* })*) => {
-        $(
-            $(#[$about])*
-            /// A counter that the device lacks, or could not read, is `ErrorValue`.
-            #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-            #[non_exhaustive]
-            pub struct $type {
-                $(#[doc = concat!("Metal's `", $raw, "`.")] pub $field: Result<u64, Status>,)*
-            }
-
-            impl Sealed for $type {}
-
-            impl Sample for $type {
-                const SET: CounterSet = CounterSet::$type;
-
-                fn from_words(words: &[u64]) -> Self {
-                    let mut words = words.iter().copied();
-                    Self { $($field: words.next().map_or(Err(Status::NotWritten), checked),)* }
-                }
-            }
-        )*
-
-        /// What each word of a resolved sample holds.
-        pub(crate) fn fields(set: CounterSet) -> &'static [(Counter, &'static str)] {
-            match set {
-                CounterSet::Timestamp => &[(Counter::Timestamp, "GPUTimestamp")],
-                $(CounterSet::$type => &[$((Counter::$counter, $raw)),*],)*
-                _ => &[],
-            }
-        }
-    };
-}
-
-samples! {
-    /// A sample of the `statistic` set.
-    Statistic {
-        tessellation_input_patches: TessellationInputPatches = "TessellationInputPatches",
-        vertex_invocations: VertexInvocations = "VertexInvocations",
-        post_tessellation_vertex_invocations: PostTessellationVertexInvocations = "PostTessellationVertexInvocations",
-        clipper_invocations: ClipperInvocations = "ClipperInvocations",
-        clipper_primitives_out: ClipperPrimitivesOut = "ClipperPrimitivesOut",
-        fragment_invocations: FragmentInvocations = "FragmentInvocations",
-        fragments_passed: FragmentsPassed = "FragmentsPassed",
-        compute_invocations: ComputeInvocations = "KernelInvocations",
-    }
-    /// A sample of the `stageutilization` set.
-    StageUtilization {
-        total_cycles: TotalCycles = "TotalCycles",
-        vertex_cycles: VertexCycles = "VertexCycles",
-        tessellation_cycles: TessellationCycles = "TessellationCycles",
-        post_tessellation_cycles: PostTessellationCycles = "PostTessellationCycles",
-        fragment_cycles: FragmentCycles = "FragmentCycles",
-        render_target_cycles: RenderTargetCycles = "RenderTargetWriteCycles",
-    }
-}
+/// The offset of a blit resolve must be a multiple of the device's minimum constant buffer alignment. This suits all.
+pub(crate) const RESOLVE_ALIGNMENT: usize = 256;
 
 /// Appends the words of resolved data, if it has exactly that many.
 pub(crate) fn append_data(data: Option<Retained<NSData>>, count: usize, words: &mut Vec<u64>) -> Result<(), Error> {
@@ -119,13 +29,6 @@ pub(crate) fn append_data(data: Option<Retained<NSData>>, count: usize, words: &
     }
     words.extend(bytes.as_chunks::<8>().0.iter().map(|word| u64::from_ne_bytes(*word)));
     Ok(())
-}
-
-/// # Safety
-/// `buffer` has shared storage that holds `range`, in words, and the GPU has finished writing that.
-pub(crate) unsafe fn words_of(buffer: &Object<dyn MTLBuffer>, range: Range<usize>) -> &[u64] {
-    // SAFETY: the caller's promise; a buffer's contents are aligned to a page.
-    unsafe { std::slice::from_raw_parts(buffer.contents().cast::<u64>().as_ptr().add(range.start), range.len()) }
 }
 
 impl AnyBuffer {
@@ -158,7 +61,7 @@ impl AnyBuffer {
         target: &Object<dyn MTLBuffer>,
         offset: usize,
     ) {
-        // SAFETY: the caller's promise.
+        // SAFETY: the samples are within the buffer, and fit in `target` at an aligned offset.
         unsafe {
             blit.resolveCounters_inRange_destinationBuffer_destinationOffset(
                 &self.raw,
@@ -184,9 +87,15 @@ unsafe fn resolve_typed<T: Sample>(
     check_completed(written_by)?;
     let count = samples.len().saturating_mul(fields(T::SET).len());
     let mut words = Vec::new();
-    // SAFETY: the storage is shared.
+    // SAFETY: the storage is shared, as this function requires.
     autoreleasepool(|_| unsafe { buffer.resolve_on_cpu(samples, count, &mut words) })?;
     Ok(typed(&words))
+}
+
+/// A handler that has not run yet, and the clock that it will get.
+struct PendingHandler<H> {
+    handler: H,
+    clock: Clock,
 }
 
 impl<T: Sample> SampleBuffer<T, Shared> {
@@ -229,9 +138,9 @@ impl<T: Sample> SampleBuffer<T, Shared> {
             return Err(Error::AlreadyCommitted);
         }
         let buffer = self.any.clone();
-        let pending = Mutex::new(Some((handler, Clock::take_spare(buffer.counters))));
+        let pending = Mutex::new(Some(PendingHandler { handler, clock: Clock::take_spare(buffer.counters) }));
         on_completion(commands, move |commands| {
-            let Some((handler, mut clock)) = pending.lock().take() else { return };
+            let Some(PendingHandler { handler, mut clock }) = pending.lock().take() else { return };
             clock.update();
             // SAFETY: the type of `self` says that the storage is shared.
             handler(unsafe { resolve_typed(&buffer, samples.clone(), commands) }, &mut clock);
@@ -309,8 +218,12 @@ impl Blit {
         unsafe { buffer.resolve_in(&blit, samples, destination, bytes.start) };
         blit.endEncoding();
         // An unretained command buffer keeps neither of these alive.
-        let kept = (destination.retain(), buffer.raw.clone());
-        on_completion(commands, move |_| _ = &kept);
+        let kept_destination = destination.retain();
+        let kept_samples = buffer.raw.clone();
+        on_completion(commands, move |_| {
+            let _ = &kept_destination;
+            let _ = &kept_samples;
+        });
         Ok(Self { commands: commands.retain(), destination: destination.retain(), bytes })
     }
 

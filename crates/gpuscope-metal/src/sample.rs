@@ -1,15 +1,19 @@
-//! Taking samples: at the boundaries of a pass, or among its commands.
+//! The sample step: has Metal take samples at the boundaries of a pass, or among its commands.
 
 use gpuscope::Kind;
+use gpuscope::backend::model::Slot;
 use gpuscope::counters::SamplingPoint;
 use objc2::Message;
 use objc2::rc::Retained;
 use objc2_foundation::NSRange;
 use objc2_metal::*;
 
-use crate::create::AnyBuffer;
+use crate::create::{AnyBuffer, SampleBuffer, Storage};
+use crate::discover::Counters;
+use crate::error::Error;
+use crate::object::Object;
+use crate::results::Sample;
 use crate::sealed::Sealed;
-use crate::{Counters, Error, Object, Sample, SampleBuffer, Storage};
 
 type RawBuffer = Object<dyn MTLCounterSampleBuffer>;
 
@@ -26,16 +30,19 @@ pub trait PassDescriptor: Sealed + Message {
     #[doc(hidden)]
     fn encoder(&self, commands: &Object<dyn MTLCommandBuffer>) -> Option<Retained<Self::Encoder>>;
 
-    /// The buffer in an attachment, after putting `new` there if it is given. Missing indices are not sampled.
+    /// The buffer in an attachment.
+    ///
+    /// # Safety
+    /// The device has that attachment.
+    #[doc(hidden)]
+    unsafe fn attached_buffer(&self, at: usize) -> Option<Retained<RawBuffer>>;
+
+    /// Fills or empties an attachment. Missing indices are not sampled.
     ///
     /// # Safety
     /// The device has that attachment and samples at stage boundaries, and the indices are within the buffer.
     #[doc(hidden)]
-    unsafe fn attachment(
-        &self,
-        at: usize,
-        new: Option<(Option<&RawBuffer>, &[Option<usize>])>,
-    ) -> Option<Retained<RawBuffer>>;
+    unsafe fn set_attachment(&self, at: usize, buffer: Option<&RawBuffer>, indices: &[Option<usize>]);
 
     /// The indices of an attachment, in the order of [`Self::Indices`].
     ///
@@ -58,26 +65,26 @@ macro_rules! pass_descriptor {
                 commands.$make(self).into()
             }
 
-            unsafe fn attachment(
-                &self,
-                at: usize,
-                new: Option<(Option<&RawBuffer>, &[Option<usize>])>,
-            ) -> Option<Retained<RawBuffer>> {
-                // SAFETY: the caller's promise.
+            unsafe fn attached_buffer(&self, at: usize) -> Option<Retained<RawBuffer>> {
+                // SAFETY: the device has that attachment.
+                unsafe { self.sampleBufferAttachments().objectAtIndexedSubscript(at) }.sampleBuffer()
+            }
+
+            unsafe fn set_attachment(&self, at: usize, buffer: Option<&RawBuffer>, indices: &[Option<usize>]) {
+                // SAFETY: the device has that attachment.
                 let attachment = unsafe { self.sampleBufferAttachments().objectAtIndexedSubscript(at) };
-                let Some((buffer, indices)) = new else { return attachment.sampleBuffer() };
                 let mut indices = indices.iter().copied();
                 attachment.setSampleBuffer(buffer);
-                // SAFETY: the caller's promise.
+                // SAFETY: each index is within the buffer, or is the one that means no sample.
                 unsafe { $(attachment.$setter(indices.next().flatten().unwrap_or(MTLCounterDontSample));)* }
-                None
             }
 
             unsafe fn indices(&self, at: usize) -> [Option<usize>; 4] {
                 // SAFETY: the device has that attachment.
                 let attachment = unsafe { self.sampleBufferAttachments().objectAtIndexedSubscript(at) };
                 let given = [$(attachment.$getter()),*];
-                std::array::from_fn(|position| given.get(position).copied().filter(|index| *index != MTLCounterDontSample))
+                let is_sampled = |index: &usize| *index != MTLCounterDontSample;
+                std::array::from_fn(|position| given.get(position).copied().filter(is_sampled))
             }
         }
     };
@@ -106,7 +113,7 @@ pub trait Encoder: Sealed + Message + MTLCommandEncoder {
     /// # Safety
     /// The device supports `POINT`, and `index` is within `buffer`.
     #[doc(hidden)]
-    unsafe fn sample(&self, _buffer: &RawBuffer, _index: usize, _barrier: bool) {}
+    unsafe fn sample(&self, _buffer: &RawBuffer, _index: usize, _barrier: Barrier) {}
 
     /// Gives an encoder some work if it is a blit encoder.
     #[doc(hidden)]
@@ -121,9 +128,10 @@ macro_rules! encoder {
             $(
                 const POINT: Option<SamplingPoint> = Some(SamplingPoint::$point);
 
-                unsafe fn sample(&self, buffer: &RawBuffer, index: usize, barrier: bool) {
-                    // SAFETY: the caller's promise.
-                    unsafe { self.sampleCountersInBuffer_atSampleIndex_withBarrier(buffer, index, barrier) };
+                unsafe fn sample(&self, buffer: &RawBuffer, index: usize, barrier: Barrier) {
+                    let waits = barrier == Barrier::Wait;
+                    // SAFETY: the device samples at `POINT` and the index is within the buffer.
+                    unsafe { self.sampleCountersInBuffer_atSampleIndex_withBarrier(buffer, index, waits) };
                 }
 
                 $($extra)?
@@ -154,12 +162,31 @@ pub enum Barrier {
     None,
 }
 
+/// One end of a piece of work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Edge {
+    /// Before the work.
+    Start,
+    /// After it.
+    End,
+}
+
+impl Edge {
+    /// Its slot among the two that begin at `pair`.
+    pub(crate) fn slot_of(self, pair: Slot) -> Slot {
+        match self {
+            Self::Start => pair,
+            Self::End => pair.plus(1),
+        }
+    }
+}
+
 impl Counters {
     /// The buffer in each attachment of a descriptor.
     pub(crate) fn attached_buffers<D: PassDescriptor>(&self, descriptor: &D) -> [Option<Retained<RawBuffer>>; 4] {
         let count = if self.supports(SamplingPoint::Stage) { self.attachments } else { 0 };
         // SAFETY: the device has the attachments below `count`, and nothing is changed.
-        std::array::from_fn(|at| if at < count { unsafe { descriptor.attachment(at, None) } } else { None })
+        std::array::from_fn(|at| if at < count { unsafe { descriptor.attached_buffer(at) } } else { None })
     }
 }
 
@@ -168,7 +195,7 @@ impl AnyBuffer {
         for (at, attached) in self.counters.attached_buffers(descriptor).into_iter().enumerate() {
             if attached.is_some_and(|attached| std::ptr::eq(&*attached, &*self.raw)) {
                 // SAFETY: the attachment held a buffer, so the device has it, and no index is set.
-                unsafe { descriptor.attachment(at, Some((None, &[]))) };
+                unsafe { descriptor.set_attachment(at, None, &[]) };
             }
         }
     }
@@ -177,7 +204,9 @@ impl AnyBuffer {
         if !self.counters.supports(SamplingPoint::Stage) {
             return Err(Error::UnsupportedPoint(SamplingPoint::Stage));
         }
-        indices.iter().flatten().try_for_each(|index| self.check_index(*index))?;
+        for index in indices.iter().flatten() {
+            self.check_index(*index)?;
+        }
         if D::KIND == Kind::Blit && matches!(indices, [Some(_), None]) {
             return Err(Error::StartWithoutEnd);
         }
@@ -185,8 +214,9 @@ impl AnyBuffer {
         let allowed = self.counters.attachment_count();
         let free = taken[..self.counters.attachments].iter().position(Option::is_none);
         let free = free.filter(|_| taken.iter().flatten().count() < allowed).ok_or(Error::NoFreeAttachment(allowed))?;
-        // SAFETY: all was checked above.
-        unsafe { descriptor.attachment(free, Some((Some(&self.raw), indices))) };
+        // SAFETY: the device samples at stage boundaries, `free` is one of its attachments, and each index is within
+        // the buffer.
+        unsafe { descriptor.set_attachment(free, Some(&self.raw), indices) };
         Ok(free)
     }
 
@@ -199,8 +229,8 @@ impl AnyBuffer {
             encoder
                 .fill(self.counters.scratch().ok_or_else(|| Error::Internal("no memory for a small buffer".into()))?);
         }
-        // SAFETY: both were checked above.
-        unsafe { encoder.sample(&self.raw, index, barrier == Barrier::Wait) };
+        // SAFETY: the device samples at this encoder's point, and the index is within the buffer.
+        unsafe { encoder.sample(&self.raw, index, barrier) };
         Ok(())
     }
 }

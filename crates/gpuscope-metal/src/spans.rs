@@ -1,113 +1,103 @@
-//! Turns a completed command buffer's samples into spans.
+//! Reads a completed command buffer's samples from Metal, and has the core's resolver turn them into spans.
+//!
+//! Stamps that are not in the profiler's slots are supplied to the resolver in a fixed order: the command buffer's own
+//! start and end, and then four for each pass that the program samples itself.
 
-use gpuscope::backend::{Batch, RawSpan};
-use gpuscope::counters::Counter;
+use gpuscope::backend::model::{Resolver, Sample, ScopeList, Stamp};
+use gpuscope::backend::{Batch, Label, RawSpan};
 use gpuscope::{Kind, Method, Status};
+use objc2_metal::MTL4CounterHeap;
 
-use crate::flight::{Outcome, Sent};
-use crate::pass::{Samples, Slot};
-use crate::resolve::{checked, fields};
+use crate::outcome::Outcome;
+use crate::program_samples::{POSITIONS, ProgramSamples};
+use crate::resolve::append_data;
+use crate::resolve_queue::staged_words;
+use crate::storage::{MetalStorage, SamplePage, sample_indices, word_count};
 
-type Stamp = Result<u64, Status>;
+/// The command buffer's `GPUStartTime`. Its `GPUEndTime` is the next sample.
+pub(crate) const COMMAND_BUFFER_START: Sample = Sample::Supplied(0);
 
-/// Working memory, kept between command buffers.
-#[derive(Default)]
-pub(crate) struct Reader {
-    words: Vec<u64>,
-    /// Where each part's words begin.
-    starts: Vec<Result<usize, Status>>,
-    /// Each item's own span.
-    spans: Vec<RawSpan>,
-    pub batch: Batch,
+/// The first sample of the pass at `index` in [`CommittedBuffer::program_samples`].
+pub(crate) fn first_program_sample(index: usize) -> Sample {
+    COMMAND_BUFFER_START.plus((2 + POSITIONS * index) as u32)
 }
 
-impl Reader {
-    /// Fills `batch`. Returns whether the buffer was sampled and every sample was zero.
-    pub fn read(&mut self, sent: &Sent, outcome: Outcome) -> bool {
-        let contents = &sent.contents;
-        self.words.clear();
-        self.starts.clear();
-        self.spans.clear();
-        for part in &contents.parts {
-            let start = self.words.len();
-            let mut read = || contents.pools.read(part, &mut self.words).map_err(|_| Status::ErrorValue);
-            self.starts.push(outcome.failure.map_or_else(&mut read, Err).map(|()| start));
-        }
-        let window = outcome.window.ok_or(outcome.failure.unwrap_or(Status::NotWritten));
-        let (start, end) = (window.map(|(start, _)| start.as_nanos()), window.map(|(_, end)| end.as_nanos()));
-        let whole = RawSpan::new(sent.label, Kind::CommandBuffer, Method::CommandBufferTime, start, end);
-        self.batch.push(whole);
+/// What is kept of a command buffer from its commit until its samples have been read.
+pub(crate) struct CommittedBuffer {
+    pub label: Label,
+    pub list: ScopeList<MetalStorage>,
+    pub program_samples: Vec<ProgramSamples>,
+    /// The driver's times cover other command buffers too.
+    pub shares_commit: bool,
+}
 
-        let passes = contents.items.iter().filter(|item| item.kind != Kind::Scope).count();
-        let counters = contents.pools.counters;
-        let cannot_sample = !counters.has(Counter::Timestamp) || counters.info().sampling_points.is_empty();
-        for item in &contents.items {
-            let span = |kind, method, [start, end]: [Stamp; 2]| RawSpan::new(item.label, kind, method, start, end);
-            let stage = |kind, ends| span(kind, Method::StageBoundary, ends);
-            let with_stages = |[a, b, c, d]: [Stamp; 4]| {
-                (stage(item.kind, [a, d]), Some([stage(Kind::Vertex, [a, b]), stage(Kind::Fragment, [c, d])]))
-            };
-            let (mut own, stages) = match item.samples {
-                Samples::Stages(slot) => with_stages(self.stamps(sent, slot)),
-                Samples::Borrowed(index) => {
-                    let borrowed = &contents.borrowed[index];
-                    let read = |position| outcome.failure.map_or_else(|| borrowed.read(position), Err);
-                    match item.kind {
-                        Kind::Render if borrowed.has_all_stages() => with_stages([0, 1, 2, 3].map(read)),
-                        Kind::Render => (stage(item.kind, [0, 3].map(read)), None),
-                        _ => (stage(item.kind, [0, 1].map(read)), None),
-                    }
-                }
-                Samples::Ends(slot, method) => (span(item.kind, method, self.stamps(sent, slot)), None),
-                Samples::Hull { first, end } => {
-                    (RawSpan::around(item.label, &self.spans[first..end], Status::NotWritten), None)
-                }
-                // The last resort, and only right where the command buffer holds nothing else.
-                Samples::Missing(Status::Unsupported) if passes == 1 && cannot_sample && item.kind != Kind::Scope => {
-                    (span(item.kind, whole.method, [start, end]), None)
-                }
-                Samples::Missing(status) => (RawSpan::unmeasured(item.label, item.kind, status), None),
-            };
-            own.holds_several_kernels = item.holds_several_kernels;
-            self.spans.push(own);
-            self.batch.push(own);
-            if own.status == Status::Ok && own.start != 0 && own.end != 0 {
-                item.counts.into_iter().flatten().for_each(|slot| self.add_counts(sent, slot));
-            }
-            stages.into_iter().flatten().for_each(|stage| self.batch.push(stage));
+impl CommittedBuffer {
+    /// Its scopes and itself.
+    pub fn span_count(&self) -> usize {
+        self.list.scopes().len() + 1
+    }
+
+    /// Appends the words of all its ranges to `words`, and gives them and the supplied stamps to `resolver`. `staged`
+    /// starts with its private ranges, as a blit pass has resolved them.
+    pub fn read_samples(&self, outcome: &Outcome, staged: &[u64], words: &mut Vec<u64>, resolver: &mut Resolver) {
+        self.read_ranges(outcome, staged, words, resolver);
+        for stamp in window_stamps(outcome) {
+            resolver.supply(stamp);
         }
-        if sent.shares_commit {
+        for pass in &self.program_samples {
+            for position in 0..POSITIONS {
+                resolver.supply(match outcome.failure {
+                    Some(status) => Err(status),
+                    None => pass.read(position),
+                });
+            }
+        }
+    }
+
+    fn read_ranges(&self, outcome: &Outcome, mut staged: &[u64], words: &mut Vec<u64>, resolver: &mut Resolver) {
+        let allocator = self.list.allocator();
+        for range in self.list.ranges() {
+            if let Some(status) = outcome.failure {
+                resolver.add_range(allocator, range, Err(status));
+                continue;
+            }
+            let start = words.len();
+            let count = word_count(allocator, range);
+            let read = match self.list.page(range) {
+                // SAFETY: this kind of page has shared storage.
+                SamplePage::Shared(buffer) => unsafe { buffer.resolve_on_cpu(sample_indices(range), count, words) },
+                SamplePage::Heap(heap) => {
+                    // SAFETY: a reserved range lies within its heap.
+                    let data = unsafe { heap.resolveCounterRange(sample_indices(range).into()) };
+                    append_data(data, count, words)
+                }
+                SamplePage::Private(_) => {
+                    words.extend_from_slice(&staged[..count]);
+                    staged = &staged[staged_words(count)..];
+                    Ok(())
+                }
+            };
+            let result = if read.is_ok() { Ok(&words[start..]) } else { Err(Status::ErrorValue) };
+            resolver.add_range(allocator, range, result);
+        }
+    }
+
+    /// Fills an empty batch with the command buffer's own span and then those of its scopes.
+    pub fn add_spans(&self, outcome: &Outcome, resolver: &mut Resolver, batch: &mut Batch) {
+        let [start, end] = window_stamps(outcome);
+        batch.push(RawSpan::new(self.label, Kind::CommandBuffer, Method::CommandBufferTime, start, end));
+        resolver.add_spans(&self.list, batch);
+        if self.shares_commit {
             let if_empty = outcome.failure.unwrap_or(Status::NotWritten);
-            self.batch.retime_first(RawSpan::around(sent.label, &self.spans, if_empty));
+            batch.retime_first(RawSpan::around(self.label, &batch.spans()[1..], if_empty));
         }
-        !self.words.is_empty() && self.words.iter().all(|word| *word == 0)
     }
+}
 
-    /// Slots cannot be reset, so a sample that was not written shows what the slot held last time.
-    #[inline]
-    fn stamps<const N: usize>(&self, sent: &Sent, slot: Slot) -> [Stamp; N] {
-        let part = &sent.contents.parts[slot.part];
-        self.starts[slot.part].map_or_else(
-            |status| [Err(status); N],
-            |start| {
-                let words = std::array::from_fn(|at| self.words[start + slot.offset + at]);
-                sent.contents.pools.page(part).history.check(part.block.first_slot() + slot.offset as u32, words)
-            },
-        )
-    }
-
-    /// Counters are taken to be running totals, so a pass's share is the difference of two samples.
-    fn add_counts(&mut self, sent: &Sent, slot: Slot) {
-        let (Ok(start), fields) = (self.starts[slot.part], fields(sent.contents.parts[slot.part].lane.set())) else {
-            return;
-        };
-        let (before, after) = self.words[start + slot.offset * fields.len()..].split_at(fields.len());
-        for ((counter, _), (before, after)) in fields.iter().zip(before.iter().zip(after)) {
-            if let (Ok(before), Ok(after)) = (checked(*before), checked(*after))
-                && after >= before
-            {
-                self.batch.set_counter(*counter, after - before);
-            }
-        }
+/// The command buffer's start and end.
+fn window_stamps(outcome: &Outcome) -> [Stamp; 2] {
+    match outcome.window {
+        Some(window) => [Ok(window.start.as_nanos()), Ok(window.end.as_nanos())],
+        None => [Err(outcome.failure.unwrap_or(Status::NotWritten)); 2],
     }
 }

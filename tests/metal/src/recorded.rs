@@ -57,10 +57,9 @@ impl Recorded {
             assert_eq!(passes.len(), entries.len());
             for ((index, span), entry) in passes.into_iter().zip(&entries) {
                 assert_true_times(span, entry);
-                spans[index + 1..]
-                    .iter()
-                    .take_while(|next| [Vertex, Fragment].contains(&next.kind))
-                    .for_each(|stage| assert_true_times(stage, entry));
+                for stage in spans[index + 1..].iter().take_while(|next| [Vertex, Fragment].contains(&next.kind)) {
+                    assert_true_times(stage, entry);
+                }
                 count += 1;
             }
         }
@@ -81,5 +80,7 @@ pub fn assert_same_work(recorded: &Recorded, devices: &str, program: &[&str]) {
     let (_, plain) = run_client(&Scratch::default(), &mut Command::new("env"), devices, program);
     let (plain, seen) = (states(&plain), states(&recorded.log));
     assert!(!plain.is_empty() && plain.len() == seen.len());
-    plain.iter().for_each(|(dispatch, state)| assert_eq!(&seen[dispatch], state, "{dispatch}"));
+    for (dispatch, state) in &plain {
+        assert_eq!(&seen[dispatch], state, "{dispatch}");
+    }
 }

@@ -218,6 +218,14 @@ fn wgpu_has_its_true_counts_times_names_and_shares() {
 }
 
 #[test]
+fn wgpu_keeps_every_pass_at_a_thousand_a_submit() {
+    let scratch = Scratch::default();
+    run_framework(&scratch, &mut scratch.record(&[]), &["wgpu", "many-passes", "10"]);
+    assert_census(&scratch.spans(), Compute, &[("blur", 10_000)]);
+    assert_eq!(scratch.capture().health().dropped_spans, 0);
+}
+
+#[test]
 fn wgpu_keeps_its_own_timestamps_and_is_timed_from_them() {
     let program = ["wgpu", "timestamps", "3"];
     let plain = run_plainly(&program, 3 * 4);

@@ -53,7 +53,7 @@ fn discovery_handles_nil_empty_partial_and_vendor_sets() {
 }
 
 #[test]
-fn q11_counter_sets_are_read_once() {
+fn counter_sets_are_read_once() {
     Rig::each(&["intel"], |rig, _| {
         drop(Profiler::new(&rig.session, &rig.device));
         SampleBuffer::<Timestamp>::new(Counters::of(&rig.device), "again", 2).unwrap();
@@ -62,7 +62,7 @@ fn q11_counter_sets_are_read_once() {
 }
 
 #[test]
-fn b13_b14_creation_gives_typed_errors() {
+fn creation_gives_typed_errors() {
     Rig::each(&["apple"], |rig, _| {
         let new = |count| SampleBuffer::<Timestamp>::new(rig.counters, "mine", count);
         assert!(matches!((new(8192), new(0)), (Err(Error::Invalid(_)), Err(Error::Invalid(_)))));
@@ -80,7 +80,7 @@ fn b13_b14_creation_gives_typed_errors() {
 }
 
 #[test]
-fn b12_q9_what_would_abort_is_an_error() {
+fn what_would_abort_is_an_error() {
     Rig::each(&["apple"], |rig, _| {
         let (samples, commands) =
             (SampleBuffer::<Timestamp>::new(rig.counters, "", 4).unwrap(), rig.scene.commands().unwrap());
@@ -146,7 +146,7 @@ fn stage_samples_resolve_to_the_truth_and_reasons() {
 }
 
 #[test]
-fn q3_q4_q6_b4_nothing_is_resolved_before_completion() {
+fn nothing_is_resolved_before_completion() {
     Rig::each(&["apple"], |rig, _| {
         let (samples, commands, pass) = (
             SampleBuffer::<Timestamp>::new(rig.counters, "", 2).unwrap(),
@@ -199,7 +199,7 @@ fn all_three_sets_resolve_from_private_storage() {
 }
 
 #[test]
-fn q10_a_blit_encoder_may_sample_first() {
+fn a_blit_encoder_may_sample_first() {
     Rig::each(&["discrete"], |rig, _| {
         let (samples, commands) =
             (SampleBuffer::<Timestamp, Private>::new(rig.counters, "", 2).unwrap(), rig.scene.commands().unwrap());
@@ -214,7 +214,7 @@ fn q10_a_blit_encoder_may_sample_first() {
 }
 
 #[test]
-fn b16_the_intel_pairs_turn_ticks_into_time() {
+fn the_intel_pairs_turn_ticks_into_time() {
     // From https://github.com/gpuweb/gpuweb/issues/1325.
     let pairs = [
         [6495125069, 2629284785],
@@ -236,7 +236,7 @@ fn b16_the_intel_pairs_turn_ticks_into_time() {
 }
 
 #[test]
-fn b17_zero_and_frozen_pairs_give_no_calibration() {
+fn zero_and_frozen_pairs_give_no_calibration() {
     for kind in NOT_SAMPLING {
         let device = new_device(kind);
         let mut clock = Clock::new(Counters::of(&device));

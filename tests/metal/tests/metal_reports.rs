@@ -21,9 +21,14 @@ fn replay(pairs: &[u64], buffers: &[Replay<'_>]) -> (Scratch, Vec<Seen>) {
         for (passes, window) in buffers {
             script(&rig.device, &passes.concat(), *window);
             let record = |recording: &mut gpuscope_metal::Recording| {
-                passes.iter().try_for_each(|pass| {
-                    if pass.len() == 4 { rig.render(recording, "pass", 1) } else { rig.compute(recording, "pass", 64) }
-                })
+                for pass in passes.iter() {
+                    if pass.len() == 4 {
+                        rig.render(recording, "pass", 1)?;
+                    } else {
+                        rig.compute(recording, "pass", 64)?;
+                    }
+                }
+                Some(())
             };
             rig.run(record).unwrap();
         }
@@ -80,7 +85,7 @@ const M5_B: (u64, u64) = (5959045594417416, 5959045602823583);
 const M5_WINDOW: (f64, f64) = (5959045.594355875, 5959045.602823583);
 
 #[test]
-fn q7_b9_b22_m5_max_overlapping_passes_are_8_47_ms_busy_not_10_06() {
+fn m5_max_overlapping_passes_are_8_47_ms_busy_not_10_06() {
     let (scratch, _) =
         replay(&rising(M5_A.0 - 900_000), &[(&[&ends(M5_A.0, M5_A.1), &ends(M5_B.0, M5_B.1)], M5_WINDOW)]);
     let report = scratch.report();
@@ -98,7 +103,7 @@ fn q7_b9_b22_m5_max_overlapping_passes_are_8_47_ms_busy_not_10_06() {
 }
 
 #[test]
-fn q5_b2_m5_max_the_raced_frame_is_stale() {
+fn m5_max_the_raced_frame_is_stale() {
     let (a, window) = (ends(5959045609034916, 5959045609782916), (5959045.609034916, 5959045.617));
     let frame_0: Replay<'_> = (&[&ends(M5_A.0, M5_A.1), &ends(M5_B.0, M5_B.1)], M5_WINDOW);
     let (_, spans) =
@@ -111,7 +116,7 @@ fn q5_b2_m5_max_the_raced_frame_is_stale() {
 }
 
 #[test]
-fn b2_m5_max_a_last_compute_pass_of_zeros_is_not_written() {
+fn m5_max_a_last_compute_pass_of_zeros_is_not_written() {
     let passes: [&[u64]; 4] = [
         &[5959674644823083, 5959674645305416],
         &[5959674645310083, 5959674645797416],
@@ -123,7 +128,7 @@ fn b2_m5_max_a_last_compute_pass_of_zeros_is_not_written() {
 }
 
 #[test]
-fn b3_b7_ipad_pairs_are_never_swapped_or_clamped() {
+fn ipad_pairs_are_never_swapped_or_clamped() {
     let raced: [&[u64]; 3] =
         [&ends(585114297833, 0), &ends(585115220000, 585115216750), &ends(585115979208, 585115975750)];
     let late: [&[u64]; 1] = [&ends(7419657812625, 7419659424375)];
@@ -138,7 +143,7 @@ fn b3_b7_ipad_pairs_are_never_swapped_or_clamped() {
 }
 
 #[test]
-fn b19_times_on_another_clock_are_pointed_out() {
+fn times_on_another_clock_are_pointed_out() {
     let (scratch, spans) = replay(&rising(1000), &[(&[&[2000, 3000]], (0.000_002, 0.000_003))]);
     assert_eq!(results(&spans, Kind::CommandBuffer), [Err(Status::Stale)]);
     scratch.run("report", &[]).prints("before its commit or after its completion");

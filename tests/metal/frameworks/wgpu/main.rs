@@ -9,7 +9,9 @@ use gpuscope_wgpu::v31::Profiler;
 
 use scene::{BLUR, DRAW, SIMULATE, Scene};
 
-const USAGE: &str = "usage: wgpu plain [FRAMES] | timestamps [FRAMES] | profiled CAPTURE_PATH [FRAMES]";
+const USAGE: &str =
+    "usage: wgpu plain [FRAMES] | timestamps [FRAMES] | profiled CAPTURE_PATH [FRAMES] | many-passes [FRAMES]";
+const PASSES_PER_SUBMIT: u32 = 1000;
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -17,6 +19,7 @@ fn main() -> Result<()> {
         [mode, rest @ ..] if mode == "plain" => plain(frame_count(rest)?),
         [mode, rest @ ..] if mode == "timestamps" => timestamps::run(frame_count(rest)?),
         [mode, capture, rest @ ..] if mode == "profiled" => profiled(capture, frame_count(rest)?),
+        [mode, rest @ ..] if mode == "many-passes" => many_passes(frame_count(rest)?),
         _ => bail!(USAGE),
     }
 }
@@ -35,6 +38,21 @@ fn plain(frames: u32) -> Result<()> {
         scene.queue.submit([scene.encode_frame(frame, None)]);
     }
     scene.wait()
+}
+
+/// wgpu gives each pass a Metal command buffer of its own, and commits none of them before the submit.
+fn many_passes(frames: u32) -> Result<()> {
+    let scene = Scene::new(wgpu::Features::empty())?;
+    for frame in 0..frames {
+        let mut encoder = scene.frame_encoder(frame);
+        for _ in 0..PASSES_PER_SUBMIT {
+            let descriptor = wgpu::ComputePassDescriptor { label: Some(BLUR), timestamp_writes: None };
+            scene.blur(&mut encoder.begin_compute_pass(&descriptor));
+        }
+        scene.queue.submit([encoder.finish()]);
+        scene.wait()?;
+    }
+    Ok(())
 }
 
 fn profiled(capture: &str, frames: u32) -> Result<()> {

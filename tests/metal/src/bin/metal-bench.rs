@@ -52,9 +52,9 @@ fn main() -> anyhow::Result<()> {
             mark(send.clone());
             let ((), recording) = measure(|| {
                 let mut recording = bench.profiler.record(&commands);
-                names[..passes]
-                    .iter()
-                    .for_each(|name| bench.scene.dispatch(&recording.pass(name, &*plain).unwrap(), 64));
+                for name in &names[..passes] {
+                    bench.scene.dispatch(&recording.pass(name, &*plain).unwrap(), 64);
+                }
             });
             mark(send);
             commands.commit();

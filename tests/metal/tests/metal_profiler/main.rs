@@ -1,5 +1,7 @@
-//! The profiler against the stand-in's truth. `docs/metal.md` lists the quirks (q) and reports (b) that the names cite.
+//! The profiler against the stand-in's truth. `docs/metal.md` lists the behaviour of real devices that these imitate.
 #![cfg(gpuscope_standin)]
+
+mod in_flight;
 
 use gpuscope::counters::{Counter, CounterSet};
 use gpuscope::{Kind, Method, Session, Status};
@@ -15,14 +17,21 @@ fn statuses(spans: &[Seen]) -> Vec<Status> {
     spans.iter().map(|span| span.status).collect()
 }
 
+/// Calls `record` this many times, unless Metal makes no encoder.
+fn repeat(times: usize, mut record: impl FnMut() -> Option<()>) -> Option<()> {
+    for _ in 0..times {
+        record()?;
+    }
+    Some(())
+}
+
 fn blit(rig: &Rig, recording: &mut Recording) -> Option<()> {
-    recording
-        .blit_pass("fill")
-        .map(|encoder| encoder.fillBuffer_range_value(&rig.scene.values, NSRange::new(0, 65_536), 1))
+    recording.blit_pass("fill")?.fillBuffer_range_value(&rig.scene.values, NSRange::new(0, 65_536), 1);
+    Some(())
 }
 
 #[test]
-fn b15_b20_each_device_gets_its_best_method_and_true_times() {
+fn each_device_gets_its_best_method_and_true_times() {
     Rig::each(&SAMPLING, |rig, kind| {
         let round = rig.run(|recording| {
             rig.compute(recording, "simulate", 262_144)?;
@@ -49,7 +58,7 @@ fn b15_b20_each_device_gets_its_best_method_and_true_times() {
 }
 
 #[test]
-fn b24_without_samples_only_a_sole_pass_gets_its_buffers_times() {
+fn without_samples_only_a_sole_pass_gets_its_buffers_times() {
     Rig::each(&NOT_SAMPLING, |rig, _| {
         let sole = rig.passes(|recording| rig.compute(recording, "sole", 65_536));
         assert_eq!(sole[0].method, Some(Method::CommandBufferTime));
@@ -66,9 +75,8 @@ fn counters_are_per_pass_and_a_missing_one_is_absent() {
     Rig::each_with(&["discrete"], CounterSet::ALL, |rig, _| {
         for _ in 0..2 {
             let spans = rig.passes(|recording| {
-                (0..6)
-                    .try_for_each(|_| rig.compute(recording, "count", 65_536))
-                    .and_then(|()| rig.render(recording, "draw", 2))
+                repeat(6, || rig.compute(recording, "count", 65_536))?;
+                rig.render(recording, "draw", 2)
             });
             assert!(spans[..6].iter().all(|span| span.counter(Counter::ComputeInvocations) == Some(65_536)));
             assert_eq!(
@@ -155,7 +163,7 @@ fn resource_state_and_acceleration_passes_are_attached() {
 }
 
 #[test]
-fn q1_q2_b6_passes_without_work_are_not_written() {
+fn passes_without_work_are_not_written() {
     Rig::each(&["apple"], |rig, _| {
         rig.passes(|recording| rig.compute(recording, "leaves old values in the first slots", 64));
         let spans = rig.passes(|recording| {
@@ -168,7 +176,7 @@ fn q1_q2_b6_passes_without_work_are_not_written() {
 }
 
 #[test]
-fn q5_b7_a_slot_that_is_not_rewritten_is_stale() {
+fn a_slot_that_is_not_rewritten_is_stale() {
     Rig::each(&SAMPLING, |rig, _| {
         let run = || rig.passes(|recording| rig.compute(recording, "pass", 65_536));
         assert_eq!(statuses(&run()), [Status::Ok]);
@@ -185,12 +193,14 @@ fn q5_b7_a_slot_that_is_not_rewritten_is_stale() {
 }
 
 #[test]
-fn q3_q6_b3_b21_results_wait_for_completions_in_any_order() {
+fn results_wait_for_completions_in_any_order() {
     Rig::each(&["apple"], |rig, _| {
         standin_set_short_early_end(&rig.device, true);
         standin_hold_completions(&rig.device, true);
         let names = ["a", "b", "c"];
-        names.iter().for_each(|name| drop(rig.commit(|recording| rig.render(recording, name, 50))));
+        for name in names {
+            rig.commit(|recording| rig.render(recording, name, 50));
+        }
         standin_wait_idle(&rig.device);
         assert!(Seen::finished(&rig.session).is_empty());
         for (position, index) in [(2, 2), (0, 0), (0, 1)] {
@@ -203,7 +213,7 @@ fn q3_q6_b3_b21_results_wait_for_completions_in_any_order() {
 }
 
 #[test]
-fn b23_gpu_time_goes_to_the_label_at_encoding_and_cpu_time_stays_apart() {
+fn gpu_time_goes_to_the_label_at_encoding_and_cpu_time_stays_apart() {
     Rig::each(&["apple"], |rig, _| {
         standin_hold_completions(&rig.device, true);
         let encoding = rig.session.cpu_scope("encode");
@@ -212,7 +222,9 @@ fn b23_gpu_time_goes_to_the_label_at_encoding_and_cpu_time_stays_apart() {
         let waiting = rig.session.cpu_scope("wait");
         rig.commit(|recording| rig.compute(recording, "light", 64));
         standin_wait_idle(&rig.device);
-        (0..2).for_each(|_| assert!(standin_release_completion(&rig.device, 0)));
+        for _ in 0..2 {
+            assert!(standin_release_completion(&rig.device, 0));
+        }
         drop(waiting);
         let spans = Seen::finished(&rig.session);
         assert_census(&spans, Kind::Cpu, &[("encode", 1), ("wait", 1)]);
@@ -224,7 +236,7 @@ fn b23_gpu_time_goes_to_the_label_at_encoding_and_cpu_time_stays_apart() {
 }
 
 #[test]
-fn q8_b10_b11_a_scope_is_the_hull_of_its_passes_and_adds_no_marker() {
+fn a_scope_reaches_around_its_passes_and_adds_no_marker() {
     Rig::each(&SAMPLING, |rig, _| {
         let spans = rig.passes(|recording| {
             recording.scope("frame", |recording| {
@@ -242,15 +254,14 @@ fn q8_b10_b11_a_scope_is_the_hull_of_its_passes_and_adds_no_marker() {
         );
         assert_eq!(truth(&rig.device, "command_buffer")[0]["encoders"], 2);
         standin_drop_sample(&rig.device, 2);
-        let spans = rig.passes(|recording| {
-            recording.scope("frame", |recording| (0..2).try_for_each(|_| rig.compute(recording, "pass", 64)))
-        });
+        let spans = rig
+            .passes(|recording| recording.scope("frame", |recording| repeat(2, || rig.compute(recording, "pass", 64))));
         assert_eq!(statuses(&spans), [Status::Stale, Status::Ok, Status::Stale]);
     });
 }
 
 #[test]
-fn b1_zeros_from_real_work_are_told_and_buffer_times_remain() {
+fn zeros_from_real_work_are_told_and_buffer_times_remain() {
     Rig::each(&["apple"], |rig, _| {
         standin_set_zero_samples(&rig.device, true);
         for _ in 0..8 {
@@ -264,7 +275,7 @@ fn b1_zeros_from_real_work_are_told_and_buffer_times_remain() {
 }
 
 #[test]
-fn b8_failed_unfinished_and_uncommitted_work_has_a_status() {
+fn failed_unfinished_and_uncommitted_work_has_a_status() {
     Rig::each(&SAMPLING, |rig, _| {
         standin_fail_next_command_buffer(&rig.device, 3);
         assert_eq!(
@@ -285,9 +296,9 @@ fn b8_failed_unfinished_and_uncommitted_work_has_a_status() {
 }
 
 #[test]
-fn b13_b14_four_buffers_at_most_and_the_rest_runs_unmeasured() {
+fn four_buffers_at_most_and_the_rest_runs_unmeasured() {
     Rig::each(&SAMPLING, |rig, _| {
-        let spans = rig.passes(|recording| (0..9000).try_for_each(|_| rig.compute(recording, "pass", 64)));
+        let spans = rig.passes(|recording| repeat(9000, || rig.compute(recording, "pass", 64)));
         assert_census(&spans, Kind::Compute, &[("pass", 8192), ("pass [no_slot]", 808)]);
         assert_eq!((standin_live_sample_buffers(&rig.device), truth(&rig.device, "dispatch").len()), (4, 9000));
         assert_eq!(statuses(&rig.passes(|recording| rig.compute(recording, "pass", 64))), [Status::Ok]);
@@ -300,15 +311,17 @@ fn b13_b14_four_buffers_at_most_and_the_rest_runs_unmeasured() {
 }
 
 #[test]
-fn b18_a_hundred_thousand_passes_leak_nothing_and_seldom_calibrate() {
+fn a_hundred_thousand_passes_leak_nothing_and_seldom_calibrate() {
     Rig::each_with(&SAMPLING, CounterSet::ALL, |rig, _| {
         standin_set_truth_enabled(&rig.device, false);
         let (start, mut live, mut good) = (std::time::Instant::now(), Vec::new(), 0);
         for _ in 0..10 {
             for _ in 0..250 {
                 let spans = rig.passes(|recording| {
-                    (0..20)
-                        .try_for_each(|_| rig.compute(recording, "a", 64).and_then(|()| rig.render(recording, "b", 1)))
+                    repeat(20, || {
+                        rig.compute(recording, "a", 64)?;
+                        rig.render(recording, "b", 1)
+                    })
                 });
                 good += measured(&spans, Kind::Compute).len() + measured(&spans, Kind::Render).len();
             }
@@ -340,7 +353,11 @@ fn threads_share_a_profiler_and_dropping_it_frees_its_buffers() {
                 });
             }
         };
-        std::thread::scope(|threads| (0..4).for_each(|_| drop(threads.spawn(work))));
+        std::thread::scope(|threads| {
+            for _ in 0..4 {
+                threads.spawn(work);
+            }
+        });
         assert_census(&Seen::finished(&session), Kind::Compute, &[("pass", 200)]);
         drop(profiler);
         standin_wait_idle(&device);
@@ -379,7 +396,7 @@ fn a_disabled_session_samples_nothing() {
 }
 
 #[test]
-fn b15_metal4_heaps_count_in_their_own_unit() {
+fn metal4_heaps_count_in_their_own_unit() {
     Rig::each(&["apple"], |rig, _| {
         let run = || {
             let round = rig.run4(|recording, commands| {
@@ -400,10 +417,9 @@ fn b15_metal4_heaps_count_in_their_own_unit() {
         let spans = run();
         assert_census(&spans, Kind::Compute, &[("all/long", 1), ("all/short", 1)]);
         assert!(spans[1..].iter().all(|span| span.method == Some(Method::CounterHeap)));
-        measured(&spans, Kind::Compute)
-            .iter()
-            .zip(truth(&rig.device, "dispatch"))
-            .for_each(|(span, dispatch)| assert_true_times(span, &dispatch));
+        for (span, dispatch) in measured(&spans, Kind::Compute).iter().zip(truth(&rig.device, "dispatch")) {
+            assert_true_times(span, &dispatch);
+        }
         assert!(spans[3].duration_ns.unwrap().abs_diff(256_500) < 500, "{spans:?}");
         standin_drop_sample(&rig.device, 2);
         assert_census(&run(), Kind::Compute, &[("all/long", 1), ("all/short [stale]", 1)]);

@@ -11,8 +11,11 @@ use objc2_foundation::NSRange;
 use objc2_metal::{MTLCounterSampleBuffer, MTLCounterSampleBufferDescriptor, MTLCounterSet, MTLStorageMode};
 use parking_lot::Mutex;
 
-use crate::Object;
+use crate::object::Object;
 use crate::tag::Tag;
+
+/// A render pass has this many sample indices. Other passes use the first two.
+pub(crate) const POSITIONS: usize = 4;
 
 type RawBuffer = Object<dyn MTLCounterSampleBuffer>;
 
@@ -59,19 +62,19 @@ impl Claims {
 }
 
 /// One pass's slots in a sample buffer of the program's.
-pub(crate) struct Borrowed {
+pub(crate) struct ProgramSamples {
     buffer: Retained<RawBuffer>,
     claims: Arc<Mutex<Claims>>,
     /// In the order of the descriptor's indices.
-    indices: [Option<usize>; 4],
+    indices: [Option<usize>; POSITIONS],
 }
 
 // SAFETY: Metal lets any thread resolve and release a sample buffer.
-unsafe impl Send for Borrowed {}
+unsafe impl Send for ProgramSamples {}
 
-impl Borrowed {
+impl ProgramSamples {
     /// `None` if the buffer is not known to be readable.
-    pub fn new(buffer: Retained<RawBuffer>, indices: [Option<usize>; 4]) -> Option<Self> {
+    pub fn new(buffer: Retained<RawBuffer>, indices: [Option<usize>; POSITIONS]) -> Option<Self> {
         let claims = READABLE.get(&*buffer)?;
         for index in indices.into_iter().flatten() {
             claims.lock().add(index);
@@ -98,7 +101,7 @@ impl Borrowed {
     }
 }
 
-impl Drop for Borrowed {
+impl Drop for ProgramSamples {
     fn drop(&mut self) {
         let mut claims = self.claims.lock();
         for index in self.indices.into_iter().flatten() {
