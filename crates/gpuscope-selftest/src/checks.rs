@@ -1,4 +1,4 @@
-//! Judgements that are the same for every API.
+//! The judgements of the self-test that are the same for every API, and the form of its results.
 
 use std::ops::RangeInclusive;
 
@@ -25,6 +25,21 @@ pub enum Outcome {
     Unsupported,
 }
 
+/// What a check that ran has found.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    pub passed: bool,
+    /// What was seen.
+    pub detail: String,
+}
+
+impl From<(bool, String)> for Finding {
+    fn from((passed, detail): (bool, String)) -> Self {
+        Self { passed, detail }
+    }
+}
+
+/// One line of the self-test's output.
 #[derive(Clone, Debug, Serialize)]
 pub struct Check {
     pub name: String,
@@ -43,13 +58,19 @@ impl Check {
     }
 
     pub fn unsupported(name: &str, detail: impl Into<String>) -> Self {
-        Self { outcome: Outcome::Unsupported, ..Self::new(name, true, detail) }
+        Self { name: name.into(), outcome: Outcome::Unsupported, detail: detail.into() }
+    }
+
+    pub fn failed(name: &str, error: &anyhow::Error) -> Self {
+        Self { name: name.into(), outcome: Outcome::Failed, detail: format!("{error:#}") }
     }
 
     /// An error on the way is a failed check.
-    pub fn attempt(name: &str, run: impl FnOnce() -> Result<(bool, String)>) -> Self {
-        let (passed, detail) = run().unwrap_or_else(|error| (false, format!("{error:#}")));
-        Self::new(name, passed, detail)
+    pub fn attempt<F: Into<Finding>>(name: &str, run: impl FnOnce() -> Result<F>) -> Self {
+        match run().map(F::into) {
+            Ok(Finding { passed, detail }) => Self::new(name, passed, detail),
+            Err(error) => Self::failed(name, &error),
+        }
     }
 }
 
@@ -115,10 +136,8 @@ impl Seen {
 
     /// Whether it was placed between two CPU times, give or take its bound.
     pub fn lies_within(&self, from_ns: u64, to_ns: u64) -> bool {
-        let placed = self.start_ns.zip(self.end_ns).zip(self.bound_ns);
-        placed.is_some_and(|((start, end), bound)| {
-            start.saturating_add(bound) >= from_ns && end <= to_ns.saturating_add(bound)
-        })
+        let (Some(start), Some(end), Some(bound)) = (self.start_ns, self.end_ns, self.bound_ns) else { return false };
+        start.saturating_add(bound) >= from_ns && end <= to_ns.saturating_add(bound)
     }
 }
 
@@ -173,7 +192,9 @@ pub fn proportions(
     }
     let mut best = [u64::MAX; 3];
     for round in 1..=*ROUNDS.end() {
-        best.iter_mut().zip(measure(unit)?).for_each(|(best, time)| *best = time.min(*best));
+        for (best, time) in best.iter_mut().zip(measure(unit)?) {
+            *best = time.min(*best);
+        }
         if round >= *ROUNDS.start() && in_proportion(best) {
             break;
         }
@@ -185,24 +206,30 @@ pub fn proportions(
 /// Whether every measured span lies between its submit and the end of the wait for it.
 pub fn causality(rounds: &[Round]) -> Check {
     const NAME: &str = "work lies between its submit and its completion";
-    let spans = rounds.iter().flat_map(|round| round.spans.iter().map(move |span| (round, span)));
-    let measured: Vec<_> = spans.filter(|(_, span)| span.status == Status::Ok).collect();
-    let inside = measured
-        .iter()
-        .filter(|(round, span)| span.lies_within(round.before.as_nanos(), round.after.as_nanos()))
-        .count();
-    let widest = measured.iter().filter_map(|(_, span)| span.bound_ns).max().unwrap_or(0);
-    let detail = format!("{inside} of {} spans; widest bound {widest} ns", measured.len());
-    Check::new(NAME, inside == measured.len() && inside > 0, detail)
+    let mut measured = 0;
+    let mut inside = 0;
+    let mut widest = 0;
+    for round in rounds {
+        for span in round.spans.iter().filter(|span| span.status == Status::Ok) {
+            measured += 1;
+            if span.lies_within(round.before.as_nanos(), round.after.as_nanos()) {
+                inside += 1;
+            }
+            widest = widest.max(span.bound_ns.unwrap_or(0));
+        }
+    }
+    let detail = format!("{inside} of {measured} spans; widest bound {widest} ns");
+    Check::new(NAME, inside == measured && inside > 0, detail)
 }
 
 /// Whether a counter has one of the values that the API allows.
-pub fn counted(span: &Seen, counter: Counter, allowed: RangeInclusive<u64>) -> (bool, String) {
+pub fn counted(span: &Seen, counter: Counter, allowed: RangeInclusive<u64>) -> Finding {
     match span.counter(counter) {
-        Some(value) => {
-            (allowed.contains(&value), format!("{counter} is {value}; at least {} were due", allowed.start()))
-        }
-        None => (false, format!("{counter} has no value")),
+        Some(value) => Finding {
+            passed: allowed.contains(&value),
+            detail: format!("{counter} is {value}; at least {} were due", allowed.start()),
+        },
+        None => Finding { passed: false, detail: format!("{counter} has no value") },
     }
 }
 

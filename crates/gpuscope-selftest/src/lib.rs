@@ -8,13 +8,10 @@ pub mod checks;
 pub mod metal;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub mod vulkan;
+mod workload;
 
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 pub use metal as platform;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub use vulkan as platform;
-
-/// What `platform::run_workload` does, without any profiler of its own.
-pub const WORKLOAD_FRAMES: usize = 30;
-pub const WORKLOAD_RENDER_PASSES: [&str; 2] = ["shadows", "lighting"];
-pub const WORKLOAD_COMPUTE_PASSES: [&str; 2] = ["particles", "bloom"];
+pub use workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};

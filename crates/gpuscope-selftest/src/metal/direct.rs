@@ -11,49 +11,65 @@ use objc2::rc::Retained;
 use objc2::runtime::ProtocolObject as Object;
 use objc2_metal::*;
 
-use super::Bench;
-use crate::checks::THREADS;
+use super::bench::Bench;
+use crate::checks::{Finding, THREADS};
 
-pub fn cpu_clock(device: &Object<dyn MTLDevice>) -> Result<(bool, String)> {
-    let (mut cpu, mut gpu, before) = (0, 0, CpuTime::now().as_nanos());
+pub fn cpu_clock(bench: &Bench) -> Result<Finding> {
+    let mut cpu = 0;
+    let mut gpu = 0;
+    let before = CpuTime::now().as_nanos();
     // SAFETY: both values are writable.
-    unsafe { device.sampleTimestamps_gpuTimestamp(NonNull::from(&mut cpu), NonNull::from(&mut gpu)) };
+    unsafe { bench.scene.device.sampleTimestamps_gpuTimestamp(NonNull::from(&mut cpu), NonNull::from(&mut gpu)) };
     let after = CpuTime::now().as_nanos();
-    // The two clocks may round to different steps.
-    Ok((
-        (before - 100..=after + 100).contains(&cpu),
-        format!("CPU {cpu}, GPU {gpu}, read between {before} and {after}"),
-    ))
+    Ok(Finding {
+        // The two clocks may round to different steps.
+        passed: (before - 100..=after + 100).contains(&cpu),
+        detail: format!("CPU {cpu}, GPU {gpu}, read between {before} and {after}"),
+    })
 }
 
-type Commands = Retained<Object<dyn MTLCommandBuffer>>;
+/// Samples from around one dispatch.
+struct Sampled<S: Storage> {
+    buffer: SampleBuffer<Timestamp, S>,
+    /// It has completed.
+    written_by: Retained<Object<dyn MTLCommandBuffer>>,
+    by_blit: Vec<Timestamp>,
+}
 
-/// Samples around a dispatch. Gives the buffer, its completed command buffer, and the samples as a blit resolves them.
-fn sample<S: Storage>(bench: &Bench) -> Result<(SampleBuffer<Timestamp, S>, Commands, Vec<Timestamp>)> {
-    let (samples, commands, pass) =
-        (SampleBuffer::new(bench.counters, "selftest", 2)?, bench.scene.commands()?, MTLComputePassDescriptor::new());
-    let inside = !bench.counters.supports(SamplingPoint::Stage);
-    (!inside).then(|| samples.attach(&*pass, [Some(0), Some(1)])).transpose()?;
+fn sample<S: Storage>(bench: &Bench) -> Result<Sampled<S>> {
+    let buffer = SampleBuffer::new(bench.counters, "selftest", 2)?;
+    let commands = bench.scene.commands()?;
+    let pass = MTLComputePassDescriptor::new();
+    let at_stages = bench.counters.supports(SamplingPoint::Stage);
+    if at_stages {
+        buffer.attach(&*pass, [Some(0), Some(1)])?;
+    }
     let encoder = commands.computeCommandEncoderWithDescriptor(&pass).context("no encoder")?;
-    let sample_here = |index| inside.then(|| samples.sample(&*encoder, index, Barrier::Wait)).transpose();
+    let sample_here = |index| if at_stages { Ok(()) } else { buffer.sample(&*encoder, index, Barrier::Wait) };
     let start = sample_here(0);
     bench.scene.dispatch(&encoder, THREADS);
     let end = sample_here(1);
+    // Metal aborts if an encoder is freed before it has ended, so errors wait until here.
     encoder.endEncoding();
-    start.and(end)?;
+    start?;
+    end?;
     commands.commit();
     commands.waitUntilCompleted();
     let later = bench.scene.commands()?;
-    let resolving = samples.resolve_by_blit(0..2, &commands, &later)?;
+    let resolving = buffer.resolve_by_blit(0..2, &commands, &later)?;
     later.commit();
     later.waitUntilCompleted();
-    Ok((samples, commands, resolving.read()?))
+    Ok(Sampled { buffer, written_by: commands, by_blit: resolving.read()? })
 }
 
-pub fn resolves(bench: &Bench) -> Result<(bool, String)> {
-    let (by_blit, on_cpu) = match sample::<Shared>(bench) {
-        Ok((samples, commands, by_blit)) => (by_blit, Some(samples.resolve(0..2, &commands)?)),
-        Err(error) if matches!(error.downcast_ref(), Some(Error::Invalid(_))) => (sample::<Private>(bench)?.2, None),
+pub fn resolves(bench: &Bench) -> Result<Finding> {
+    let mut on_cpu = None;
+    let by_blit = match sample::<Shared>(bench) {
+        Ok(sampled) => {
+            on_cpu = Some(sampled.buffer.resolve(0..2, &sampled.written_by)?);
+            sampled.by_blit
+        }
+        Err(error) if matches!(error.downcast_ref(), Some(Error::Invalid(_))) => sample::<Private>(bench)?.by_blit,
         Err(error) => return Err(error),
     };
     let ticks =
@@ -61,12 +77,16 @@ pub fn resolves(bench: &Bench) -> Result<(bool, String)> {
     let in_order = matches!(ticks(&by_blit)[..], [Ok(start), Ok(end)] if start < end);
     let cpu =
         on_cpu.as_deref().map_or("no shared storage".into(), |samples| format!("on the CPU {:?}", ticks(samples)));
-    Ok((in_order && on_cpu.is_none_or(|on_cpu| on_cpu == by_blit), format!("by blit {:?}, {cpu}", ticks(&by_blit))))
+    Ok(Finding {
+        passed: in_order && on_cpu.is_none_or(|on_cpu| on_cpu == by_blit),
+        detail: format!("by blit {:?}, {cpu}", ticks(&by_blit)),
+    })
 }
 
 /// A pass that the program samples itself is measured too, and the program's samples are still written.
-pub fn own_samples(bench: &Bench) -> Result<(bool, String)> {
-    let (own, pass) = (SampleBuffer::<Timestamp>::new(bench.counters, "selftest", 2)?, MTLComputePassDescriptor::new());
+pub fn own_samples(bench: &Bench) -> Result<Finding> {
+    let own = SampleBuffer::<Timestamp>::new(bench.counters, "selftest", 2)?;
+    let pass = MTLComputePassDescriptor::new();
     own.attach(&*pass, [Some(0), Some(1)])?;
     let commands = bench.scene.commands()?;
     let mut recording = bench.profiler.record(&commands);
@@ -84,5 +104,5 @@ pub fn own_samples(bench: &Bench) -> Result<(bool, String)> {
     let shown = |value: Option<u64>, unit| value.map_or("nothing".into(), |value| format!("{value} {unit}"));
     let detail =
         format!("the program read {}, the profiler {}", shown(own_ticks, "ticks"), shown(span.duration_ns, "ns"));
-    Ok((own_ticks.is_some() && span.duration_ns.is_some(), detail))
+    Ok(Finding { passed: own_ticks.is_some() && span.duration_ns.is_some(), detail })
 }

@@ -41,7 +41,8 @@ impl Scene {
         };
         let kernel = |name: &str| described(device.newComputePipelineStateWithFunction_error(&*function(name)?));
 
-        let (format, pipeline) = (MTLPixelFormat::RGBA8Unorm, MTLRenderPipelineDescriptor::new());
+        let format = MTLPixelFormat::RGBA8Unorm;
+        let pipeline = MTLRenderPipelineDescriptor::new();
         pipeline.setVertexFunction(Some(&*function("cover")?));
         pipeline.setFragmentFunction(Some(&*function("shade")?));
         // SAFETY: every pipeline has a colour attachment 0.

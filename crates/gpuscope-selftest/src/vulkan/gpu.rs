@@ -26,7 +26,7 @@ impl Instance {
         let listed = unsafe { entry.enumerate_instance_extension_properties(None) }.unwrap_or_default();
         let has_labels =
             listed.iter().any(|extension| extension.extension_name_as_c_str() == Ok(ash::ext::debug_utils::NAME));
-        let extensions: Vec<_> = has_labels.then_some(ash::ext::debug_utils::NAME.as_ptr()).into_iter().collect();
+        let extensions = if has_labels { vec![ash::ext::debug_utils::NAME.as_ptr()] } else { Vec::new() };
         let application = vk::ApplicationInfo::default().application_name(c"gpuscope").api_version(vk::API_VERSION_1_3);
         let info =
             vk::InstanceCreateInfo::default().application_info(&application).enabled_extension_names(&extensions);
@@ -93,15 +93,15 @@ impl Gpu {
     /// With `for_profiler`, turns on what the library can use; without, the device is that of an unaware program.
     pub fn new(instance: Instance, index: usize, for_profiler: bool) -> Result<Self> {
         let physical = *instance.physical.get(index).context("the device has gone")?;
+        let raw = &instance.raw;
         // SAFETY: the device comes from this instance.
-        let (families, features, version, calibration) = unsafe {
-            (
-                instance.raw.get_physical_device_queue_family_properties(physical),
-                instance.raw.get_physical_device_features(physical),
-                instance.raw.get_physical_device_properties(physical).api_version,
-                calibration_extension(&instance.raw, physical),
-            )
-        };
+        let families = unsafe { raw.get_physical_device_queue_family_properties(physical) };
+        // SAFETY: the device comes from this instance.
+        let features = unsafe { raw.get_physical_device_features(physical) };
+        // SAFETY: the device comes from this instance.
+        let version = unsafe { raw.get_physical_device_properties(physical) }.api_version;
+        // SAFETY: the device comes from this instance.
+        let calibration = unsafe { calibration_extension(raw, physical) };
         let family = families
             .iter()
             .position(|family| family.queue_flags.contains(vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE));
@@ -117,17 +117,16 @@ impl Gpu {
             .with_info(|info| unsafe { instance.raw.create_device(physical, info, None) })
             .context("vkCreateDevice")?;
         // SAFETY: the device was just made with this queue.
-        let (queue, pool, fence) = unsafe {
-            let pool = vk::CommandPoolCreateInfo::default()
-                .queue_family_index(family)
-                .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
-            (
-                device.get_device_queue(family, 0),
-                device.create_command_pool(&pool, None)?,
-                device.create_fence(&Default::default(), None)?,
-            )
-        };
-        let labels = instance.has_labels.then(|| ash::ext::debug_utils::Device::new(&instance.raw, &device));
+        let queue = unsafe { device.get_device_queue(family, 0) };
+        let pool = vk::CommandPoolCreateInfo::default()
+            .queue_family_index(family)
+            .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
+        // SAFETY: the device has a queue of this family.
+        let pool = unsafe { device.create_command_pool(&pool, None) }?;
+        // SAFETY: the device is alive.
+        let fence = unsafe { device.create_fence(&Default::default(), None) }?;
+        let labels =
+            if instance.has_labels { Some(ash::ext::debug_utils::Device::new(&instance.raw, &device)) } else { None };
         Ok(Self { device, physical, family, queue, pool, fence, labels, request, instance })
     }
 
@@ -135,7 +134,7 @@ impl Gpu {
     /// The profiler is dropped before `self`, once its work has finished.
     pub unsafe fn profiler(&self, session: &Session) -> Profiler {
         let Instance { entry, raw, .. } = &self.instance;
-        // SAFETY: the caller's promise, and the device was made with this request.
+        // SAFETY: the device was made with this request, and outlives the profiler and its work.
         self.request.with_info(|info| unsafe { Profiler::new(session, entry, raw, self.physical, &self.device, info) })
     }
 
@@ -205,15 +204,18 @@ impl Gpu {
 
     pub fn push_label(&self, buffer: vk::CommandBuffer, name: &[u8]) {
         let name = CString::new(name).unwrap_or_default();
-        // SAFETY: the buffer is recording.
-        self.labels.iter().for_each(|labels| unsafe {
-            labels.cmd_begin_debug_utils_label(buffer, &vk::DebugUtilsLabelEXT::default().label_name(&name))
-        });
+        if let Some(labels) = &self.labels {
+            let label = vk::DebugUtilsLabelEXT::default().label_name(&name);
+            // SAFETY: the buffer is recording.
+            unsafe { labels.cmd_begin_debug_utils_label(buffer, &label) };
+        }
     }
 
     pub fn pop_label(&self, buffer: vk::CommandBuffer) {
-        // SAFETY: the buffer is recording.
-        self.labels.iter().for_each(|labels| unsafe { labels.cmd_end_debug_utils_label(buffer) });
+        if let Some(labels) = &self.labels {
+            // SAFETY: the buffer is recording.
+            unsafe { labels.cmd_end_debug_utils_label(buffer) };
+        }
     }
 
     pub fn labelled<T>(&self, buffer: vk::CommandBuffer, name: &[u8], record: impl FnOnce() -> T) -> T {

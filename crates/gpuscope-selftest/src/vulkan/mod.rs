@@ -14,7 +14,11 @@ pub use gpu::{Gpu, Instance};
 pub use scene::{Commands, SIDE, Scene, Target};
 
 use crate::checks::{self, Check, Round, SIZES, Seen, THREADS, Tested};
-use crate::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
+use crate::workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
+
+/// The size of each of the workload's compute passes, and of each of its render passes.
+const WORKLOAD_THREADS: [u64; 2] = [THREADS, THREADS / 4];
+const WORKLOAD_STEPS: [u32; 2] = [20, 80];
 
 pub fn devices() -> Result<Vec<DeviceInfo>> {
     let instance = Instance::new()?;
@@ -28,8 +32,7 @@ pub fn devices() -> Result<Vec<DeviceInfo>> {
 
 pub fn test_devices() -> Result<Vec<Tested>> {
     let test = |(index, info): (usize, DeviceInfo)| {
-        let checks = test_device(index, &info)
-            .unwrap_or_else(|error| vec![Check::new("the device opens", false, format!("{error:#}"))]);
+        let checks = test_device(index, &info).unwrap_or_else(|error| vec![Check::failed("the device opens", &error)]);
         Tested { info, checks }
     };
     Ok(devices()?.into_iter().enumerate().map(test).collect())
@@ -119,14 +122,17 @@ pub fn run_workload() -> Result<()> {
     let gpu = Gpu::new(Instance::new()?, 0, false)?;
     let scene = Scene::new(&gpu)?;
     let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
-    for ((compute, render), (threads, steps)) in
-        WORKLOAD_COMPUTE_PASSES.iter().zip(WORKLOAD_RENDER_PASSES).zip([(THREADS, 20), (THREADS / 4, 80)])
-    {
-        gpu.labelled(buffer, compute.as_bytes(), || scene.dispatch(buffer, threads, 20));
+    for pass in 0..WORKLOAD_COMPUTE_PASSES.len() {
+        let compute = WORKLOAD_COMPUTE_PASSES[pass].as_bytes();
+        gpu.labelled(buffer, compute, || scene.dispatch(buffer, WORKLOAD_THREADS[pass], 20));
         scene.barrier(buffer);
-        gpu.labelled(buffer, render.as_bytes(), || scene.render_pass(buffer, steps));
+        let render = WORKLOAD_RENDER_PASSES[pass].as_bytes();
+        gpu.labelled(buffer, render, || scene.render_pass(buffer, WORKLOAD_STEPS[pass]));
         scene.barrier(buffer);
     }
     gpu.end(buffer)?;
-    (0..WORKLOAD_FRAMES).try_for_each(|_| gpu.run(&[buffer]))
+    for _ in 0..WORKLOAD_FRAMES {
+        gpu.run(&[buffer])?;
+    }
+    Ok(())
 }

@@ -6,7 +6,7 @@ use std::io::Cursor;
 use anyhow::{Context, Result};
 use ash::vk;
 
-use super::Gpu;
+use super::gpu::Gpu;
 use crate::checks::THREADS;
 
 /// The width and height of a target.
@@ -30,7 +30,10 @@ pub struct Target {
 type Destroy = Box<dyn FnOnce(&ash::Device) + Send>;
 
 /// Collects objects, and destroys them in reverse order.
-struct Owned<'a>(&'a Gpu, RefCell<Vec<Destroy>>);
+struct Owned<'a> {
+    gpu: &'a Gpu,
+    destructors: RefCell<Vec<Destroy>>,
+}
 
 impl Owned<'_> {
     fn keep<H: Copy + Send + 'static>(
@@ -40,7 +43,7 @@ impl Owned<'_> {
     ) -> Result<H> {
         let handle = made.with_context(|| format!("creating a {}", std::any::type_name::<H>()))?;
         // SAFETY: `drop` runs this once, when the device is idle.
-        self.1.borrow_mut().push(Box::new(move |device| unsafe { destroy(device, handle, None) }));
+        self.destructors.borrow_mut().push(Box::new(move |device| unsafe { destroy(device, handle, None) }));
         Ok(handle)
     }
 }
@@ -48,8 +51,10 @@ impl Owned<'_> {
 impl Drop for Owned<'_> {
     fn drop(&mut self) {
         // SAFETY: no other thread is using the queue.
-        let _ = unsafe { self.0.device.device_wait_idle() };
-        self.1.take().into_iter().rev().for_each(|destroy| destroy(&self.0.device));
+        let _ = unsafe { self.gpu.device.device_wait_idle() };
+        for destroy in self.destructors.take().into_iter().rev() {
+            destroy(&self.gpu.device);
+        }
     }
 }
 
@@ -79,29 +84,30 @@ impl<'a> std::ops::Deref for Scene<'a> {
 
 impl<'a> Scene<'a> {
     pub fn new(gpu: &'a Gpu) -> Result<Self> {
-        let (device, owned) = (&gpu.device, Owned(gpu, RefCell::default()));
+        let device = &gpu.device;
+        let owned = Owned { gpu, destructors: RefCell::default() };
         let kind = vk::DescriptorType::STORAGE_BUFFER;
         let bindings = [vk::DescriptorSetLayoutBinding::default()
             .descriptor_type(kind)
             .descriptor_count(1)
             .stage_flags(vk::ShaderStageFlags::COMPUTE)];
         let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-        // SAFETY: here and below, the device is alive and each create info is complete.
+        // SAFETY: the device is alive and the create info is complete.
         let sets = [owned.keep(
             unsafe { device.create_descriptor_set_layout(&info, None) },
             ash::Device::destroy_descriptor_set_layout,
         )?];
         let constants = [vk::PushConstantRange { stage_flags: BOTH_STAGES, offset: 0, size: 4 }];
         let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&sets).push_constant_ranges(&constants);
-        // SAFETY: as above.
+        // SAFETY: the set layout is alive, and the constants fit on every device.
         let layout =
             owned.keep(unsafe { device.create_pipeline_layout(&info, None) }, ash::Device::destroy_pipeline_layout)?;
         let sizes = [vk::DescriptorPoolSize { ty: kind, descriptor_count: 1 }];
         let info = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
-        // SAFETY: as above.
+        // SAFETY: the device is alive and the create info is complete.
         let pool =
             owned.keep(unsafe { device.create_descriptor_pool(&info, None) }, ash::Device::destroy_descriptor_pool)?;
-        // SAFETY: as above.
+        // SAFETY: the pool is new, and has room for one set of this layout.
         let set = unsafe {
             device.allocate_descriptor_sets(
                 &vk::DescriptorSetAllocateInfo::default().descriptor_pool(pool).set_layouts(&sets),
@@ -110,7 +116,7 @@ impl<'a> Scene<'a> {
 
         let usage = vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::TRANSFER_DST;
         let info = vk::BufferCreateInfo::default().size(THREADS * 4).usage(usage);
-        // SAFETY: as above.
+        // SAFETY: the device is alive and the size is not zero.
         let values = owned.keep(unsafe { device.create_buffer(&info, None) }, ash::Device::destroy_buffer)?;
         let whole = [vk::DescriptorBufferInfo { buffer: values, offset: 0, range: vk::WHOLE_SIZE }];
         // SAFETY: the memory is made to fit the buffer, and the set is not yet in use.
@@ -123,7 +129,7 @@ impl<'a> Scene<'a> {
         }
         let stage = owned.stage(vk::ShaderStageFlags::COMPUTE, include_bytes!("shaders/spin.comp.spv"))?;
         let info = [vk::ComputePipelineCreateInfo::default().stage(stage).layout(layout)];
-        // SAFETY: as above.
+        // SAFETY: the shader module and the layout are alive, and they match.
         let compute =
             owned.pipeline(unsafe { device.create_compute_pipelines(vk::PipelineCache::null(), &info, None) })?;
         let mut scene =
@@ -136,7 +142,7 @@ impl<'a> Scene<'a> {
     pub fn new_target(&self, view_mask: u32, dynamic: bool) -> Result<Target> {
         let mut target = Target { view: self.owned.image(32 - (view_mask | 1).leading_zeros())?, ..Target::default() };
         if !dynamic {
-            (target.pass, target.framebuffer) = self.owned.render_pass(target.view, view_mask)?;
+            self.owned.add_render_pass(&mut target, view_mask)?;
         }
         let stages = [
             self.owned.stage(vk::ShaderStageFlags::VERTEX, include_bytes!("shaders/cover.vert.spv"))?,
@@ -181,14 +187,14 @@ impl Owned<'_> {
             .allocation_size(needs.size)
             .memory_type_index(needs.memory_type_bits.trailing_zeros());
         // SAFETY: the type is one that the driver named.
-        self.keep(unsafe { self.0.device.allocate_memory(&info, None) }, ash::Device::free_memory)
+        self.keep(unsafe { self.gpu.device.allocate_memory(&info, None) }, ash::Device::free_memory)
     }
 
     fn stage(&self, stage: vk::ShaderStageFlags, bytes: &[u8]) -> Result<vk::PipelineShaderStageCreateInfo<'static>> {
         let code = ash::util::read_spv(&mut Cursor::new(bytes))?;
         // SAFETY: the code is valid SPIR-V.
         let module =
-            unsafe { self.0.device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None) };
+            unsafe { self.gpu.device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None) };
         Ok(vk::PipelineShaderStageCreateInfo::default()
             .stage(stage)
             .name(c"main")
@@ -200,7 +206,8 @@ impl Owned<'_> {
     }
 
     fn image(&self, layers: u32) -> Result<vk::ImageView> {
-        let (gpu, device) = (self.0, &self.0.device);
+        let gpu = self.gpu;
+        let device = &gpu.device;
         let info = vk::ImageCreateInfo::default()
             .image_type(vk::ImageType::TYPE_2D)
             .format(FORMAT)
@@ -219,7 +226,8 @@ impl Owned<'_> {
             .image(image)
             .subresource_range(range)
             .new_layout(vk::ImageLayout::GENERAL)];
-        let (buffer, all) = (gpu.begin(vk::CommandBufferUsageFlags::empty())?, vk::PipelineStageFlags::ALL_COMMANDS);
+        let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
+        let all = vk::PipelineStageFlags::ALL_COMMANDS;
         // SAFETY: the memory is made to fit the image, and the buffer is recording.
         unsafe {
             device.bind_image_memory(image, self.memory(device.get_image_memory_requirements(image))?, 0)?;
@@ -235,7 +243,8 @@ impl Owned<'_> {
         self.keep(unsafe { device.create_image_view(&info, None) }, ash::Device::destroy_image_view)
     }
 
-    fn render_pass(&self, view: vk::ImageView, view_mask: u32) -> Result<(vk::RenderPass, vk::Framebuffer)> {
+    /// Gives a target that has its view a render pass and a framebuffer.
+    fn add_render_pass(&self, target: &mut Target, view_mask: u32) -> Result<()> {
         let layout = vk::ImageLayout::GENERAL;
         let attachments = [vk::AttachmentDescription::default()
             .format(FORMAT)
@@ -243,32 +252,33 @@ impl Owned<'_> {
             .load_op(vk::AttachmentLoadOp::DONT_CARE)
             .initial_layout(layout)
             .final_layout(layout)];
-        let (outputs, masks, views) = ([vk::AttachmentReference { attachment: 0, layout }], [view_mask], [view]);
+        let outputs = [vk::AttachmentReference { attachment: 0, layout }];
+        let masks = [view_mask];
+        let views = [target.view];
         let subpasses = [vk::SubpassDescription::default().color_attachments(&outputs)];
         let mut multiview = vk::RenderPassMultiviewCreateInfo::default().view_masks(&masks);
         let info = vk::RenderPassCreateInfo::default().attachments(&attachments).subpasses(&subpasses);
         let info = if view_mask == 0 { info } else { info.push_next(&mut multiview) };
         // SAFETY: the create info is complete.
-        let pass =
-            self.keep(unsafe { self.0.device.create_render_pass(&info, None) }, ash::Device::destroy_render_pass)?;
+        target.pass =
+            self.keep(unsafe { self.gpu.device.create_render_pass(&info, None) }, ash::Device::destroy_render_pass)?;
         let info = vk::FramebufferCreateInfo::default()
-            .render_pass(pass)
+            .render_pass(target.pass)
             .attachments(&views)
             .width(SIDE)
             .height(SIDE)
             .layers(1);
-        // SAFETY: as above.
-        Ok((
-            pass,
-            self.keep(unsafe { self.0.device.create_framebuffer(&info, None) }, ash::Device::destroy_framebuffer)?,
-        ))
+        // SAFETY: the view is alive, and has the pass's format and this size.
+        let framebuffer = unsafe { self.gpu.device.create_framebuffer(&info, None) };
+        target.framebuffer = self.keep(framebuffer, ash::Device::destroy_framebuffer)?;
+        Ok(())
     }
 }
 
 /// In each function `buffer` is recording, at a place that allows the command.
 impl Commands<'_> {
     pub fn dispatch(&self, buffer: vk::CommandBuffer, threads: u64, steps: u32) {
-        // SAFETY: see the note on this block.
+        // SAFETY: the buffer is recording outside a pass, and the scene keeps the pipeline and the set alive.
         unsafe {
             self.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::COMPUTE, self.compute);
             self.device.cmd_bind_descriptor_sets(
@@ -285,7 +295,7 @@ impl Commands<'_> {
     }
 
     pub fn draw(&self, buffer: vk::CommandBuffer, target: Target, steps: u32) {
-        // SAFETY: see the note on this block.
+        // SAFETY: the buffer is recording inside a pass on this target, whose pipeline the scene keeps alive.
         unsafe {
             self.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::GRAPHICS, target.pipeline);
             self.device.cmd_push_constants(buffer, self.layout, BOTH_STAGES, 0, &steps.to_ne_bytes());
@@ -305,7 +315,7 @@ impl Commands<'_> {
             .render_pass(target.pass)
             .framebuffer(target.framebuffer)
             .render_area(AREA);
-        // SAFETY: see the note on this block.
+        // SAFETY: the buffer is recording outside a pass, and the scene keeps the target alive.
         unsafe { self.device.cmd_begin_render_pass(buffer, &info, contents) };
         record();
         // SAFETY: the pass began above.
@@ -318,7 +328,7 @@ impl Commands<'_> {
             [vk::RenderingAttachmentInfo::default().image_view(target.view).image_layout(vk::ImageLayout::GENERAL)];
         let info =
             vk::RenderingInfo::default().flags(flags).render_area(AREA).layer_count(1).color_attachments(&outputs);
-        // SAFETY: see the note on this block.
+        // SAFETY: the buffer is recording outside a pass, and the scene keeps the target's view alive.
         unsafe { self.device.cmd_begin_rendering(buffer, &info) };
         self.draw(buffer, target, steps);
         // SAFETY: the pass began above.
@@ -332,10 +342,10 @@ impl Commands<'_> {
 
     /// Keeps earlier and later work from overlapping.
     pub fn barrier(&self, buffer: vk::CommandBuffer) {
-        let (all, access) =
-            (vk::PipelineStageFlags::ALL_COMMANDS, vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE);
+        let all = vk::PipelineStageFlags::ALL_COMMANDS;
+        let access = vk::AccessFlags::MEMORY_READ | vk::AccessFlags::MEMORY_WRITE;
         let memory = [vk::MemoryBarrier::default().src_access_mask(access).dst_access_mask(access)];
-        // SAFETY: see the note on this block.
+        // SAFETY: the buffer is recording outside a pass.
         unsafe { self.device.cmd_pipeline_barrier(buffer, all, all, vk::DependencyFlags::empty(), &memory, &[], &[]) };
     }
 }
