@@ -68,8 +68,8 @@ mod metal {
     fn scene(device: &Device) -> Result<(Pipeline, Retained<MTLRenderPassDescriptor>)> {
         let library = device.newLibraryWithSource_options_error(&NSString::from_str(SHADERS), None)?;
         let format = MTLPixelFormat::RGBA8Unorm;
-let pipeline = MTLRenderPipelineDescriptor::new();
-let pass = MTLRenderPassDescriptor::new();
+        let pipeline = MTLRenderPipelineDescriptor::new();
+        let pass = MTLRenderPassDescriptor::new();
         pipeline.setVertexFunction(library.newFunctionWithName(ns_string!("cover")).as_deref());
         pipeline.setFragmentFunction(library.newFunctionWithName(ns_string!("shade")).as_deref());
         // SAFETY: the size is within every device's limit, and both descriptors have a colour attachment 0.
