@@ -4,6 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 use gpuscope_report::Filter;
 
@@ -99,8 +100,11 @@ pub struct Record {
     /// Counter sets: timestamp, statistic, stageutilization
     #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_set)]
     pub counters: Vec<CounterSet>,
-    /// Time each Metal dispatch. This changes how the work overlaps; Vulkan dispatches are always timed
-    #[arg(long)]
+    /// How fine the spans are: buffers, passes, dispatches or draws [default: dispatches on Vulkan, passes on Metal]
+    #[arg(long, value_name = "LEVEL", value_parser = detail)]
+    pub detail: Option<Detail>,
+    /// The same as --detail dispatches. On Metal this changes how the work overlaps
+    #[arg(long, conflicts_with = "detail")]
     pub per_dispatch: bool,
     /// Run the program N times into the one capture, for `compare`. Stops at the first run that fails
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
@@ -225,6 +229,10 @@ pub enum Gated {
 fn percent(text: &str) -> Result<f64, &'static str> {
     let value = text.trim_end_matches('%').parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
     value.ok_or("give a percentage that is not negative, such as 5")
+}
+
+fn detail(text: &str) -> Result<Detail, String> {
+    Detail::from_name(text).ok_or_else(|| format!("the levels are {}", Detail::ALL.map(Detail::name).join(", ")))
 }
 
 fn counter_set(name: &str) -> Result<CounterSet, String> {

@@ -2,17 +2,20 @@
 
 pub use crate::capture::{CaptureFile, Launch};
 pub use crate::gpus::{GpuIdentity, StampQuirks};
+pub use crate::record::detail::Detail;
 pub use crate::record::faults::with_fault_signals;
 #[cfg(unix)]
 pub use crate::record::inherited;
 pub use crate::record::injected::{self, Injected};
 pub use crate::record::labels::{Label, LabelStack, Labels};
 pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};
+pub use crate::record::mark::{Mark, MarkKind};
 pub use crate::record::pacing::PairPacer;
 pub use crate::record::recorder::{Recorder, Source};
 pub use crate::record::slots::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool};
 pub use crate::record::spares::Spares;
 pub use crate::record::threads::thread_id;
+pub use crate::record::work::{PassContents, Work};
 
 /// The recording model.
 pub mod model {

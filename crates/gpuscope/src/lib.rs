@@ -26,6 +26,7 @@ mod health;
 mod model;
 mod named;
 mod record;
+mod size;
 mod span;
 mod validity;
 
@@ -34,4 +35,5 @@ pub use health::Health;
 #[cfg(feature = "tracing")]
 pub use record::TracingLayer;
 pub use record::{CpuScope, Session, SessionBuilder};
+pub use size::Size;
 pub use span::{Kind, Method, Span, Status};

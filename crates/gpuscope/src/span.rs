@@ -7,6 +7,8 @@ use crate::counters::Counter;
 use crate::named::named_enum;
 use crate::record::labels::{Label, Labels};
 use crate::record::log::{Header, RawSpan};
+use crate::record::work::Work;
+use crate::size::Size;
 use crate::validity::Timing;
 
 named_enum! {
@@ -28,6 +30,8 @@ named_enum! {
         Scope = "scope",
         /// A region on a CPU thread.
         Cpu = "cpu",
+        /// One draw within a render pass.
+        Draw = "draw",
     }
 }
 
@@ -99,6 +103,19 @@ impl<'a> Span<'a> {
     #[inline]
     pub fn path(&self) -> &'a str {
         self.labels.path(self.raw.label)
+    }
+
+    /// What ran, whatever labels surround it: a pipeline, a command, or how many pipelines a pass used. `None` for a
+    /// span that only holds others, and where the program did not say.
+    #[inline]
+    pub fn work(&self) -> Option<&'a str> {
+        (self.raw.work.name != Label::ROOT).then(|| self.labels.name(self.raw.work.name))
+    }
+
+    /// How much it was asked to do, if that is known.
+    #[inline]
+    pub fn size(&self) -> Option<Size> {
+        self.raw.work.size
     }
 
     /// What it covers.
@@ -198,7 +215,7 @@ impl<'a> Span<'a> {
     /// The value of one counter, if it was recorded for this span.
     pub fn counter(&self, counter: Counter) -> Option<u64> {
         let earlier = (self.raw.counters & (counter.bit() - 1)).count_ones();
-        (self.raw.counters & counter.bit() != 0).then(|| self.counters[earlier as usize])
+        if self.raw.counters & counter.bit() == 0 { None } else { Some(self.counters[earlier as usize]) }
     }
 
     /// Every counter that was recorded for this span.
@@ -216,6 +233,19 @@ impl<'a> Span<'a> {
     #[inline]
     pub fn label(&self) -> Label {
         self.raw.label
+    }
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn details(&self) -> &'a Work {
+        &self.raw.work
+    }
+
+    /// For a host call, the time that the profiler itself took just before it.
+    #[doc(hidden)]
+    #[inline]
+    pub fn profiler_ns(&self) -> u64 {
+        self.raw.profiler_ns.into()
     }
 
     /// Its start and end before conversion.

@@ -109,10 +109,14 @@ impl<'a> Interpreter<'a> {
         match &mut self.clock {
             Clock::None => None,
             Clock::Whole(fit) => {
-                fit.convert(ticks, window.clone()).inspect(|answer| fit.extend(stretch, ticks, window, *answer))
+                let answer = fit.convert(ticks, window.clone())?;
+                fit.extend(stretch, ticks, window, answer);
+                Some(answer)
             }
             Clock::Live(live) => {
-                live.convert(ticks, window.clone()).inspect(|answer| live.extend(stretch, ticks, window, *answer))
+                let answer = live.convert(ticks, window.clone())?;
+                live.extend(stretch, ticks, window, answer);
+                Some(answer)
             }
         }
     }

@@ -25,8 +25,8 @@ use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
-use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, PER_DISPATCH_VARIABLE};
-use gpuscope::backend::{CaptureFile, Launch};
+use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE, PER_DISPATCH_VARIABLE};
+use gpuscope::backend::{CaptureFile, Detail, Launch};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
 use gpuscope_report::{Layout, Selection, describe};
@@ -45,7 +45,9 @@ pub fn run(arguments: &Record) -> Result<u8> {
     let mut command = Command::new(&program);
     command.args(&arguments.command[1..]).env(CAPTURE_VARIABLE, output.file.path());
     command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
-    if arguments.per_dispatch {
+    let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
+    command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
+    if detail >= Some(Detail::Dispatches) {
         command.env(PER_DISPATCH_VARIABLE, "1");
     } else {
         command.env_remove(PER_DISPATCH_VARIABLE);

@@ -1,9 +1,12 @@
 //! Turns batches into a chunk's columns, and back.
 
 use super::schema::{Batches, Chunk, Spans};
+use super::tables::Tables;
+use super::works;
 use crate::clock::CpuTime;
 use crate::record::labels::Label;
 use crate::record::log::{ClockId, Entry, Header, Log, RawSpan};
+use crate::record::work::Work;
 use crate::{Kind, Method, Status};
 
 const CROSSES_SUBMISSIONS: u32 = 1;
@@ -37,14 +40,7 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    /// `number` gives a label's number in this chunk.
-    pub fn encode(
-        &mut self,
-        entry: Entry<'_>,
-        batches: &mut Batches,
-        spans: &mut Spans,
-        mut number: impl FnMut(Label) -> u32,
-    ) {
+    pub fn encode(&mut self, entry: Entry<'_>, batches: &mut Batches, spans: &mut Spans, tables: &mut Tables<'_>) {
         let header = entry.header;
         let flags = u32::from(header.crosses_submissions) * CROSSES_SUBMISSIONS
             + u32::from(header.gpu_window.is_some()) * HAS_WINDOW;
@@ -64,7 +60,15 @@ impl Chains {
             spans.counter_mask.extend(entry.spans.iter().map(|span| span.counters));
             spans.counter_values.extend_from_slice(entry.counters);
         }
-        spans.label.extend(entry.spans.iter().map(|span| number(span.label)));
+        if !spans.work.is_empty() || entry.spans.iter().any(|span| span.work != Work::default()) {
+            spans.work.resize(spans.label.len(), 0);
+            spans.work.extend(entry.spans.iter().map(|span| tables.work(&span.work)));
+        }
+        if !spans.profiler_ns.is_empty() || entry.spans.iter().any(|span| span.profiler_ns > 0) {
+            spans.profiler_ns.resize(spans.label.len(), 0);
+            spans.profiler_ns.extend(entry.spans.iter().map(|span| span.profiler_ns));
+        }
+        spans.label.extend(entry.spans.iter().map(|span| tables.label(span.label)));
         spans.class.extend(entry.spans.iter().map(class));
         for span in entry.spans.iter().filter(|span| span.status == Status::Ok) {
             spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
@@ -78,11 +82,15 @@ fn class(span: &RawSpan) -> u32 {
     span.kind as u32 | (span.method as u32) << 4 | (span.status as u32) << 7 | flags
 }
 
-/// Fills `log` with a chunk's batches, whose labels keep their numbers in the chunk. `None` if the columns disagree.
-pub(super) fn decode(chunk: &Chunk, log: &mut Log) -> Option<()> {
+/// Fills `log` with a chunk's batches. `labels` has the label for each of its numbers. `None` if the columns disagree.
+pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<()> {
     log.clear();
     let Some(batches) = &chunk.batches else { return Some(()) };
     let spans = chunk.spans.as_ref()?;
+    let mut works = vec![Work::default()];
+    for work in &chunk.works {
+        works.push(works::decode(work, labels)?);
+    }
     let mut chains = Chains::default();
     let (mut samples, mut times) = (spans.samples.iter(), batches.times.iter());
     for (index, (&label, &class)) in spans.label.iter().zip(&spans.class).enumerate() {
@@ -91,9 +99,19 @@ pub(super) fn decode(chunk: &Chunk, log: &mut Log) -> Option<()> {
         let holds_several_kernels = class & HOLDS_SEVERAL_KERNELS != 0;
         let mut sample = || if status == Status::Ok { Some(chains.sample.follow(*samples.next()?)) } else { Some(0) };
         let (start, end) = (sample()?, sample()?);
-        let counters = spans.counter_mask.get(index).copied().unwrap_or(0);
-        let label = (label as usize <= chunk.labels.len()).then_some(Label(label))?;
-        log.spans.push(RawSpan { start, end, label, counters, kind, method, status, holds_several_kernels });
+        let optional = |column: &[u32]| column.get(index).copied().unwrap_or(0);
+        log.spans.push(RawSpan {
+            start,
+            end,
+            label: *labels.get(label as usize)?,
+            counters: optional(&spans.counter_mask),
+            kind,
+            method,
+            status,
+            holds_several_kernels,
+            profiler_ns: optional(&spans.profiler_ns),
+            work: *works.get(optional(&spans.work) as usize)?,
+        });
     }
     log.counters.extend_from_slice(&spans.counter_values);
 

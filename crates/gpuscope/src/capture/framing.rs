@@ -82,7 +82,7 @@ impl<R: Read> Chunks<R> {
         while !self.fill(FRAME_HEADER_BYTES)?.is_empty() {
             if let Some(length) = self.whole_frame()? {
                 let payload = &self.buffer[self.position + FRAME_HEADER_BYTES..self.position + length];
-                let chunk = is_small_when_decoded(payload).then(|| Chunk::decode(payload).ok()).flatten();
+                let chunk = if is_small_when_decoded(payload) { Chunk::decode(payload).ok() } else { None };
                 self.advance(length);
                 self.in_damage = false;
                 match chunk {

@@ -16,6 +16,8 @@ mod reader;
 mod schema;
 mod stream;
 mod survey;
+mod tables;
+mod works;
 
 pub(crate) use catalog::Catalog;
 #[doc(hidden)]

@@ -31,7 +31,9 @@ impl Read for Pass<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut storage = self.storage.lock();
         storage.seek(SeekFrom::Start(self.position))?;
-        storage.read(buffer).inspect(|bytes| self.position += *bytes as u64)
+        let bytes = storage.read(buffer)?;
+        self.position += bytes as u64;
+        Ok(bytes)
     }
 }
 
@@ -78,14 +80,16 @@ impl Capture {
             (Survey::default(), Log::default(), Vec::new(), Vec::new());
         let mut chunks = capture.chunks();
         while let Some(chunk) = chunks.next().map_err(|cause| capture.read_error(cause))? {
-            let sound = decode(&chunk, &mut log).and_then(|()| capture.intern_labels(&chunk, &mut labels));
+            let sound = capture.intern_labels(&chunk, &mut labels).and_then(|()| decode(&chunk, &labels, &mut log));
             if sound.and_then(|()| survey.add(chunk, &log)).is_none() {
                 refused.push(chunks.consumed);
             }
         }
         let (damaged, body_bytes) = (chunks.damaged + refused.len() as u64, chunks.consumed);
         drop(chunks);
-        (capture.contents, capture.body_bytes, capture.refused) = (survey.finish(damaged), body_bytes, refused);
+        capture.contents = survey.finish(damaged);
+        capture.body_bytes = body_bytes;
+        capture.refused = refused;
         let health = &mut capture.contents.health;
         health.merged_labels = health.merged_labels.saturating_add(capture.labels.merged.load(Relaxed));
         // Every writer adds a chunk at once, so a bare header is a capture that was cut.
@@ -171,8 +175,9 @@ impl Capture {
             if self.refused.binary_search(&chunks.consumed).is_ok() {
                 continue;
             }
-            decode(&chunk, &mut log).and_then(|()| self.intern_labels(&chunk, &mut labels)).ok_or_else(changed)?;
-            log.spans.iter_mut().for_each(|span| span.label = labels[span.label.index()]);
+            self.intern_labels(&chunk, &mut labels)
+                .and_then(|()| decode(&chunk, &labels, &mut log))
+                .ok_or_else(changed)?;
             let stream = self.contents.streams.get(&chunk.stream).ok_or_else(changed)?;
             for (header, ..) in &mut log.headers {
                 self.contents.processes[stream.index].correct_frame(header);

@@ -33,6 +33,45 @@ pub(super) struct Chunk {
     pub pairs: Vec<Pair>,
     #[prost(message, optional, tag = "12")]
     pub frames: Option<Frames>,
+    /// Those that this chunk uses. Work n is `works[n - 1]`, and 0 is none.
+    #[prost(message, repeated, tag = "13")]
+    pub works: Vec<Work>,
+    #[prost(message, repeated, tag = "14")]
+    pub marks: Vec<Mark>,
+}
+
+/// The first three are labels.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Work {
+    #[prost(uint32, tag = "1")]
+    pub name: u32,
+    #[prost(uint32, tag = "2")]
+    pub formats: u32,
+    #[prost(uint32, tag = "3")]
+    pub pipelines: u32,
+    #[prost(uint32, tag = "4")]
+    pub count: u32,
+    /// 0: none. 1: a grid. 2: a target's width and height. 3: vertices and instances. 4: bytes. 5: indirect.
+    #[prost(uint32, tag = "5")]
+    pub size_form: u32,
+    #[prost(uint64, tag = "6")]
+    pub x: u64,
+    #[prost(uint64, tag = "7")]
+    pub y: u64,
+    #[prost(uint64, tag = "8")]
+    pub z: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Mark {
+    #[prost(uint32, tag = "1")]
+    pub kind: u32,
+    #[prost(uint64, tag = "2")]
+    pub time: u64,
+    #[prost(uint32, tag = "3")]
+    pub device: u32,
+    #[prost(uint64, tag = "4")]
+    pub value: u64,
 }
 
 /// Totals since the stream began.
@@ -190,6 +229,12 @@ pub(super) struct Spans {
     pub counter_mask: Vec<u32>,
     #[prost(uint64, repeated, tag = "5")]
     pub counter_values: Vec<u64>,
+    /// Empty if no span has any.
+    #[prost(uint32, repeated, tag = "6")]
+    pub work: Vec<u32>,
+    /// Empty if no span has any.
+    #[prost(uint32, repeated, tag = "7")]
+    pub profiler_ns: Vec<u32>,
 }
 
 #[derive(Clone, PartialEq, Message)]

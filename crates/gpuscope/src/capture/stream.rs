@@ -3,14 +3,16 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 
+use super::catalog::Catalog;
 use super::columns::{Chain, Chains};
+use super::file::CaptureFile;
 use super::framing::frame;
 use super::schema::{self, Chunk};
-use super::{CaptureFile, Catalog};
+use super::tables::{Numbers, Tables};
 use crate::Health;
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
-use crate::record::labels::{Label, Labels};
+use crate::record::labels::Labels;
 use crate::record::log::{ClockId, Log};
 
 /// With these limits no chunk comes near the size that a reader refuses.
@@ -24,10 +26,7 @@ pub(crate) struct StreamWriter {
     chains: Chains,
     catalog: Catalog,
     described_revision: u64,
-    /// Each label's number in the chunk being filled, or 0; and the labels that have one.
-    numbers: Vec<u32>,
-    numbered: Vec<Label>,
-    label_bytes: usize,
+    numbers: Numbers,
     bytes: Vec<u8>,
 }
 
@@ -40,9 +39,7 @@ impl StreamWriter {
             chains: Chains::default(),
             catalog: Catalog::default(),
             described_revision: 0,
-            numbers: Vec::new(),
-            numbered: Vec::new(),
-            label_bytes: 0,
+            numbers: Numbers::default(),
             bytes: Vec::new(),
         }
     }
@@ -66,15 +63,17 @@ impl StreamWriter {
     ) {
         let mut emit = |writer: &mut Self, closed| writer.emit(totals(&losses()), closed, &mut append);
         for piece in log.entries().flat_map(|entry| entry.pieces(PIECE_SPANS)) {
-            if self.span_count() + piece.spans.len() > MAX_CHUNK_SPANS || self.label_bytes > MAX_CHUNK_LABEL_BYTES {
+            if self.span_count() + piece.spans.len() > MAX_CHUNK_SPANS
+                || self.numbers.label_bytes > MAX_CHUNK_LABEL_BYTES
+            {
                 emit(self, false);
             }
-            piece.header.clock.into_iter().for_each(|clock| self.list_clock(clock));
-            let (mut batches, mut spans) =
-                (self.chunk.batches.take().unwrap_or_default(), self.chunk.spans.take().unwrap_or_default());
-            let mut chains = std::mem::take(&mut self.chains);
-            chains.encode(piece, &mut batches, &mut spans, |label| self.number(labels, label));
-            (self.chains, self.chunk.batches, self.chunk.spans) = (chains, Some(batches), Some(spans));
+            if let Some(clock) = piece.header.clock {
+                self.list_clock(clock);
+            }
+            let Chunk { batches, spans, labels: listed, works, .. } = &mut self.chunk;
+            let mut tables = Tables { names: labels, numbers: &mut self.numbers, labels: listed, works };
+            self.chains.encode(piece, batches.get_or_insert_default(), spans.get_or_insert_default(), &mut tables);
         }
         for (clock, pair) in &log.pairs {
             if self.chunk.pairs.len() == MAX_CHUNK_MARKS {
@@ -92,6 +91,13 @@ impl StreamWriter {
             let (number, end) =
                 marks.iter().map(|(n, end)| (numbers.step_to(*n), ends.step_to(end.as_nanos()))).unzip();
             self.chunk.frames = Some(schema::Frames { number, end });
+        }
+        for mark in &log.marks {
+            if self.chunk.marks.len() == MAX_CHUNK_MARKS {
+                emit(self, false);
+            }
+            let (kind, time) = (mark.kind as u32, mark.time.as_nanos());
+            self.chunk.marks.push(schema::Mark { kind, time, device: mark.device, value: mark.value });
         }
         let news = self.described_revision != self.catalog.revision || self.chunk.losses != totals(&losses());
         if log.bytes() > 0 || news || closed != self.chunk.closed {
@@ -112,44 +118,25 @@ impl StreamWriter {
         }
     }
 
-    #[inline]
-    fn number(&mut self, labels: &Labels, label: Label) -> u32 {
-        match self.numbers.get(label.index()) {
-            Some(&number) if number > 0 => number,
-            _ if label == Label::ROOT => 0,
-            _ => self.list_label(labels, label),
-        }
-    }
-
-    fn list_label(&mut self, labels: &Labels, label: Label) -> u32 {
-        let parent = self.number(labels, labels.parent(label));
-        self.label_bytes += labels.name(label).len() + 32;
-        self.chunk.labels.push(schema::Label { parent, text: labels.name(label).into() });
-        self.numbered.push(label);
-        self.numbers.resize(self.numbers.len().max(label.index() + 1), 0);
-        self.numbers[label.index()] = self.numbered.len() as u32;
-        self.numbered.len() as u32
-    }
-
     fn emit(&mut self, losses: Option<schema::Losses>, closed: bool, append: &mut impl FnMut(&[u8], usize)) {
         let reminder = closed || self.chunk.sequence.is_multiple_of(16) || self.chunk.sequence == 2;
         let describe = reminder || self.described_revision != self.catalog.revision;
         self.described_revision = self.catalog.revision;
-        self.chunk.description = describe.then(|| self.catalog.description.clone());
-        (self.chunk.losses, self.chunk.closed) = (losses, closed);
+        self.chunk.description = if describe { Some(self.catalog.description.clone()) } else { None };
+        self.chunk.losses = losses;
+        self.chunk.closed = closed;
         frame(&self.chunk, &mut self.bytes);
         append(&self.bytes, self.span_count());
 
         let Chunk { stream, sequence, process, .. } = self.chunk;
+        // The columns keep their memory.
         let mut spans = self.chunk.spans.take();
-        if let Some(schema::Spans { label, class, samples, counter_mask, counter_values }) = &mut spans {
-            [label, class, counter_mask].into_iter().for_each(Vec::clear);
-            samples.clear();
-            counter_values.clear();
+        if let Some(spans) = &mut spans {
+            prost::Message::clear(spans);
         }
         self.chunk = Chunk { stream, sequence: sequence + 1, process, closed, losses, spans, ..Chunk::default() };
-        self.numbered.drain(..).for_each(|label| self.numbers[label.index()] = 0);
-        (self.chains, self.label_bytes) = (Chains::default(), 0);
+        self.numbers.clear();
+        self.chains = Chains::default();
     }
 }
 

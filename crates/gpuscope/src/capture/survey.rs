@@ -12,6 +12,7 @@ use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::{CounterSet, DeviceInfo};
 use crate::record::log::{Header, Log};
+use crate::record::mark::{Mark, MarkKind};
 use crate::validity::bracket;
 
 /// Chunks beyond these limits count as damaged.
@@ -51,6 +52,8 @@ pub struct Process {
     pub thread_names: BTreeMap<u64, String>,
     /// Each frame's number and end.
     pub frame_ends: Vec<(u64, CpuTime)>,
+    /// In the order of their times.
+    pub marks: Vec<Mark>,
 }
 
 impl Process {
@@ -82,6 +85,7 @@ struct Stream {
     description: schema::Description,
     clocks: BTreeMap<u32, ClockEvidence>,
     frame_ends: Vec<(u64, CpuTime)>,
+    marks: Vec<Mark>,
 }
 
 #[derive(Default)]
@@ -126,12 +130,14 @@ impl Survey {
         self.clock_count += new_clocks;
         self.span_count += log.spans.len() as u64;
         stream.chunks += 1;
-        (stream.last_sequence, stream.closed) = (chunk.sequence, chunk.closed);
+        stream.last_sequence = chunk.sequence;
+        stream.closed = chunk.closed;
         stream.losses = chunk.losses.unwrap_or_default();
         if let Some(description) = chunk.description {
             let bytes = self.description_bytes - weight(&stream.description) + weight(&description);
             if bytes <= MAX_DESCRIPTION_BYTES {
-                (self.description_bytes, stream.description) = (bytes, description);
+                self.description_bytes = bytes;
+                stream.description = description;
             }
         }
         stream.add_evidence(&chunk.clocks, &chunk.pairs, log);
@@ -140,13 +146,20 @@ impl Survey {
             let marks = frames.number.into_iter().zip(frames.end);
             stream.frame_ends.extend(marks.map(|(n, end)| (numbers.follow(n), CpuTime::from_nanos(ends.follow(end)))));
         }
+        for schema::Mark { kind, time, device, value } in chunk.marks {
+            if let Some(kind) = MarkKind::from_code(kind) {
+                stream.marks.push(Mark { kind, time: CpuTime::from_nanos(time), device, value });
+            }
+        }
         Some(())
     }
 
     pub fn finish(self, damaged_chunks: u64) -> Contents {
         let mut contents = Contents { span_count: self.span_count, ..Contents::default() };
         contents.health.damaged_chunks = damaged_chunks;
-        self.streams.into_iter().for_each(|stream| stream.finish(&mut contents));
+        for stream in self.streams {
+            stream.finish(&mut contents);
+        }
         contents.counter_sets.sort_unstable();
         contents.counter_sets.dedup();
         contents
@@ -186,7 +199,7 @@ impl Stream {
     }
 
     fn finish(self, contents: &mut Contents) {
-        let Self { process, description, losses, frame_ends, .. } = self;
+        let Self { process, description, losses, frame_ends, mut marks, .. } = self;
         let health = &mut contents.health;
         for (total, more) in [
             (&mut health.dropped_spans, losses.dropped_spans),
@@ -219,6 +232,11 @@ impl Stream {
         let indices: FxHashMap<u32, usize> = devices.keys().copied().zip(contents.devices.len()..).collect();
         let clocks = places.into_iter().map(|(id, device, fit)| (id, (indices[&device], fit))).collect();
         contents.devices.extend(devices.into_values());
+        marks.retain(|mark| mark.kind != MarkKind::MemoryInUse || indices.contains_key(&mark.device));
+        for mark in &mut marks {
+            mark.device = indices.get(&mark.device).map_or(0, |index| *index as u32);
+        }
+        marks.sort_by_key(|mark| mark.time);
         contents.streams.insert(
             self.id,
             StreamKey {
@@ -237,6 +255,7 @@ impl Stream {
             is_per_dispatch: description.per_dispatch,
             thread_names: description.threads.into_iter().map(|thread| (thread.id, thread.name)).collect(),
             frame_ends,
+            marks,
         });
     }
 }

@@ -125,13 +125,18 @@ impl Resolver {
             Timing::Missing(status) => RawSpan::unmeasured(label, scope.kind, status),
         };
         span.holds_several_kernels = scope.holds_several_kernels;
+        span.work = scope.work;
         batch.push(span);
         for slot in scope.counters.into_iter().flatten() {
             self.add_counters(list, slot, span, batch);
         }
         if let Some([vertex_start, vertex_end, fragment_start, fragment_end]) = stages {
-            batch.push(RawSpan::new(label, Kind::Vertex, Method::StageBoundary, vertex_start, vertex_end));
-            batch.push(RawSpan::new(label, Kind::Fragment, Method::StageBoundary, fragment_start, fragment_end));
+            let stage = |kind, start, end| RawSpan {
+                work: scope.work,
+                ..RawSpan::new(label, kind, Method::StageBoundary, start, end)
+            };
+            batch.push(stage(Kind::Vertex, vertex_start, vertex_end));
+            batch.push(stage(Kind::Fragment, fragment_start, fragment_end));
         }
     }
 

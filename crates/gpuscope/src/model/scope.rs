@@ -2,6 +2,7 @@
 
 use super::slot_pool::MAX_RANGE_SLOTS;
 use crate::record::labels::Label;
+use crate::record::work::Work;
 use crate::{Kind, Method, Status};
 
 /// A resolved timestamp, or why there is none.
@@ -133,6 +134,8 @@ pub struct Scope {
     pub kind: Kind,
     /// It is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
+    /// What it runs.
+    pub work: Work,
     /// Where its times will be.
     pub timing: Timing,
     /// Where its counters will be, in up to two lanes.
@@ -143,6 +146,6 @@ impl Scope {
     /// A scope without counters.
     #[inline]
     pub fn new(label: Label, kind: Kind, timing: Timing) -> Self {
-        Self { label, kind, holds_several_kernels: false, timing, counters: [None; 2] }
+        Self { label, kind, holds_several_kernels: false, work: Work::default(), timing, counters: [None; 2] }
     }
 }

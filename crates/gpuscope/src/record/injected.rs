@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::{Once, OnceLock};
 
+use super::detail::Detail;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
 use crate::{Error, Session};
@@ -19,6 +20,15 @@ pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// Set if each dispatch is to be timed.
 pub const PER_DISPATCH_VARIABLE: &str = "GPUSCOPE_PER_DISPATCH";
+
+/// The name of a [`Detail`]. Without it, each API has its own default.
+pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
+
+/// What `gpuscope record --detail` asked for.
+pub fn detail() -> Option<Detail> {
+    static DETAIL: OnceLock<Option<Detail>> = OnceLock::new();
+    *DETAIL.get_or_init(|| Detail::from_name(&std::env::var(DETAIL_VARIABLE).ok()?))
+}
 
 /// One process's part in a recording.
 pub struct Injected {

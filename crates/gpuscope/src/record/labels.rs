@@ -67,6 +67,7 @@ pub struct Labels {
     places: [Box<[AtomicU32]>; 2],
     slabs: Box<[OnceLock<Slab>]>,
     usage: Mutex<Usage>,
+    half_full: AtomicBool,
     full: AtomicBool,
     pub(crate) shortened: AtomicU64,
     pub(crate) merged: AtomicU64,
@@ -80,6 +81,7 @@ impl Labels {
             places: [FIRST_NAMES, capacity].map(|names| (0..2 * names).map(|_| AtomicU32::new(0)).collect()),
             slabs: (0..capacity.div_ceil(SLAB)).map(|_| OnceLock::new()).collect(),
             usage: Mutex::default(),
+            half_full: AtomicBool::new(false),
             full: AtomicBool::new(false),
             shortened: AtomicU64::new(0),
             merged: AtomicU64::new(0),
@@ -147,6 +149,9 @@ impl Labels {
                 let label =
                     self.store(&mut usage, Entry { path: path.into(), name_start, parent, depth: above.depth + 1 });
                 place.store(label.0, Release);
+                if 2 * usage.names > capacity || 2 * usage.bytes > capacity * MEAN_PATH_BYTES {
+                    self.half_full.store(true, Relaxed);
+                }
                 return label;
             }
             self.full.store(true, Relaxed);
@@ -157,7 +162,8 @@ impl Labels {
 
     fn store(&self, usage: &mut Usage, entry: Entry) -> Label {
         let index = usage.names;
-        (usage.names, usage.bytes) = (index + 1, usage.bytes + entry.path.len());
+        usage.names += 1;
+        usage.bytes += entry.path.len();
         let slab = self.slabs[index / SLAB].get_or_init(|| (0..SLAB).map(|_| OnceLock::new()).collect());
         slab[index % SLAB].get_or_init(|| entry);
         Label(index as u32)
@@ -166,6 +172,11 @@ impl Labels {
     #[inline]
     fn entry(&self, label: Label) -> Option<&Entry> {
         self.slabs.get(label.index() / SLAB)?.get()?[label.index() % SLAB].get()
+    }
+
+    /// Whether there is room for texts that are only nice to have.
+    pub fn is_under_half_full(&self) -> bool {
+        !self.half_full.load(Relaxed)
     }
 
     /// The label's own text.

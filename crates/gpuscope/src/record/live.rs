@@ -11,7 +11,7 @@ use crate::clock::{ClockPair, ClockSpec, LiveClock};
 use crate::validity::{Clock, Interpreter, bracket};
 
 /// Unread results beyond this make way for newer ones: about 130,000 spans.
-const MAX_BYTES: usize = 4 << 20;
+const MAX_BYTES: usize = 8 << 20;
 const MAX_PAIRS: usize = 1024;
 
 #[derive(Default)]

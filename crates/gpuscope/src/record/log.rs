@@ -1,6 +1,8 @@
 //! Raw samples, as back ends hand them over and as captures hold them.
 
 use super::labels::Label;
+use super::mark::Mark;
+use super::work::Work;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::Counter;
 use crate::{Kind, Method, Status};
@@ -55,13 +57,28 @@ pub struct RawSpan {
     pub status: Status,
     /// It is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
+    /// For a host call, the time that the profiler itself took just before it.
+    pub profiler_ns: u32,
+    /// What it ran.
+    pub work: Work,
 }
 
 impl RawSpan {
     /// A span with two samples.
     #[inline]
     pub fn sampled(label: Label, kind: Kind, method: Method, start: u64, end: u64) -> Self {
-        Self { start, end, label, counters: 0, kind, method, status: Status::Ok, holds_several_kernels: false }
+        Self {
+            start,
+            end,
+            label,
+            counters: 0,
+            kind,
+            method,
+            status: Status::Ok,
+            holds_several_kernels: false,
+            profiler_ns: 0,
+            work: Work::default(),
+        }
     }
 
     /// A span with no samples.
@@ -86,7 +103,14 @@ impl RawSpan {
         let is_empty = |span: &Self| (span.status, span.start, span.end) == (Status::Ok, 0, 0);
         let is_pass = |span: &Self| !matches!(span.kind, Kind::Scope | Kind::Vertex | Kind::Fragment);
         for span in inner.iter().filter(|span| is_pass(span) && !is_empty(span)) {
-            let own = Self { label, kind: Kind::Scope, counters: 0, holds_several_kernels: false, ..*span };
+            let own = Self {
+                label,
+                kind: Kind::Scope,
+                counters: 0,
+                holds_several_kernels: false,
+                work: Work::default(),
+                ..*span
+            };
             if span.status != Status::Ok || span.start == 0 || span.end == u64::MAX || span.end < span.start {
                 // The checks on reading give this the same status as the pass.
                 return own;
@@ -199,6 +223,7 @@ pub(crate) struct Log {
     pub pairs: Vec<(ClockId, ClockPair)>,
     /// The number of each frame that ended, and when.
     pub frames: Vec<(u64, CpuTime)>,
+    pub marks: Vec<Mark>,
 }
 
 impl Log {
@@ -225,6 +250,7 @@ impl Log {
             + size_of_val(&self.counters[..])
             + size_of_val(&self.pairs[..])
             + size_of_val(&self.frames[..])
+            + size_of_val(&self.marks[..])
     }
 
     pub fn clear_spans(&mut self) {
@@ -237,5 +263,6 @@ impl Log {
         self.clear_spans();
         self.pairs.clear();
         self.frames.clear();
+        self.marks.clear();
     }
 }

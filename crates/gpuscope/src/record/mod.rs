@@ -1,6 +1,7 @@
 //! Everything that runs inside the profiled program.
 
 mod cpu;
+pub mod detail;
 pub mod faults;
 mod handoff;
 #[cfg(unix)]
@@ -9,6 +10,7 @@ pub mod injected;
 pub mod labels;
 mod live;
 pub mod log;
+pub mod mark;
 pub mod pacing;
 pub mod recorder;
 mod session;
@@ -18,6 +20,7 @@ pub mod sync;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;
+pub mod work;
 mod writer;
 
 pub use cpu::CpuScope;

@@ -12,6 +12,7 @@ use super::handoff::Handoff;
 use super::labels::{Labels, MAX_NAMES};
 use super::live::Live;
 use super::log::{Batch, ClockId, DeviceId, Entry, Header};
+use super::mark::{Mark, MarkKind};
 use super::threads::thread_id;
 use crate::capture::Catalog;
 use crate::clock::{ClockPair, ClockSpec, CpuTime};
@@ -19,7 +20,7 @@ use crate::counters::{CounterSet, DeviceInfo};
 use crate::{Health, Span};
 
 /// Memory for spans that wait for the writer: about a million.
-const MAX_QUEUED_BYTES: usize = 32 << 20;
+const MAX_QUEUED_BYTES: usize = 64 << 20;
 
 /// A back end with work in flight.
 pub trait Source: Send + Sync {
@@ -213,6 +214,18 @@ impl Recorder {
         let ended = (self.frame.fetch_add(1, Relaxed), time);
         if let Some(handoff) = self.handoff.as_ref().filter(|_| self.is_enabled()) {
             handoff.offer(|log| log.frames.push(ended));
+        }
+    }
+
+    /// Notes how many bytes the program has allocated on a device.
+    pub fn set_memory_in_use(&self, device: DeviceId, bytes: u64) {
+        self.add_mark(Mark { kind: MarkKind::MemoryInUse, time: CpuTime::now(), device: device.0, value: bytes });
+    }
+
+    /// Adds a mark to the capture.
+    pub fn add_mark(&self, mark: Mark) {
+        if let Some(handoff) = &self.handoff {
+            handoff.offer(|log| log.marks.push(mark));
         }
     }
 

@@ -1,0 +1,31 @@
+//! Things that happen at one moment.
+
+use crate::clock::CpuTime;
+use crate::named::named_enum;
+
+named_enum! {
+    /// What a [`Mark`] says.
+    MarkKind {
+        /// The program now has `value` bytes allocated on a device.
+        MemoryInUse = "memory_in_use",
+        /// The program says that a step has ended.
+        StepEnd = "step_end",
+        /// Work that is submitted from now on is not recorded.
+        Paused = "paused",
+        /// It is recorded again.
+        Resumed = "resumed",
+    }
+}
+
+/// One such moment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark {
+    /// What happened.
+    pub kind: MarkKind,
+    /// When.
+    pub time: CpuTime,
+    /// For memory, the device: its number in the session, or in a capture its index.
+    pub device: u32,
+    /// For memory, the bytes.
+    pub value: u64,
+}
