@@ -86,6 +86,10 @@ pub struct Tested {
 pub struct Seen {
     pub name: String,
     pub path: String,
+    pub work: Option<String>,
+    pub size: Option<gpuscope::Size>,
+    /// The rest of what it ran. Its labels are the session's or the capture's.
+    pub details: gpuscope::backend::Work,
     pub kind: Kind,
     pub status: Status,
     pub method: Option<Method>,
@@ -107,6 +111,9 @@ impl Seen {
         Self {
             name: span.name().into(),
             path: span.path().into(),
+            work: span.work().map(String::from),
+            size: span.size(),
+            details: *span.details(),
             kind: span.kind(),
             status: span.status(),
             method: span.method(),

@@ -25,6 +25,7 @@ macro_rules! named_enum {
                 Self::ALL.iter().copied().find(|item| item.name().eq_ignore_ascii_case(name))
             }
 
+            #[allow(dead_code, reason = "not every such enum is stored by its code")]
             pub(crate) fn from_code(code: u32) -> Option<Self> {
                 Self::ALL.get(code as usize).copied()
             }

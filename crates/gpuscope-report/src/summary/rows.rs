@@ -65,6 +65,7 @@ pub struct Row {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Section {
     Passes,
+    Draws,
     Stages,
     Scopes,
     CommandBuffers,
@@ -75,6 +76,7 @@ impl Section {
     pub fn of(kind: Kind) -> Self {
         match kind {
             Kind::Vertex | Kind::Fragment => Self::Stages,
+            Kind::Draw => Self::Draws,
             Kind::Scope => Self::Scopes,
             Kind::CommandBuffer => Self::CommandBuffers,
             Kind::Cpu => Self::Cpu,
@@ -85,6 +87,7 @@ impl Section {
     pub fn title(self) -> &'static str {
         match self {
             Self::Passes => "Passes",
+            Self::Draws => "Draws",
             Self::Stages => "Stages",
             Self::Scopes => "Scopes",
             Self::CommandBuffers => "Command buffers",

@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
+use super::host_call::{HostCall, merge_poll};
 use super::labels::Label;
 use super::log::{Header, Log, RawSpan};
 use super::recorder::Recorder;
@@ -144,4 +145,37 @@ impl std::fmt::Debug for CpuScope<'_> {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("CpuScope").finish_non_exhaustive()
     }
+}
+
+/// Records a call that this thread has just made.
+#[inline]
+pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
+    if !recorder.is_enabled() {
+        return;
+    }
+    let span = call.span();
+    let frame = recorder.frame();
+    let recorded = with_own_log(recorder, |own| {
+        let mut log = own.log.lock();
+        if call.is_poll && merge_poll(&mut log.spans, &span) {
+            return;
+        }
+        match log.headers.last_mut() {
+            Some((header, spans, _)) if header.frame == frame => *spans += 1,
+            _ => log.headers.push((Header { thread: own.thread, frame, ..Header::default() }, 1, 0)),
+        }
+        log.spans.push(span);
+        if log.spans.len() >= HAND_OVER_AT {
+            hand_over(&mut log, recorder);
+        }
+    });
+    if recorded.is_none() {
+        recorder.count_dropped(1);
+    }
+}
+
+/// Records an earlier call of any thread, such as a compilation whose pipeline got its name only afterwards.
+pub fn add_earlier_host_call(recorder: &Recorder, thread: u64, frame: u64, call: &HostCall) {
+    let header = Header { thread, frame, ..Header::default() };
+    recorder.distribute(super::log::Entry { header: &header, spans: &[call.span()], counters: &[] });
 }

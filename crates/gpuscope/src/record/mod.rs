@@ -1,9 +1,10 @@
 //! Everything that runs inside the profiled program.
 
-mod cpu;
+pub mod cpu;
 pub mod detail;
 pub mod faults;
 mod handoff;
+pub mod host_call;
 #[cfg(unix)]
 pub mod inherited;
 pub mod injected;
