@@ -1,5 +1,6 @@
 //! What a device can measure, and how to ask for one that can measure the most.
 
+use gpuscope::backend::GpuIdentity;
 use gpuscope::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
 
 use super::create::Lane;
@@ -36,29 +37,50 @@ pub struct Overrides {
     pub metal_rules: bool,
     /// Read no clock pairs.
     pub no_pairs: bool,
+    /// Take the timestamp quirks of this Vulkan device.
+    pub pose_as: Option<GpuIdentity<'static>>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Abilities {
     pub at_passes: bool,
     pub in_encoders: bool,
-    pub in_passes: bool,
+    pub in_compute_passes: bool,
+    pub in_render_passes: bool,
     pub statistics: bool,
     pub quirks: Quirks,
 }
 
 impl Abilities {
     pub fn of(device: &wgpu::Device, overrides: Overrides) -> Self {
-        let (features, mut quirks) = (device.features(), Quirks::of(&device.adapter_info()));
+        let (features, mut quirks) = (device.features(), Quirks::of(&device.adapter_info(), overrides.pose_as));
         quirks.metal_rules |= overrides.metal_rules;
         let at_passes = features.contains(Features::TIMESTAMP_QUERY);
-        let among_commands = |feature| at_passes && !quirks.metal_rules && features.contains(feature);
+        let only_at_passes = quirks.metal_rules || quirks.stamps.stamps_at_encoder_end;
+        let among_commands = |feature| at_passes && !only_at_passes && features.contains(feature);
+        let in_passes = among_commands(Features::TIMESTAMP_QUERY_INSIDE_PASSES);
         Self {
             at_passes,
             in_encoders: among_commands(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS),
-            in_passes: among_commands(Features::TIMESTAMP_QUERY_INSIDE_PASSES),
+            in_compute_passes: in_passes,
+            in_render_passes: in_passes && !quirks.stamps.tiled_passes,
             statistics: features.contains(Features::PIPELINE_STATISTICS_QUERY),
             quirks,
+        }
+    }
+
+    /// Why scopes inside some passes cannot be measured, on a device that has timestamps.
+    pub fn limit_in_passes(self) -> Option<&'static str> {
+        if !self.at_passes || self.in_render_passes {
+            None
+        } else if self.quirks.metal_rules {
+            Some("Metal samples only at the ends of a pass, so scopes inside a pass are unsupported.")
+        } else if self.quirks.stamps.stamps_at_encoder_end {
+            Some("MoltenVK samples only at the end of a Metal encoder, so scopes inside a pass are unsupported.")
+        } else if self.in_compute_passes {
+            Some("This GPU draws a pass tile by tile, so scopes inside a render pass are unsupported.")
+        } else {
+            Some("Scopes inside a pass need Features::TIMESTAMP_QUERY_INSIDE_PASSES, and on lavapipe so do passes.")
         }
     }
 
@@ -75,8 +97,8 @@ impl Abilities {
         info.quirks = self.quirks.names();
         let points = [
             (self.at_passes, SamplingPoint::Stage),
-            (self.in_passes, SamplingPoint::Draw),
-            (self.in_passes, SamplingPoint::Dispatch),
+            (self.in_render_passes, SamplingPoint::Draw),
+            (self.in_compute_passes, SamplingPoint::Dispatch),
             (self.in_encoders, SamplingPoint::Blit),
         ];
         info.sampling_points = points.into_iter().filter(|(has, _)| *has).map(|(_, point)| point).collect();

@@ -61,6 +61,9 @@ impl Profiler {
         let info =
             abilities.describe(&device.adapter_info(), spec.period_ns(), pairs.as_ref().map(|(source, _)| *source));
         let clock = recorder.add_clock(recorder.add_device(info), spec);
+        if abilities.at_passes && abilities.quirks.stamps.stamps_stall {
+            recorder.mark_intrusive();
+        }
         let pools = Arc::new(Pools::new(session, device, abilities));
         let shared = Arc::new(Shared {
             pairs,
@@ -130,17 +133,11 @@ impl Profiler {
 
 impl Shared {
     fn explain_unsupported(&self, flight: &Flight) {
-        let abilities = self.pools.abilities;
         let mut items = flight.recordings.iter().flat_map(|recording| &recording.lists.items);
-        if abilities.at_passes
-            && !abilities.in_passes
+        if let Some(limit) = self.pools.abilities.limit_in_passes()
             && items.any(|item| matches!(item.samples, Samples::Missing(Status::Unsupported)))
         {
-            self.pools.session.recorder().note(if abilities.quirks.metal_rules {
-                "Metal samples only at the ends of a pass, so scopes inside a pass are unsupported."
-            } else {
-                "Scopes inside a pass need Features::TIMESTAMP_QUERY_INSIDE_PASSES, and on lavapipe so do passes."
-            });
+            self.pools.session.recorder().note(limit);
         }
     }
 

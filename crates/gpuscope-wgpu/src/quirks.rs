@@ -1,5 +1,7 @@
 //! Driver faults that need a workaround, each with its evidence.
 
+use gpuscope::backend::{GpuIdentity, StampQuirks};
+
 use super::wgpu;
 
 /// The workarounds that one device needs.
@@ -11,18 +13,28 @@ pub(super) struct Quirks {
     /// Lavapipe takes a timestamp only at its next flush; `gpuscope-vulkan` has the details. A spare stamp flushes, and
     /// writing that spare again, which resets it, waits. A pass's own start stamp does neither.
     pub deferred_stamps: bool,
+    /// Only on Vulkan.
+    pub stamps: StampQuirks,
 }
 
 impl Quirks {
-    pub fn of(adapter: &wgpu::AdapterInfo) -> Self {
+    pub fn of(adapter: &wgpu::AdapterInfo, pose_as: Option<GpuIdentity<'_>>) -> Self {
+        let gpu = pose_as.unwrap_or(GpuIdentity {
+            vendor_id: adapter.vendor,
+            device_id: adapter.device,
+            name: &adapter.name,
+            driver_name: &adapter.driver,
+        });
+        let is_vulkan = adapter.backend == wgpu::Backend::Vulkan;
         Self {
             metal_rules: adapter.backend == wgpu::Backend::Metal,
-            deferred_stamps: adapter.backend == wgpu::Backend::Vulkan && adapter.name.starts_with("llvmpipe"),
+            deferred_stamps: is_vulkan && adapter.name.starts_with("llvmpipe"),
+            stamps: if is_vulkan { StampQuirks::of(gpu) } else { StampQuirks::default() },
         }
     }
 
     pub fn names(self) -> Vec<String> {
         let all = [(self.metal_rules, "metal_rules"), (self.deferred_stamps, "deferred_stamps")];
-        all.into_iter().filter(|(needed, _)| *needed).map(|(_, name)| name.into()).collect()
+        all.into_iter().filter(|(needed, _)| *needed).map(|(_, name)| name.into()).chain(self.stamps.names()).collect()
     }
 }

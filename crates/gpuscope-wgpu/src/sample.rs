@@ -300,7 +300,11 @@ impl Recording {
 
     #[inline]
     fn can_write<T: Target>(&self) -> bool {
-        if T::KIND == Kind::Scope { self.pools.abilities.in_encoders } else { self.pools.abilities.in_passes }
+        match T::KIND {
+            Kind::Scope => self.pools.abilities.in_encoders,
+            Kind::Render => self.pools.abilities.in_render_passes,
+            _ => self.pools.abilities.in_compute_passes,
+        }
     }
 
     fn cannot_write<T: Target>(&self) -> Samples {
