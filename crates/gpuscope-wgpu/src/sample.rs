@@ -1,5 +1,6 @@
 //! Writes queries into encoders and passes, and lists what each one means.
 
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -409,6 +410,30 @@ impl<P: Target> Pass<'_, P> {
         self.recording.end_scope(&mut self.pass);
         grouped.then(|| self.pass.group(None));
         result
+    }
+}
+
+impl<'r, P: Target> Pass<'r, P> {
+    /// Changes the pass's type without ending it.
+    fn convert<Q: Target>(self, convert: fn(P) -> Q) -> Pass<'r, Q> {
+        let this = ManuallyDrop::new(self);
+        // SAFETY: each field is read once, and `this` is never dropped.
+        let (pass, recording) = unsafe { (std::ptr::read(&this.pass), std::ptr::read(&this.recording)) };
+        Pass { pass: convert(pass), recording, takes_scopes: this.takes_scopes }
+    }
+}
+
+impl<'r> Pass<'r, wgpu::RenderPass<'_>> {
+    /// `RenderPass::forget_lifetime`, for libraries such as egui. The pass is still measured until it is dropped.
+    pub fn forget_lifetime(self) -> Pass<'r, wgpu::RenderPass<'static>> {
+        self.convert(wgpu::RenderPass::forget_lifetime)
+    }
+}
+
+impl<'r> Pass<'r, wgpu::ComputePass<'_>> {
+    /// `ComputePass::forget_lifetime`. The pass is still measured until it is dropped.
+    pub fn forget_lifetime(self) -> Pass<'r, wgpu::ComputePass<'static>> {
+        self.convert(wgpu::ComputePass::forget_lifetime)
     }
 }
 
