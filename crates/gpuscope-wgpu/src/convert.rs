@@ -66,6 +66,27 @@ pub(super) fn open_calibrated(
     None
 }
 
+/// Makes the call that fails inside `Device::poll`, on a fence of our own. Only Vulkan's can fail.
+#[cfg(all(any(target_os = "linux", target_os = "android", target_os = "windows"), not(gpuscope_standin)))]
+pub(super) fn driver_reports_loss(device: &wgpu::Device) -> bool {
+    use wgpu::hal::{Device, DeviceError};
+    // SAFETY: the fence comes from this device, is never submitted, and is all that is destroyed.
+    unsafe {
+        let Some(raw) = device.as_hal::<wgpu::hal::api::Vulkan>() else { return false };
+        let value = raw.create_fence().and_then(|fence| {
+            let value = raw.get_fence_value(&fence);
+            raw.destroy_fence(fence);
+            value
+        });
+        matches!(value, Err(DeviceError::Lost))
+    }
+}
+
+#[cfg(any(not(any(target_os = "linux", target_os = "android", target_os = "windows")), gpuscope_standin))]
+pub(super) fn driver_reports_loss(_: &wgpu::Device) -> bool {
+    false
+}
+
 /// When Metal refuses a sample buffer, wgpu takes the whole device for lost. So Metal is asked first.
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 pub(super) fn has_room_for_query_set(device: &wgpu::Device) -> bool {

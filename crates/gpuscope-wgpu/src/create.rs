@@ -2,13 +2,13 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::task::{Context, Poll, Waker};
 
 use gpuscope::Session;
 use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool, Spares};
 use gpuscope::counters::{Counter, CounterSet};
 
 use super::discover::Abilities;
+use super::guard::Guard;
 use super::sample::Lists;
 use super::wgpu::{self, PipelineStatisticsTypes as Statistic};
 
@@ -73,6 +73,7 @@ pub(super) struct Staging {
 pub(super) struct Pools {
     pub session: Session,
     pub device: wgpu::Device,
+    pub guard: Guard,
     pub abilities: Abilities,
     pub wants_statistics: bool,
     pub debug_groups: AtomicBool,
@@ -86,27 +87,13 @@ impl Pools {
         Self {
             session: session.clone(),
             device: device.clone(),
+            guard: Guard::new(session, device),
             abilities,
             wants_statistics: abilities.statistics && session.recorder().wants(CounterSet::Statistic),
             debug_groups: true.into(),
             spares: Spares::default(),
             lanes: [[pages; SHARDS]; 3].map(|shards| shards.map(SlotPool::new)),
         }
-    }
-
-    /// Keeps an error from reaching the program's handler, which panics by default.
-    pub fn attempt<T>(&self, what: &str, make: impl FnOnce() -> T) -> Option<T> {
-        let filters = [wgpu::ErrorFilter::OutOfMemory, wgpu::ErrorFilter::Validation, wgpu::ErrorFilter::Internal];
-        let (scopes, mut made) = (filters.map(|filter| self.device.push_error_scope(filter)), Some(make()));
-        for scope in scopes.into_iter().rev() {
-            // Outside a browser the answer is there at once.
-            if let Poll::Ready(Some(error)) = std::pin::pin!(scope.pop()).poll(&mut Context::from_waker(Waker::noop()))
-            {
-                self.session.recorder().note(&format!("Creating {what} failed, so some work ran unmeasured: {error}"));
-                made = None;
-            }
-        }
-        made
     }
 
     pub fn acquire(&self, lane: Lane) -> Option<Part> {
@@ -129,7 +116,7 @@ impl Pools {
             };
             let descriptor = wgpu::QuerySetDescriptor { label: Some("gpuscope"), ty, count: PAGE_SLOTS };
             Some(Page {
-                set: self.attempt("a query set", || self.device.create_query_set(&descriptor))?,
+                set: self.guard.create("Creating a query set", || self.device.create_query_set(&descriptor))?,
                 history: SlotHistory::default(),
             })
         })?;
@@ -156,7 +143,7 @@ impl Pools {
             };
             self.device.create_buffer(&descriptor)
         };
-        self.attempt("a buffer for results", || Staging {
+        self.guard.create("Creating a buffer for results", || Staging {
             resolved: buffer(Usage::QUERY_RESOLVE | Usage::COPY_SRC),
             mapped: buffer(Usage::MAP_READ | Usage::COPY_DST),
         })

@@ -32,6 +32,7 @@ macro_rules! version {
             mod convert;
             mod create;
             mod discover;
+            mod guard;
             mod profiler;
             mod quirks;
             mod resolve;

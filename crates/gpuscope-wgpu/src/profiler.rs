@@ -164,7 +164,7 @@ impl Shared {
             flights.iter_mut().filter(waiting).filter_map(|flight| self.encode_resolve(flight, staging)).collect()
         };
         if !resolves.is_empty() {
-            self.pools.attempt("a submission", || self.queue.submit(resolves));
+            self.pools.guard.attempt("Submitting a resolve", || self.queue.submit(resolves));
         }
     }
 
@@ -175,7 +175,13 @@ impl Shared {
         while let Some(flight) = flights.get(index) {
             let failure = match (flight.signals.mapped.get(), give_up) {
                 (Some(true), _) => None,
-                (Some(false), _) => Some(if flight.staging.is_some() { Status::GpuError } else { Status::NoSlot }),
+                (Some(false), _) if flight.staging.is_some() => {
+                    // If a loss is the cause, the other flights will never land.
+                    self.pools.guard.probe_for_loss();
+                    Some(Status::GpuError)
+                }
+                _ if self.pools.guard.is_lost() => Some(Status::GpuError),
+                (Some(false), _) => Some(Status::NoSlot),
                 (None, Some(status)) => Some(status),
                 (None, None) => {
                     index += 1;
@@ -210,7 +216,7 @@ impl Shared {
                 && CpuTime::now().nanos_since(flight.header.submitted) >= Some(if_waiting_ns)
         };
         if self.state.lock().flights.back().is_some_and(is_due) {
-            let _ = self.pools.device.poll(wgpu::PollType::Poll);
+            self.pools.guard.poll();
         }
     }
 }

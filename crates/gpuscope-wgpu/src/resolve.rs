@@ -41,7 +41,9 @@ impl Flight {
     /// Commands that copy the results into `staging` and then map it. If there are none, the flight has failed.
     pub fn encode_resolve(&mut self, pools: &Pools, staging: Option<Staging>) -> Option<wgpu::CommandBuffer> {
         self.staging = staging;
-        let commands = self.staging.as_ref().map(|staging| self.encode(pools, staging));
+        let staging = self.staging.as_ref().filter(|_| !pools.guard.is_lost());
+        let commands =
+            staging.and_then(|staging| pools.guard.attempt("Resolving queries", || self.encode(pools, staging)));
         if commands.is_none() {
             let _ = self.signals.mapped.set(false);
         }
@@ -88,7 +90,9 @@ impl Flight {
         recorder.deliver(&Header { seen, ..self.header }, batch);
         recorder.land(span_count);
         drop(view?);
-        staging.inspect(|staging| staging.mapped.unmap())
+        let staging = staging?;
+        pools.guard.attempt("Unmapping results", || staging.mapped.unmap())?;
+        Some(staging)
     }
 }
 
@@ -105,6 +109,10 @@ fn read(pools: &Pools, recording: &Recording, words: Result<&[[u8; 8]], Status>,
             }
             (Samples::Hull(first), _) => {
                 RawSpan::hull(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
+            }
+            // A lost device gives no slots, but more of them would not have helped.
+            (Samples::Missing(Status::NoSlot), Err(Status::GpuError)) => {
+                RawSpan::unmeasured(item.label, item.kind, Status::GpuError)
             }
             (Samples::Missing(status), _) | (_, Err(status)) => RawSpan::unmeasured(item.label, item.kind, status),
         });

@@ -9,6 +9,8 @@
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
 //! | `lost` | Loses the device at the twelfth submit that has work |
+//! | `lost-timelines` | Reports a lost device when a timeline semaphore is read |
+//! | `lost-used-timelines` | The same, but only for one that has been signalled |
 //!
 //! It always ends the process if anything stands between the parts of a suspended pass, which the validation layer
 //! does not check.
@@ -133,6 +135,12 @@ hooks! {
     vkCmdFillBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, value: u32) -> () {
         static FILLS: AtomicU64 = AtomicU64::new(0);
         if has("exit") && FILLS.fetch_add(1, Relaxed) == 10 { std::process::exit(9) } else { call() }
+    }
+    vkGetSemaphoreCounterValue(device: Pointer, semaphore: u64, value: *mut u64) -> vk::Result {
+        let result = call();
+        // SAFETY: the call filled it.
+        let is_used = unsafe { *value } > 0;
+        if has("lost-timelines") || (has("lost-used-timelines") && is_used) { vk::Result::ERROR_DEVICE_LOST } else { result }
     }
     vkQueueSubmit(queue: Pointer, count: u32, batches: *const vk::SubmitInfo<'_>, fence: u64) -> vk::Result {
         static SUBMITS: AtomicU64 = AtomicU64::new(0);
