@@ -7,6 +7,7 @@ use gpuscope::Session;
 use gpuscope::backend::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool, Spares};
 use gpuscope::counters::{Counter, CounterSet};
 
+use super::carry::Carry;
 use super::discover::Abilities;
 use super::guard::Guard;
 use super::sample::Lists;
@@ -74,6 +75,7 @@ pub(super) struct Pools {
     pub session: Session,
     pub device: wgpu::Device,
     pub guard: Guard,
+    pub carry: Carry,
     pub abilities: Abilities,
     pub wants_statistics: bool,
     pub debug_groups: AtomicBool,
@@ -88,6 +90,7 @@ impl Pools {
             session: session.clone(),
             device: device.clone(),
             guard: Guard::new(session, device),
+            carry: Carry::default(),
             abilities,
             wants_statistics: abilities.statistics && session.recorder().wants(CounterSet::Statistic),
             debug_groups: true.into(),

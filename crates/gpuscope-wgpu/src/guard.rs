@@ -78,8 +78,8 @@ impl Guard {
         self.session.recorder().note("A wgpu device was lost, so its work from then on is unmeasured.");
     }
 
-    /// Error scopes belong to a thread, so these take nothing from the program's other threads.
-    fn catch<T>(&self, action: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
+    /// Runs `action` and takes its error. Error scopes belong to a thread, so other threads keep theirs.
+    pub fn catch<T>(&self, action: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
         // Named, so that a panic drops them in the reverse order that wgpu demands.
         let memory = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let internal = self.device.push_error_scope(wgpu::ErrorFilter::Internal);

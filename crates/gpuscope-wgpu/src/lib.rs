@@ -29,20 +29,26 @@ macro_rules! version {
             /// What this version's `Queue::submit` returns.
             type Submitted = $submitted;
 
+            mod carry;
             mod convert;
             mod create;
             mod discover;
+            mod flush;
             mod guard;
+            mod pass;
             mod profiler;
             mod quirks;
             mod resolve;
             mod sample;
+            mod target;
 
             #[doc(hidden)]
             pub use discover::Overrides;
             pub use discover::{features, request_device};
+            pub use pass::Pass;
             pub use profiler::Profiler;
-            pub use sample::{Pass, Recording, Target};
+            pub use sample::Recording;
+            pub use target::Target;
         }
     };
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
-use gpuscope::backend::{Batch, ClockId, Header, Label, PairPacer, Source};
+use gpuscope::backend::{Batch, ClockId, Header, PairPacer, Source};
 use gpuscope::clock::{ClockSpec, CpuTime};
 use gpuscope::{Session, Status};
 use parking_lot::Mutex;
@@ -41,7 +41,7 @@ struct Shared {
     state: Mutex<State>,
 }
 
-/// Measures scopes on one device. Threads may share it, and recording takes no lock.
+/// Measures scopes on one device. Threads may share it, and recording takes a lock only for scopes that span submits.
 ///
 /// It needs no call for each frame: results are collected at each submit and whenever they are read.
 pub struct Profiler(Arc<Shared>);
@@ -85,10 +85,11 @@ impl Profiler {
 
     /// Starts the scopes of this thread for the next submit.
     pub fn record(&self) -> Recording {
-        Recording::new(&self.0.pools, Label::ROOT)
+        Recording::new(&self.0.pools, None)
     }
 
-    /// `queue.submit`, measuring `recordings`, whose scopes all lie in `buffers`.
+    /// `queue.submit`, measuring `recordings`, whose work lies in `buffers`. See [`Recording::begin_scope`] for scopes
+    /// that span submits.
     pub fn submit(
         &self,
         buffers: impl IntoIterator<Item = wgpu::CommandBuffer>,
@@ -108,9 +109,13 @@ impl Profiler {
         let (shared, recorder) = (&self.0, self.0.pools.session.recorder());
         let mut recordings: Vec<Recording> =
             recordings.into_iter().filter(|recording| Arc::ptr_eq(&recording.pools, &shared.pools)).collect();
-        recordings.iter_mut().for_each(Recording::close);
-        let mut flight = Flight { header: Header::default(), recordings, signals: Arc::default(), staging: None };
-        if flight.span_count() == 0 {
+        for recording in &mut recordings {
+            recording.hand_over();
+        }
+        let was_flushed = recordings.iter().any(Recording::is_flushed);
+        let mut flight =
+            Flight { header: Header::default(), recordings, was_flushed, signals: Arc::default(), staging: None };
+        if flight.span_count() == 0 && flight.recordings.iter().all(|recording| recording.lists.shares.is_empty()) {
             return submit(None);
         }
         shared.explain_unsupported(&flight);
@@ -120,6 +125,11 @@ impl Profiler {
         let resolve =
             if resolves_later { None } else { shared.encode_resolve(&mut flight, &mut shared.state.lock().staging) };
         flight.header = recorder.begin_submission(shared.clock, 0);
+        if was_flushed {
+            for recording in flight.recordings.iter().filter(|recording| recording.enabled) {
+                flight.header.submitted = flight.header.submitted.min(recording.created);
+            }
+        }
         let result = submit(resolve);
         if resolves_later {
             let signals = flight.signals.clone();
@@ -193,6 +203,7 @@ impl Shared {
             staging.extend(flights.remove(index).and_then(|flight| flight.deliver(&self.pools, batch, failure)));
             staging.drain(..staging.len().saturating_sub(MAX_SPARE_STAGING));
         }
+        self.pools.carry.deliver(self.pools.session.recorder(), batch, give_up.is_some());
         self.calibrate_if_due();
     }
 

@@ -7,7 +7,7 @@ use gpuscope::backend::{BLOCK_SLOTS, Batch, Header, RawSpan};
 use gpuscope::clock::CpuTime;
 
 use super::create::{Lane, PART_BYTES, PART_WORDS, Part, Pools, Staging};
-use super::sample::{Recording, Samples};
+use super::sample::{Reach, Recording, Samples};
 use super::wgpu;
 
 /// Set by wgpu's callbacks, which run inside its calls and so must take none of our locks.
@@ -20,6 +20,8 @@ pub(super) struct Signals {
 pub(super) struct Flight {
     pub header: Header,
     pub recordings: Vec<Recording>,
+    /// The program submitted some of the work earlier, by itself.
+    pub was_flushed: bool,
     pub signals: Arc<Signals>,
     /// Present once the resolve has been encoded.
     pub staging: Option<Staging>,
@@ -27,7 +29,7 @@ pub(super) struct Flight {
 
 impl Flight {
     pub fn span_count(&self) -> usize {
-        self.recordings.iter().map(|recording| recording.lists.items.len()).sum()
+        self.recordings.iter().map(|recording| recording.lists.items.len() + recording.lists.shares.ends()).sum()
     }
 
     fn parts(&self) -> impl Iterator<Item = &Part> {
@@ -80,20 +82,39 @@ impl Flight {
         let staging = self.staging.take().filter(|_| failure.is_none());
         let view = staging.as_ref().and_then(|staging| staging.mapped.get_mapped_range(..bytes).ok());
         let mut words = view.as_ref().map(|view| view.as_chunks::<8>().0).ok_or(failure.unwrap_or(Status::GpuError));
+        let recorder = pools.session.recorder();
+        let header = Header { seen: self.signals.completed.get().copied().unwrap_or_else(CpuTime::now), ..self.header };
         for recording in &mut self.recordings {
+            let first_span = batch.len();
             read(pools, recording, words, batch);
+            let lists = &mut recording.lists;
+            let stamp_at = |word| read_stamp(pools, &lists.parts, words?, word);
+            pools.carry.settle(&mut lists.shares, &header, &batch.spans()[first_span..], stamp_at);
             words = words.map(|words| &words[recording.lists.parts.len() * PART_WORDS..]);
+        }
+        let mut crossing = Batch::default();
+        if self.was_flushed {
+            let mut items = self.recordings.iter().flat_map(|recording| &recording.lists.items);
+            batch.move_to(&mut crossing, || items.next().is_some_and(|item| item.reach == Reach::LaterEncoders));
+        }
+        recorder.deliver(&header, batch);
+        recorder.deliver(&Header { crosses_submissions: true, ..header }, &mut crossing);
+        for recording in &mut self.recordings {
             recording.lists.items.clear();
         }
-        let (recorder, seen) =
-            (pools.session.recorder(), self.signals.completed.get().copied().unwrap_or_else(CpuTime::now));
-        recorder.deliver(&Header { seen, ..self.header }, batch);
         recorder.land(span_count);
         drop(view?);
         let staging = staging?;
         pools.guard.attempt("Unmapping results", || staging.mapped.unmap())?;
         Some(staging)
     }
+}
+
+fn read_stamp(pools: &Pools, parts: &[Part], words: &[[u8; 8]], word: u32) -> Result<u64, Status> {
+    let part = &parts[word as usize / PART_WORDS];
+    let slot = part.block.first_slot() + word % PART_WORDS as u32;
+    let [stamp] = pools.page(part).history.check(slot, [u64::from_le_bytes(words[word as usize])]);
+    stamp
 }
 
 fn read(pools: &Pools, recording: &Recording, words: Result<&[[u8; 8]], Status>, batch: &mut Batch) {

@@ -1,14 +1,16 @@
 //! Writes queries into encoders and passes, and lists what each one means.
 
-use std::mem::ManuallyDrop;
-use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gpuscope::backend::{Label, LabelStack};
+use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
+use super::carry::{Edge, Shares, note_unclosed};
 use super::create::{Lane, PART_WORDS, Part, Pools};
+use super::flush::FlushWatch;
+use super::target::Target;
 use super::wgpu;
 
 /// A recording that is never submitted stops growing here.
@@ -26,10 +28,21 @@ pub(super) enum Samples {
     Missing(Status),
 }
 
+/// How far from its start an item may end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Reach {
+    Pass,
+    /// A closure's scope on an encoder.
+    Encoder,
+    /// From `begin_scope` on an encoder.
+    LaterEncoders,
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Item {
     pub label: Label,
     pub kind: Kind,
+    pub reach: Reach,
     pub samples: Samples,
     pub statistics: Option<Word>,
 }
@@ -39,59 +52,9 @@ pub(super) struct Lists {
     /// In the order in which they ended.
     pub items: Vec<Item>,
     pub parts: Vec<Part>,
-    open: LabelStack<Item>,
+    pub open: LabelStack<Item>,
+    pub shares: Shares,
 }
-
-/// A command encoder, a compute pass or a render pass.
-pub trait Target: sealed::Commands {}
-
-mod sealed {
-    use super::wgpu;
-
-    pub trait Commands {
-        const KIND: gpuscope::Kind;
-        fn write(&mut self, set: &wgpu::QuerySet, index: u32);
-        fn group(&mut self, name: Option<&str>);
-        fn count(&mut self, query: Option<(&wgpu::QuerySet, u32)>);
-    }
-}
-
-macro_rules! target {
-    ($type:ty, $kind:ident, |$this:ident, $query:ident| $count:expr) => {
-        impl Target for $type {}
-
-        impl sealed::Commands for $type {
-            const KIND: Kind = Kind::$kind;
-
-            #[inline]
-            fn write(&mut self, set: &wgpu::QuerySet, index: u32) {
-                self.write_timestamp(set, index);
-            }
-
-            fn group(&mut self, name: Option<&str>) {
-                match name {
-                    Some(name) => self.push_debug_group(name),
-                    None => self.pop_debug_group(),
-                }
-            }
-
-            fn count(&mut self, $query: Option<(&wgpu::QuerySet, u32)>) {
-                let $this = self;
-                $count
-            }
-        }
-    };
-    ($type:ty, $kind:ident) => {
-        target!($type, $kind, |pass, query| match query {
-            Some((set, index)) => pass.begin_pipeline_statistics_query(set, index),
-            None => pass.end_pipeline_statistics_query(),
-        });
-    };
-}
-
-target!(wgpu::CommandEncoder, Scope, |_encoder, _query| ());
-target!(wgpu::ComputePass<'_>, Compute);
-target!(wgpu::RenderPass<'_>, Render);
 
 /// The scopes of one thread for one submit, from [`Profiler::record`](super::Profiler::record). They may lie in any
 /// number of command buffers.
@@ -99,17 +62,20 @@ target!(wgpu::RenderPass<'_>, Render);
 pub struct Recording {
     pub(super) pools: Arc<Pools>,
     pub(super) lists: Lists,
-    enabled: bool,
-    debug_groups: bool,
+    pub(super) enabled: bool,
+    pub(super) debug_groups: bool,
     /// The path of the recording that this was forked from.
-    base: Label,
+    forked_at: Option<Label>,
+    /// None of its work can have been submitted before this.
+    pub(super) created: CpuTime,
+    flush_watch: Option<FlushWatch>,
     /// For each lane, the part that has room.
     filling: [Option<usize>; 3],
     spare: Option<Word>,
 }
 
 impl Recording {
-    pub(super) fn new(pools: &Arc<Pools>, base: Label) -> Self {
+    pub(super) fn new(pools: &Arc<Pools>, forked_at: Option<Label>) -> Self {
         let (enabled, debug_groups) = (pools.session.is_enabled(), pools.debug_groups.load(Relaxed));
         let lists = if enabled { pools.spares.take() } else { Lists::default() };
         Self {
@@ -117,7 +83,9 @@ impl Recording {
             lists,
             enabled,
             debug_groups: enabled && debug_groups,
-            base,
+            forked_at,
+            created: if enabled { CpuTime::now() } else { CpuTime::default() },
+            flush_watch: None,
             filling: [None; 3],
             spare: None,
         }
@@ -130,7 +98,9 @@ impl Recording {
         for item in self.lists.open.data_mut().filter(|item| matches!(item.samples, Samples::Hull(_))) {
             item.samples = Samples::Missing(Status::Unsupported);
         }
-        Self::new(&self.pools, self.enclosing())
+        let path = if self.enabled { self.enclosing(None) } else { self.forked_at.unwrap_or(Label::ROOT) };
+        self.lists.shares.note_fork();
+        Self::new(&self.pools, Some(path))
     }
 
     /// Measures what `record` adds to an encoder or a pass, and makes it a debug group.
@@ -147,27 +117,73 @@ impl Recording {
         if !self.enabled {
             return record(self, target);
         }
-        self.debug_groups.then(|| target.group(Some(name)));
-        self.begin_scope(target, name);
+        if self.debug_groups {
+            target.group(Some(name));
+        }
+        self.begin(target, name, if T::KIND == Kind::Scope { Reach::Encoder } else { Reach::Pass });
         let result = record(self, target);
         self.end_scope(target);
-        self.debug_groups.then(|| target.group(None));
+        if self.debug_groups {
+            target.group(None);
+        }
         result
     }
 
-    /// Opens a scope, with no debug group. One that begins on an encoder may end on a later one of the same submit.
+    /// Opens a scope, with no debug group. One that begins on an encoder may end on a later one, in a later submit too.
+    ///
+    /// If it is open when this recording is submitted, the thread's next recordings continue inside it until one of them
+    /// calls [`end_scope`](Self::end_scope). It is incomplete if the frame ends first, or if this recording is a fork.
     #[inline]
     pub fn begin_scope<T: Target>(&mut self, target: &mut T, name: &str) {
-        if self.enabled {
-            let samples =
-                if self.can_write::<T>() { self.start_among_commands(target) } else { self.cannot_write::<T>() };
-            self.open(name, Kind::Scope, samples);
+        let Some(encoder) = target.as_encoder() else { return self.begin(target, name, Reach::Pass) };
+        if !self.enabled {
+            return self.pools.carry.lose_track();
+        }
+        if self.flush_watch.is_none() && self.pools.abilities.at_passes {
+            self.flush_watch = FlushWatch::new(&self.pools.guard, &self.pools.device, encoder);
+        }
+        self.begin(target, name, Reach::LaterEncoders);
+    }
+
+    /// Closes the innermost scope, if there is one. It may be one that an earlier submit left open.
+    #[inline]
+    pub fn end_scope<T: Target>(&mut self, target: &mut T) {
+        if !self.lists.open.is_empty() || self.forked_at.is_some() {
+            self.end(target);
+        } else if self.enabled {
+            self.end_carried(target);
+        } else if T::KIND == Kind::Scope {
+            self.pools.carry.lose_track();
         }
     }
 
-    /// Closes the innermost scope, if there is one.
+    #[cold]
+    fn end_carried<T: Target>(&mut self, target: &mut T) {
+        let pools = self.pools.clone();
+        let mut shares = std::mem::take(&mut self.lists.shares);
+        pools.carry.end(pools.session.recorder(), &mut shares, self.lists.items.len(), || {
+            if !self.can_write::<T>() {
+                return Edge::Missing(Status::Unsupported);
+            }
+            let Some(word) = self.reserve(Lane::Timestamp, 2) else { return Edge::Missing(Status::NoSlot) };
+            self.stamp(target, word, false);
+            Edge::Stamp(word)
+        });
+        self.lists.shares = shares;
+    }
+
     #[inline]
-    pub fn end_scope<T: Target>(&mut self, target: &mut T) {
+    pub(super) fn begin<T: Target>(&mut self, target: &mut T, name: &str, reach: Reach) {
+        if self.enabled {
+            let samples =
+                if self.can_write::<T>() { self.start_among_commands(target) } else { self.cannot_write::<T>() };
+            self.open(name, Kind::Scope, samples, reach);
+        }
+    }
+
+    /// Closes the innermost item of this recording.
+    #[inline]
+    pub(super) fn end<T: Target>(&mut self, target: &mut T) {
         if self.enabled
             && let Some((_, mut item)) = self.lists.open.pop()
         {
@@ -185,94 +201,25 @@ impl Recording {
         }
     }
 
-    /// Begins a measured compute pass with this label.
-    pub fn compute_pass<'e>(
-        &mut self,
-        encoder: &'e mut wgpu::CommandEncoder,
-        name: &str,
-    ) -> Pass<'_, wgpu::ComputePass<'e>> {
-        let boundaries = self.reserve_boundaries();
-        let timestamp_writes =
-            self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::ComputePassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(index),
-                end_of_pass_write_index: Some(index + 1),
-            });
-        let pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some(name), timestamp_writes });
-        self.enter(pass, name, boundaries, Lane::Compute)
-    }
-
-    /// Begins a measured render pass. It takes `name` as its label if it has none, and keeps any timestamp writes of yours.
-    pub fn render_pass<'e>(
-        &mut self,
-        encoder: &'e mut wgpu::CommandEncoder,
-        name: &str,
-        descriptor: &wgpu::RenderPassDescriptor<'_>,
-    ) -> Pass<'_, wgpu::RenderPass<'e>> {
-        let boundaries = if descriptor.timestamp_writes.is_none() { self.reserve_boundaries() } else { None };
-        let ours = self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::RenderPassTimestampWrites {
-            query_set,
-            beginning_of_pass_write_index: Some(index),
-            end_of_pass_write_index: Some(index + 1),
-        });
-        let (label, timestamp_writes) = (descriptor.label.or(Some(name)), ours.or(descriptor.timestamp_writes.clone()));
-        let pass =
-            encoder.begin_render_pass(&wgpu::RenderPassDescriptor { label, timestamp_writes, ..descriptor.clone() });
-        // Within a multiview pass, a query takes a slot for each view.
-        if descriptor.multiview_mask.is_some() {
-            self.pools
-                .session
-                .recorder()
-                .note("Multiview passes have no statistic counters and no scopes inside them.");
-            let samples = boundaries.unwrap_or(Samples::Missing(Status::Unsupported));
-            self.enabled.then(|| self.open(name, Kind::Render, samples));
-            return Pass { pass, recording: self, takes_scopes: false };
-        }
-        self.enter(pass, name, boundaries, Lane::Graphics)
-    }
-
-    /// `None` where a pass's own timestamps cannot be used.
-    fn reserve_boundaries(&mut self) -> Option<Samples> {
-        let abilities = self.pools.abilities;
-        (self.enabled && abilities.at_passes && !abilities.quirks.deferred_stamps).then(|| {
-            let start = self.reserve(Lane::Timestamp, 2);
-            start.map_or(Samples::Missing(Status::NoSlot), |start| Samples::Ends(start, Method::StageBoundary))
-        })
-    }
-
-    fn locate_boundaries(&self, boundaries: Option<Samples>) -> Option<(&wgpu::QuerySet, u32)> {
-        let Samples::Ends(start, _) = boundaries? else { return None };
-        Some(self.locate(start))
-    }
-
-    fn enter<P: Target>(&mut self, mut pass: P, name: &str, boundaries: Option<Samples>, lane: Lane) -> Pass<'_, P> {
-        if self.enabled {
-            let samples = match boundaries {
-                Some(reserved) => reserved,
-                None if self.can_write::<P>() => self.start_among_commands(&mut pass),
-                None => self.cannot_write::<P>(),
-            };
-            if self.open(name, P::KIND, samples)
-                && self.pools.wants_statistics
-                && let Some(word) = self.reserve(lane, 1)
-            {
-                pass.count(Some(self.locate(word)));
-                self.lists.open.data_mut().last().into_iter().for_each(|item| item.statistics = Some(word));
-            }
-        }
-        Pass { pass, recording: self, takes_scopes: true }
-    }
-
     #[inline]
-    fn enclosing(&self) -> Label {
-        if self.lists.open.is_empty() { self.base } else { self.lists.open.current() }
-    }
-
-    #[inline]
-    fn open(&mut self, name: &str, kind: Kind, samples: Samples) -> bool {
+    fn enclosing(&mut self, scope_name: Option<&str>) -> Label {
+        if !self.lists.open.is_empty() {
+            return self.lists.open.current();
+        }
+        if let Some(path) = self.forked_at {
+            return path;
+        }
         let recorder = self.pools.session.recorder();
-        let label = recorder.labels().intern(self.enclosing(), name);
-        let tracked = self.lists.open.push(label, Item { label, kind, samples, statistics: None });
+        self.pools.carry.join(recorder, &mut self.lists.shares, self.lists.items.len());
+        self.lists.shares.parent(recorder.labels(), scope_name)
+    }
+
+    #[inline]
+    pub(super) fn open(&mut self, name: &str, kind: Kind, samples: Samples, reach: Reach) -> bool {
+        let parent = self.enclosing(if reach == Reach::Pass { None } else { Some(name) });
+        let recorder = self.pools.session.recorder();
+        let label = recorder.labels().intern(parent, name);
+        let tracked = self.lists.open.push(label, Item { label, kind, reach, samples, statistics: None });
         if !tracked {
             recorder.count_dropped(1);
         }
@@ -288,19 +235,37 @@ impl Recording {
         }
     }
 
-    /// Lists the scopes that were never closed.
-    pub(super) fn close(&mut self) {
+    /// Whether the program has already submitted the start of this recording by itself.
+    pub(super) fn is_flushed(&self) -> bool {
+        self.flush_watch.as_ref().is_some_and(|watch| watch.is_flushed(&self.pools.guard))
+    }
+
+    /// Leaves the open encoder scopes to later recordings, and lists the other open items as incomplete.
+    pub(super) fn hand_over(&mut self) {
+        if self.lists.open.is_empty() {
+            return;
+        }
+        let recorder = self.pools.session.recorder();
+        let is_fork = self.forked_at.is_some();
+        let is_carried = |item: &Item| !is_fork && item.reach != Reach::Pass;
+        let carried = self.lists.open.data_mut().filter(|item| is_carried(item)).map(|item| match item.samples {
+            Samples::Ends(word, _) => (item.label, Edge::Stamp(word), 0),
+            Samples::Hull(first) => (item.label, Edge::Hull, first as usize),
+            Samples::Missing(status) => (item.label, Edge::Missing(status), 0),
+        });
+        self.pools.carry.begin(recorder, &mut self.lists.shares, carried);
         while !self.lists.open.is_empty() {
-            self.lists
-                .open
-                .pop()
-                .into_iter()
-                .for_each(|(_, item)| self.add(Item { samples: Samples::Missing(Status::Incomplete), ..item }));
+            if let Some((label, item)) = self.lists.open.pop()
+                && !is_carried(&item)
+            {
+                note_unclosed(self.pools.session.recorder(), label);
+                self.add(Item { samples: Samples::Missing(Status::Incomplete), ..item });
+            }
         }
     }
 
     #[inline]
-    fn can_write<T: Target>(&self) -> bool {
+    pub(super) fn can_write<T: Target>(&self) -> bool {
         match T::KIND {
             Kind::Scope => self.pools.abilities.in_encoders,
             Kind::Render => self.pools.abilities.in_render_passes,
@@ -308,7 +273,7 @@ impl Recording {
         }
     }
 
-    fn cannot_write<T: Target>(&self) -> Samples {
+    pub(super) fn cannot_write<T: Target>(&self) -> Samples {
         if T::KIND == Kind::Scope {
             Samples::Hull(self.lists.items.len() as u32)
         } else {
@@ -317,7 +282,7 @@ impl Recording {
     }
 
     #[inline]
-    fn start_among_commands<T: Target>(&mut self, target: &mut T) -> Samples {
+    pub(super) fn start_among_commands<T: Target>(&mut self, target: &mut T) -> Samples {
         let Some(start) = self.reserve(Lane::Timestamp, 2) else { return Samples::Missing(Status::NoSlot) };
         self.stamp(target, start, true);
         Samples::Ends(start, Method::InEncoder)
@@ -342,7 +307,7 @@ impl Recording {
     }
 
     #[inline(always)]
-    fn locate(&self, word: Word) -> (&wgpu::QuerySet, u32) {
+    pub(super) fn locate(&self, word: Word) -> (&wgpu::QuerySet, u32) {
         let (part, offset) = (&self.lists.parts[word as usize / PART_WORDS], word % PART_WORDS as u32);
         (
             &part.set,
@@ -351,7 +316,7 @@ impl Recording {
     }
 
     #[inline(always)]
-    fn reserve(&mut self, lane: Lane, count: u32) -> Option<Word> {
+    pub(super) fn reserve(&mut self, lane: Lane, count: u32) -> Option<Word> {
         let parts = &self.lists.parts;
         let index = match self.filling[lane as usize] {
             Some(index) if (parts[index].used + count) * lane.words() <= PART_WORDS as u32 => index,
@@ -374,10 +339,12 @@ impl Drop for Recording {
         if !self.enabled {
             return;
         }
-        self.close();
         let mut lists = std::mem::take(&mut self.lists);
-        if !lists.items.is_empty() {
-            self.pools.session.recorder().count_dropped(lists.items.len());
+        let unsubmitted = lists.items.len() + lists.open.data_mut().count();
+        lists.open.clear();
+        self.pools.carry.release(&mut lists.shares);
+        if unsubmitted > 0 {
+            self.pools.session.recorder().count_dropped(unsubmitted);
             self.pools
                 .session
                 .recorder()
@@ -389,82 +356,8 @@ impl Drop for Recording {
     }
 }
 
-/// A pass that is being measured. Use it as the pass; it ends when it is dropped.
-pub struct Pass<'r, P: Target> {
-    pass: P,
-    recording: &'r mut Recording,
-    takes_scopes: bool,
-}
-
-impl<P: Target> Pass<'_, P> {
-    /// Measures what `record` adds to the pass, and makes it a debug group.
-    pub fn scope<R>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> R) -> R {
-        let grouped = self.recording.debug_groups;
-        grouped.then(|| self.pass.group(Some(name)));
-        if self.takes_scopes {
-            self.recording.begin_scope(&mut self.pass, name);
-        } else if self.recording.enabled {
-            self.recording.open(name, Kind::Scope, Samples::Missing(Status::Unsupported));
-        }
-        let result = record(self);
-        self.recording.end_scope(&mut self.pass);
-        grouped.then(|| self.pass.group(None));
-        result
-    }
-}
-
-impl<'r, P: Target> Pass<'r, P> {
-    /// Changes the pass's type without ending it.
-    fn convert<Q: Target>(self, convert: fn(P) -> Q) -> Pass<'r, Q> {
-        let this = ManuallyDrop::new(self);
-        // SAFETY: each field is read once, and `this` is never dropped.
-        let (pass, recording) = unsafe { (std::ptr::read(&this.pass), std::ptr::read(&this.recording)) };
-        Pass { pass: convert(pass), recording, takes_scopes: this.takes_scopes }
-    }
-}
-
-impl<'r> Pass<'r, wgpu::RenderPass<'_>> {
-    /// `RenderPass::forget_lifetime`, for libraries such as egui. The pass is still measured until it is dropped.
-    pub fn forget_lifetime(self) -> Pass<'r, wgpu::RenderPass<'static>> {
-        self.convert(wgpu::RenderPass::forget_lifetime)
-    }
-}
-
-impl<'r> Pass<'r, wgpu::ComputePass<'_>> {
-    /// `ComputePass::forget_lifetime`. The pass is still measured until it is dropped.
-    pub fn forget_lifetime(self) -> Pass<'r, wgpu::ComputePass<'static>> {
-        self.convert(wgpu::ComputePass::forget_lifetime)
-    }
-}
-
-impl<P: Target> Deref for Pass<'_, P> {
-    type Target = P;
-
-    fn deref(&self) -> &P {
-        &self.pass
-    }
-}
-
-impl<P: Target> DerefMut for Pass<'_, P> {
-    fn deref_mut(&mut self) -> &mut P {
-        &mut self.pass
-    }
-}
-
-impl<P: Target> Drop for Pass<'_, P> {
-    fn drop(&mut self) {
-        self.recording.end_scope(&mut self.pass);
-    }
-}
-
 impl std::fmt::Debug for Recording {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.debug_struct("Recording").finish_non_exhaustive()
-    }
-}
-
-impl<P: Target> std::fmt::Debug for Pass<'_, P> {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.debug_struct("Pass").finish_non_exhaustive()
     }
 }

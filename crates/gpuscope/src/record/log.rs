@@ -133,6 +133,11 @@ impl Batch {
         span.counters |= counter.bit();
     }
 
+    /// Moves to `other` the spans that `is_moved` picks, asking once for each in order. Those with counters stay.
+    pub fn move_to(&mut self, other: &mut Self, mut is_moved: impl FnMut() -> bool) {
+        other.spans.extend(self.spans.extract_if(.., |span| is_moved() && span.counters == 0));
+    }
+
     /// The spans so far.
     pub fn spans(&self) -> &[RawSpan] {
         &self.spans

@@ -198,8 +198,9 @@ impl Recorder {
         self.dropped.fetch_add(spans as u64, Relaxed);
     }
 
+    /// How many frames have ended.
     #[inline]
-    pub(super) fn frame(&self) -> u64 {
+    pub fn frame(&self) -> u64 {
         self.frame.load(Relaxed)
     }
 
