@@ -1,168 +1,14 @@
 use gpuscope::capture::Capture;
-use gpuscope::clock::CpuTime;
-use gpuscope::counters::{Counter, CounterSet};
+use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Session, Status};
-use gpuscope_selftest::checks::{self, Outcome, Round, SIZES};
+use gpuscope_selftest::checks::{self, Outcome, SIZES};
 use gpuscope_test_support::drivers::Driver;
 use gpuscope_test_support::{Scratch, Seen, assert_census, measured, wait_until};
 
-use super::ours::{Overrides, Profiler, Recording, request_device};
+use super::ours::{Overrides, Recording};
+use super::rig::Rig;
 use super::wgpu;
 use crate::on_both_drivers;
-
-const SHADER: &str = "
-    @group(0) @binding(0) var<storage, read_write> values: array<u32>;
-    @compute @workgroup_size(64) fn spin(@builtin(global_invocation_id) id: vec3<u32>) {
-        var value = id.x;
-        for (var step = 0u; step < 64u; step++) { value = (value ^ (value >> 15u)) * 2654435761u + step; }
-        values[id.x & 0xffffu] = value;
-    }
-    @vertex fn cover(@builtin(vertex_index) index: u32) -> @builtin(position) vec4<f32> {
-        return vec4(select(-1.0, 3.0, index == 1u), select(-1.0, 3.0, index == 2u), 0.0, 1.0);
-    }
-    @fragment fn fill() -> @location(0) vec4<f32> { return vec4(1.0); }";
-
-struct Rig {
-    profiler: Profiler,
-    session: Session,
-    device: wgpu::Device,
-    queue: wgpu::Queue,
-    compute: (wgpu::ComputePipeline, wgpu::BindGroup),
-    render: (wgpu::RenderPipeline, wgpu::TextureView),
-}
-
-impl Rig {
-    fn new() -> Self {
-        Self::with(Session::builder().counters([CounterSet::Statistic]).build().unwrap(), None, Overrides::default())
-    }
-
-    /// With `features`, the device is made plainly and has just those.
-    fn with(session: Session, features: Option<wgpu::Features>, overrides: Overrides) -> Self {
-        let descriptor = wgpu::InstanceDescriptor {
-            flags: wgpu::InstanceFlags::empty(),
-            ..wgpu::InstanceDescriptor::new_without_display_handle()
-        };
-        let adapter = pollster::block_on(wgpu::Instance::new(descriptor).request_adapter(&Default::default())).unwrap();
-        let (device, queue) = match features {
-            Some(required_features) => pollster::block_on(
-                adapter.request_device(&wgpu::DeviceDescriptor { required_features, ..Default::default() }),
-            ),
-            None => pollster::block_on(request_device(&adapter, &Default::default())),
-        }
-        .unwrap();
-        let module = &device.create_shader_module(wgpu::ShaderModuleDescriptor {
-            label: None,
-            source: wgpu::ShaderSource::Wgsl(SHADER.into()),
-        });
-        let (label, layout, entry_point, cache, options) = (None, None, None, None, Default::default);
-        let spin = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label,
-            layout,
-            module,
-            entry_point,
-            compilation_options: options(),
-            cache,
-        });
-        let values = device.create_buffer(&wgpu::BufferDescriptor {
-            label,
-            size: 4 << 16,
-            usage: wgpu::BufferUsages::STORAGE,
-            mapped_at_creation: false,
-        });
-        let entries = &[wgpu::BindGroupEntry { binding: 0, resource: values.as_entire_binding() }];
-        let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label,
-            layout: &spin.get_bind_group_layout(0),
-            entries,
-        });
-        let format = wgpu::TextureFormat::Rgba8Unorm;
-        let fill = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-            label,
-            layout,
-            vertex: wgpu::VertexState { module, entry_point, compilation_options: options(), buffers: &[] },
-            fragment: Some(wgpu::FragmentState {
-                module,
-                entry_point,
-                compilation_options: options(),
-                targets: &[Some(format.into())],
-            }),
-            primitive: Default::default(),
-            depth_stencil: None,
-            multisample: Default::default(),
-            multiview_mask: None,
-            cache,
-        });
-        let texture = device.create_texture(&super::texture_descriptor! {
-            label: None,
-            size: wgpu::Extent3d { width: 128, height: 128, depth_or_array_layers: 1 },
-            mip_level_count: 1,
-            sample_count: 1,
-            dimension: wgpu::TextureDimension::D2,
-            format,
-            usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
-            view_formats: &[],
-        });
-        let profiler = Profiler::with_overrides(&session, &device, &queue, overrides);
-        Self {
-            profiler,
-            session,
-            device,
-            queue,
-            compute: (spin, group),
-            render: (fill, texture.create_view(&Default::default())),
-        }
-    }
-
-    fn encoder(&self) -> wgpu::CommandEncoder {
-        self.device.create_command_encoder(&Default::default())
-    }
-
-    fn dispatch(&self, pass: &mut wgpu::ComputePass<'_>, groups: u32) {
-        pass.set_pipeline(&self.compute.0);
-        pass.set_bind_group(0, &self.compute.1, &[]);
-        pass.dispatch_workgroups(groups, 1, 1);
-    }
-
-    /// A pass with one draw, in a scope of its own.
-    fn draw(&self, recording: &mut Recording, encoder: &mut wgpu::CommandEncoder) {
-        let target = wgpu::RenderPassColorAttachment {
-            view: &self.render.1,
-            depth_slice: None,
-            resolve_target: None,
-            ops: Default::default(),
-        };
-        let mut pass = recording.render_pass(
-            encoder,
-            "draw",
-            &wgpu::RenderPassDescriptor { color_attachments: &[Some(target)], ..Default::default() },
-        );
-        pass.set_pipeline(&self.render.0);
-        pass.scope("triangle", |pass| pass.draw(0..3, 0..1));
-    }
-
-    fn submit(&self, record: impl FnOnce(&mut Recording, &mut wgpu::CommandEncoder)) {
-        let (mut encoder, mut recording) = (self.encoder(), self.profiler.record());
-        record(&mut recording, &mut encoder);
-        self.profiler.submit([encoder.finish()], [recording]);
-    }
-
-    fn run(&self, record: impl FnOnce(&mut Recording, &mut wgpu::CommandEncoder)) -> Round {
-        let before = CpuTime::now();
-        self.submit(record);
-        self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
-        Round { before, after: CpuTime::now(), spans: self.results() }
-    }
-
-    fn results(&self) -> Vec<Seen> {
-        let mut spans = Vec::new();
-        wait_until("the results come", || {
-            let landed = self.session.health().in_flight_spans == 0;
-            spans.extend(Seen::finished(&self.session));
-            landed
-        });
-        spans
-    }
-}
 
 #[test]
 fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
@@ -340,5 +186,37 @@ fn a_destroyed_device_does_not_panic() {
         rig.session.finish().unwrap();
         let spans = Seen::finished(&rig.session);
         assert!(spans.len() == 1 && matches!(spans[0].status, Status::Ok | Status::GpuError), "{spans:?}");
+    });
+}
+
+#[test]
+fn a_pass_that_forgets_its_lifetime_is_measured_like_any_other() {
+    fn paint(pass: &mut wgpu::RenderPass<'static>) {
+        pass.draw(0..3, 0..1);
+    }
+    on_both_drivers(|driver| {
+        // Where they can be trusted, with pass timestamps alone, as on an Apple GPU.
+        let counts = driver == Driver::Lavapipe;
+        let features = Some(wgpu::Features::TIMESTAMP_QUERY);
+        let rig = if counts { Rig::new() } else { Rig::with(Session::new(), features, Overrides::default()) };
+        let round = rig.run(|recording, encoder| {
+            let targets = [Some(wgpu::RenderPassColorAttachment {
+                view: &rig.render.1,
+                depth_slice: None,
+                resolve_target: None,
+                ops: Default::default(),
+            })];
+            let descriptor = wgpu::RenderPassDescriptor { color_attachments: &targets, ..Default::default() };
+            let mut pass = recording.render_pass(encoder, "egui", &descriptor).forget_lifetime();
+            pass.set_pipeline(&rig.render.0);
+            paint(&mut pass);
+            drop(pass);
+            let mut pass = recording.compute_pass(encoder, "step").forget_lifetime();
+            rig.dispatch(&mut pass, 2);
+        });
+        assert_census(&round.spans, Kind::Render, &[("egui", 1)]);
+        assert_census(&round.spans, Kind::Compute, &[("step", 1)]);
+        assert_eq!(round.spans[0].counter(Counter::VertexInvocations), counts.then_some(3));
+        assert_eq!(round.spans[1].counter(Counter::ComputeInvocations), counts.then_some(128));
     });
 }

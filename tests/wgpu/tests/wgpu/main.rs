@@ -20,7 +20,11 @@ mod v30 {
         ($($fields:tt)*) => { wgpu::TextureDescriptor { $($fields)* } };
     }
     use texture_descriptor;
+    mod across_submits;
     mod cases;
+    mod lost;
+    mod quirks;
+    mod rig;
 }
 
 #[path = "."]
@@ -31,11 +35,19 @@ mod v31 {
         ($($fields:tt)*) => { wgpu::TextureDescriptor { texture_binding_view_dimension: None, $($fields)* } };
     }
     use texture_descriptor;
+    mod across_submits;
     mod cases;
+    mod lost;
+    mod quirks;
+    mod rig;
 }
 
 /// The loader picks its driver from the environment, so the current test runs again in a process for each.
 fn on_both_drivers(test: impl FnOnce(Driver)) {
+    in_own_processes(|_| (), test);
+}
+
+fn in_own_processes(prepare: fn(&mut Command), test: impl FnOnce(Driver)) {
     if let Ok(name) = std::env::var("TEST_DRIVER") {
         return test(DRIVERS.into_iter().find(|driver| format!("{driver:?}") == name).unwrap());
     }
@@ -44,7 +56,8 @@ fn on_both_drivers(test: impl FnOnce(Driver)) {
         command
             .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
             .env("TEST_DRIVER", format!("{driver:?}"));
-        print!("{}", assert_valid(run(driver.validate(&mut command)).exits(0).prints("1 passed")).stdout);
+        prepare(driver.validate(&mut command));
+        print!("{}", assert_valid(run(&mut command).exits(0).prints("1 passed")).stdout);
     }
 }
 
