@@ -102,7 +102,7 @@ impl Flight {
         for recording in &mut self.recordings {
             recording.lists.items.clear();
         }
-        recorder.land(span_count);
+        recorder.remove_pending_spans(span_count);
         drop(view?);
         let staging = staging?;
         pools.guard.attempt("Unmapping results", || staging.mapped.unmap())?;
@@ -129,7 +129,7 @@ fn read(pools: &Pools, recording: &Recording, words: Result<&[[u8; 8]], Status>,
                 RawSpan::new(item.label, item.kind, method, start, end)
             }
             (Samples::Hull(first), _) => {
-                RawSpan::hull(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
+                RawSpan::around(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
             }
             // A lost device gives no slots, but more of them would not have helped.
             (Samples::Missing(Status::NoSlot), Err(Status::GpuError)) => {
