@@ -64,11 +64,12 @@ impl StampQuirks {
     }
 }
 
+/// Covers every Gen9 entry of Mesa's `include/pci_ids/iris_pci_ids.h`.
 fn is_gen9(pci_device_id: u32) -> bool {
     matches!(
         pci_device_id,
         0x1900..=0x19FF // Skylake
-            | 0x0A84 | 0x1A84 | 0x1A85 | 0x5A84 | 0x5A85 // Broxton
+            | 0x0A84 | 0x1A84 | 0x1A85 | 0x5A84 | 0x5A85 // Broxton and Apollo Lake
             | 0x3184 | 0x3185 // Gemini Lake
             | 0x5900..=0x59FF // Kaby Lake
             | 0x87C0 | 0x87CA // Amber Lake
@@ -81,6 +82,7 @@ fn is_gen9(pci_device_id: u32) -> bool {
 mod tests {
     use super::*;
 
+    /// From Mesa's `anv_physical_device.c`.
     const ANV: &str = "Intel open-source Mesa driver";
 
     fn quirks(vendor_id: u32, device_id: u32, name: &str, driver_name: &str) -> Vec<String> {
