@@ -1,9 +1,10 @@
-//! What a device can measure, and how to ask for one that can measure the most.
+//! Finds out what a device can measure, and asks for one that can measure the most.
 
 use gpuscope::backend::GpuIdentity;
 use gpuscope::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
 
-use super::create::Lane;
+use super::lanes::QueryKind;
+use super::native;
 use super::quirks::Quirks;
 use super::wgpu::{self, Features};
 
@@ -24,7 +25,7 @@ pub async fn request_device(
         required_features: descriptor.required_features | features(adapter),
         ..descriptor.clone()
     };
-    match super::convert::open_calibrated(adapter, &descriptor) {
+    match native::open_calibrated(adapter, &descriptor) {
         Some(opened) => Ok(opened),
         None => adapter.request_device(&descriptor).await,
     }
@@ -41,20 +42,30 @@ pub struct Overrides {
     pub pose_as: Option<GpuIdentity<'static>>,
 }
 
+/// Where a device can write timestamps that can be trusted, and whether it can count.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Abilities {
+    /// At the start and end of a pass. Without this, the device has no timestamps at all.
     pub at_passes: bool,
+    /// Between the commands of an encoder.
     pub in_encoders: bool,
+    /// Between dispatches.
     pub in_compute_passes: bool,
+    /// Between draws.
     pub in_render_passes: bool,
+    /// It has pipeline statistics queries.
     pub statistics: bool,
     pub quirks: Quirks,
 }
 
 impl Abilities {
     pub fn of(device: &wgpu::Device, overrides: Overrides) -> Self {
-        let (features, mut quirks) = (device.features(), Quirks::of(&device.adapter_info(), overrides.pose_as));
+        let mut quirks = Quirks::of(&device.adapter_info(), overrides.pose_as);
         quirks.metal_rules |= overrides.metal_rules;
+        Self::from_features(device.features(), quirks)
+    }
+
+    fn from_features(features: Features, quirks: Quirks) -> Self {
         let at_passes = features.contains(Features::TIMESTAMP_QUERY);
         let only_at_passes = quirks.metal_rules || quirks.stamps.stamps_at_encoder_end;
         let among_commands = |feature| at_passes && !only_at_passes && features.contains(feature);
@@ -84,6 +95,24 @@ impl Abilities {
         }
     }
 
+    fn sampling_points(self) -> Vec<SamplingPoint> {
+        let mut points = Vec::new();
+        if self.at_passes {
+            points.push(SamplingPoint::Stage);
+        }
+        if self.in_render_passes {
+            points.push(SamplingPoint::Draw);
+        }
+        if self.in_compute_passes {
+            points.push(SamplingPoint::Dispatch);
+        }
+        if self.in_encoders {
+            points.push(SamplingPoint::Blit);
+        }
+        points
+    }
+
+    /// The device's entry in a capture.
     pub fn describe(
         self,
         adapter: &wgpu::AdapterInfo,
@@ -91,17 +120,13 @@ impl Abilities {
         calibration: Option<&str>,
     ) -> DeviceInfo {
         let mut info = DeviceInfo::default();
-        (info.api, info.name, info.period_ns) = ("wgpu".into(), adapter.name.clone(), period_ns);
+        info.api = "wgpu".into();
+        info.name = adapter.name.clone();
+        info.period_ns = period_ns;
         info.driver = format!("{:?} {} {}", adapter.backend, adapter.driver, adapter.driver_info).trim().into();
         info.calibration = calibration.unwrap_or("submit and completion times").into();
         info.quirks = self.quirks.names();
-        let points = [
-            (self.at_passes, SamplingPoint::Stage),
-            (self.in_render_passes, SamplingPoint::Draw),
-            (self.in_compute_passes, SamplingPoint::Dispatch),
-            (self.in_encoders, SamplingPoint::Blit),
-        ];
-        info.sampling_points = points.into_iter().filter(|(has, _)| *has).map(|(_, point)| point).collect();
+        info.sampling_points = self.sampling_points();
         if self.at_passes {
             info.counter_sets.push(CounterSetInfo::new(CounterSet::Timestamp, CounterSet::Timestamp.counters()));
         } else {
@@ -109,8 +134,7 @@ impl Abilities {
                 .push("No timestamp counters: the device was created without Features::TIMESTAMP_QUERY.".into());
         }
         if self.statistics {
-            let counters =
-                [Lane::Graphics, Lane::Compute].into_iter().flat_map(Lane::counters).map(|(counter, _)| *counter);
+            let counters = QueryKind::ALL.into_iter().flat_map(QueryKind::counters);
             info.counter_sets.push(CounterSetInfo::new(CounterSet::Statistic, counters));
         } else {
             info.missing.push(
@@ -119,5 +143,30 @@ impl Abilities {
         }
         info.missing.push("No stageutilization counters: wgpu has no such queries.".into());
         info
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quirks_take_away_sampling_points_and_say_why() {
+        let features = Features::TIMESTAMP_QUERY
+            | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS
+            | Features::TIMESTAMP_QUERY_INSIDE_PASSES;
+        let plain = Abilities::from_features(features, Quirks::default());
+        assert_eq!(plain.sampling_points().len(), 4);
+        assert_eq!(plain.limit_in_passes(), None);
+
+        let metal = Abilities::from_features(features, Quirks { metal_rules: true, ..Quirks::default() });
+        assert_eq!(metal.sampling_points(), [SamplingPoint::Stage]);
+        assert!(metal.limit_in_passes().unwrap().starts_with("Metal"));
+
+        let mut quirks = Quirks::default();
+        quirks.stamps.tiled_passes = true;
+        let tiled = Abilities::from_features(features, quirks);
+        assert_eq!(tiled.sampling_points(), [SamplingPoint::Stage, SamplingPoint::Dispatch, SamplingPoint::Blit]);
+        assert!(tiled.limit_in_passes().unwrap().contains("tile by tile"));
     }
 }

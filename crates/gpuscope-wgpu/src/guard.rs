@@ -10,8 +10,15 @@ use std::task::{Context, Poll, Waker};
 
 use gpuscope::Session;
 
-use super::wgpu;
+use super::{native, wgpu};
 
+/// What an action returned, and the error that wgpu raised during it.
+pub(super) struct Caught<T> {
+    value: T,
+    error: Option<wgpu::Error>,
+}
+
+/// Makes the wgpu calls that can fail.
 pub(super) struct Guard {
     session: Session,
     device: wgpu::Device,
@@ -20,7 +27,7 @@ pub(super) struct Guard {
 
 impl Guard {
     pub fn new(session: &Session, device: &wgpu::Device) -> Self {
-        Self { session: session.clone(), device: device.clone(), lost: false.into() }
+        Self { session: session.clone(), device: device.clone(), lost: AtomicBool::new(false) }
     }
 
     /// Whether a loss has been noticed.
@@ -30,8 +37,8 @@ impl Guard {
 
     /// Keeps an error from reaching the program's handler, which panics by default.
     pub fn attempt<T>(&self, what: &str, action: impl FnOnce() -> T) -> Option<T> {
-        let (result, error) = self.catch(action);
-        let Some(error) = error else { return Some(result) };
+        let caught = self.catch(action);
+        let Some(error) = caught.error else { return Some(caught.value) };
         if !self.probe_for_loss() {
             self.session.recorder().note(&format!("{what} failed, so some work ran unmeasured: {error}"));
         }
@@ -51,7 +58,7 @@ impl Guard {
     /// Asks wgpu for an empty query set, which never reaches the driver. Only a lost device does not complain.
     pub fn probe_for_loss(&self) -> bool {
         let empty = wgpu::QuerySetDescriptor { label: Some("gpuscope"), ty: wgpu::QueryType::Occlusion, count: 0 };
-        if !self.is_lost() && self.catch(|| self.device.create_query_set(&empty)).1.is_none() {
+        if !self.is_lost() && self.catch(|| self.device.create_query_set(&empty)).error.is_none() {
             self.mark_lost();
         }
         self.is_lost()
@@ -62,8 +69,9 @@ impl Guard {
         if self.probe_for_loss() {
             return;
         }
-        if super::convert::driver_reports_loss(&self.device) {
-            return self.mark_lost();
+        if native::driver_reports_loss(&self.device) {
+            self.mark_lost();
+            return;
         }
         // The loss can still come between the two. Any other panic is from a callback of the program's.
         if let Err(panic) = catch_unwind(AssertUnwindSafe(|| self.device.poll(wgpu::PollType::Poll)))
@@ -79,12 +87,12 @@ impl Guard {
     }
 
     /// Runs `action` and takes its error. Error scopes belong to a thread, so other threads keep theirs.
-    pub fn catch<T>(&self, action: impl FnOnce() -> T) -> (T, Option<wgpu::Error>) {
+    pub fn catch<T>(&self, action: impl FnOnce() -> T) -> Caught<T> {
         // Named, so that a panic drops them in the reverse order that wgpu demands.
         let memory = self.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let internal = self.device.push_error_scope(wgpu::ErrorFilter::Internal);
         let validation = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
-        let result = action();
+        let value = action();
         let mut error = None;
         for scope in [validation, internal, memory] {
             // Outside a browser the answer is there at once.
@@ -93,6 +101,6 @@ impl Guard {
                 error = Some(found);
             }
         }
-        (result, error)
+        Caught { value, error }
     }
 }

@@ -18,6 +18,9 @@
 //! ```
 #![allow(clippy::duplicate_mod, reason = "one source serves every version of wgpu")]
 
+// The way of one span: `recording` and `pass` take the program's calls, and `sample` writes the queries and lists the
+// scope. `profiler` submits the work, `resolve` copies the queries to a buffer and turns them into spans, and
+// `collector` decides when. Slots, scope lists and pending submissions are those of `gpuscope::backend::model`.
 macro_rules! version {
     ($feature:literal, $module:ident, $wgpu:ident, $submitted:ty) => {
         #[doc = concat!("For the `", $feature, "` feature.")]
@@ -29,17 +32,23 @@ macro_rules! version {
             /// What this version's `Queue::submit` returns.
             type Submitted = $submitted;
 
-            mod carry;
-            mod convert;
+            mod carried;
+            mod collector;
             mod create;
             mod discover;
             mod flush;
             mod guard;
+            mod lanes;
+            mod native;
             mod pass;
             mod profiler;
             mod quirks;
+            mod reach;
+            mod recording;
             mod resolve;
+            mod resolve_plan;
             mod sample;
+            mod shares;
             mod target;
 
             #[doc(hidden)]
@@ -47,7 +56,7 @@ macro_rules! version {
             pub use discover::{features, request_device};
             pub use pass::Pass;
             pub use profiler::Profiler;
-            pub use sample::Recording;
+            pub use recording::Recording;
             pub use target::Target;
         }
     };

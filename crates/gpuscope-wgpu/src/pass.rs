@@ -3,12 +3,20 @@
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
+use gpuscope::backend::model::{Sample, Timing};
 use gpuscope::{Kind, Method, Status};
 
-use super::create::Lane;
-use super::sample::{Reach, Recording, Samples};
+use super::reach::Reach;
+use super::recording::Recording;
 use super::target::Target;
 use super::wgpu;
+
+/// The queries that a pass writes by itself, at its start and its end.
+struct BoundaryQueries<'a> {
+    query_set: &'a wgpu::QuerySet,
+    start: u32,
+    end: u32,
+}
 
 impl Recording {
     /// Begins a measured compute pass with this label.
@@ -18,14 +26,13 @@ impl Recording {
         name: &str,
     ) -> Pass<'_, wgpu::ComputePass<'e>> {
         let boundaries = self.reserve_boundaries();
-        let timestamp_writes =
-            self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::ComputePassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(index),
-                end_of_pass_write_index: Some(index + 1),
-            });
+        let timestamp_writes = self.locate_boundaries(boundaries).map(|queries| wgpu::ComputePassTimestampWrites {
+            query_set: queries.query_set,
+            beginning_of_pass_write_index: Some(queries.start),
+            end_of_pass_write_index: Some(queries.end),
+        });
         let pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some(name), timestamp_writes });
-        self.enter(pass, name, boundaries, Lane::Compute)
+        self.open_pass(pass, name, boundaries)
     }
 
     /// Begins a measured render pass. It takes `name` as its label if it has none, and keeps any timestamp writes of yours.
@@ -36,61 +43,64 @@ impl Recording {
         descriptor: &wgpu::RenderPassDescriptor<'_>,
     ) -> Pass<'_, wgpu::RenderPass<'e>> {
         let boundaries = if descriptor.timestamp_writes.is_none() { self.reserve_boundaries() } else { None };
-        let ours = self.locate_boundaries(boundaries).map(|(query_set, index)| wgpu::RenderPassTimestampWrites {
-            query_set,
-            beginning_of_pass_write_index: Some(index),
-            end_of_pass_write_index: Some(index + 1),
+        let our_writes = self.locate_boundaries(boundaries).map(|queries| wgpu::RenderPassTimestampWrites {
+            query_set: queries.query_set,
+            beginning_of_pass_write_index: Some(queries.start),
+            end_of_pass_write_index: Some(queries.end),
         });
-        let (label, timestamp_writes) = (descriptor.label.or(Some(name)), ours.or(descriptor.timestamp_writes.clone()));
-        let pass =
-            encoder.begin_render_pass(&wgpu::RenderPassDescriptor { label, timestamp_writes, ..descriptor.clone() });
-        // Within a multiview pass, a query takes a slot for each view.
+        let pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            label: descriptor.label.or(Some(name)),
+            timestamp_writes: our_writes.or(descriptor.timestamp_writes.clone()),
+            ..descriptor.clone()
+        });
         if descriptor.multiview_mask.is_some() {
-            self.pools
-                .session
-                .recorder()
-                .note("Multiview passes have no statistic counters and no scopes inside them.");
-            let samples = boundaries.unwrap_or(Samples::Missing(Status::Unsupported));
-            if self.enabled {
-                self.open(name, Kind::Render, samples, Reach::Pass);
-            }
-            return Pass { pass, recording: self, takes_scopes: false };
+            self.open_multiview_pass(pass, name, boundaries)
+        } else {
+            self.open_pass(pass, name, boundaries)
         }
-        self.enter(pass, name, boundaries, Lane::Graphics)
     }
 
-    /// `None` where a pass's own timestamps cannot be used.
-    fn reserve_boundaries(&mut self) -> Option<Samples> {
-        let abilities = self.pools.abilities;
-        (self.enabled && abilities.at_passes && !abilities.quirks.deferred_stamps).then(|| {
-            let start = self.reserve(Lane::Timestamp, 2);
-            start.map_or(Samples::Missing(Status::NoSlot), |start| Samples::Ends(start, Method::StageBoundary))
-        })
+    /// The timing of a pass by its own timestamps. `None` where those cannot be used.
+    fn reserve_boundaries(&mut self) -> Option<Timing> {
+        let active = self.active()?;
+        let abilities = &active.device().abilities;
+        if !abilities.at_passes || abilities.quirks.deferred_stamps {
+            return None;
+        }
+        match active.reserve_timestamp_pair() {
+            Some(start) => Some(Timing::pair(Sample::Slot(start), Method::StageBoundary)),
+            None => Some(Timing::Missing(Status::NoSlot)),
+        }
     }
 
-    fn locate_boundaries(&self, boundaries: Option<Samples>) -> Option<(&wgpu::QuerySet, u32)> {
-        let Samples::Ends(start, _) = boundaries? else { return None };
-        Some(self.locate(start))
+    fn locate_boundaries(&mut self, boundaries: Option<Timing>) -> Option<BoundaryQueries<'_>> {
+        let Timing::Ends { start: Sample::Slot(slot), .. } = boundaries? else { return None };
+        let (query_set, start) = self.active()?.list.locate(slot);
+        Some(BoundaryQueries { query_set, start, end: start + 1 })
     }
 
-    fn enter<P: Target>(&mut self, mut pass: P, name: &str, boundaries: Option<Samples>, lane: Lane) -> Pass<'_, P> {
-        if self.enabled {
-            let samples = match boundaries {
-                Some(reserved) => reserved,
-                None if self.can_write::<P>() => self.start_among_commands(&mut pass),
-                None => self.cannot_write::<P>(),
+    fn open_pass<P: Target>(&mut self, mut pass: P, name: &str, boundaries: Option<Timing>) -> Pass<'_, P> {
+        if let Some(active) = self.active() {
+            let timing = match boundaries {
+                Some(timing) => timing,
+                None => active.start_timing(&mut pass),
             };
-            if self.open(name, P::KIND, samples, Reach::Pass)
-                && self.pools.wants_statistics
-                && let Some(word) = self.reserve(lane, 1)
-            {
-                pass.count(Some(self.locate(word)));
-                if let Some(item) = self.lists.open.data_mut().last() {
-                    item.statistics = Some(word);
-                }
+            let is_kept = active.open(name, P::KIND, timing, Reach::Pass);
+            if is_kept && active.device().wants_statistics {
+                active.begin_statistics(&mut pass);
             }
         }
-        Pass { pass, recording: self, takes_scopes: true }
+        Pass { pass, recording: self, takes_queries: true }
+    }
+
+    /// Within a multiview pass a query takes a slot for each view, so none is made there.
+    fn open_multiview_pass<P: Target>(&mut self, pass: P, name: &str, boundaries: Option<Timing>) -> Pass<'_, P> {
+        let recorder = self.allocator().storage().recorder();
+        recorder.note("Multiview passes have no statistic counters and no scopes inside them.");
+        if let Some(active) = self.active() {
+            active.open(name, P::KIND, boundaries.unwrap_or(Timing::Missing(Status::Unsupported)), Reach::Pass);
+        }
+        Pass { pass, recording: self, takes_queries: false }
     }
 }
 
@@ -98,27 +108,35 @@ impl Recording {
 pub struct Pass<'r, P: Target> {
     pass: P,
     recording: &'r mut Recording,
-    takes_scopes: bool,
+    takes_queries: bool,
 }
 
 impl<P: Target> Pass<'_, P> {
     /// Measures what `record` adds to the pass, and makes it a debug group.
     pub fn scope<R>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> R) -> R {
-        let grouped = self.recording.debug_groups;
-        if grouped {
-            self.pass.group(Some(name));
+        let Some(active) = self.recording.active() else { return record(self) };
+        let is_debug_group = active.has_debug_groups;
+        if is_debug_group {
+            self.pass.push_debug_group(name);
         }
-        if self.takes_scopes {
-            self.recording.begin(&mut self.pass, name, Reach::Pass);
-        } else if self.recording.enabled {
-            self.recording.open(name, Kind::Scope, Samples::Missing(Status::Unsupported), Reach::Pass);
+        if self.takes_queries {
+            active.begin(&mut self.pass, name, Reach::Pass);
+        } else {
+            active.open(name, Kind::Scope, Timing::Missing(Status::Unsupported), Reach::Pass);
         }
         let result = record(self);
-        self.recording.end(&mut self.pass);
-        if grouped {
-            self.pass.group(None);
+        self.end_innermost();
+        if is_debug_group {
+            self.pass.pop_debug_group();
         }
         result
+    }
+
+    /// Closes the innermost scope in the pass, or else the pass's own.
+    fn end_innermost(&mut self) {
+        if let Some(active) = self.recording.active() {
+            active.end(&mut self.pass);
+        }
     }
 }
 
@@ -126,9 +144,11 @@ impl<'r, P: Target> Pass<'r, P> {
     /// Changes the pass's type without ending it.
     fn convert<Q: Target>(self, convert: fn(P) -> Q) -> Pass<'r, Q> {
         let this = ManuallyDrop::new(self);
-        // SAFETY: each field is read once, and `this` is never dropped.
-        let (pass, recording) = unsafe { (std::ptr::read(&this.pass), std::ptr::read(&this.recording)) };
-        Pass { pass: convert(pass), recording, takes_scopes: this.takes_scopes }
+        // SAFETY: `this` is never dropped and its pass is not used again, so the pass has one owner.
+        let pass = unsafe { std::ptr::read(&this.pass) };
+        // SAFETY: the reference in `this` is not used again, so its copy is the only one in use.
+        let recording = unsafe { std::ptr::read(&this.recording) };
+        Pass { pass: convert(pass), recording, takes_queries: this.takes_queries }
     }
 }
 
@@ -162,7 +182,7 @@ impl<P: Target> DerefMut for Pass<'_, P> {
 
 impl<P: Target> Drop for Pass<'_, P> {
     fn drop(&mut self) {
-        self.recording.end(&mut self.pass);
+        self.end_innermost();
     }
 }
 

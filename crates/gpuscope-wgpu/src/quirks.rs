@@ -1,11 +1,11 @@
-//! Driver faults that need a workaround, each with its evidence.
+//! Lists the driver faults that need a workaround, each with its evidence.
 
 use gpuscope::backend::{GpuIdentity, StampQuirks};
 
 use super::wgpu;
 
 /// The workarounds that one device needs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Quirks {
     /// On Metal a resolve races the samples, even from a later command buffer (wgpu issue 9414), so it is submitted only
     /// after the work has completed. Lone timestamps can hang there, and only 32 query sets can exist.
@@ -34,7 +34,14 @@ impl Quirks {
     }
 
     pub fn names(self) -> Vec<String> {
-        let all = [(self.metal_rules, "metal_rules"), (self.deferred_stamps, "deferred_stamps")];
-        all.into_iter().filter(|(needed, _)| *needed).map(|(_, name)| name.into()).chain(self.stamps.names()).collect()
+        let mut names = Vec::new();
+        if self.metal_rules {
+            names.push("metal_rules".into());
+        }
+        if self.deferred_stamps {
+            names.push("deferred_stamps".into());
+        }
+        names.extend(self.stamps.names());
+        names
     }
 }

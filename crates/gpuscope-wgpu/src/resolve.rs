@@ -1,149 +1,238 @@
-//! One submission, from its resolve to its spans.
+//! Copies the queries of one submission to a buffer, and turns what comes back into spans.
 
 use std::sync::{Arc, OnceLock};
 
 use gpuscope::Status;
-use gpuscope::backend::{BLOCK_SLOTS, Batch, Header, RawSpan};
+use gpuscope::backend::model::{PendingSubmission, ReservedRange, Resolver, ScopeId, Timing};
+use gpuscope::backend::{Batch, Header};
 use gpuscope::clock::CpuTime;
 
-use super::create::{Lane, PART_BYTES, PART_WORDS, Part, Pools, Staging};
-use super::sample::{Reach, Recording, Samples};
+use super::create::{QueryAllocator, ResultBuffers};
+use super::resolve_plan::{QueryRange, ResolvePlan};
+use super::sample::ActiveRecording;
 use super::wgpu;
+
+/// How the resolve of a submission has ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Outcome {
+    /// The results can be read.
+    Mapped,
+    /// Encoding the resolve or mapping its buffer failed.
+    Failed,
+    /// The submission has no queries, or no buffer could be made for them.
+    NoBuffer,
+}
 
 /// Set by wgpu's callbacks, which run inside its calls and so must take none of our locks.
 #[derive(Default)]
-pub(super) struct Signals {
+pub(super) struct Progress {
+    /// When the GPU was first seen to have finished the work.
     pub completed: OnceLock<CpuTime>,
-    pub mapped: OnceLock<bool>,
+    pub outcome: OnceLock<Outcome>,
 }
 
-pub(super) struct Flight {
-    pub header: Header,
-    pub recordings: Vec<Recording>,
+impl Progress {
+    pub fn note_completed(&self) {
+        let _ = self.completed.set(CpuTime::now());
+    }
+
+    fn note_outcome(&self, outcome: Outcome) {
+        let _ = self.outcome.set(outcome);
+    }
+}
+
+/// What must be kept of a submission until its results have come.
+pub(super) struct SubmittedWork {
+    pub recordings: Vec<ActiveRecording>,
     /// The program submitted some of the work earlier, by itself.
     pub was_flushed: bool,
-    pub signals: Arc<Signals>,
+    pub plan: ResolvePlan,
+    pub progress: Arc<Progress>,
     /// Present once the resolve has been encoded.
-    pub staging: Option<Staging>,
+    buffers: Option<ResultBuffers>,
 }
 
-impl Flight {
+impl SubmittedWork {
+    /// The recordings must have been finished.
+    pub fn new(allocator: &QueryAllocator, recordings: Vec<ActiveRecording>) -> Self {
+        let mut ranges = Vec::with_capacity(recordings.iter().map(|recording| recording.list.ranges().len()).sum());
+        for recording in &recordings {
+            ranges.extend(recording.list.ranges().iter().map(|range| query_range(allocator, range)));
+        }
+        Self {
+            was_flushed: recordings.iter().any(ActiveRecording::is_flushed),
+            recordings,
+            plan: ResolvePlan::new(ranges),
+            progress: Arc::default(),
+            buffers: None,
+        }
+    }
+
+    /// Whether nothing waits for its results.
+    pub fn is_empty(&self) -> bool {
+        self.span_count() == 0 && self.recordings.iter().all(|recording| recording.reaches.shares.list.is_empty())
+    }
+
+    /// Its scopes, and the carried ones that end in it.
     pub fn span_count(&self) -> usize {
-        self.recordings.iter().map(|recording| recording.lists.items.len() + recording.lists.shares.ends()).sum()
+        let count = |recording: &ActiveRecording| recording.list.scopes().len() + recording.reaches.shares.end_count();
+        self.recordings.iter().map(count).sum()
     }
 
-    fn parts(&self) -> impl Iterator<Item = &Part> {
-        self.recordings.iter().flat_map(|recording| &recording.lists.parts)
+    pub fn has_unsupported_scopes(&self) -> bool {
+        let mut scopes = self.recordings.iter().flat_map(|recording| recording.list.scopes());
+        scopes.any(|scope| matches!(scope.timing, Timing::Missing(Status::Unsupported)))
     }
 
-    pub fn bytes(&self) -> u64 {
-        self.parts().count() as u64 * PART_BYTES
+    /// Whether the work has completed and its resolve has yet to be encoded, which happens under Metal's rules.
+    pub fn is_ready_to_resolve(&self) -> bool {
+        self.buffers.is_none() && self.progress.completed.get().is_some() && self.progress.outcome.get().is_none()
     }
 
-    /// Commands that copy the results into `staging` and then map it. If there are none, the flight has failed.
-    pub fn encode_resolve(&mut self, pools: &Pools, staging: Option<Staging>) -> Option<wgpu::CommandBuffer> {
-        self.staging = staging;
-        let staging = self.staging.as_ref().filter(|_| !pools.guard.is_lost());
-        let commands =
-            staging.and_then(|staging| pools.guard.attempt("Resolving queries", || self.encode(pools, staging)));
-        if commands.is_none() {
-            let _ = self.signals.mapped.set(false);
+    /// Commands that copy the results into `buffers` and then map them. If there are none, the outcome says why.
+    pub fn encode_resolve(
+        &mut self,
+        allocator: &QueryAllocator,
+        buffers: Option<ResultBuffers>,
+    ) -> Option<wgpu::CommandBuffer> {
+        self.buffers = buffers;
+        let Some(buffers) = &self.buffers else {
+            self.progress.note_outcome(Outcome::NoBuffer);
+            return None;
+        };
+        let guard = &allocator.storage().guard;
+        if !guard.is_lost()
+            && let Some(commands) = guard.attempt("Resolving queries", || self.encode(allocator, buffers))
+        {
+            return Some(commands);
         }
-        commands
+        self.progress.note_outcome(Outcome::Failed);
+        None
     }
 
-    fn encode(&self, pools: &Pools, staging: &Staging) -> wgpu::CommandBuffer {
-        let mut encoder =
-            pools.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some("gpuscope") });
-        let (mut parts, mut offset) = (self.parts().peekable(), 0);
-        while let Some(first) = parts.next() {
-            // Full blocks that follow each other in a set go in one call.
-            let (start, mut count, mut blocks) = (first.block.first_slot(), first.used, 1);
-            let follows = |next: &Part, count: u32, blocks: u32| {
-                count == blocks * BLOCK_SLOTS && (&next.set, next.block.first_slot()) == (&first.set, start + count)
-            };
-            while let Some(next) = parts.next_if(|next| follows(next, count, blocks)) {
-                (count, blocks) = (count + next.used, blocks + 1);
-            }
-            encoder.resolve_query_set(&first.set, start..start + count, &staging.resolved, offset);
-            offset += u64::from(blocks) * PART_BYTES;
+    fn encode(&self, allocator: &QueryAllocator, buffers: &ResultBuffers) -> wgpu::CommandBuffer {
+        let descriptor = wgpu::CommandEncoderDescriptor { label: Some("gpuscope") };
+        let mut encoder = allocator.storage().raw.create_command_encoder(&descriptor);
+        for call in self.plan.calls() {
+            let query_set = allocator.page(call.queries.lane, call.queries.slots);
+            encoder.resolve_query_set(query_set, call.queries.indices(), &buffers.resolved, call.offset);
         }
-        encoder.copy_buffer_to_buffer(&staging.resolved, 0, &staging.mapped, 0, offset);
-        let signals = self.signals.clone();
-        encoder.map_buffer_on_submit(&staging.mapped, wgpu::MapMode::Read, ..offset, move |result| {
-            let _ = (signals.completed.set(CpuTime::now()), signals.mapped.set(result.is_ok()));
+        let bytes = self.plan.bytes();
+        encoder.copy_buffer_to_buffer(&buffers.resolved, 0, &buffers.mappable, 0, bytes);
+        let progress = self.progress.clone();
+        encoder.map_buffer_on_submit(&buffers.mappable, wgpu::MapMode::Read, ..bytes, move |result| {
+            progress.note_completed();
+            progress.note_outcome(if result.is_ok() { Outcome::Mapped } else { Outcome::Failed });
         });
         encoder.finish()
     }
 
-    /// Delivers its spans: as unmeasured if `failure` is given. Returns the staging buffers if they can be used again.
-    pub fn deliver(mut self, pools: &Pools, batch: &mut Batch, failure: Option<Status>) -> Option<Staging> {
-        let (bytes, span_count) = (self.bytes(), self.span_count());
-        let staging = self.staging.take().filter(|_| failure.is_none());
-        let view = staging.as_ref().and_then(|staging| staging.mapped.get_mapped_range(..bytes).ok());
-        let mut words = view.as_ref().map(|view| view.as_chunks::<8>().0).ok_or(failure.unwrap_or(Status::GpuError));
-        let recorder = pools.session.recorder();
-        let header = Header { seen: self.signals.completed.get().copied().unwrap_or_else(CpuTime::now), ..self.header };
-        for recording in &mut self.recordings {
-            let first_span = batch.len();
-            read(pools, recording, words, batch);
-            let lists = &mut recording.lists;
-            let stamp_at = |word| read_stamp(pools, &lists.parts, words?, word);
-            pools.carry.settle(&mut lists.shares, &header, &batch.spans()[first_span..], stamp_at);
-            words = words.map(|words| &words[recording.lists.parts.len() * PART_WORDS..]);
-        }
+    /// Takes out of `batch` the spans that may have begun in the part of the work that was flushed.
+    fn take_crossing_spans(&self, batch: &mut Batch) -> Batch {
+        let mut may_cross = self.recordings.iter().flat_map(|recording| {
+            (0..recording.list.scopes().len()).map(|index| recording.reaches.may_cross_encoders(index))
+        });
         let mut crossing = Batch::default();
-        if self.was_flushed {
-            let mut items = self.recordings.iter().flat_map(|recording| &recording.lists.items);
-            batch.move_to(&mut crossing, || items.next().is_some_and(|item| item.reach == Reach::LaterEncoders));
-        }
-        recorder.deliver(&header, batch);
-        recorder.deliver(&Header { crosses_submissions: true, ..header }, &mut crossing);
-        for recording in &mut self.recordings {
-            recording.lists.items.clear();
-        }
-        recorder.remove_pending_spans(span_count);
-        drop(view?);
-        let staging = staging?;
-        pools.guard.attempt("Unmapping results", || staging.mapped.unmap())?;
-        Some(staging)
+        batch.move_to(&mut crossing, || may_cross.next() == Some(true));
+        crossing
     }
 }
 
-fn read_stamp(pools: &Pools, parts: &[Part], words: &[[u8; 8]], word: u32) -> Result<u64, Status> {
-    let part = &parts[word as usize / PART_WORDS];
-    let slot = part.block.first_slot() + word % PART_WORDS as u32;
-    let [stamp] = pools.page(part).history.check(slot, [u64::from_le_bytes(words[word as usize])]);
-    stamp
+fn query_range(allocator: &QueryAllocator, range: &ReservedRange) -> QueryRange {
+    let result_bytes = allocator.spec(range.lane).words() as u64 * u64::from(wgpu::QUERY_SIZE);
+    QueryRange { lane: range.lane, slots: range.used, result_bytes }
 }
 
-fn read(pools: &Pools, recording: &Recording, words: Result<&[[u8; 8]], Status>, batch: &mut Batch) {
-    let (parts, first_span) = (&recording.lists.parts, batch.len());
-    for item in &recording.lists.items {
-        batch.push(match (item.samples, words) {
-            (Samples::Ends(word, method), Ok(words)) => {
-                let (at, part) = (word as usize, &parts[word as usize / PART_WORDS]);
-                let ends = [words[at], words[at + 1]].map(u64::from_le_bytes);
-                let [start, end] =
-                    pools.page(part).history.check(part.block.first_slot() + word % PART_WORDS as u32, ends);
-                RawSpan::new(item.label, item.kind, method, start, end)
-            }
-            (Samples::Hull(first), _) => {
-                RawSpan::around(item.label, &batch.spans()[first_span + first as usize..], Status::Unsupported)
-            }
-            // A lost device gives no slots, but more of them would not have helped.
-            (Samples::Missing(Status::NoSlot), Err(Status::GpuError)) => {
-                RawSpan::unmeasured(item.label, item.kind, Status::GpuError)
-            }
-            (Samples::Missing(status), _) | (_, Err(status)) => RawSpan::unmeasured(item.label, item.kind, status),
+/// Reads the results of submissions. It keeps its memory, so that doing so allocates nothing.
+#[derive(Default)]
+pub(super) struct ResultReader {
+    resolver: Resolver,
+    /// One range's results. A mapped buffer gives only bytes.
+    words: Vec<u64>,
+    pub batch: Batch,
+}
+
+impl ResultReader {
+    /// Delivers a submission's spans: as unmeasured if `mapped` is an error. Returns its buffers if they can be reused.
+    pub fn deliver(
+        &mut self,
+        allocator: &QueryAllocator,
+        mut submission: PendingSubmission<SubmittedWork>,
+        mapped: Result<(), Status>,
+    ) -> Option<ResultBuffers> {
+        let device = allocator.storage();
+        let work = &mut submission.work;
+        submission.header.seen = work.progress.completed.get().copied().unwrap_or_else(CpuTime::now);
+        let header = submission.header;
+
+        let view = mapped.and_then(|()| {
+            let buffers = work.buffers.as_ref().ok_or(Status::GpuError)?;
+            buffers.mappable.get_mapped_range(..work.plan.bytes()).map_err(|_| Status::GpuError)
         });
-        // Without a fresh timestamp, nothing shows that the pass ran.
-        let ran = || batch.spans().last().is_some_and(|span| span.status == Status::Ok && span.end != 0);
-        if let (Some(word), Ok(words)) = (item.statistics.filter(|_| ran()), words) {
-            let lane: Lane = parts[word as usize / PART_WORDS].lane;
-            for ((counter, _), value) in lane.counters().iter().zip(&words[word as usize..]) {
-                batch.set_counter(*counter, u64::from_le_bytes(*value));
-            }
+        let results = view.as_deref().map_err(|status| *status);
+        for recording in &mut work.recordings {
+            self.add_spans(recording, &work.plan, results, &header);
         }
+        let was_read = view.is_ok();
+        drop(view);
+
+        if work.was_flushed {
+            let mut crossing = work.take_crossing_spans(&mut self.batch);
+            device.recorder().deliver(&header, &mut self.batch);
+            device.recorder().deliver(&Header { crosses_submissions: true, ..header }, &mut crossing);
+        }
+        let work = submission.deliver(device.recorder(), &mut self.batch);
+        if !was_read {
+            return None;
+        }
+        let buffers = work.buffers?;
+        device.guard.attempt("Unmapping results", || buffers.mappable.unmap())?;
+        Some(buffers)
+    }
+
+    /// Adds the spans of one recording to the batch, and gives its results to the carried scopes.
+    fn add_spans(
+        &mut self,
+        recording: &mut ActiveRecording,
+        plan: &ResolvePlan,
+        results: Result<&[u8], Status>,
+        header: &Header,
+    ) {
+        if matches!(results, Err(Status::GpuError)) {
+            blame_missing_slots_on_the_device(recording);
+        }
+        let allocator = recording.list.allocator();
+        self.resolver.clear();
+        for range in recording.list.ranges() {
+            self.words.clear();
+            if let Ok(bytes) = results {
+                let (words, _) = bytes[plan.locate(&query_range(allocator, range))].as_chunks();
+                self.words.extend(words.iter().map(|word| u64::from_le_bytes(*word)));
+            }
+            self.resolver.add_range(allocator, range, results.and(Ok(&self.words)));
+        }
+        let first_span = self.batch.len();
+        self.resolver.add_spans(&recording.list, &mut self.batch);
+        recording.is_resolved = true;
+
+        // A slot that kept its old value reads as unwritten, as it does for a scope within one submit.
+        let read = |sample| match self.resolver.stamp(sample) {
+            Err(Status::Stale) => Ok(0),
+            stamp => stamp,
+        };
+        let spans = &self.batch.spans()[first_span..];
+        allocator.storage().carried.add_results(&mut recording.reaches.shares, header, spans, read);
+    }
+}
+
+/// A lost device gives no slots, but more of them would not have helped.
+fn blame_missing_slots_on_the_device(recording: &mut ActiveRecording) {
+    let mut id = ScopeId::default();
+    while id < recording.list.next_id() {
+        let timing = &mut recording.list[id].timing;
+        if *timing == Timing::Missing(Status::NoSlot) {
+            *timing = Timing::Missing(Status::GpuError);
+        }
+        id = id.next();
     }
 }

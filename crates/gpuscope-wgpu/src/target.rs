@@ -1,4 +1,4 @@
-//! The things that a scope can be recorded on.
+//! Gives encoders and both kinds of pass one interface, so that a scope can be recorded on any of them.
 
 use gpuscope::Kind;
 
@@ -11,57 +11,78 @@ pub(super) mod sealed {
     use super::wgpu;
 
     pub trait Commands {
+        /// That of the pass, or `Scope` for an encoder.
         const KIND: gpuscope::Kind;
-        fn write(&mut self, set: &wgpu::QuerySet, index: u32);
-        fn group(&mut self, name: Option<&str>);
-        fn count(&mut self, query: Option<(&wgpu::QuerySet, u32)>);
-        fn as_encoder(&mut self) -> Option<&mut wgpu::CommandEncoder>;
+
+        fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32);
+        fn push_debug_group(&mut self, name: &str);
+        fn pop_debug_group(&mut self);
+        fn begin_statistics(&mut self, query_set: &wgpu::QuerySet, index: u32);
+        fn end_statistics(&mut self);
+        fn as_encoder(&self) -> Option<&wgpu::CommandEncoder>;
     }
 }
 
-macro_rules! target {
-    ($type:ty, $kind:ident, |$this:ident, $query:ident| $count:expr, $encoder:expr) => {
-        impl Target for $type {}
-
-        impl sealed::Commands for $type {
-            const KIND: Kind = Kind::$kind;
-
-            #[inline]
-            fn write(&mut self, set: &wgpu::QuerySet, index: u32) {
-                self.write_timestamp(set, index);
-            }
-
-            fn group(&mut self, name: Option<&str>) {
-                match name {
-                    Some(name) => self.push_debug_group(name),
-                    None => self.pop_debug_group(),
-                }
-            }
-
-            fn count(&mut self, $query: Option<(&wgpu::QuerySet, u32)>) {
-                let $this = self;
-                $count
-            }
-
-            #[inline]
-            fn as_encoder(&mut self) -> Option<&mut wgpu::CommandEncoder> {
-                $encoder(self)
-            }
+/// The methods that all three types have under the same names.
+macro_rules! forward_to_wgpu {
+    () => {
+        #[inline]
+        fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32) {
+            Self::write_timestamp(self, query_set, index);
         }
-    };
-    ($type:ty, $kind:ident) => {
-        target!(
-            $type,
-            $kind,
-            |pass, query| match query {
-                Some((set, index)) => pass.begin_pipeline_statistics_query(set, index),
-                None => pass.end_pipeline_statistics_query(),
-            },
-            |_| None
-        );
+
+        fn push_debug_group(&mut self, name: &str) {
+            Self::push_debug_group(self, name);
+        }
+
+        fn pop_debug_group(&mut self) {
+            Self::pop_debug_group(self);
+        }
     };
 }
 
-target!(wgpu::CommandEncoder, Scope, |_encoder, _query| (), Some);
-target!(wgpu::ComputePass<'_>, Compute);
-target!(wgpu::RenderPass<'_>, Render);
+impl Target for wgpu::CommandEncoder {}
+
+impl sealed::Commands for wgpu::CommandEncoder {
+    const KIND: Kind = Kind::Scope;
+
+    forward_to_wgpu!();
+
+    // Only passes have statistics.
+    fn begin_statistics(&mut self, _: &wgpu::QuerySet, _: u32) {}
+
+    fn end_statistics(&mut self) {}
+
+    #[inline]
+    fn as_encoder(&self) -> Option<&wgpu::CommandEncoder> {
+        Some(self)
+    }
+}
+
+macro_rules! pass_target {
+    ($pass:ty, $kind:expr) => {
+        impl Target for $pass {}
+
+        impl sealed::Commands for $pass {
+            const KIND: Kind = $kind;
+
+            forward_to_wgpu!();
+
+            fn begin_statistics(&mut self, query_set: &wgpu::QuerySet, index: u32) {
+                self.begin_pipeline_statistics_query(query_set, index);
+            }
+
+            fn end_statistics(&mut self) {
+                self.end_pipeline_statistics_query();
+            }
+
+            #[inline]
+            fn as_encoder(&self) -> Option<&wgpu::CommandEncoder> {
+                None
+            }
+        }
+    };
+}
+
+pass_target!(wgpu::ComputePass<'_>, Kind::Compute);
+pass_target!(wgpu::RenderPass<'_>, Kind::Render);
