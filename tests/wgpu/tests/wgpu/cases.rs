@@ -1,3 +1,7 @@
+//! Scopes, passes, counters and limits within one submit.
+
+use std::collections::HashSet;
+
 use gpuscope::capture::Capture;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Session, Status};
@@ -129,6 +133,57 @@ fn metal_rules_use_pass_timestamps_and_resolve_after_completion() {
 }
 
 #[test]
+fn metal_rules_leave_room_for_four_thousand_recordings_in_flight() {
+    const RECORDINGS: usize = 4000;
+    on_both_drivers(|driver| {
+        // Under these rules, lavapipe takes no slots.
+        if driver == Driver::Lavapipe {
+            return;
+        }
+        let rig = Rig::with(Session::new(), None, Overrides { metal_rules: true, ..Overrides::default() });
+        for per_submit in [1000, 10] {
+            // All are recorded before the first submit, so all hold their slots at once.
+            let mut submits = Vec::new();
+            for _ in 0..RECORDINGS / per_submit {
+                let mut encoder = rig.encoder();
+                let mut recordings = Vec::new();
+                for _ in 0..per_submit {
+                    let mut recording = rig.profiler.record();
+                    rig.dispatch(&mut recording.compute_pass(&mut encoder, "step"), 1);
+                    recordings.push(recording);
+                }
+                submits.push((encoder.finish(), recordings));
+            }
+            for (commands, recordings) in submits {
+                rig.profiler.submit([commands], recordings);
+            }
+            let spans = rig.results();
+            assert_census(&spans, Kind::Compute, &[("step", RECORDINGS)]);
+            assert_eq!(rig.session.health().dropped_spans, 0);
+            let starts: HashSet<_> = spans.iter().map(|span| span.start_ns).collect();
+            assert_eq!(starts.len(), RECORDINGS, "each pass has its own samples");
+        }
+    });
+}
+
+#[test]
+fn dropped_recordings_give_their_slots_back() {
+    on_both_drivers(|driver| {
+        if driver == Driver::Lavapipe {
+            return;
+        }
+        let rig = Rig::with(Session::new(), None, Overrides { metal_rules: true, ..Overrides::default() });
+        let mut unsubmitted = rig.encoder();
+        // More passes than four query sets hold.
+        for _ in 0..8200 {
+            drop(rig.profiler.record().compute_pass(&mut unsubmitted, "dropped"));
+        }
+        let round = rig.run(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
+        assert_census(&round.spans, Kind::Compute, &[("step", 1)]);
+    });
+}
+
+#[test]
 fn a_device_without_features_runs_the_work_and_says_why() {
     on_both_drivers(|_| {
         let rig = Rig::with(Session::new(), Some(wgpu::Features::empty()), Overrides::default());
@@ -153,7 +208,6 @@ fn misuse_is_counted_and_never_gives_an_old_time() {
         let elsewhere = rig.run(|recording, _| step(recording, &mut rig.encoder())).spans;
         assert_census(&elsewhere, Kind::Compute, &[("step [not_written]", 1)]);
         assert!(elsewhere[0].counters.is_empty());
-        // More recordings than there are blocks, so each must give its own back.
         (0..5000).for_each(|_| step(&mut rig.profiler.record(), &mut rig.encoder()));
         assert_census(&rig.run(step).spans, Kind::Compute, &[("step", 1)]);
         assert_eq!(rig.session.health().dropped_spans, 5000);
