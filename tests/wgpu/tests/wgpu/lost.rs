@@ -124,7 +124,11 @@ fn a_loss_inside_a_carried_scope_fails_it() {
 #[test]
 fn a_submit_that_the_driver_fails_is_a_gpu_error() {
     in_own_processes(
-        |command| _ = with_faults(command, "lost"),
+        |command| {
+            // After a failed submit, wgpu resets that submit's command pools, with or without a profiler.
+            let pool_in_use = "VUID-vkResetCommandPool-commandPool-00040";
+            with_faults(command, "lost").env("VK_KHRONOS_VALIDATION_MESSAGE_ID_FILTER", pool_in_use);
+        },
         |_| {
             let (panics, rig) = (count_panics(), Rig::new());
             let frames: Vec<_> = (0..16).map(|_| frame(&rig, |_| ())).collect();
