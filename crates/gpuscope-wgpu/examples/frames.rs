@@ -35,7 +35,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         Some(time) => println!("frame {:?}, {}: {time:?}", span.frame(), span.path()),
         None => println!("frame {:?}, {}: {}", span.frame(), span.path(), span.status()),
     });
-    session.health().warnings().iter().for_each(|warning| eprintln!("{warning}"));
+    for warning in session.health().warnings() {
+        eprintln!("{warning}");
+    }
     Ok(())
 }
 

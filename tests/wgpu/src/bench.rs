@@ -22,8 +22,11 @@ fn peer_frame(frames: &Frames, profiler: &mut GpuProfiler, threads: usize, scope
     let shared = &*profiler;
     let (mut encoders, recording_cost) = on_threads(threads, || {
         let mut encoder = frames.encoder();
-        let ((), cost) =
-            measure(|| frames.names[..scopes].iter().for_each(|name| drop(shared.scope(name, &mut encoder))));
+        let ((), cost) = measure(|| {
+            for name in &frames.names[..scopes] {
+                drop(shared.scope(name, &mut encoder));
+            }
+        });
         (encoder, cost)
     });
     let ((), resolve_cost) = measure(|| profiler.resolve_queries(encoders.last_mut().unwrap()));

@@ -55,7 +55,9 @@ impl Frames {
                 for start in (0..2 * scopes as u32).step_by(2) {
                     let slots: &[u32] =
                         if spares { &[start, 4095, 4095, start + 1, 4095] } else { &[start, start + 1] };
-                    slots.iter().for_each(|slot| encoder.write_timestamp(set, *slot));
+                    for slot in slots {
+                        encoder.write_timestamp(set, *slot);
+                    }
                 }
             });
             (encoder, cost.1)
@@ -75,7 +77,9 @@ impl Frames {
             let mut encoder = self.encoder();
             let (recording, cost) = measure(|| {
                 let mut recording = profiler.record();
-                self.names[..scopes].iter().for_each(|name| recording.scope(&mut encoder, name, |_, _| ()));
+                for name in &self.names[..scopes] {
+                    recording.scope(&mut encoder, name, |_, _| ());
+                }
                 recording
             });
             ((encoder, recording), cost)
@@ -93,7 +97,7 @@ impl Frames {
         assert_eq!(session.health().in_flight_spans, 0);
         // The writer's time is booked when it next sleeps.
         std::thread::sleep(std::time::Duration::from_millis(1));
-        // Allocations in the submit are wgpu's own for the resolve, which vary by one or two, and two of ours.
+        // Allocations in the submit are wgpu's own for the resolve, which vary by one or two, and a few of ours.
         recording_cost
             + Cost { allocations: 0.0, ..submit_cost - running_cost }
             + collect_cost

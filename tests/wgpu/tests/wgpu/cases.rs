@@ -21,9 +21,9 @@ fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
         let (right, seen) = checks::proportions(Kind::Compute, &mut rounds, |unit| {
             Ok(rig.run(|recording, encoder| {
                 rig.draw(recording, encoder);
-                SIZES.iter().for_each(|(size, name)| {
-                    rig.dispatch(&mut recording.compute_pass(encoder, name), (16 * size * unit).min(65_535))
-                });
+                for (size, name) in SIZES {
+                    rig.dispatch(&mut recording.compute_pass(encoder, name), (16 * size * unit).min(65_535));
+                }
             }))
         })
         .unwrap();
@@ -40,7 +40,9 @@ fn invocations_are_exact_or_absent_with_a_reason() {
     on_both_drivers(|driver| {
         let rig = Rig::new();
         let spans = rig.run(|recording, encoder| {
-            (0..20).for_each(|_| rig.draw(recording, encoder));
+            for _ in 0..20 {
+                rig.draw(recording, encoder);
+            }
             rig.dispatch(&mut recording.compute_pass(encoder, "count"), 1024);
         });
         let (spans, counts) = (spans.spans, driver == Driver::Lavapipe);
@@ -68,7 +70,9 @@ fn scopes_nest_across_command_buffers_and_threads() {
         let work = |mut fork: Recording| {
             let mut encoder = rig.encoder();
             fork.scope(&mut encoder, "worker", |fork, encoder| {
-                (0..50).for_each(|_| fork.compute_pass(encoder, "step").scope("inner", |pass| rig.dispatch(pass, 1)))
+                for _ in 0..50 {
+                    fork.compute_pass(encoder, "step").scope("inner", |pass| rig.dispatch(pass, 1));
+                }
             });
             (encoder.finish(), fork)
         };
@@ -123,7 +127,11 @@ fn metal_rules_use_pass_timestamps_and_resolve_after_completion() {
             })
         });
         assert_census(&forked.spans, Kind::Scope, &[("frame [unsupported]", 1)]);
-        let many = rig.run(|recording, encoder| (0..8200).for_each(|_| drop(recording.compute_pass(encoder, "many"))));
+        let many = rig.run(|recording, encoder| {
+            for _ in 0..8200 {
+                drop(recording.compute_pass(encoder, "many"));
+            }
+        });
         assert_eq!(
             many.spans.iter().filter(|span| span.status == Status::NoSlot).count(),
             8,
@@ -140,8 +148,10 @@ fn metal_rules_leave_room_for_four_thousand_recordings_in_flight() {
         if driver == Driver::Lavapipe {
             return;
         }
-        let rig = Rig::with(Session::new(), None, Overrides { metal_rules: true, ..Overrides::default() });
         for per_submit in [1000, 10] {
+            let scratch = Scratch::default();
+            let overrides = Overrides { metal_rules: true, ..Overrides::default() };
+            let rig = Rig::with(Session::to_file(&scratch.path).unwrap(), None, overrides);
             // All are recorded before the first submit, so all hold their slots at once.
             let mut submits = Vec::new();
             for _ in 0..RECORDINGS / per_submit {
@@ -157,9 +167,14 @@ fn metal_rules_leave_room_for_four_thousand_recordings_in_flight() {
             for (commands, recordings) in submits {
                 rig.profiler.submit([commands], recordings);
             }
-            let spans = rig.results();
+            wait_until("the results come", || {
+                rig.session.checkpoint(false).unwrap();
+                rig.session.health().in_flight_spans == 0
+            });
+            drop(rig);
+            let spans = scratch.spans();
             assert_census(&spans, Kind::Compute, &[("step", RECORDINGS)]);
-            assert_eq!(rig.session.health().dropped_spans, 0);
+            assert_eq!(scratch.capture().health().dropped_spans, 0);
             let starts: HashSet<_> = spans.iter().map(|span| span.start_ns).collect();
             assert_eq!(starts.len(), RECORDINGS, "each pass has its own samples");
         }
@@ -208,7 +223,9 @@ fn misuse_is_counted_and_never_gives_an_old_time() {
         let elsewhere = rig.run(|recording, _| step(recording, &mut rig.encoder())).spans;
         assert_census(&elsewhere, Kind::Compute, &[("step [not_written]", 1)]);
         assert!(elsewhere[0].counters.is_empty());
-        (0..5000).for_each(|_| step(&mut rig.profiler.record(), &mut rig.encoder()));
+        for _ in 0..5000 {
+            step(&mut rig.profiler.record(), &mut rig.encoder());
+        }
         assert_census(&rig.run(step).spans, Kind::Compute, &[("step", 1)]);
         assert_eq!(rig.session.health().dropped_spans, 5000);
         rig.session.set_enabled(false);
@@ -221,9 +238,9 @@ fn a_capture_fills_with_no_call_but_submit() {
     on_both_drivers(|_| {
         let scratch = Scratch::default();
         let rig = Rig::with(Session::to_file(&scratch.path).unwrap(), None, Overrides::default());
-        (0..300).for_each(|_| {
-            rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1))
-        });
+        for _ in 0..300 {
+            rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
+        }
         wait_until("the idle program's work is written", || Capture::open(&scratch.path).unwrap().span_count() == 300);
         drop(rig);
         assert_census(&scratch.spans(), Kind::Compute, &[("step", 300)]);

@@ -72,7 +72,9 @@ fn a_scope_with_a_known_name_allocates_nothing() {
             frame: &frame,
             floor: &|threads, scopes| frames.bare(frames.needs_spares(), threads, scopes),
         };
-        (0..3).for_each(|_| _ = frame(1, 1000));
+        for _ in 0..3 {
+            frame(1, 1000);
+        }
         assert_eq!(allocations_per_scope(&contender), 0.0);
         profiler.set_debug_groups(true);
         assert!(

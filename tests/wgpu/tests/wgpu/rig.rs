@@ -155,9 +155,9 @@ impl Rig {
     pub fn results(&self) -> Vec<Seen> {
         let mut spans = Vec::new();
         wait_until("the results come", || {
-            let landed = self.session.health().in_flight_spans == 0;
+            let is_delivered = self.session.health().in_flight_spans == 0;
             spans.extend(Seen::finished(&self.session));
-            landed
+            is_delivered
         });
         spans
     }
