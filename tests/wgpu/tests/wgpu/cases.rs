@@ -1,168 +1,18 @@
+//! Scopes, passes, counters and limits within one submit.
+
+use std::collections::HashSet;
+
 use gpuscope::capture::Capture;
-use gpuscope::clock::CpuTime;
-use gpuscope::counters::{Counter, CounterSet};
+use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Session, Status};
-use gpuscope_selftest::checks::{self, Outcome, Round, SIZES};
+use gpuscope_selftest::checks::{self, Outcome, SIZES};
 use gpuscope_test_support::drivers::Driver;
 use gpuscope_test_support::{Scratch, Seen, assert_census, measured, wait_until};
 
-use super::ours::{Overrides, Profiler, Recording, request_device};
+use super::ours::{Overrides, Recording};
+use super::rig::Rig;
 use super::wgpu;
 use crate::on_both_drivers;
-
-const SHADER: &str = "
-    @group(0) @binding(0) var<storage, read_write> values: array<u32>;
-    @compute @workgroup_size(64) fn spin(@builtin(global_invocation_id) id: vec3<u32>) {
-        var value = id.x;
-        for (var step = 0u; step < 64u; step++) { value = (value ^ (value >> 15u)) * 2654435761u + step; }
-        values[id.x & 0xffffu] = value;
-    }
-    @vertex fn cover(@builtin(vertex_index) index: u32) -> @builtin(position) vec4<f32> {
-        return vec4(select(-1.0, 3.0, index == 1u), select(-1.0, 3.0, index == 2u), 0.0, 1.0);
-    }
-    @fragment fn fill() -> @location(0) vec4<f32> { return vec4(1.0); }";
-
-struct Rig {
-    profiler: Profiler,
-    session: Session,
-    device: wgpu::Device,
-    queue: wgpu::Queue,
-    compute: (wgpu::ComputePipeline, wgpu::BindGroup),
-    render: (wgpu::RenderPipeline, wgpu::TextureView),
-}
-
-impl Rig {
-    fn new() -> Self {
-        Self::with(Session::builder().counters([CounterSet::Statistic]).build().unwrap(), None, Overrides::default())
-    }
-
-    /// With `features`, the device is made plainly and has just those.
-    fn with(session: Session, features: Option<wgpu::Features>, overrides: Overrides) -> Self {
-        let descriptor = wgpu::InstanceDescriptor {
-            flags: wgpu::InstanceFlags::empty(),
-            ..wgpu::InstanceDescriptor::new_without_display_handle()
-        };
-        let adapter = pollster::block_on(wgpu::Instance::new(descriptor).request_adapter(&Default::default())).unwrap();
-        let (device, queue) = match features {
-            Some(required_features) => pollster::block_on(
-                adapter.request_device(&wgpu::DeviceDescriptor { required_features, ..Default::default() }),
-            ),
-            None => pollster::block_on(request_device(&adapter, &Default::default())),
-        }
-        .unwrap();
-        let module = &device.create_shader_module(wgpu::ShaderModuleDescriptor {
-            label: None,
-            source: wgpu::ShaderSource::Wgsl(SHADER.into()),
-        });
-        let (label, layout, entry_point, cache, options) = (None, None, None, None, Default::default);
-        let spin = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label,
-            layout,
-            module,
-            entry_point,
-            compilation_options: options(),
-            cache,
-        });
-        let values = device.create_buffer(&wgpu::BufferDescriptor {
-            label,
-            size: 4 << 16,
-            usage: wgpu::BufferUsages::STORAGE,
-            mapped_at_creation: false,
-        });
-        let entries = &[wgpu::BindGroupEntry { binding: 0, resource: values.as_entire_binding() }];
-        let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label,
-            layout: &spin.get_bind_group_layout(0),
-            entries,
-        });
-        let format = wgpu::TextureFormat::Rgba8Unorm;
-        let fill = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-            label,
-            layout,
-            vertex: wgpu::VertexState { module, entry_point, compilation_options: options(), buffers: &[] },
-            fragment: Some(wgpu::FragmentState {
-                module,
-                entry_point,
-                compilation_options: options(),
-                targets: &[Some(format.into())],
-            }),
-            primitive: Default::default(),
-            depth_stencil: None,
-            multisample: Default::default(),
-            multiview_mask: None,
-            cache,
-        });
-        let texture = device.create_texture(&super::texture_descriptor! {
-            label: None,
-            size: wgpu::Extent3d { width: 128, height: 128, depth_or_array_layers: 1 },
-            mip_level_count: 1,
-            sample_count: 1,
-            dimension: wgpu::TextureDimension::D2,
-            format,
-            usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
-            view_formats: &[],
-        });
-        let profiler = Profiler::with_overrides(&session, &device, &queue, overrides);
-        Self {
-            profiler,
-            session,
-            device,
-            queue,
-            compute: (spin, group),
-            render: (fill, texture.create_view(&Default::default())),
-        }
-    }
-
-    fn encoder(&self) -> wgpu::CommandEncoder {
-        self.device.create_command_encoder(&Default::default())
-    }
-
-    fn dispatch(&self, pass: &mut wgpu::ComputePass<'_>, groups: u32) {
-        pass.set_pipeline(&self.compute.0);
-        pass.set_bind_group(0, &self.compute.1, &[]);
-        pass.dispatch_workgroups(groups, 1, 1);
-    }
-
-    /// A pass with one draw, in a scope of its own.
-    fn draw(&self, recording: &mut Recording, encoder: &mut wgpu::CommandEncoder) {
-        let target = wgpu::RenderPassColorAttachment {
-            view: &self.render.1,
-            depth_slice: None,
-            resolve_target: None,
-            ops: Default::default(),
-        };
-        let mut pass = recording.render_pass(
-            encoder,
-            "draw",
-            &wgpu::RenderPassDescriptor { color_attachments: &[Some(target)], ..Default::default() },
-        );
-        pass.set_pipeline(&self.render.0);
-        pass.scope("triangle", |pass| pass.draw(0..3, 0..1));
-    }
-
-    fn submit(&self, record: impl FnOnce(&mut Recording, &mut wgpu::CommandEncoder)) {
-        let (mut encoder, mut recording) = (self.encoder(), self.profiler.record());
-        record(&mut recording, &mut encoder);
-        self.profiler.submit([encoder.finish()], [recording]);
-    }
-
-    fn run(&self, record: impl FnOnce(&mut Recording, &mut wgpu::CommandEncoder)) -> Round {
-        let before = CpuTime::now();
-        self.submit(record);
-        self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
-        Round { before, after: CpuTime::now(), spans: self.results() }
-    }
-
-    fn results(&self) -> Vec<Seen> {
-        let mut spans = Vec::new();
-        wait_until("the results come", || {
-            let landed = self.session.health().in_flight_spans == 0;
-            spans.extend(Seen::finished(&self.session));
-            landed
-        });
-        spans
-    }
-}
 
 #[test]
 fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
@@ -171,9 +21,9 @@ fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
         let (right, seen) = checks::proportions(Kind::Compute, &mut rounds, |unit| {
             Ok(rig.run(|recording, encoder| {
                 rig.draw(recording, encoder);
-                SIZES.iter().for_each(|(size, name)| {
-                    rig.dispatch(&mut recording.compute_pass(encoder, name), (16 * size * unit).min(65_535))
-                });
+                for (size, name) in SIZES {
+                    rig.dispatch(&mut recording.compute_pass(encoder, name), (16 * size * unit).min(65_535));
+                }
             }))
         })
         .unwrap();
@@ -190,7 +40,9 @@ fn invocations_are_exact_or_absent_with_a_reason() {
     on_both_drivers(|driver| {
         let rig = Rig::new();
         let spans = rig.run(|recording, encoder| {
-            (0..20).for_each(|_| rig.draw(recording, encoder));
+            for _ in 0..20 {
+                rig.draw(recording, encoder);
+            }
             rig.dispatch(&mut recording.compute_pass(encoder, "count"), 1024);
         });
         let (spans, counts) = (spans.spans, driver == Driver::Lavapipe);
@@ -218,7 +70,9 @@ fn scopes_nest_across_command_buffers_and_threads() {
         let work = |mut fork: Recording| {
             let mut encoder = rig.encoder();
             fork.scope(&mut encoder, "worker", |fork, encoder| {
-                (0..50).for_each(|_| fork.compute_pass(encoder, "step").scope("inner", |pass| rig.dispatch(pass, 1)))
+                for _ in 0..50 {
+                    fork.compute_pass(encoder, "step").scope("inner", |pass| rig.dispatch(pass, 1));
+                }
             });
             (encoder.finish(), fork)
         };
@@ -273,12 +127,74 @@ fn metal_rules_use_pass_timestamps_and_resolve_after_completion() {
             })
         });
         assert_census(&forked.spans, Kind::Scope, &[("frame [unsupported]", 1)]);
-        let many = rig.run(|recording, encoder| (0..8200).for_each(|_| drop(recording.compute_pass(encoder, "many"))));
+        let many = rig.run(|recording, encoder| {
+            for _ in 0..8200 {
+                drop(recording.compute_pass(encoder, "many"));
+            }
+        });
         assert_eq!(
             many.spans.iter().filter(|span| span.status == Status::NoSlot).count(),
             8,
             "four query sets hold 8,192 passes"
         );
+    });
+}
+
+#[test]
+fn metal_rules_leave_room_for_four_thousand_recordings_in_flight() {
+    const RECORDINGS: usize = 4000;
+    on_both_drivers(|driver| {
+        // Under these rules, lavapipe takes no slots.
+        if driver == Driver::Lavapipe {
+            return;
+        }
+        for per_submit in [1000, 10] {
+            let scratch = Scratch::default();
+            let overrides = Overrides { metal_rules: true, ..Overrides::default() };
+            let rig = Rig::with(Session::to_file(&scratch.path).unwrap(), None, overrides);
+            // All are recorded before the first submit, so all hold their slots at once.
+            let mut submits = Vec::new();
+            for _ in 0..RECORDINGS / per_submit {
+                let mut encoder = rig.encoder();
+                let mut recordings = Vec::new();
+                for _ in 0..per_submit {
+                    let mut recording = rig.profiler.record();
+                    rig.dispatch(&mut recording.compute_pass(&mut encoder, "step"), 1);
+                    recordings.push(recording);
+                }
+                submits.push((encoder.finish(), recordings));
+            }
+            for (commands, recordings) in submits {
+                rig.profiler.submit([commands], recordings);
+            }
+            wait_until("the results come", || {
+                rig.session.checkpoint(false).unwrap();
+                rig.session.health().in_flight_spans == 0
+            });
+            drop(rig);
+            let spans = scratch.spans();
+            assert_census(&spans, Kind::Compute, &[("step", RECORDINGS)]);
+            assert_eq!(scratch.capture().health().dropped_spans, 0);
+            let starts: HashSet<_> = spans.iter().map(|span| span.start_ns).collect();
+            assert_eq!(starts.len(), RECORDINGS, "each pass has its own samples");
+        }
+    });
+}
+
+#[test]
+fn dropped_recordings_give_their_slots_back() {
+    on_both_drivers(|driver| {
+        if driver == Driver::Lavapipe {
+            return;
+        }
+        let rig = Rig::with(Session::new(), None, Overrides { metal_rules: true, ..Overrides::default() });
+        let mut unsubmitted = rig.encoder();
+        // More passes than four query sets hold.
+        for _ in 0..8200 {
+            drop(rig.profiler.record().compute_pass(&mut unsubmitted, "dropped"));
+        }
+        let round = rig.run(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
+        assert_census(&round.spans, Kind::Compute, &[("step", 1)]);
     });
 }
 
@@ -307,8 +223,9 @@ fn misuse_is_counted_and_never_gives_an_old_time() {
         let elsewhere = rig.run(|recording, _| step(recording, &mut rig.encoder())).spans;
         assert_census(&elsewhere, Kind::Compute, &[("step [not_written]", 1)]);
         assert!(elsewhere[0].counters.is_empty());
-        // More recordings than there are blocks, so each must give its own back.
-        (0..5000).for_each(|_| step(&mut rig.profiler.record(), &mut rig.encoder()));
+        for _ in 0..5000 {
+            step(&mut rig.profiler.record(), &mut rig.encoder());
+        }
         assert_census(&rig.run(step).spans, Kind::Compute, &[("step", 1)]);
         assert_eq!(rig.session.health().dropped_spans, 5000);
         rig.session.set_enabled(false);
@@ -321,9 +238,9 @@ fn a_capture_fills_with_no_call_but_submit() {
     on_both_drivers(|_| {
         let scratch = Scratch::default();
         let rig = Rig::with(Session::to_file(&scratch.path).unwrap(), None, Overrides::default());
-        (0..300).for_each(|_| {
-            rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1))
-        });
+        for _ in 0..300 {
+            rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
+        }
         wait_until("the idle program's work is written", || Capture::open(&scratch.path).unwrap().span_count() == 300);
         drop(rig);
         assert_census(&scratch.spans(), Kind::Compute, &[("step", 300)]);
@@ -340,5 +257,37 @@ fn a_destroyed_device_does_not_panic() {
         rig.session.finish().unwrap();
         let spans = Seen::finished(&rig.session);
         assert!(spans.len() == 1 && matches!(spans[0].status, Status::Ok | Status::GpuError), "{spans:?}");
+    });
+}
+
+#[test]
+fn a_pass_that_forgets_its_lifetime_is_measured_like_any_other() {
+    fn paint(pass: &mut wgpu::RenderPass<'static>) {
+        pass.draw(0..3, 0..1);
+    }
+    on_both_drivers(|driver| {
+        // Where they can be trusted, with pass timestamps alone, as on an Apple GPU.
+        let counts = driver == Driver::Lavapipe;
+        let features = Some(wgpu::Features::TIMESTAMP_QUERY);
+        let rig = if counts { Rig::new() } else { Rig::with(Session::new(), features, Overrides::default()) };
+        let round = rig.run(|recording, encoder| {
+            let targets = [Some(wgpu::RenderPassColorAttachment {
+                view: &rig.render.1,
+                depth_slice: None,
+                resolve_target: None,
+                ops: Default::default(),
+            })];
+            let descriptor = wgpu::RenderPassDescriptor { color_attachments: &targets, ..Default::default() };
+            let mut pass = recording.render_pass(encoder, "egui", &descriptor).forget_lifetime();
+            pass.set_pipeline(&rig.render.0);
+            paint(&mut pass);
+            drop(pass);
+            let mut pass = recording.compute_pass(encoder, "step").forget_lifetime();
+            rig.dispatch(&mut pass, 2);
+        });
+        assert_census(&round.spans, Kind::Render, &[("egui", 1)]);
+        assert_census(&round.spans, Kind::Compute, &[("step", 1)]);
+        assert_eq!(round.spans[0].counter(Counter::VertexInvocations), counts.then_some(3));
+        assert_eq!(round.spans[1].counter(Counter::ComputeInvocations), counts.then_some(128));
     });
 }
