@@ -14,8 +14,6 @@ pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::record::mark::{Mark, MarkKind};
 pub use crate::record::pacing::PairPacer;
 pub use crate::record::recorder::{Recorder, Source};
-pub use crate::record::slots::{BLOCK_SLOTS, Block, PAGE_SLOTS, SlotHistory, SlotPool};
-pub use crate::record::spares::Spares;
 pub use crate::record::threads::thread_id;
 pub use crate::record::work::{PassContents, Work};
 

@@ -15,8 +15,6 @@ pub mod mark;
 pub mod pacing;
 pub mod recorder;
 mod session;
-pub mod slots;
-pub mod spares;
 pub mod sync;
 pub mod threads;
 #[cfg(feature = "tracing")]
