@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
@@ -33,11 +34,12 @@ Examples:
   gpuscope record --per-dispatch -- llama-bench -m model.gguf
   gpuscope record --runs 6 -o base.gpuscope -- ./bench")]
     Record(Record),
-    /// Show time and counters by name, and the capture's health
+    /// Show what limits a program, where its time goes, and the capture's health
     #[command(help_template = HELP, before_help = "\
 Examples:
   gpuscope report capture.gpuscope
-  gpuscope report capture.gpuscope --tree --name shadow --from 2s --to 2.5s
+  gpuscope report capture.gpuscope --by size --steps 100..200
+  gpuscope report capture.gpuscope --by label --name shadow --from 2s --to 2.5s
   gpuscope report capture.gpuscope --json")]
     Report(Report),
     /// Write every span for another tool
@@ -119,7 +121,7 @@ pub struct Record {
 pub struct Input {
     /// The capture
     pub file: PathBuf,
-    /// Only spans whose path holds this text, ignoring case. May be repeated
+    /// Only spans whose path or work holds this text, ignoring case. May be repeated
     #[arg(long = "name", value_name = "TEXT")]
     names: Vec<String>,
     /// Only spans that start at least this long after the first, such as 1.5s or 200ms
@@ -128,13 +130,16 @@ pub struct Input {
     /// Only spans that start before this time
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
     to: Option<u64>,
+    /// Only steps A to B - 1, as in 100..200, 100.. or ..200; or one step, as in 150
+    #[arg(long, value_name = "A..B", allow_hyphen_values = true, value_parser = numbers)]
+    steps: Option<Range<u64>>,
 }
 
 impl Input {
     pub fn filter(&self) -> anyhow::Result<Filter> {
         let backwards = self.from.zip(self.to).is_some_and(|(from, to)| from >= to);
         anyhow::ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
-        Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to })
+        Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to, steps: self.steps.clone() })
     }
 }
 
@@ -153,14 +158,27 @@ pub struct Form {
 pub struct Report {
     #[command(flatten)]
     pub input: Input,
-    /// Group by label path, as a tree
-    #[arg(long)]
+    /// Show only this view, with more of its rows
+    #[arg(long, value_name = "VIEW", ignore_case = true)]
+    pub by: Option<By>,
+    /// The same as --by label
+    #[arg(long, conflicts_with = "by")]
     pub tree: bool,
-    /// List every row, not only the 25 largest of each table
+    /// List every row, not only the largest of each table
     #[arg(long)]
     pub all: bool,
     #[command(flatten)]
     pub form: Form,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum By {
+    /// What ran, with its leading sizes
+    Work,
+    /// One row for each size of each work
+    Size,
+    /// The program's labels, as a tree
+    Label,
 }
 
 #[derive(Args)]
@@ -238,6 +256,15 @@ fn detail(text: &str) -> Result<Detail, String> {
 fn counter_set(name: &str) -> Result<CounterSet, String> {
     let known = || CounterSet::ALL.iter().map(|set| set.name()).collect::<Vec<_>>().join(", ");
     CounterSet::from_name(name.trim()).ok_or_else(|| format!("there is no such counter set. Choose from {}", known()))
+}
+
+fn numbers(text: &str) -> Result<Range<u64>, String> {
+    let number = |text: &str, if_absent| if text.trim().is_empty() { Some(if_absent) } else { text.trim().parse().ok() };
+    let range = match text.split_once("..") {
+        Some((start, end)) => number(start, 0).zip(number(end, u64::MAX)).map(|(start, end)| start..end),
+        None => text.trim().parse().ok().map(|only: u64| only..only.saturating_add(1)),
+    };
+    range.filter(|range| !range.is_empty()).ok_or_else(|| "give the first number and the one after the last, such as 100..200".into())
 }
 
 fn nanoseconds(text: &str) -> Result<u64, String> {

@@ -7,12 +7,10 @@ use anyhow::{Result, ensure};
 use gpuscope::backend::CaptureFile;
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, describe, export};
+use gpuscope_report::{Layout, Selection, View as ReportView, describe, export};
 
-use crate::arguments::{Export, Format, Input, Report, View};
+use crate::arguments::{By, Export, Format, Input, Report, View};
 use crate::terminal;
-
-pub const SHOWN_ROWS: usize = 25;
 
 fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Selection<'_>) -> Result<T>) -> Result<T> {
     let bar = terminal::progress(capture.span_count());
@@ -20,18 +18,22 @@ fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Sele
     let selection = Selection::new(capture, &input.filter()?, &progress)?;
     let result = action(&selection)?;
     if selection.matched_nothing() {
-        terminal::say(format!("none of the capture's {} spans matches --name, --from and --to.", capture.span_count()));
+        terminal::say(format!("none of the capture's {} spans matches --name, --from, --to and --steps.", capture.span_count()));
     }
     Ok(result)
 }
 
 pub fn report(arguments: &Report) -> Result<()> {
     let capture = Capture::open(&arguments.input.file)?;
-    let (grouping, layout) = if arguments.tree {
-        (Grouping::Path, Layout::Tree(capture.labels()))
-    } else {
-        (Grouping::Name, Layout::Sections(if arguments.all { usize::MAX } else { SHOWN_ROWS }))
+    let view = match arguments.by {
+        Some(By::Work) => ReportView::Work,
+        Some(By::Size) => ReportView::Size,
+        Some(By::Label) => ReportView::Label,
+        None if arguments.tree => ReportView::Label,
+        None => ReportView::Overview,
     };
+    let grouping = if view == ReportView::Label { Grouping::Path } else { Grouping::Name };
+    let layout = Layout { view, lists_all: arguments.all };
     let summary = with_selection(&capture, &arguments.input, |selection| Ok(Summary::of(selection, grouping)?))?;
     terminal::show(arguments.form, &summary, || describe(&summary, layout))
 }

@@ -7,6 +7,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 use crate::inert;
 
 const WIDEST_CELL: usize = 56;
+const WIDEST_NOTE: usize = 116;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Style {
@@ -20,6 +21,7 @@ pub struct Table {
     /// The first this many columns hold text and are aligned left.
     pub text_columns: usize,
     pub header: Vec<String>,
+    /// A row of one cell, in a table of more columns, is a note on the row before. It may reach across the table.
     pub rows: Vec<Vec<String>>,
 }
 
@@ -103,7 +105,11 @@ impl Document {
                     let rule =
                         (0..table.header.len()).map(|column| if column < table.text_columns { "|---" } else { "|--:" });
                     writeln!(output, "{}\n{}|", row(&table.header), rule.collect::<String>())?;
-                    table.rows.iter().try_for_each(|cells| writeln!(output, "{}", row(cells)))?;
+                    for cells in &table.rows {
+                        let mut cells = cells.clone();
+                        cells.resize(table.header.len(), String::new());
+                        writeln!(output, "{}", row(&cells))?;
+                    }
                 }
             }
         }
@@ -113,14 +119,20 @@ impl Document {
 
 fn aligned(table: &Table) -> Vec<String> {
     let rows = std::iter::once(&table.header).chain(&table.rows);
-    let rows: Vec<Vec<String>> =
-        rows.map(|row| row.iter().map(|cell| shortened(&inert::line(cell))).collect()).collect();
-    let widest =
-        |column: usize| rows.iter().filter_map(|row| row.get(column)).map(|cell| cell.width()).max().unwrap_or(0);
+    let is_note = |row: &[String]| row.len() == 1 && table.header.len() > 1;
+    let fitted = |row: &Vec<String>| {
+        let widest = if is_note(row) { WIDEST_NOTE } else { WIDEST_CELL };
+        row.iter().map(|cell| shortened(&inert::line(cell), widest)).collect()
+    };
+    let rows: Vec<Vec<String>> = rows.map(fitted).collect();
+    let widest = |column: usize| {
+        let cells = rows.iter().filter(|row| !is_note(row)).filter_map(|row| row.get(column));
+        cells.map(|cell| cell.width()).max().unwrap_or(0)
+    };
     let widths: Vec<usize> = (0..table.header.len()).map(widest).collect();
     let line = |row: &Vec<String>| {
         let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {
-            let gap = " ".repeat(width - cell.width());
+            let gap = " ".repeat(width.saturating_sub(cell.width()));
             if column < table.text_columns { format!("{cell}{gap}") } else { format!("{gap}{cell}") }
         });
         cells.collect::<Vec<_>>().join("  ").trim_end().to_owned()
@@ -129,17 +141,17 @@ fn aligned(table: &Table) -> Vec<String> {
 }
 
 /// Cuts out the middle, since long names tend to differ at their ends.
-fn shortened(text: &str) -> String {
-    fn take(characters: impl Iterator<Item = char>) -> Vec<char> {
+fn shortened(text: &str, widest: usize) -> String {
+    fn take(characters: impl Iterator<Item = char>, widest: usize) -> Vec<char> {
         let mut width = 0;
         let fits = |character: &char| {
             width += character.width().unwrap_or(0);
-            width < WIDEST_CELL / 2
+            width < widest / 2
         };
         characters.take_while(fits).collect()
     }
-    if text.width() <= WIDEST_CELL {
+    if text.width() <= widest {
         return text.into();
     }
-    take(text.chars()).into_iter().chain(['…']).chain(take(text.chars().rev()).into_iter().rev()).collect()
+    take(text.chars(), widest).into_iter().chain(['…']).chain(take(text.chars().rev(), widest).into_iter().rev()).collect()
 }

@@ -1,26 +1,42 @@
-//! Chooses spans by name and time.
+//! Chooses spans by name, time and step.
 
 use std::cell::Cell;
 use std::ops::Range;
 
+use gpuscope::backend::Label;
 use gpuscope::capture::Capture;
 use gpuscope::{Error, Span};
+
+use crate::steps::{Step, Steps};
 
 /// What the user asked to see.
 #[derive(Clone, Debug, Default)]
 pub struct Filter {
-    /// A span's path must hold one of these, ignoring case.
+    /// A span's path or work must hold one of these, ignoring case.
     pub names: Vec<String>,
     /// A span must start in this range, in nanoseconds from the capture's first event.
     pub from_ns: Option<u64>,
     pub to_ns: Option<u64>,
+    /// A span must belong to one of these steps.
+    pub steps: Option<Range<u64>>,
+}
+
+/// How far a span gets through a filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Match {
+    OutsideTime,
+    /// It is not shown, but it keeps its device busy.
+    OtherName,
+    Chosen,
 }
 
 /// The spans of one capture that pass a filter.
 pub struct Selection<'a> {
     pub capture: &'a Capture,
+    pub steps: Steps,
     names: Vec<String>,
     times: Option<Range<u64>>,
+    step_numbers: Option<Range<u64>>,
     progress: &'a dyn Fn(u64),
     matched_nothing: Cell<bool>,
 }
@@ -32,20 +48,27 @@ pub(crate) fn moment(span: &Span<'_>) -> Option<u64> {
 
 impl<'a> Selection<'a> {
     /// Every span.
-    pub fn all(capture: &'a Capture) -> Self {
-        Self { capture, names: Vec::new(), times: None, progress: &|_| (), matched_nothing: false.into() }
+    pub fn all(capture: &'a Capture) -> Result<Self, Error> {
+        Self::new(capture, &Filter::default(), &|_| ())
     }
 
     /// `progress` is told now and then how many spans have been read in this pass.
     pub fn new(capture: &'a Capture, filter: &Filter, progress: &'a dyn Fn(u64)) -> Result<Self, Error> {
-        let mut selection = Self { progress, ..Self::all(capture) };
+        let mut times = None;
         if filter.from_ns.or(filter.to_ns).is_some() {
-            let origin = selection.origin()?.unwrap_or(0);
+            let origin = first_event(capture)?;
             let at = |offset: u64| origin.saturating_add(offset);
-            selection.times = Some(filter.from_ns.map_or(0, at)..filter.to_ns.map_or(u64::MAX, at));
+            times = Some(filter.from_ns.map_or(0, at)..filter.to_ns.map_or(u64::MAX, at));
         }
-        selection.names = filter.names.iter().map(|name| name.to_lowercase()).collect();
-        Ok(selection)
+        Ok(Self {
+            capture,
+            steps: Steps::find(capture)?,
+            names: filter.names.iter().map(|name| name.to_lowercase()).collect(),
+            times,
+            step_numbers: filter.steps.clone(),
+            progress,
+            matched_nothing: false.into(),
+        })
     }
 
     /// Whether the last pass read some spans and let none through.
@@ -53,49 +76,109 @@ impl<'a> Selection<'a> {
         self.matched_nothing.get()
     }
 
+    pub(crate) fn limits_time(&self) -> bool {
+        self.times.is_some() || self.step_numbers.is_some()
+    }
+
+    pub(crate) fn limits_names(&self) -> bool {
+        !self.names.is_empty()
+    }
+
+    /// Whether a frame that ended at this time is chosen.
+    pub(crate) fn includes_frame(&self, number: u64, end: u64) -> bool {
+        self.includes_time(end) && self.step_numbers.as_ref().is_none_or(|numbers| numbers.contains(&number))
+    }
+
     pub(crate) fn includes_time(&self, nanos: u64) -> bool {
         self.times.as_ref().is_none_or(|times| times.contains(&nanos))
     }
 
-    /// The first submit or start.
+    /// Whether all of a step is chosen.
+    #[inline]
+    pub(crate) fn includes_step(&self, step: &Step) -> bool {
+        self.times.as_ref().is_none_or(|times| times.start <= step.times.start && step.times.end <= times.end)
+            && self.step_numbers.as_ref().is_none_or(|numbers| numbers.contains(&step.number))
+    }
+
+    /// A process's chosen steps.
+    pub(crate) fn steps_of(&self, process: usize) -> impl Iterator<Item = &Step> {
+        let all = self.steps.of_process(process).into_iter().flat_map(|found| &found.steps);
+        all.filter(|step| self.includes_step(step))
+    }
+
+    /// The first submit or start of a chosen span.
     pub(crate) fn origin(&self) -> Result<Option<u64>, Error> {
         let mut origin = u64::MAX;
-        self.for_each(|span| {
-            origin =
-                span.start().into_iter().chain(span.submitted()).fold(origin, |least, time| least.min(time.as_nanos()));
-        })?;
+        self.visit(|span| origin = origin.min(earliest(span)))?;
         Ok((origin < u64::MAX).then_some(origin))
     }
 
-    pub(crate) fn for_each(&self, mut visit: impl FnMut(&Span<'_>)) -> Result<(), Error> {
-        self.try_for_each(|span| {
+    /// Visits the chosen spans.
+    pub(crate) fn visit(&self, mut visit: impl FnMut(&Span<'_>)) -> Result<(), Error> {
+        self.try_visit(|span| {
             visit(span);
             Ok(())
         })
     }
 
-    pub(crate) fn try_for_each<E: From<Error>>(
+    pub(crate) fn try_visit<E: From<Error>>(&self, mut visit: impl FnMut(&Span<'_>) -> Result<(), E>) -> Result<(), E> {
+        self.try_visit_all(|span, matched| if matched == Match::Chosen { visit(span) } else { Ok(()) })
+    }
+
+    /// Visits every span of the capture, with how far it gets.
+    pub(crate) fn try_visit_all<E: From<Error>>(
         &self,
-        mut visit: impl FnMut(&Span<'_>) -> Result<(), E>,
+        mut visit: impl FnMut(&Span<'_>, Match) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (mut read, mut matches) = (0u64, Vec::<Option<bool>>::new());
+        let mut read = 0u64;
+        let mut known_labels = Vec::new();
         self.matched_nothing.set(self.capture.span_count() > 0);
         self.capture.try_for_each_span(|span| {
             read += 1;
             if read.is_multiple_of(1 << 16) {
                 (self.progress)(read);
             }
-            let named = self.names.is_empty() || {
-                matches.resize(matches.len().max(span.label().index() + 1), None);
-                let holds_any = || self.names.iter().any(|name| span.path().to_lowercase().contains(name));
-                *matches[span.label().index()].get_or_insert_with(holds_any)
+            let mut has_name = |label| self.has_name(label, &mut known_labels);
+            let matched = if !self.is_in_time(span) {
+                Match::OutsideTime
+            } else if self.names.is_empty() || has_name(span.label()) || has_name(span.details().name) {
+                self.matched_nothing.set(false);
+                Match::Chosen
+            } else {
+                Match::OtherName
             };
-            let in_time = self.times.as_ref().is_none_or(|times| moment(span).is_some_and(|at| times.contains(&at)));
-            if !(named && in_time) {
-                return Ok(());
-            }
-            self.matched_nothing.set(false);
-            visit(span)
+            visit(span, matched)
         })
     }
+
+    #[inline]
+    fn is_in_time(&self, span: &Span<'_>) -> bool {
+        let in_steps = |numbers: &Range<u64>| self.steps.of(span).is_some_and(|step| numbers.contains(&step.number));
+        self.times.as_ref().is_none_or(|times| moment(span).is_some_and(|at| times.contains(&at)))
+            && self.step_numbers.as_ref().is_none_or(in_steps)
+    }
+
+    /// `known` keeps the answer for each label.
+    fn has_name(&self, label: Label, known: &mut Vec<Option<bool>>) -> bool {
+        known.resize(known.len().max(label.index() + 1), None);
+        *known[label.index()].get_or_insert_with(|| {
+            let path = self.capture.labels().path(label).to_lowercase();
+            self.names.iter().any(|name| path.contains(name))
+        })
+    }
+}
+
+fn earliest(span: &Span<'_>) -> u64 {
+    span.start().into_iter().chain(span.submitted()).map(|time| time.as_nanos()).min().unwrap_or(u64::MAX)
+}
+
+/// Times count from the first GPU work or scope. The host calls that prepare for it can come seconds earlier.
+fn first_event(capture: &Capture) -> Result<u64, Error> {
+    let mut first = u64::MAX;
+    capture.for_each_span(|span| {
+        if span.device().is_some() || span.work().is_none() {
+            first = first.min(earliest(span));
+        }
+    })?;
+    Ok(if first == u64::MAX { 0 } else { first })
 }

@@ -1,27 +1,51 @@
 //! The union of intervals. GPU work overlaps, so its busy time is never a sum.
 
+use std::ops::Range;
+
+/// The length that two intervals share.
+#[inline]
+pub fn overlap(first: &Range<u64>, second: &Range<u64>) -> u64 {
+    first.end.min(second.end).saturating_sub(first.start.max(second.start))
+}
+
 #[derive(Clone, Debug, Default)]
-pub struct Union(Vec<(u64, u64)>);
+pub struct Union(Vec<Range<u64>>);
 
 impl Union {
     /// Cheap when intervals come roughly in order, as they do in a capture.
     #[inline]
     pub fn add(&mut self, mut start: u64, mut end: u64) {
-        while let Some(&(last_start, last_end)) = self.0.last().filter(|last| last.0 <= end && start <= last.1) {
-            (start, end) = (start.min(last_start), end.max(last_end));
-            self.0.pop();
+        while let Some(last) = self.0.pop_if(|last| last.start <= end && start <= last.end) {
+            start = start.min(last.start);
+            end = end.max(last.end);
         }
-        self.0.push((start, end));
+        self.0.push(start..end);
     }
 
-    /// The time covered, and the time from the first start to the last end. `None` if there is no interval.
-    pub fn measure(&mut self) -> Option<(u64, u64)> {
-        self.0.sort_unstable();
-        let first = self.0.first()?.0;
-        let (covered, reached) = self.0.iter().fold((0, first), |(covered, reached), &(start, end)| {
-            (covered + end.saturating_sub(start.max(reached)), reached.max(end))
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// In order and apart.
+    pub fn parts(&mut self) -> &[Range<u64>] {
+        self.0.sort_unstable_by_key(|part| part.start);
+        self.0.dedup_by(|later, earlier| {
+            let joins = later.start <= earlier.end;
+            if joins {
+                earlier.end = earlier.end.max(later.end);
+            }
+            joins
         });
-        Some((covered, reached - first))
+        &self.0
+    }
+
+    /// The time covered.
+    pub fn length(&mut self) -> u64 {
+        self.parts().iter().map(|part| part.end - part.start).sum()
+    }
+
+    pub fn clear(&mut self) {
+        self.0.clear();
     }
 }
 
@@ -40,8 +64,7 @@ mod tests {
                 union.add(start, end);
                 marked[start as usize..end as usize].fill(true);
             }
-            let busy: Vec<u64> = (0..120).filter(|at| marked[*at as usize]).collect();
-            assert_eq!(union.measure(), Some((busy.len() as u64, busy[busy.len() - 1] + 1 - busy[0])));
+            assert_eq!(union.length() as usize, marked.iter().filter(|is_busy| **is_busy).count());
         }
     }
 }

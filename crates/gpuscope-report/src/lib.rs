@@ -4,27 +4,23 @@
 
 pub mod compare;
 mod describe;
+pub mod diagnosis;
 mod distribution;
 pub mod document;
+mod error;
 pub mod export;
 mod filter;
+mod host;
 pub mod inert;
 mod intervals;
 mod page;
+mod pauses;
+pub mod steps;
 pub mod summary;
 mod tracks;
 pub mod units;
 
-pub use describe::{Layout, describe};
+pub use describe::{Layout, View, describe};
+pub use error::Error;
 pub use filter::{Filter, Selection};
-
 pub use page::write_page;
-
-/// Why an export stopped.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    #[error(transparent)]
-    Capture(#[from] gpuscope::Error),
-    #[error(transparent)]
-    Output(#[from] std::io::Error),
-}

@@ -9,8 +9,7 @@ pub fn time(nanos: f64) -> String {
         _ if size < 999.5e6 => (nanos / 1e6, "ms"),
         _ => (nanos / 1e9, "s"),
     };
-    let decimals = usize::from(value.abs() < 99.95) + usize::from(value.abs() < 9.995);
-    format!("{value:.decimals$} {unit}")
+    format!("{} {unit}", three_digits(value))
 }
 
 /// With commas between the thousands.
@@ -22,13 +21,32 @@ pub fn count(value: u64) -> String {
 
 /// A count and its noun.
 pub fn counted(value: u64, noun: &str) -> String {
-    let plural = if noun.ends_with('s') { "es" } else { "s" };
+    let plural = if noun.ends_with('s') || noun.ends_with("ch") { "es" } else { "s" };
     format!("{} {noun}{}", count(value), if value == 1 { "" } else { plural })
 }
 
 /// A mean of counts, which need not be whole.
 pub fn mean(value: f64) -> String {
     if value.fract() == 0.0 || value >= 100.0 { count(value.round() as u64) } else { format!("{value:.2}") }
+}
+
+/// How many a second, to three significant digits or more.
+pub fn rate(value: f64) -> String {
+    if value >= 99.95 { count(value.round() as u64) } else { three_digits(value) }
+}
+
+/// In decimal units.
+pub fn bytes(value: f64) -> String {
+    let units = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    match units.into_iter().find(|(size, _)| value >= 0.9995 * size) {
+        Some((size, unit)) => format!("{} {unit}", three_digits(value / size)),
+        None => format!("{value:.0} B"),
+    }
+}
+
+fn three_digits(value: f64) -> String {
+    let decimals = usize::from(value.abs() < 99.95) + usize::from(value.abs() < 9.995);
+    format!("{value:.decimals$}")
 }
 
 pub fn percent(share: f64) -> String {
@@ -44,5 +62,6 @@ mod tests {
         let shown = [0.0, 999.4, 999.5, 9_996.0, 99_960.0, 999_600.0, -1_234_567.0, 4e12].map(time);
         assert_eq!(shown, ["0 ns", "999 ns", "1.00 µs", "10.0 µs", "100 µs", "1.00 ms", "-1.23 ms", "4000 s"]);
         assert_eq!([0, 999, 65_536, 1_000_000].map(count), ["0", "999", "65,536", "1,000,000"]);
+        assert_eq!([999.0, 999_600.0, 1.5e9].map(bytes), ["999 B", "1.00 MB", "1.50 GB"]);
     }
 }

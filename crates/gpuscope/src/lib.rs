@@ -23,6 +23,7 @@ pub mod counters;
 mod error;
 mod gpus;
 mod health;
+mod kinds;
 mod model;
 mod named;
 mod record;
@@ -32,8 +33,9 @@ mod validity;
 
 pub use error::Error;
 pub use health::Health;
+pub use kinds::{Kind, Method, Status};
 #[cfg(feature = "tracing")]
 pub use record::TracingLayer;
 pub use record::{CpuScope, Session, SessionBuilder};
 pub use size::Size;
-pub use span::{Kind, Method, Span, Status};
+pub use span::Span;

@@ -68,6 +68,8 @@ pub(crate) struct Interpreter<'a> {
     submitted: CpuTime,
     window: RangeInclusive<CpuTime>,
     stretch: Stretch,
+    /// A live clock has moved an answer to keep it in order, so the difference of two answers is no duration.
+    was_moved: bool,
 }
 
 impl<'a> Interpreter<'a> {
@@ -78,6 +80,7 @@ impl<'a> Interpreter<'a> {
             submitted: header.submitted,
             window: window(header),
             stretch: Stretch::default(),
+            was_moved: false,
         };
         new.is_identical = new.fit().is_some_and(|fit| fit.source() == ClockSource::Identical);
         new
@@ -115,6 +118,7 @@ impl<'a> Interpreter<'a> {
             }
             Clock::Live(live) => {
                 let answer = live.convert(ticks, window.clone())?;
+                self.was_moved |= live.fit().convert(ticks, window.clone()).is_some_and(|own| own.time != answer.time);
                 live.extend(stretch, ticks, window, answer);
                 Some(answer)
             }
@@ -142,6 +146,7 @@ impl<'a> Interpreter<'a> {
                 return Err(Status::Stale);
             }
             match (start, end) {
+                (Some(start), Some(end)) if self.was_moved => return self.moved_span(first, last, start, end),
                 (Some(start), Some(end)) if end.time > start.time => (start, end),
                 _ => {
                     let window = self.window.clone();
@@ -163,6 +168,22 @@ impl<'a> Interpreter<'a> {
             (at(span.start), at(span.end))
         };
         let duration = end.time.nanos_since(start.time).ok_or(Status::Reversed)?;
+        Ok((duration, Some(Placed { start: start.time, bound_ns: start.bound_ns.max(end.bound_ns) })))
+    }
+
+    #[cold]
+    fn moved_span(
+        &mut self,
+        first: GpuTicks,
+        last: GpuTicks,
+        start: Converted,
+        end: Converted,
+    ) -> Result<(u64, Option<Placed>), Status> {
+        let fit = self.fit().ok_or(Status::Unsupported)?;
+        if fit.spec().distance(first, last) < 0 {
+            return Err(Status::Reversed);
+        }
+        let duration = fit.duration_ns(first, last).ok_or(Status::Unsupported)?;
         Ok((duration, Some(Placed { start: start.time, bound_ns: start.bound_ns.max(end.bound_ns) })))
     }
 }

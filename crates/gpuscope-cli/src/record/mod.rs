@@ -35,7 +35,6 @@ use self::descendants::Ending;
 use self::family::Family;
 use self::output::Output;
 use crate::arguments::Record;
-use crate::read::SHOWN_ROWS;
 use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
@@ -104,8 +103,8 @@ fn summarise(mut output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> R
         let bar = terminal::progress(capture.span_count());
         Summary::of(&Selection::new(&capture, &Default::default(), &|read| bar.set_position(read))?, Grouping::Name)?
     };
-    if summary.spans > 0 {
-        let _ = describe(&summary, Layout::Sections(SHOWN_ROWS))
+    if summary.has_work() {
+        let _ = describe(&summary, Layout::default())
             .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
     } else {
         if summary.processes.is_empty() {

@@ -39,7 +39,7 @@ impl Run {
         let (capture, processes) = (selection.capture, selection.capture.processes());
         let mut runs: Vec<(Tallies, BTreeSet<usize>)> =
             (0..processes.last().map_or(0, |last| last.run + 1)).map(|_| Default::default()).collect();
-        selection.for_each(|span| {
+        selection.visit(|span| {
             if let Some(device) = span.device() {
                 let (tallies, devices) = &mut runs[processes[span.process_index()].run];
                 tallies.add(span);

@@ -84,7 +84,7 @@ pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Re
             trace.put(index, Track::Frames, false, &slice)?;
         }
     }
-    selection.try_for_each(|span| Ok(trace.add(span)?))
+    selection.try_visit(|span| Ok(trace.add(span)?))
 }
 
 impl<S: Sink> Trace<'_, S> {

@@ -26,7 +26,7 @@ pub fn write_page(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(
     let origin = selection.origin()?.unwrap_or(0);
     let (mut timeline, mut series) =
         (timeline::Timeline::new(&summary, origin), series::Series::new(selection.capture, origin));
-    selection.for_each(|span| {
+    selection.visit(|span| {
         timeline.add(span);
         series.add(span);
     })?;
@@ -35,7 +35,7 @@ pub fn write_page(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(
         "title": title(&summary),
         "summary": summary,
         "rowExtras": rows.collect::<Vec<_>>(),
-        "deviceLines": summary.devices.iter().map(device_lines).collect::<Vec<_>>(),
+        "deviceLines": summary.devices.iter().map(|device| device_lines(&summary, device)).collect::<Vec<_>>(),
         "series": series.finish(),
         "timeline": timeline.finish(selection),
     });

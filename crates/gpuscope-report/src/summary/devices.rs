@@ -1,15 +1,17 @@
 //! How busy each device was, how long work waited, and how good its clock is.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
+use gpuscope::backend::MarkKind;
 use gpuscope::capture::Capture;
 use gpuscope::clock::{ClockFit, ClockSource, DiscontinuityKind};
 use gpuscope::counters::QueueInfo;
 use gpuscope::{Method, Span};
 use serde::Serialize;
 
+use crate::diagnosis::{Cause, Observer, Submission, Timeline};
 use crate::distribution::quantile_by;
-use crate::intervals::Union;
 use crate::units;
 
 #[derive(Debug, Serialize)]
@@ -26,6 +28,8 @@ pub struct Device {
     pub methods: BTreeMap<&'static str, u64>,
     pub clocks: Vec<Clock>,
     pub queues: Vec<Queue>,
+    /// The most that the program had allocated on it.
+    pub peak_memory_bytes: Option<u64>,
 }
 
 #[derive(Debug, Serialize)]
@@ -131,113 +135,78 @@ impl Device {
     }
 }
 
-/// The extent of one submission's spans.
-#[derive(Clone, Copy)]
-struct Submission {
-    number: u64,
-    submitted: u64,
-    start: u64,
-    end: u64,
-    seen: u64,
-}
-
+/// How one device's chosen spans were sampled.
 #[derive(Default)]
-struct Activity {
+pub(super) struct Sampling {
     spans: u64,
-    busy: Union,
-    current: Option<Submission>,
-    /// Submit to start, start to end, end to seen. Seven digits are plenty, and halve the memory.
-    phases: [Vec<f32>; 3],
     methods: [u64; 8],
     placed: u64,
     bound_total: u128,
     max_bound: u64,
 }
 
-impl Activity {
-    fn close_submission(&mut self) {
-        if let Some(Submission { submitted, start, end, seen, .. }) = self.current.take() {
-            for (phase, (from, to)) in self.phases.iter_mut().zip([(submitted, start), (start, end), (end, seen)]) {
-                phase.push(to.wrapping_sub(from) as i64 as f32);
-            }
+impl Sampling {
+    #[inline]
+    pub fn add(&mut self, span: &Span<'_>) {
+        self.spans += 1;
+        if let Some(method) = span.method() {
+            self.methods[method as usize] += 1;
         }
-    }
-
-    fn timing(&mut self) -> Option<Timing> {
-        self.close_submission();
-        let (busy_ns, elapsed) = self.busy.measure()?;
-        let submissions = self.phases[0].len() as u64;
-        let [submit_to_start, start_to_end, end_to_seen] = self.phases.each_mut().map(|phase| {
-            Some(Spread {
-                median_ns: quantile_by(phase, 0.5, f32::total_cmp)? as i64,
-                p95_ns: quantile_by(phase, 0.95, f32::total_cmp)? as i64,
-            })
-        });
-        let (mean_bound_ns, max_bound_ns) = (self.bound_total.div_ceil(self.placed.into()) as u64, self.max_bound);
-        let idle_ns = elapsed - busy_ns;
-        Some(Timing {
-            busy_ns,
-            idle_ns,
-            submissions,
-            submit_to_start,
-            start_to_end,
-            end_to_seen,
-            mean_bound_ns,
-            max_bound_ns,
-        })
+        if let Some(bound) = span.bound_ns() {
+            self.placed += 1;
+            self.bound_total += u128::from(bound);
+            self.max_bound = self.max_bound.max(bound);
+        }
     }
 }
 
-pub(super) struct Activities(Vec<Activity>);
+fn spread(submissions: &[Submission], phase: impl Fn(&Submission) -> Range<u64>) -> Option<Spread> {
+    let placed = submissions.iter().filter(|submission| submission.is_placed());
+    let mut lengths: Vec<i64> = placed.map(phase).map(|phase| phase.end.wrapping_sub(phase.start) as i64).collect();
+    let median_ns = quantile_by(&mut lengths, 0.5, i64::cmp)?;
+    Some(Spread { median_ns, p95_ns: quantile_by(&mut lengths, 0.95, i64::cmp)? })
+}
 
-impl Activities {
-    pub fn new(capture: &Capture) -> Self {
-        Self(capture.devices().iter().map(|_| Activity::default()).collect())
+fn timing(sampling: &Sampling, submissions: &[Submission], timeline: &Timeline) -> Option<Timing> {
+    if sampling.placed == 0 || !submissions.iter().any(Submission::is_placed) {
+        return None;
     }
+    let totals = timeline.totals();
+    Some(Timing {
+        busy_ns: totals.get(Cause::Gpu),
+        idle_ns: totals.idle(),
+        submissions: submissions.iter().filter(|submission| submission.is_placed()).count() as u64,
+        submit_to_start: spread(submissions, |submission| submission.submitted..submission.start),
+        start_to_end: spread(submissions, |submission| submission.start..submission.end),
+        end_to_seen: spread(submissions, |submission| submission.end..submission.seen),
+        mean_bound_ns: sampling.bound_total.div_ceil(sampling.placed.into()) as u64,
+        max_bound_ns: sampling.max_bound,
+    })
+}
 
-    #[inline]
-    pub fn add(&mut self, span: &Span<'_>) -> Option<()> {
-        let activity = &mut self.0[span.device()?];
-        activity.spans += 1;
-        activity.methods[span.method()? as usize] += 1;
-        let (start, end, bound, number) =
-            (span.start()?.as_nanos(), span.end()?.as_nanos(), span.bound_ns()?, span.submission()?);
-        activity.placed += 1;
-        activity.bound_total += u128::from(bound);
-        activity.max_bound = activity.max_bound.max(bound);
-        if span.crosses_submissions() {
-            return None;
+/// The slices have an item for each device.
+pub(super) fn describe(capture: &Capture, sampling: &[Sampling], observer: &Observer, timelines: &[Timeline]) -> Vec<Device> {
+    let mut peaks = vec![None; sampling.len()];
+    for mark in capture.processes().iter().flat_map(|process| &process.marks) {
+        if let Some(peak) = peaks.get_mut(mark.device as usize).filter(|_| mark.kind == MarkKind::MemoryInUse) {
+            *peak = Some(mark.value).max(*peak);
         }
-        activity.busy.add(start, end);
-        if activity.current.is_some_and(|current| current.number != number) {
-            activity.close_submission();
+    }
+    let describe = |(index, device): (usize, &gpuscope::capture::Device)| {
+        let methods = Method::ALL.iter().map(|method| method.name()).zip(sampling[index].methods);
+        Device {
+            index,
+            process: device.process,
+            api: device.info.api.clone(),
+            name: device.info.name.clone(),
+            driver: device.info.driver.clone(),
+            spans: sampling[index].spans,
+            timing: timing(&sampling[index], &observer.activity(index).submissions, &timelines[index]),
+            methods: methods.filter(|(_, spans)| *spans > 0).collect(),
+            clocks: device.clocks.iter().map(Clock::new).collect(),
+            queues: device.info.queues.iter().enumerate().map(|(number, info)| Queue::new(number, info)).collect(),
+            peak_memory_bytes: peaks[index],
         }
-        let (submitted, seen) = (span.submitted()?.as_nanos(), span.completion_seen()?.as_nanos());
-        let current = activity.current.get_or_insert(Submission { number, submitted, start, end, seen });
-        (current.start, current.end, current.seen) =
-            (current.start.min(start), current.end.max(end), current.seen.max(seen));
-        Some(())
-    }
-
-    pub fn finish(self, capture: &Capture) -> Vec<Device> {
-        let devices =
-            self.0.into_iter().zip(capture.devices()).enumerate().map(|(index, (mut activity, device))| Device {
-                index,
-                process: device.process,
-                api: device.info.api.clone(),
-                name: device.info.name.clone(),
-                driver: device.info.driver.clone(),
-                spans: activity.spans,
-                timing: activity.timing(),
-                methods: Method::ALL
-                    .iter()
-                    .map(|method| method.name())
-                    .zip(activity.methods)
-                    .filter(|(_, n)| *n > 0)
-                    .collect(),
-                clocks: device.clocks.iter().map(Clock::new).collect(),
-                queues: device.info.queues.iter().enumerate().map(|(number, info)| Queue::new(number, info)).collect(),
-            });
-        devices.collect()
-    }
+    };
+    capture.devices().iter().enumerate().map(describe).collect()
 }

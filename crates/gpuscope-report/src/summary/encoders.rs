@@ -2,7 +2,7 @@
 
 use gpuscope::{Kind, Method, Span};
 
-use super::rows::Section;
+use super::section::Section;
 use crate::units::{counted, percent, time};
 
 /// Gaps below this share of the passes' time change no conclusion.

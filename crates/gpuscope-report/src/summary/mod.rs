@@ -1,20 +1,38 @@
 //! What a capture says in numbers. The field names are those of `gpuscope report --json`, and are kept for good.
 
+mod culprits;
 mod devices;
 mod encoders;
+mod health;
+mod host_calls;
 mod rows;
+mod section;
+mod tally;
+mod tree;
+mod work;
 
-use std::collections::BTreeMap;
-
-use gpuscope::capture::Capture;
-use gpuscope::{Error, Status};
+use gpuscope::backend::{Label, Labels};
+use gpuscope::{Error, Span};
 use serde::Serialize;
 
-pub use devices::{Clock, Device, Queue, Spread, Timing};
-pub(crate) use rows::Tallies;
-pub use rows::{Counted, Grouping, Row, Section};
-
-use crate::Selection;
+use self::devices::Sampling;
+pub use self::devices::{Clock, Device, Queue, Spread, Timing};
+use self::encoders::Encoders;
+pub use self::health::Health;
+pub use self::host_calls::HostRow;
+use self::host_calls::HostTallies;
+pub(crate) use self::rows::Tallies;
+pub use self::rows::{Grouping, Row};
+pub use self::section::Section;
+pub use self::tally::{Counted, Times};
+pub use self::tree::LabelNode;
+use self::tree::Tree;
+use self::work::WorkTallies;
+pub(crate) use self::work::parts_of;
+pub use self::work::{PassFacts, SizeRow, WorkRow};
+use crate::diagnosis::{Diagnosis, Observer, Pace, diagnose};
+use crate::filter::{Match, Selection};
+use crate::host::HostActivities;
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -26,12 +44,22 @@ pub struct Summary {
     pub counter_sets: Vec<&'static str>,
     /// Sampling changed how the work ran.
     pub intrusive: bool,
+    pub diagnosis: Diagnosis,
+    pub steps: Option<Pace>,
+    pub work: Vec<WorkRow>,
+    /// Empty if the program has no labels.
+    pub labels: Vec<LabelNode>,
+    pub cpu_scopes: Vec<LabelNode>,
+    pub host_calls: Vec<HostRow>,
     pub rows: Vec<Row>,
     pub devices: Vec<Device>,
     pub health: Health,
     /// What a reader must know before the rows. It is also the first of the warnings.
     #[serde(skip)]
     pub lead: Option<String>,
+    /// The number of steps that `per_step_ns` is the mean of.
+    #[serde(skip)]
+    pub steady_steps: u64,
 }
 
 #[derive(Debug, Serialize)]
@@ -40,36 +68,91 @@ pub struct Process {
     pub program: String,
 }
 
-#[derive(Debug, Serialize)]
-pub struct Health {
-    /// No span can be missing.
-    pub complete: bool,
-    pub unmeasured: BTreeMap<&'static str, u64>,
-    pub dropped_spans: u64,
-    pub in_flight_spans: u64,
-    pub damaged_chunks: u64,
-    pub missing_chunks: u64,
-    pub unfinished_processes: u64,
-    /// Every loss and reason as a sentence.
-    pub warnings: Vec<String>,
+/// All that one pass over the spans adds up.
+struct Totals<'a> {
+    selection: &'a Selection<'a>,
+    labels: &'a Labels,
+    activities: HostActivities,
+    observer: Observer,
+    sampling: Vec<Sampling>,
+    encoders: Encoders,
+    rows: Tallies,
+    work: WorkTallies,
+    host_calls: HostTallies,
+    gpu_tree: Tree,
+    cpu_tree: Tree,
+}
+
+impl<'a> Totals<'a> {
+    fn of(selection: &'a Selection<'a>) -> Result<Self, Error> {
+        let capture = selection.capture;
+        let mut totals = Self {
+            selection,
+            labels: capture.labels(),
+            activities: HostActivities::new(capture.labels()),
+            observer: Observer::new(capture),
+            sampling: capture.devices().iter().map(|_| Sampling::default()).collect(),
+            encoders: Encoders::new(capture),
+            rows: Tallies::default(),
+            work: WorkTallies::default(),
+            host_calls: HostTallies::default(),
+            gpu_tree: Tree::default(),
+            cpu_tree: Tree::default(),
+        };
+        selection.try_visit_all(|span, matched| {
+            // A call that began before the chosen time can reach into it.
+            if matched != Match::OutsideTime || span.device().is_none() {
+                totals.observer.add(span);
+            }
+            if matched == Match::Chosen {
+                totals.add(span);
+            }
+            Ok::<(), Error>(())
+        })?;
+        totals.observer.finish();
+        totals.gpu_tree.close();
+        totals.cpu_tree.close();
+        Ok(totals)
+    }
+
+    #[inline]
+    fn add(&mut self, span: &Span<'_>) {
+        self.rows.add(span);
+        if let Some(device) = span.device() {
+            let step = self.selection.steps.of(span);
+            self.work.add(span, step.is_some_and(|step| step.is_steady && self.selection.includes_step(step)));
+            self.sampling[device].add(span);
+            self.encoders.add(span);
+            self.gpu_tree.add(span, self.labels);
+        } else if let Some(activity) = self.activities.of(span) {
+            let pipeline = Some(span.details().pipelines).filter(|pipeline| *pipeline != Label::ROOT);
+            self.host_calls.add(span, activity, self.labels.name(pipeline.unwrap_or(span.label())));
+        } else {
+            self.cpu_tree.add(span, self.labels);
+        }
+    }
 }
 
 impl Summary {
     pub fn of(selection: &Selection<'_>, grouping: Grouping) -> Result<Self, Error> {
         let capture = selection.capture;
-        let (mut tallies, mut activity) = (Tallies::default(), devices::Activities::new(capture));
-        let mut encoders = encoders::Encoders::new(capture);
-        selection.for_each(|span| {
-            encoders.add(span);
-            tallies.add(span);
-            activity.add(span);
-        })?;
-        let devices = activity.finish(capture);
-        let rows = tallies.into_rows(capture.labels(), grouping);
+        let Totals { labels, observer, sampling, encoders, rows, work, host_calls, gpu_tree, cpu_tree, .. } =
+            Totals::of(selection)?;
+        let steady_steps = steady_steps(selection);
+        let work = work.into_rows(labels, steady_steps);
+        let leading_work = if selection.limits_names() { None } else { leading_work(&work) };
+        let (diagnosis, mut steps) = diagnose(selection, &observer, leading_work);
+        if let Some(pace) = &mut steps {
+            culprits::name_culprits(selection, &mut pace.stutters, steady_steps)?;
+        }
+        let devices = devices::describe(capture, &sampling, &observer, &diagnosis.timelines);
+        let busy_ns = devices.iter().filter_map(|device| Some(device.timing.as_ref()?.busy_ns)).reduce(u64::saturating_add);
+        let rows = rows.into_rows(labels, grouping, |label| gpu_tree.total_ns(label) as f64 / busy_ns.unwrap_or(0).max(1) as f64);
+
         let recorded = || capture.processes().iter().filter(|process| !process.is_launcher);
         let frame_ends = recorded().flat_map(|process| &process.frame_ends);
         let intrusive = recorded().any(|process| process.is_intrusive);
-        let mut health = Health::new(capture, &rows, &devices, intrusive);
+        let mut health = Health::new(capture, &rows, &devices);
         let lead = encoders.hidden_kernels(if recorded().any(|process| process.is_per_dispatch) {
             "Health says why they were not timed one by one."
         } else {
@@ -85,72 +168,40 @@ impl Summary {
         Ok(Self {
             processes: recorded().map(|process| Process { id: process.id, program: process.program.clone() }).collect(),
             runs: capture.processes().last().map_or(1, |process| process.run + 1),
-            frames: frame_ends.filter(|(_, end)| selection.includes_time(end.as_nanos())).count() as u64,
-            spans: rows.iter().map(|row| row.count + row.unmeasured.values().sum::<u64>()).sum(),
+            frames: frame_ends.filter(|(number, end)| selection.includes_frame(*number, end.as_nanos())).count() as u64,
+            spans: rows.iter().map(|row| row.times.span_count()).sum(),
             counter_sets: capture.counter_sets().iter().map(|set| set.name()).collect(),
             intrusive,
-            health,
-            lead,
+            diagnosis,
+            steps,
+            work,
+            labels: if gpu_tree.has_labels { gpu_tree.nodes(labels, busy_ns) } else { Vec::new() },
+            cpu_scopes: cpu_tree.nodes(labels, None),
+            host_calls: host_calls.into_rows(),
             rows,
             devices,
+            health,
+            lead,
+            steady_steps,
         })
     }
-}
 
-impl Health {
-    fn new(capture: &Capture, rows: &[Row], devices: &[Device], intrusive: bool) -> Self {
-        let mut unmeasured = BTreeMap::new();
-        for (status, count) in rows.iter().flat_map(|row| &row.unmeasured) {
-            *unmeasured.entry(*status).or_default() += count;
-        }
-        let mut warnings: Vec<String> = Vec::new();
-        if intrusive {
-            warnings.push(
-                "Intrusive: commands were kept apart to time each one, so they could not overlap and totals may be \
-                 longer than in a plain run."
-                    .into(),
-            );
-        }
-        for (status, count) in Status::ALL.iter().filter_map(|status| Some((*status, *unmeasured.get(status.name())?)))
-        {
-            warnings.push(format!(
-                "{} unmeasured ({status}): {}.",
-                crate::units::counted(count, "span"),
-                reason(status)
-            ));
-        }
-        warnings.extend(devices.iter().flat_map(Device::warnings));
-        let health = capture.health();
-        warnings.extend(health.warnings());
-        let mut seen = std::collections::HashSet::new();
-        warnings.retain(|warning| seen.insert(warning.clone()));
-        Self {
-            complete: health.is_complete(),
-            unmeasured,
-            dropped_spans: health.dropped_spans,
-            in_flight_spans: health.in_flight_spans,
-            damaged_chunks: health.damaged_chunks,
-            missing_chunks: health.missing_chunks,
-            unfinished_processes: health.unfinished_processes,
-            warnings,
-        }
+    /// Whether it has more than the host's calls.
+    pub fn has_work(&self) -> bool {
+        self.spans > self.host_calls.iter().map(|row| row.times.span_count()).sum()
     }
 }
 
-fn reason(status: Status) -> &'static str {
-    match status {
-        Status::Unsupported => "the device, queue or API cannot sample there",
-        Status::NotWritten => "the GPU wrote no sample, as happens when there is no work",
-        Status::ErrorValue => "the GPU wrote its error value",
-        Status::Stale => "a sample lay outside the time in which its work ran",
-        Status::Reversed => "the end came before the start",
-        Status::NoSlot => "no sample slot was free",
-        Status::GpuError => "the work failed or the device was lost",
-        Status::Incomplete => "still running when the recording ended",
-        Status::SampledByProgram => {
-            "the program samples those passes itself, an Apple GPU takes no second set, and the program's samples were \
-             private, partial or in reused slots"
-        }
-        _ => "the reason is not known to this version",
-    }
+fn steady_steps(selection: &Selection<'_>) -> u64 {
+    let all = (0..selection.capture.processes().len()).flat_map(|process| selection.steps_of(process));
+    all.filter(|step| step.is_steady).count() as u64
+}
+
+/// The work that takes most of a step, or else of all, with its share.
+fn leading_work(rows: &[WorkRow]) -> Option<(&str, f64)> {
+    let passes = rows.iter().filter(|row| row.section == Section::Passes);
+    let has_steps = passes.clone().any(|row| row.per_step_ns > Some(0));
+    let weight = |row: &WorkRow| if has_steps { row.per_step_ns } else { row.times.steady_total_ns() }.unwrap_or(0);
+    let leader = passes.clone().max_by_key(|row| weight(row)).filter(|row| weight(row) > 0)?;
+    Some((&leader.work, weight(leader) as f64 / passes.map(|row| weight(row) as f64).sum::<f64>()))
 }

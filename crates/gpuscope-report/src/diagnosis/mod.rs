@@ -1,0 +1,235 @@
+//! Says why: what limits a program, what its idle time went to, and which steps stuttered.
+
+mod activity;
+mod cause;
+mod idle;
+mod observer;
+mod pace;
+mod stutters;
+mod verdict;
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use gpuscope::backend::HostActivity;
+use serde::Serialize;
+
+pub(crate) use self::activity::Submission;
+pub use self::cause::{ByCause, Cause};
+pub use self::idle::{Stretch, Timeline};
+pub(crate) use self::observer::Observer;
+pub use self::pace::Pace;
+pub use self::stutters::Stutter;
+use self::stutters::{Evidence, MAX_STUTTERS};
+use self::verdict::Facts;
+use crate::filter::Selection;
+use crate::host::HostCalls;
+use crate::pauses::pauses;
+use crate::steps::{Source, Step};
+use crate::units::{count, counted, percent, time};
+
+/// A hint needs this share of the time behind it.
+const NOTABLE: f64 = 0.1;
+
+#[derive(Debug, Serialize)]
+pub struct Diagnosis {
+    /// In the steady state.
+    pub limit: Cause,
+    /// Of the whole time and all devices, largest first.
+    pub idle: Vec<IdleTime>,
+    pub hints: Vec<String>,
+    /// The rate, the limit with its evidence, and what to look at next.
+    pub verdict: Vec<String>,
+    pub start_up: Option<String>,
+    /// What the verdict is about: the steady steps of each run's busiest device, or all its time if there are none.
+    #[serde(skip)]
+    pub steady: ByCause,
+    /// By device.
+    #[serde(skip)]
+    pub timelines: Vec<Timeline>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct IdleTime {
+    pub cause: Cause,
+    pub ns: u64,
+}
+
+/// The busiest device of one run, with its process.
+struct Subject<'a> {
+    process: usize,
+    device: usize,
+    timeline: &'a Timeline,
+    host: &'a HostCalls,
+    source: Option<Source>,
+    /// Those that were selected.
+    steps: Vec<&'a Step>,
+    steady_steps: Vec<&'a Step>,
+}
+
+impl Subject<'_> {
+    /// Without steps, all of its time.
+    fn steady_times(&self) -> Vec<Range<u64>> {
+        if self.steady_steps.is_empty() {
+            return Vec::from_iter(std::iter::once(0..u64::MAX));
+        }
+        let runs = self.steady_steps.chunk_by(|a, b| a.times.end == b.times.start);
+        runs.map(|run| run[0].times.start..run[run.len() - 1].times.end).collect()
+    }
+}
+
+/// `leading_work` has the largest share of the work, and that share.
+pub(crate) fn diagnose(
+    selection: &Selection<'_>,
+    observer: &Observer,
+    leading_work: Option<(&str, f64)>,
+) -> (Diagnosis, Option<Pace>) {
+    let processes = selection.capture.processes();
+    let mut timelines = Vec::new();
+    let mut whole = ByCause::default();
+    for device in &observer.devices {
+        let pauses = processes.get(device.process).map_or(Vec::new(), pauses);
+        let timeline = Timeline::new(&device.activity, &observer.hosts[device.process], &pauses);
+        whole.add_all(&timeline.totals());
+        timelines.push(timeline);
+    }
+    let subjects = subjects(selection, observer, &timelines);
+    let mut steady = ByCause::default();
+    for subject in &subjects {
+        for times in subject.steady_times() {
+            steady.add_all(&subject.timeline.within(&times));
+        }
+    }
+    let pace = pace(selection, &subjects);
+    let facts = Facts {
+        steady: &steady,
+        limit: verdict::limit(&steady),
+        has_host_calls: subjects.iter().any(|subject| !subject.host.is_empty()),
+        round_trips: subjects.iter().map(|subject| subject.timeline.round_trips).sum(),
+        leading_work,
+    };
+    let rate = pace.as_ref().and_then(Pace::sentence);
+    let rate = rate.or_else(|| pace.is_none().then(|| "Steps: none, since the submitted work does not repeat.".into()));
+    let diagnosis = Diagnosis {
+        limit: facts.limit,
+        idle: whole.ranked().into_iter().map(|cause| IdleTime { cause, ns: whole.get(cause) }).collect(),
+        hints: hints(observer, &subjects, &facts),
+        verdict: rate.filter(|_| steady.total() > 0).into_iter().chain(facts.sentences()).collect(),
+        start_up: subjects.first().filter(|_| !selection.limits_time()).and_then(start_up),
+        steady,
+        timelines: Vec::new(),
+    };
+    drop(subjects);
+    (Diagnosis { timelines, ..diagnosis }, pace)
+}
+
+fn subjects<'a>(selection: &'a Selection<'_>, observer: &'a Observer, timelines: &'a [Timeline]) -> Vec<Subject<'a>> {
+    let mut busiest = BTreeMap::new();
+    for (device, timeline) in timelines.iter().enumerate().filter(|(_, timeline)| !timeline.stretches.is_empty()) {
+        let run = selection.capture.processes()[observer.devices[device].process].run;
+        let weighed = (timeline.totals().get(Cause::Gpu), device);
+        let known = busiest.entry(run).or_insert(weighed);
+        *known = weighed.max(*known);
+    }
+    let subject = |(_, device): (u64, usize)| {
+        let process = observer.devices[device].process;
+        let steps: Vec<&Step> = selection.steps_of(process).collect();
+        Subject {
+            process,
+            device,
+            timeline: &timelines[device],
+            host: &observer.hosts[process],
+            source: selection.steps.of_process(process).map(|found| found.source),
+            steady_steps: steps.iter().copied().filter(|step| step.is_steady).collect(),
+            steps,
+        }
+    };
+    busiest.into_values().map(subject).collect()
+}
+
+fn pace(selection: &Selection<'_>, subjects: &[Subject<'_>]) -> Option<Pace> {
+    let first = subjects.iter().find(|subject| !subject.steps.is_empty())?;
+    let was_recorded = selection.capture.processes().iter().any(|process| process.is_launcher);
+    let has_presented = first.host.all().any(|call| call.activity == HostActivity::Present);
+    let source = match first.source? {
+        Source::Inferred => "inferred",
+        Source::Frames if was_recorded && (has_presented || first.host.is_empty()) => "present",
+        _ => "program",
+    };
+    let (mut durations, mut busy, mut stutters) = (Vec::new(), Vec::new(), Vec::new());
+    for Subject { process, timeline, host, steady_steps, .. } in subjects {
+        durations.extend(steady_steps.iter().map(|step| step.duration_ns()));
+        busy.extend(steady_steps.iter().map(|step| timeline.within(&step.times).get(Cause::Gpu)));
+        let labels = selection.capture.labels();
+        stutters.extend(Evidence { process: *process, steps: steady_steps, timeline, host, labels }.stutters());
+    }
+    stutters.sort_by_key(|stutter: &Stutter| std::cmp::Reverse(stutter.excess_ns()));
+    stutters.truncate(MAX_STUTTERS);
+    let count = subjects.iter().map(|subject| subject.steps.len() as u64).sum();
+    Some(Pace { stutters, ..Pace::new(source, count, durations, busy) })
+}
+
+/// From the first recorded event to the first steady step.
+fn start_up(subject: &Subject<'_>) -> Option<String> {
+    let first = subject.steady_steps.first()?;
+    let first_work = subject.timeline.stretches.first()?.start;
+    let began = subject.host.all().map(|call| call.start).fold(first_work, u64::min);
+    let times = began..first.times.start;
+    if times.is_empty() {
+        return None;
+    }
+    let mut parts = vec![format!("the GPU was busy for {}", time(subject.timeline.within(&times).get(Cause::Gpu) as f64))];
+    for activity in [HostActivity::Compilation, HostActivity::Allocation] {
+        let nanos: u64 = subject.host.threads().map(|thread| subject.host.time_in(thread, activity, &times)).sum();
+        if nanos as f64 >= NOTABLE * (times.end - times.start) as f64 {
+            parts.push(format!("{activity} took {} on all threads", time(nanos as f64)));
+        }
+    }
+    Some(format!("Start-up, {} before the first steady step: {}.", time((times.end - began) as f64), parts.join(", ")))
+}
+
+fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Vec<String> {
+    let (mut first_use_ns, mut all_first_use_ns, mut background_ns, mut submissions) = (0, 0, 0, 0);
+    for subject in subjects {
+        let device = &observer.devices[subject.device];
+        let steady = subject.steady_times();
+        for first in device.first_uses.iter().flat_map(|all| all.values()) {
+            all_first_use_ns = first.duration_ns.saturating_add(all_first_use_ns);
+            if steady.iter().any(|times| times.contains(&first.start)) {
+                first_use_ns = first.duration_ns.saturating_add(first_use_ns);
+            }
+        }
+        background_ns += steady.iter().map(|times| compiling_elsewhere(subject, times)).sum::<u64>();
+        submissions += device.activity.submissions.len() as u64;
+    }
+    let (total, busy) = (facts.steady.total().max(1) as f64, facts.steady.get(Cause::Gpu).max(1) as f64);
+    let all_busy: u64 = subjects.iter().map(|subject| subject.timeline.totals().get(Cause::Gpu)).sum();
+
+    let mut hints = Vec::new();
+    const FIRST_USE: &str = "This software driver compiles a pipeline at its first use, on the GPU's timeline";
+    if first_use_ns as f64 >= 0.5 * busy {
+        hints.push(format!("{FIRST_USE}: first uses are {} of the busy time.", percent((first_use_ns as f64 / busy).min(1.0))));
+    } else if all_first_use_ns > 0 && all_first_use_ns as f64 >= 0.5 * all_busy as f64 {
+        hints.push(format!("{FIRST_USE}: first uses took {}, mostly in the start-up.", time(all_first_use_ns as f64)));
+    }
+    if facts.limit != Cause::RoundTrips && facts.steady.share(Cause::RoundTrips) >= NOTABLE {
+        let waited = format!("{} of {}", count(facts.round_trips), counted(submissions, "submit"));
+        hints.push(format!("{waited} were short and were waited for. Fewer waits would keep the GPU busier."));
+    }
+    if background_ns as f64 >= NOTABLE * total {
+        let share = percent(background_ns as f64 / total);
+        hints.push(format!("For {share} of the time the GPU was idle while another thread compiled. It may be awaited."));
+    }
+    hints
+}
+
+/// Idle time that is charged to the program's own code while some thread compiles.
+fn compiling_elsewhere(subject: &Subject<'_>, times: &Range<u64>) -> u64 {
+    let mut compiling = crate::intervals::Union::default();
+    for call in subject.host.all().filter(|call| call.activity == HostActivity::Compilation) {
+        if call.start < times.end && times.start < call.end {
+            compiling.add(call.start.max(times.start), call.end.min(times.end));
+        }
+    }
+    compiling.parts().iter().map(|part| subject.timeline.within(part).get(Cause::Cpu)).sum()
+}

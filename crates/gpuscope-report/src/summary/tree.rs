@@ -1,0 +1,195 @@
+//! Time under each label, as a tree.
+//!
+//! A label's total is the union of all spans at or below it, so nested time counts once, and the idle time in a scope
+//! that outlasts its submission does not count.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use gpuscope::backend::{Label, Labels};
+use gpuscope::{Kind, Span};
+use serde::Serialize;
+
+use super::section::Section;
+use crate::intervals::Union;
+
+/// This many siblings whose names differ only in their numbers are folded into one.
+const MIN_FOLDED: usize = 3;
+
+#[derive(Debug, Serialize)]
+pub struct LabelNode {
+    /// With `#` for the numbers, if it stands for several labels.
+    pub name: String,
+    /// How many labels it stands for.
+    pub folded: usize,
+    /// Its scopes, or if it has none the work that is named by it.
+    pub count: u64,
+    pub total_ns: u64,
+    /// The part that is under none of its children.
+    pub self_ns: u64,
+    /// Of the busy time; for the CPU, of all outermost scopes.
+    pub share: Option<f64>,
+    /// Largest first.
+    pub children: Vec<LabelNode>,
+}
+
+#[derive(Clone, Default)]
+struct Totals {
+    scopes: u64,
+    others: u64,
+    total_ns: u64,
+    /// Of the current submission.
+    open: Union,
+}
+
+/// Totals for the labels of the GPU's spans, or for those of the CPU's.
+#[derive(Default)]
+pub(super) struct Tree {
+    /// By label.
+    totals: Vec<Totals>,
+    /// Those with open intervals.
+    touched: Vec<Label>,
+    used: Vec<Label>,
+    /// The process, and the submission or thread, of the open intervals.
+    current: (usize, u64),
+    /// Some span has a label that says more than its work does.
+    pub has_labels: bool,
+}
+
+impl Tree {
+    #[inline]
+    pub fn add(&mut self, span: &Span<'_>, labels: &Labels) {
+        if matches!(Section::of(span.kind()), Section::Stages | Section::CommandBuffers) {
+            return;
+        }
+        let label = span.label();
+        if self.totals.len() <= label.index() {
+            self.totals.resize(label.index() + 1, Totals::default());
+        }
+        let own = &mut self.totals[label.index()];
+        if own.scopes + own.others == 0 {
+            self.used.push(label);
+        }
+        if matches!(span.kind(), Kind::Scope | Kind::Cpu) {
+            own.scopes += 1;
+            self.has_labels = true;
+        } else {
+            own.others += 1;
+            let is_single_command = span.work().is_some() && span.details().pipelines == Label::ROOT;
+            let is_renamed = is_single_command && span.details().count > 0 && span.details().name != label;
+            self.has_labels |= is_renamed || labels.parent(label) != Label::ROOT;
+        }
+        if !span.crosses_submissions() {
+            self.add_time(span, labels);
+        }
+    }
+
+    #[inline]
+    fn add_time(&mut self, span: &Span<'_>, labels: &Labels) {
+        let Some(duration_ns) = span.duration_ns() else { return };
+        let current = (span.process_index(), span.submission().unwrap_or(span.thread()));
+        if current != self.current {
+            self.close();
+            self.current = current;
+        }
+        let mut label = span.label();
+        while label != Label::ROOT {
+            let totals = &mut self.totals[label.index()];
+            if let Some(start) = span.start() {
+                if totals.open.is_empty() {
+                    self.touched.push(label);
+                }
+                totals.open.add(start.as_nanos(), start.as_nanos() + duration_ns);
+            } else if Section::of(span.kind()) == Section::Passes {
+                // Without a place in time, only work can be added up: scopes would count it again.
+                totals.total_ns = totals.total_ns.saturating_add(duration_ns);
+            }
+            label = labels.parent(label);
+        }
+    }
+
+    /// Adds up the open intervals. Call once more after the last span.
+    pub fn close(&mut self) {
+        for label in self.touched.drain(..) {
+            let totals = &mut self.totals[label.index()];
+            totals.total_ns = totals.total_ns.saturating_add(totals.open.length());
+            totals.open.clear();
+        }
+    }
+
+    pub fn total_ns(&self, label: Label) -> u64 {
+        self.totals.get(label.index()).map_or(0, |totals| totals.total_ns)
+    }
+
+    /// The outermost labels. Shares are of `whole_ns`, or else of all of them.
+    pub fn nodes(&self, labels: &Labels, whole_ns: Option<u64>) -> Vec<LabelNode> {
+        let mut children = BTreeMap::<Label, Vec<Label>>::new();
+        let mut is_listed = vec![false; self.totals.len()];
+        for mut label in self.used.iter().copied() {
+            while label != Label::ROOT && !std::mem::replace(&mut is_listed[label.index()], true) {
+                children.entry(labels.parent(label)).or_default().push(label);
+                label = labels.parent(label);
+            }
+        }
+        let roots = children.get(&Label::ROOT).into_iter().flatten();
+        let whole_ns = whole_ns.unwrap_or_else(|| roots.map(|root| self.total_ns(*root)).fold(0, u64::saturating_add));
+        Folder { tree: self, labels, children, whole_ns }.nodes_under(&[Label::ROOT])
+    }
+}
+
+/// A name with `#` for each number.
+fn pattern(name: &str) -> String {
+    let mut pattern = String::new();
+    for character in name.chars() {
+        if !character.is_ascii_digit() {
+            pattern.push(character);
+        } else if !pattern.ends_with('#') {
+            pattern.push('#');
+        }
+    }
+    pattern
+}
+
+struct Folder<'a> {
+    tree: &'a Tree,
+    labels: &'a Labels,
+    children: BTreeMap<Label, Vec<Label>>,
+    whole_ns: u64,
+}
+
+impl Folder<'_> {
+    /// The children of all of `parents`, with those of one name as one.
+    fn nodes_under(&self, parents: &[Label]) -> Vec<LabelNode> {
+        let mut by_pattern = BTreeMap::<String, BTreeMap<&str, Vec<Label>>>::new();
+        for child in parents.iter().filter_map(|parent| self.children.get(parent)).flatten() {
+            let name = self.labels.name(*child);
+            by_pattern.entry(pattern(name)).or_default().entry(name).or_default().push(*child);
+        }
+        let mut nodes = Vec::new();
+        for (pattern, by_name) in by_pattern {
+            if by_name.len() >= MIN_FOLDED {
+                let members: Vec<Label> = by_name.values().flatten().copied().collect();
+                nodes.push(LabelNode { folded: by_name.len(), ..self.node(&pattern, &members) });
+            } else {
+                nodes.extend(by_name.iter().map(|(name, members)| self.node(name, members)));
+            }
+        }
+        nodes.sort_by_key(|node| Reverse(node.total_ns));
+        nodes
+    }
+
+    fn node(&self, name: &str, members: &[Label]) -> LabelNode {
+        let all = members.iter().map(|label| &self.tree.totals[label.index()]);
+        let total_ns = all.clone().map(|totals| totals.total_ns).fold(0, u64::saturating_add);
+        let children = self.nodes_under(members);
+        LabelNode {
+            name: name.into(),
+            folded: 1,
+            count: all.map(|totals| if totals.scopes > 0 { totals.scopes } else { totals.others }).sum(),
+            total_ns,
+            self_ns: children.iter().fold(total_ns, |rest, child| rest.saturating_sub(child.total_ns)),
+            share: (self.whole_ns > 0).then(|| total_ns as f64 / self.whole_ns as f64),
+            children,
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Time for each work, whatever labels surround it, and for each of its sizes.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use gpuscope::backend::{Label, Labels};
+use gpuscope::{Kind, Size, Span};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+use super::section::Section;
+use super::tally::{Tally, Times};
+
+#[derive(Debug, Serialize)]
+pub struct WorkRow {
+    pub kind: &'static str,
+    /// A span that does not say what it ran goes by its name.
+    pub work: String,
+    /// The share is of the summed time of its section.
+    #[serde(flatten)]
+    pub times: Times,
+    /// The mean in a steady step.
+    pub per_step_ns: Option<u64>,
+    /// Largest total first.
+    pub sizes: Vec<SizeRow>,
+    #[serde(skip)]
+    pub section: Section,
+    #[serde(skip)]
+    pub histogram: Vec<u64>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct SizeRow {
+    pub size: Option<String>,
+    #[serde(flatten)]
+    pub times: Times,
+    pub per_step_ns: Option<u64>,
+    /// What its passes held, if they say.
+    pub pass: Option<PassFacts>,
+    #[serde(skip)]
+    pub parsed_size: Option<Size>,
+}
+
+/// All but the counts are those of its slowest pass.
+#[derive(Debug, Serialize)]
+pub struct PassFacts {
+    pub formats: Option<String>,
+    /// Draws or dispatches in one pass.
+    pub min_commands: u32,
+    pub max_commands: u32,
+    /// The first few, if it used several.
+    pub pipelines: Vec<String>,
+    /// The path that it ran under.
+    pub path: String,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Key {
+    kind: Kind,
+    work: Label,
+    size: Option<Size>,
+}
+
+#[derive(Clone, Copy)]
+struct Pass {
+    slowest_ns: u64,
+    label: Label,
+    formats: Label,
+    pipelines: Label,
+    min_commands: u32,
+    max_commands: u32,
+}
+
+#[derive(Default)]
+struct SizeTally {
+    tally: Tally,
+    in_steady_steps_ns: u64,
+    pass: Option<Pass>,
+}
+
+#[derive(Default)]
+pub(crate) struct WorkTallies(FxHashMap<Key, SizeTally>);
+
+/// The label whose name a span's work goes by. `None` for a span that only holds others, and for the CPU's.
+#[inline]
+pub(crate) fn work_label(span: &Span<'_>) -> Option<Label> {
+    if Section::of(span.kind()) > Section::Stages {
+        return None;
+    }
+    Some(Some(span.details().name).filter(|name| *name != Label::ROOT).unwrap_or(span.label()))
+}
+
+impl WorkTallies {
+    #[inline]
+    pub fn add(&mut self, span: &Span<'_>, is_in_steady_step: bool) {
+        let Some(work) = work_label(span) else { return };
+        let own = self.0.entry(Key { kind: span.kind(), work, size: span.size() }).or_default();
+        own.tally.add(span);
+        let duration_ns = span.duration_ns().unwrap_or(0);
+        if is_in_steady_step {
+            own.in_steady_steps_ns = own.in_steady_steps_ns.saturating_add(duration_ns);
+        }
+        let details = span.details();
+        if Section::of(span.kind()) == Section::Passes && (details.count > 0 || details.formats != Label::ROOT) {
+            let new = Pass {
+                slowest_ns: duration_ns,
+                label: span.label(),
+                formats: details.formats,
+                pipelines: details.pipelines,
+                min_commands: details.count,
+                max_commands: details.count,
+            };
+            own.pass = Some(own.pass.map_or(new, |known| known.merged(new)));
+        }
+    }
+
+    /// By section, and within each by falling share.
+    pub fn into_rows(self, labels: &Labels, steady_steps: u64) -> Vec<WorkRow> {
+        let mut groups = BTreeMap::<(Kind, &str), BTreeMap<Option<Size>, SizeTally>>::new();
+        for (key, more) in self.0 {
+            let own = groups.entry((key.kind, labels.name(key.work))).or_default().entry(key.size).or_default();
+            own.tally.absorb(more.tally);
+            own.in_steady_steps_ns = own.in_steady_steps_ns.saturating_add(more.in_steady_steps_ns);
+            own.pass = own.pass.into_iter().chain(more.pass).reduce(Pass::merged);
+        }
+        let row = |((kind, work), sizes)| work_row(kind, work, sizes, labels, steady_steps);
+        let mut rows: Vec<WorkRow> = groups.into_iter().map(row).collect();
+        rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_total_ns())));
+        for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
+            let whole = section.iter().filter_map(|row| row.times.steady_total_ns()).map(|nanos| nanos as f64).sum();
+            for row in section {
+                row.times.set_share_of(whole);
+                for size in &mut row.sizes {
+                    size.times.set_share_of(whole);
+                }
+            }
+        }
+        rows
+    }
+}
+
+fn work_row(
+    kind: Kind,
+    work: &str,
+    by_size: BTreeMap<Option<Size>, SizeTally>,
+    labels: &Labels,
+    steady_steps: u64,
+) -> WorkRow {
+    let mut all = Tally::default();
+    let mut in_steady_steps_ns = 0u64;
+    let mut sizes = Vec::with_capacity(by_size.len());
+    for (size, mut own) in by_size {
+        sizes.push(SizeRow {
+            size: size.map(|size| size.to_string()),
+            times: own.tally.times(),
+            per_step_ns: own.in_steady_steps_ns.checked_div(steady_steps),
+            pass: own.pass.map(|pass| pass.facts(labels)),
+            parsed_size: size,
+        });
+        in_steady_steps_ns = in_steady_steps_ns.saturating_add(own.in_steady_steps_ns);
+        all.absorb(own.tally);
+    }
+    sizes.sort_by_key(|size| Reverse(size.times.steady_total_ns()));
+    // Only spans of one size can show that a first use was slow.
+    let first_use_extra_ns = sizes.iter().filter_map(|size| size.times.first_use_extra_ns).reduce(u64::saturating_add);
+    WorkRow {
+        kind: kind.name(),
+        work: work.into(),
+        times: Times { first_use_extra_ns, ..all.times() },
+        per_step_ns: in_steady_steps_ns.checked_div(steady_steps),
+        sizes,
+        section: Section::of(kind),
+        histogram: all.histogram(),
+    }
+}
+
+impl Pass {
+    fn merged(self, other: Self) -> Self {
+        Self {
+            min_commands: self.min_commands.min(other.min_commands),
+            max_commands: self.max_commands.max(other.max_commands),
+            ..if other.slowest_ns > self.slowest_ns { other } else { self }
+        }
+    }
+
+    fn facts(self, labels: &Labels) -> PassFacts {
+        PassFacts {
+            formats: (self.formats != Label::ROOT).then(|| labels.name(self.formats).into()),
+            min_commands: self.min_commands,
+            max_commands: self.max_commands,
+            pipelines: parts_of(labels, self.pipelines).into_iter().map(String::from).collect(),
+            path: labels.path(self.label).into(),
+        }
+    }
+}
+
+/// The texts of a path, outermost first.
+pub(crate) fn parts_of(labels: &Labels, path: Label) -> Vec<&str> {
+    let upward = std::iter::successors(Some(path), |label| Some(labels.parent(*label)));
+    let mut parts: Vec<&str> = upward.take_while(|label| *label != Label::ROOT).map(|label| labels.name(label)).collect();
+    parts.reverse();
+    parts
+}
