@@ -2,6 +2,7 @@
 
 mod apple;
 mod apple_link;
+mod circles;
 mod frameworks;
 mod install;
 mod patch;
@@ -28,6 +29,8 @@ enum Task {
         #[arg(last = true)]
         arguments: Vec<String>,
     },
+    /// Check that no files of a crate import each other in a circle, as the `lint` suite does
+    Circles,
     /// Run a benchmark
     Bench {
         name: Bench,
@@ -62,6 +65,7 @@ fn main() -> Result<()> {
     match Task::parse() {
         Task::Demo => demo(),
         Task::Test { suite, arguments } => suites::run(suite, &arguments),
+        Task::Circles => circles::check(),
         Task::Bench { name, arguments } => bench(name, &arguments),
     }
 }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, apple_link, frameworks, install, setup, standin};
+use crate::{apple, apple_link, circles, frameworks, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -34,7 +34,7 @@ const VULKAN_TESTS: [&str; 12] = [
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Suite {
-    /// rustfmt, clippy, rustdoc, and the linters and type checkers for JavaScript and Python
+    /// rustfmt, import circles, clippy, rustdoc, and the linters and type checkers for JavaScript and Python
     Lint,
     /// Clocks, captures, reports and the command line, with no GPU
     Core,
@@ -149,6 +149,8 @@ fn lint() -> Result<()> {
     let unseen = std::fs::read_dir("crates/gpuscope-wgpu/src")?.flatten().map(|entry| entry.path());
     command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").args(unseen).run()?;
     cargo("fmt --check --manifest-path tests/metal/frameworks/Cargo.toml").run()?;
+    cargo("test --package xtask").run()?;
+    circles::check()?;
     cargo(&format!("clippy {} --all-targets --locked -- -D warnings", everything())).run()?;
     cargo(&format!("doc {} --no-deps --lib", everything())).env("RUSTDOCFLAGS", "-D warnings").run()?;
     setup::python().and_then(|()| setup::node())?;
