@@ -1,14 +1,17 @@
 //! Everything that runs inside the profiled program.
 
-mod cpu;
+pub mod cpu;
+pub mod detail;
 pub mod faults;
 mod handoff;
+pub mod host_call;
 #[cfg(unix)]
 pub mod inherited;
 pub mod injected;
 pub mod labels;
 mod live;
 pub mod log;
+pub mod mark;
 pub mod pacing;
 pub mod recorder;
 mod session;
@@ -18,6 +21,7 @@ pub mod sync;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;
+pub mod work;
 mod writer;
 
 pub use cpu::CpuScope;
