@@ -18,8 +18,14 @@ use gpuscope::clock::{ClockFit, ClockPair, ClockSpec, Converted, CpuTime, GpuTic
 struct Input {
     spec: Option<ClockSpec>,
     pairs: Vec<ClockPair>,
-    /// Each with the number of pairs before it.
-    ticks: Vec<(GpuTicks, usize)>,
+    readings: Vec<Reading>,
+}
+
+/// A `tick` line.
+#[derive(Clone, Copy)]
+struct Reading {
+    ticks: GpuTicks,
+    pairs_before: usize,
 }
 
 fn number<T: FromStr>(name: &str, word: &str) -> Result<T, String> {
@@ -31,7 +37,8 @@ impl Input {
         match (&line.split_whitespace().collect::<Vec<_>>()[..], self.spec) {
             ([], _) => {}
             (["clock", period, bits], None) => {
-                let (period, bits): (f64, u32) = (number("PERIOD_NS", period)?, number("VALID_BITS", bits)?);
+                let period: f64 = number("PERIOD_NS", period)?;
+                let bits: u32 = number("VALID_BITS", bits)?;
                 if !(period.is_finite() && period >= 0.0 && (1..=64).contains(&bits)) {
                     return Err("PERIOD_NS must be 0 or more, and VALID_BITS from 1 to 64".into());
                 }
@@ -39,28 +46,43 @@ impl Input {
             }
             (_, None) => return Err("the first line must be `clock PERIOD_NS VALID_BITS`".into()),
             (["pair", ticks, cpu, deviation], _) => {
-                let (ticks, cpu) =
-                    (GpuTicks::new(number("TICKS", ticks)?), CpuTime::from_nanos(number("CPU_NS", cpu)?));
+                let ticks = GpuTicks::new(number("TICKS", ticks)?);
+                let cpu = CpuTime::from_nanos(number("CPU_NS", cpu)?);
                 self.pairs.push(ClockPair::new(ticks, cpu, number("DEVIATION_NS", deviation)?));
             }
-            (["tick", ticks], _) => self.ticks.push((GpuTicks::new(number("TICKS", ticks)?), self.pairs.len())),
+            (["tick", ticks], _) => {
+                let ticks = GpuTicks::new(number("TICKS", ticks)?);
+                self.readings.push(Reading { ticks, pairs_before: self.pairs.len() });
+            }
             _ => return Err("expected `pair TICKS CPU_NS DEVIATION_NS` or `tick TICKS`".into()),
         }
         Ok(())
     }
 
     /// A tick was read between the pairs on either side of it, which tells the turns of a narrow counter apart.
-    fn convert(&self, fit: &ClockFit, (ticks, pairs_before): (GpuTicks, usize)) -> Option<Converted> {
-        let (before, after) = (self.pairs[..pairs_before].last(), self.pairs.get(pairs_before));
+    fn convert(&self, fit: &ClockFit, Reading { ticks, pairs_before }: Reading) -> Option<Converted> {
+        let before = self.pairs[..pairs_before].last();
+        let after = self.pairs.get(pairs_before);
         let from = before.map(|pair| pair.cpu.as_nanos().saturating_sub(pair.deviation_ns));
         let to = after.map(|pair| pair.cpu.as_nanos().saturating_add(pair.deviation_ns));
         // Beyond the pairs, the nearest turn is meant.
         let period = fit.measured_period_ns().or(fit.spec().period_ns()).unwrap_or(1.0);
         let reach = (0.9 * period * 2f64.powi(fit.spec().valid_bits() as i32)) as u64;
-        let (from, to) =
-            (from.or(to.map(|to| to.saturating_sub(reach)))?, to.or(from.map(|from| from.saturating_add(reach)))?);
-        fit.convert(ticks, CpuTime::from_nanos(from)..=CpuTime::from_nanos(to))
+        let earliest = from.or(to.map(|to| to.saturating_sub(reach)))?;
+        let latest = to.or(from.map(|from| from.saturating_add(reach)))?;
+        fit.convert(ticks, CpuTime::from_nanos(earliest)..=CpuTime::from_nanos(latest))
     }
+}
+
+fn print(input: &Input, fit: &ClockFit) -> io::Result<()> {
+    let mut output = BufWriter::new(io::stdout().lock());
+    for reading in &input.readings {
+        match input.convert(fit, *reading) {
+            Some(converted) => writeln!(output, "{} {}", converted.time.as_nanos(), converted.bound_ns)?,
+            None => writeln!(output, "none")?,
+        }
+    }
+    output.flush()
 }
 
 fn run() -> Result<(), String> {
@@ -71,17 +93,18 @@ fn run() -> Result<(), String> {
     }
     let spec = input.spec.ok_or("line 1: the input is empty; start with `clock PERIOD_NS VALID_BITS`")?;
     let fit = ClockFit::new(spec, input.pairs.iter().copied());
-    let mut output = BufWriter::new(io::stdout().lock());
-    let printed = input.ticks.iter().try_for_each(|tick| match input.convert(&fit, *tick) {
-        Some(converted) => writeln!(output, "{} {}", converted.time.as_nanos(), converted.bound_ns),
-        None => writeln!(output, "none"),
-    });
-    match printed.and_then(|()| output.flush()) {
+    match print(&input, &fit) {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(format!("cannot write: {error}")),
         _ => Ok(()),
     }
 }
 
 fn main() -> ExitCode {
-    run().inspect_err(|error| eprintln!("convert: {error}")).map_or(ExitCode::from(2), |()| ExitCode::SUCCESS)
+    match run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("convert: {error}");
+            ExitCode::from(2)
+        }
+    }
 }

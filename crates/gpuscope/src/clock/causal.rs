@@ -77,7 +77,8 @@ fn narrow(points: &[Point], period: Interval) -> Option<Vec<Point>> {
     let backward = (1..points.len()).rev().map(|index| (index, index - 1));
     for (from, to) in forward.chain(backward) {
         let ticks = points[to].x - points[from].x;
-        let (a, b) = (ticks * period.low, ticks * period.high);
+        let a = ticks * period.low;
+        let b = ticks * period.high;
         limits[to] =
             limits[to].overlap(Interval { low: limits[from].low + a.min(b), high: limits[from].high + a.max(b) })?;
     }

@@ -51,7 +51,8 @@ impl Interval {
 
     /// The periods that the line between two points allows at either end of it.
     pub fn period_between(a: Point, b: Point) -> Self {
-        let (ticks, nanos) = ((b.x - a.x).abs(), (b.y - a.y).abs());
+        let ticks = (b.x - a.x).abs();
+        let nanos = (b.y - a.y).abs();
         Self::around(nanos / ticks, (a.d + b.d + nanos * wander(nanos)) / ticks)
     }
 }
@@ -74,16 +75,30 @@ impl Anchor {
     }
 }
 
+/// Where two straight pieces of the estimate meet, in the units of a [`Point`].
+#[derive(Clone, Copy, Debug)]
+struct Corner {
+    x: f64,
+    y: f64,
+}
+
+/// A break within an epoch.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Break {
+    pub kind: DiscontinuityKind,
+    /// The time of the last pair before it.
+    pub y: f64,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Epoch {
     anchors: Vec<Anchor>,
     /// The estimate, as corners of a rising line.
-    curve: Vec<(f64, f64)>,
+    curve: Vec<Corner>,
     /// The estimate's period before the first corner and after the last.
     outer_periods: [f64; 2],
     unseen_step: f64,
-    /// Breaks within the epoch, each at a `y`.
-    pub breaks: Vec<(DiscontinuityKind, f64)>,
+    pub breaks: Vec<Break>,
 }
 
 impl Epoch {
@@ -115,20 +130,22 @@ impl Epoch {
             let values = smooth(&points[kept[start]..=kept[index]]);
             curve.extend(kept[start..=index].iter().map(|at| {
                 let point = points[*at];
-                (point.x, Interval::around(point.y, point.d).nearest(values[at - kept[start]]))
+                Corner { x: point.x, y: Interval::around(point.y, point.d).nearest(values[at - kept[start]]) }
             }));
             anchors[index].jumps_after = kind == Some(DiscontinuityKind::Jump);
             if kind == Some(DiscontinuityKind::RateStep) {
                 curve.extend(next.and_then(|next| corner(&anchors[index], &next)));
             }
-            found.extend(kind.map(|kind| (index, kind)));
+            if let Some(kind) = kind {
+                found.push((index, kind));
+            }
             start = index + 1;
         }
         // One break also disturbs the rates that are measured across it.
         let breaks = found.chunk_by(|a, b| b.0 <= a.0 + BASELINE).map(|group| {
             let (index, kind) =
                 *group.iter().find(|(at, _)| anchors[*at].jumps_after).unwrap_or(&group[group.len() / 2]);
-            (kind, anchors[index].point.y)
+            Break { kind, y: anchors[index].point.y }
         });
         let breaks = breaks.collect();
         Self::new(anchors, curve, UNSEEN_STEP, breaks)
@@ -137,28 +154,24 @@ impl Epoch {
     /// From limits that already agree with each other at every period in `period`; `points` is not empty.
     pub fn from_limits(points: &[Point], period: Interval) -> Self {
         let anchor = |point: &Point| Anchor { point: *point, before: period, after: period, jumps_after: false };
-        let curve = points.iter().map(|point| (point.x, point.y)).collect();
+        let curve = points.iter().map(|point| Corner { x: point.x, y: point.y }).collect();
         let mut epoch = Self::new(points.iter().map(anchor).collect(), curve, 0.0, Vec::new());
         epoch.outer_periods = [period.middle(); 2];
         epoch
     }
 
-    fn new(
-        anchors: Vec<Anchor>,
-        mut curve: Vec<(f64, f64)>,
-        unseen_step: f64,
-        breaks: Vec<(DiscontinuityKind, f64)>,
-    ) -> Self {
+    fn new(anchors: Vec<Anchor>, mut curve: Vec<Corner>, unseen_step: f64, breaks: Vec<Break>) -> Self {
         let mut highest = f64::NEG_INFINITY;
-        for (_, y) in &mut curve {
+        for Corner { y, .. } in &mut curve {
             highest = highest.max(*y);
             *y = highest;
         }
-        let outer = |two: Option<&[(f64, f64); 2]>, allowed: Interval| {
-            let smoothed = two.map(|[a, b]| (b.1 - a.1) / (b.0 - a.0));
+        let outer = |two: Option<&[Corner; 2]>, allowed: Interval| {
+            let smoothed = two.map(|[a, b]| (b.y - a.y) / (b.x - a.x));
             smoothed.filter(|period| (allowed.low..=allowed.high).contains(period)).unwrap_or(allowed.middle()).max(0.0)
         };
-        let (first, last) = (anchors[0], anchors[anchors.len() - 1]);
+        let first = anchors[0];
+        let last = anchors[anchors.len() - 1];
         let outer_periods = [outer(curve.first_chunk(), first.after), outer(curve.last_chunk(), last.before)];
         Self { anchors, curve, outer_periods, unseen_step, breaks }
     }
@@ -173,7 +186,8 @@ impl Epoch {
         let stretches = self.anchors.split_inclusive(|anchor| anchor.jumps_after);
         stretches.fold(Point { x: 0.0, y: 0.0, d: 0.0 }, |sum, stretch| match stretch {
             [a, .., b] => {
-                let (a, b) = (a.point, b.point);
+                let a = a.point;
+                let b = b.point;
                 Point { x: sum.x + b.x - a.x, y: sum.y + b.y - a.y, d: sum.d + a.d + b.d }
             }
             _ => sum,
@@ -182,19 +196,19 @@ impl Epoch {
 
     /// Roughly where the counter stood at `y`.
     pub fn ticks_near(&self, y: f64) -> f64 {
-        let index = self.curve.partition_point(|corner| corner.1 <= y).saturating_sub(1);
-        let (x, from) = self.curve[index];
+        let index = self.curve.partition_point(|corner| corner.y <= y).saturating_sub(1);
+        let Corner { x, y: from } = self.curve[index];
         x + (y - from) / self.outer_periods[1]
     }
 
     /// The piece of the estimate that holds `x`, and where it ends. The estimate never falls as `x` rises.
     pub fn line(&self, x: f64) -> (Line, f64) {
-        let index = self.curve.partition_point(|corner| corner.0 <= x);
-        let line = |(x, y), slope, highest_y| Line { x, y, slope, highest_y };
+        let index = self.curve.partition_point(|corner| corner.x <= x);
+        let line = |Corner { x, y }, slope, highest_y| Line { x, y, slope, highest_y };
         match (index.checked_sub(1).map(|index| self.curve[index]), self.curve.get(index)) {
-            (Some(a), Some(b)) => (line(a, (b.1 - a.1) / (b.0 - a.0), b.1), b.0),
+            (Some(a), Some(b)) => (line(a, (b.y - a.y) / (b.x - a.x), b.y), b.x),
             (Some(a), None) => (line(a, self.outer_periods[1], f64::INFINITY), f64::INFINITY),
-            (None, _) => (line(self.curve[0], self.outer_periods[0], f64::INFINITY), self.curve[0].0),
+            (None, _) => (line(self.curve[0], self.outer_periods[0], f64::INFINITY), self.curve[0].x),
         }
     }
 
@@ -202,7 +216,8 @@ impl Epoch {
     pub fn divergence(&self, x: f64, line: Line) -> f64 {
         let index = self.anchors.partition_point(|anchor| anchor.point.x <= x);
         let around = &self.anchors[index.saturating_sub(1)..self.anchors.len().min(index + 1)];
-        let (mut periods, mut extra) = (Interval::around(line.slope, 0.0), 0.0);
+        let mut periods = Interval::around(line.slope, 0.0);
+        let mut extra = 0.0;
         if let [left, right] = around {
             periods =
                 periods.hull(left.before).hull(right.after).hull(Interval::period_between(left.point, right.point));
@@ -227,7 +242,8 @@ impl Epoch {
         };
         let Some(right) = self.anchors.get(index) else { return beyond(left, left.before) };
 
-        let (from_left, from_right) = (left.extend(left.before, x), right.extend(right.after, x));
+        let from_left = left.extend(left.before, x);
+        let from_right = right.extend(right.after, x);
         // A curve that bends one way lies between its chord and the nearer of its two tangents.
         let bend = if left.jumps_after {
             from_left.hull(from_right)
@@ -243,7 +259,8 @@ impl Epoch {
 /// Where the truth lies at `x` if the rate only wanders from `a` to `b`.
 fn chord(a: Point, b: Point, x: f64) -> Interval {
     let share = (x - a.x) / (b.x - a.x);
-    let (gone, left) = ((b.y - a.y).abs() * share, (b.y - a.y).abs() * (1.0 - share));
+    let gone = (b.y - a.y).abs() * share;
+    let left = (b.y - a.y).abs() * (1.0 - share);
     let bow = gone.min(left) * wander(gone.max(left));
     Interval::around(a.y + (b.y - a.y) * share, a.d + (b.d - a.d) * share + bow)
 }
@@ -253,7 +270,8 @@ fn tightest(points: &[Point]) -> Vec<usize> {
     let mut kept: Vec<usize> = Vec::with_capacity(points.len());
     for (index, point) in points.iter().enumerate() {
         while let [.., before, middle] = kept[..] {
-            let (middle, implied) = (points[middle], chord(points[before], *point, points[middle].x));
+            let middle = points[middle];
+            let implied = chord(points[before], *point, middle.x);
             let agrees = implied.overlap(Interval::around(middle.y, middle.d)).is_some();
             if !agrees || 2.0 * middle.d <= 1.5 * (implied.high - implied.low) {
                 break;
@@ -289,9 +307,12 @@ fn break_between(left: &Anchor, right: &Anchor) -> Option<DiscontinuityKind> {
 }
 
 /// Where the old rate meets the new one.
-fn corner(left: &Anchor, right: &Anchor) -> Option<(f64, f64)> {
-    let (a, b, old, new) = (left.point, right.point, left.before.middle(), right.after.middle());
+fn corner(left: &Anchor, right: &Anchor) -> Option<Corner> {
+    let a = left.point;
+    let b = right.point;
+    let old = left.before.middle();
+    let new = right.after.middle();
     let ticks = (b.y - a.y - (b.x - a.x) * new) / (old - new);
-    let corner = (a.x + ticks, a.y + ticks * old);
-    (corner.0 > a.x && corner.0 < b.x && corner.1 < b.y).then_some(corner)
+    let corner = Corner { x: a.x + ticks, y: a.y + ticks * old };
+    (corner.x > a.x && corner.x < b.x && corner.y < b.y).then_some(corner)
 }

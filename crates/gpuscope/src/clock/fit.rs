@@ -3,9 +3,11 @@
 use std::ops::RangeInclusive;
 
 use super::causal::epoch_from_brackets;
-use super::epoch::{Epoch, Interval};
+use super::epoch::{Break, Epoch, Interval};
 use super::stretch::{BOUND_GROWTH, Stretch, rounded};
-use super::{Bracket, Brackets, ClockPair, ClockSpec, Converted, CpuTime, GpuTicks, runs};
+use super::{
+    Bracket, Brackets, ClockPair, ClockSpec, Converted, CpuTime, Discontinuity, DiscontinuityKind, GpuTicks, runs,
+};
 
 /// What a conversion rests on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,28 +21,6 @@ pub enum ClockSource {
     Causality,
     /// Nothing: there were no pairs, or they were frozen or zero.
     Uncalibrated,
-}
-
-/// A break in a counter's steady run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Discontinuity {
-    /// What happened.
-    pub kind: DiscontinuityKind,
-    /// The last pair before it.
-    pub after: CpuTime,
-}
-
-/// The ways in which a counter's run can break.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum DiscontinuityKind {
-    /// The counter went back.
-    Reset,
-    /// One clock moved on without the other, as in system sleep.
-    Jump,
-    /// The tick rate changed.
-    RateStep,
 }
 
 #[derive(Clone, Debug)]
@@ -135,12 +115,15 @@ impl ClockFit {
         pairs.sort_by_key(|pair| pair.cpu);
         let mut fit = Self::empty(spec, ClockSource::Uncalibrated);
         let Some(period) = runs::working_period(spec, &pairs) else { return fit };
-        let (mut ticks, mut nanos, mut uncertainty) = (0.0, 0.0, 0.0);
+        let mut ticks = 0.0;
+        let mut nanos = 0.0;
+        let mut uncertainty = 0.0;
         for run in runs::split(spec, period, &pairs) {
             let Some(epoch) = build(&run, period) else { continue };
             let mut from = CpuTime::from_nanos(0);
             if let Some(previous) = fit.epochs.last_mut() {
-                let ([_, last], [first, _]) = (previous.epoch.ends(), epoch.ends());
+                let [_, last] = previous.epoch.ends();
+                let [first, _] = epoch.ends();
                 from = shifted(previous.origin.cpu, last.y - last.d);
                 previous.reach = *previous.reach.start()..=shifted(run.origin.cpu, first.y + first.d);
                 let kind = if run.follows_reset { DiscontinuityKind::Reset } else { DiscontinuityKind::Jump };
@@ -148,9 +131,11 @@ impl ClockFit {
             }
             let breaks = epoch.breaks.iter();
             fit.discontinuities
-                .extend(breaks.map(|&(kind, y)| Discontinuity { kind, after: shifted(run.origin.cpu, y) }));
+                .extend(breaks.map(|&Break { kind, y }| Discontinuity { kind, after: shifted(run.origin.cpu, y) }));
             let extent = epoch.extent();
-            (ticks, nanos, uncertainty) = (ticks + extent.x, nanos + extent.y, uncertainty + extent.d);
+            ticks += extent.x;
+            nanos += extent.y;
+            uncertainty += extent.d;
             fit.epochs.push(PlacedEpoch { origin: run.origin, epoch, reach: from..=CpuTime::from_nanos(u64::MAX) });
             fit.source = source;
         }
@@ -162,7 +147,8 @@ impl ClockFit {
     /// How far these pairs put all of a bracket's work outside it: negative if too early.
     fn miss(&self, bracket: &Bracket) -> Option<i64> {
         let window = bracket.earliest..=bracket.latest;
-        let (first, last) = (self.convert(bracket.first, window.clone())?, self.convert(bracket.last, window)?);
+        let first = self.convert(bracket.first, window.clone())?;
+        let last = self.convert(bracket.last, window)?;
         if first.latest() < bracket.earliest {
             Some(first.time.offset_from(bracket.earliest) as i64)
         } else {
@@ -202,7 +188,8 @@ impl ClockFit {
 
     fn convert_in(&self, placed: &PlacedEpoch, ticks: GpuTicks, window: &RangeInclusive<CpuTime>) -> Option<Converted> {
         let x = self.unwrap(placed, ticks, window)?;
-        let (y, Interval { low, high }) = (placed.epoch.line(x).0.at(x), placed.epoch.limits(x));
+        let y = placed.epoch.line(x).0.at(x);
+        let Interval { low, high } = placed.epoch.limits(x);
         let rounding = 0.5 + y.abs() * 4.0 * f64::EPSILON;
         let bound = (y - low).max(high - y) + self.half_tick_ns + rounding;
         let nanos = placed.origin.cpu.as_nanos().checked_add_signed(rounded(y))?;
@@ -221,10 +208,12 @@ impl ClockFit {
         let mut candidates = self.candidates(window);
         let (Some(placed), None) = (candidates.next(), candidates.next()) else { return };
         let Some(x) = self.unwrap(placed, ticks, window).filter(|x| x.abs() < (1u64 << 52) as f64) else { return };
-        let ((line, end), growth) = (placed.epoch.line(x), answer.bound_ns as f64 * BOUND_GROWTH);
+        let (line, end) = placed.epoch.line(x);
+        let growth = answer.bound_ns as f64 * BOUND_GROWTH;
         let until_window_ends = window.end().offset_from(answer.time) / line.slope;
         let length = (end - x).min(growth / placed.epoch.divergence(x, line)).min(until_window_ends).min(1e9);
-        let (mask, origin_ns) = (u64::MAX >> (64 - self.spec.valid_bits()), placed.origin.cpu.as_nanos());
+        let mask = u64::MAX >> (64 - self.spec.valid_bits());
+        let origin_ns = placed.origin.cpu.as_nanos();
         let bound_ns = answer.bound_ns.saturating_add(growth as u64 + 2);
         let new = Stretch { from: ticks, ticks: length as u64, mask, x, line, origin_ns, bound_ns };
         if stretch.is_behind(self.spec, &new) {

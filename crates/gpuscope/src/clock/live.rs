@@ -130,7 +130,8 @@ impl LiveClock {
         let mut owner_floor = self.newest.floor;
         for older in self.older.iter().rev().take_while(|older| older.frontier >= fresh.earliest()) {
             if let Some(then) = older.fit.convert(ticks, window.clone()).filter(|then| then.time <= older.frontier) {
-                (time, owner_floor) = (then.time.max(older.floor), older.floor);
+                time = then.time.max(older.floor);
+                owner_floor = older.floor;
             }
         }
         let oldest_floor = self.older.front().map_or(self.newest.floor, |oldest| oldest.floor);

@@ -12,6 +12,7 @@
 //! - The counter does not jump by so little that the pairs around the jump still agree.
 
 mod causal;
+mod discontinuity;
 mod epoch;
 mod fit;
 mod live;
@@ -21,7 +22,8 @@ mod stretch;
 mod time;
 
 pub(crate) use causal::{Bracket, Brackets};
-pub use fit::{ClockFit, ClockSource, Discontinuity, DiscontinuityKind};
+pub use discontinuity::{Discontinuity, DiscontinuityKind};
+pub use fit::{ClockFit, ClockSource};
 pub use live::LiveClock;
 pub(crate) use stretch::Stretch;
 pub use time::{ClockPair, ClockSpec, Converted, CpuTime, GpuTicks, convert_with_two_pairs};

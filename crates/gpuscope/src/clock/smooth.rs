@@ -22,14 +22,14 @@ pub(super) fn smooth(points: &[Point]) -> Vec<f64> {
     let middle = spacings.len() / 2;
     let spacing = *spacings.select_nth_unstable_by(middle, f64::total_cmp).1;
 
-    let mut best: Option<(f64, Vec<f64>)> = None;
+    let mut best: Option<WindowFit> = None;
     let mut width = NARROWEST;
     while width <= WIDEST {
-        let (score, values) = fit_with_window(&rest, width * spacing);
+        let fit = fit_with_window(&rest, width * spacing);
         match &best {
-            Some((lowest, _)) if score > 1.5 * lowest => break,
-            Some((lowest, _)) if score > *lowest => {}
-            _ if score.is_finite() => best = Some((score, values)),
+            Some(best) if fit.score > 1.5 * best.score => break,
+            Some(best) if fit.score > best.score => {}
+            _ if fit.score.is_finite() => best = Some(fit),
             _ => {}
         }
         if width * spacing > 2.0 * (last.x - first.x) {
@@ -37,11 +37,17 @@ pub(super) fn smooth(points: &[Point]) -> Vec<f64> {
         }
         width *= WIDENING;
     }
-    best.map_or_else(raw, |(_, values)| points.iter().zip(values).map(|(point, rest)| line(point.x) + rest).collect())
+    best.map_or_else(raw, |best| points.iter().zip(best.values).map(|(point, rest)| line(point.x) + rest).collect())
 }
 
-/// Fits at every quarter window and blends in between. Returns the leave-one-out score and the values.
-fn fit_with_window(points: &[Point], window: f64) -> (f64, Vec<f64>) {
+struct WindowFit {
+    /// The leave-one-out error: lower is better.
+    score: f64,
+    values: Vec<f64>,
+}
+
+/// Fits at every quarter window and blends in between.
+fn fit_with_window(points: &[Point], window: f64) -> WindowFit {
     let mut values = Vec::with_capacity(points.len());
     let mut score = 0.0;
     let mut take = |point: &Point, value: f64, variance: f64| {
@@ -60,9 +66,10 @@ fn fit_with_window(points: &[Point], window: f64) -> (f64, Vec<f64>) {
             let blend = |a: f64, b: f64| a + (b - a) * share;
             take(point, blend(left.at(point.x), right.at(point.x)), blend(left.variance, right.variance));
         }
-        (index, left) = (index + reach, right);
+        index += reach;
+        left = right;
     }
-    (score, values)
+    WindowFit { score, values }
 }
 
 struct Quadratic {
@@ -76,17 +83,27 @@ struct Quadratic {
 impl Quadratic {
     fn around(points: &[Point], centre: Point, window: f64) -> Self {
         let from = points.partition_point(|point| point.x <= centre.x - window);
-        let (mut s, mut t) = ([0.0; 5], [0.0; 3]);
+        let mut s = [0.0; 5];
+        let mut t = [0.0; 3];
         for point in points[from..].iter().take_while(|point| point.x < centre.x + window) {
             let u = (point.x - centre.x) / window;
             let weight = (1.0 - (u * u * u).abs()).powi(3) / (point.d * point.d);
             let powers = [weight, weight * u, weight * u * u, weight * u * u * u, weight * u * u * u * u];
-            s.iter_mut().zip(powers).for_each(|(sum, power)| *sum += power);
-            t.iter_mut().zip(powers).for_each(|(sum, power)| *sum += power * (point.y - centre.y));
+            for (sum, power) in s.iter_mut().zip(powers) {
+                *sum += power;
+            }
+            for (sum, power) in t.iter_mut().zip(powers) {
+                *sum += power * (point.y - centre.y);
+            }
         }
         // A trace of ridge lets a window with one or two points fall back to a lower degree.
         let ridge = s[0] * 1e-10;
-        let (a, b, c, d, e, f) = (s[0], s[1], s[2], s[2] + ridge, s[3], s[4] + ridge);
+        let a = s[0];
+        let b = s[1];
+        let c = s[2];
+        let d = s[2] + ridge;
+        let e = s[3];
+        let f = s[4] + ridge;
         let adjugate = [
             [d * f - e * e, c * e - b * f, b * e - c * d],
             [c * e - b * f, a * f - c * c, b * c - a * e],
