@@ -1,3 +1,5 @@
+//! The error that sessions and capture readers return.
+
 use std::io;
 use std::path::PathBuf;
 

@@ -1,3 +1,5 @@
+//! A macro for enums whose variants appear in reports and in capture files.
+
 /// Declares an enum whose variants have a name for people and, by position, a code in capture files. Add new variants
 /// at the end only.
 macro_rules! named_enum {

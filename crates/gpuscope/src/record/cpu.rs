@@ -2,67 +2,46 @@
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
-use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
-use parking_lot::Mutex;
-
 use super::host_call::{HostCall, merge_poll};
 use super::labels::Label;
-use super::log::{Header, Log, RawSpan};
+use super::log::{Header, RawSpan};
 use super::recorder::Recorder;
+use super::thread_log::{ThreadLog, hand_over};
 use super::threads::thread_id;
 use crate::clock::CpuTime;
 use crate::{Kind, Method};
 
 const HAND_OVER_AT: usize = 4096;
 
-struct ThreadLog {
-    thread: u64,
-    /// Only its own thread uses this.
-    current: AtomicU32,
-    log: Mutex<Log>,
+/// This thread's log for one recorder.
+struct OwnLog {
+    /// The weak pointer keeps the recorder's address from being reused.
+    recorder: Weak<Recorder>,
+    log: Arc<ThreadLog>,
 }
 
 thread_local! {
-    /// This thread's log for each recorder. The weak pointer keeps the recorder's address from being reused.
-    static OWN_LOGS: RefCell<Vec<(Weak<Recorder>, Arc<ThreadLog>)>> = const { RefCell::new(Vec::new()) };
-}
-
-/// The logs of all threads of one recorder.
-#[derive(Default)]
-pub(super) struct ThreadLogs(Mutex<Vec<Arc<ThreadLog>>>);
-
-impl ThreadLogs {
-    /// Moves every finished span to the recorder, and forgets threads that have ended.
-    pub fn drain(&self, recorder: &Recorder) {
-        self.0.lock().retain(|thread| {
-            let alive = Arc::strong_count(thread) > 1;
-            hand_over(&mut thread.log.lock(), recorder);
-            alive
-        });
-    }
-}
-
-fn hand_over(log: &mut Log, recorder: &Recorder) {
-    log.entries().for_each(|entry| recorder.distribute(entry));
-    log.clear();
+    static OWN_LOGS: RefCell<Vec<OwnLog>> = const { RefCell::new(Vec::new()) };
 }
 
 fn with_own_log<T>(recorder: &Arc<Recorder>, action: impl FnOnce(&ThreadLog) -> T) -> Option<T> {
-    let run = |logs: &RefCell<Vec<(Weak<Recorder>, Arc<ThreadLog>)>>| {
+    let run = |logs: &RefCell<Vec<OwnLog>>| {
         let mut logs = logs.try_borrow_mut().ok()?;
-        if let Some((_, log)) = logs.iter().find(|(owner, _)| owner.as_ptr() == Arc::as_ptr(recorder)) {
-            return Some(action(log));
+        if let Some(own) = logs.iter().find(|own| own.recorder.as_ptr() == Arc::as_ptr(recorder)) {
+            return Some(action(&own.log));
         }
-        let log = Arc::new(ThreadLog { thread: thread_id(), current: AtomicU32::new(0), log: Mutex::default() });
-        recorder.name_thread(log.thread, std::thread::current().name());
+        let thread = thread_id();
+        if let Some(name) = std::thread::current().name() {
+            recorder.name_thread(thread, name);
+        }
         // A program that only ever starts threads must not pile up their logs.
-        recorder.thread_logs.drain(recorder);
-        recorder.thread_logs.0.lock().push(log.clone());
-        logs.retain(|(owner, _)| owner.strong_count() > 0);
-        logs.push((Arc::downgrade(recorder), log.clone()));
+        recorder.drain_thread_logs();
+        let log = recorder.thread_logs.add(thread);
+        logs.retain(|own| own.recorder.strong_count() > 0);
+        logs.push(OwnLog { recorder: Arc::downgrade(recorder), log: log.clone() });
         Some(action(&log))
     };
     OWN_LOGS.try_with(run).ok().flatten()
@@ -85,10 +64,10 @@ impl OpenSpan {
             own.current.store(label.0, Relaxed);
             Self { label, enclosing, frame: recorder.frame(), start: CpuTime::now() }
         });
-        open.or_else(|| {
+        if open.is_none() {
             recorder.count_dropped(1);
-            None
-        })
+        }
+        open
     }
 
     /// Call on the thread that began it.
@@ -107,7 +86,7 @@ impl OpenSpan {
             }
             log.spans.push(span);
             if log.spans.len() >= HAND_OVER_AT {
-                hand_over(&mut log, recorder);
+                hand_over(&mut log, |entry| recorder.distribute(entry));
             }
         });
         if recorded.is_none() {
@@ -166,7 +145,7 @@ pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
         }
         log.spans.push(span);
         if log.spans.len() >= HAND_OVER_AT {
-            hand_over(&mut log, recorder);
+            hand_over(&mut log, |entry| recorder.distribute(entry));
         }
     });
     if recorded.is_none() {

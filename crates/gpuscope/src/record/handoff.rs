@@ -23,6 +23,14 @@ pub(super) struct Turn {
     pub last: bool,
 }
 
+/// What the writer does once it has written what a flush asked for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum AfterFlush {
+    Continue,
+    /// Closes the capture for good. Nothing more is accepted.
+    Stop,
+}
+
 pub(super) struct Handoff {
     state: Mutex<State>,
     work: Condvar,
@@ -104,10 +112,10 @@ impl Handoff {
     }
 
     /// Waits until all that was offered so far is written, or until `patience` runs out.
-    pub fn flush(&self, stop: bool, patience: Duration) -> bool {
+    pub fn flush(&self, after: AfterFlush, patience: Duration) -> bool {
         let deadline = Instant::now() + patience;
         let mut state = lock(&self.state);
-        state.stopping |= stop;
+        state.stopping |= after == AfterFlush::Stop;
         state.asked += 1;
         let ticket = state.asked;
         self.work.notify_one();
@@ -134,7 +142,8 @@ mod loom_tests {
             let handoff = Arc::new(Handoff::new(32));
             let written = Arc::new(Mutex::new(0));
             let writer = loom::thread::spawn({
-                let (handoff, written) = (handoff.clone(), written.clone());
+                let handoff = handoff.clone();
+                let written = written.clone();
                 move || loop {
                     handoff.wait_for_work(FOR_EVER);
                     let mut log = Log::default();
@@ -152,7 +161,7 @@ mod loom_tests {
                 move || offer(&handoff)
             });
             let own = offer(&handoff);
-            assert!(handoff.flush(true, FOR_EVER));
+            assert!(handoff.flush(AfterFlush::Stop, FOR_EVER));
             let written_at_flush = *lock(&written);
             assert_eq!(written_at_flush, own + other.join().unwrap());
             writer.join().unwrap();

@@ -70,7 +70,8 @@ impl HostCall {
 
     #[inline]
     pub(super) fn span(&self) -> RawSpan {
-        let (start, end) = (self.start.as_nanos(), self.end.as_nanos());
+        let start = self.start.as_nanos();
+        let end = self.end.as_nanos();
         let own_ns = self.entered.and_then(|entered| self.start.nanos_since(entered)).unwrap_or(0);
         let work = Work::new(self.function.activity, self.bytes.map(Size::Bytes));
         RawSpan {

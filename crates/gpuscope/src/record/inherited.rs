@@ -66,7 +66,8 @@ mod tests {
 
     #[test]
     fn a_number_that_now_names_another_file_is_not_taken() {
-        let (passed, other) = (File::open("Cargo.toml").unwrap(), File::open("src/lib.rs").unwrap());
+        let passed = File::open("Cargo.toml").unwrap();
+        let other = File::open("src/lib.rs").unwrap();
         assert!(find_described(&describe(passed.as_raw_fd(), &passed).unwrap()).is_some());
         assert!(find_described(&describe(other.as_raw_fd(), &passed).unwrap()).is_none());
         assert!(find_described(&describe(-1, &passed).unwrap()).is_none());

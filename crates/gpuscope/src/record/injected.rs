@@ -66,14 +66,18 @@ fn start() -> Option<Session> {
     let sets = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
     let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
     let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
-    if let Ok(session) = &session
-        && std::env::var_os(PER_DISPATCH_VARIABLE).is_some()
-    {
-        session.recorder().catalog.lock().mark_per_dispatch();
+    if let Ok(session) = &session {
+        session.recorder().renew_exit_handler.get_or_init(|| finish_at_exit);
+        if std::env::var_os(PER_DISPATCH_VARIABLE).is_some() {
+            session.recorder().catalog.lock().mark_per_dispatch();
+        }
     }
     static AT_EXIT: Once = Once::new();
     AT_EXIT.call_once(finish_at_exit);
-    session.inspect_err(|error| complain(&format_args!("this process runs unmeasured: {}", explain(error)))).ok()
+    if let Err(error) = &session {
+        complain(&format_args!("this process runs unmeasured: {}", explain(error)));
+    }
+    session.ok()
 }
 
 fn open_capture(path: &Path) -> Result<CaptureFile, Error> {
@@ -103,19 +107,25 @@ pub fn finish_at_exit() {
     #[cfg(unix)]
     {
         extern "C" fn finish() {
-            guard(|| {
-                let session = Injected::of_this_process().session.get()?.as_ref()?;
-                let first_call = session.recorder().exiting_thread.swap(super::threads::thread_id(), AcqRel) == 0;
-                match first_call.then(|| session.writer())??.wind_up() {
-                    Some(Ok(())) => {}
-                    Some(Err(error)) => complain(&error),
-                    None => complain(&"the capture could not be closed in time, so its end is missing"),
-                }
-                Some(())
-            });
+            guard(wind_up);
         }
         // SAFETY: `finish` does not unwind, and the libraries that hold it are never unloaded.
         unsafe { libc::atexit(finish) };
+    }
+}
+
+#[cfg(unix)]
+fn wind_up() {
+    let Some(Some(session)) = Injected::of_this_process().session.get() else { return };
+    let has_run = session.recorder().exiting_thread.swap(super::threads::thread_id(), AcqRel) != 0;
+    if has_run {
+        return;
+    }
+    let Some(writer) = session.writer() else { return };
+    match writer.wind_up() {
+        Some(Ok(())) => {}
+        Some(Err(error)) => complain(&error),
+        None => complain(&"the capture could not be closed in time, so its end is missing"),
     }
 }
 
@@ -127,7 +137,11 @@ pub fn complain(message: &dyn std::fmt::Display) {
 /// Runs the profiler's own part of a foreign call. A panic gives `None`, and never reaches the program.
 #[inline]
 pub fn guard<T>(work: impl FnOnce() -> T) -> Option<T> {
-    catch_unwind(AssertUnwindSafe(work)).inspect_err(|_| note_panic()).ok()
+    let result = catch_unwind(AssertUnwindSafe(work));
+    if result.is_err() {
+        note_panic();
+    }
+    result.ok()
 }
 
 #[cold]

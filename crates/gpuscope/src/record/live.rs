@@ -1,4 +1,4 @@
-//! Results for the program itself.
+//! Keeps results for the program itself to read, and converts their times as it does.
 
 use std::cell::RefCell;
 
@@ -14,10 +14,23 @@ use crate::validity::{Clock, Interpreter, bracket};
 const MAX_BYTES: usize = 8 << 20;
 const MAX_PAIRS: usize = 1024;
 
+/// What all spans of one reading have in common.
+pub(super) struct SpanContext<'a> {
+    pub labels: &'a Labels,
+    pub process: u32,
+    pub has_frames: bool,
+}
+
+struct DeviceClock {
+    device: DeviceId,
+    spec: ClockSpec,
+    live: LiveClock,
+}
+
 #[derive(Default)]
 struct Reader {
     log: Log,
-    clocks: Vec<(DeviceId, ClockSpec, LiveClock)>,
+    clocks: Vec<DeviceClock>,
 }
 
 #[derive(Default)]
@@ -62,33 +75,34 @@ impl Live {
 
     pub fn read(
         &self,
-        labels: &Labels,
+        context: SpanContext<'_>,
         clock_at: impl Fn(usize) -> Option<(DeviceId, ClockSpec)>,
-        (process, has_frames): (u32, bool),
         mut visit: impl FnMut(&Span<'_>),
     ) {
+        let SpanContext { labels, process, has_frames } = context;
         let reader = self.reader.lock();
         let Ok(mut reader) = reader.try_borrow_mut() else { return };
         let Reader { log, clocks } = &mut *reader;
         log.clear();
         std::mem::swap(log, &mut self.unread.lock());
         while let Some((device, spec)) = clock_at(clocks.len()) {
-            clocks.push((device, spec, LiveClock::new(spec)));
+            clocks.push(DeviceClock { device, spec, live: LiveClock::new(spec) });
         }
         for (clock, pair) in &log.pairs {
-            clocks[clock.0 as usize].2.add_pair(*pair);
+            clocks[clock.0 as usize].live.add_pair(*pair);
         }
         for entry in log.entries() {
             let header = entry.header;
             let mut clock = header.clock.map(|clock| &mut clocks[clock.0 as usize]);
-            if let Some((_, spec, clock)) = &mut clock
-                && clock.wants_brackets()
-                && let Some(bracket) = bracket(*spec, header, entry.spans)
+            if let Some(clock) = &mut clock
+                && clock.live.wants_brackets()
+                && let Some(bracket) = bracket(clock.spec, header, entry.spans)
             {
-                clock.add_bracket(bracket);
+                clock.live.add_bracket(bracket);
             }
-            let device = clock.as_ref().map(|(device, ..)| device.0 as usize);
-            let mut interpreter = Interpreter::new(header, clock.map_or(Clock::None, |(.., clock)| Clock::Live(clock)));
+            let device = clock.as_ref().map(|clock| clock.device.0 as usize);
+            let mut interpreter =
+                Interpreter::new(header, clock.map_or(Clock::None, |clock| Clock::Live(&mut clock.live)));
             for (raw, counters) in entry.spans() {
                 let timing = interpreter.timing(raw);
                 visit(&Span { labels, header, raw, counters, timing, process, process_index: 0, device, has_frames });

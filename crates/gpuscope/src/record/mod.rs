@@ -18,6 +18,7 @@ mod session;
 pub mod slots;
 pub mod spares;
 pub mod sync;
+mod thread_log;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;

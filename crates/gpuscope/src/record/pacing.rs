@@ -29,7 +29,9 @@ impl PairPacer {
     /// intervals, so that an unknown period is soon measured.
     #[inline]
     pub fn take_turn(&self, now: CpuTime) -> bool {
-        let (first, last, now) = (self.first_pair.load(Relaxed), self.last_pair.load(Relaxed), now.as_nanos());
+        let first = self.first_pair.load(Relaxed);
+        let last = self.last_pair.load(Relaxed);
+        let now = now.as_nanos();
         let due = now >= last + last.saturating_sub(first).clamp(SHORTEST_INTERVAL_NS, INTERVAL_NS)
             && self.last_work.load(Relaxed) >= last
             && self.last_pair.compare_exchange(last, now, Relaxed, Relaxed).is_ok();

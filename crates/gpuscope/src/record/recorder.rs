@@ -1,18 +1,18 @@
 //! The state behind a session, and the calls that back ends make on it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Weak;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{OnceLock, Weak};
 
 use parking_lot::Mutex;
 
-use super::cpu::ThreadLogs;
 use super::handoff::Handoff;
 use super::labels::{Labels, MAX_NAMES};
-use super::live::Live;
+use super::live::{Live, SpanContext};
 use super::log::{Batch, ClockId, DeviceId, Entry, Header};
 use super::mark::{Mark, MarkKind};
+use super::thread_log::ThreadLogs;
 use super::threads::thread_id;
 use crate::capture::Catalog;
 use crate::clock::{ClockPair, ClockSpec, CpuTime};
@@ -34,6 +34,12 @@ pub trait Source: Send + Sync {
     fn abandon(&self);
 }
 
+/// Where a recorder's results go.
+pub(super) struct Outputs {
+    pub in_process: bool,
+    pub to_file: bool,
+}
+
 /// Takes raw samples from back ends and passes them to the capture and to in-process readers.
 pub struct Recorder {
     enabled: AtomicBool,
@@ -49,13 +55,15 @@ pub struct Recorder {
     pub(super) process: u32,
     /// The thread that is running the exit handlers, once ours has run; else 0.
     pub(super) exiting_thread: AtomicU64,
+    /// Registers our exit handler once more. Only a session that has such a handler sets it.
+    pub(super) renew_exit_handler: OnceLock<fn()>,
     pub(super) catalog: Mutex<Catalog>,
     pub(super) thread_logs: ThreadLogs,
     pub(super) handoff: Option<Handoff>,
 }
 
 impl Recorder {
-    pub(super) fn new(counter_sets: Vec<CounterSet>, in_process: bool, to_file: bool) -> Self {
+    pub(super) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
         Self {
             enabled: AtomicBool::new(true),
             labels: Labels::new(MAX_NAMES),
@@ -65,13 +73,14 @@ impl Recorder {
             dropped: AtomicU64::new(0),
             unread: AtomicU64::new(0),
             sources: Mutex::default(),
-            live: in_process.then(Live::default),
+            live: outputs.in_process.then(Live::default),
             process: std::process::id(),
             exiting_thread: AtomicU64::new(0),
+            renew_exit_handler: OnceLock::new(),
             catalog: Mutex::new(Catalog::of_this_process(counter_sets.clone())),
             counter_sets,
             thread_logs: ThreadLogs::default(),
-            handoff: to_file.then(|| Handoff::new(MAX_QUEUED_BYTES)),
+            handoff: outputs.to_file.then(|| Handoff::new(MAX_QUEUED_BYTES)),
         }
     }
 
@@ -122,7 +131,9 @@ impl Recorder {
 
     /// Adds a reading of both clocks.
     pub fn add_pair(&self, clock: ClockId, pair: ClockPair) {
-        self.live.iter().for_each(|live| live.add_pair(clock, pair));
+        if let Some(live) = &self.live {
+            live.add_pair(clock, pair);
+        }
         if let Some(handoff) = &self.handoff {
             handoff.offer(|log| log.pairs.push((clock, pair)));
         }
@@ -145,8 +156,8 @@ impl Recorder {
         self.catalog.lock().mark_intrusive();
     }
 
-    pub(super) fn name_thread(&self, thread: u64, name: Option<&str>) {
-        name.into_iter().for_each(|name| self.catalog.lock().name_thread(thread, name));
+    pub(super) fn name_thread(&self, thread: u64, name: &str) {
+        self.catalog.lock().name_thread(thread, name);
     }
 
     /// The header for work that is about to be submitted.
@@ -156,7 +167,9 @@ impl Recorder {
         // Work from a later exit handler or a static destructor needs our handler to run again after it.
         if self.exiting_thread.load(Relaxed) == thread {
             self.exiting_thread.store(0, Relaxed);
-            super::injected::finish_at_exit();
+            if let Some(renew) = self.renew_exit_handler.get() {
+                renew();
+            }
         }
         Header {
             clock: Some(clock),
@@ -191,10 +204,15 @@ impl Recorder {
     }
 
     pub(super) fn distribute(&self, entry: Entry<'_>) {
-        if let Some(unread) = self.live.as_ref().map(|live| live.add(entry)).filter(|unread| *unread > 0) {
-            self.unread.fetch_add(unread, Relaxed);
+        if let Some(live) = &self.live {
+            let unread = live.add(entry);
+            if unread > 0 {
+                self.unread.fetch_add(unread, Relaxed);
+            }
         }
-        if self.handoff.as_ref().is_some_and(|handoff| !handoff.offer_entry(entry)) {
+        if let Some(handoff) = &self.handoff
+            && !handoff.offer_entry(entry)
+        {
             self.count_dropped(entry.spans.len());
         }
     }
@@ -233,12 +251,16 @@ impl Recorder {
     /// Gathers whatever has finished.
     pub(super) fn poll(&self) {
         self.for_each_source(|source| source.poll());
-        self.thread_logs.drain(self);
+        self.drain_thread_logs();
     }
 
     pub(super) fn poll_in_background(&self) {
         self.for_each_source(|source| source.poll_in_background());
-        self.thread_logs.drain(self);
+        self.drain_thread_logs();
+    }
+
+    pub(super) fn drain_thread_logs(&self) {
+        self.thread_logs.drain(|entry| self.distribute(entry));
     }
 
     pub(super) fn abandon(&self) {
@@ -259,7 +281,8 @@ impl Recorder {
         if let Some(live) = &self.live {
             self.poll();
             let clock_at = |index: usize| self.catalog.lock().clocks.get(index).copied();
-            live.read(&self.labels, clock_at, (self.process, self.frame() > 0), visit);
+            let context = SpanContext { labels: &self.labels, process: self.process, has_frames: self.frame() > 0 };
+            live.read(context, clock_at, visit);
         }
     }
 

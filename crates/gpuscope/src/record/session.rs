@@ -4,7 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::CpuScope;
-use super::recorder::Recorder;
+use super::handoff::AfterFlush;
+use super::recorder::{Outputs, Recorder};
 use super::writer::Writer;
 use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
@@ -37,7 +38,7 @@ impl Closer {
             self.recorder.poll();
             self.recorder.abandon();
         }
-        self.own_writer().map_or(Ok(()), |writer| writer.flush(true))
+        self.own_writer().map_or(Ok(()), |writer| writer.flush(AfterFlush::Stop))
     }
 }
 
@@ -51,7 +52,8 @@ impl Drop for Closer {
 impl Session {
     /// A session whose results stay in the process, for [`Self::for_each_finished`].
     pub fn new() -> Self {
-        Self::assemble(Arc::new(Recorder::new(vec![CounterSet::Timestamp], true, false)), None)
+        let outputs = Outputs { in_process: true, to_file: false };
+        Self::assemble(Arc::new(Recorder::new(vec![CounterSet::Timestamp], outputs)), None)
     }
 
     /// A session that writes a capture to `path`, replacing any file there.
@@ -131,7 +133,7 @@ impl Session {
         let Some(writer) = self.writer() else { return Ok(()) };
         self.recorder.poll();
         writer.set_settled(settled);
-        writer.flush(false)
+        writer.flush(AfterFlush::Continue)
     }
 }
 
@@ -190,7 +192,8 @@ impl SessionBuilder {
     }
 
     pub(super) fn build_on(self, file: Option<CaptureFile>) -> Result<Session, Error> {
-        let recorder = Arc::new(Recorder::new(self.counter_sets, self.in_process, file.is_some()));
+        let outputs = Outputs { in_process: self.in_process, to_file: file.is_some() };
+        let recorder = Arc::new(Recorder::new(self.counter_sets, outputs));
         let writer = file.map(|file| Writer::start(recorder.clone(), file)).transpose()?;
         Ok(Session::assemble(recorder, writer))
     }

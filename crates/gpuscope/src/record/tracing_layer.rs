@@ -13,9 +13,15 @@ use super::cpu::OpenSpan;
 use super::recorder::Recorder;
 use crate::Session;
 
+/// A span that this thread is in.
+struct Entered {
+    recorder_address: usize,
+    id: Id,
+    open: OpenSpan,
+}
+
 thread_local! {
-    /// The spans that this thread is in, each with its recorder's address.
-    static ENTERED: RefCell<Vec<(usize, Id, OpenSpan)>> = const { RefCell::new(Vec::new()) };
+    static ENTERED: RefCell<Vec<Entered>> = const { RefCell::new(Vec::new()) };
 }
 
 /// Records each stretch between entering and leaving a `tracing` span as a CPU span. Needs the `tracing` feature.
@@ -47,18 +53,21 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for TracingLayer {
         if let Some(recorder) = self.0.upgrade().filter(|recorder| recorder.is_enabled())
             && let Some(open) = context.metadata(id).and_then(|span| OpenSpan::begin(&recorder, span.name()))
         {
-            let _ = ENTERED.try_with(|entered| entered.borrow_mut().push((self.0.as_ptr().addr(), id.clone(), open)));
+            let span = Entered { recorder_address: self.0.as_ptr().addr(), id: id.clone(), open };
+            let _ = ENTERED.try_with(|entered| entered.borrow_mut().push(span));
         }
     }
 
     fn on_exit(&self, id: &Id, _: Context<'_, S>) {
-        let leave = |entered: &RefCell<Vec<(usize, Id, OpenSpan)>>| {
+        let leave = |entered: &RefCell<Vec<Entered>>| {
             let mut entered = entered.borrow_mut();
             let place =
-                entered.iter().rposition(|(owner, entered, _)| (*owner, entered) == (self.0.as_ptr().addr(), id))?;
-            Some(entered.remove(place).2)
+                entered.iter().rposition(|span| span.recorder_address == self.0.as_ptr().addr() && span.id == *id)?;
+            Some(entered.remove(place).open)
         };
-        if let (Ok(Some(open)), Some(recorder)) = (ENTERED.try_with(leave), self.0.upgrade()) {
+        if let Ok(Some(open)) = ENTERED.try_with(leave)
+            && let Some(recorder) = self.0.upgrade()
+        {
             open.end(&recorder);
         }
     }

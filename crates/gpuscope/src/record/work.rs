@@ -110,7 +110,8 @@ mod tests {
             ("b a b", "2 pipelines", "b/a"),
             ("a b c d e", "5 pipelines", "a/b/c/d"),
         ] {
-            let (mut secondary, mut pass) = (PassContents::default(), PassContents::default());
+            let mut secondary = PassContents::default();
+            let mut pass = PassContents::default();
             for pipeline in draws.split_whitespace() {
                 secondary.add(labels.intern(Label::ROOT, pipeline), 1);
             }

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::handoff::Handoff;
+use super::handoff::{AfterFlush, Handoff};
 use super::log::Log;
 use super::recorder::Recorder;
 use super::threads::{is_last_thread, thread_id, without_signals};
@@ -37,6 +37,13 @@ struct Progress {
     failure: Mutex<Option<String>>,
 }
 
+/// How a wait for the writer ended.
+#[derive(PartialEq, Eq)]
+enum Wait {
+    Finished,
+    TimedOut,
+}
+
 pub(super) struct Writer {
     recorder: Arc<Recorder>,
     progress: Arc<Progress>,
@@ -45,9 +52,11 @@ pub(super) struct Writer {
 
 impl Writer {
     pub fn start(recorder: Arc<Recorder>, file: CaptureFile) -> Result<Self, Error> {
-        let (path, progress) = (file.path().to_owned(), Arc::new(Progress::default()));
+        let path = file.path().to_owned();
+        let progress = Arc::new(Progress::default());
         let work = {
-            let (recorder, progress) = (recorder.clone(), progress.clone());
+            let recorder = recorder.clone();
+            let progress = progress.clone();
             move || run(&recorder, file, &progress)
         };
         match without_signals(|| std::thread::Builder::new().name("gpuscope-writer".into()).spawn(work)) {
@@ -61,13 +70,13 @@ impl Writer {
         self.progress.settled.store(settled, Release);
     }
 
-    /// Writes all that has been delivered; with `stop`, for the last time.
-    pub fn flush(&self, stop: bool) -> Result<(), Error> {
+    /// Writes all that has been delivered.
+    pub fn flush(&self, after: AfterFlush) -> Result<(), Error> {
         let Some(handoff) = &self.recorder.handoff else { return Ok(()) };
         // A back end can be dropped by the writer, which cannot wait for itself.
         let on_writer = self.is_current_thread();
-        let flushed = handoff.flush(stop, if on_writer { Duration::ZERO } else { PATIENCE }) || on_writer;
-        self.outcome(handoff, flushed)
+        let flushed = handoff.flush(after, if on_writer { Duration::ZERO } else { PATIENCE }) || on_writer;
+        self.outcome(handoff, if flushed { Wait::Finished } else { Wait::TimedOut })
     }
 
     /// Has the writer gather the last results and close the capture, and stay for any work that follows. `None` if that
@@ -75,26 +84,29 @@ impl Writer {
     ///
     /// Takes no lock until the writer is done: a signal handler may call `exit` on a thread that holds any of them.
     pub fn wind_up(&self) -> Option<Result<(), Error>> {
-        let (handoff, deadline) = (self.recorder.handoff.as_ref()?, Instant::now() + PATIENCE);
+        let handoff = self.recorder.handoff.as_ref()?;
+        let deadline = Instant::now() + PATIENCE;
         self.progress.winding_up.store(true, Release);
         while self.progress.winding_up.load(Acquire) && !self.progress.ended.load(Acquire) && !self.is_current_thread()
         {
-            deadline.checked_duration_since(Instant::now())?;
+            if Instant::now() > deadline {
+                return None;
+            }
             handoff.wake_writer();
             std::thread::sleep(Duration::from_micros(200));
         }
-        Some(self.outcome(handoff, true))
+        Some(self.outcome(handoff, Wait::Finished))
     }
 
     fn is_current_thread(&self) -> bool {
         thread_id() == self.progress.thread.load(Relaxed)
     }
 
-    fn outcome(&self, handoff: &Handoff, flushed: bool) -> Result<(), Error> {
+    fn outcome(&self, handoff: &Handoff, wait: Wait) -> Result<(), Error> {
         let refused = handoff.refused_spans();
         let cause = match self.progress.failure.lock().clone() {
             Some(failure) => failure,
-            None if !flushed => "writing stalled".to_owned(),
+            None if wait == Wait::TimedOut => "writing stalled".to_owned(),
             None if refused > 0 => "spans came faster than they could be written".to_owned(),
             None => return Ok(()),
         };
@@ -106,8 +118,10 @@ impl Writer {
 fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
     let Some(handoff) = &recorder.handoff else { return };
     progress.thread.store(thread_id(), Relaxed);
-    let (mut stream, mut log) = (StreamWriter::new(), Log::default());
-    let (mut due, mut wound_up) = (Instant::now(), false);
+    let mut stream = StreamWriter::new();
+    let mut log = Log::default();
+    let mut due = Instant::now();
+    let mut wound_up = false;
     for poll in 1_u64.. {
         let alone = poll.is_multiple_of(POLLS_PER_LIFE_CHECK) && is_last_thread();
         let winding_up = progress.winding_up.load(Acquire) || alone;
@@ -121,7 +135,7 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
         }
         // Only the writing ends. The back ends carry on, since the program's work may still use their objects.
         if file.is_asked_to_stop() {
-            handoff.flush(true, Duration::ZERO);
+            handoff.flush(AfterFlush::Stop, Duration::ZERO);
         }
         if winding_up || handoff.is_pressing() || (!wound_up && Instant::now() >= due) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
