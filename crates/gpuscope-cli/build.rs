@@ -61,7 +61,9 @@ fn write_project(project: &Path) -> io::Result<()> {
         Some((name, env::var(format!("DEP_{}_SOURCES", name.to_uppercase().replace('-', "_"))).ok()?))
     };
     let sources: Vec<(&str, String)> = CRATES.into_iter().filter_map(source).collect();
-    sources.iter().for_each(|(_, folder)| println!("cargo::rerun-if-changed={folder}/src"));
+    for (_, folder) in &sources {
+        println!("cargo::rerun-if-changed={folder}/src");
+    }
     let quoted = |text: &str| format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""));
     let ((name, folder), others) = sources.split_last().expect("the binary depends on the library's crate");
     let patches: String =
@@ -89,7 +91,8 @@ fn write_project(project: &Path) -> io::Result<()> {
 
 /// The library's path, or Cargo's complaint.
 fn build(project: &Path) -> io::Result<Result<PathBuf, String>> {
-    let (target, is_apple) = (variable("TARGET"), variable("CARGO_CFG_TARGET_VENDOR") == "apple");
+    let target = variable("TARGET");
+    let is_apple = variable("CARGO_CFG_TARGET_VENDOR") == "apple";
     let target_dir = env::var_os("GPUSCOPE_CARRIED_TARGET_DIR").map_or(project.join("target"), PathBuf::from);
     let mut log = String::new();
     for offline in [true, false] {

@@ -63,7 +63,8 @@ fn debian_cargo(verb: &str) -> Result<Command> {
         }
         fs::write(folder.join("ready"), "")?;
     }
-    let (programs, libraries) = (folder.join("usr/bin"), folder.join("usr/lib"));
+    let programs = folder.join("usr/bin");
+    let libraries = folder.join("usr/lib");
     let path = std::env::join_paths(
         [programs.clone()].into_iter().chain(std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())),
     )?;

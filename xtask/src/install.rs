@@ -14,12 +14,14 @@ pub fn check() -> Result<()> {
     setup::packages(setup::VULKAN)?;
     // Outside the checkout, so that none of its settings apply.
     let folder = tempfile::tempdir()?;
-    let (work, url) = (folder.path(), format!("file://{}", root().display()));
+    let work = folder.path();
+    let url = format!("file://{}", root().display());
 
     install(work, "from-git", &["--locked", "--git", &url, "gpuscope-cli"])?;
     build_snippets(work, &LIBRARIES.map(|name| (name, format!("git = '{url}'"))), "")?;
 
-    let (target, crates) = (work.join("packaged"), work.join("crates"));
+    let target = work.join("packaged");
+    let crates = work.join("crates");
     let names: Vec<String> =
         fs::read_dir("crates")?.flatten().map(|entry| entry.file_name().to_string_lossy().into()).collect();
     cargo("package --workspace --no-verify --target-dir").arg(&target).run()?;
@@ -35,7 +37,8 @@ pub fn check() -> Result<()> {
     // The packages ask a registry for each other, so until they are published a patch stands in for it.
     let patches: String =
         names.iter().map(|name| format!("{name} = {{ path = '{}' }}\n", source(name).display())).collect();
-    let (patches, config) = (format!("[patch.crates-io]\n{patches}"), work.join("patches.toml"));
+    let patches = format!("[patch.crates-io]\n{patches}");
+    let config = work.join("patches.toml");
     fs::write(&config, &patches)?;
     install(
         work,
@@ -47,7 +50,8 @@ pub fn check() -> Result<()> {
 
 /// Installs, deletes the build folder, and records vkcube from another folder.
 fn install(work: &Path, name: &str, source: &[&str]) -> Result<()> {
-    let (prefix, build) = (work.join(name), work.join("build"));
+    let prefix = work.join(name);
+    let build = work.join("build");
     let mut cargo = cargo("install --root");
     cargo
         .arg(&prefix)
@@ -74,7 +78,8 @@ fn install(work: &Path, name: &str, source: &[&str]) -> Result<()> {
 
 /// Makes a new project of the README's Rust snippets. `sources` says where each library comes from.
 fn build_snippets(work: &Path, sources: &[(&str, String)], patches: &str) -> Result<()> {
-    let (project, readme) = (work.join("snippets"), fs::read_to_string("README.md")?);
+    let project = work.join("snippets");
+    let readme = fs::read_to_string("README.md")?;
     let snippets: Vec<&str> = readme
         .split("```rust\n")
         .skip(1)

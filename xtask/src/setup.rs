@@ -46,7 +46,8 @@ pub fn packages(names: &str) -> Result<()> {
 
 /// Installs from a list in the repository, unless that was done with the same list.
 fn once(list: &str, install: impl FnOnce() -> Result<()>) -> Result<()> {
-    let (wanted, stamp) = (std::fs::read_to_string(root().join(list))?, tools().join(list.replace('/', "-")));
+    let wanted = std::fs::read_to_string(root().join(list))?;
+    let stamp = tools().join(list.replace('/', "-"));
     if std::fs::read_to_string(&stamp).ok().as_ref() != Some(&wanted) {
         install()?;
         write_if_changed(&stamp, &wanted)?;
@@ -92,7 +93,8 @@ pub fn llama() -> Result<()> {
     if !cfg!(target_arch = "x86_64") {
         return Ok(());
     }
-    let (list, folder) = ("tests/vulkan/llama/package.json", tools().join("llama"));
+    let list = "tests/vulkan/llama/package.json";
+    let folder = tools().join("llama");
     once(list, || {
         write_if_changed(&folder.join("package.json"), &std::fs::read_to_string(root().join(list))?)?;
         // The optional packages are the builds for CUDA and other platforms.

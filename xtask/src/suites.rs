@@ -78,12 +78,19 @@ pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// How the tests of one program share the machine.
+#[derive(PartialEq, Eq)]
+enum Schedule {
+    Parallel,
+    /// For tests that compare amounts of work, which must not compete for the cores.
+    OneAtATime,
+}
+
 fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
-    // Tests that compare amounts of work must not compete for the cores.
-    let test = |targets: &str, alone: bool| {
+    let test = |targets: &str, schedule: Schedule| {
         cargo(&format!("build {} --bins --examples", everything())).run()?;
         cargo(&format!("test {} {targets} --", everything()))
-            .args(alone.then_some("--test-threads=1"))
+            .args((schedule == Schedule::OneAtATime).then_some("--test-threads=1"))
             .args(arguments)
             .run()
     };
@@ -97,7 +104,10 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
     match suite {
         Suite::Lint => lint(),
         Suite::Core => {
-            test("--lib --test clocks --test recording --test captures --test reports --test compare", false)?;
+            test(
+                "--lib --test clocks --test recording --test captures --test reports --test compare",
+                Schedule::Parallel,
+            )?;
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()
         }
         Suite::Vulkan => {
@@ -105,9 +115,12 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(setup::OVERLAYS)?;
             setup::python()?;
             setup::llama()?;
-            test(&VULKAN_TESTS.map(|name| format!("--test {name}")).join(" "), true)
+            test(&VULKAN_TESTS.map(|name| format!("--test {name}")).join(" "), Schedule::OneAtATime)
         }
-        Suite::Wgpu => setup::packages(setup::VULKAN).and_then(|()| test("--test wgpu", true)),
+        Suite::Wgpu => {
+            setup::packages(setup::VULKAN)?;
+            test("--test wgpu", Schedule::OneAtATime)
+        }
         Suite::Metal if cfg!(target_os = "linux") => {
             standin::check()?;
             standin::cargo(&format!("clippy {METAL} --all-targets -- -D warnings"))?.run()?;
@@ -127,7 +140,8 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         }
         Suite::Viewers => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
-            setup::viewers().and_then(|()| test("--test viewers", true))
+            setup::viewers()?;
+            test("--test viewers", Schedule::OneAtATime)
         }
         Suite::Apple => apple::clippy(),
         Suite::AppleLink if cfg!(target_os = "linux") => apple_link::check(),
@@ -153,7 +167,8 @@ fn lint() -> Result<()> {
     circles::check()?;
     cargo(&format!("clippy {} --all-targets --locked -- -D warnings", everything())).run()?;
     cargo(&format!("doc {} --no-deps --lib", everything())).env("RUSTDOCFLAGS", "-D warnings").run()?;
-    setup::python().and_then(|()| setup::node())?;
+    setup::python()?;
+    setup::node()?;
     let ruff = setup::tools().join("python/bin/ruff");
     command(&ruff, "check --no-cache tests").run()?;
     command(&ruff, "format --no-cache --check --line-length 120 tests").run()?;

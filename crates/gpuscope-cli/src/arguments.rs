@@ -1,4 +1,4 @@
-//! The command line.
+//! The commands and options that the command line accepts, with their help.
 
 use std::ffi::OsString;
 use std::path::PathBuf;

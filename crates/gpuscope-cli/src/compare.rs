@@ -1,4 +1,4 @@
-//! `gpuscope compare`.
+//! `gpuscope compare`: judges new runs against base runs, and fails on a regression.
 
 use std::path::PathBuf;
 
@@ -12,8 +12,10 @@ use crate::terminal;
 
 pub fn run(arguments: &Compare) -> Result<u8> {
     let filter = Filter { names: arguments.names.clone(), ..Filter::default() };
-    let (base, new) = (runs(&arguments.base, &filter)?, runs(&arguments.new, &filter)?);
-    let (on_time, on_counters) = (arguments.gate.contains(&Gated::Time), arguments.gate.contains(&Gated::Counters));
+    let base = runs(&arguments.base, &filter)?;
+    let new = runs(&arguments.new, &filter)?;
+    let on_time = arguments.gate.contains(&Gated::Time);
+    let on_counters = arguments.gate.contains(&Gated::Counters);
     let comparison = Comparison::of(&base, &new, Gate { threshold_percent: arguments.threshold, on_time, on_counters });
     // A gate with nothing to check must not pass.
     ensure!(
@@ -29,7 +31,8 @@ pub fn run(arguments: &Compare) -> Result<u8> {
 }
 
 fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
-    let (mut runs, mut seen) = (Vec::new(), std::collections::HashSet::new());
+    let mut runs = Vec::new();
+    let mut seen = std::collections::HashSet::new();
     for path in paths {
         let capture = Capture::open(path)?;
         let is_new = seen.insert(path.canonicalize()?);
@@ -38,7 +41,9 @@ fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
             "{} is named twice on one side, which would hide the noise between runs. Name it once",
             path.display()
         );
-        capture.health().warnings().iter().for_each(|warning| terminal::say(format!("{}: {warning}", path.display())));
+        for warning in capture.health().warnings() {
+            terminal::say(format!("{}: {warning}", path.display()));
+        }
         let bar = terminal::progress(capture.span_count());
         let found = Run::all_in(&Selection::new(&capture, filter, &|read| bar.set_position(read))?)?;
         let has_work = !found.is_empty() && found.iter().all(|run| !run.passes.is_empty());

@@ -1,4 +1,4 @@
-//! `gpuscope devices`.
+//! `gpuscope devices`: lists each GPU and what it can measure.
 
 use anyhow::Result;
 use gpuscope::counters::{Counter, DeviceInfo};
@@ -8,17 +8,15 @@ use serde_json::{Value, json};
 use crate::arguments::Form;
 use crate::terminal;
 
-pub fn run(json: bool) -> Result<()> {
+pub fn run(form: Form) -> Result<()> {
     let devices = gpuscope_selftest::platform::devices()?;
-    terminal::show(
-        Form { json, markdown: false },
-        &json!({ "devices": devices.iter().map(as_json).collect::<Vec<_>>() }),
-        || {
-            let mut document = Document::default();
-            devices.iter().enumerate().for_each(|(index, info)| describe(&mut document, index, info));
-            document
-        },
-    )
+    terminal::show(form, &json!({ "devices": devices.iter().map(as_json).collect::<Vec<_>>() }), || {
+        let mut document = Document::default();
+        for (index, info) in devices.iter().enumerate() {
+            describe(&mut document, index, info);
+        }
+        document
+    })
 }
 
 pub fn as_json(info: &DeviceInfo) -> Value {
@@ -59,5 +57,7 @@ pub fn describe(document: &mut Document, index: usize, info: &DeviceInfo) {
     if !info.quirks.is_empty() {
         document.line(format!("Quirks: {}", info.quirks.join(", ")));
     }
-    info.missing.iter().for_each(|reason| document.warning(reason));
+    for reason in &info.missing {
+        document.warning(reason);
+    }
 }

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
-use arguments::{Arguments, Command};
+use arguments::{Arguments, Command, Form};
 
 fn main() -> ExitCode {
     match run(Arguments::parse().command) {
@@ -28,10 +28,10 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<u8> {
     match command {
         Command::Record(arguments) => return record::run(&arguments),
-        Command::Selftest { json } => return selftest::run(json),
+        Command::Selftest { json } => return selftest::run(Form { json, markdown: false }),
         Command::Compare(arguments) => return compare::run(&arguments),
         Command::View(arguments) => read::view(&arguments)?,
-        Command::Devices { json } => devices::run(json)?,
+        Command::Devices { json } => devices::run(Form { json, markdown: false })?,
         Command::Report(arguments) => read::report(&arguments)?,
         Command::Export(arguments) => read::export(&arguments)?,
         Command::Completions { shell } => {

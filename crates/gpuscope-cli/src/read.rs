@@ -69,6 +69,8 @@ fn convert(input: &Input, output: &Path, write: Writer) -> Result<()> {
     let capture = Capture::open(&input.file)?;
     ensure!(!CaptureFile::is_at(output), "{} is a capture. Choose another output file", output.display());
     with_selection(&capture, input, |selection| terminal::save(output, |output| write(selection, output)))?;
-    capture.health().warnings().into_iter().for_each(terminal::say);
+    for warning in capture.health().warnings() {
+        terminal::say(warning);
+    }
     Ok(())
 }

@@ -11,7 +11,8 @@ pub fn executable(program: &OsStr) -> Result<OsString> {
     if !bundle.is_dir() || !bundle.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("app")) {
         return Ok(program.into());
     }
-    let (list, programs) = (bundle.join("Contents/Info.plist"), bundle.join("Contents/MacOS"));
+    let list = bundle.join("Contents/Info.plist");
+    let programs = bundle.join("Contents/MacOS");
     let remedy = format!("Name the program itself, which is in {}", programs.display());
     let properties = plist::Value::from_file(&list)
         .map_err(|error| anyhow::anyhow!("cannot read {}: {error}. {remedy}", list.display()))?;

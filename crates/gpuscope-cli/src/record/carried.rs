@@ -86,7 +86,8 @@ fn make_private(folder: &Path) -> io::Result<()> {
     // SAFETY: `geteuid` has no preconditions.
     let user = unsafe { libc::geteuid() };
     let check = |path: &Path| {
-        let (metadata, is_last) = (fs::metadata(path)?, path == folder);
+        let metadata = fs::metadata(path)?;
+        let is_last = path == folder;
         let guarded = metadata.mode() & 0o022 == 0 || (metadata.mode() & 0o1000 != 0 && !is_last);
         let trusted = metadata.uid() == user || metadata.uid() == 0;
         if guarded && trusted {
@@ -96,9 +97,14 @@ fn make_private(folder: &Path) -> io::Result<()> {
         }
     };
     // Checked before as well, so that a run as root leaves nothing in another user's home.
-    folder.ancestors().filter(|path| path.exists()).try_for_each(check)?;
+    for path in folder.ancestors().filter(|path| path.exists()) {
+        check(path)?;
+    }
     DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-    folder.ancestors().chain(fs::canonicalize(folder)?.ancestors()).try_for_each(check)
+    for path in folder.ancestors().chain(fs::canonicalize(folder)?.ancestors()) {
+        check(path)?;
+    }
+    Ok(())
 }
 
 /// Each file appears whole or not at all, so runs may do this at the same time.

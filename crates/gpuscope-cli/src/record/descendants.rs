@@ -64,7 +64,8 @@ pub fn wait(family: &Family, output: &Output, run_start: u64) -> Ending {
                 return Ending::Finished;
             }
             if !announced_helpers {
-                let (helpers, seconds) = (list(&family.members()), grace.as_secs());
+                let helpers = list(&family.members());
+                let seconds = grace.as_secs();
                 say(format!("waiting up to {seconds} s for {helpers} to use the GPU. Ctrl-C ends the wait."));
                 announced_helpers = true;
             }

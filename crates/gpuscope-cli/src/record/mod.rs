@@ -1,4 +1,4 @@
-//! `gpuscope record`.
+//! `gpuscope record`: runs a program with the profiler loaded into it, and sums up the capture.
 
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 mod bundle;

@@ -1,4 +1,4 @@
-//! `gpuscope selftest`.
+//! `gpuscope selftest`: checks that measuring and recording work on this machine's devices.
 
 mod recorded;
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
@@ -15,7 +15,7 @@ use serde_json::json;
 use crate::arguments::Form;
 use crate::{devices, terminal};
 
-pub fn run(json: bool) -> Result<u8> {
+pub fn run(form: Form) -> Result<u8> {
     let tested = platform::test_devices()?;
     let recording = vec![
         Check::attempt("record sees every pass of an unmodified program", || record_workload(&[])),
@@ -26,12 +26,13 @@ pub fn run(json: bool) -> Result<u8> {
     let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);
     let [passed, failed, unsupported] = [Outcome::Passed, Outcome::Failed, Outcome::Unsupported]
         .map(|outcome| all().filter(|check| check.outcome == outcome).count());
-    let (version, system) = (env!("CARGO_PKG_VERSION"), format!("{} {}", std::env::consts::OS, std::env::consts::ARCH));
+    let version = env!("CARGO_PKG_VERSION");
+    let system = format!("{} {}", std::env::consts::OS, std::env::consts::ARCH);
 
     let devices =
         tested.iter().map(|device| json!({ "device": devices::as_json(&device.info), "checks": device.checks }));
     let value = json!({ "version": version, "system": system, "ok": failed == 0, "devices": devices.collect::<Vec<_>>(), "record": recording });
-    terminal::show(Form { json, markdown: false }, &value, || {
+    terminal::show(form, &value, || {
         let mut document = Document::default();
         document.heading(format!("gpuscope {version} on {system}"));
         for (index, device) in tested.iter().enumerate() {
@@ -60,7 +61,8 @@ fn record_workload(options: &[&str]) -> Result<(bool, String)> {
     let recorded = recorded::record(options, "workload")?;
     let capture = &recorded.capture;
     let can_sample = capture.devices().iter().any(|device| device.info.has_set(CounterSet::Timestamp));
-    let (mut found, mut as_expected) = (0, 0);
+    let mut found = 0;
+    let mut as_expected = 0;
     capture.for_each_span(|span| {
         let names = if span.kind() == Kind::Render { WORKLOAD_RENDER_PASSES } else { WORKLOAD_COMPUTE_PASSES };
         if matches!(span.kind(), Kind::Render | Kind::Compute) && names.iter().any(|name| span.path().starts_with(name))

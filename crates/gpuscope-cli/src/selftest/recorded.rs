@@ -13,7 +13,8 @@ pub struct Recorded {
 
 /// `workload` is the hidden command that runs it.
 pub fn record(options: &[&str], workload: &str) -> Result<Recorded> {
-    let (own, folder) = (std::env::current_exe()?, tempfile::tempdir()?);
+    let own = std::env::current_exe()?;
+    let folder = tempfile::tempdir()?;
     let path = folder.path().join("selftest.gpuscope");
     let mut command = Command::new(&own);
     command.arg("record").args(options).arg("-o").arg(&path).arg("--").arg(&own).arg(workload);

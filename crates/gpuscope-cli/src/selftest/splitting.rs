@@ -44,7 +44,8 @@ pub fn checks() -> Vec<Check> {
         format!("the right result, with {} of {CHAIN_DISPATCHES} dispatches timed", split.measured_compute_spans);
     let order = Check::new(ORDER, split.measured_compute_spans == CHAIN_DISPATCHES, detail);
     let cost = Check::attempt(COST, || {
-        let (whole_ns, split_ns) = (record_chain(&[])?.median_ns as f64, split.median_ns as f64);
+        let whole_ns = record_chain(&[])?.median_ns as f64;
+        let split_ns = split.median_ns as f64;
         let each = time((split_ns - whole_ns) / CHAIN_DISPATCHES as f64);
         let detail =
             format!("{each} of GPU time for each: {} against {} for tiny kernels", time(split_ns), time(whole_ns));
