@@ -13,9 +13,8 @@ use gpuscope_report::{Layout, Selection, describe, export, write_page};
 fn mend(mut rest: &mut [u8]) -> Option<()> {
     loop {
         let length = u32::from_le_bytes(*rest.get(4..)?.first_chunk()?) as usize;
-        let (header, payload);
-        (header, rest) = rest.split_at_mut_checked(16)?;
-        (payload, rest) = rest.split_at_mut_checked(length)?;
+        let header = rest.split_off_mut(..16)?;
+        let payload = rest.split_off_mut(..length)?;
         header[8..12].copy_from_slice(&crc32fast::hash(payload).to_le_bytes());
         let checksum = crc32fast::hash(&header[..12]);
         header[12..].copy_from_slice(&checksum.to_le_bytes());

@@ -21,18 +21,18 @@ pub struct Counting;
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promise.
+        // SAFETY: `GlobalAlloc` requires of the caller that `layout` has a size above zero.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promise.
+        // SAFETY: `block` came from `System` with `layout`, and `GlobalAlloc` requires a valid `size` above zero.
         unsafe { System.realloc(block, layout, size) }
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the caller's promise.
+        // SAFETY: `block` came from `System` with `layout`, as every block of this allocator does.
         unsafe { System.dealloc(block, layout) };
     }
 }
@@ -125,14 +125,16 @@ pub fn allocations_per_scope(contender: &Contender<'_>) -> f64 {
     // A frame's own count varies by one or two, with clock pairs and the API's lists, so this resolves hundredths.
     let steady = |frame: Frame<'_>, scopes| (0..5).map(|_| frame(1, scopes).allocations).fold(f64::MAX, f64::min);
     let excess = |scopes| steady(contender.frame, scopes) - steady(contender.floor, scopes);
-    let (many, few) = (excess(SCOPES), excess(SCOPES / 2));
+    let many = excess(SCOPES);
+    let few = excess(SCOPES / 2);
     ((many - few) / (SCOPES / 2) as f64 * 100.0).round() as i64 as f64 / 100.0
 }
 
 /// Runs all in turn, round after round, so that other load falls on each alike.
 pub fn race(contenders: &[Contender<'_>], thread_counts: &[usize], rounds: usize) -> Vec<Outcome> {
     const WARM_UP: usize = 3;
-    let (mut outcomes, mut allocations) = (Vec::new(), None);
+    let mut outcomes = Vec::new();
+    let mut allocations = None;
     for &threads in thread_counts {
         let round = || {
             contenders
@@ -163,12 +165,14 @@ pub fn tabulate(
 ) -> (Document, Value) {
     let mut table = Table::new(1, ["", "threads", "bare calls", "added", against, "allocations"]);
     let rows = outcomes.iter().map(|it| {
-        let (nanos, ratio) = ([it.floor_ns, it.added_ns].map(|nanos| format!("{nanos:.0} ns")), it.added_ns / reference(it));
+        let nanos = [it.floor_ns, it.added_ns].map(|nanos| format!("{nanos:.0} ns"));
+        let ratio = it.added_ns / reference(it);
         let cells = [it.name.into(), it.threads.to_string()].into_iter().chain(nanos);
         table.rows.push(cells.chain([format!("{ratio:.2}x"), format!("{:.2}", it.allocations_per_scope)]).collect());
         json!({ "name": it.name, "threads": it.threads, "floor_ns": it.floor_ns, "added_ns": it.added_ns, "ratio": ratio, "allocations_per_scope": it.allocations_per_scope })
     });
-    let (rows, mut document) = (rows.collect(), Document::default());
+    let rows = rows.collect();
+    let mut document = Document::default();
     document.heading(title);
     document.table(table);
     (document, rows)

@@ -17,7 +17,8 @@ pub struct Frames {
 
 impl Frames {
     pub fn new() -> anyhow::Result<Self> {
-        let (gpu, info) = (Gpu::new(Instance::new()?, 0, true)?, gpuscope_selftest::vulkan::devices()?.remove(0));
+        let gpu = Gpu::new(Instance::new()?, 0, true)?;
+        let info = gpuscope_selftest::vulkan::devices()?.remove(0);
         let request = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::TIMESTAMP).query_count(4096);
         // SAFETY: the device is alive, and takes the pool with it.
         let queries = unsafe { gpu.device.create_query_pool(&request, None) }?;
@@ -30,21 +31,28 @@ impl Frames {
         // SAFETY: each frame waits for its work, and the profiler is dropped first.
         let profiler = unsafe { self.gpu.profiler(&session) };
         let frame = |_, scopes| self.profiled(&session, &profiler, scopes);
-        (0..20).for_each(|_| _ = frame(1, SCOPES));
+        for _ in 0..20 {
+            frame(1, SCOPES);
+        }
         run(Contender { name: "gpuscope-vulkan", frame: &frame, floor: &|_, scopes| self.bare(scopes) })
     }
 
     /// The same stamps as the library writes, and a plain submit of them.
     fn bare(&self, scopes: usize) -> Cost {
-        let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
+        let gpu = &self.gpu;
+        let buffer = self.gpu.begin(Default::default()).unwrap();
         let stamps = scopes as u32 * if self.has_spares { 4 } else { 2 };
         // SAFETY: the buffer is recording, and the pool has these slots.
         unsafe { gpu.device.cmd_reset_query_pool(buffer, self.queries, 0, stamps) };
-        // SAFETY: as above.
+        // SAFETY: the buffer is recording, and each slot below `stamps` has just been reset.
         let write = |slot| unsafe {
             gpu.device.cmd_write_timestamp(buffer, vk::PipelineStageFlags::BOTTOM_OF_PIPE, self.queries, slot)
         };
-        let ((), recording) = measure(|| (0..stamps).for_each(write));
+        let ((), recording) = measure(|| {
+            for slot in 0..stamps {
+                write(slot);
+            }
+        });
         // SAFETY: the buffer is executable, and the fence is unsignalled.
         recording + self.run(buffer, |batch| unsafe { gpu.device.queue_submit(gpu.queue, batch, gpu.fence) })
     }
@@ -63,11 +71,14 @@ impl Frames {
 
     /// Records, submits, and reads every duration.
     fn profiled(&self, session: &Session, profiler: &Profiler, scopes: usize) -> Cost {
-        let (gpu, buffer) = (&self.gpu, self.gpu.begin(Default::default()).unwrap());
+        let gpu = &self.gpu;
+        let buffer = self.gpu.begin(Default::default()).unwrap();
         let (recorded, recording) = measure(|| {
             // SAFETY: the buffer has just begun, and is submitted below with this recording.
             let mut recording = unsafe { profiler.record(buffer, gpu.family) };
-            self.names[..scopes].iter().for_each(|name| recording.scope(Kind::Scope, name, |_| ()));
+            for name in &self.names[..scopes] {
+                recording.scope(Kind::Scope, name, |_| ());
+            }
             recording.finish()
         });
         // SAFETY: the buffer is executable, and the fence is unsignalled.

@@ -38,7 +38,9 @@ fn methods(simulation: &Simulation) -> Vec<(&'static str, Answers)> {
 }
 
 fn main() -> anyhow::Result<()> {
-    let (base, mut document, mut results) = (Scenario::default(), Document::default(), Vec::new());
+    let base = Scenario::default();
+    let mut document = Document::default();
+    let mut results = Vec::new();
     let simulation = base.simulate();
     let methods = methods(&simulation);
     let upset = |upset| Scenario { upset: Some((0.400_07, upset)), ..base };
@@ -80,7 +82,8 @@ fn main() -> anyhow::Result<()> {
         document.table(table);
     }
 
-    let (fit, longer) = (simulation.fit(), Scenario { seconds: 10.0 * base.seconds, ..base }.simulate());
+    let fit = simulation.fit();
+    let longer = Scenario { seconds: 10.0 * base.seconds, ..base }.simulate();
     let convert_all = || {
         simulation
             .events
@@ -111,7 +114,8 @@ fn main() -> anyhow::Result<()> {
 
 /// For each method, the share of events whose error is below each value.
 fn plot(simulation: &Simulation, methods: &[(&str, Answers)]) -> Result<String, std::fmt::Error> {
-    let (x, y) = (|nanos: f64| 60.0 + 100.0 * (nanos.max(10.0).log10() - 1.0), |share: f64| 290.0 - 260.0 * share);
+    let x = |nanos: f64| 60.0 + 100.0 * (nanos.max(10.0).log10() - 1.0);
+    let y = |share: f64| 290.0 - 260.0 * share;
     let mut svg = String::from(
         r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 790 400" font-family="sans-serif" font-size="13">"#,
     );
@@ -147,8 +151,9 @@ fn plot(simulation: &Simulation, methods: &[(&str, Answers)]) -> Result<String, 
         let point = |step: usize| {
             format!("{:.1},{:.1}", x(errors[(errors.len() - 1) * step / 100] as f64), y(step as f64 / 100.0))
         };
-        let (points, left, top) =
-            ((0..=100).map(point).collect::<Vec<_>>().join(" "), 60 + index / 2 * 245, 342 + index % 2 * 24);
+        let points = (0..=100).map(point).collect::<Vec<_>>().join(" ");
+        let left = 60 + index / 2 * 245;
+        let top = 342 + index % 2 * 24;
         writeln!(svg, r#"<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="2.5"/>"#)?;
         writeln!(
             svg,

@@ -11,21 +11,26 @@ const TRIALS: usize = 20;
 
 fn workload(factor: u32) -> anyhow::Result<()> {
     let gpu = Gpu::new(Instance::new()?, 0, false)?;
-    let (scene, buffer) = (Scene::new(&gpu)?, gpu.begin(Default::default())?);
+    let scene = Scene::new(&gpu)?;
+    let buffer = gpu.begin(Default::default())?;
     for (name, steps) in [("varied", 40 * factor), ("fixed", 40)] {
         gpu.labelled(buffer, name.as_bytes(), || scene.dispatch(buffer, THREADS, steps));
         scene.barrier(buffer);
     }
     gpu.labelled(buffer, b"draw", || scene.render_pass(buffer, 40));
     gpu.end(buffer)?;
-    (0..20).try_for_each(|_| gpu.run(&[buffer]))
+    for _ in 0..20 {
+        gpu.run(&[buffer])?;
+    }
+    Ok(())
 }
 
 fn main() -> anyhow::Result<()> {
     if let Some((_, factor)) = [("--plain", 1), ("--tripled", 3)].into_iter().find(|(flag, _)| has_flag(flag)) {
         return workload(factor);
     }
-    let (own, mut failures) = (std::env::current_exe()?, [0; 2]);
+    let own = std::env::current_exe()?;
+    let mut failures = [0; 2];
     for _ in 0..TRIALS {
         let [base, others @ ..] = ["--plain", "--plain", "--tripled"].map(|flag| {
             let scratch = Scratch::default();

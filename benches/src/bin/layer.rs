@@ -23,11 +23,18 @@ fn calls() -> anyhow::Result<()> {
     let scene = Scene::new(&gpu)?;
     let record = |passes: u32| {
         let buffer = gpu.begin(Default::default()).unwrap();
-        let ((), cost) =
-            measure(|| (0..passes).for_each(|_| scene.pass(buffer, scene.target, vk::SubpassContents::INLINE, || ())));
+        let ((), cost) = measure(|| {
+            for _ in 0..passes {
+                scene.pass(buffer, scene.target, vk::SubpassContents::INLINE, || ());
+            }
+        });
         (gpu.end(buffer).unwrap(), cost.nanos / f64::from(passes))
     };
-    let pass = median((0..51).map(|_| record(1000)).inspect(|(buffer, _)| gpu.free(*buffer)).map(|(_, nanos)| nanos));
+    let pass = median((0..51).map(|_| {
+        let (buffer, nanos) = record(1000);
+        gpu.free(buffer);
+        nanos
+    }));
     let buffers = [record(1).0];
     let submit = median((0..1001).map(|_| {
         // SAFETY: the buffer is executable and not pending, and the fence is unsignalled.
@@ -76,7 +83,8 @@ fn main() -> anyhow::Result<()> {
     let pairs: Vec<_> = (0..CALL_ROUNDS).map(|_| [Command::new("env"), scratch.record(&[])].map(calls)).collect();
     let [pass, submit] = [0, 1].map(|call| median(pairs.iter().map(|[plain, recorded]| recorded[call] - plain[call])));
 
-    let (mut document, mut table) = (Document::default(), Table::new(1, ["", "run time", "of plain"]));
+    let mut document = Document::default();
+    let mut table = Table::new(1, ["", "run time", "of plain"]);
     for (side, name) in ["plain", "Mesa's overlay layer", "gpuscope record"].into_iter().enumerate() {
         table.rows.push(vec![
             name.into(),

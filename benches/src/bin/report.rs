@@ -16,11 +16,23 @@ fn capture(spans: u64) -> Scratch {
     scratch
 }
 
-/// Its nanoseconds, and its peak memory in MB.
+/// What one `gpuscope report` took.
+struct Usage {
+    nanos: f64,
+    peak_mb: f64,
+}
+
+struct Round {
+    small: Usage,
+    peer_nanos: f64,
+    large: Usage,
+}
+
 #[allow(clippy::zombie_processes, reason = "wait4 reaps it")]
-fn report(scratch: &Scratch) -> (f64, f64) {
+fn report(scratch: &Scratch) -> Usage {
+    let mut status = 0;
     // SAFETY: all zeros is a valid `rusage`.
-    let (mut status, mut usage) = (0, unsafe { std::mem::zeroed::<libc::rusage>() });
+    let mut usage = unsafe { std::mem::zeroed::<libc::rusage>() };
     let (_, nanos) = timed(|| {
         let child =
             gpuscope().arg("report").arg(&scratch.path).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
@@ -28,11 +40,12 @@ fn report(scratch: &Scratch) -> (f64, f64) {
         unsafe { libc::wait4(child.id() as i32, &mut status, 0, &mut usage) }
     });
     assert_eq!(status, 0);
-    (nanos, usage.ru_maxrss as f64 / 1000.0)
+    Usage { nanos, peak_mb: usage.ru_maxrss as f64 / 1000.0 }
 }
 
 fn main() -> anyhow::Result<()> {
-    let (small, large) = (capture(1_000_000), capture(10_000_000));
+    let small = capture(1_000_000);
+    let large = capture(10_000_000);
     let trace = small.beside("trace");
     small.run("export", &[&"--format=perfetto", &"-o", &trace]).exits(0);
     let group = || {
@@ -42,14 +55,13 @@ fn main() -> anyhow::Result<()> {
         );
         assert_eq!(rows.iter().filter_map(|row| row["n"].as_u64()).sum::<u64>(), 1_000_000);
     };
-    let rounds: Vec<_> = (0..3).map(|_| (report(&small), timed(group).1, report(&large))).collect();
-    let (one, peer, ten) = (
-        median(rounds.iter().map(|r| r.0.0)),
-        median(rounds.iter().map(|r| r.1)),
-        median(rounds.iter().map(|r| r.2.0)),
-    );
-    let (peak, bytes) =
-        (rounds.iter().map(|round| round.2.1).fold(0.0, f64::max), std::fs::metadata(&large.path)?.len() as f64 / 1e7);
+    let rounds: Vec<_> =
+        (0..3).map(|_| Round { small: report(&small), peer_nanos: timed(group).1, large: report(&large) }).collect();
+    let one = median(rounds.iter().map(|round| round.small.nanos));
+    let peer = median(rounds.iter().map(|round| round.peer_nanos));
+    let ten = median(rounds.iter().map(|round| round.large.nanos));
+    let peak = rounds.iter().map(|round| round.large.peak_mb).fold(0.0, f64::max);
+    let bytes = std::fs::metadata(&large.path)?.len() as f64 / 1e7;
 
     let mut document = Document::default();
     document.heading("gpuscope report: medians of 3 alternating rounds");

@@ -28,18 +28,23 @@ fn resident_mb() -> f64 {
 fn main() -> Result<()> {
     // SAFETY: no other thread exists yet. A timestamp takes lavapipe 200 times as long.
     unsafe { std::env::set_var("VK_ICD_FILENAMES", SwiftShader.manifest()) };
-    let (gpu, scratch, names) = (Gpu::new(Instance::new()?, 0, true)?, Scratch::default(), names());
+    let gpu = Gpu::new(Instance::new()?, 0, true)?;
+    let scratch = Scratch::default();
+    let names = names();
     let session = Session::to_file(&scratch.path)?;
     // SAFETY: each submit is waited for, and the profiler is dropped first.
     let profiler = unsafe { gpu.profiler(&session) };
-    let (issued, memory) = (AtomicU64::new(0), Mutex::new(Vec::new()));
+    let issued = AtomicU64::new(0);
+    let memory = Mutex::new(Vec::new());
     let work = || {
         let pool = gpu.new_pool()?;
         for _ in 0..TOTAL / THREADS / (2 * SCOPES as u64) {
             let buffer = gpu.begin_in(pool, &Default::default())?;
             // SAFETY: the buffer has just begun, and is submitted below with this recording.
             let mut recording = unsafe { profiler.record(buffer, gpu.family) };
-            names.iter().for_each(|name| recording.scope(Kind::Scope, name, |_| drop(session.cpu_scope(name))));
+            for name in &names {
+                recording.scope(Kind::Scope, name, |_| drop(session.cpu_scope(name)));
+            }
             let recorded = recording.finish();
             gpu.end(buffer)?;
             // The lock also gives this thread the queue and the fence.
@@ -54,19 +59,23 @@ fn main() -> Result<()> {
         anyhow::Ok(())
     };
     std::thread::scope(|scope| {
-        (0..THREADS)
-            .map(|_| scope.spawn(work))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .try_for_each(|thread| thread.join().unwrap())
+        let threads: Vec<_> = (0..THREADS).map(|_| scope.spawn(work)).collect();
+        for thread in threads {
+            thread.join().unwrap()?;
+        }
+        anyhow::Ok(())
     })?;
     if let Err(error) = session.finish() {
         eprintln!("{error}");
     }
 
-    let (capture, mut measured, memory) = (scratch.capture(), 0, memory.into_inner()?);
+    let capture = scratch.capture();
+    let mut measured = 0;
+    let memory = memory.into_inner()?;
     capture.for_each_span(|span| measured += u64::from(span.status() == Status::Ok))?;
-    let (issued, recorded, dropped) = (issued.into_inner(), capture.span_count(), capture.health().dropped_spans);
+    let issued = issued.into_inner();
+    let recorded = capture.span_count();
+    let dropped = capture.health().dropped_spans;
     let mut document = Document::default();
     document.heading("Soak");
     document.line(format!(

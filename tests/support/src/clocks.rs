@@ -97,7 +97,8 @@ impl Scenario {
 
     pub fn simulate(&self) -> Simulation {
         let mut random = fastrand::Rng::with_seed(self.seed);
-        let (phase, end) = (random.f64() * TAU, self.seconds * 1e9);
+        let phase = random.f64() * TAU;
+        let end = self.seconds * 1e9;
         let cpu = |nanos: f64| {
             CpuTime::from_nanos(
                 (self.uptime_days * 86_400_000_000_000 + 10_000_000).wrapping_add_signed(nanos.round() as i64),
@@ -145,10 +146,13 @@ impl Simulation {
 
     /// Each event is converted with only the pairs before it, and with `lookahead` more.
     pub fn by_live_clock(&self, lookahead: usize) -> Vec<Option<Converted>> {
-        let (mut clock, mut given) = (gpuscope::clock::LiveClock::new(self.spec), 0);
+        let mut clock = gpuscope::clock::LiveClock::new(self.spec);
+        let mut given = 0;
         let convert = |event: &Event| {
             let known = self.pairs.len().min(event.pairs_before + lookahead);
-            self.pairs[given..known].iter().for_each(|pair| clock.add_pair(*pair));
+            for pair in &self.pairs[given..known] {
+                clock.add_pair(*pair);
+            }
             given = known;
             clock.convert(event.ticks, Self::window(event))
         };

@@ -85,6 +85,15 @@ pub struct Running {
     outputs: [std::fs::File; 2],
 }
 
+/// Who gets a signal.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum SignalTo {
+    /// The command alone.
+    Command,
+    /// The command and its children, as from a terminal.
+    Group,
+}
+
 impl Running {
     #[track_caller]
     pub fn start(command: &mut Command) -> Self {
@@ -105,9 +114,9 @@ impl Running {
         Self { child, outputs }
     }
 
-    /// Sends a signal to the command alone, or with `group` to its children too, as a terminal does.
-    pub fn signal(&self, name: &str, group: bool) -> bool {
-        let target = format!("{}{}", if group { "-" } else { "" }, self.child.id());
+    /// Sends the signal that `kill` knows by `name`.
+    pub fn signal(&self, name: &str, to: SignalTo) -> bool {
+        let target = format!("{}{}", if to == SignalTo::Group { "-" } else { "" }, self.child.id());
         let script = format!("kill -{name} {target}");
         Command::new("sh").args(["-c", &script]).stderr(Stdio::null()).status().is_ok_and(|status| status.success())
     }
@@ -130,7 +139,7 @@ impl Running {
 
 impl Drop for Running {
     fn drop(&mut self) {
-        self.signal("KILL", true);
+        self.signal("KILL", SignalTo::Group);
         let _ = self.child.wait();
     }
 }

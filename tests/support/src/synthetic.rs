@@ -26,13 +26,14 @@ impl Synthetic {
     /// `pairs` are ticks and CPU nanoseconds.
     pub fn with_clock(session: &Session, spec: ClockSpec, pairs: &[(u64, u64)]) -> Self {
         let mut info = DeviceInfo::default();
-        (info.api, info.name) = ("none".into(), "Synthetic".into());
+        info.api = "none".into();
+        info.name = "Synthetic".into();
         info.counter_sets = CounterSet::ALL.iter().map(|set| CounterSetInfo::new(*set, set.counters())).collect();
         let recorder = session.recorder();
         let clock = recorder.add_clock(recorder.add_device(info), spec);
-        pairs.iter().for_each(|(gpu, cpu)| {
-            recorder.add_pair(clock, ClockPair::new(GpuTicks::new(*gpu), CpuTime::from_nanos(*cpu), 100))
-        });
+        for (gpu, cpu) in pairs {
+            recorder.add_pair(clock, ClockPair::new(GpuTicks::new(*gpu), CpuTime::from_nanos(*cpu), 100));
+        }
         Self { session: session.clone(), clock, batch: Batch::default() }
     }
 
@@ -47,7 +48,8 @@ impl Synthetic {
 
     /// Delivers what was added as one submission, which was made and seen to finish at these CPU times.
     pub fn submit(&mut self, submitted: u64, seen: u64) {
-        let (recorder, [submitted, seen]) = (self.session.recorder(), [submitted, seen].map(CpuTime::from_nanos));
+        let recorder = self.session.recorder();
+        let [submitted, seen] = [submitted, seen].map(CpuTime::from_nanos);
         recorder.deliver(
             &Header { submitted, seen, thread: 1, ..recorder.begin_submission(self.clock, 0) },
             &mut self.batch,
@@ -58,7 +60,8 @@ impl Synthetic {
     pub fn fill(&mut self, spans: u64) {
         let labels: Vec<Label> =
             (0..200).map(|index| self.label(&[&format!("layer {}", index / 10), &format!("kernel {index}")])).collect();
-        let (mut random, mut now) = (fastrand::Rng::with_seed(7), 1_000_000_000);
+        let mut random = fastrand::Rng::with_seed(7);
+        let mut now = 1_000_000_000;
         for submission in 0..spans / 50 {
             let submitted = now;
             for index in (submission as usize % 4 * 50..).take(50) {
@@ -93,10 +96,9 @@ pub const HOSTILE_LABELS: [&str; 8] = [
 pub fn write_hostile(path: &Path) {
     let mut device = Synthetic::to_file(path);
     for frame in (1..=3).map(|frame| frame * 1_000_000) {
-        HOSTILE_LABELS
-            .iter()
-            .zip(1..)
-            .for_each(|(label, at)| _ = device.add(&[label], Kind::Render, frame + at * 50_000, frame + at * 51_000));
+        for (label, at) in HOSTILE_LABELS.iter().zip(1..) {
+            device.add(&[label], Kind::Render, frame + at * 50_000, frame + at * 51_000);
+        }
         device.submit(frame, frame + 900_000);
         device.session.recorder().end_frame_at(CpuTime::from_nanos(frame + 950_000));
     }

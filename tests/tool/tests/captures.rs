@@ -16,9 +16,9 @@ fn sample() -> (Scratch, Vec<u8>) {
     let scratch = Scratch::default();
     let mut device = Synthetic::to_file(&scratch.path);
     for chunk in 1..=10 {
-        (0..100).for_each(|index| {
-            _ = device.add(&["pass"], Kind::Render, chunk * 10_000 + index * 10, chunk * 10_000 + index * 10 + 5)
-        });
+        for index in 0..100 {
+            device.add(&["pass"], Kind::Render, chunk * 10_000 + index * 10, chunk * 10_000 + index * 10 + 5);
+        }
         device.submit(chunk * 10_000, chunk * 10_000 + 2000);
         device.session.checkpoint(false).unwrap();
     }
@@ -28,7 +28,8 @@ fn sample() -> (Scratch, Vec<u8>) {
 }
 
 fn open(bytes: &[u8]) -> Result<(Capture, Vec<Seen>), gpuscope::Error> {
-    let (capture, mut spans) = (Capture::from_storage(Path::new("test"), Cursor::new(bytes.to_vec()))?, Vec::new());
+    let capture = Capture::from_storage(Path::new("test"), Cursor::new(bytes.to_vec()))?;
+    let mut spans = Vec::new();
     capture.for_each_span(|span| spans.push(Seen::new(span)))?;
     Ok((capture, spans))
 }
@@ -41,8 +42,8 @@ fn framed(payload: &[u8]) -> Vec<u8> {
 fn payloads(mut body: &[u8]) -> Vec<&[u8]> {
     let next = || {
         let length = u32::from_le_bytes(*body.get(4..)?.first_chunk()?) as usize;
-        let payload;
-        (payload, body) = body[16..].split_at(length);
+        let (payload, rest) = body[16..].split_at(length);
+        body = rest;
         Some(payload)
     };
     std::iter::from_fn(next).collect()
@@ -89,13 +90,16 @@ fn unknown_fields_are_ignored_and_repeated_chunks_are_refused() {
 
 #[test]
 fn chunks_with_true_checksums_and_false_contents_never_panic() {
-    let ((_, bytes), mut random) = (sample(), fastrand::Rng::with_seed(3));
+    let (_, bytes) = sample();
+    let mut random = fastrand::Rng::with_seed(3);
     let chunks = payloads(&bytes[HEADER..]);
     for _ in 0..300 {
         let mut file = bytes[..HEADER].to_vec();
         for chunk in &chunks[..3] {
             let mut payload = chunk.to_vec();
-            (0..random.usize(..3)).for_each(|_| payload[random.usize(..chunk.len())] = random.u8(..));
+            for _ in 0..random.usize(..3) {
+                payload[random.usize(..chunk.len())] = random.u8(..);
+            }
             file.extend(framed(&payload));
         }
         let (capture, spans) = open(&file).unwrap();

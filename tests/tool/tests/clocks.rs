@@ -138,7 +138,8 @@ fn identical_clocks_convert_exactly_at_any_uptime() {
 fn frozen_or_zero_pairs_give_no_calibration_but_durations() {
     for pairs in [&[pair(0, 0, 0); 2][..], &[pair(500, 900, 0); 2], &[pair(500, 900, 0), pair(500, 53_000_900, 0)], &[]]
     {
-        let (start, end) = (GpuTicks::new(1000), GpuTicks::new(1012));
+        let start = GpuTicks::new(1000);
+        let end = GpuTicks::new(1012);
         let fit = ClockFit::new(ClockSpec::new(Some(83.333), 64), pairs.iter().copied());
         assert_eq!(
             (fit.source(), fit.convert(start, ANY_TIME), fit.duration_ns(start, end)),
@@ -159,20 +160,22 @@ fn spans_in_a_capture_agree_with_full_conversions() {
             upset: upset.map(|upset| (0.503, upset)),
             ..Scenario::default()
         }) {
-            let (simulation, scratch) = (scenario.simulate(), Scratch::default());
+            let simulation = scenario.simulate();
+            let scratch = Scratch::default();
             let mut device = Synthetic::with_clock(&Session::to_file(&scratch.path).unwrap(), simulation.spec, &[]);
             // The last second is left without pairs.
-            simulation.pairs[..simulation.pairs.len() - 10]
-                .iter()
-                .for_each(|pair| device.session.recorder().add_pair(device.clock, *pair));
+            for pair in &simulation.pairs[..simulation.pairs.len() - 10] {
+                device.session.recorder().add_pair(device.clock, *pair);
+            }
             for batch in simulation.events.chunks(200) {
-                batch
-                    .iter()
-                    .for_each(|event| _ = device.add(&["pass"], Kind::Render, event.ticks.get(), event.ticks.get()));
+                for event in batch {
+                    device.add(&["pass"], Kind::Render, event.ticks.get(), event.ticks.get());
+                }
                 device.submit(batch[0].truth.as_nanos() - 1000, batch[199].truth.as_nanos() + 1000);
             }
             device.session.finish().unwrap();
-            let (capture, mut compared) = (scratch.capture(), 0);
+            let capture = scratch.capture();
+            let mut compared = 0;
             let check = |span: &gpuscope::Span<'_>| {
                 let window = span.submitted().unwrap()..=span.completion_seen().unwrap();
                 if let Some(full) = capture.devices()[0].clocks[0].convert(GpuTicks::new(span.samples().0), window) {
@@ -190,6 +193,7 @@ fn spans_in_a_capture_agree_with_full_conversions() {
     }
 }
 
+/// The example's exit code, standard output and standard error.
 fn convert_example(input: &str) -> (Option<i32>, String, String) {
     let mut command = Command::new(built("examples/convert"));
     let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
@@ -199,8 +203,8 @@ fn convert_example(input: &str) -> (Option<i32>, String, String) {
 }
 
 fn score_example(simulation: &Simulation) -> Score {
-    let (mut input, mut given) =
-        (format!("clock {} {}\n", simulation.spec.period_ns().unwrap(), simulation.spec.valid_bits()), 0);
+    let mut input = format!("clock {} {}\n", simulation.spec.period_ns().unwrap(), simulation.spec.valid_bits());
+    let mut given = 0;
     for (known, event) in
         simulation.events.iter().map(|event| (event.pairs_before, Some(event))).chain([(simulation.pairs.len(), None)])
     {
@@ -277,9 +281,12 @@ proptest! {
         pairs in prop::collection::vec((any_value(), any_value(), any_value()), 0..40),
         (ticks, from, to) in (any_value(), any_value(), any_value()),
     ) {
-        let (spec, ticks, window) = (ClockSpec::new(period, valid_bits), GpuTicks::new(ticks), CpuTime::from_nanos(from)..=CpuTime::from_nanos(to));
+        let spec = ClockSpec::new(period, valid_bits);
+        let ticks = GpuTicks::new(ticks);
+        let window = CpuTime::from_nanos(from)..=CpuTime::from_nanos(to);
         let pairs: Vec<_> = pairs.into_iter().map(|(gpu, cpu, deviation)| pair(gpu, cpu, deviation)).collect();
-        let (fit, mut live) = (ClockFit::new(spec, pairs.iter().copied()), LiveClock::new(spec));
+        let fit = ClockFit::new(spec, pairs.iter().copied());
+        let mut live = LiveClock::new(spec);
         prop_assert!(fit.convert(ticks, window.clone()).is_none() || fit.source() != ClockSource::Uncalibrated);
         prop_assert!(fit.measured_period_ns().is_none_or(|period| period.is_finite() && period > 0.0));
         for pair in pairs {

@@ -25,8 +25,8 @@ fn side(random: &mut fastrand::Rng, shared: f64, first_pass_factor: f64) -> Vec<
 
 #[test]
 fn false_alarms_are_rare_and_slowdowns_are_caught() {
-    let (mut random, gate) =
-        (fastrand::Rng::with_seed(5), Gate { threshold_percent: 5.0, on_time: true, on_counters: false });
+    let mut random = fastrand::Rng::with_seed(5);
+    let gate = Gate { threshold_percent: 5.0, on_time: true, on_counters: false };
     for shared in [0.0, 0.5, 1.0] {
         let mut trial =
             |factor| Comparison::of(&side(&mut random, shared, 1.0), &side(&mut random, shared, factor), gate);
@@ -40,8 +40,14 @@ fn false_alarms_are_rare_and_slowdowns_are_caught() {
     }
 }
 
+#[derive(PartialEq, Eq)]
+enum Sampling {
+    Passive,
+    Intrusive,
+}
+
 /// One run with 20 spans of each pass: its name, its microseconds and its invocations. The first is very slow.
-fn capture(passes: &[(&str, u64, u64)], intrusive: bool) -> Scratch {
+fn capture(passes: &[(&str, u64, u64)], sampling: Sampling) -> Scratch {
     let scratch = Scratch::default();
     let mut device = Synthetic::to_file(&scratch.path);
     for frame in 1..=20 {
@@ -56,7 +62,9 @@ fn capture(passes: &[(&str, u64, u64)], intrusive: bool) -> Scratch {
         }
         device.submit(frame << 30, (frame + 1) << 30);
     }
-    intrusive.then(|| device.session.recorder().mark_intrusive());
+    if sampling == Sampling::Intrusive {
+        device.session.recorder().mark_intrusive();
+    }
     device.session.finish().unwrap();
     scratch
 }
@@ -72,7 +80,7 @@ fn each_verdict_and_the_exit_status() {
         let noisy = |jitter: u64, (name, micros): (&'static str, u64)| {
             (name, micros + jitter * if name == "noisy" { 200 } else { 1 }, 64)
         };
-        [0, 1, 2, 3].map(|jitter| capture(&passes.map(|pass| noisy(jitter, pass)), false))
+        [0, 1, 2, 3].map(|jitter| capture(&passes.map(|pass| noisy(jitter, pass)), Sampling::Passive))
     };
     let base = runs([("blur", 1000), ("sort", 1000), ("cull", 1000), ("noisy", 1000), ("old", 10)]);
     let new = runs([("blur", 1200), ("sort", 700), ("cull", 1010), ("noisy", 1100), ("fresh", 10)]);
@@ -89,15 +97,17 @@ fn each_verdict_and_the_exit_status() {
 
 #[test]
 fn a_sure_change_that_may_be_within_the_threshold_passes() {
-    let runs = |micros: u64| [0, 10, 20, 30].map(|jitter| capture(&[("blur", micros + jitter, 64)], false));
-    let (base, new) = (runs(1000), runs(1060));
+    let runs = |micros: u64| [0, 10, 20, 30].map(|jitter| capture(&[("blur", micros + jitter, 64)], Sampling::Passive));
+    let base = runs(1000);
+    let new = runs(1060);
     compare(&base, &new, &[]).exits(0).prints("inconclusive");
     compare(&base, &new, &["--threshold=2"]).exits(1).prints("slower");
 }
 
 #[test]
 fn one_run_a_side_can_gate_only_on_counters() {
-    let (base, new) = ([capture(&[("blur", 1000, 640)], false)], [capture(&[("blur", 3000, 1920)], true)]);
+    let base = [capture(&[("blur", 1000, 640)], Sampling::Passive)];
+    let new = [capture(&[("blur", 3000, 1920)], Sampling::Intrusive)];
     compare(&base, &new, &[])
         .exits(0)
         .prints("run-to-run noise is unknown")
@@ -126,9 +136,10 @@ fn programs_that_share_only_command_buffers_get_a_warning() {
 
 #[test]
 fn a_gate_with_nothing_to_check_is_an_error() {
-    let (base, other) = ([capture(&[("blur", 1000, 1)], false)], [capture(&[("sort", 1000, 1)], false)]);
+    let base = [capture(&[("blur", 1000, 1)], Sampling::Passive)];
+    let other = [capture(&[("sort", 1000, 1)], Sampling::Passive)];
     compare(&base, &other, &[]).exits(2).says("share no measured pass");
-    compare(&base, &[capture(&[], false)], &[]).exits(2).says("no GPU work");
+    compare(&base, &[capture(&[], Sampling::Passive)], &[]).exits(2).says("no GPU work");
     run(gpuscope().args(["compare", "--base"]).args([&base[0].path; 2]).arg("--new").arg(&base[0].path))
         .exits(2)
         .says("named twice");

@@ -34,7 +34,9 @@ fn bad_samples_become_reasons_and_never_numbers() {
     ];
     let spans = both_ways(|session| {
         let mut device = Synthetic::new(session);
-        cases.iter().for_each(|(start, end, _)| _ = device.add(&["pass"], Kind::Render, *start, *end));
+        for (start, end, _) in &cases {
+            device.add(&["pass"], Kind::Render, *start, *end);
+        }
         device.submit(1000, 2000);
     });
     assert_eq!(spans.iter().map(|span| span.status).collect::<Vec<_>>(), cases.map(|case| case.2));
@@ -47,7 +49,8 @@ fn bad_samples_become_reasons_and_never_numbers() {
 
 #[test]
 fn a_span_across_the_wrap_of_a_narrow_counter_is_measured() {
-    let (wrap, second) = (1 << 36, 1_000_000_000);
+    let wrap = 1 << 36;
+    let second = 1_000_000_000;
     let spans = both_ways(|session| {
         let pairs = [(wrap - second, 100 * second), (second, 102 * second)];
         let mut device = Synthetic::with_clock(session, ClockSpec::new(Some(1.0), 36), &pairs);
@@ -94,7 +97,8 @@ fn cpu_scopes_nest_on_each_thread_and_know_their_frame() {
             session.end_frame();
         }
         std::thread::scope(|threads| _ = threads.spawn(|| drop(session.cpu_scope("worker"))));
-        let (outer, inner) = (session.cpu_scope("outer"), session.cpu_scope("inner"));
+        let outer = session.cpu_scope("outer");
+        let inner = session.cpu_scope("inner");
         drop((outer, inner));
         drop(session.cpu_scope("last"));
         session.set_enabled(false);
@@ -124,7 +128,9 @@ fn results_that_nobody_reads_are_bounded_and_counted() {
 fn a_new_label_every_frame_ends_in_a_counted_merge() {
     let scratch = Scratch::default();
     let session = Session::to_file(&scratch.path).unwrap();
-    (0..100_000).for_each(|frame| drop(session.cpu_scope(&format!("frame {frame}"))));
+    for frame in 0..100_000 {
+        drop(session.cpu_scope(&format!("frame {frame}")));
+    }
     session.finish().unwrap();
     let merged = scratch.spans().iter().filter(|span| span.name == "(too many names)").count() as u64;
     assert_eq!(
@@ -139,10 +145,14 @@ fn a_merged_label_leaves_its_siblings_their_names() {
     let session = Session::new();
     let nest = |names: &[&str]| {
         let _frame = session.cpu_scope("frame");
-        names.iter().for_each(|name| drop(session.cpu_scope(name)));
+        for name in names {
+            drop(session.cpu_scope(name));
+        }
     };
     nest(&["known"]);
-    (0..70_000).for_each(|number| drop(session.cpu_scope(&number.to_string())));
+    for number in 0..70_000 {
+        drop(session.cpu_scope(&number.to_string()));
+    }
     session.for_each_finished(|_| ());
     nest(&["new", "known"]);
     assert_census(&Seen::finished(&session), Kind::Cpu, &[("frame", 1), ("(too many names)", 1), ("frame/known", 1)]);
@@ -167,7 +177,9 @@ fn flood(session: &Session) {
     let mut device = Synthetic::new(session);
     let span = RawSpan::sampled(device.label(&["pass"]), Kind::Render, Method::InEncoder, 1100, 1200);
     for _ in 0..3000 {
-        (0..1000).for_each(|_| device.batch.push(span));
+        for _ in 0..1000 {
+            device.batch.push(span);
+        }
         device.submit(1000, 2000);
     }
 }

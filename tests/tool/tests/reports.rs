@@ -163,7 +163,8 @@ fn a_terminal_gets_colour_unless_refused_and_a_bar_for_long_work() {
 
 #[test]
 fn a_bad_output_path_or_a_failed_start_loses_nothing() {
-    let (scratch, marker) = (game(), Scratch::default());
+    let scratch = game();
+    let marker = Scratch::default();
     let before = std::fs::read(&scratch.path).unwrap();
     run(scratch.record(&[]).arg("no such program")).exits(2).says("cannot start no such program");
     run(scratch.record(&["--counters=cycles"]).arg("true")).exits(2).says("timestamp, statistic, stageutilization");
@@ -209,9 +210,9 @@ fn help_starts_from_examples_and_completions_exist() {
         let help = run(gpuscope().args(verb.split_whitespace()).arg("--help")).exits(0).stdout;
         assert!(help.find("Examples:").unwrap() < help.find("Usage:").unwrap(), "{help}");
     }
-    ["bash", "zsh", "fish"]
-        .into_iter()
-        .for_each(|shell| drop(run(gpuscope().args(["completions", shell])).exits(0).prints("per-dispatch")));
+    for shell in ["bash", "zsh", "fish"] {
+        run(gpuscope().args(["completions", shell])).exits(0).prints("per-dispatch");
+    }
 }
 
 /// Every capture that a release could write must open whole for good. Never change these files; add new ones.

@@ -69,7 +69,9 @@ fn assert_loads_exactly(scratch: &Scratch) {
         let mut seen: Vec<_> = seen.collect();
         seen.sort_unstable();
         assert_eq!(seen.len(), expected.len(), "{format}");
-        seen.iter().zip(&expected).for_each(|(seen, expected)| assert_eq!(seen, expected, "{format}"));
+        for (seen, expected) in seen.iter().zip(&expected) {
+            assert_eq!(seen, expected, "{format}");
+        }
         let flows: Vec<_> = flows
             .iter()
             .map(|flow| (flow["ts"].as_u64().unwrap(), flow["p"].as_u64().or(flow["c"].as_u64()).unwrap()))

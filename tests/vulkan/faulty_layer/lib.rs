@@ -56,7 +56,7 @@ macro_rules! hooks {
         }
         $(#[allow(clippy::unused_unit)]
         unsafe extern "system" fn $name($($parameter: $type),*) -> $output {
-            // SAFETY: these are the caller's own arguments.
+            // SAFETY: the next layer's function of this name has this signature, and gets the arguments unchanged.
             let $call = || unsafe { next::<unsafe extern "system" fn($($type),*) -> $output>(stringify!($name))($($parameter),*) };
             $body
         })*
@@ -105,7 +105,9 @@ hooks! {
     vkGetPhysicalDeviceQueueFamilyProperties(physical: Pointer, count: Pointer, first: *mut vk::QueueFamilyProperties) -> () {
         call();
         // SAFETY: unless it is null, the call filled it.
-        unsafe { first.as_mut() }.filter(|_| has("no-timestamps")).into_iter().for_each(|first| first.timestamp_valid_bits = 0);
+        if let Some(first) = unsafe { first.as_mut() } && has("no-timestamps") {
+            first.timestamp_valid_bits = 0;
+        }
     }
     vkGetPhysicalDeviceCalibrateableTimeDomainsEXT(physical: Pointer, count: *mut u32, first: *mut vk::TimeDomainKHR) -> vk::Result {
         let result = call();
@@ -136,8 +138,11 @@ hooks! {
     }
     vkQueueSubmit(queue: Pointer, count: u32, batches: *const vk::SubmitInfo<'_>, fence: u64) -> vk::Result {
         static SUBMITS: AtomicU64 = AtomicU64::new(0);
-        // SAFETY: the caller's arrays are valid.
-        unsafe { chain::slice(batches, count).iter().for_each(|b| suspension::check(chain::slice(b.p_command_buffers, b.command_buffer_count))) };
+        // SAFETY: Vulkan requires `batches` to point to `count` structures.
+        for batch in unsafe { chain::slice(batches, count) } {
+            // SAFETY: Vulkan requires each batch to point to as many buffers as it counts.
+            suspension::check(unsafe { chain::slice(batch.p_command_buffers, batch.command_buffer_count) });
+        }
         if has("lost") && count > 0 && SUBMITS.fetch_add(1, Relaxed) >= 11 { vk::Result::ERROR_DEVICE_LOST } else { call() }
     }
 

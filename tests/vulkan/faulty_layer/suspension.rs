@@ -22,10 +22,15 @@ pub fn add(buffer: CommandBuffer, event: Event) {
 }
 
 pub fn check(batch: &[CommandBuffer]) {
-    let (events, mut will_suspend, mut suspended) = (EVENTS.lock().unwrap(), false, false);
+    let events = EVENTS.lock().unwrap();
+    let mut will_suspend = false;
+    let mut suspended = false;
     for event in batch.iter().filter_map(|buffer| events.get(buffer)).flatten() {
         match event {
-            Event::Begin(flags) => (will_suspend, suspended) = (flags.contains(RenderingFlags::SUSPENDING), false),
+            Event::Begin(flags) => {
+                will_suspend = flags.contains(RenderingFlags::SUSPENDING);
+                suspended = false;
+            }
             Event::End => suspended = will_suspend,
             Event::Action if suspended => {
                 eprintln!("a command stands between the parts of a suspended pass");

@@ -45,7 +45,9 @@ pub fn play(driver: Driver, through: Through, arguments: &[&str], faults: Option
     eprintln!("{arguments:?} on {driver:?} through the {through:?}");
     let scratch = Scratch::default();
     let mut command = scenario(&scratch, driver, through, arguments);
-    faults.into_iter().for_each(|faults| _ = with_faults(&mut command, faults));
+    if let Some(faults) = faults {
+        with_faults(&mut command, faults);
+    }
     let ran = assert_valid(run(&mut command).exits(0));
     assert!(scratch.capture().health().is_complete(), "{:?}", scratch.capture().health());
     Outcome { driver, through, spans: scratch.spans(), scratch, ran }

@@ -34,7 +34,9 @@ fn repeated_runs_go_into_one_capture_and_tripled_work_fails_the_gate() {
         .says("3 runs");
         scratch
     };
-    let (base, same, tripled) = (record("1"), record("1"), record("3"));
+    let base = record("1");
+    let same = record("1");
+    let tripled = record("3");
     let compare = |new| base.compare(new, &["--json", "--gate=counters"]);
     assert_eq!(compare(&same).exits(0).json()["base_runs"], 3);
     let worst = &compare(&tripled).exits(1).json()["counters"][0];

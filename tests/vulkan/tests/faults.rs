@@ -5,7 +5,9 @@ use std::process::Command;
 use gpuscope::Kind::{CommandBuffer, Compute};
 use gpuscope::capture::Capture;
 use gpuscope_test_support::drivers::Driver::Lavapipe;
-use gpuscope_test_support::{Ran, Running, Scratch, assert_census, built, measured, programs, run, wait_until};
+use gpuscope_test_support::{
+    Ran, Running, Scratch, SignalTo, assert_census, built, measured, programs, run, wait_until,
+};
 use gpuscope_vulkan_tests::Through::{self, Layer, Library};
 use gpuscope_vulkan_tests::{play, scenario, with_faults};
 
@@ -45,16 +47,18 @@ fn an_idle_program_that_is_killed_keeps_its_work() {
     assert_whole_work_but_incomplete(&scratch);
 
     let (scratch, mut running) = idle(Library);
-    running.signal("KILL", false);
+    running.signal("KILL", SignalTo::Command);
     running.wait().exits(137);
     assert_whole_work_but_incomplete(&scratch);
 }
 
 #[test]
 fn ctrl_c_and_termination_reach_the_program_and_the_summary_follows() {
-    for (signal, group, code) in [("INT", true, 130), ("INT", false, 130), ("TERM", false, 143)] {
+    for (signal, to, code) in
+        [("INT", SignalTo::Group, 130), ("INT", SignalTo::Command, 130), ("TERM", SignalTo::Command, 143)]
+    {
         let (scratch, mut running) = idle(Layer);
-        running.signal(signal, group);
+        running.signal(signal, to);
         running.wait().exits(code).says("before").says("wrote");
         assert_whole_work_but_incomplete(&scratch);
     }
@@ -62,9 +66,9 @@ fn ctrl_c_and_termination_reach_the_program_and_the_summary_follows() {
 
 #[test]
 fn killing_record_itself_leaves_a_capture() {
-    for group in [false, true] {
+    for to in [SignalTo::Command, SignalTo::Group] {
         let (scratch, mut running) = idle(Layer);
-        running.signal("KILL", group);
+        running.signal("KILL", to);
         running.wait().exits(137);
         assert_whole_work_but_incomplete(&scratch);
     }
@@ -190,7 +194,8 @@ fn a_full_disk_is_counted_and_the_program_runs_on() {
 
 #[test]
 fn a_capture_whose_folder_vanishes_is_saved_elsewhere() {
-    let (scratch, elsewhere) = (Scratch::default(), Scratch::default());
+    let scratch = Scratch::default();
+    let elsewhere = Scratch::default();
     let mut running =
         Running::start(scenario(&scratch, Lavapipe, Layer, &["steady", "100"]).env("TMPDIR", elsewhere.folder.path()));
     wait_until("some work is written", || Capture::open(&scratch.path).is_ok_and(|capture| capture.span_count() > 0));
@@ -213,7 +218,8 @@ fn no_fault_changes_what_a_real_program_computes() {
         ("", "truncate -s 16M \"$CAPTURE\"; ulimit -f 32768", "File too large"),
         ("", "rm -r \"${CAPTURE%/*}\"", "was deleted during the recording"),
     ] {
-        let (scratch, elsewhere) = (Scratch::default(), Scratch::default());
+        let scratch = Scratch::default();
+        let elsewhere = Scratch::default();
         let mut command = scratch.record(&["--counters=statistic"]);
         with_faults(Lavapipe.validate(&mut command), driver_fault)
             .env("MESA_SHADER_CACHE_DISABLE", "true")

@@ -9,7 +9,7 @@ use gpuscope::capture::Capture;
 use gpuscope_test_support::drivers::Driver::{Lavapipe, SwiftShader};
 use gpuscope_test_support::drivers::assert_valid;
 use gpuscope_test_support::programs::{on_display, vkcube};
-use gpuscope_test_support::{Running, Scratch, assert_census, built, census, run, wait_until};
+use gpuscope_test_support::{Running, Scratch, SignalTo, assert_census, built, census, run, wait_until};
 
 /// Records a shell script that runs in the scratch folder, with `$0` as the scenario program.
 fn launcher(scratch: &Scratch, options: &[&str], script: &str) -> Command {
@@ -106,7 +106,7 @@ fn a_program_that_leaves_nothing_behind_is_not_waited_for() {
 
 #[test]
 fn a_signal_ends_the_wait_with_a_whole_capture_and_the_daemon_runs_on() {
-    for (signal, group) in [("INT", true), ("TERM", false)] {
+    for (signal, to) in [("INT", SignalTo::Group), ("TERM", SignalTo::Command)] {
         let scratch = Scratch::default();
         let daemon = r#"echo $$ >daemon; "$0" steady 500 && "$0" counted; echo $? >status"#;
         let script = format!(r#"echo $$ >launcher; setsid -f sh -c '{daemon}' "$0" >log 2>&1; exit 4"#);
@@ -114,7 +114,7 @@ fn a_signal_ends_the_wait_with_a_whole_capture_and_the_daemon_runs_on() {
         let daemon = Daemon(process_in(&scratch, "daemon"));
         wait_for_launcher(&scratch);
         wait_for_spans(&scratch);
-        running.signal(signal, group);
+        running.signal(signal, to);
         assert_valid(running.wait().exits(4).says("tick").says("The recording was stopped"));
         assert!(scratch.capture().health().is_complete());
 
@@ -134,7 +134,7 @@ fn an_idle_user_of_the_gpu_is_waited_for_beyond_any_grace() {
     wait_for_spans(&scratch);
     std::thread::sleep(std::time::Duration::from_secs(5));
     assert!(running.child.try_wait().unwrap().is_none());
-    running.signal("INT", true);
+    running.signal("INT", SignalTo::Group);
     running.wait().exits(0);
     assert_whole(&scratch, &[("before", 10)]);
 }
@@ -144,7 +144,7 @@ fn a_signal_that_ends_the_program_also_ends_the_wait() {
     let scratch = Scratch::default();
     let mut running = Running::start(&mut launcher(&scratch, &[], r#""$0" end idle & wait"#));
     wait_for_spans(&scratch);
-    running.signal("TERM", false);
+    running.signal("TERM", SignalTo::Command);
     running.wait().exits(143).says("The recording was stopped");
     assert_whole(&scratch, &[("before", 10)]);
 }
@@ -164,7 +164,8 @@ fn the_writer_leaves_faults_to_the_programs_handlers() {
 
 /// Values of `LD_LIBRARY_PATH` for the system's loader and for Chromium's, which is current and orders layers differently.
 fn loaders(scratch: &Scratch) -> [PathBuf; 2] {
-    let (current, folder) = (SwiftShader.manifest().with_file_name("libvulkan.so.1"), scratch.beside("loader"));
+    let current = SwiftShader.manifest().with_file_name("libvulkan.so.1");
+    let folder = scratch.beside("loader");
     assert!(current.is_file(), "{} is missing. `cargo xtask test` installs Chromium", current.display());
     fs::create_dir(&folder).unwrap();
     std::os::unix::fs::symlink(current, folder.join("libvulkan.so.1")).unwrap();

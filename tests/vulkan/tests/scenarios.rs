@@ -35,7 +35,8 @@ fn the_true_time_is_within_the_bound_without_clock_pairs() {
         let mut checked = 0;
         let check = |span: &gpuscope::Span<'_>| {
             // Both drivers count on the CPU's clock, so a raw sample is the truth.
-            let ((start, end), bound) = (span.samples(), span.bound_ns().unwrap());
+            let (start, end) = span.samples();
+            let bound = span.bound_ns().unwrap();
             assert!(
                 span.start().unwrap().as_nanos().abs_diff(start) <= bound
                     && span.end().unwrap().as_nanos().abs_diff(end) <= bound

@@ -100,7 +100,7 @@ unsafe extern "system" fn create_device(
     }
     let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
     let info = asked.queue_create_infos(&queues).enabled_extension_names(&extensions);
-    // SAFETY: the request is the caller's, less what the wrapped driver lacks.
+    // SAFETY: the request is complete, and asks only for a queue and extensions that the wrapped driver has.
     match unsafe { wrapped::instance().create_device(physical, &info, None) } {
         Ok(made) => {
             *device = made.handle();

@@ -48,7 +48,7 @@ pub unsafe extern "system" fn properties(physical: vk::PhysicalDevice, propertie
 }
 
 pub unsafe extern "system" fn properties2(physical: vk::PhysicalDevice, all: &mut vk::PhysicalDeviceProperties2<'_>) {
-    // SAFETY: the physical device is one of the instance's, and the chain is the caller's.
+    // SAFETY: the physical device is one of the instance's, and Vulkan requires the chain to be writable.
     unsafe { wrapped::instance().get_physical_device_properties2(physical, all) };
     let Some(pose) = pose() else { return };
     pose.apply(&mut all.properties);

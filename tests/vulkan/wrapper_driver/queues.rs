@@ -85,7 +85,7 @@ unsafe extern "system" fn create_command_pool(
     allocator: *const vk::AllocationCallbacks<'_>,
     pool: *mut vk::CommandPool,
 ) -> vk::Result {
-    // SAFETY: these are the caller's arguments, with the family that the wrapped device has.
+    // SAFETY: the device is the wrapped one, which has family 0, and Vulkan requires `pool` to be writable.
     unsafe { (wrapped::device().fp_v1_0().create_command_pool)(device, &info.queue_family_index(0), allocator, pool) }
 }
 
@@ -103,7 +103,7 @@ unsafe extern "system" fn submit(
     batches: *const vk::SubmitInfo<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
-    // SAFETY: the batches are the caller's, and the lock keeps other threads off the queue.
+    // SAFETY: Vulkan requires `count` valid batches, and the lock keeps other threads off the queue.
     with_real_queue(|device, queue| unsafe { (device.fp_v1_0().queue_submit)(queue, count, batches, fence) })
 }
 
@@ -113,7 +113,7 @@ unsafe extern "system" fn submit2(
     batches: *const vk::SubmitInfo2<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
-    // SAFETY: the batches are the caller's, and the lock keeps other threads off the queue.
+    // SAFETY: Vulkan requires `count` valid batches, and the lock keeps other threads off the queue.
     with_real_queue(|device, queue| unsafe { (device.fp_v1_3().queue_submit2)(queue, count, batches, fence) })
 }
 

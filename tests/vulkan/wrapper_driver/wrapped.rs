@@ -44,7 +44,7 @@ pub unsafe extern "system" fn create_instance(
     let create = instance_function(vk::Instance::null(), c"vkCreateInstance").unwrap();
     // SAFETY: the function was found by the name that has this signature.
     let create: vk::PFN_vkCreateInstance = unsafe { std::mem::transmute(create) };
-    // SAFETY: these are the loader's own arguments.
+    // SAFETY: the loader passes a complete create info, a null or valid allocator, and room for the handle.
     let result = unsafe { create(info, allocator, instance) };
     if result == vk::Result::SUCCESS {
         // SAFETY: the instance was just made by the driver that `LOOKUP` belongs to.

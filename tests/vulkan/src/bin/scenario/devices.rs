@@ -62,7 +62,8 @@ pub fn submit2_khr(session: Option<&Session>) -> Result<()> {
         session,
         ..Order::default()
     })?;
-    let (profiler, queue) = (rig.profiler.as_ref().context("this scenario needs the library")?, rig.queues[0]);
+    let profiler = rig.profiler.as_ref().context("this scenario needs the library")?;
+    let queue = rig.queues[0];
     let mut recorded = None;
     let buffer = rig.record(queue, |buffer| {
         // SAFETY: the buffer has just begun, and is submitted below with this recording.

@@ -30,7 +30,9 @@ pub fn end_main_thread() {
 pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
     let done = stage.record(|open| open.small_dispatch("before"))?;
     // No wait follows, so only the profiler's own thread can see these finish.
-    (0..10).try_for_each(|_| stage.submit(Default::default(), &[&done], vk::Fence::null()))?;
+    for _ in 0..10 {
+        stage.submit(Default::default(), &[&done], vk::Fence::null())?;
+    }
     let mut again = Command::new(std::env::current_exe()?);
     again.arg("counted");
     // SAFETY: this thread holds the queue.

@@ -117,8 +117,10 @@ pub fn blank(stage: &Stage<'_>) -> Result<()> {
 
 /// Five unlabelled passes, which differ in what they bind and what they draw with.
 pub fn passes(stage: &Stage<'_>) -> Result<()> {
-    let (commands, device) = (stage.commands, &stage.gpu.device);
-    let (sky, ground) = (commands.target, stage.scene.new_target(0, false)?);
+    let commands = stage.commands;
+    let device = &stage.gpu.device;
+    let sky = commands.target;
+    let ground = stage.scene.new_target(0, false)?;
     set_name(stage, sky.pipeline, c"sky")?;
     set_name(stage, ground.pipeline, c"ground")?;
     stage.run(&[&stage.record(|open| {
@@ -144,7 +146,8 @@ pub fn passes(stage: &Stage<'_>) -> Result<()> {
 
 /// A dispatch, a transfer and three passes, with labels outside, inside, into and out of a pass.
 pub fn around_passes(stage: &Stage<'_>) -> Result<()> {
-    let (gpu, commands) = (stage.gpu, stage.commands);
+    let gpu = stage.gpu;
+    let commands = stage.commands;
     stage.run(&[&stage.record(|open| {
         let buffer = open.buffer;
         let draw = || commands.draw(buffer, commands.target, 1);

@@ -16,7 +16,8 @@ use anyhow::{Result, bail};
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let (name, argument) = (&arguments[0][..], arguments.get(1).map_or("", String::as_str));
+    let name = &arguments[0][..];
+    let argument = arguments.get(1).map_or("", String::as_str);
     let session = std::env::var_os("SCENARIO_CAPTURE").map(|path| {
         gpuscope::Session::builder().file(path).counters([gpuscope::counters::CounterSet::Statistic]).build()
     });
@@ -53,7 +54,8 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "unattended" => shapes::unattended(stage, argument.parse()?),
         "secondaries" => shapes::secondaries(stage),
         "multiview" => shapes::multiview(stage),
-        "suspend" => shapes::suspend(stage, argument == "invalid"),
+        "suspend" if argument == "invalid" => shapes::suspend(stage, shapes::BetweenParts::Barrier),
+        "suspend" => shapes::suspend(stage, shapes::BetweenParts::Nothing),
         "simultaneous" => shapes::simultaneous(stage),
         "submit2" => shapes::submit2(stage),
         "threads" => shapes::threads(stage),
@@ -70,7 +72,10 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "around-passes" => labels::around_passes(stage),
         "idle-buffers" => crowds::idle(stage, argument.parse()?),
         "in-flight" => crowds::in_flight(stage, argument.parse()?),
-        "two-devices" => stage::with_stage(session, |second| [stage, second].into_iter().try_for_each(shapes::counted)),
+        "two-devices" => stage::with_stage(session, |second| {
+            shapes::counted(stage)?;
+            shapes::counted(second)
+        }),
         "end" => endings::end(stage, argument),
         _ => bail!("there is no scenario `{name}`"),
     })

@@ -129,13 +129,15 @@ impl Rig {
     }
 
     fn create_pipeline(&mut self) -> Result<()> {
-        let (kind, stage) = (vk::DescriptorType::STORAGE_BUFFER, vk::ShaderStageFlags::COMPUTE);
+        let kind = vk::DescriptorType::STORAGE_BUFFER;
+        let stage = vk::ShaderStageFlags::COMPUTE;
         let bindings =
             [vk::DescriptorSetLayoutBinding::default().descriptor_type(kind).descriptor_count(1).stage_flags(stage)];
         let info = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
         // SAFETY: the create info is complete.
         self.set_layout = unsafe { self.device.create_descriptor_set_layout(&info, None) }?;
-        let (sets, constants) = ([self.set_layout], [vk::PushConstantRange { stage_flags: stage, offset: 0, size: 4 }]);
+        let sets = [self.set_layout];
+        let constants = [vk::PushConstantRange { stage_flags: stage, offset: 0, size: 4 }];
         let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&sets).push_constant_ranges(&constants);
         // SAFETY: the create info is complete.
         self.layout = unsafe { self.device.create_pipeline_layout(&info, None) }?;

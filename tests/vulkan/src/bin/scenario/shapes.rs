@@ -14,9 +14,13 @@ use crate::stage::{Stage, recorded};
 pub fn sized(stage: &Stage<'_>, unit: u32) -> Result<()> {
     let done = stage.record(|open| {
         stage.commands.render_pass(open.buffer, 1);
-        SIZES.iter().for_each(|(size, name)| open.dispatch(name, THREADS / 4, size * unit));
+        for (size, name) in &SIZES {
+            open.dispatch(name, THREADS / 4, size * unit);
+        }
     })?;
-    (0..2).try_for_each(|_| stage.run(&[&done]))?;
+    for _ in 0..2 {
+        stage.run(&[&done])?;
+    }
     let before = CpuTime::now();
     stage.run(&[&done])?;
     println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
@@ -33,14 +37,20 @@ pub fn counted(stage: &Stage<'_>) -> Result<()> {
 /// Two dispatches, of which the first has `factor` times the threads.
 pub fn pair(stage: &Stage<'_>, factor: u64) -> Result<()> {
     stage.run(&[&stage.record(|open| {
-        [("varied", factor), ("fixed", 1)].into_iter().for_each(|(name, size)| open.dispatch(name, size * THREADS, 1))
+        for (name, size) in [("varied", factor), ("fixed", 1)] {
+            open.dispatch(name, size * THREADS, 1);
+        }
     })?])
 }
 
 /// One small dispatch every 10 ms.
 pub fn steady(stage: &Stage<'_>, rounds: u32) -> Result<()> {
     let done = stage.record(|open| open.small_dispatch("tick"))?;
-    (0..rounds).try_for_each(|_| stage.run(&[&done]).map(|()| std::thread::sleep(Duration::from_millis(10))))
+    for _ in 0..rounds {
+        stage.run(&[&done])?;
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    Ok(())
 }
 
 /// Like [`steady`], but with no wait until the end, so that the profiler's own thread is the first to see results.
@@ -54,7 +64,8 @@ pub fn unattended(stage: &Stage<'_>, rounds: u32) -> Result<()> {
 }
 
 pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
-    let (target, outside) = (stage.commands.target, vk::CommandBufferInheritanceInfo::default());
+    let target = stage.commands.target;
+    let outside = vk::CommandBufferInheritanceInfo::default();
     let info = vk::CommandBufferBeginInfo::default().flags(Usage::SIMULTANEOUS_USE).inheritance_info(&outside);
     let repeated = stage.record_with(stage.gpu.pool, &info, |open| open.dispatch("repeated", THREADS, 1))?;
     let inside = outside.render_pass(target.pass);
@@ -63,7 +74,9 @@ pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
         open.scope(Kind::Scope, "draws", |open| stage.commands.draw(open.buffer, target, 1));
     })?;
     let primary = stage.record_with(stage.gpu.pool, &Default::default(), |open| {
-        open.recording.iter_mut().for_each(|recording| recording.set_statistics(false));
+        if let Some(recording) = &mut open.recording {
+            recording.set_statistics(false);
+        }
         open.scope(Kind::Scope, "outer", |open| open.execute(&[&repeated, &repeated]));
         open.scope(Kind::Render, "pass", |open| {
             stage
@@ -72,25 +85,41 @@ pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
         });
         open.execute(&[&repeated]);
     })?;
-    (0..2).try_for_each(|_| stage.run(&[&primary]))
+    for _ in 0..2 {
+        stage.run(&[&primary])?;
+    }
+    Ok(())
 }
 
 pub fn multiview(stage: &Stage<'_>) -> Result<()> {
     let target = stage.scene.new_target(0b11, false)?;
     stage.run(&[&stage.record(|open| {
         open.scope(Kind::Render, "stereo", |open| {
-            open.recording.iter_mut().for_each(|recording| recording.set_view_mask(0b11));
+            if let Some(recording) = &mut open.recording {
+                recording.set_view_mask(0b11);
+            }
             stage.commands.pass(open.buffer, target, SubpassContents::INLINE, || {
-                (0..40)
-                    .for_each(|_| open.scope(Kind::Scope, "eyes", |open| stage.commands.draw(open.buffer, target, 1)));
+                for _ in 0..40 {
+                    open.scope(Kind::Scope, "eyes", |open| stage.commands.draw(open.buffer, target, 1));
+                }
             });
-            open.recording.iter_mut().for_each(|recording| recording.set_view_mask(0));
+            if let Some(recording) = &mut open.recording {
+                recording.set_view_mask(0);
+            }
         });
     })?])
 }
 
+/// What stands between two parts of a suspended pass.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum BetweenParts {
+    Nothing,
+    /// Vulkan forbids this.
+    Barrier,
+}
+
 /// One pass in two parts within a buffer, and one in three parts over four buffers.
-pub fn suspend(stage: &Stage<'_>, invalid: bool) -> Result<()> {
+pub fn suspend(stage: &Stage<'_>, between: BetweenParts) -> Result<()> {
     let target = stage.scene.new_target(0, true)?;
     let part = |buffer, flags| stage.commands.rendering(buffer, target, flags, 1);
     let first = stage.record(|open| {
@@ -102,7 +131,7 @@ pub fn suspend(stage: &Stage<'_>, invalid: bool) -> Result<()> {
         part(open.buffer, RenderingFlags::SUSPENDING);
     })?;
     let empty = stage.record(|open| {
-        if invalid {
+        if between == BetweenParts::Barrier {
             stage.commands.barrier(open.buffer);
         }
     })?;
@@ -117,19 +146,24 @@ pub fn suspend(stage: &Stage<'_>, invalid: bool) -> Result<()> {
     })?;
     // Mesa 22.3 crashes on a label that follows the end of another buffer's label, so this needs its own buffer.
     let after = stage.record(|open| open.small_dispatch("after"))?;
-    (0..3).try_for_each(|_| stage.run(&[&first, &empty, &middle, &last, &after]))
+    for _ in 0..3 {
+        stage.run(&[&first, &empty, &middle, &last, &after])?;
+    }
+    Ok(())
 }
 
 /// One buffer three times in a batch, in ten submits with no wait between them.
 pub fn simultaneous(stage: &Stage<'_>) -> Result<()> {
     let done = stage.record(|open| open.small_dispatch("again"))?;
-    (0..9).try_for_each(|_| stage.submit(Default::default(), &[&done, &done, &done], vk::Fence::null()))?;
+    for _ in 0..9 {
+        stage.submit(Default::default(), &[&done, &done, &done], vk::Fence::null())?;
+    }
     stage.run(&[&done, &done, &done])
 }
 
 pub fn submit2(stage: &Stage<'_>) -> Result<()> {
-    let (first, second) =
-        (stage.record(|open| open.small_dispatch("first"))?, stage.record(|open| open.small_dispatch("second"))?);
+    let first = stage.record(|open| open.small_dispatch("first"))?;
+    let second = stage.record(|open| open.small_dispatch("second"))?;
     let infos =
         [first.0, second.0, first.0].map(|buffer| vk::CommandBufferSubmitInfo::default().command_buffer(buffer));
     let batches = [&infos[..2], &[], &infos[2..]].map(|infos| vk::SubmitInfo2::default().command_buffer_infos(infos));
@@ -156,12 +190,15 @@ pub fn submit2(stage: &Stage<'_>) -> Result<()> {
 
 /// Four threads record 5 buffers of 20 dispatches each.
 pub fn threads(stage: &Stage<'_>) -> Result<()> {
-    let (shared, device) = (stage.shared, &stage.gpu.device);
+    let shared = stage.shared;
+    let device = &stage.gpu.device;
     let record = |thread: usize| {
         let pool = shared.gpu.new_pool()?;
         let one = |_| {
             shared.record_with(pool, &Default::default(), |open| {
-                (0..20).for_each(|_| open.small_dispatch(&format!("thread {thread}")))
+                for _ in 0..20 {
+                    open.small_dispatch(&format!("thread {thread}"));
+                }
             })
         };
         anyhow::Ok((pool, (0..5).map(one).collect::<Result<Vec<_>>>()?))
@@ -180,12 +217,16 @@ pub fn threads(stage: &Stage<'_>) -> Result<()> {
 
 /// Work waits on a semaphore that the host signals only after more submits. Prints when it did.
 pub fn timeline(stage: &Stage<'_>) -> Result<()> {
-    let (gated, later) =
-        (stage.record(|open| open.small_dispatch("gated"))?, stage.record(|open| open.small_dispatch("later"))?);
+    let gated = stage.record(|open| open.small_dispatch("gated"))?;
+    let later = stage.record(|open| open.small_dispatch("later"))?;
     let gate = stage.submit_gated(&[&gated], vk::Fence::null())?;
-    (0..19).try_for_each(|_| stage.submit(Default::default(), &[&later], vk::Fence::null()))?;
+    for _ in 0..19 {
+        stage.submit(Default::default(), &[&later], vk::Fence::null())?;
+    }
     stage.submit(Default::default(), &[&later], stage.gpu.fence)?;
-    stage.profiler.inspect(|profiler| profiler.poll());
+    if let Some(profiler) = stage.profiler {
+        profiler.poll();
+    }
     std::thread::sleep(Duration::from_millis(200));
     println!("{}", CpuTime::now().as_nanos());
     // SAFETY: the semaphore is a timeline at 0, and is destroyed after the work that waits on it.
@@ -198,8 +239,9 @@ pub fn timeline(stage: &Stage<'_>) -> Result<()> {
 /// The program counts and times a dispatch itself, and checks its own results.
 pub fn own_queries(_: &Stage<'_>) -> Result<()> {
     let gpu = gpuscope_selftest::vulkan::Gpu::new(gpuscope_selftest::vulkan::Instance::new()?, 0, true)?;
-    let (scene, device, buffer) =
-        (gpuscope_selftest::vulkan::Scene::new(&gpu)?, &gpu.device, gpu.begin(Usage::empty())?);
+    let scene = gpuscope_selftest::vulkan::Scene::new(&gpu)?;
+    let device = &gpu.device;
+    let buffer = gpu.begin(Usage::empty())?;
     let info = vk::QueryPoolCreateInfo::default().query_count(1);
     let counting = info.query_type(vk::QueryType::PIPELINE_STATISTICS);
     let counting = counting.pipeline_statistics(vk::QueryPipelineStatisticFlags::COMPUTE_SHADER_INVOCATIONS);
@@ -212,13 +254,16 @@ pub fn own_queries(_: &Stage<'_>) -> Result<()> {
     };
     // SAFETY: the buffer is recording, and each query is reset first.
     unsafe {
-        pools.iter().for_each(|pool| device.cmd_reset_query_pool(buffer, *pool, 0, 1));
+        for pool in &pools {
+            device.cmd_reset_query_pool(buffer, *pool, 0, 1);
+        }
         device.cmd_begin_query(buffer, pools[0], 0, vk::QueryControlFlags::empty());
         gpu.labelled(buffer, b"own", || scene.dispatch(buffer, THREADS, 1));
         device.cmd_end_query(buffer, pools[0], 0);
         device.cmd_write_timestamp(buffer, vk::PipelineStageFlags::BOTTOM_OF_PIPE, pools[1], 0);
     }
-    let (before, mut values) = (CpuTime::now().as_nanos(), [[0u64]; 2]);
+    let before = CpuTime::now().as_nanos();
+    let mut values = [[0u64]; 2];
     gpu.run(&[gpu.end(buffer)?])?;
     for (pool, value) in pools.into_iter().zip(&mut values) {
         // SAFETY: the work has finished.
@@ -238,7 +283,8 @@ pub fn own_queries(_: &Stage<'_>) -> Result<()> {
 
 /// Label regions over several submits and on the queue itself, an empty one, and one that is never closed.
 pub fn regions(stage: &Stage<'_>) -> Result<()> {
-    let (gpu, labels) = (stage.gpu, stage.gpu.labels.as_ref().unwrap());
+    let gpu = stage.gpu;
+    let labels = stage.gpu.labels.as_ref().unwrap();
     let opening = stage.record(|open| {
         gpu.labelled(open.buffer, b"empty", || ());
         gpu.push_label(open.buffer, b"long");
@@ -250,15 +296,18 @@ pub fn regions(stage: &Stage<'_>) -> Result<()> {
     })?;
     // SAFETY: this thread holds the queue.
     unsafe { labels.queue_begin_debug_utils_label(gpu.queue, &vk::DebugUtilsLabelEXT::default().label_name(c"queue")) };
-    [&opening, &closing].into_iter().try_for_each(|done| stage.run(&[done]))?;
-    // SAFETY: as above.
+    for done in [&opening, &closing] {
+        stage.run(&[done])?;
+    }
+    // SAFETY: this thread holds the queue, which has an open label.
     unsafe { labels.queue_end_debug_utils_label(gpu.queue) };
     stage.run(&[&stage.record(|open| gpu.push_label(open.buffer, b"open"))?])
 }
 
 /// Work with no name at all, then with a named pipeline, then under two labels that are not UTF-8.
 pub fn names(stage: &Stage<'_>) -> Result<()> {
-    let (gpu, commands) = (stage.gpu, stage.commands);
+    let gpu = stage.gpu;
+    let commands = stage.commands;
     stage.run(&[&stage.record(|open| {
         commands.dispatch(open.buffer, 64, 1);
         commands.render_pass(open.buffer, 1);

@@ -73,7 +73,8 @@ impl<'a> Shared<'a> {
     /// Submits `buffers` as the command buffers of `batch`.
     pub fn submit(&self, batch: vk::SubmitInfo<'_>, buffers: &[&Done], fence: vk::Fence) -> Result<(), vk::Result> {
         let handles: Vec<_> = buffers.iter().map(|done| done.0).collect();
-        let (batches, recorded) = ([batch.command_buffers(&handles)], recorded(buffers));
+        let batches = [batch.command_buffers(&handles)];
+        let recorded = recorded(buffers);
         // SAFETY: the buffers are executable, and the fence is null or unsignalled.
         unsafe {
             match self.profiler {
