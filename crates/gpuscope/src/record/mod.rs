@@ -16,6 +16,7 @@ pub mod pacing;
 pub mod recorder;
 mod session;
 pub mod sync;
+mod thread_log;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;
