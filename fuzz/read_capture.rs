@@ -7,7 +7,7 @@ use gpuscope::capture::Capture;
 use gpuscope_report::compare::{Comparison, Gate, Run};
 use gpuscope_report::document::Style;
 use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, describe, export, write_page};
+use gpuscope_report::{Layout, Selection, View, describe, export, write_page};
 
 /// Mends the checksums of each chunk, without which no change would get past them.
 fn mend(mut rest: &mut [u8]) -> Option<()> {
@@ -25,11 +25,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut bytes = bytes.to_vec();
     bytes.get_mut(16..).and_then(mend);
     let Ok(capture) = Capture::from_storage("fuzz".as_ref(), Cursor::new(bytes)) else { return };
-    let selection = Selection::all(&capture);
+    let selection = Selection::all(&capture).unwrap();
     let summary = Summary::of(&selection, Grouping::Path).unwrap();
     assert_eq!(summary.spans, capture.span_count());
-    for layout in [Layout::Sections(5), Layout::Tree(capture.labels())] {
-        describe(&summary, layout).write(Style::Plain, &mut sink()).unwrap();
+    for view in [View::Overview, View::Size, View::Label] {
+        describe(&summary, Layout { view, lists_all: false }).write(Style::Plain, &mut sink()).unwrap();
     }
     for write in [export::write_csv, export::write_perfetto, export::write_chrome, write_page] {
         write(&selection, &mut sink()).unwrap();

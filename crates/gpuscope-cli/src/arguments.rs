@@ -259,12 +259,15 @@ fn counter_set(name: &str) -> Result<CounterSet, String> {
 }
 
 fn numbers(text: &str) -> Result<Range<u64>, String> {
-    let number = |text: &str, if_absent| if text.trim().is_empty() { Some(if_absent) } else { text.trim().parse().ok() };
+    let number =
+        |text: &str, if_absent| if text.trim().is_empty() { Some(if_absent) } else { text.trim().parse().ok() };
     let range = match text.split_once("..") {
         Some((start, end)) => number(start, 0).zip(number(end, u64::MAX)).map(|(start, end)| start..end),
         None => text.trim().parse().ok().map(|only: u64| only..only.saturating_add(1)),
     };
-    range.filter(|range| !range.is_empty()).ok_or_else(|| "give the first number and the one after the last, such as 100..200".into())
+    range
+        .filter(|range| !range.is_empty())
+        .ok_or_else(|| "give the first number and the one after the last, such as 100..200".into())
 }
 
 fn nanoseconds(text: &str) -> Result<u64, String> {

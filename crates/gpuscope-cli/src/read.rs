@@ -18,7 +18,10 @@ fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Sele
     let selection = Selection::new(capture, &input.filter()?, &progress)?;
     let result = action(&selection)?;
     if selection.matched_nothing() {
-        terminal::say(format!("none of the capture's {} spans matches --name, --from, --to and --steps.", capture.span_count()));
+        terminal::say(format!(
+            "none of the capture's {} spans matches --name, --from, --to and --steps.",
+            capture.span_count()
+        ));
     }
     Ok(result)
 }

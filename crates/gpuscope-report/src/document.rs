@@ -153,5 +153,9 @@ fn shortened(text: &str, widest: usize) -> String {
     if text.width() <= widest {
         return text.into();
     }
-    take(text.chars(), widest).into_iter().chain(['…']).chain(take(text.chars().rev(), widest).into_iter().rev()).collect()
+    take(text.chars(), widest)
+        .into_iter()
+        .chain(['…'])
+        .chain(take(text.chars().rev(), widest).into_iter().rev())
+        .collect()
 }

@@ -11,7 +11,9 @@ pub(crate) struct HostActivities(Vec<(Label, HostActivity)>);
 
 impl HostActivities {
     pub fn new(labels: &Labels) -> Self {
-        Self(HostActivity::ALL.iter().map(|activity| (labels.intern(Label::ROOT, activity.name()), *activity)).collect())
+        Self(
+            HostActivity::ALL.iter().map(|activity| (labels.intern(Label::ROOT, activity.name()), *activity)).collect(),
+        )
     }
 
     #[inline]

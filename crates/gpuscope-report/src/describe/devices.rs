@@ -47,7 +47,11 @@ pub(crate) fn device_lines(summary: &Summary, device: &Device) -> Vec<String> {
         device.methods.iter().map(|(method, spans)| format!("{method} ({})", count(*spans))).collect();
     if !methods.is_empty() {
         let bound = device.timing.as_ref().map_or(String::new(), |timing| {
-            format!(" Clock bound: mean {}, max {}.", time(timing.mean_bound_ns as f64), time(timing.max_bound_ns as f64))
+            format!(
+                " Clock bound: mean {}, max {}.",
+                time(timing.mean_bound_ns as f64),
+                time(timing.max_bound_ns as f64)
+            )
         });
         lines.push(format!("Times come from: {}.{bound}", methods.join(", ")));
     }
@@ -57,7 +61,8 @@ pub(crate) fn device_lines(summary: &Summary, device: &Device) -> Vec<String> {
 fn busy_line(timing: &Timing, totals: &ByCause) -> String {
     let (busy, idle) = (timing.busy_ns as f64, timing.idle_ns as f64);
     let share = if busy + idle > 0.0 { format!(" ({})", percent(busy / (busy + idle))) } else { String::new() };
-    let causes = totals.ranked().into_iter().map(|cause| format!("{} {}", cause.name(), time(totals.get(cause) as f64)));
+    let causes =
+        totals.ranked().into_iter().map(|cause| format!("{} {}", cause.name(), time(totals.get(cause) as f64)));
     let causes = if idle > 0.0 { format!(": {}", causes.collect::<Vec<_>>().join(", ")) } else { String::new() };
     format!("Busy {}{share} in {}. Idle {}{causes}.", time(busy), counted(timing.submissions, "submission"), time(idle))
 }

@@ -145,7 +145,12 @@ fn add_stutters(document: &mut Document, pace: &Pace, limit: Option<usize>) {
     document.heading(format!("Stutters{rest}"));
     for stutter in &pace.stutters[..shown] {
         let (duration, usual) = (time(stutter.duration_ns as f64), time(stutter.usual_ns as f64));
-        document.line(format!("In {} {}, {duration} for the usual {usual}: {}.", pace.noun(), stutter.step, stutter.detail));
+        document.line(format!(
+            "In {} {}, {duration} for the usual {usual}: {}.",
+            pace.noun(),
+            stutter.step,
+            stutter.detail
+        ));
     }
 }
 

@@ -94,7 +94,13 @@ fn size_line<'a>(name: &'a str, kind: &'a str, row: &'a SizeRow) -> Line<'a> {
 
 /// Such as "B8G8R8A8_UNORM; 3 draws with sky, terrain; in frame/main".
 pub(crate) fn pass_facts(row: &WorkRow, facts: &PassFacts) -> String {
-    let noun = if row.kind == "render" { "draw" } else if row.kind == "compute" { "dispatch" } else { "command" };
+    let noun = if row.kind == "render" {
+        "draw"
+    } else if row.kind == "compute" {
+        "dispatch"
+    } else {
+        "command"
+    };
     let mut commands = counted(facts.max_commands.into(), noun);
     if facts.min_commands < facts.max_commands {
         commands = format!("{} to {commands}", count(facts.min_commands.into()));
@@ -104,7 +110,8 @@ pub(crate) fn pass_facts(row: &WorkRow, facts: &PassFacts) -> String {
         commands += &format!(" with {}{}", facts.pipelines.join(", "), if is_whole_list { "" } else { ", …" });
     }
     let mut parts = Vec::new();
-    let is_derived = facts.path == row.work || facts.pipelines.first() == Some(&facts.path) || facts.path == "clear pass";
+    let is_derived =
+        facts.path == row.work || facts.pipelines.first() == Some(&facts.path) || facts.path == "clear pass";
     if !is_derived {
         parts.push(format!("in {}", facts.path));
     }
@@ -139,7 +146,9 @@ pub(super) fn add_work(document: &mut Document, rows: &[WorkRow], limit: Option<
         let (name, kind) = (&row.work[..], row.kind);
         table.rows.push(columns.cells(Line { name, kind, size, times: &row.times, per_step_ns: row.per_step_ns }));
         let leading = row.sizes.iter().take(limit.map_or(usize::MAX, |_| SHOWN_SIZES));
-        for size in leading.filter(|size| has_share(&row.times, SHARE_FOR_SIZES) && has_share(&size.times, SHARE_OF_A_SIZE)) {
+        for size in
+            leading.filter(|size| has_share(&row.times, SHARE_FOR_SIZES) && has_share(&size.times, SHARE_OF_A_SIZE))
+        {
             table.rows.push(columns.cells(size_line("", "", size)));
             add_facts(&mut table, row, size);
         }
@@ -200,7 +209,10 @@ pub(super) fn first_uses(rows: &[WorkRow]) -> Option<String> {
     let (extra, work) = slow.clone().max()?;
     let others = slow.count() as u64 - 1;
     let others = if others > 0 { format!(", as did {}", counted(others, "other row")) } else { String::new() };
-    Some(format!("First use: {work} took {} longer than usual{others}. That is in total, not in share.", time(extra as f64)))
+    Some(format!(
+        "First use: {work} took {} longer than usual{others}. That is in total, not in share.",
+        time(extra as f64)
+    ))
 }
 
 pub(super) fn add_counters(document: &mut Document, rows: &[WorkRow], limit: usize) {
@@ -208,7 +220,8 @@ pub(super) fn add_counters(document: &mut Document, rows: &[WorkRow], limit: usi
     counted.sort_by_key(|row| row.kind);
     for rows in counted.chunk_by(|a, b| a.kind == b.kind) {
         let names = Counter::ALL.iter().map(|counter| counter.name());
-        let names: Vec<&str> = names.filter(|name| rows.iter().any(|row| row.times.counters.contains_key(name))).collect();
+        let names: Vec<&str> =
+            names.filter(|name| rows.iter().any(|row| row.times.counters.contains_key(name))).collect();
         document.heading(format!("Counters, mean for one {} span", rows[0].kind));
         for names in names.chunks(4) {
             let mut table = Table::new(1, ["work"].iter().chain(names));

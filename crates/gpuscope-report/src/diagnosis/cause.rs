@@ -24,8 +24,15 @@ pub enum Cause {
 }
 
 impl Cause {
-    pub const OF_IDLE_TIME: [Self; 7] =
-        [Self::Cpu, Self::Compilation, Self::Allocation, Self::Present, Self::RoundTrips, Self::Dependency, Self::Unknown];
+    pub const OF_IDLE_TIME: [Self; 7] = [
+        Self::Cpu,
+        Self::Compilation,
+        Self::Allocation,
+        Self::Present,
+        Self::RoundTrips,
+        Self::Dependency,
+        Self::Unknown,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {

@@ -101,7 +101,9 @@ impl Builder<'_> {
         // A library sees only the work that it was told of, and none of the host's calls.
         if self.host.is_empty() {
             self.timeline.push(gap.start..submit, Cause::Unknown);
-            return self.timeline.push(submit..gap.end, if next.is_covered { Cause::Dependency } else { Cause::Unknown });
+            return self
+                .timeline
+                .push(submit..gap.end, if next.is_covered { Cause::Dependency } else { Cause::Unknown });
         }
         let is_round_trip = self.is_round_trip(&previous, &next);
         self.timeline.round_trips += u64::from(is_round_trip);
@@ -120,7 +122,8 @@ impl Builder<'_> {
         // `submitted` is read during the profiler's own part of the call, and the driver gets the work only after that.
         let at_submit = self.host.during(next.thread, &(next.submitted..next.submitted.saturating_add(1)));
         let submit = at_submit.iter().find(|call| call.activity == HostActivity::Submit);
-        let handed_over = submit.map_or(next.submitted, |call| call.start.max(next.submitted)).clamp(gap.start, gap.end);
+        let handed_over =
+            submit.map_or(next.submitted, |call| call.start.max(next.submitted)).clamp(gap.start, gap.end);
         let before = gap.start..handed_over;
         let calls = self.host.during(next.thread, &before);
         let in_calls: u64 =
@@ -134,7 +137,8 @@ impl Builder<'_> {
         let mut reached = before.start;
         for call in calls {
             let clamp = |time: u64| time.clamp(before.start, before.end);
-            let (entered, times) = (clamp(call.start - u64::from(call.profiler_ns)), clamp(call.start)..clamp(call.end));
+            let (entered, times) =
+                (clamp(call.start - u64::from(call.profiler_ns)), clamp(call.start)..clamp(call.end));
             self.timeline.push(reached..entered, own_code);
             self.timeline.push(entered..times.start, Cause::Unknown);
             reached = times.end;
@@ -199,17 +203,20 @@ mod tests {
         run.work(1, 0, 0..10 * MS).work(2, 40 * MS - 5, 42 * MS..50 * MS);
         run.call(1, HostActivity::Allocation, 10 * MS..40 * MS, 0);
         run.call(2, HostActivity::Compilation, 5 * MS..30 * MS, 0).call(2, HostActivity::Submit, 40 * MS..41 * MS, 7);
-        let expected =
-            [(Cause::Compilation, 20 * MS), (Cause::Cpu, 10 * MS - 7), (Cause::Dependency, 2 * MS), (Cause::Unknown, 7)];
+        let expected = [
+            (Cause::Compilation, 20 * MS),
+            (Cause::Cpu, 10 * MS - 7),
+            (Cause::Dependency, 2 * MS),
+            (Cause::Unknown, 7),
+        ];
         assert_eq!(run.idle(), expected);
     }
 
     #[test]
     fn a_quick_turn_after_a_short_wait_is_a_round_trip_and_a_slow_one_is_not() {
-        for (own_ns, expected) in [
-            (1000, vec![(Cause::RoundTrips, 1500)]),
-            (5 * MS, vec![(Cause::Cpu, 5 * MS), (Cause::RoundTrips, 500)]),
-        ] {
+        for (own_ns, expected) in
+            [(1000, vec![(Cause::RoundTrips, 1500)]), (5 * MS, vec![(Cause::Cpu, 5 * MS), (Cause::RoundTrips, 500)])]
+        {
             let mut run = Run::default();
             run.work(1, 0, 10..100).call(1, HostActivity::Wait, 5..300, 0);
             run.work(1, 300 + own_ns, 600 + own_ns..700 + own_ns);

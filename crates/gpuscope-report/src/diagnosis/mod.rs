@@ -178,7 +178,8 @@ fn start_up(subject: &Subject<'_>) -> Option<String> {
     if times.is_empty() {
         return None;
     }
-    let mut parts = vec![format!("the GPU was busy for {}", time(subject.timeline.within(&times).get(Cause::Gpu) as f64))];
+    let mut parts =
+        vec![format!("the GPU was busy for {}", time(subject.timeline.within(&times).get(Cause::Gpu) as f64))];
     for activity in [HostActivity::Compilation, HostActivity::Allocation] {
         let nanos: u64 = subject.host.threads().map(|thread| subject.host.time_in(thread, activity, &times)).sum();
         if nanos as f64 >= NOTABLE * (times.end - times.start) as f64 {
@@ -208,7 +209,10 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
     let mut hints = Vec::new();
     const FIRST_USE: &str = "This software driver compiles a pipeline at its first use, on the GPU's timeline";
     if first_use_ns as f64 >= 0.5 * busy {
-        hints.push(format!("{FIRST_USE}: first uses are {} of the busy time.", percent((first_use_ns as f64 / busy).min(1.0))));
+        hints.push(format!(
+            "{FIRST_USE}: first uses are {} of the busy time.",
+            percent((first_use_ns as f64 / busy).min(1.0))
+        ));
     } else if all_first_use_ns > 0 && all_first_use_ns as f64 >= 0.5 * all_busy as f64 {
         hints.push(format!("{FIRST_USE}: first uses took {}, mostly in the start-up.", time(all_first_use_ns as f64)));
     }
@@ -218,7 +222,9 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
     }
     if background_ns as f64 >= NOTABLE * total {
         let share = percent(background_ns as f64 / total);
-        hints.push(format!("For {share} of the time the GPU was idle while another thread compiled. It may be awaited."));
+        hints.push(format!(
+            "For {share} of the time the GPU was idle while another thread compiled. It may be awaited."
+        ));
     }
     hints
 }

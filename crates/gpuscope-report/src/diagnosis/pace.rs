@@ -71,7 +71,10 @@ mod tests {
         let mut durations = vec![10_000_000; 198];
         durations.extend([30_000_000, 50_000_000]);
         let pace = Pace::new("present", 201, durations, vec![4, 5, 6]);
-        assert_eq!((pace.median_ns, pace.p99_ns, pace.gpu_busy_median_ns), (Some(10_000_000), Some(10_000_000), Some(5)));
+        assert_eq!(
+            (pace.median_ns, pace.p99_ns, pace.gpu_busy_median_ns),
+            (Some(10_000_000), Some(10_000_000), Some(5))
+        );
         assert_eq!((pace.per_second, pace.one_percent_low_per_second), (Some(200.0 / 2.06), Some(25.0)));
     }
 }

@@ -130,8 +130,12 @@ impl Evidence<'_> {
         };
         match cause {
             Cause::Cpu => format!("the program's own code took {grown} more"),
-            Cause::Compilation => format!("compiling took {grown} more, longest for {}", longest(HostActivity::Compilation)),
-            Cause::Allocation => format!("allocating took {grown} more, longest in {}", longest(HostActivity::Allocation)),
+            Cause::Compilation => {
+                format!("compiling took {grown} more, longest for {}", longest(HostActivity::Compilation))
+            }
+            Cause::Allocation => {
+                format!("allocating took {grown} more, longest in {}", longest(HostActivity::Allocation))
+            }
             Cause::Present => format!("presenting took {grown} more, longest in {}", longest(HostActivity::Present)),
             Cause::RoundTrips => format!("round trips took {grown} more"),
             Cause::Dependency => format!("submitted work waited {grown} longer to start"),

@@ -78,17 +78,25 @@ impl Facts<'_> {
                 None => "Record with a finer --detail to see which work takes the time.".into(),
             },
             Cause::Cpu => "Profile the submitting thread on the CPU, or submit the next work before waiting.".into(),
-            Cause::Compilation => "Make pipelines ahead of time or on another thread, and keep a pipeline cache.".into(),
+            Cause::Compilation => {
+                "Make pipelines ahead of time or on another thread, and keep a pipeline cache.".into()
+            }
             Cause::Allocation => "Keep and reuse memory, or allocate it ahead of time.".into(),
-            Cause::Present => "That is usual with vertical sync. Turn it off to see how fast the program could run.".into(),
+            Cause::Present => {
+                "That is usual with vertical sync. Turn it off to see how fast the program could run.".into()
+            }
             Cause::RoundTrips => format!(
                 "Put more work in each submit and wait less often: each of {} cost {} of idle time.",
                 counted(self.round_trips, "round trip"),
                 time(self.steady.get(Cause::RoundTrips) as f64 / self.round_trips.max(1) as f64)
             ),
-            Cause::Dependency => "Look for a semaphore or an event that is signalled late, or another user of the GPU.".into(),
+            Cause::Dependency => {
+                "Look for a semaphore or an event that is signalled late, or another user of the GPU.".into()
+            }
             Cause::Unknown if self.has_host_calls => "Health and the clock bound say what the capture lacks.".into(),
-            Cause::Unknown => "It has no host calls: `gpuscope record` captures those, and tells why a GPU is idle.".into(),
+            Cause::Unknown => {
+                "It has no host calls: `gpuscope record` captures those, and tells why a GPU is idle.".into()
+            }
         }
     }
 }

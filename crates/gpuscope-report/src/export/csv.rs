@@ -59,7 +59,12 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         row.extend([&*inert::cell(span.work().unwrap_or_default()), &size]);
         let commands = Some(u64::from(details.count)).filter(|count| *count > 0);
         add_numbers(&mut row, [selection.steps.of(span).map(|step| step.number), commands]);
-        row.extend([labels.name(details.formats), &parts_of(labels, details.pipelines).join(" + ")].map(inert::cell).iter().map(|cell| cell.as_bytes()));
+        row.extend(
+            [labels.name(details.formats), &parts_of(labels, details.pipelines).join(" + ")]
+                .map(inert::cell)
+                .iter()
+                .map(|cell| cell.as_bytes()),
+        );
         writer.write_byte_record(&row).map_err(|error| Error::Output(unwrapped(error)))
     })?;
     Ok(writer.flush()?)

@@ -79,7 +79,8 @@ impl Series {
 
     fn close_oldest(&mut self) -> Option<()> {
         let ((process, number), (mut busy, first)) = self.open.pop_first()?;
-        let ((gpu, length), frame) = (busy.length_or_none()?, self.frames.get(&(process, number)));
+        let length = busy.parts().last()?.end - first;
+        let (gpu, frame) = (busy.length(), self.frames.get(&(process, number)));
         let (start, end) =
             frame.map_or((first, first + length), |(start, end)| (first.min(*start), (first + length).max(*end)));
         let [start, end] = [start, end].map(|time| time.saturating_sub(self.origin));

@@ -236,7 +236,8 @@ mod tests {
     fn steps(text: &str, end_in_waits: bool) -> Vec<String> {
         let words: Vec<&str> = text.split_whitespace().collect();
         let symbol = |code: u8| Symbol { work: code.to_ascii_lowercase().into(), rough: code.into(), total_ns: 0 };
-        let mut all = Bursts { bursts: Vec::new(), order: Vec::new(), symbols: (0..128).map(symbol).collect(), end_in_waits };
+        let mut all =
+            Bursts { bursts: Vec::new(), order: Vec::new(), symbols: (0..128).map(symbol).collect(), end_in_waits };
         for word in &words {
             let start = all.order.len();
             for letter in word.bytes() {

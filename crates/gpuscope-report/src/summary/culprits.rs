@@ -15,7 +15,11 @@ type Identity = (Label, Label);
 
 /// Reads the capture once more, if there is such a stutter. With frames in flight a slow pass delays a later frame than
 /// its own, so this goes by when work ran.
-pub(super) fn name_culprits(selection: &Selection<'_>, stutters: &mut [Stutter], steady_steps: u64) -> Result<(), Error> {
+pub(super) fn name_culprits(
+    selection: &Selection<'_>,
+    stutters: &mut [Stutter],
+    steady_steps: u64,
+) -> Result<(), Error> {
     let mut on_gpu: Vec<&mut Stutter> = stutters.iter_mut().filter(|stutter| stutter.cause == Cause::Gpu).collect();
     if on_gpu.is_empty() {
         return Ok(());

@@ -185,7 +185,12 @@ fn timing(sampling: &Sampling, submissions: &[Submission], timeline: &Timeline) 
 }
 
 /// The slices have an item for each device.
-pub(super) fn describe(capture: &Capture, sampling: &[Sampling], observer: &Observer, timelines: &[Timeline]) -> Vec<Device> {
+pub(super) fn describe(
+    capture: &Capture,
+    sampling: &[Sampling],
+    observer: &Observer,
+    timelines: &[Timeline],
+) -> Vec<Device> {
     let mut peaks = vec![None; sampling.len()];
     for mark in capture.processes().iter().flat_map(|process| &process.marks) {
         if let Some(peak) = peaks.get_mut(mark.device as usize).filter(|_| mark.kind == MarkKind::MemoryInUse) {

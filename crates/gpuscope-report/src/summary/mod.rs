@@ -146,8 +146,10 @@ impl Summary {
             culprits::name_culprits(selection, &mut pace.stutters, steady_steps)?;
         }
         let devices = devices::describe(capture, &sampling, &observer, &diagnosis.timelines);
-        let busy_ns = devices.iter().filter_map(|device| Some(device.timing.as_ref()?.busy_ns)).reduce(u64::saturating_add);
-        let rows = rows.into_rows(labels, grouping, |label| gpu_tree.total_ns(label) as f64 / busy_ns.unwrap_or(0).max(1) as f64);
+        let busy_ns =
+            devices.iter().filter_map(|device| Some(device.timing.as_ref()?.busy_ns)).reduce(u64::saturating_add);
+        let rows = rows
+            .into_rows(labels, grouping, |label| gpu_tree.total_ns(label) as f64 / busy_ns.unwrap_or(0).max(1) as f64);
 
         let recorded = || capture.processes().iter().filter(|process| !process.is_launcher);
         let frame_ends = recorded().flat_map(|process| &process.frame_ends);

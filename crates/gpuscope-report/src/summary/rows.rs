@@ -77,7 +77,9 @@ impl Tallies {
             });
         }
         rows.sort_by_key(|row| (row.section, std::cmp::Reverse(row.times.steady_total_ns())));
-        for section in rows.chunk_by_mut(|a, b| a.section == b.section).filter(|rows| rows[0].section != Section::Scopes) {
+        for section in
+            rows.chunk_by_mut(|a, b| a.section == b.section).filter(|rows| rows[0].section != Section::Scopes)
+        {
             let whole = section.iter().filter_map(|row| row.times.steady_total_ns()).map(|nanos| nanos as f64).sum();
             for row in section {
                 row.times.set_share_of(whole);

@@ -140,7 +140,9 @@ impl Tally {
     /// Counts in equal steps of the logarithm, from the least duration to the greatest, or to twice the least if that
     /// is more.
     pub fn histogram(&self) -> Vec<u64> {
-        let (Some(min), Some(max)) = (self.durations.iter().min(), self.durations.iter().max()) else { return Vec::new() };
+        let (Some(min), Some(max)) = (self.durations.iter().min(), self.durations.iter().max()) else {
+            return Vec::new();
+        };
         let position = |nanos: u64| (nanos as f32 + 1.0).ln();
         let low = position(*min);
         let scale = HISTOGRAM_BINS as f32 / (position(*max) - low).max(std::f32::consts::LN_2);

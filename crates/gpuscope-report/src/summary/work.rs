@@ -197,7 +197,8 @@ impl Pass {
 /// The texts of a path, outermost first.
 pub(crate) fn parts_of(labels: &Labels, path: Label) -> Vec<&str> {
     let upward = std::iter::successors(Some(path), |label| Some(labels.parent(*label)));
-    let mut parts: Vec<&str> = upward.take_while(|label| *label != Label::ROOT).map(|label| labels.name(label)).collect();
+    let mut parts: Vec<&str> =
+        upward.take_while(|label| *label != Label::ROOT).map(|label| labels.name(label)).collect();
     parts.reverse();
     parts
 }
