@@ -66,6 +66,16 @@ impl PassContents {
         self.count = self.count.saturating_add(other.count);
     }
 
+    /// Each pipeline once, in the order of their first use.
+    pub fn pipelines(&self) -> &[Label] {
+        &self.pipelines
+    }
+
+    /// The number of draws or dispatches.
+    pub fn count(&self) -> u32 {
+        self.count
+    }
+
     /// The pipeline that was used first.
     pub fn first(&self) -> Option<Label> {
         self.pipelines.first().copied()
