@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use ash::vk::{self, Handle};
-use gpuscope::Kind;
-use gpuscope::backend::Label;
+use gpuscope::backend::{Label, Work};
+use gpuscope::{Kind, Size};
 use gpuscope_vulkan::Recorded;
-use gpuscope_vulkan::layer::{CommandStream, Inside, PassStart};
+use gpuscope_vulkan::layer::{CommandStream, Inside, PassStart, PassTarget};
 
 use crate::constants::PushedConstants;
-use crate::names::Names;
+use crate::names::{Names, Object};
 
 /// What is bound for one kind of work.
 #[derive(Clone, Copy, PartialEq)]
@@ -125,37 +125,59 @@ impl Commands {
         }
     }
 
+    /// Returns the name of the shaders that it draws with.
     #[inline]
-    pub fn note_draw(&mut self, names: &Names) {
-        if self.first_drawn.is_none() {
-            let bound = self.graphics.name(names, "render").or_else(|| self.geometry.name(names, "render"));
-            self.first_drawn = Some(bound.unwrap_or_else(|| names.label("render pass")));
-        }
+    fn note_draw(&mut self, names: &Names) -> Label {
+        let bound = self.graphics.name(names, "render").or_else(|| self.geometry.name(names, "render"));
+        let name = bound.unwrap_or_else(|| names.label("render pass"));
+        self.first_drawn.get_or_insert(name);
+        name
+    }
+
+    /// Call before a draw, and `stream.end_command` after it if draws are timed.
+    #[inline]
+    pub fn begin_draw(&mut self, names: &Names, size: Option<Size>) {
+        let name = self.note_draw(names);
+        self.stream.begin_draw(Work::new(name, size));
     }
 
     /// Call before a command, and `stream.end_command` after it.
-    pub fn begin_work(&mut self, names: &Names, kind: Kind, name: Label) {
-        if self.stream.is_in_pass() {
-            self.note_draw(names);
+    pub fn begin_work(&mut self, names: &Names, kind: Kind, work: Work) {
+        if !self.stream.is_in_pass() {
+            return self.stream.begin_command(kind, work);
         }
-        self.stream.begin_command(kind, name);
+        let bound = self.note_draw(names);
+        if work.size == Some(Size::Indirect) {
+            // Generated commands can bind pipelines of their own, so they go by the command's name.
+            self.stream.begin_draw(work);
+        } else {
+            // An unknown command may draw, so its pass is no plain clear. It may not, so it is not counted.
+            self.stream.count_draws(bound, 0);
+        }
     }
 
-    pub fn begin_dispatch(&mut self, names: &Names) {
+    pub fn begin_dispatch(&mut self, names: &Names, size: Option<Size>) {
         let name = self.compute.name(names, "compute").unwrap_or_else(|| names.label("compute"));
-        self.begin_work(names, Kind::Compute, name);
+        self.stream.begin_command(Kind::Compute, Work::new(name, size));
     }
 
-    pub fn begin_rays(&mut self, names: &Names) {
+    pub fn begin_rays(&mut self, names: &Names, size: Option<Size>) {
         let name = self.ray_tracing.name(names, "ray tracing").unwrap_or_else(|| names.label("ray tracing"));
-        self.begin_work(names, Kind::Compute, name);
+        self.stream.begin_command(Kind::Compute, Work::new(name, size));
     }
 
-    pub fn begin_render_pass(&mut self, names: &Names, handle: vk::RenderPass, contents: vk::SubpassContents) {
-        let pass = Pass { handle, view_masks: names.view_masks(handle), subpass: 0 };
+    pub fn begin_render_pass(
+        &mut self,
+        names: &Names,
+        info: &vk::RenderPassBeginInfo<'_>,
+        contents: vk::SubpassContents,
+    ) {
+        let Object { view_masks, formats, .. } = names.get(info.render_pass);
+        let pass = Pass { handle: info.render_pass, view_masks, subpass: 0 };
         let has_one_subpass = pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
         self.stream.begin_pass(PassStart {
             first_subpass: pass.place(contents),
+            target: PassTarget { extent: info.render_area.extent, formats },
             resumes: false,
             suspends: false,
             may_run_secondaries: contents != vk::SubpassContents::INLINE || !has_one_subpass,
@@ -171,11 +193,12 @@ impl Commands {
         }
     }
 
-    pub fn begin_rendering(&mut self, info: &vk::RenderingInfo<'_>) {
+    pub fn begin_rendering(&mut self, info: &vk::RenderingInfo<'_>, formats: Label) {
         let runs_secondaries = info.flags.contains(vk::RenderingFlags::CONTENTS_SECONDARY_COMMAND_BUFFERS);
         let open_subpass = Inside::Subpass { view_mask: info.view_mask };
         self.stream.begin_pass(PassStart {
             first_subpass: if runs_secondaries { Inside::ClosedSubpass } else { open_subpass },
+            target: PassTarget { extent: info.render_area.extent, formats },
             resumes: info.flags.contains(vk::RenderingFlags::RESUMING),
             suspends: info.flags.contains(vk::RenderingFlags::SUSPENDING),
             may_run_secondaries: runs_secondaries,

@@ -4,29 +4,76 @@ use std::ffi::c_char;
 
 use ash::vk::{self, Handle};
 use crc32fast::Hasher;
+use gpuscope::backend::Label;
 use gpuscope_vulkan::chain;
 
-use crate::binaries;
 use crate::names::{Names, Object};
+use crate::{binaries, formats};
 
 /// # Safety
 /// `info` is valid for `vkCreateRenderPass`.
-pub unsafe fn render_pass(info: &vk::RenderPassCreateInfo<'_>) -> Object {
+pub unsafe fn render_pass(names: &Names, info: &vk::RenderPassCreateInfo<'_>) -> Object {
     // SAFETY: the chain is valid, and so is the array of a multiview structure in it.
     let masks = unsafe {
         chain::find::<vk::RenderPassMultiviewCreateInfo>(info.p_next)
             .map_or(&[][..], |multiview| chain::slice(multiview.p_view_masks, multiview.subpass_count))
     };
     let masks = (0..info.subpass_count as usize).map(|index| masks.get(index).copied().unwrap_or(0));
-    Object { view_masks: Some(masks.collect()), ..Object::default() }
+    // SAFETY: a valid create info has that many attachments and subpasses.
+    let (attachments, subpasses) = unsafe {
+        (chain::slice(info.p_attachments, info.attachment_count), chain::slice(info.p_subpasses, info.subpass_count))
+    };
+    let mut outputs = Outputs::default();
+    for subpass in subpasses {
+        // SAFETY: a valid subpass has that many colour attachments.
+        let colors = unsafe { chain::slice(subpass.p_color_attachments, subpass.color_attachment_count) };
+        outputs.colors.extend(colors.iter().map(|color| color.attachment));
+        // SAFETY: its depth attachment is null or readable.
+        outputs.depths.extend(unsafe { subpass.p_depth_stencil_attachment.as_ref() }.map(|depth| depth.attachment));
+    }
+    let formats = outputs.formats(names, |index| Some(attachments.get(index)?.format));
+    Object { view_masks: Some(masks.collect()), formats, ..Object::default() }
 }
 
 /// # Safety
 /// `info` is valid for `vkCreateRenderPass2`.
-pub unsafe fn render_pass2(info: &vk::RenderPassCreateInfo2<'_>) -> Object {
-    // SAFETY: a valid create info has that many subpasses.
-    let subpasses = unsafe { chain::slice(info.p_subpasses, info.subpass_count) };
-    Object { view_masks: Some(subpasses.iter().map(|subpass| subpass.view_mask).collect()), ..Object::default() }
+pub unsafe fn render_pass2(names: &Names, info: &vk::RenderPassCreateInfo2<'_>) -> Object {
+    // SAFETY: a valid create info has that many attachments and subpasses.
+    let (attachments, subpasses) = unsafe {
+        (chain::slice(info.p_attachments, info.attachment_count), chain::slice(info.p_subpasses, info.subpass_count))
+    };
+    let mut outputs = Outputs::default();
+    for subpass in subpasses {
+        // SAFETY: a valid subpass has that many colour attachments.
+        let colors = unsafe { chain::slice(subpass.p_color_attachments, subpass.color_attachment_count) };
+        outputs.colors.extend(colors.iter().map(|color| color.attachment));
+        // SAFETY: its depth attachment is null or readable.
+        outputs.depths.extend(unsafe { subpass.p_depth_stencil_attachment.as_ref() }.map(|depth| depth.attachment));
+    }
+    let formats = outputs.formats(names, |index| Some(attachments.get(index)?.format));
+    let view_masks = subpasses.iter().map(|subpass| subpass.view_mask).collect();
+    Object { view_masks: Some(view_masks), formats, ..Object::default() }
+}
+
+/// The indices of the attachments that a pass's subpasses draw to. Those that it only reads or resolves to are left out,
+/// as they are for dynamic rendering.
+#[derive(Default)]
+struct Outputs {
+    colors: Vec<u32>,
+    depths: Vec<u32>,
+}
+
+impl Outputs {
+    /// `format_at` gives `None` for `VK_ATTACHMENT_UNUSED`.
+    fn formats(self, names: &Names, format_at: impl Fn(usize) -> Option<vk::Format>) -> Label {
+        let mut distinct = Vec::new();
+        for index in self.colors.into_iter().chain(self.depths) {
+            if !distinct.contains(&index) {
+                distinct.push(index);
+            }
+        }
+        formats::list(names.labels, distinct.into_iter().filter_map(|index| format_at(index as usize)))
+    }
 }
 
 /// # Safety

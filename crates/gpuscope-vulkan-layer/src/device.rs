@@ -14,7 +14,7 @@ use crate::additions::Request;
 use crate::loader::{Position, SetLoaderData, cast_function, set_loader_data};
 use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer};
 use crate::roles::{Role, role_of};
-use crate::tracker::Tracker;
+use crate::tracker::{Tracker, detail};
 use crate::{forward, hooks};
 
 pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
@@ -34,7 +34,7 @@ pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *co
 }
 
 fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) -> vk::PFN_vkVoidFunction {
-    let tracker = device.tracker.as_ref()?;
+    let tracker = device.tracker.as_ref().filter(|_| hooks::is_needed(name))?;
     if let Some(hook) = hooks::find(name) {
         return Some(hook);
     }
@@ -150,7 +150,12 @@ impl Created<'_> {
             // SAFETY: the device is alive, and the function of this name has this signature.
             reset_on_host = unsafe { self.next_layer.find(c"vkResetQueryPoolEXT").map(|found| cast_function(found)) };
         }
-        let setup = LayerSetup { adopt_buffer, driver_name: self.driver_name().unwrap_or_default(), reset_on_host };
+        let setup = LayerSetup {
+            adopt_buffer,
+            driver_name: self.driver_name().unwrap_or_default(),
+            reset_on_host,
+            detail: detail(),
+        };
         let new = NewDevice {
             entry: &self.instance.entry,
             instance: &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr),

@@ -7,12 +7,13 @@ use std::mem::MaybeUninit;
 use std::sync::OnceLock;
 
 use ash::vk;
-use gpuscope::Kind;
+use gpuscope::backend::Work;
 use gpuscope::backend::injected::guard;
+use gpuscope::{Kind, Size};
 
 use crate::loader::cast_function;
 use crate::registered::{DEVICES, Device, MAX_FORWARDERS};
-use crate::roles::Role;
+use crate::roles::{Role, size_by_name};
 use crate::tracker::Tracker;
 
 type Word = MaybeUninit<usize>;
@@ -26,6 +27,7 @@ pub const MAX_PARAMETERS: usize = if cfg!(target_pointer_width = "64") { 28 } el
 struct Command {
     function: Box<str>,
     role: Role,
+    size: Option<Size>,
 }
 
 static COMMANDS: [OnceLock<Command>; MAX_FORWARDERS] = [const { OnceLock::new() }; MAX_FORWARDERS];
@@ -56,7 +58,8 @@ static FORWARDERS: [Forwarder; MAX_FORWARDERS] = seq_macro::seq!(INDEX in 0..256
 /// The hook for a command, which calls `next` on this device. `None` if there are too many commands.
 pub fn hook(device: &Device, function: &str, role: Role, next: AnyFunction) -> Option<AnyFunction> {
     let is_ours = |command: &OnceLock<Command>| {
-        *command.get_or_init(|| Command { function: function.into(), role }).function == *function
+        *command.get_or_init(|| Command { function: function.into(), role, size: size_by_name(function) }).function
+            == *function
     };
     let index = COMMANDS.iter().position(is_ours)?;
     device.next_forwarded[index].get_or_init(|| next);
@@ -89,10 +92,11 @@ fn look_up(device: &Device, index: usize) -> Option<AnyFunction> {
 }
 
 fn around(tracker: &Tracker, buffer: vk::CommandBuffer, command: &Command, call: impl FnOnce() -> Word) -> Word {
-    let names = &tracker.names;
+    let (names, size) = (&tracker.names, command.size);
     let (kind, name) = match command.role {
-        Role::Dispatches => return tracker.time(buffer, |commands| commands.begin_dispatch(names), call),
-        Role::TracesRays => return tracker.time(buffer, |commands| commands.begin_rays(names), call),
+        Role::Draws => return tracker.draw(buffer, size, call),
+        Role::Dispatches => return tracker.time(buffer, |commands| commands.begin_dispatch(names, size), call),
+        Role::TracesRays => return tracker.time(buffer, |commands| commands.begin_rays(names, size), call),
         Role::Work(kind, name) => (kind, name),
         Role::Unknown => (Kind::Compute, &*command.function),
         untimed => {
@@ -100,14 +104,13 @@ fn around(tracker: &Tracker, buffer: vk::CommandBuffer, command: &Command, call:
             return call();
         }
     };
-    tracker.time(buffer, |commands| commands.begin_work(names, kind, names.label(name)), call)
+    tracker.time(buffer, |commands| commands.begin_work(names, kind, Work::new(names.label(name), size)), call)
 }
 
 fn note_untimed(tracker: &Tracker, buffer: vk::CommandBuffer, role: Role) {
     match role {
         Role::PushesConstants => tracker.note_unknown_constants(buffer),
         Role::Orders => tracker.buffers.edit(buffer, |commands| commands.stream.note_action()),
-        Role::Draws => tracker.buffers.edit(buffer, |commands| commands.note_draw(&tracker.names)),
         _ => {}
     }
 }

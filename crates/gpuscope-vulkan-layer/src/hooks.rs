@@ -1,17 +1,29 @@
 //! The device functions whose arguments the layer reads. Other commands get a [forwarder](crate::forward).
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 
 use ash::vk::{self, CommandBuffer};
+use gpuscope::Size;
+use gpuscope::backend::Detail;
 use gpuscope_vulkan::chain::{slice, text};
 
 use crate::binaries::{self, Binary};
 use crate::constants::Destination;
 use crate::describe::{self, PipelineInfo};
 use crate::hook_macro::{after, before, hooks, on_success};
+use crate::resources::Image;
 use crate::submit;
+use crate::tracker::detail;
 
 type Pointer = *const c_void;
+
+/// Whether the layer has any use for a hook on this function.
+pub fn is_needed(function: &CStr) -> bool {
+    let Some(command) = function.to_bytes().strip_prefix(b"vkCmd") else { return true };
+    // Even the stamps between command buffers must not part a suspended pass.
+    let can_suspend = [&b"BeginRendering"[..], b"EndRendering", b"ExecuteCommands"];
+    detail() > Detail::Buffers || can_suspend.iter().any(|start| command.starts_with(start))
+}
 
 hooks! {
     tracker call next;
@@ -73,12 +85,12 @@ hooks! {
         device: vk::Device, info: &vk::RenderPassCreateInfo<'_>, allocator: Pointer, pass: *mut vk::RenderPass
     ) -> vk::Result =
         // SAFETY: the call accepted `info` and wrote the handle.
-        on_success(call, || unsafe { tracker.names.insert(*pass, describe::render_pass(info)) });
+        on_success(call, || unsafe { tracker.names.insert(*pass, describe::render_pass(&tracker.names, info)) });
     [vkCreateRenderPass2 vkCreateRenderPass2KHR](
         device: vk::Device, info: &vk::RenderPassCreateInfo2<'_>, allocator: Pointer, pass: *mut vk::RenderPass
     ) -> vk::Result =
         // SAFETY: the call accepted `info` and wrote the handle.
-        on_success(call, || unsafe { tracker.names.insert(*pass, describe::render_pass2(info)) });
+        on_success(call, || unsafe { tracker.names.insert(*pass, describe::render_pass2(&tracker.names, info)) });
     [vkCreateShaderModule](
         device: vk::Device, info: &vk::ShaderModuleCreateInfo<'_>, allocator: Pointer, module: *mut vk::ShaderModule
     ) -> vk::Result =
@@ -161,6 +173,38 @@ hooks! {
         // SAFETY: the program's name is terminated. The core object types have the same numbers in both extensions.
         before(call, || tracker.set_name(vk::ObjectType::from_raw(info.object_type.as_raw()), info.object, unsafe { text(info.p_object_name) }));
 
+    [vkCreateBuffer](device: vk::Device, info: &vk::BufferCreateInfo<'_>, allocator: Pointer, made: *mut vk::Buffer) -> vk::Result =
+        // SAFETY: the call wrote the handle.
+        on_success(call, || tracker.resources.buffer_sizes.insert(unsafe { *made }, info.size));
+    [vkCreateImage](device: vk::Device, info: &vk::ImageCreateInfo<'_>, allocator: Pointer, made: *mut vk::Image) -> vk::Result =
+        // SAFETY: the call wrote the handle.
+        on_success(call, || tracker.resources.images.insert(unsafe { *made }, Image::new(info)));
+    [vkCreateImageView](
+        device: vk::Device, info: &vk::ImageViewCreateInfo<'_>, allocator: Pointer, made: *mut vk::ImageView
+    ) -> vk::Result =
+        // SAFETY: the call wrote the handle.
+        on_success(call, || tracker.resources.view_formats.insert(unsafe { *made }, info.format));
+    [vkCreateSwapchainKHR](
+        device: vk::Device, info: &vk::SwapchainCreateInfoKHR<'_>, allocator: Pointer, made: *mut vk::SwapchainKHR
+    ) -> vk::Result =
+        // SAFETY: the call wrote the handle.
+        on_success(call, || tracker.resources.add_swapchain(unsafe { *made }, info));
+    [vkGetSwapchainImagesKHR](
+        device: vk::Device, swapchain: vk::SwapchainKHR, count: *mut u32, images: *mut vk::Image
+    ) -> vk::Result =
+        after(call, |result| if matches!(result, vk::Result::SUCCESS | vk::Result::INCOMPLETE) {
+            // SAFETY: the call wrote the count, and that many handles unless the array is null.
+            tracker.resources.add_swapchain_images(swapchain, unsafe { slice(images, *count) });
+        });
+    [vkDestroyBuffer](device: vk::Device, buffer: vk::Buffer, allocator: Pointer) -> () =
+        before(call, || tracker.resources.buffer_sizes.forget(buffer));
+    [vkDestroyImage](device: vk::Device, image: vk::Image, allocator: Pointer) -> () =
+        before(call, || tracker.resources.images.forget(image));
+    [vkDestroyImageView](device: vk::Device, view: vk::ImageView, allocator: Pointer) -> () =
+        before(call, || tracker.resources.view_formats.forget(view));
+    [vkDestroySwapchainKHR](device: vk::Device, swapchain: vk::SwapchainKHR, allocator: Pointer) -> () =
+        before(call, || tracker.resources.forget_swapchain(swapchain));
+
     // The two extensions' label structures have the same layout.
     [vkCmdBeginDebugUtilsLabelEXT vkCmdDebugMarkerBeginEXT](
         buffer: CommandBuffer, label: &vk::DebugUtilsLabelEXT<'_>
@@ -195,16 +239,101 @@ hooks! {
             tracker.remember_constants(buffer, destination, unsafe { slice(info.p_values.cast(), info.size) });
         });
 
+    [vkCmdDispatch](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () = tracker.dispatch(buffer, [x, y, z], call);
+    [vkCmdDispatchBase vkCmdDispatchBaseKHR](
+        buffer: CommandBuffer, base_x: u32, base_y: u32, base_z: u32, x: u32, y: u32, z: u32
+    ) -> () =
+        tracker.dispatch(buffer, [x, y, z], call);
+    [vkCmdTraceRaysKHR](
+        buffer: CommandBuffer, generation: Pointer, miss: Pointer, hit: Pointer, callable: Pointer, x: u32, y: u32, z: u32
+    ) -> () =
+        tracker.trace_rays(buffer, [x, y, z], call);
+    [vkCmdTraceRaysNV](
+        buffer: CommandBuffer, generation: u64, generation_offset: u64, miss: u64, miss_offset: u64, miss_stride: u64,
+        hit: u64, hit_offset: u64, hit_stride: u64, callable: u64, callable_offset: u64, callable_stride: u64,
+        x: u32, y: u32, z: u32
+    ) -> () =
+        tracker.trace_rays(buffer, [x, y, z], call);
+
+    [vkCmdDraw](buffer: CommandBuffer, vertices: u32, instances: u32, first_vertex: u32, first_instance: u32) -> () =
+        tracker.draw(buffer, Some(Size::Draw { vertices, instances }), call);
+    [vkCmdDrawIndexed](
+        buffer: CommandBuffer, indices: u32, instances: u32, first_index: u32, offset: i32, first_instance: u32
+    ) -> () =
+        tracker.draw(buffer, Some(Size::Draw { vertices: indices, instances }), call);
+    [vkCmdDrawMeshTasksEXT](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () =
+        tracker.draw(buffer, Some(Size::Grid([x, y, z])), call);
+    [vkCmdDrawMeshTasksNV](buffer: CommandBuffer, tasks: u32, first: u32) -> () =
+        tracker.draw(buffer, Some(Size::Grid([tasks, 1, 1])), call);
+
+    [vkCmdFillBuffer](buffer: CommandBuffer, target: vk::Buffer, offset: u64, size: u64, value: u32) -> () =
+        tracker.transfer(buffer, "fill buffer", || tracker.resources.filled_bytes(target, offset, size), call);
+    [vkCmdUpdateBuffer](buffer: CommandBuffer, target: vk::Buffer, offset: u64, size: u64, data: Pointer) -> () =
+        tracker.transfer(buffer, "update buffer", || Some(size), call);
+    [vkCmdCopyBuffer](
+        buffer: CommandBuffer, source: vk::Buffer, target: vk::Buffer, count: u32, regions: *const vk::BufferCopy
+    ) -> () = {
+        // SAFETY: the program's array is valid.
+        let regions = unsafe { slice(regions, count) };
+        tracker.transfer(buffer, "copy buffer", || Some(regions.iter().map(|region| region.size).sum()), call)
+    };
+    [vkCmdCopyBuffer2 vkCmdCopyBuffer2KHR](buffer: CommandBuffer, info: &vk::CopyBufferInfo2<'_>) -> () = {
+        // SAFETY: the program's array is valid.
+        let regions = unsafe { slice(info.p_regions, info.region_count) };
+        tracker.transfer(buffer, "copy buffer", || Some(regions.iter().map(|region| region.size).sum()), call)
+    };
+    [vkCmdCopyBufferToImage](
+        buffer: CommandBuffer, source: vk::Buffer, image: vk::Image, layout: vk::ImageLayout, count: u32,
+        regions: *const vk::BufferImageCopy
+    ) -> () =
+        // SAFETY: the program's array is valid.
+        tracker.copy_image(buffer, "copy buffer to image", image, unsafe { slice(regions, count) }, call);
+    [vkCmdCopyImageToBuffer](
+        buffer: CommandBuffer, image: vk::Image, layout: vk::ImageLayout, target: vk::Buffer, count: u32,
+        regions: *const vk::BufferImageCopy
+    ) -> () =
+        // SAFETY: the program's array is valid.
+        tracker.copy_image(buffer, "copy image to buffer", image, unsafe { slice(regions, count) }, call);
+    [vkCmdCopyImage](
+        buffer: CommandBuffer, source: vk::Image, source_layout: vk::ImageLayout, target: vk::Image,
+        target_layout: vk::ImageLayout, count: u32, regions: *const vk::ImageCopy
+    ) -> () =
+        // SAFETY: the program's array is valid.
+        tracker.copy_image(buffer, "copy image", source, unsafe { slice(regions, count) }, call);
+    [vkCmdCopyBufferToImage2 vkCmdCopyBufferToImage2KHR](
+        buffer: CommandBuffer, info: &vk::CopyBufferToImageInfo2<'_>
+    ) -> () = {
+        // SAFETY: the program's array is valid.
+        let regions = unsafe { slice(info.p_regions, info.region_count) };
+        tracker.copy_image(buffer, "copy buffer to image", info.dst_image, regions, call)
+    };
+    [vkCmdCopyImageToBuffer2 vkCmdCopyImageToBuffer2KHR](
+        buffer: CommandBuffer, info: &vk::CopyImageToBufferInfo2<'_>
+    ) -> () = {
+        // SAFETY: the program's array is valid.
+        let regions = unsafe { slice(info.p_regions, info.region_count) };
+        tracker.copy_image(buffer, "copy image to buffer", info.src_image, regions, call)
+    };
+    [vkCmdCopyImage2 vkCmdCopyImage2KHR](buffer: CommandBuffer, info: &vk::CopyImageInfo2<'_>) -> () = {
+        // SAFETY: the program's array is valid.
+        let regions = unsafe { slice(info.p_regions, info.region_count) };
+        tracker.copy_image(buffer, "copy image", info.src_image, regions, call)
+    };
+
     [vkCmdBeginRenderPass](
         buffer: CommandBuffer, info: &vk::RenderPassBeginInfo<'_>, contents: vk::SubpassContents
     ) -> () =
-        before(call, || tracker.begin_span(buffer, |c| c.begin_render_pass(&tracker.names, info.render_pass, contents)));
+        before(call, || tracker.begin_span(buffer, |c| c.begin_render_pass(&tracker.names, info, contents)));
     [vkCmdBeginRenderPass2 vkCmdBeginRenderPass2KHR](
         buffer: CommandBuffer, info: &vk::RenderPassBeginInfo<'_>, first: &vk::SubpassBeginInfo<'_>
     ) -> () =
-        before(call, || tracker.begin_span(buffer, |c| c.begin_render_pass(&tracker.names, info.render_pass, first.contents)));
+        before(call, || tracker.begin_span(buffer, |c| c.begin_render_pass(&tracker.names, info, first.contents)));
     [vkCmdBeginRendering vkCmdBeginRenderingKHR](buffer: CommandBuffer, info: &vk::RenderingInfo<'_>) -> () =
-        before(call, || tracker.begin_span(buffer, |c| c.begin_rendering(info)));
+        before(call, || {
+            // SAFETY: the program's info is valid.
+            let formats = unsafe { tracker.resources.rendering_formats(tracker.names.labels, info) };
+            tracker.begin_span(buffer, |c| c.begin_rendering(info, formats));
+        });
     [vkCmdNextSubpass](buffer: CommandBuffer, contents: vk::SubpassContents) -> () =
         after(call, |()| tracker.buffers.edit(buffer, |c| c.next_subpass(contents)));
     [vkCmdNextSubpass2 vkCmdNextSubpass2KHR](

@@ -29,7 +29,7 @@ pub unsafe extern "system" fn get_instance_proc_addr(
         _ => {
             // SAFETY: the loader passes a live instance or null.
             let next = unsafe { INSTANCES.get(instance)?.entry.get_instance_proc_addr(instance, name) }?;
-            return hooks::find(wanted).filter(|_| is_label_command(wanted)).or(Some(next));
+            return hooks::find(wanted).filter(|_| is_label_command(wanted) && hooks::is_needed(wanted)).or(Some(next));
         }
     };
     // SAFETY: each is the function with that name's signature.

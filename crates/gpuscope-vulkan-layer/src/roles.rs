@@ -3,7 +3,7 @@
 //! A function goes by how its name starts, so that its variants count too. One that is not known here is taken to be
 //! work, since a label around it must include its time.
 
-use gpuscope::Kind;
+use gpuscope::{Kind, Size};
 
 /// What the layer does around a command.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +74,13 @@ const ROLES: &[(&[&str], Role)] = &[
     (&["UpdateMemory"], blit("update memory")),
 ];
 
+/// The size of a command whose arguments the layer does not read.
+pub fn size_by_name(function: &str) -> Option<Size> {
+    // `vkCmdUpdatePipelineIndirectBufferNV` only prepares a pipeline for indirect use.
+    let is_indirect = function.contains("Indirect") && !function.contains("PipelineIndirectBuffer");
+    if is_indirect || function.contains("GeneratedCommands") { Some(Size::Indirect) } else { None }
+}
+
 /// `None` for a function that records no command.
 pub fn role_of(function: &str) -> Option<Role> {
     let command = function.strip_prefix("vkCmd")?;
@@ -82,4 +89,21 @@ pub fn role_of(function: &str) -> Option<Role> {
     }
     let known = ROLES.iter().find(|(starts, _)| starts.iter().any(|start| command.starts_with(start)));
     Some(known.map_or(Role::Unknown, |(_, role)| *role))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_size_is_indirect_only_where_the_gpu_decides_it() {
+        for function in
+            ["vkCmdDrawIndexedIndirectCount", "vkCmdTraceRaysIndirect2KHR", "vkCmdExecuteGeneratedCommandsNV"]
+        {
+            assert_eq!(size_by_name(function), Some(Size::Indirect), "{function}");
+        }
+        for function in ["vkCmdDrawMultiEXT", "vkCmdBlitImage", "vkCmdUpdatePipelineIndirectBufferNV"] {
+            assert_eq!(size_by_name(function), None, "{function}");
+        }
+    }
 }

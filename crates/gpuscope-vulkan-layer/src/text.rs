@@ -3,6 +3,9 @@
 use std::borrow::Cow;
 use std::ffi::CStr;
 use std::fmt::Write;
+use std::io;
+
+use gpuscope::backend::{Label, Labels};
 
 /// `None` if it is blank, as wgpu-py's default label is. Bytes that are not UTF-8 are written as `\xff`, so that
 /// different names stay different.
@@ -18,6 +21,16 @@ pub fn readable(name: &CStr) -> Option<Cow<'_, str>> {
         }
     }
     Some(text.into())
+}
+
+/// The label for what `write` writes, without an allocation if it is known. `ROOT` if that is nothing, or too much.
+pub fn label_of(labels: &Labels, write: impl FnOnce(&mut dyn io::Write) -> io::Result<()>) -> Label {
+    let mut text = io::Cursor::new([0; 512]);
+    if write(&mut text).is_err() || text.position() == 0 {
+        return Label::ROOT;
+    }
+    let written = &text.get_ref()[..text.position() as usize];
+    str::from_utf8(written).map_or(Label::ROOT, |text| labels.intern(Label::ROOT, text))
 }
 
 #[cfg(test)]

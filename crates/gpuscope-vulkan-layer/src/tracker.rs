@@ -4,9 +4,9 @@ use std::ffi::{CStr, c_char};
 use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
-use gpuscope::Session;
-use gpuscope::backend::Label;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::injected::{self, guard};
+use gpuscope::backend::{Detail, Label, Work};
+use gpuscope::{Kind, Session, Size};
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::buffers::Buffers;
@@ -15,12 +15,19 @@ use crate::constants::Destination;
 use crate::deferred::DeferredPipelines;
 use crate::describe::PipelineInfo;
 use crate::names::Names;
+use crate::resources::{ImageRegion, Resources};
 use crate::text::readable;
+
+/// What `gpuscope record --detail` asked for, or Vulkan's default.
+pub fn detail() -> Detail {
+    injected::detail().unwrap_or(Detail::Dispatches)
+}
 
 pub struct Tracker {
     pub session: &'static Session,
     pub buffers: Buffers,
     pub names: Names,
+    pub resources: Resources,
     pub deferred: DeferredPipelines,
     /// The program marks its frames itself, so presents do not.
     pub marks_frames: AtomicBool,
@@ -34,6 +41,7 @@ impl Tracker {
             session,
             buffers: Buffers::default(),
             names: Names::new(session.recorder().labels()),
+            resources: Resources::default(),
             deferred: DeferredPipelines::default(),
             marks_frames: false.into(),
             profiler,
@@ -91,6 +99,51 @@ impl Tracker {
         let result = call();
         guard(|| self.buffers.edit(buffer, |commands| commands.stream.end_command()));
         result
+    }
+
+    pub fn dispatch(&self, buffer: vk::CommandBuffer, grid: [u32; 3], call: impl FnOnce()) {
+        self.time(buffer, |commands| commands.begin_dispatch(&self.names, Some(Size::Grid(grid))), call);
+    }
+
+    pub fn trace_rays(&self, buffer: vk::CommandBuffer, grid: [u32; 3], call: impl FnOnce()) {
+        self.time(buffer, |commands| commands.begin_rays(&self.names, Some(Size::Grid(grid))), call);
+    }
+
+    /// Counts a draw towards its pass, and times it if draws are timed.
+    #[inline]
+    pub fn draw<T>(&self, buffer: vk::CommandBuffer, size: Option<Size>, call: impl FnOnce() -> T) -> T {
+        let begin = |commands: &mut Commands| commands.begin_draw(&self.names, size);
+        if detail() == Detail::Draws {
+            return self.time(buffer, begin, call);
+        }
+        guard(|| self.buffers.edit(buffer, begin));
+        call()
+    }
+
+    /// `bytes` gives `None` if they cannot be known exactly.
+    pub fn transfer(
+        &self,
+        buffer: vk::CommandBuffer,
+        name: &str,
+        bytes: impl FnOnce() -> Option<u64>,
+        call: impl FnOnce(),
+    ) {
+        let begin = |commands: &mut Commands| {
+            commands.stream.begin_command(Kind::Blit, Work::new(self.names.label(name), bytes().map(Size::Bytes)));
+        };
+        self.time(buffer, begin, call);
+    }
+
+    /// A copy whose regions are in the texels of `image`.
+    pub fn copy_image(
+        &self,
+        buffer: vk::CommandBuffer,
+        name: &str,
+        image: vk::Image,
+        regions: &[impl ImageRegion],
+        call: impl FnOnce(),
+    ) {
+        self.transfer(buffer, name, || self.resources.copied_bytes(image, regions), call);
     }
 
     pub fn remember_constants(&self, buffer: vk::CommandBuffer, destination: Destination, values: &[u8]) {

@@ -5,8 +5,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk;
 use gpuscope::Session;
-use gpuscope::backend::Recorder;
 use gpuscope::backend::model::{Lane, LaneSpec, SampleStorage, SlotAllocator, SlotRange};
+use gpuscope::backend::{Detail, Recorder};
 use gpuscope::counters::CounterSet;
 
 use crate::discover::Hardware;
@@ -29,13 +29,19 @@ pub(crate) struct Context {
     pub results: ResultMemory,
     /// Present if the host may reset queries.
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
+    /// What the layer times. A library user's scopes do not depend on it.
+    pub detail: Detail,
     families: Vec<Family>,
     wants_statistics: AtomicBool,
 }
 
 impl Context {
-    pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled) -> Self {
+    pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled, detail: Detail) -> Self {
         let mut wants_statistics = enabled.statistics && session.recorder().wants(CounterSet::Statistic);
+        if wants_statistics && detail == Detail::Buffers {
+            session.recorder().note("No statistic counters: `--detail buffers` puts no query in a command buffer.");
+            wants_statistics = false;
+        }
         let mut placeholders = None;
         if wants_statistics && hardware.quirks.queries_flush_state {
             let made = placeholders.insert(Placeholders::default());
@@ -52,6 +58,7 @@ impl Context {
             placeholders,
             results: ResultMemory::new(device, hardware.memory),
             reset_on_host: None,
+            detail,
             families: if enabled.several_gpus { Vec::new() } else { hardware.families.clone() },
             wants_statistics: wants_statistics.into(),
         }

@@ -64,6 +64,7 @@ pub use recording::Recording;
 pub mod layer {
     pub use crate::discover::first_listed;
     pub use crate::family::needs_host_reset;
+    pub use crate::recorded::PassTarget;
     pub use crate::sampler::Inside;
     pub use crate::setup::{LayerSetup, NewDevice};
     pub use crate::stream::{CommandStream, PassStart, Usage};

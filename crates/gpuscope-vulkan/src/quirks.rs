@@ -11,7 +11,8 @@ pub(crate) struct Quirks {
     /// next flush: a start stamp lands after its work, so that dispatches sized 1:4:2 read 60, 30 and 0.1 ms. A
     /// bottom-of-pipe stamp flushes first, so a spare one follows each real stamp, unless the next work is sure to bring
     /// its own. Dispatches and copies do not queue behind those threads and could still overtake their start stamp, so
-    /// they get a barrier in place of the spare.
+    /// they get a barrier in place of the spare. Where they have no stamps, any stamp that they may follow gets a
+    /// barrier and then the spare, since a barrier that ends its command buffer has no effect.
     pub deferred_stamps: bool,
     /// Lavapipe applies pending push constants when a query begins, through whatever pipeline is bound, and crashes if
     /// there is none. So each command buffer starts with placeholder pipelines bound, and the layer pushes the constants

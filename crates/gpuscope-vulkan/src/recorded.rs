@@ -7,15 +7,32 @@
 use std::sync::Arc;
 
 use ash::vk;
-use gpuscope::Status;
-use gpuscope::backend::Label;
 use gpuscope::backend::model::{Sample, ScopeList, SlotRange};
+use gpuscope::backend::{Label, Labels, PassContents, Work};
+use gpuscope::{Size, Status};
 
 use crate::context::{Allocator, Context};
 use crate::queries::QueryRange;
 
 /// The timestamp that the profiler writes after the command buffer.
 pub(crate) const BUFFER_END: Sample = Sample::Supplied(0);
+
+/// What a pass draws to.
+#[derive(Clone, Copy, Debug)]
+pub struct PassTarget {
+    /// Of its render area.
+    pub extent: vk::Extent2D,
+    /// The formats of its attachments, or `ROOT`.
+    pub formats: Label,
+}
+
+impl PassTarget {
+    /// The work of a pass that draws `contents` here.
+    pub(crate) fn work(self, labels: &Labels, contents: &PassContents) -> Work {
+        let size = Size::Target { width: self.extent.width, height: self.extent.height };
+        Work { size: Some(size), formats: self.formats, ..contents.work(labels) }
+    }
+}
 
 /// One end of something that can span command buffers.
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +47,12 @@ pub(crate) enum Event {
     /// The first part of a pass that is suspended and resumed.
     BeginSplitPass {
         stamp: Sample,
+        target: PassTarget,
+    },
+    /// A part of a split pass used this pipeline. The counts of all these add up to the pass's draws.
+    DrawInSplitPass {
+        pipeline: Label,
+        count: u32,
     },
     /// The first of these names a split pass that has no label.
     NameSplitPass {
@@ -45,9 +68,9 @@ impl Event {
         match self {
             Self::BeginRegion { stamp, .. }
             | Self::EndRegion { stamp }
-            | Self::BeginSplitPass { stamp }
+            | Self::BeginSplitPass { stamp, .. }
             | Self::EndSplitPass { stamp } => Some(stamp),
-            Self::NameSplitPass { .. } => None,
+            Self::NameSplitPass { .. } | Self::DrawInSplitPass { .. } => None,
         }
     }
 }
@@ -83,6 +106,8 @@ pub(crate) struct BufferRecord {
     pub name: Label,
     pub scopes: ScopeList<Context>,
     pub events: Vec<PlacedEvent>,
+    /// The draws of the open pass. A secondary that runs inside a pass ends with all of its own here.
+    pub drawn: PassContents,
     /// Those that it runs. They own some of its ranges.
     pub secondaries: Vec<Recorded>,
     /// It or one of its secondaries can be pending twice.
@@ -102,6 +127,7 @@ impl BufferRecord {
             name: Label::ROOT,
             scopes: ScopeList::new(allocator),
             events: Vec::new(),
+            drawn: PassContents::default(),
             secondaries: Vec::new(),
             is_simultaneous: false,
             resumes: false,

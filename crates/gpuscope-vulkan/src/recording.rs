@@ -1,7 +1,8 @@
 //! Scopes that a program puts in its own command buffers.
 
 use gpuscope::backend::model::{Sample, Scope, Timing};
-use gpuscope::{Kind, Method, Status};
+use gpuscope::backend::{Label, Work};
+use gpuscope::{Kind, Method, Size, Status};
 
 use crate::recorded::Recorded;
 use crate::sampler::{Edge, Inside, Sampler, TILED_PASSES};
@@ -74,6 +75,22 @@ impl Recording {
             record.context().note(TILED_PASSES);
         }
         may_be
+    }
+
+    /// Says what the innermost open scope runs, such as a kernel, and how much of it. Reports group by `work` whatever
+    /// the scopes are called. Keep numbers that change out of it: they belong in `size`.
+    #[inline]
+    pub fn describe(&mut self, work: &str, size: Option<Size>) {
+        let record = &mut self.sampler.record;
+        // At the limit of depth, the innermost scope may be one that was not kept.
+        if !self.is_enabled || !record.scopes.can_open() {
+            return;
+        }
+        let labels = record.context().recorder().labels();
+        let name = if work.is_empty() { Label::ROOT } else { labels.intern(Label::ROOT, work) };
+        if let Some(scope) = record.scopes.open_scopes().last() {
+            scope.work = Work::new(name, size);
+        }
     }
 
     /// Closes the innermost scope, if there is one.

@@ -1,13 +1,13 @@
 //! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
 
 use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp};
-use gpuscope::backend::{Batch, Header, Label, RawSpan, Recorder};
+use gpuscope::backend::{Batch, Header, Label, PassContents, RawSpan, Recorder};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
 use crate::batch::{BufferRun, CompletionMarker, QueueLabel, SubmittedBatch};
 use crate::context::Context;
-use crate::recorded::{BufferRecord, Event, ResultPlace};
+use crate::recorded::{BufferRecord, Event, PassTarget, ResultPlace};
 
 /// For a pass that has no label and draws nothing.
 const CLEAR_PASS: &str = "clear pass";
@@ -17,6 +17,7 @@ struct SplitPass {
     /// The regions around its start, or else its own name, or else `ROOT`.
     label: Label,
     start: Stamp,
+    target: PassTarget,
 }
 
 /// Reads from result memory and query pools. The holder of the device's lock has the only one in use.
@@ -65,6 +66,8 @@ pub(crate) struct QueueResolver {
     /// The path of both.
     enclosing: Label,
     split_pass: Option<SplitPass>,
+    /// What its parts have drawn so far.
+    split_contents: PassContents,
     /// Of the newest batch.
     header: Header,
     /// Of the newest command buffer.
@@ -147,9 +150,11 @@ impl QueueResolver {
                 self.end_buffer_region(recorder, self.samples.stamp(stamp));
                 self.update_path(recorder);
             }
-            Event::BeginSplitPass { stamp } => {
-                self.split_pass = Some(SplitPass { label: self.enclosing, start: self.samples.stamp(stamp) });
+            Event::BeginSplitPass { stamp, target } => {
+                self.split_pass = Some(SplitPass { label: self.enclosing, start: self.samples.stamp(stamp), target });
+                self.split_contents.clear();
             }
+            Event::DrawInSplitPass { pipeline, count } => self.split_contents.add(pipeline, count),
             Event::NameSplitPass { name } => {
                 if let Some(pass) = self.split_pass.as_mut().filter(|pass| pass.label == Label::ROOT) {
                     pass.label = name;
@@ -169,9 +174,11 @@ impl QueueResolver {
     }
 
     fn end_split_pass(&mut self, recorder: &Recorder, end: Stamp) {
-        if let Some(SplitPass { label, start }) = self.split_pass.take() {
+        if let Some(SplitPass { label, start, target }) = self.split_pass.take() {
             let label = recorder.labels().innermost_or(label, CLEAR_PASS);
-            self.spans.push(RawSpan::new(label, Kind::Render, Method::InEncoder, start, end));
+            let mut span = RawSpan::new(label, Kind::Render, Method::InEncoder, start, end);
+            span.work = target.work(recorder.labels(), &self.split_contents);
+            self.spans.push(span);
         }
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use ash::vk;
+use gpuscope::backend::Detail;
 use gpuscope::backend::model::{Sample, Slot};
 use gpuscope::{Kind, Status};
 
@@ -35,13 +36,29 @@ pub(crate) enum Edge {
     End,
 }
 
+/// Whether dispatches and transfers bring a start stamp of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StampedWork {
+    /// Under the layer, by default.
+    All,
+    /// With the library: those that have a scope.
+    Some,
+    /// Under the layer, when it times only passes or command buffers.
+    None,
+}
+
+impl StampedWork {
+    pub fn at(detail: Detail) -> Self {
+        if detail >= Detail::Dispatches { Self::All } else { Self::None }
+    }
+}
+
 pub(crate) struct Sampler {
     pub record: BufferRecord,
     pub inside: Inside,
     /// Queries are reset where they are written, since nothing else can come before the buffer's run.
     pub resets_inline: bool,
-    /// No work is recorded without a start stamp, as under the layer.
-    pub sees_all_work: bool,
+    pub stamped_work: StampedWork,
     /// See `QueryRange::is_contested`.
     pub is_contested: bool,
     family: Family,
@@ -57,7 +74,7 @@ impl Sampler {
             record: BufferRecord::new(allocator, handle),
             inside: Inside::Nothing,
             resets_inline: false,
-            sees_all_work: false,
+            stamped_work: StampedWork::Some,
             is_contested: false,
             family,
             statistics: None,
@@ -101,10 +118,13 @@ impl Sampler {
         let Some(views) = self.slots_for_a_stamp(kind) else { return Sample::Missing(Status::Unsupported) };
         // `Quirks::deferred_stamps` explains the barrier and the spare.
         let is_deferred = self.record.context().quirks.deferred_stamps;
-        let needs_barrier = is_deferred && edge == Edge::Start && matches!(kind, Kind::Compute | Kind::Blit);
+        let starts_command = edge == Edge::Start && matches!(kind, Kind::Compute | Kind::Blit);
         let starts_pass = edge == Edge::Start && kind == Kind::Render;
-        let is_flushed_by_next_work = self.sees_all_work && self.inside == Inside::Nothing && !starts_pass;
-        let needs_spare = is_deferred && !needs_barrier && !is_flushed_by_next_work;
+        let is_between_passes = self.inside == Inside::Nothing && !starts_pass;
+        let is_flushed_by_next_work = is_between_passes && self.stamped_work == StampedWork::All;
+        let may_be_overtaken = is_between_passes && self.stamped_work == StampedWork::None;
+        let needs_barrier = is_deferred && (starts_command || may_be_overtaken);
+        let needs_spare = is_deferred && !starts_command && !is_flushed_by_next_work;
 
         let count = if needs_spare { 2 * views } else { views };
         let Some(slot) = self.reserve(QueryKind::Timestamp, count) else { return Sample::Missing(Status::NoSlot) };
@@ -120,12 +140,12 @@ impl Sampler {
         // A start stamp at the top of the pipe would charge this work for all that is still running before it.
         let (top, bottom) = (vk::PipelineStageFlags::TOP_OF_PIPE, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
         write(if is_deferred { top } else { bottom }, query);
+        if needs_barrier {
+            // SAFETY: this is outside a pass, as is every timed dispatch or copy.
+            unsafe { Transfers::new(context, buffer) }.wait_for_queries();
+        }
         if needs_spare {
             write(bottom, query + views);
-        }
-        if needs_barrier {
-            // SAFETY: dispatches and copies are timed only outside passes.
-            unsafe { Transfers::new(context, buffer) }.wait_for_queries();
         }
         Sample::Slot(slot)
     }
@@ -147,6 +167,10 @@ impl Sampler {
             Inside::Nothing => Some(1),
             _ if quirks.tiled_passes => self.refuse(TILED_PASSES),
             Inside::Subpass { view_mask } if !self.resets_inline => Some(view_mask.count_ones().max(1)),
+            _ if kind == Kind::Draw => self.refuse(
+                "Draws are unsupported where their pass can take no timestamp, as in a secondary command buffer for \
+                 simultaneous use.",
+            ),
             _ => self.refuse(
                 "Vulkan allows no timestamp between the parts of a suspended pass, in a subpass made of secondary \
                  command buffers, or in a pass that can repeat without a reset, so label regions that begin or end \

@@ -37,6 +37,7 @@ pub(crate) fn include(sampler: &mut Sampler, secondary: &Recorded) {
         record.scopes.push(scope);
     }
 
+    record.drawn.include(&inner.drawn);
     record.secondaries.push(secondary.clone());
     record.is_simultaneous |= inner.is_simultaneous;
     if let Some(is_suspended) = inner.leaves_suspended {

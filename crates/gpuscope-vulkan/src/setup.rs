@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 use gpuscope::Session;
 use gpuscope::backend::model::SlotAllocator;
-use gpuscope::backend::{ClockId, DeviceId, PairPacer};
+use gpuscope::backend::{ClockId, Detail, DeviceId, PairPacer};
 use gpuscope::clock::ClockSpec;
 use gpuscope::counters::QueueInfo;
 
@@ -43,6 +43,8 @@ pub struct LayerSetup {
     pub driver_name: String,
     /// Present if the `hostQueryReset` feature is enabled.
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
+    /// How fine the spans are.
+    pub detail: Detail,
 }
 
 struct RequestedQueue {
@@ -80,7 +82,8 @@ pub(crate) unsafe fn set_up(
         info.queues.push(described);
     }
     let id = session.recorder().add_device(info);
-    let mut context = Context::new(session, device, &hardware, enabled);
+    let detail = layer.map_or(Detail::Dispatches, |layer| layer.detail);
+    let mut context = Context::new(session, device, &hardware, enabled, detail);
     context.reset_on_host = reset_on_host;
 
     let mut widths: Vec<u32> = Vec::new();

@@ -1,12 +1,12 @@
 //! Follows a command stream that the profiler does not control: commands, passes that may be suspended and resumed,
 //! label regions, and secondary command buffers.
 
-use gpuscope::backend::Label;
 use gpuscope::backend::model::{Sample, Scope, ScopeId, Timing};
+use gpuscope::backend::{Detail, Label, Work};
 use gpuscope::{Kind, Method, Status};
 
-use crate::recorded::{BUFFER_END, Event, Recorded};
-use crate::sampler::{Edge, Inside, Sampler};
+use crate::recorded::{BUFFER_END, Event, PassTarget, Recorded};
+use crate::sampler::{Edge, Inside, Sampler, StampedWork};
 use crate::secondary;
 
 /// How a command buffer may be used.
@@ -25,6 +25,8 @@ pub struct Usage {
 pub struct PassStart {
     /// Where recording is once it has begun.
     pub first_subpass: Inside,
+    /// What it draws to.
+    pub target: PassTarget,
     /// It continues an earlier part.
     pub resumes: bool,
     /// A later part continues it.
@@ -35,7 +37,7 @@ pub struct PassStart {
 
 #[derive(Clone, Copy, Debug)]
 enum OpenPass {
-    Whole(ScopeId),
+    Whole { id: ScopeId, target: PassTarget },
     Suspending,
     LastPart,
 }
@@ -44,12 +46,15 @@ enum OpenPass {
 pub struct CommandStream {
     sampler: Sampler,
     usage: Usage,
+    detail: Detail,
     /// Until its first action, the buffer might yet turn out to resume a pass, before which no stamp may be written.
     /// Regions wait for their stamps meanwhile, with [`BUFFER_END`] in case no action comes.
     may_resume: bool,
     statistics_allowed: bool,
     pass: Option<OpenPass>,
     command: Option<ScopeId>,
+    /// The capture has been told what timing draws means on this device.
+    has_explained_draws: bool,
 }
 
 impl CommandStream {
@@ -59,7 +64,8 @@ impl CommandStream {
         // Within a pass nothing can reset the queries between two runs.
         let repeats_in_pass = usage.simultaneous && inside != Inside::Nothing;
         sampler.inside = if repeats_in_pass { Inside::ClosedSubpass } else { inside };
-        sampler.sees_all_work = true;
+        let detail = sampler.record.context().detail;
+        sampler.stamped_work = StampedWork::at(detail);
         if usage.simultaneous {
             sampler.allow_simultaneous_use();
             sampler.is_contested = enabled.several_queues;
@@ -68,7 +74,16 @@ impl CommandStream {
             sampler.bind_placeholders();
         }
         let may_resume = enabled.dynamic_rendering && inside == Inside::Nothing;
-        Self { sampler, usage, may_resume, statistics_allowed: true, pass: None, command: None }
+        Self {
+            sampler,
+            usage,
+            detail,
+            may_resume,
+            statistics_allowed: true,
+            pass: None,
+            command: None,
+            has_explained_draws: false,
+        }
     }
 
     /// Ends the buffer. `name` is for its own span, and may be `ROOT`.
@@ -127,10 +142,10 @@ impl CommandStream {
         }
     }
 
-    fn begin_scope(&mut self, kind: Kind, name: Label) -> ScopeId {
+    fn begin_scope(&mut self, kind: Kind, work: Work) -> ScopeId {
         let start = self.sampler.stamp(kind, Edge::Start);
         let timing = Timing::Ends { start, end: Sample::Missing(Status::Incomplete), method: Method::InEncoder };
-        self.sampler.record.scopes.push(Scope::new(name, kind, timing))
+        self.sampler.record.scopes.push(Scope { work, ..Scope::new(work.name, kind, timing) })
     }
 
     fn begin_statistics(&mut self, id: ScopeId) {
@@ -141,21 +156,64 @@ impl CommandStream {
     }
 
     fn end_scope(&mut self, id: ScopeId) {
-        self.sampler.end_statistics();
-        let stamp = self.sampler.stamp(self.sampler.record.scopes[id].kind, Edge::End);
+        let Scope { kind, counters, .. } = self.sampler.record.scopes[id];
+        if counters[0].is_some() {
+            self.sampler.end_statistics();
+        }
+        let stamp = self.sampler.stamp(kind, Edge::End);
         if let Timing::Ends { end, .. } = &mut self.sampler.record.scopes[id].timing {
             *end = stamp;
         }
     }
 
-    /// Call before a dispatch or a transfer, and [`Self::end_command`] after it. `name` is for one that has no label.
-    /// Inside a pass it gets no span of its own.
-    pub fn begin_command(&mut self, kind: Kind, name: Label) {
+    /// Call before a dispatch or a transfer, and [`Self::end_command`] after it. With no label around it, it is
+    /// named by its work. Inside a pass it gets no span of its own.
+    pub fn begin_command(&mut self, kind: Kind, work: Work) {
         self.note_action();
-        if !self.is_in_pass() {
-            let id = self.begin_scope(kind, name);
+        if !self.is_in_pass() && self.detail >= Detail::Dispatches {
+            let id = self.begin_scope(kind, work);
             self.begin_statistics(id);
             self.command = Some(id);
+        }
+    }
+
+    /// Adds `count` draws with this pipeline to the open pass.
+    #[inline]
+    pub fn count_draws(&mut self, pipeline: Label, count: u32) {
+        self.sampler.record.drawn.add(pipeline, count);
+    }
+
+    /// Call before a draw, and [`Self::end_command`] after it. Only [`Detail::Draws`] needs that second call.
+    #[inline]
+    pub fn begin_draw(&mut self, work: Work) {
+        self.count_draws(work.name, 1);
+        if self.detail < Detail::Draws {
+            return;
+        }
+        if !self.has_explained_draws {
+            self.explain_draws();
+        }
+        if !self.sampler.record.context().quirks.stamps.tiled_passes {
+            self.command = Some(self.begin_scope(Kind::Draw, work));
+        }
+    }
+
+    #[cold]
+    fn explain_draws(&mut self) {
+        self.has_explained_draws = true;
+        let context = self.sampler.record.context();
+        if context.quirks.stamps.tiled_passes {
+            context.note(
+                "This GPU draws a pass tile by tile, so its draws cannot be timed one by one. Each pass lists its \
+                 pipelines and its number of draws.",
+            );
+        } else {
+            context.recorder().mark_intrusive();
+            context.note(
+                "Each draw has a timestamp before and after it. That can keep draws from overlapping and adds to the \
+                 time of their pass, most of all for small draws. Take the times of passes from a run without \
+                 `--detail draws`.",
+            );
         }
     }
 
@@ -168,24 +226,27 @@ impl CommandStream {
 
     /// Call before a pass, or a part of one, begins.
     pub fn begin_pass(&mut self, pass: PassStart) {
-        if pass.resumes {
-            self.resume();
+        // Where only buffers are timed, all that matters of a pass is whether it is left suspended.
+        if pass.resumes || self.detail == Detail::Buffers {
+            if pass.resumes {
+                self.resume();
+            }
             self.pass = Some(if pass.suspends { OpenPass::Suspending } else { OpenPass::LastPart });
         } else if pass.suspends {
             self.note_action();
             self.note_no_statistics();
             let stamp = self.sampler.stamp(Kind::Render, Edge::Start);
-            self.sampler.record.add_event(Event::BeginSplitPass { stamp });
+            self.sampler.record.add_event(Event::BeginSplitPass { stamp, target: pass.target });
             self.pass = Some(OpenPass::Suspending);
         } else {
             self.note_action();
-            let id = self.begin_scope(Kind::Render, Label::ROOT);
+            let id = self.begin_scope(Kind::Render, Work::default());
             if pass.may_run_secondaries {
                 self.note_no_statistics();
             } else {
                 self.begin_statistics(id);
             }
-            self.pass = Some(OpenPass::Whole(id));
+            self.pass = Some(OpenPass::Whole { id, target: pass.target });
         }
         self.sampler.inside = pass.first_subpass;
     }
@@ -211,12 +272,25 @@ impl CommandStream {
         let suspends = matches!(pass, OpenPass::Suspending);
         self.sampler.record.leaves_suspended = Some(suspends);
         self.sampler.inside = if suspends { Inside::Suspension } else { Inside::Nothing };
-        if let OpenPass::Whole(id) = pass {
-            self.sampler.record.scopes[id].label = name.unwrap_or(Label::ROOT);
-            return self.end_scope(id);
+        if let OpenPass::Whole { id, target } = pass {
+            let record = &mut self.sampler.record;
+            record.scopes[id].label = name.unwrap_or(Label::ROOT);
+            record.scopes[id].work = target.work(record.context().recorder().labels(), &record.drawn);
+            self.end_scope(id);
+        } else if self.detail > Detail::Buffers {
+            self.end_part(name, suspends);
         }
+        self.sampler.record.drawn.clear();
+    }
+
+    fn end_part(&mut self, name: Option<Label>, suspends: bool) {
+        let record = &mut self.sampler.record;
         if let Some(name) = name {
-            self.sampler.record.add_event(Event::NameSplitPass { name });
+            record.add_event(Event::NameSplitPass { name });
+        }
+        for index in 0..record.drawn.pipelines().len() {
+            let count = if index == 0 { record.drawn.count() } else { 0 };
+            record.add_event(Event::DrawInSplitPass { pipeline: record.drawn.pipelines()[index], count });
         }
         if !suspends {
             let stamp = self.sampler.stamp(Kind::Render, Edge::End);

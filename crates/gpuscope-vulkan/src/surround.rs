@@ -16,7 +16,7 @@ use crate::family::QueryAccess;
 use crate::own_buffers::OwnBuffers;
 use crate::queries::Transfers;
 use crate::recorded::ResultPlace;
-use crate::sampler::{Edge, Sampler};
+use crate::sampler::{Edge, Sampler, StampedWork};
 
 /// Each marker has a value that its memory has never held, so the host need not clear it.
 static NEXT_MARKER: LazyLock<AtomicU64> = LazyLock::new(|| std::hash::RandomState::new().hash_one(0).into());
@@ -37,7 +37,7 @@ pub(crate) unsafe fn surround(
         // SAFETY: the builder points the sampler at each of its own buffers as it begins them.
         let sampler = stamps.insert(unsafe { Sampler::new(allocator, vk::CommandBuffer::null(), family) });
         sampler.resets_inline = true;
-        sampler.sees_all_work = true;
+        sampler.stamped_work = StampedWork::at(context.detail);
     }
     let buffers = Vec::with_capacity(2 * batch.runs.len() + 1);
     Builder { context, access: family.access, source, batch, stamps, copied: 0, buffers }.build()

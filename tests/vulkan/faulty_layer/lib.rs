@@ -8,6 +8,7 @@
 //! | `no-timestamps` | Claims 0 valid bits |
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
+//! | `list-draw-buffers` | Prints how many draws, binds, queries and barriers each command buffer with a draw has |
 //! | `lost` | Loses the device at the twelfth submit that has work |
 //!
 //! It always ends the process if anything stands between the parts of a suspended pass, which the validation layer
@@ -142,6 +143,14 @@ hooks! {
     }
 
     vkBeginCommandBuffer(buffer: vk::CommandBuffer, info: Pointer) -> vk::Result { suspension::forget(buffer); call() }
+    vkEndCommandBuffer(buffer: vk::CommandBuffer) -> vk::Result {
+        if has("list-draw-buffers") {
+            suspension::list(buffer);
+        }
+        call()
+    }
+    vkCmdBindPipeline(buffer: vk::CommandBuffer, point: u32, pipeline: u64) -> () { suspension::add(buffer, Event::Bind); call() }
+    vkCmdDraw(buffer: vk::CommandBuffer, a: u32, b: u32, c: u32, d: u32) -> () { suspension::add(buffer, Event::Draw); call() }
     vkCmdBeginRendering(buffer: vk::CommandBuffer, info: &vk::RenderingInfo<'_>) -> () { suspension::add(buffer, Event::Begin(info.flags)); call() }
     vkCmdEndRendering(buffer: vk::CommandBuffer) -> () { suspension::add(buffer, Event::End); call() }
     vkCmdWriteTimestamp(buffer: vk::CommandBuffer, stage: u32, pool: u64, query: u32) -> () { suspension::add(buffer, Event::Action); call() }

@@ -9,6 +9,8 @@ pub enum Event {
     Begin(RenderingFlags),
     End,
     Action,
+    Bind,
+    Draw,
 }
 
 static EVENTS: Mutex<BTreeMap<CommandBuffer, Vec<Event>>> = Mutex::new(BTreeMap::new());
@@ -21,6 +23,15 @@ pub fn add(buffer: CommandBuffer, event: Event) {
     EVENTS.lock().unwrap().entry(buffer).or_default().push(event);
 }
 
+/// Prints the number of events in a buffer that draws.
+pub fn list(buffer: CommandBuffer) {
+    if let Some(events) = EVENTS.lock().unwrap().get(&buffer)
+        && events.iter().any(|event| matches!(event, Event::Draw))
+    {
+        println!("{} commands", events.len());
+    }
+}
+
 pub fn check(batch: &[CommandBuffer]) {
     let (events, mut will_suspend, mut suspended) = (EVENTS.lock().unwrap(), false, false);
     for event in batch.iter().filter_map(|buffer| events.get(buffer)).flatten() {
@@ -31,7 +42,7 @@ pub fn check(batch: &[CommandBuffer]) {
                 eprintln!("a command stands between the parts of a suspended pass");
                 std::process::abort();
             }
-            Event::Action => {}
+            Event::Action | Event::Bind | Event::Draw => {}
         }
     }
 }

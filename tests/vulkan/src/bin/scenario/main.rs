@@ -8,9 +8,11 @@ mod devices;
 mod endings;
 mod labels;
 mod newer;
+mod objects;
 mod rig;
 mod shapes;
 mod stage;
+mod work;
 
 use anyhow::{Result, bail};
 
@@ -68,6 +70,13 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "blank" => labels::blank(stage),
         "passes" => labels::passes(stage),
         "around-passes" => labels::around_passes(stage),
+        "dispatches" => work::dispatches(stage),
+        "transfers" => work::transfers(stage),
+        "pass-contents" => work::passes(stage),
+        "attachments" => work::attachments(stage),
+        "sized-draws" => work::sized_draws(stage, argument.parse()?),
+        "sized-buffers" => work::sized_buffers(stage, argument.parse()?),
+        "described" => work::described(stage),
         "idle-buffers" => crowds::idle(stage, argument.parse()?),
         "in-flight" => crowds::in_flight(stage, argument.parse()?),
         "two-devices" => stage::with_stage(session, |second| [stage, second].into_iter().try_for_each(shapes::counted)),
