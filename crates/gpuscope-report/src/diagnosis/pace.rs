@@ -75,6 +75,6 @@ mod tests {
             (pace.median_ns, pace.p99_ns, pace.gpu_busy_median_ns),
             (Some(10_000_000), Some(10_000_000), Some(5))
         );
-        assert_eq!((pace.per_second, pace.one_percent_low_per_second), (Some(200.0 / 2.06), Some(25.0)));
+        assert_eq!((pace.per_second, pace.one_percent_low_per_second), (Some(200e9 / 2.06e9), Some(25.0)));
     }
 }

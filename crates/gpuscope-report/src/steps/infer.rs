@@ -20,8 +20,9 @@ const SHARED_SIZES: f64 = 0.5;
 /// What a piece counts for that is alike without having the same work in the same order.
 const ALIKE_SCORE: f64 = 0.7;
 const MIN_SCORE: f64 = 0.5;
-/// Steps that hold less than this share of the work score less, so that a loop in the start-up does not win.
-const FULL_COVERAGE: f64 = 0.25;
+/// Steps must hold this share of the work, and this much of what the widest cut holds. A loop in the start-up does not.
+const MIN_COVERAGE: f64 = 0.1;
+const NEARLY_AS_WIDE: f64 = 0.7;
 /// Of two cuts that score about the same, the finer wins.
 const SAME_SCORE: f64 = 0.995;
 /// A step of a few waits is taken even if some steps differ regularly, as when every tenth one logs.
@@ -44,17 +45,23 @@ struct Piece {
 
 struct Cut {
     steps: Vec<Range<usize>>,
+    /// The mean likeness of neighbouring steps.
     score: f64,
+    /// The share of all work that is in them.
+    coverage: f64,
 }
 
 /// Each step's bursts. Empty if the work does not repeat.
 pub(super) fn infer(bursts: &Bursts) -> Vec<Range<usize>> {
     let mut matcher = Matcher { bursts, counts: vec![0; bursts.symbols.len()] };
-    let cuts: Vec<Cut> = likely_anchors(bursts).into_iter().filter_map(|anchor| matcher.cut_at(anchor)).collect();
+    let mut cuts: Vec<Cut> = likely_anchors(bursts).into_iter().filter_map(|anchor| matcher.cut_at(anchor)).collect();
+    cuts.retain(|cut| cut.score >= MIN_SCORE && cut.coverage >= MIN_COVERAGE);
+    let widest = cuts.iter().map(|cut| cut.coverage).fold(0.0, f64::max);
+    cuts.retain(|cut| cut.coverage >= NEARLY_AS_WIDE * widest);
     let best = cuts.iter().map(|cut| cut.score).fold(0.0, f64::max);
     let is_good = |cut: &Cut| {
         let is_short = bursts.end_in_waits && cut.steps[cut.steps.len() / 2].len() <= FEW_BURSTS;
-        cut.score >= MIN_SCORE && cut.score >= best * if is_short { FEW_BURSTS_SCORE } else { SAME_SCORE }
+        cut.score >= best * if is_short { FEW_BURSTS_SCORE } else { SAME_SCORE }
     };
     cuts.into_iter().filter(is_good).max_by_key(|cut| cut.steps.len()).map_or(Vec::new(), |cut| cut.steps)
 }
@@ -112,9 +119,9 @@ impl Matcher<'_> {
             return None;
         }
         let covered = steps[steps.len() - 1].symbols.end - steps[0].symbols.start;
-        let coverage = (covered as f64 / self.bursts.order.len() as f64 / FULL_COVERAGE).min(1.0);
-        let score = coverage * (score_before + score_after) / (steps.len() - 1) as f64;
-        Some(Cut { steps: steps.iter().map(|step| step.bursts.clone()).collect(), score })
+        let coverage = covered as f64 / self.bursts.order.len() as f64;
+        let score = (score_before + score_after) / (steps.len() - 1) as f64;
+        Some(Cut { steps: steps.iter().map(|step| step.bursts.clone()).collect(), score, coverage })
     }
 
     fn pieces(&self, anchor: Anchor) -> Vec<Piece> {
