@@ -169,8 +169,9 @@ pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
             hand_over(&mut log, recorder);
         }
     });
+    // Exit handlers and static destructors run after their thread's log has gone.
     if recorded.is_none() {
-        recorder.count_dropped(1);
+        add_earlier_host_call(recorder, thread_id(), frame, call);
     }
 }
 
