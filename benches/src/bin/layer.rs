@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use ash::vk;
+use gpuscope::clock::CpuTime;
 use gpuscope_bench::cost::measure;
 use gpuscope_bench::{has_flag, median, publish, timed};
 use gpuscope_report::document::{Document, Table};
@@ -17,7 +18,31 @@ const ROUNDS: usize = 15;
 const CALL_ROUNDS: usize = 61;
 const FRAMES: u32 = 1000;
 
-/// Prints this thread's nanoseconds for recording an empty pass, and for submitting a command buffer with one.
+/// The nanoseconds of calls in which the driver does next to nothing.
+struct HostCall {
+    /// A span of its own.
+    single: f64,
+    /// Merged into the span of a loop.
+    poll: f64,
+    /// One reading of the clock. A timed call needs two.
+    clock: f64,
+}
+
+fn host_call(gpu: &Gpu) -> anyhow::Result<HostCall> {
+    let each = |call: &dyn Fn()| median((0..51).map(|_| measure(|| (0..1000).for_each(|_| call())).1.nanos / 1000.0));
+    // SAFETY: the create info is complete.
+    let event = unsafe { gpu.device.create_event(&Default::default(), None) }?;
+    // SAFETY: freeing a null handle does nothing.
+    let single = each(&|| unsafe { gpu.device.free_memory(vk::DeviceMemory::null(), None) });
+    // SAFETY: the event is alive.
+    let poll = each(&|| _ = unsafe { gpu.device.get_event_status(event) });
+    // SAFETY: no command uses the event.
+    unsafe { gpu.device.destroy_event(event, None) };
+    Ok(HostCall { single, poll, clock: each(&|| _ = std::hint::black_box(CpuTime::now())) })
+}
+
+/// Prints this thread's nanoseconds for recording an empty pass, for submitting a command buffer with one, and then
+/// those of [`HostCall`].
 fn calls() -> anyhow::Result<()> {
     let gpu = Gpu::new(Instance::new()?, 0, false)?;
     let scene = Scene::new(&gpu)?;
@@ -38,7 +63,8 @@ fn calls() -> anyhow::Result<()> {
         gpu.wait().unwrap();
         cost.nanos
     }));
-    println!("{pass} {submit}");
+    let HostCall { single, poll, clock } = host_call(&gpu)?;
+    println!("{pass} {submit} {single} {poll} {clock}");
     Ok(())
 }
 
@@ -74,7 +100,9 @@ fn main() -> anyhow::Result<()> {
         output.split_whitespace().map(|nanos| nanos.parse().unwrap()).collect::<Vec<f64>>()
     };
     let pairs: Vec<_> = (0..CALL_ROUNDS).map(|_| [Command::new("env"), scratch.record(&[])].map(calls)).collect();
-    let [pass, submit] = [0, 1].map(|call| median(pairs.iter().map(|[plain, recorded]| recorded[call] - plain[call])));
+    let [pass, submit, host_call, poll] =
+        [0, 1, 2, 3].map(|call| median(pairs.iter().map(|[plain, recorded]| recorded[call] - plain[call])));
+    let in_clock_reads = median(pairs.iter().map(|[plain, recorded]| (recorded[2] - plain[2]) / recorded[4]));
 
     let (mut document, mut table) = (Document::default(), Table::new(1, ["", "run time", "of plain"]));
     for (side, name) in ["plain", "Mesa's overlay layer", "gpuscope record"].into_iter().enumerate() {
@@ -92,6 +120,11 @@ fn main() -> anyhow::Result<()> {
         time(pass),
         time(submit)
     ));
-    let ratios = json!({ "overlay_to_plain": ratio(1, 0), "gpuscope_to_plain": ratio(2, 0), "gpuscope_to_overlay": ratio(2, 1), "pass_ns": pass, "submit_ns": submit });
+    document.line(format!(
+        "A host call takes {} more, or {in_clock_reads:.1}x a reading of the clock; a poll in a loop takes {} more.",
+        time(host_call),
+        time(poll)
+    ));
+    let ratios = json!({ "overlay_to_plain": ratio(1, 0), "gpuscope_to_plain": ratio(2, 0), "gpuscope_to_overlay": ratio(2, 1), "pass_ns": pass, "submit_ns": submit, "host_call_ns": host_call, "poll_ns": poll, "host_call_to_clock_read": in_clock_reads });
     publish(&ratios, &document)
 }

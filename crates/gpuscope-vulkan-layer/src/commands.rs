@@ -9,7 +9,7 @@ use gpuscope_vulkan::Recorded;
 use gpuscope_vulkan::layer::{CommandStream, Inside, PassStart, PassTarget};
 
 use crate::constants::PushedConstants;
-use crate::names::{Names, Object};
+use crate::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
 
 /// What is bound for one kind of work.
 #[derive(Clone, Copy, PartialEq)]
@@ -128,7 +128,7 @@ impl Commands {
     /// Returns the name of the shaders that it draws with.
     #[inline]
     fn note_draw(&mut self, names: &Names) -> Label {
-        let bound = self.graphics.name(names, "render").or_else(|| self.geometry.name(names, "render"));
+        let bound = self.graphics.name(names, RENDER).or_else(|| self.geometry.name(names, RENDER));
         let name = bound.unwrap_or_else(|| names.label("render pass"));
         self.first_drawn.get_or_insert(name);
         name
@@ -157,12 +157,12 @@ impl Commands {
     }
 
     pub fn begin_dispatch(&mut self, names: &Names, size: Option<Size>) {
-        let name = self.compute.name(names, "compute").unwrap_or_else(|| names.label("compute"));
+        let name = self.compute.name(names, COMPUTE).unwrap_or_else(|| names.label(COMPUTE));
         self.stream.begin_command(Kind::Compute, Work::new(name, size));
     }
 
     pub fn begin_rays(&mut self, names: &Names, size: Option<Size>) {
-        let name = self.ray_tracing.name(names, "ray tracing").unwrap_or_else(|| names.label("ray tracing"));
+        let name = self.ray_tracing.name(names, RAY_TRACING).unwrap_or_else(|| names.label(RAY_TRACING));
         self.stream.begin_command(Kind::Compute, Work::new(name, size));
     }
 

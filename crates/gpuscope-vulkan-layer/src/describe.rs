@@ -7,7 +7,7 @@ use crc32fast::Hasher;
 use gpuscope::backend::Label;
 use gpuscope_vulkan::chain;
 
-use crate::names::{Names, Object};
+use crate::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
 use crate::{binaries, formats};
 
 /// # Safety
@@ -96,12 +96,17 @@ pub unsafe fn shader(info: &vk::ShaderCreateInfoEXT<'_>) -> Object {
 
 /// The create info of some kind of pipeline.
 pub trait PipelineInfo {
+    /// For the hash of one that has no name.
+    const PREFIX: &'static str;
+
     /// # Safety
     /// The create info is valid.
     unsafe fn describe(&self, names: &Names) -> Object;
 }
 
 impl PipelineInfo for vk::ComputePipelineCreateInfo<'_> {
+    const PREFIX: &'static str = COMPUTE;
+
     unsafe fn describe(&self, names: &Names) -> Object {
         // SAFETY: the chain and the stage are a valid create info's.
         unsafe { pipeline(names, self.p_next, std::slice::from_ref(&self.stage), &[]) }
@@ -109,6 +114,8 @@ impl PipelineInfo for vk::ComputePipelineCreateInfo<'_> {
 }
 
 impl PipelineInfo for vk::GraphicsPipelineCreateInfo<'_> {
+    const PREFIX: &'static str = RENDER;
+
     unsafe fn describe(&self, names: &Names) -> Object {
         use vk::GraphicsPipelineLibraryFlagsEXT as Subset;
         // SAFETY: a valid create info has a valid chain.
@@ -135,6 +142,8 @@ impl PipelineInfo for vk::GraphicsPipelineCreateInfo<'_> {
 }
 
 impl PipelineInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
+    const PREFIX: &'static str = RAY_TRACING;
+
     unsafe fn describe(&self, names: &Names) -> Object {
         // SAFETY: a valid create info has that many stages, and its library info is null or valid.
         let (stages, libraries) =
@@ -145,6 +154,8 @@ impl PipelineInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
 }
 
 impl PipelineInfo for vk::RayTracingPipelineCreateInfoNV<'_> {
+    const PREFIX: &'static str = RAY_TRACING;
+
     unsafe fn describe(&self, names: &Names) -> Object {
         // SAFETY: a valid create info has a valid chain and that many stages.
         unsafe { ray_tracing_pipeline(names, self.p_next, chain::slice(self.p_stages, self.stage_count), &[]) }

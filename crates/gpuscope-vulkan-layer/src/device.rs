@@ -165,7 +165,7 @@ impl Created<'_> {
         };
         // SAFETY: the device was made with this create info, and `destroy_device` drops the profiler first.
         let profiler = unsafe { Profiler::with_layer(session, new, Some(setup)) };
-        Some(Tracker::new(session, raw, profiler))
+        Some(Tracker::new(session, raw, profiler, hooks::NAMES))
     }
 
     fn driver_name(&self) -> Option<String> {

@@ -39,9 +39,9 @@ pub fn on_success(call: impl FnOnce() -> vk::Result, step: impl FnOnce()) -> vk:
 }
 
 /// Each entry gives the names of a function, its parameters, and an expression in which `$tracker` is the device's
-/// state, `$call` makes the program's own call and `$next` is the next layer's function.
+/// state, `$call` makes the program's own call, `$next` is the next layer's function and `$hook` says which hook it is.
 macro_rules! hooks {
-    ($tracker:ident $call:ident $next:ident; $([$($name:ident)+] $parameters:tt -> $output:ty = $body:expr;)*) => {
+    ($tracker:ident $call:ident $next:ident $hook:ident; $([$($name:ident)+] $parameters:tt -> $output:ty = $body:expr;)*) => {
         #[allow(non_camel_case_types, clippy::enum_variant_names)]
         enum Index { $($($name,)+)* }
 
@@ -61,9 +61,9 @@ macro_rules! hooks {
             Some(unsafe { $crate::loader::cast_function(hook) })
         }
 
-        $($(hooks!(@one $tracker $call $next $name $parameters $output, $body);)+)*
+        $($(hooks!(@one $tracker $call $next $hook $name $parameters $output, $body);)+)*
     };
-    (@one $tracker:ident $call:ident $next:ident $name:ident
+    (@one $tracker:ident $call:ident $next:ident $hook:ident $name:ident
         ($first:ident: $first_type:ty $(, $parameter:ident: $type:ty)*) $output:ty, $body:expr) => {
         #[allow(non_snake_case, clippy::unused_unit)]
         unsafe extern "system" fn $name($first: $first_type $(, $parameter: $type)*) -> $output {
@@ -75,6 +75,8 @@ macro_rules! hooks {
             // SAFETY: these are the program's own arguments.
             let $call = || unsafe { $next($first $(, $parameter)*) };
             let Some($tracker) = &device.tracker else { return $call() };
+            #[allow(unused_variables, reason = "only host calls need it")]
+            let $hook = $crate::host_calls::Hook(Index::$name as usize);
             $body
         }
     };

@@ -5,17 +5,29 @@ use std::ffi::{CStr, c_void};
 use ash::vk::{self, CommandBuffer};
 use gpuscope::Size;
 use gpuscope::backend::Detail;
+use gpuscope::backend::injected::guard;
 use gpuscope_vulkan::chain::{slice, text};
 
 use crate::binaries::{self, Binary};
+use crate::compilations::{Product, Products, products};
 use crate::constants::Destination;
 use crate::describe::{self, PipelineInfo};
 use crate::hook_macro::{after, before, hooks, on_success};
+use crate::names::RAY_TRACING;
 use crate::resources::Image;
 use crate::submit;
 use crate::tracker::detail;
 
 type Pointer = *const c_void;
+
+/// `VkPresentWait2InfoKHR`, which is newer than `ash` 0.38.
+#[repr(C)]
+struct PresentWait2Info {
+    s_type: vk::StructureType,
+    p_next: Pointer,
+    present_id: u64,
+    timeout: u64,
+}
 
 /// Whether the layer has any use for a hook on this function.
 pub fn is_needed(function: &CStr) -> bool {
@@ -26,29 +38,64 @@ pub fn is_needed(function: &CStr) -> bool {
 }
 
 hooks! {
-    tracker call next;
+    tracker call next hook;
 
     [vkQueueSubmit](queue: vk::Queue, count: u32, submits: *const vk::SubmitInfo<'_>, fence: vk::Fence) -> vk::Result =
         // SAFETY: the program's batches are valid, and so are those made from them.
-        unsafe { submit::submit(tracker, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
+        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
     [vkQueueSubmit2 vkQueueSubmit2KHR](
         queue: vk::Queue, count: u32, submits: *const vk::SubmitInfo2<'_>, fence: vk::Fence
     ) -> vk::Result =
         // SAFETY: the program's batches are valid, and so are those made from them.
-        unsafe { submit::submit(tracker, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
+        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
+    [vkQueueBindSparse](queue: vk::Queue, count: u32, infos: Pointer, fence: vk::Fence) -> vk::Result =
+        tracker.host.time(hook, call);
     [vkQueuePresentKHR](queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> vk::Result =
         // SAFETY: the program's argument is valid.
-        after(call, |result| unsafe { submit::after_present(tracker, info, result) });
+        after(|| tracker.host.time(hook, call), |result| unsafe { submit::after_present(tracker, info, result) });
+    [vkAcquireNextImageKHR](
+        device: vk::Device, swapchain: u64, timeout: u64, semaphore: u64, fence: vk::Fence, index: Pointer
+    ) -> vk::Result =
+        tracker.host.wait(hook, timeout, call);
+    [vkAcquireNextImage2KHR](device: vk::Device, info: &vk::AcquireNextImageInfoKHR<'_>, index: Pointer) -> vk::Result =
+        tracker.host.wait(hook, info.timeout, call);
 
     [vkWaitForFences](device: vk::Device, count: u32, fences: Pointer, all: u32, timeout: u64) -> vk::Result =
-        after(call, |result| tracker.profiler.after_wait(result));
+        after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
     [vkWaitSemaphores vkWaitSemaphoresKHR](device: vk::Device, info: Pointer, timeout: u64) -> vk::Result =
-        after(call, |result| tracker.profiler.after_wait(result));
-    [vkGetFenceStatus](device: vk::Device, fence: vk::Fence) -> vk::Result =
-        after(call, |result| if result != vk::Result::NOT_READY { tracker.profiler.after_wait(result) });
+        after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
     [vkQueueWaitIdle](queue: vk::Queue) -> vk::Result =
-        after(call, |result| tracker.profiler.after_idle(Some(queue), result));
-    [vkDeviceWaitIdle](device: vk::Device) -> vk::Result = after(call, |result| tracker.profiler.after_idle(None, result));
+        after(|| tracker.host.time(hook, call), |result| tracker.profiler.after_idle(Some(queue), result));
+    [vkDeviceWaitIdle](device: vk::Device) -> vk::Result =
+        after(|| tracker.host.time(hook, call), |result| tracker.profiler.after_idle(None, result));
+    [vkWaitForPresentKHR](device: vk::Device, swapchain: u64, id: u64, timeout: u64) -> vk::Result =
+        tracker.host.wait(hook, timeout, call);
+    [vkWaitForPresent2KHR](device: vk::Device, swapchain: u64, info: &PresentWait2Info) -> vk::Result =
+        tracker.host.wait(hook, info.timeout, call);
+    [vkGetQueryPoolResults](
+        device: vk::Device, pool: u64, first: u32, count: u32, size: usize, data: Pointer, stride: u64,
+        flags: vk::QueryResultFlags
+    ) -> vk::Result =
+        tracker.host.time_with(hook, call, |measured, _| measured.is_poll = !flags.contains(vk::QueryResultFlags::WAIT));
+    [vkGetFenceStatus](device: vk::Device, fence: vk::Fence) -> vk::Result =
+        after(|| tracker.host.poll(hook, call), |result| if result != vk::Result::NOT_READY {
+            tracker.profiler.after_wait(result);
+        });
+    [vkGetEventStatus](device: vk::Device, event: u64) -> vk::Result = tracker.host.poll(hook, call);
+    [vkGetSemaphoreCounterValue vkGetSemaphoreCounterValueKHR](
+        device: vk::Device, semaphore: u64, value: Pointer
+    ) -> vk::Result =
+        tracker.host.poll(hook, call);
+
+    [vkAllocateMemory](
+        device: vk::Device, info: &vk::MemoryAllocateInfo<'_>, allocator: Pointer, made: *mut vk::DeviceMemory
+    ) -> vk::Result = {
+        let timed = || tracker.host.time_with(hook, call, |measured, _| measured.bytes = Some(info.allocation_size));
+        // SAFETY: the call wrote the handle.
+        on_success(timed, || tracker.memory.add(unsafe { *made }, info.allocation_size))
+    };
+    [vkFreeMemory](device: vk::Device, memory: vk::DeviceMemory, allocator: Pointer) -> () =
+        before(|| tracker.host.time(hook, call), || tracker.memory.remove(memory));
 
     [vkCreateCommandPool](
         device: vk::Device, info: &vk::CommandPoolCreateInfo<'_>, allocator: Pointer, pool: *mut vk::CommandPool
@@ -94,52 +141,72 @@ hooks! {
     [vkCreateShaderModule](
         device: vk::Device, info: &vk::ShaderModuleCreateInfo<'_>, allocator: Pointer, module: *mut vk::ShaderModule
     ) -> vk::Result =
-        // SAFETY: the call accepted `info` and wrote the handle.
-        on_success(call, || unsafe { tracker.names.insert(*module, describe::module(info)) });
+        tracker.compile(hook, call, |result| {
+            if result != vk::Result::SUCCESS {
+                return Products::default();
+            }
+            // SAFETY: the call accepted `info` and wrote the handle.
+            let (module, object) = unsafe { (*module, describe::module(info)) };
+            tracker.names.insert(module, object);
+            products(vec![Product::Module(module)])
+        });
     [vkCreateComputePipelines](
         device: vk::Device, cache: u64, count: u32, infos: *const vk::ComputePipelineCreateInfo<'_>, allocator: Pointer,
         made: *mut vk::Pipeline
     ) -> vk::Result =
         // SAFETY: the infos are valid, and the call wrote every handle.
-        after(call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
     [vkCreateGraphicsPipelines](
         device: vk::Device, cache: u64, count: u32, infos: *const vk::GraphicsPipelineCreateInfo<'_>,
         allocator: Pointer, made: *mut vk::Pipeline
     ) -> vk::Result =
         // SAFETY: the infos are valid, and the call wrote every handle.
-        after(call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
     [vkCreateShadersEXT](
         device: vk::Device, count: u32, infos: *const vk::ShaderCreateInfoEXT<'_>, allocator: Pointer,
         made: *mut vk::ShaderEXT
     ) -> vk::Result =
         // SAFETY: the infos are valid, and the call wrote every handle.
-        after(call, |_| unsafe {
-            for (info, shader) in slice(infos, count).iter().zip(slice(made, count)) {
-                tracker.names.insert(*shader, describe::shader(info));
-            }
-        });
+        tracker.compile(hook, call, |_| unsafe { tracker.add_shaders(infos, made, count) });
     [vkCreateRayTracingPipelinesNV](
         device: vk::Device, cache: u64, count: u32, infos: *const vk::RayTracingPipelineCreateInfoNV<'_>,
         allocator: Pointer, made: *mut vk::Pipeline
     ) -> vk::Result =
         // SAFETY: the infos are valid, and the call wrote every handle.
-        after(call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
     [vkCreateRayTracingPipelinesKHR](
         device: vk::Device, operation: vk::DeferredOperationKHR, cache: u64, count: u32,
         infos: *const vk::RayTracingPipelineCreateInfoKHR<'_>, allocator: Pointer, made: *mut vk::Pipeline
     ) -> vk::Result =
         // SAFETY: the infos are valid, and a call that was not deferred wrote every handle.
-        after(call, |result| unsafe {
+        tracker.compile(hook, call, |result| unsafe {
             if result == vk::Result::OPERATION_DEFERRED_KHR {
                 let objects = slice(infos, count).iter().map(|info| info.describe(&tracker.names));
-                tracker.deferred.add(operation, made, objects.collect());
+                tracker.deferred.add(operation, made, objects.collect())
             } else {
-                tracker.add_pipelines(infos, made, count);
+                tracker.add_pipelines(infos, made, count)
             }
         });
-    [vkDeferredOperationJoinKHR](device: vk::Device, operation: vk::DeferredOperationKHR) -> vk::Result =
-        // SAFETY: success tells the program that the operation is complete.
-        on_success(call, || unsafe { tracker.deferred.complete(operation, &tracker.names) });
+    [vkDeferredOperationJoinKHR](device: vk::Device, operation: vk::DeferredOperationKHR) -> vk::Result = {
+        let Some(products) = guard(|| tracker.deferred.products_of(operation)).flatten() else { return call() };
+        tracker.compile(hook, call, |result| {
+            if result == vk::Result::SUCCESS {
+                // SAFETY: success tells the program that the operation is complete.
+                unsafe { tracker.deferred.complete(operation, &tracker.names) };
+            }
+            products
+        })
+    };
+    [vkCompileDeferredNV](device: vk::Device, pipeline: vk::Pipeline, shader: u32) -> vk::Result =
+        tracker.compile(hook, call, |_| products(vec![Product::Pipeline(pipeline, RAY_TRACING)]));
+    [vkCreateExecutionGraphPipelinesAMDX](
+        device: vk::Device, cache: u64, count: u32, infos: Pointer, allocator: Pointer, made: Pointer
+    ) -> vk::Result =
+        tracker.host.time(hook, call);
+    [vkCreateDataGraphPipelinesARM](
+        device: vk::Device, operation: u64, cache: u64, count: u32, infos: Pointer, allocator: Pointer, made: Pointer
+    ) -> vk::Result =
+        tracker.host.time(hook, call);
     [vkGetDeferredOperationResultKHR](device: vk::Device, operation: vk::DeferredOperationKHR) -> vk::Result =
         after(call, |result| if result != vk::Result::NOT_READY {
             // SAFETY: any other result tells the program that the operation is complete.
@@ -151,7 +218,7 @@ hooks! {
         device: vk::Device, info: &binaries::CreateInfo, allocator: Pointer, made: *mut binaries::List
     ) -> vk::Result =
         // SAFETY: the call accepted `info`, and wrote that many handles unless it was asked only for their number.
-        on_success(call, || unsafe {
+        on_success(|| tracker.host.time(hook, call), || unsafe {
             for (index, binary) in slice((*made).binaries, (*made).count).iter().enumerate() {
                 tracker.names.insert(*binary, describe::binary(&tracker.names, info, index));
             }
@@ -161,11 +228,11 @@ hooks! {
     [vkDestroyRenderPass](device: vk::Device, pass: vk::RenderPass, allocator: Pointer) -> () =
         before(call, || tracker.names.forget(pass));
     [vkDestroyShaderModule](device: vk::Device, module: vk::ShaderModule, allocator: Pointer) -> () =
-        before(call, || tracker.names.forget(module));
+        before(call, || tracker.forget_compiled(module));
     [vkDestroyPipeline](device: vk::Device, pipeline: vk::Pipeline, allocator: Pointer) -> () =
-        before(call, || tracker.names.forget(pipeline));
+        before(call, || tracker.forget_compiled(pipeline));
     [vkDestroyShaderEXT](device: vk::Device, shader: vk::ShaderEXT, allocator: Pointer) -> () =
-        before(call, || tracker.names.forget(shader));
+        before(call, || tracker.forget_compiled(shader));
     [vkSetDebugUtilsObjectNameEXT](device: vk::Device, info: &vk::DebugUtilsObjectNameInfoEXT<'_>) -> vk::Result =
         // SAFETY: the program's name is null or terminated.
         before(call, || tracker.set_name(info.object_type, info.object_handle, unsafe { text(info.p_object_name) }));

@@ -9,6 +9,11 @@ use rustc_hash::FxHashMap;
 
 use crate::text::label_of;
 
+// What stands before the hash of shaders that have no name.
+pub const COMPUTE: &str = "compute";
+pub const RENDER: &str = "render";
+pub const RAY_TRACING: &str = "ray tracing";
+
 #[derive(Clone, Default)]
 pub struct Object {
     /// Its debug name.

@@ -6,9 +6,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk;
 use gpuscope::backend::injected::guard;
+use gpuscope::clock::CpuTime;
 use gpuscope_vulkan::chain;
 use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};
 
+use crate::host_calls::Hook;
 use crate::tracker::Tracker;
 
 /// Calls `next` exactly once, whatever happens to the profiler.
@@ -17,17 +19,21 @@ use crate::tracker::Tracker;
 /// `submits` are valid for a submit to `queue`.
 pub unsafe fn submit<S: SubmitInfo>(
     tracker: &Tracker,
+    hook: Hook,
     queue: vk::Queue,
     submits: &[S],
     next: impl Fn(&[S]) -> vk::Result,
 ) -> vk::Result {
+    let entered = CpuTime::now();
     let outcome = Cell::new(None);
     let call = |batches: &[S]| {
-        outcome.set(Some(next(batches)));
-        outcome.get().map_or(Ok(()), vk::Result::result)
+        let result = tracker.host.time_with(hook, || next(batches), |measured, _| measured.entered = Some(entered));
+        outcome.set(Some(result));
+        result.result()
     };
     let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
     guard(|| {
+        tracker.compilations.release_before_submit();
         // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
         let _ = unsafe { tracker.profiler.submit(queue, submits, find, call) };
         for submit in submits {

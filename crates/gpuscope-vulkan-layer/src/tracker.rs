@@ -1,6 +1,7 @@
 //! What the layer knows of a device that it measures.
 
 use std::ffi::{CStr, c_char};
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
@@ -11,10 +12,13 @@ use gpuscope_vulkan::{Profiler, chain};
 
 use crate::buffers::Buffers;
 use crate::commands::Commands;
+use crate::compilations::{Compilations, Product, Products, products};
 use crate::constants::Destination;
 use crate::deferred::DeferredPipelines;
-use crate::describe::PipelineInfo;
-use crate::names::Names;
+use crate::describe::{self, PipelineInfo};
+use crate::host_calls::{Hook, HostCalls};
+use crate::memory::MemoryInUse;
+use crate::names::{COMPUTE, Names, RENDER};
 use crate::resources::{ImageRegion, Resources};
 use crate::text::readable;
 
@@ -26,7 +30,10 @@ pub fn detail() -> Detail {
 pub struct Tracker {
     pub session: &'static Session,
     pub buffers: Buffers,
-    pub names: Names,
+    pub names: Arc<Names>,
+    pub host: HostCalls,
+    pub compilations: Arc<Compilations>,
+    pub memory: MemoryInUse,
     pub resources: Resources,
     pub deferred: DeferredPipelines,
     /// The program marks its frames itself, so presents do not.
@@ -36,11 +43,17 @@ pub struct Tracker {
 }
 
 impl Tracker {
-    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler) -> Self {
+    /// `hooks` are the names of the hooks, in their order.
+    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler, hooks: &[&CStr]) -> Self {
+        let recorder = session.recorder();
+        let names = Arc::new(Names::new(recorder.labels()));
         Self {
             session,
             buffers: Buffers::default(),
-            names: Names::new(session.recorder().labels()),
+            host: HostCalls::new(recorder, hooks),
+            compilations: Compilations::new(recorder, names.clone()),
+            memory: MemoryInUse::new(recorder, profiler.device_id()),
+            names,
             resources: Resources::default(),
             deferred: DeferredPipelines::default(),
             marks_frames: false.into(),
@@ -70,15 +83,64 @@ impl Tracker {
         }
     }
 
+    /// Makes and times a call that compiles. `note` then learns what it has made.
+    pub fn compile(
+        &self,
+        hook: Hook,
+        call: impl FnOnce() -> vk::Result,
+        note: impl FnOnce(vk::Result) -> Products,
+    ) -> vk::Result {
+        let (result, measured) = self.host.measure(hook, call);
+        guard(|| {
+            let products = note(result);
+            if let Some(measured) = measured {
+                self.compilations.hold(measured, products);
+            }
+        });
+        result
+    }
+
+    /// Forgets a module, a pipeline or a shader object.
+    pub fn forget_compiled(&self, handle: impl Handle + Copy) {
+        self.compilations.release_maker_of(handle);
+        self.names.forget(handle);
+    }
+
+    /// # Safety
+    /// `infos` and `made` are the arrays of a call that has made `count` shader objects.
+    pub unsafe fn add_shaders(
+        &self,
+        infos: *const vk::ShaderCreateInfoEXT<'_>,
+        made: *const vk::ShaderEXT,
+        count: u32,
+    ) -> Products {
+        // SAFETY: both arrays have that many items, and the call wrote every handle.
+        let (infos, made) = unsafe { (chain::slice(infos, count), chain::slice(made, count)) };
+        let mut shaders = Vec::new();
+        for (info, shader) in infos.iter().zip(made) {
+            // SAFETY: the create info was valid for the call.
+            self.names.insert(*shader, unsafe { describe::shader(info) });
+            let prefix = if info.stage == vk::ShaderStageFlags::COMPUTE { COMPUTE } else { RENDER };
+            shaders.push(Product::Shader(*shader, prefix));
+        }
+        products(shaders)
+    }
+
     /// # Safety
     /// `infos` and `made` are the arrays of a call that has made `count` pipelines.
-    pub unsafe fn add_pipelines<I: PipelineInfo>(&self, infos: *const I, made: *const vk::Pipeline, count: u32) {
+    pub unsafe fn add_pipelines<I: PipelineInfo>(
+        &self,
+        infos: *const I,
+        made: *const vk::Pipeline,
+        count: u32,
+    ) -> Products {
         // SAFETY: both arrays have that many items, and the call wrote every handle.
         let (infos, made) = unsafe { (chain::slice(infos, count), chain::slice(made, count)) };
         for (info, pipeline) in infos.iter().zip(made) {
             // SAFETY: the create info was valid for the call.
             self.names.insert(*pipeline, unsafe { info.describe(&self.names) });
         }
+        products(made.iter().map(|pipeline| Product::Pipeline(*pipeline, I::PREFIX)).collect())
     }
 
     /// Opens the span of a command or a pass through `begin`.
@@ -162,5 +224,11 @@ impl Tracker {
                 "Some work has no statistic counters: on this driver they would disturb the way it sets push constants.",
             );
         }
+    }
+}
+
+impl Drop for Tracker {
+    fn drop(&mut self) {
+        self.compilations.release_all();
     }
 }

@@ -244,6 +244,11 @@ impl Profiler {
         }
     }
 
+    /// The device's number in the session.
+    pub fn device_id(&self) -> DeviceId {
+        self.device
+    }
+
     /// Gives up on pending work, and makes no further call of its own on the device.
     pub fn abandon(&self) {
         self.queues.abandon();

@@ -9,6 +9,8 @@
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
 //! | `list-draw-buffers` | Prints how many draws, binds, queries and barriers each command buffer with a draw has |
+//! | `slow-allocation` | An allocation of an odd number of bytes takes that many microseconds longer |
+//! | `display` | Answers acquires and presents itself, with no swapchain, after 4 ms and 6 ms |
 //! | `lost` | Loses the device at the twelfth submit that has work |
 //!
 //! It always ends the process if anything stands between the parts of a suspended pass, which the validation layer
@@ -38,7 +40,10 @@ fn has(fault: &str) -> bool {
 }
 
 fn remember(name: &CStr, next: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
-    NEXT.lock().unwrap().insert(name.into(), next?);
+    // With no layer below, the loader answers from the top of the chain once the instance exists.
+    if hook(name).map(|own| own as usize) != Some(next? as usize) {
+        NEXT.lock().unwrap().insert(name.into(), next?);
+    }
     hook(name).or(next)
 }
 
@@ -130,6 +135,28 @@ hooks! {
     }
     vkCreateQueryPool(device: Pointer, info: Pointer, allocator: Pointer, pool: Pointer) -> vk::Result {
         if has("no-pools") { vk::Result::ERROR_OUT_OF_DEVICE_MEMORY } else { call() }
+    }
+    vkAllocateMemory(device: Pointer, info: &vk::MemoryAllocateInfo<'_>, allocator: Pointer, memory: Pointer) -> vk::Result {
+        if has("slow-allocation") && info.allocation_size % 2 == 1 {
+            std::thread::sleep(Duration::from_micros(info.allocation_size));
+        }
+        call()
+    }
+    vkAcquireNextImageKHR(device: Pointer, swapchain: u64, timeout: u64, semaphore: u64, fence: u64, index: *mut u32) -> vk::Result {
+        if !has("display") {
+            return call();
+        }
+        std::thread::sleep(Duration::from_millis(4));
+        // SAFETY: the caller has room for the index.
+        unsafe { *index = 0 };
+        vk::Result::SUCCESS
+    }
+    vkQueuePresentKHR(queue: Pointer, info: Pointer) -> vk::Result {
+        if !has("display") {
+            return call();
+        }
+        std::thread::sleep(Duration::from_millis(6));
+        vk::Result::SUCCESS
     }
     vkCmdUpdateBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, data: Pointer) -> () {
         static UPDATES: AtomicU64 = AtomicU64::new(0);

@@ -71,3 +71,42 @@ pub fn play_everywhere(name: &str) -> impl Iterator<Item = Outcome> {
         .flat_map(move |driver| [Through::Layer, Through::Library].map(|through| (driver, through)))
         .map(move |(driver, through)| play(driver, through, &[name], None))
 }
+
+/// What `play_limit` takes. With `first-use`, lavapipe does most of its compiling on the GPU's timeline.
+pub const LIMITS: [&str; 8] =
+    ["gpu", "cpu", "compilation", "first-use", "allocation", "present", "round-trips", "dependency"];
+/// What `play_stall` takes. The pass that grows is `shadows`.
+pub const STALLS: [&str; 4] = ["cpu", "compilation", "allocation", "pass"];
+/// Of `play_stall`.
+pub const FRAMES: u64 = 300;
+pub const STALLED_FRAME: u64 = 150;
+
+/// The capture of a program with one planted cause.
+pub struct Planted {
+    pub scratch: Scratch,
+    /// The time that the program itself measured in that cause.
+    pub planted_ns: u64,
+}
+
+/// Records about a second of steps that one of [`LIMITS`] holds back.
+pub fn play_limit(driver: Driver, limit: &str) -> Planted {
+    play_planted(driver, &[&format!("limit-{limit}")], limit)
+}
+
+/// Records even frames, of which one takes ten times as long because of one of [`STALLS`].
+pub fn play_stall(driver: Driver, cause: &str) -> Planted {
+    play_planted(driver, &["one-stall", cause], cause)
+}
+
+/// The validation layer is left out, since its own time would be a second limit.
+fn play_planted(driver: Driver, arguments: &[&str], cause: &str) -> Planted {
+    let scratch = Scratch::default();
+    let mut command = record_scenario(&scratch, &[], arguments);
+    driver.select(&mut command).env("MESA_SHADER_CACHE_DISABLE", "true");
+    if ["allocation", "present"].contains(&cause) {
+        with_faults(&mut command, "slow-allocation,display").env("VK_INSTANCE_LAYERS", "VK_LAYER_GPUSCOPE_faulty");
+    }
+    let ran = run(&mut command).exits(0);
+    let planted = ran.stdout.lines().find_map(|line| line.strip_prefix("planted_ns ")?.parse().ok());
+    Planted { scratch, planted_ns: planted.unwrap_or_else(|| panic!("{ran:?}")) }
+}

@@ -3,14 +3,17 @@
 //! Plainly run, a scenario knows nothing of gpuscope and marks its work with debug labels. With `SCENARIO_CAPTURE` set
 //! it measures the same work through the library.
 
+mod calls;
 mod crowds;
 mod devices;
 mod endings;
 mod labels;
+mod limits;
 mod newer;
 mod objects;
 mod rig;
 mod shapes;
+mod slow_shader;
 mod stage;
 mod work;
 
@@ -38,6 +41,7 @@ fn main() -> Result<()> {
         "work-commands" => newer::work_commands(),
         "ray-tracing" => newer::ray_tracing(),
         "pipeline-binaries" => newer::pipeline_binaries(),
+        "limit-present" => limits::present(),
         _ => play_on_stage(session.as_ref(), name, argument),
     }?;
     if argument == "main-thread" {
@@ -77,6 +81,17 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "sized-draws" => work::sized_draws(stage, argument.parse()?),
         "sized-buffers" => work::sized_buffers(stage, argument.parse()?),
         "described" => work::described(stage),
+        "waits" => calls::waits(stage),
+        "allocations" => calls::allocations(stage),
+        "compilation" => calls::compilation(stage, argument),
+        "limit-gpu" => limits::gpu(stage),
+        "limit-cpu" => limits::cpu(stage),
+        "limit-compilation" => limits::compilation(stage),
+        "limit-first-use" => limits::first_use(stage),
+        "limit-allocation" => limits::allocation(stage),
+        "limit-round-trips" => limits::round_trips(stage),
+        "limit-dependency" => limits::dependency(stage),
+        "one-stall" => limits::one_stall(stage, argument),
         "idle-buffers" => crowds::idle(stage, argument.parse()?),
         "in-flight" => crowds::in_flight(stage, argument.parse()?),
         "two-devices" => stage::with_stage(session, |second| [stage, second].into_iter().try_for_each(shapes::counted)),

@@ -1,0 +1,127 @@
+//! Times the program's calls that submit, wait, present, compile and allocate.
+
+use std::ffi::CStr;
+use std::sync::Arc;
+
+use ash::vk;
+use gpuscope::backend::injected::guard;
+use gpuscope::backend::{HostActivity, HostCall, HostFunction, Recorder, add_host_call};
+use gpuscope::clock::CpuTime;
+
+/// A wait this short that runs out is taken to be one turn of a loop, which must not flood the capture.
+const LONGEST_POLL_NS: u64 = 100_000;
+
+/// A hook's place in the list of those that have a signature.
+#[derive(Clone, Copy)]
+pub struct Hook(pub usize);
+
+fn activity_of(function: &str) -> Option<HostActivity> {
+    let starts_with = |starts: &[&str]| starts.iter().any(|start| function.starts_with(start));
+    if starts_with(&["vkQueueSubmit", "vkQueueBindSparse"]) {
+        Some(HostActivity::Submit)
+    } else if starts_with(&["vkWait", "vkQueueWaitIdle", "vkDeviceWaitIdle", "vkGetQueryPoolResults"])
+        || starts_with(&["vkGetFenceStatus", "vkGetEventStatus", "vkGetSemaphoreCounterValue"])
+    {
+        Some(HostActivity::Wait)
+    } else if starts_with(&["vkAcquireNextImage", "vkQueuePresent"]) {
+        Some(HostActivity::Present)
+    } else if starts_with(&["vkCreateShader", "vkCompileDeferred", "vkDeferredOperationJoin"])
+        || (function.starts_with("vkCreate") && function.contains("Pipeline"))
+    {
+        Some(HostActivity::Compilation)
+    } else if starts_with(&["vkAllocateMemory", "vkFreeMemory"]) {
+        Some(HostActivity::Allocation)
+    } else {
+        None
+    }
+}
+
+fn is_poll(timeout: u64, result: vk::Result) -> bool {
+    timeout == 0 || (result == vk::Result::TIMEOUT && timeout <= LONGEST_POLL_NS)
+}
+
+pub struct HostCalls {
+    recorder: &'static Arc<Recorder>,
+    /// By [`Hook`].
+    functions: Box<[Option<HostFunction>]>,
+}
+
+impl HostCalls {
+    /// `hooks` are the names of the hooks, in their order.
+    pub fn new(recorder: &'static Arc<Recorder>, hooks: &[&CStr]) -> Self {
+        let function = |name: &&CStr| {
+            let name = name.to_str().ok()?;
+            Some(HostFunction::new(recorder.labels(), name, activity_of(name)?))
+        };
+        Self { recorder, functions: hooks.iter().map(function).collect() }
+    }
+
+    /// Makes the call, and leaves it to the caller to record it.
+    #[inline]
+    pub fn measure<R>(&self, hook: Hook, call: impl FnOnce() -> R) -> (R, Option<HostCall>) {
+        let function = self.functions.get(hook.0).copied().flatten();
+        let start = CpuTime::now();
+        let result = call();
+        (result, function.map(|function| HostCall::ended_now(function, start)))
+    }
+
+    /// Makes and records the call, with what `describe` adds to it.
+    #[inline]
+    pub fn time_with<R: Copy>(
+        &self,
+        hook: Hook,
+        call: impl FnOnce() -> R,
+        describe: impl FnOnce(&mut HostCall, R),
+    ) -> R {
+        let (result, measured) = self.measure(hook, call);
+        if let Some(mut measured) = measured {
+            describe(&mut measured, result);
+            guard(|| add_host_call(self.recorder, &measured));
+        }
+        result
+    }
+
+    #[inline]
+    pub fn time<R: Copy>(&self, hook: Hook, call: impl FnOnce() -> R) -> R {
+        self.time_with(hook, call, |_, _| ())
+    }
+
+    /// For a call that blocks for at most `timeout` nanoseconds.
+    #[inline]
+    pub fn wait(&self, hook: Hook, timeout: u64, call: impl FnOnce() -> vk::Result) -> vk::Result {
+        self.time_with(hook, call, |measured, result| measured.is_poll = is_poll(timeout, result))
+    }
+
+    #[inline]
+    pub fn poll(&self, hook: Hook, call: impl FnOnce() -> vk::Result) -> vk::Result {
+        self.wait(hook, 0, call)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_function_has_the_activity_of_its_family() {
+        for (function, activity) in [
+            ("vkQueueSubmit2KHR", Some(HostActivity::Submit)),
+            ("vkQueueBindSparse", Some(HostActivity::Submit)),
+            ("vkWaitForPresent2KHR", Some(HostActivity::Wait)),
+            ("vkAcquireNextImage2KHR", Some(HostActivity::Present)),
+            ("vkCreateShadersEXT", Some(HostActivity::Compilation)),
+            ("vkCreateRayTracingPipelinesKHR", Some(HostActivity::Compilation)),
+            ("vkFreeMemory", Some(HostActivity::Allocation)),
+            ("vkAllocateCommandBuffers", None),
+            ("vkDestroyPipeline", None),
+        ] {
+            assert_eq!(activity_of(function), activity, "{function}");
+        }
+    }
+
+    #[test]
+    fn a_wait_is_a_poll_if_it_cannot_block_or_soon_runs_out() {
+        assert!(is_poll(0, vk::Result::SUCCESS) && is_poll(1000, vk::Result::TIMEOUT));
+        assert!(!is_poll(1000, vk::Result::SUCCESS) && !is_poll(1_000_000, vk::Result::TIMEOUT));
+    }
+}
