@@ -9,6 +9,10 @@ use gpuscope_test_support::{Ran, Running, Scratch, assert_census, built, measure
 use gpuscope_vulkan_tests::Through::{self, Layer, Library};
 use gpuscope_vulkan_tests::{play, scenario, with_faults};
 
+/// Of `steady 100`: three spans and two calls in each round; a buffer, its two calls, five compilations, and two
+/// allocations with their frees for the scene; and two waits for the device as it ends.
+const STEADY_SPANS: u64 = 5 * 100 + 3 + 5 + 4 + 2;
+
 fn end(through: Through, how: &str) -> (Scratch, Ran) {
     let scratch = Scratch::default();
     let ran = run(&mut scenario(&scratch, Lavapipe, through, &["end", how]));
@@ -162,7 +166,12 @@ fn without_pools_or_timestamps_the_work_runs_unmeasured() {
         let outcome = play(Lavapipe, through, &["simultaneous"], Some("no-pools"));
         assert_census(&outcome.spans, Compute, &[("again [no_slot]", 30)]);
         outcome.scratch.run("report", &[]).prints("Creating a query pool failed (ERROR_OUT_OF_DEVICE_MEMORY)");
-        assert!(outcome.scratch.csv().iter().all(|row| row["duration_ns"].is_empty() && row["start_ns"].is_empty()));
+        let rows = outcome.scratch.csv();
+        assert!(
+            rows.iter()
+                .filter(|row| row["kind"] != "cpu")
+                .all(|row| row["duration_ns"].is_empty() && row["start_ns"].is_empty())
+        );
 
         let outcome = play(Lavapipe, through, &["simultaneous"], Some("no-timestamps"));
         assert_census(&outcome.spans, Compute, &[("again [unsupported]", 30)]);
@@ -185,7 +194,7 @@ fn a_full_disk_is_counted_and_the_program_runs_on() {
     let ran = ran.exits(0).says("File too large").says("The capture is incomplete");
     let lost: u64 = ran.stderr.rsplit_once("is missing ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
     assert!(lost > 0);
-    assert_eq!(lost + scratch.capture().span_count(), 1 + 3 * 100, "{}", ran.stderr);
+    assert_eq!(lost + scratch.capture().span_count(), STEADY_SPANS, "{}", ran.stderr);
 }
 
 #[test]
@@ -197,7 +206,7 @@ fn a_capture_whose_folder_vanishes_is_saved_elsewhere() {
     std::fs::remove_dir_all(scratch.folder.path()).unwrap();
     let ran = running.wait().exits(0).says("was deleted during the recording");
     let saved = Capture::open(ran.stderr.trim_end().rsplit_once("wrote ").unwrap().1).unwrap();
-    assert_eq!((saved.span_count(), saved.health().is_complete()), (301, true));
+    assert_eq!((saved.span_count(), saved.health().is_complete()), (STEADY_SPANS, true));
 }
 
 #[test]

@@ -209,7 +209,7 @@ fn a_limit_in_the_hosts_calls_has_the_time_that_the_program_measured() {
             println!("{driver:?} {limit}: {} submits, {planted_ns} ns", submits.len());
             if ["compilation", "allocation", "present"].contains(&limit) {
                 let mut calls = calls_of(&scratch, limit);
-                // The first submit of `present` warms up; that of the others comes before the scene's last pipeline.
+                // The steps follow the submit that warms up. A scene has made one submit before that.
                 let warm = &submits[usize::from(limit != "present")];
                 calls.retain(|call| call.start_ns > warm.start_ns && call.function != "vkFreeMemory");
                 assert_planted_in(&calls, planted_ns);

@@ -7,6 +7,9 @@ use gpuscope_vulkan_tests::{Outcome, Through, play};
 fn errors(outcome: &Outcome) -> Vec<u64> {
     let mut errors = Vec::new();
     let check = |span: &gpuscope::Span<'_>| {
+        if span.kind() == gpuscope::Kind::Cpu {
+            return;
+        }
         let (start, end) = span.samples();
         let error = span.start().unwrap().as_nanos().abs_diff(start).max(span.end().unwrap().as_nanos().abs_diff(end));
         assert!(error <= span.bound_ns().unwrap(), "{span:?} is {error} ns off");

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use gpuscope::Kind::Compute;
+use gpuscope::Kind::{Compute, Cpu};
 use gpuscope::Status;
 use gpuscope::counters::Counter;
 use gpuscope_test_support::drivers::Driver::{self, Lavapipe, Mock};
@@ -22,7 +22,7 @@ fn work_that_never_ran_is_not_written() {
             "{:?}",
             census(&spans, Compute)
         );
-        for span in &spans {
+        for span in spans.iter().filter(|span| span.kind != Cpu) {
             assert_eq!(
                 (span.status, span.duration_ns, span.counters.len()),
                 (Status::NotWritten, None, 0),

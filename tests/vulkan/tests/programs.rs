@@ -28,7 +28,8 @@ fn record(program: &[String], submissions: impl RangeBounds<usize>) -> Vec<Seen>
         let [with, without] = [&recorded, &plain].map(|ran| programs::frame_checksums(&ran.stdout));
         assert_eq!((with, without.len()), (without, 30));
     }
-    let spans = scratch.spans();
+    let mut spans = scratch.spans();
+    spans.retain(|span| span.kind != gpuscope::Kind::Cpu);
     assert!(scratch.capture().health().is_complete());
     assert!(spans.iter().all(|span| span.status == Status::Ok && span.submit_ns <= span.start_ns));
     let seen = spans.iter().map(|span| span.submission).collect::<BTreeSet<_>>().len();

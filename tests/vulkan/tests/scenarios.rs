@@ -34,6 +34,9 @@ fn the_true_time_is_within_the_bound_without_clock_pairs() {
         let capture = play(SwiftShader, through, &["steady", "30"], None).scratch;
         let mut checked = 0;
         let check = |span: &gpuscope::Span<'_>| {
+            if span.kind() == gpuscope::Kind::Cpu {
+                return;
+            }
             // Both drivers count on the CPU's clock, so a raw sample is the truth.
             let ((start, end), bound) = (span.samples(), span.bound_ns().unwrap());
             assert!(

@@ -8,7 +8,7 @@ use ash::vk;
 use gpuscope_selftest::checks::THREADS;
 use gpuscope_vulkan_tests::{FRAMES, STALLED_FRAME};
 
-use crate::objects::{Objects, set_name};
+use crate::objects::{Objects, set_name, slowness};
 use crate::rig::{Order, Rig};
 use crate::slow_shader::Compiler;
 use crate::stage::{Done, Stage};
@@ -16,9 +16,10 @@ use crate::stage::{Done, Stage};
 const RUN_TIME: Duration = Duration::from_secs(1);
 /// What a limit adds to each step, beside about a millisecond of work.
 const DELAY: Duration = Duration::from_millis(10);
-const LIGHT_STEPS: u32 = 128;
+// These are for lavapipe. A slower driver takes fewer steps.
+const LIGHT_STEPS: u32 = 60;
 const HEAVY_STEPS: u32 = 4096;
-const PASS_STEPS: u32 = 768;
+const PASS_STEPS: u32 = 480;
 
 fn timed(action: impl FnOnce() -> Result<()>) -> Result<Duration> {
     let start = Instant::now();
@@ -40,6 +41,7 @@ fn repeat(fewest: u32, mut step: impl FnMut() -> Result<Duration>) -> Result<()>
 /// A dispatch of the pipeline `work`. It has run once, since lavapipe compiles a shader at its first use.
 fn warm_dispatch(stage: &Stage<'_>, threads: u64, steps: u32) -> Result<Done> {
     set_name(stage.gpu, stage.commands.compute, "work")?;
+    let steps = steps / slowness(&stage.gpu.instance.raw);
     let done = stage.record(|open| {
         stage.commands.dispatch(open.buffer, threads, steps);
         stage.commands.barrier(open.buffer);
@@ -125,12 +127,12 @@ pub fn compilation(stage: &Stage<'_>) -> Result<()> {
 /// Each step uses a new pipeline, which lavapipe compiles on the GPU's timeline. The planted time is only the host's.
 pub fn first_use(stage: &Stage<'_>) -> Result<()> {
     let (device, mut compiler) = (&stage.gpu.device, Compiler::new(stage.gpu)?);
-    warm_dispatch(stage, THREADS / 4, LIGHT_STEPS)?;
+    warm_dispatch(stage, 64, 1)?;
     repeat(10, || {
         let before = compiler.nanos;
         let pipeline = compiler.compile()?;
         stage.run(&[&stage.record(|open| {
-            stage.commands.dispatch(open.buffer, THREADS / 4, LIGHT_STEPS);
+            stage.commands.dispatch(open.buffer, 64, 1);
             stage.commands.barrier(open.buffer);
             // SAFETY: the buffer is recording outside a pass, and the set that is bound suits the new pipeline.
             unsafe {
@@ -184,7 +186,7 @@ pub fn present() -> Result<()> {
     let (queue, display) = (rig.queues[0], ash::khr::swapchain::Device::new(&rig.instance, &rig.device));
     rig.set_name(rig.pipeline, c"work")?;
     let work = rig.record(queue, |buffer| {
-        rig.bind(buffer, rig.pipeline, LIGHT_STEPS);
+        rig.bind(buffer, rig.pipeline, LIGHT_STEPS / slowness(&rig.instance));
         // SAFETY: the buffer is recording outside a pass, after `bind`.
         unsafe { rig.device.cmd_dispatch(buffer, (THREADS / 4 / 64) as u32, 1, 1) };
     })?;
@@ -204,15 +206,16 @@ pub fn present() -> Result<()> {
 /// Even frames with the passes `shadows` and `post`, of which one takes ten times as long for this cause.
 pub fn one_stall(stage: &Stage<'_>, cause: &str) -> Result<()> {
     let (mut compiler, mut objects) = (Compiler::new(stage.gpu)?, Objects::new(stage.gpu));
+    let pass_steps = PASS_STEPS / slowness(&stage.gpu.instance.raw);
     let record = |shadow_steps| {
         stage.record(|open| {
-            for (name, steps) in [("shadows", shadow_steps), ("post", PASS_STEPS / 4)] {
+            for (name, steps) in [("shadows", shadow_steps), ("post", pass_steps / 4)] {
                 stage.gpu.labelled(open.buffer, name.as_bytes(), || stage.commands.render_pass(open.buffer, steps));
                 stage.commands.barrier(open.buffer);
             }
         })
     };
-    let (usual, long) = (record(PASS_STEPS)?, record(PASS_STEPS + 9 * (PASS_STEPS + PASS_STEPS / 4))?);
+    let (usual, long) = (record(pass_steps)?, record(pass_steps + 9 * (pass_steps + pass_steps / 4))?);
     let run_frame = |work: &Done| {
         // The software drivers lack the extension, and pass over its structure.
         let mut boundary = vk::FrameBoundaryEXT::default().flags(vk::FrameBoundaryFlagsEXT::FRAME_END);

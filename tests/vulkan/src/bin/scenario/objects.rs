@@ -109,6 +109,14 @@ impl Drop for Objects<'_> {
     }
 }
 
+/// How many times longer than lavapipe the instance's driver takes to run or compile the tests' shaders, roughly.
+pub fn slowness(instance: &ash::Instance) -> u32 {
+    // SAFETY: the instance is alive, and lists the one device that the tests use.
+    let properties =
+        unsafe { instance.get_physical_device_properties(instance.enumerate_physical_devices().unwrap()[0]) };
+    if properties.device_name_as_c_str().unwrap().to_bytes().starts_with(b"SwiftShader") { 10 } else { 1 }
+}
+
 pub fn set_name(gpu: &Gpu, object: impl vk::Handle, name: &str) -> Result<()> {
     let name = std::ffi::CString::new(name)?;
     let info = vk::DebugUtilsObjectNameInfoEXT::default().object_handle(object).object_name(&name);

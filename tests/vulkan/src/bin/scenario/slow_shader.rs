@@ -4,7 +4,7 @@ use anyhow::Result;
 use ash::vk;
 use gpuscope_selftest::vulkan::Gpu;
 
-use crate::objects::set_name;
+use crate::objects::{set_name, slowness};
 
 /// Each is a shift, an exclusive or and a multiplication.
 const ROUNDS: u32 = 600;
@@ -37,13 +37,13 @@ mod op {
 }
 
 /// Hashes the first word of the buffer at binding 0, with no loop.
-fn code(seed: u32) -> Vec<u32> {
+fn code(seed: u32, rounds: u32) -> Vec<u32> {
     const MAGIC: u32 = 0x0723_0203;
     let [shader, logical, glsl, compute, local_size, uniform] = [1, 0, 1, 5, 17, 2];
     let [buffer_block, binding, set, offset] = [3, 33, 34, 35];
     let [main, void, signature, uint, block, block_pointer, pointer, zero, shift, factor, buffer, start, word, first] =
         std::array::from_fn(|index| index as u32 + 1);
-    let last = first + 3 * ROUNDS;
+    let last = first + 3 * rounds;
     let mut code = vec![MAGIC, 0x0001_0000, 0, last + 1, 0];
     let mut add = |opcode: u32, operands: &[u32]| {
         code.push((operands.len() as u32 + 1) << 16 | opcode);
@@ -111,7 +111,7 @@ impl<'a> Compiler<'a> {
     /// Makes a pipeline, and only then names it `variant N`, counting from 0.
     pub fn compile(&mut self) -> Result<vk::Pipeline> {
         let (device, number) = (&self.gpu.device, self.pipelines.len());
-        let code = code(number as u32);
+        let code = code(number as u32, ROUNDS / slowness(&self.gpu.instance.raw));
         let start = std::time::Instant::now();
         // SAFETY: the code is valid SPIR-V.
         let module = unsafe { device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None) }?;
