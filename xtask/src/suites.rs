@@ -17,7 +17,8 @@ fn everything() -> &'static str {
 const METAL: &str =
     "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
 
-const VULKAN_TESTS: [&str; 12] = [
+const VULKAN_TESTS: [&str; 13] = [
+    "verdicts",
     "registry",
     "loading",
     "scenarios",
@@ -105,7 +106,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Lint => lint(),
         Suite::Core => {
             test(
-                "--lib --test clocks --test recording --test captures --test reports --test compare",
+                "--lib --test clocks --test recording --test captures --test reports --test work --test compare",
                 Schedule::Parallel,
             )?;
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()

@@ -6,6 +6,7 @@ pub mod drivers;
 pub mod perfetto;
 pub mod programs;
 pub mod synthetic;
+pub mod verdicts;
 
 use std::collections::BTreeMap;
 use std::ffi::OsStr;

@@ -77,9 +77,9 @@ fn csv_has_the_promised_columns_and_empty_cells_for_the_unknown() {
     let cells = |line: usize| text.lines().nth(line).unwrap().split_once(',').unwrap().1;
     assert_eq!(
         cells(2),
-        "0,0,0,0,render,lighting,scene/lighting,ok,1000500000,1002500000,2000000,0,1000000000,in_encoder,1,,,,,,,,2073600,,"
+        "0,0,0,0,render,lighting,scene/lighting,ok,1000500000,1002500000,2000000,0,1000000000,in_encoder,1,,,,,,,,2073600,,,,,0,,,"
     );
-    assert_eq!(cells(20), "0,0,4,4,compute,blur,post/blur,no_slot,,,,,1040000000,,1,,,,,,,,,,");
+    assert_eq!(cells(20), "0,0,4,4,compute,blur,post/blur,no_slot,,,,,1040000000,,1,,,,,,,,,,,,,4,,,");
 }
 
 #[test]
@@ -156,9 +156,9 @@ fn a_terminal_gets_colour_unless_refused_and_a_bar_for_long_work() {
             .env("CAPTURE", &scratch.path);
         run(command.env("TERM", "xterm").env("SHELL", "/bin/sh").env("NO_COLOR", no_color)).exits(0)
     };
-    on_terminal("").prints("\u{1b}[1mPasses").prints(" of 500,000 spans");
+    on_terminal("").prints("\u{1b}[1mWork").prints(" of 500,000 spans");
     assert!(!on_terminal("1").stdout.contains("\u{1b}[1m"));
-    assert_eq!(scratch.run("report", &[]).prints("175 more").stderr, "");
+    assert_eq!(scratch.run("report", &[]).prints("190 more").stderr, "");
 }
 
 #[test]
@@ -193,7 +193,7 @@ fn a_recording_that_finds_nothing_keeps_the_earlier_capture() {
     let ran = run(scratch.record(&[]).arg("false")).exits(1).says("false exited with status 1");
     let kept = ran.stderr.split_once("replaced is now ").unwrap().1.lines().next().unwrap();
     assert_eq!((std::fs::read(kept).unwrap(), scratch.capture().span_count()), (before, 0));
-    assert!(!run(scratch.record(&[]).arg("true")).exits(0).stderr.contains("replaced"));
+    assert!(!run(scratch.record(&[]).arg("true")).exits(0).stderr.contains("replaced is now"));
 }
 
 #[test]

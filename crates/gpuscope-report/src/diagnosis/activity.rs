@@ -1,6 +1,13 @@
 //! When each device was busy, and with which submission.
 
+use std::ops::Range;
+
 use gpuscope::{Kind, Span, Status};
+
+use crate::intervals::Union;
+
+/// Between Metal's encoders, a gap longer than this is a wait.
+const LONGEST_TURNOVER_NS: u64 = 1_000_000;
 
 /// The extent of one submission's spans.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +66,10 @@ pub(crate) struct Busy {
 pub(crate) struct Activity {
     pub submissions: Vec<Submission>,
     pub busy: Vec<Busy>,
+    /// On Metal a command buffer's time includes its waits for events, so it is judged once its passes are known.
+    pub buffers_hold_waits: bool,
+    open_buffer: Option<Range<u64>>,
+    open_passes: Union,
 }
 
 impl Activity {
@@ -70,6 +81,7 @@ impl Activity {
             return;
         }
         if self.submissions.last().is_none_or(|newest| newest.number != number) {
+            self.close_buffer();
             self.submissions.push(Submission::new(number, span.thread(), submitted.as_nanos()));
         }
         let index = self.submissions.len() - 1;
@@ -85,7 +97,35 @@ impl Activity {
         submission.seen = submission.seen.max(span.completion_seen().map_or(0, |seen| seen.as_nanos()));
         submission.bound_ns = submission.bound_ns.max(span.bound_ns().unwrap_or(0));
         submission.is_covered |= span.kind() == Kind::CommandBuffer;
-        self.add_busy(index, start.as_nanos(), end.as_nanos());
+        let (start, end) = (start.as_nanos(), end.as_nanos());
+        match span.kind() {
+            Kind::CommandBuffer if self.buffers_hold_waits && self.open_buffer.is_none() => self.open_buffer = Some(start..end),
+            // A scope there only reaches around its passes.
+            Kind::Scope if self.open_buffer.is_some() => {}
+            _ if self.open_buffer.is_some() => self.open_passes.add(start, end),
+            _ => self.add_busy(index, start, end),
+        }
+    }
+
+    /// Adds the open command buffer's time, without any long gap beside its passes.
+    fn close_buffer(&mut self) {
+        let Some(buffer) = self.open_buffer.take() else { return };
+        let index = self.submissions.len() - 1;
+        let mut passes = std::mem::take(&mut self.open_passes);
+        if passes.is_empty() || self.submissions[index].has_unmeasured_work {
+            self.add_busy(index, buffer.start, buffer.end);
+        }
+        let mut reached = buffer.start;
+        for part in passes.parts() {
+            let is_short_gap = part.start.saturating_sub(reached) <= LONGEST_TURNOVER_NS;
+            self.add_busy(index, if is_short_gap { reached.min(part.start) } else { part.start }, part.end);
+            reached = part.end;
+        }
+        if (1..=LONGEST_TURNOVER_NS).contains(&buffer.end.saturating_sub(reached)) {
+            self.add_busy(index, reached, buffer.end);
+        }
+        passes.clear();
+        self.open_passes = passes;
     }
 
     #[inline]
@@ -102,6 +142,7 @@ impl Activity {
 
     /// Call once all spans have been added. Afterwards the busy stretches are in order and apart.
     pub fn finish(&mut self) {
+        self.close_buffer();
         self.busy.sort_unstable_by_key(|busy| busy.start);
         self.busy.dedup_by(|later, earlier| {
             let joins = later.start <= earlier.end;

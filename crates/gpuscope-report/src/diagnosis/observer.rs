@@ -33,7 +33,9 @@ impl Observer {
     pub fn new(capture: &Capture) -> Self {
         let record = |device: &gpuscope::capture::Device| {
             let is_software = ["llvmpipe", "SwiftShader"].iter().any(|name| device.info.name.starts_with(name));
-            DeviceRecord { process: 0, activity: Activity::default(), first_uses: is_software.then(FxHashMap::default) }
+            let mut activity = Activity::default();
+            activity.buffers_hold_waits = device.info.api == "metal";
+            DeviceRecord { process: 0, activity, first_uses: is_software.then(FxHashMap::default) }
         };
         Self {
             activities: HostActivities::new(capture.labels()),

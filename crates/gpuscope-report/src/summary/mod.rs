@@ -202,7 +202,7 @@ fn steady_steps(selection: &Selection<'_>) -> u64 {
 /// The work that takes most of a step, or else of all, with its share.
 fn leading_work(rows: &[WorkRow]) -> Option<(&str, f64)> {
     let passes = rows.iter().filter(|row| row.section == Section::Passes);
-    let has_steps = passes.clone().any(|row| row.per_step_ns > Some(0));
+    let has_steps = passes.clone().all(|row| row.per_step_ns.is_some());
     let weight = |row: &WorkRow| if has_steps { row.per_step_ns } else { row.times.steady_total_ns() }.unwrap_or(0);
     let leader = passes.clone().max_by_key(|row| weight(row)).filter(|row| weight(row) > 0)?;
     Some((&leader.work, weight(leader) as f64 / passes.map(|row| weight(row) as f64).sum::<f64>()))

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use gpuscope::backend::{Label, Labels};
-use gpuscope::{Kind, Size, Span};
+use gpuscope::{Kind, Size, Span, Status};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -19,7 +19,7 @@ pub struct WorkRow {
     /// The share is of the summed time of its section.
     #[serde(flatten)]
     pub times: Times,
-    /// The mean in a steady step.
+    /// The mean in a steady step, if all of it there was measured.
     pub per_step_ns: Option<u64>,
     /// Largest total first.
     pub sizes: Vec<SizeRow>,
@@ -71,10 +71,28 @@ struct Pass {
     max_commands: u32,
 }
 
+/// The time of some work in all steady steps.
+#[derive(Clone, Copy, Default)]
+struct StepTime {
+    total_ns: u64,
+    has_unmeasured: bool,
+}
+
+impl StepTime {
+    fn add(&mut self, more: Self) {
+        self.total_ns = self.total_ns.saturating_add(more.total_ns);
+        self.has_unmeasured |= more.has_unmeasured;
+    }
+
+    fn mean(self, steps: u64) -> Option<u64> {
+        if self.has_unmeasured { None } else { self.total_ns.checked_div(steps) }
+    }
+}
+
 #[derive(Default)]
 struct SizeTally {
     tally: Tally,
-    in_steady_steps_ns: u64,
+    in_steady_steps: StepTime,
     pass: Option<Pass>,
 }
 
@@ -98,7 +116,9 @@ impl WorkTallies {
         own.tally.add(span);
         let duration_ns = span.duration_ns().unwrap_or(0);
         if is_in_steady_step {
-            own.in_steady_steps_ns = own.in_steady_steps_ns.saturating_add(duration_ns);
+            // A pass with no work writes nothing, and takes no time.
+            let has_unmeasured = !matches!(span.status(), Status::Ok | Status::NotWritten);
+            own.in_steady_steps.add(StepTime { total_ns: duration_ns, has_unmeasured });
         }
         let details = span.details();
         if Section::of(span.kind()) == Section::Passes && (details.count > 0 || details.formats != Label::ROOT) {
@@ -120,7 +140,7 @@ impl WorkTallies {
         for (key, more) in self.0 {
             let own = groups.entry((key.kind, labels.name(key.work))).or_default().entry(key.size).or_default();
             own.tally.absorb(more.tally);
-            own.in_steady_steps_ns = own.in_steady_steps_ns.saturating_add(more.in_steady_steps_ns);
+            own.in_steady_steps.add(more.in_steady_steps);
             own.pass = own.pass.into_iter().chain(more.pass).reduce(Pass::merged);
         }
         let row = |((kind, work), sizes)| work_row(kind, work, sizes, labels, steady_steps);
@@ -147,17 +167,17 @@ fn work_row(
     steady_steps: u64,
 ) -> WorkRow {
     let mut all = Tally::default();
-    let mut in_steady_steps_ns = 0u64;
+    let mut in_steady_steps = StepTime::default();
     let mut sizes = Vec::with_capacity(by_size.len());
     for (size, mut own) in by_size {
         sizes.push(SizeRow {
             size: size.map(|size| size.to_string()),
             times: own.tally.times(),
-            per_step_ns: own.in_steady_steps_ns.checked_div(steady_steps),
+            per_step_ns: own.in_steady_steps.mean(steady_steps),
             pass: own.pass.map(|pass| pass.facts(labels)),
             parsed_size: size,
         });
-        in_steady_steps_ns = in_steady_steps_ns.saturating_add(own.in_steady_steps_ns);
+        in_steady_steps.add(own.in_steady_steps);
         all.absorb(own.tally);
     }
     sizes.sort_by_key(|size| Reverse(size.times.steady_total_ns()));
@@ -167,7 +187,7 @@ fn work_row(
         kind: kind.name(),
         work: work.into(),
         times: Times { first_use_extra_ns, ..all.times() },
-        per_step_ns: in_steady_steps_ns.checked_div(steady_steps),
+        per_step_ns: in_steady_steps.mean(steady_steps),
         sizes,
         section: Section::of(kind),
         histogram: all.histogram(),
