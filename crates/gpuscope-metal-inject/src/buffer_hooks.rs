@@ -1,9 +1,10 @@
-//! Hooks on classic command buffers: their encoders, names, presents and commit.
+//! Hooks on classic command buffers: their encoders, names, presents, commit and waits.
 
 use std::sync::Arc;
 
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
+use gpuscope::backend::{Detail, HostActivity, Work};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::{Attachments, CommandScopes, PassDescriptor, on_completion};
@@ -14,17 +15,19 @@ use objc2_metal::*;
 use parking_lot::Mutex;
 
 use crate::buffers::{self, BufferHandle, BufferState};
-use crate::encoders::{Api, EncoderState, Granularity, PER_DISPATCH, Role};
+use crate::draws::Draws;
+use crate::encoders::{Api, EncoderState, Granularity, Role, Setup};
 use crate::presents::{self, Handler};
-use crate::profilers::{note, profiler};
+use crate::profilers::{detail, labels, note, profiler};
+use crate::queues::Place;
 use crate::runtime::{Id, autorelease, follow, hooks, id, own_work, retained, typed};
 use crate::split::HeldCalls;
-use crate::{Object, compute_hooks, encoder_hooks};
+use crate::{Object, compute_hooks, encoder_hooks, targets};
 
 type CommandBuffer = Object<dyn MTLCommandBuffer>;
 
 /// Starts to measure a command buffer that a queue has just made.
-pub fn adopt(raw: Id) {
+pub fn adopt(raw: Id, place: Option<Place>) {
     // SAFETY: a queue has just returned it.
     let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
     let Some(scopes) = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands)) else {
@@ -33,9 +36,16 @@ pub fn adopt(raw: Id) {
         return;
     };
     follow(raw, HOOKS);
-    let buffer = Arc::new(Mutex::new(BufferState { scopes: Some(scopes), ..BufferState::default() }));
+    if detail() >= Detail::Passes {
+        follow(raw, PASS_HOOKS);
+    }
+    let buffer = Arc::new(Mutex::new(BufferState { scopes: Some(scopes), place, ..BufferState::default() }));
     buffers::insert(raw, &buffer);
-    on_completion(commands, move |_| buffer.lock().present = None);
+    on_completion(commands, move |_| {
+        let mut buffer = buffer.lock();
+        buffer.present = None;
+        buffer.place = None;
+    });
 }
 
 fn before_commit(commands: Id) {
@@ -120,7 +130,8 @@ fn choose_granularity(scopes: &CommandScopes, pass: ScopeId, commands: Id, descr
     Granularity::Whole
 }
 
-fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared: PreparedPass<D>) {
+/// `given` is the program's descriptor, or nil.
+fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, given: Id, prepared: PreparedPass<D>) {
     let PreparedPass { buffer, pass, sampled } = prepared;
     if let Some(SampledDescriptor { descriptor, attachments }) = &sampled {
         attachments.remove_from(&**descriptor);
@@ -129,7 +140,7 @@ fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared:
         return;
     }
     let mut granularity = Granularity::Whole;
-    if role == Role::Compute && *PER_DISPATCH {
+    if role == Role::Compute && detail() >= Detail::Dispatches {
         compute_hooks::hook(raw);
         if let Some(scopes) = &buffer.lock().scopes {
             let descriptor = sampled.as_ref().map(|sampled| id(&*sampled.descriptor));
@@ -138,13 +149,23 @@ fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, prepared:
     } else {
         encoder_hooks::hook(raw);
     }
-    EncoderState::begin(raw, buffer, Api::Classic, role, pass, granularity);
+    let mut target = Work::default();
+    let mut draws = None;
+    if matches!(role, Role::Render | Role::ParallelRender) {
+        // SAFETY: Metal has just made a render encoder from it.
+        target = labels().and_then(|labels| unsafe { targets::read(given, labels) }).unwrap_or_default();
+        if detail() >= Detail::Draws {
+            draws = buffer.lock().scopes.as_ref().and_then(Draws::if_supported);
+        }
+    }
+    EncoderState::begin(raw, Setup { buffer, api: Api::Classic, role, scope: pass, granularity, target, draws });
 }
 
 /// Makes an encoder from a descriptor with our attachments on it, or else by `as_asked`. The caller owns the result.
 fn open<D: PassDescriptor>(
     commands: Id,
     role: Role,
+    given: Id,
     make_descriptor: impl FnOnce() -> Option<Retained<D>>,
     from_descriptor: impl FnOnce(&D) -> Id,
     as_asked: impl FnOnce() -> Id,
@@ -155,7 +176,7 @@ fn open<D: PassDescriptor>(
             Some(sampled) => from_descriptor(&sampled.descriptor),
             None => as_asked(),
         };
-        guard(|| adopt_encoder(encoder, commands, role, prepared));
+        guard(|| adopt_encoder(encoder, commands, role, given, prepared));
         encoder
     })
 }
@@ -164,7 +185,7 @@ fn open<D: PassDescriptor>(
 fn described<D: PassDescriptor>(commands: Id, role: Role, descriptor: Id, original: impl Fn(Id) -> Id) -> Id {
     // SAFETY: the program's descriptor is nil or a `D`, and `copy` gives another.
     let copy = || unsafe { msg_send![descriptor.as_ref()?, copy] };
-    open::<D>(commands, role, copy, |copy| original(id(copy)), || original(descriptor))
+    open::<D>(commands, role, descriptor, copy, |copy| original(id(copy)), || original(descriptor))
 }
 
 /// For a call that has no descriptor.
@@ -188,11 +209,11 @@ fn plain<D: PassDescriptor + ClassType>(
         let made = unsafe { typed(commands) }.and_then(|commands| descriptor.encoder(commands));
         made.map_or(std::ptr::null_mut(), |made| Retained::autorelease_ptr(made).cast())
     };
-    open(commands, role, new, encoder, original)
+    open(commands, role, std::ptr::null_mut(), new, encoder, original)
 }
 
 hooks! {
-    HOOKS, this original;
+    PASS_HOOKS, this original;
     c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
         described::<MTLRenderPassDescriptor>(this, Role::Render, pass, |pass| original(this, pass)) => autorelease;
     c"parallelRenderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
@@ -223,10 +244,6 @@ hooks! {
         plain::<MTLAccelerationStructurePassDescriptor>(this, Role::Acceleration, |_| (), || original(this))
         => autorelease;
 
-    c"setLabel:"(label: Id) = {
-        original(this, label);
-        buffers::set_label(this, label);
-    };
     c"pushDebugGroup:"(name: Id) = {
         original(this, name);
         buffers::push_group(this, name);
@@ -235,26 +252,27 @@ hooks! {
         original(this);
         buffers::pop_group(this);
     };
+}
 
-    c"presentDrawable:"(drawable: Id) = {
-        presents::mark_buffer(this);
-        original(this, drawable)
+hooks! {
+    HOOKS, this original site;
+    c"setLabel:"(label: Id) = {
+        original(this, label);
+        buffers::set_label(this, label);
     };
-    c"presentDrawable:atTime:"(drawable: Id, time: f64) = {
-        presents::mark_buffer(this);
-        original(this, drawable, time)
-    };
-    c"presentDrawable:afterMinimumDuration:"(drawable: Id, duration: f64) = {
-        presents::mark_buffer(this);
-        original(this, drawable, duration)
-    };
+
+    c"presentDrawable:"(drawable: Id) = presents::through_buffer(this, site, || original(this, drawable));
+    c"presentDrawable:atTime:"(drawable: Id, time: f64) =
+        presents::through_buffer(this, site, || original(this, drawable, time));
+    c"presentDrawable:afterMinimumDuration:"(drawable: Id, duration: f64) =
+        presents::through_buffer(this, site, || original(this, drawable, duration));
     c"addScheduledHandler:"(handler: *mut Handler) =
         presents::add_handler(this, handler, |handler| original(this, handler));
     c"addCompletedHandler:"(handler: *mut Handler) =
         presents::add_handler(this, handler, |handler| original(this, handler));
 
-    c"commit"() = {
-        own_work(|| before_commit(this));
-        original(this)
-    };
+    c"commit"() = site.submit(|| own_work(|| before_commit(this)), |_| original(this));
+    c"waitUntilScheduled"() = site.record(HostActivity::Wait, || original(this));
+    c"waitUntilCompleted"() = site.record(HostActivity::Wait, || original(this));
+    c"status"() -> usize = presents::poll(site, || original(this));
 }

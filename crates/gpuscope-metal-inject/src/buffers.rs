@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::groups::Groups;
 use crate::names::Names;
+use crate::queues::Place;
 use crate::runtime::{Id, own_work, text_of};
 use crate::split::Fence;
 
@@ -24,6 +25,8 @@ pub struct BufferState {
     pub names: Names,
     pub groups: Groups,
     pub present: Option<PendingPresent>,
+    /// In its classic queue.
+    pub place: Option<Place>,
     /// It holds a part of a suspended Metal 4 render pass, which cannot be timed.
     pub has_unsampled_pass: bool,
     /// Read just after its own submission time, for handlers that present.
@@ -45,6 +48,7 @@ impl BufferState {
     /// Takes the scopes for the commit, with those of the groups among them.
     pub fn take_scopes(&mut self) -> Option<CommandScopes> {
         let mut scopes = self.scopes.take()?;
+        scopes.note_memory_in_use();
         std::mem::take(&mut self.groups).finish(&mut scopes);
         Some(scopes)
     }

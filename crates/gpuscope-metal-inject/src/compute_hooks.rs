@@ -8,8 +8,9 @@ use objc2::runtime::{AnyClass, Sel};
 use objc2_foundation::NSRange;
 use objc2_metal::{MTLRegion, MTLSize};
 
+use crate::commands::Command;
 use crate::encoder_hooks::{self, around_any_work, around_work, note_pipeline, note_pop, note_push};
-use crate::encoders::{Work, edit};
+use crate::encoders::edit;
 use crate::forward::{Word, forwarder};
 use crate::plan::Effect::{self, Marks, PopsGroup, PushesGroup, Updates, Waits};
 use crate::plan::Table::{self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures};
@@ -64,12 +65,12 @@ fn hold(this: Id, effect: Effect, objects: &[Id], send: impl Fn(Id) + 'static) {
     edit(this, |encoder| encoder.hold(Call { effect, send: Box::new(send), objects }));
 }
 
-fn dispatch(this: Id, objects: &[Id], send: impl Fn(Id) + 'static) {
-    around_work(this, Work::Pipeline, || hold(this, Effect::Dispatches, objects, send));
+fn dispatch(this: Id, command: Command, objects: &[Id], send: impl Fn(Id) + 'static) {
+    around_work(this, command, || hold(this, Effect::Dispatches, objects, send));
 }
 
 fn execute(this: Id, objects: &[Id], send: impl Fn(Id) + 'static) {
-    around_work(this, Work::IndirectCommands, || hold(this, Effect::Executes, objects, send));
+    around_work(this, Command::INDIRECT_COMMANDS, || hold(this, Effect::Executes, objects, send));
 }
 
 fn sets(table: Table, index: usize) -> Effect {
@@ -118,12 +119,12 @@ fn set_each(this: Id, table: Table, objects: *const Id, range: NSRange, send: im
 hooks! {
     HOOKS, this original;
     c"dispatchThreads:threadsPerThreadgroup:"(grid: MTLSize, group: MTLSize) =
-        dispatch(this, &[], move |to| original(to, grid, group));
+        dispatch(this, Command::grid(grid), &[], move |to| original(to, grid, group));
     c"dispatchThreadgroups:threadsPerThreadgroup:"(grid: MTLSize, group: MTLSize) =
-        dispatch(this, &[], move |to| original(to, grid, group));
+        dispatch(this, Command::grid(grid), &[], move |to| original(to, grid, group));
     c"dispatchThreadgroupsWithIndirectBuffer:indirectBufferOffset:threadsPerThreadgroup:"
     (buffer: Id, offset: usize, group: MTLSize) =
-        dispatch(this, &[buffer], move |to| original(to, buffer, offset, group));
+        dispatch(this, Command::INDIRECT_DISPATCH, &[buffer], move |to| original(to, buffer, offset, group));
     c"executeCommandsInBuffer:withRange:"(commands: Id, range: NSRange) =
         execute(this, &[commands], move |to| original(to, commands, range));
     c"executeCommandsInBuffer:indirectBuffer:indirectBufferOffset:"(commands: Id, buffer: Id, offset: usize) =

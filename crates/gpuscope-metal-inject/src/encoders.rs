@@ -3,9 +3,9 @@
 use std::sync::{Arc, LazyLock};
 
 use gpuscope::Kind;
-use gpuscope::backend::injected::{PER_DISPATCH_VARIABLE, guard};
+use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Injected, Label, Labels};
+use gpuscope::backend::{Injected, Label, Labels, Work};
 use gpuscope_metal::{CommandScopes, Edge};
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -14,18 +14,23 @@ use rustc_hash::FxHashMap;
 
 use crate::Object;
 use crate::buffers::{BufferHandle, BufferState};
+use crate::commands::{Action, Command};
+use crate::contents::Contents;
+use crate::draws::{Draws, RenderEncoder, Single};
 use crate::groups::{GroupId, Groups};
-use crate::names::{Name, Names};
+use crate::names::Names;
+use crate::pipelines::{self, UNKNOWN_PIPELINE};
+use crate::profilers::labels;
 use crate::runtime::{Id, id, own_work, typed};
 use crate::split::{Call, ComputeEncoder, HeldCalls, REST};
-
-pub static PER_DISPATCH: LazyLock<bool> = LazyLock::new(|| std::env::var_os(PER_DISPATCH_VARIABLE).is_some());
 
 /// Which kind of encoder it is.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Render,
     ParallelRender,
+    /// A sub-encoder of that parallel render encoder. It has no span of its own.
+    RenderPart(Id),
     Compute,
     Blit,
     ResourceState,
@@ -37,35 +42,12 @@ impl Role {
     /// For an encoder with nothing better.
     pub fn name(self) -> &'static str {
         match self {
-            Self::Render | Self::ParallelRender => "render pass",
+            Self::Render | Self::ParallelRender | Self::RenderPart(_) => "render pass",
             Self::Compute => "compute pass",
             Self::Blit => "blit pass",
             Self::ResourceState => "resource state pass",
             Self::Acceleration => "acceleration structure pass",
             Self::MachineLearning => "machine learning pass",
-        }
-    }
-}
-
-/// What one call gives the GPU to do.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Work {
-    /// A draw or a dispatch.
-    Pipeline,
-    IndirectCommands,
-    Transfer,
-    AccelerationStructure,
-}
-
-impl Work {
-    fn name(self) -> Option<&'static Name> {
-        static NAMES: LazyLock<[Name; 3]> =
-            LazyLock::new(|| ["indirect commands", "transfer", "acceleration structure"].map(Name::from));
-        match self {
-            Self::Pipeline => None,
-            Self::IndirectCommands => Some(&NAMES[0]),
-            Self::Transfer => Some(&NAMES[1]),
-            Self::AccelerationStructure => Some(&NAMES[2]),
         }
     }
 }
@@ -87,19 +69,34 @@ pub enum Granularity {
     Split(HeldCalls),
 }
 
+/// What is decided about an encoder when it is made.
+pub struct Setup {
+    pub buffer: BufferHandle,
+    pub api: Api,
+    pub role: Role,
+    pub scope: ScopeId,
+    pub granularity: Granularity,
+    /// The size and formats of a render pass.
+    pub target: Work,
+    /// Present if each draw is timed.
+    pub draws: Option<Draws>,
+}
+
 /// A dispatch that is timed alone.
 struct Dispatch {
-    /// The encoder's label when it was encoded.
-    label: Option<Name>,
-    /// Its debug groups and its kernel.
-    path: Label,
-    /// The command buffer's group.
-    group: GroupId,
+    action: Action,
+    single: Single,
 }
 
 /// One open encoder of the program's.
 pub struct EncoderState {
     pub names: Names,
+    labels: &'static Labels,
+    /// The bound pipeline, as a span's work.
+    pipeline: Option<Label>,
+    contents: Contents,
+    target: Work,
+    draws: Option<Draws>,
     buffer: BufferHandle,
     api: Api,
     role: Role,
@@ -137,7 +134,32 @@ pub fn end(raw: Id, end_encoding: impl FnOnce(Id)) {
         Some(LeftToEnd::Nothing) => {}
         Some(LeftToEnd::Own) | None => end_encoding(raw),
     }
-    own_work(|| encoder.after_end(&mut buffer.lock()));
+    if let Role::RenderPart(parent) = encoder.role {
+        edit(parent, |parent| parent.include(&mut encoder));
+    } else {
+        own_work(|| encoder.after_end(&mut buffer.lock()));
+    }
+}
+
+/// Follows a sub-encoder that a parallel render encoder has just made.
+pub fn begin_part(raw: Id, parent: Id) {
+    let setup = edit(parent, |whole| {
+        // For its name, a parallel render encoder's work is its sub-encoders.
+        whole.names.add_work(None);
+        whole.note_group();
+        Setup {
+            buffer: whole.buffer.clone(),
+            api: Api::Classic,
+            role: Role::RenderPart(parent),
+            scope: whole.scope_ids[0],
+            granularity: Granularity::Whole,
+            target: Work::default(),
+            draws: whole.draws.as_ref().map(|_| Draws::default()),
+        }
+    });
+    if let Some(setup) = setup {
+        EncoderState::begin(raw, setup);
+    }
 }
 
 /// The encoder that is left to end.
@@ -150,10 +172,17 @@ enum LeftToEnd {
 }
 
 impl EncoderState {
-    pub fn begin(raw: Id, buffer: BufferHandle, api: Api, role: Role, scope: ScopeId, granularity: Granularity) {
+    pub fn begin(raw: Id, setup: Setup) {
+        let Setup { buffer, api, role, scope, granularity, target, draws } = setup;
+        let Some(labels) = labels() else { return };
         let first_group = buffer.lock().groups.current();
         let encoder = Self {
             names: Names::default(),
+            labels,
+            pipeline: None,
+            contents: Contents::default(),
+            target,
+            draws,
             buffer,
             api,
             role,
@@ -183,7 +212,7 @@ impl EncoderState {
         let Some(scopes) = &mut buffer.scopes else { return };
         let Some(&scope) = self.scope_ids.last() else { return };
         match (&self.api, self.role) {
-            (Api::Classic, Role::Render) => classic::<Object<dyn MTLRenderCommandEncoder>>(scopes, scope, raw, edge),
+            (Api::Classic, Role::Render) => classic::<RenderEncoder>(scopes, scope, raw, edge),
             (Api::Classic, Role::Compute) => classic::<ComputeEncoder>(scopes, scope, raw, edge),
             (Api::Classic, Role::Blit) => classic::<Object<dyn MTLBlitCommandEncoder>>(scopes, scope, raw, edge),
             (Api::Metal4(_), Role::Compute) => {
@@ -198,23 +227,58 @@ impl EncoderState {
         }
     }
 
-    /// Call before the work is encoded. Returns whether [`Self::end_work`] must follow it.
-    pub fn begin_work(&mut self, raw: Id, work: Work) -> bool {
-        // Only there do copies and kernels share an encoder.
-        let name = work.name().filter(|_| work == Work::IndirectCommands || self.role == Role::Compute);
-        self.names.add_work(name);
+    pub fn set_pipeline(&mut self, pipeline: Id) {
+        let names = pipelines::names(pipeline);
+        self.pipeline = names.as_ref().map(|names| self.labels.intern(Label::ROOT, &names.work));
+        self.names.set_pipeline(names.and_then(|names| names.given.clone()));
+    }
+
+    /// Notes that work is encoded in the command buffer's innermost group, and returns that.
+    fn note_group(&mut self) -> GroupId {
         let group = self.buffer.lock().groups.current();
         if self.work_groups.last() != Some(&group) {
             self.work_groups.push(group);
         }
-        if matches!(self.granularity, Granularity::Whole) {
+        group
+    }
+
+    /// Call before the command is encoded. Returns whether [`Self::end_work`] must follow it.
+    pub fn begin_work(&mut self, raw: Id, Command { action, size }: Command) -> bool {
+        let labels = self.labels;
+        let work_name = match (action.work(), self.pipeline) {
+            (None, Some(pipeline)) => pipeline,
+            (command, _) => labels.intern(Label::ROOT, command.unwrap_or(UNKNOWN_PIPELINE)),
+        };
+        let work = Work::new(work_name, size);
+        self.contents.add(action, work);
+
+        // Only there do copies and kernels share an encoder.
+        let name = action.name().filter(|_| action == Action::IndirectCommands || self.role == Role::Compute);
+        let mut group = self.first_group;
+        // Sub-encoders run on threads of their own, which must not queue for the command buffer's lock at each draw.
+        if !matches!(self.role, Role::RenderPart(_)) {
+            self.names.add_work(name);
+            group = self.note_group();
+        }
+        if matches!(self.granularity, Granularity::Whole) && self.draws.is_none() {
             return false;
         }
-        let Some(session) = Injected::session() else { return false };
-        let labels = session.recorder().labels();
+
         let groups = self.names.groups().iter().fold(Label::ROOT, |outer, group| labels.intern(outer, group));
-        let path = labels.intern(groups, name.or(self.names.pipeline()).map_or("dispatch", |name| name));
-        self.dispatches.push(Dispatch { label: self.names.label().cloned(), path, group });
+        let fallback = if self.draws.is_some() { "draw" } else { "dispatch" };
+        let path = labels.intern(groups, name.or(self.names.pipeline()).map_or(fallback, |name| name));
+        let single = Single { label: self.names.label().cloned(), path, group, work };
+        if self.draws.is_some() {
+            self.with_draws(raw, |draws, encoder, scopes| draws.begin(single, encoder, scopes));
+            return true;
+        }
+        self.begin_dispatch(raw, Dispatch { action, single })
+    }
+
+    fn begin_dispatch(&mut self, raw: Id, dispatch: Dispatch) -> bool {
+        let kind = if matches!(dispatch.action, Action::Transfer(_)) { Kind::Blit } else { Kind::Compute };
+        let path = dispatch.single.path;
+        self.dispatches.push(dispatch);
         if !matches!(self.granularity, Granularity::InPlace) {
             return false;
         }
@@ -222,18 +286,40 @@ impl EncoderState {
         let mut buffer = buffer.lock();
         if let Some(scopes) = &mut buffer.scopes {
             if self.dispatches.len() > 1 {
-                self.scope_ids.push(scopes.add(Kind::Compute, path));
-            }
-            if work == Work::Transfer {
-                scopes.set_kind(self.scope_ids[self.scope_ids.len() - 1], Kind::Blit);
+                self.scope_ids.push(scopes.add(kind, path));
+            } else {
+                scopes.set_kind(self.scope_ids[0], kind);
             }
         }
         own_work(|| self.sample(raw, Edge::Start, &mut buffer));
         true
     }
 
-    pub fn end_work(&self, raw: Id) {
-        own_work(|| self.sample(raw, Edge::End, &mut self.buffer.lock()));
+    pub fn end_work(&mut self, raw: Id) {
+        if self.draws.is_some() {
+            self.with_draws(raw, |draws, encoder, scopes| draws.end(encoder, scopes));
+        } else {
+            own_work(|| self.sample(raw, Edge::End, &mut self.buffer.lock()));
+        }
+    }
+
+    fn with_draws(&mut self, raw: Id, action: impl FnOnce(&mut Draws, &RenderEncoder, &mut CommandScopes)) {
+        if let Some(draws) = &mut self.draws
+            && self.role != Role::ParallelRender
+            // SAFETY: of the encoders that time draws, all but the parallel one are classic render encoders.
+            && let Some(encoder) = unsafe { typed(raw) }
+            && let Some(scopes) = &mut self.buffer.lock().scopes
+        {
+            own_work(|| action(draws, encoder, scopes));
+        }
+    }
+
+    /// Takes over what a sub-encoder has run.
+    fn include(&mut self, part: &mut Self) {
+        self.contents.include(&part.contents);
+        if let (Some(draws), Some(more)) = (&mut self.draws, part.draws.take()) {
+            draws.include(more, self.labels);
+        }
     }
 
     pub fn holds_calls(&self) -> bool {
@@ -270,7 +356,7 @@ impl EncoderState {
         let Granularity::Split(held) = &self.granularity else { return None };
         // SAFETY: only compute encoders are split.
         let own = unsafe { typed::<ComputeEncoder>(raw) }?;
-        let labels: Vec<_> = self.dispatches.iter().map(|dispatch| dispatch.label.as_ref()).collect();
+        let labels: Vec<_> = self.dispatches.iter().map(|dispatch| dispatch.single.label.as_ref()).collect();
         let split = held.encode_split(own, self.scope_ids[0], &labels, buffer.scopes.as_mut()?)?;
         buffer.fences.extend(split.chain);
         self.scope_ids = split.scope_ids;
@@ -282,15 +368,28 @@ impl EncoderState {
     fn after_end(&mut self, buffer: &mut BufferState) {
         let Some(scopes) = &mut buffer.scopes else { return };
         let Some(session) = Injected::session() else { return };
-        let labels = session.recorder().labels();
+        let labels = self.labels;
         if self.dispatches.is_empty() {
             if let Api::Metal4(commands) = &self.api {
                 scopes.write_end(self.scope_ids[0], &**commands);
             }
             self.name_whole(scopes, &mut buffer.groups, labels);
+            scopes.set_work(self.scope_ids[0], self.whole_work());
+            if let Some(draws) = &self.draws
+                && draws.finish(self.names.whole_label(), scopes, &buffer.groups, labels)
+            {
+                session.recorder().mark_intrusive();
+            }
         } else {
             session.recorder().mark_intrusive();
             self.name_dispatches(scopes, &mut buffer.groups, labels);
+        }
+    }
+
+    fn whole_work(&self) -> Work {
+        match self.role {
+            Role::Render | Role::ParallelRender => self.contents.work_on(self.target, self.labels),
+            _ => self.contents.work(self.labels).unwrap_or_default(),
         }
     }
 
@@ -316,16 +415,23 @@ impl EncoderState {
 
     fn name_dispatches(&self, scopes: &mut CommandScopes, groups: &mut Groups, labels: &Labels) {
         let whole_label = self.names.whole_label();
-        let under = |outer, label: Option<&Name>| label.map_or(outer, |label| labels.intern(outer, label));
-        for (index, (scope, dispatch)) in self.scope_ids.iter().zip(&self.dispatches).enumerate() {
+        for (index, (scope, Dispatch { single, .. })) in self.scope_ids.iter().zip(&self.dispatches).enumerate() {
             if self.has_rest && index + 1 == self.scope_ids.len() {
-                let rest: Vec<_> = self.dispatches[index..].iter().map(|dispatch| dispatch.group).collect();
-                let group = groups.place(*scope, &rest);
-                scopes.relabel(*scope, labels.intern(under(groups.label(group), whole_label), REST));
+                let mut contents = Contents::default();
+                let mut rest_groups = Vec::new();
+                for Dispatch { action, single } in &self.dispatches[index..] {
+                    contents.add(*action, single.work);
+                    rest_groups.push(single.group);
+                }
+                let group = groups.place(*scope, &rest_groups);
+                let outer = groups.label(group);
+                let outer = whole_label.map_or(outer, |label| labels.intern(outer, label));
+                scopes.relabel(*scope, labels.intern(outer, REST));
+                scopes.set_work(*scope, contents.work(labels).unwrap_or_default());
             } else {
-                groups.place(*scope, &[dispatch.group]);
-                let outer = under(groups.label(dispatch.group), whole_label.or(dispatch.label.as_ref()));
-                scopes.relabel(*scope, labels.join(outer, dispatch.path));
+                groups.place(*scope, &[single.group]);
+                scopes.relabel(*scope, single.full_path(whole_label, groups, labels));
+                scopes.set_work(*scope, single.work);
             }
         }
         if let (Some(label), [group]) = (whole_label, &self.work_groups[..]) {

@@ -4,6 +4,7 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
+use gpuscope::backend::HostActivity;
 use gpuscope_metal::Tag;
 use objc2::msg_send;
 use objc2::rc::Retained;
@@ -11,7 +12,8 @@ use objc2::runtime::{AnyClass, AnyObject};
 use objc2_foundation::NSRange;
 use parking_lot::Mutex;
 
-use crate::constants::{Constants, DataType, Key};
+use crate::constants::{Constants, DataType, Key, suffix};
+use crate::host_calls::CallSite;
 use crate::runtime::{Id, ResultHandler, follow, hooks, id, observe, observe_later, own_work, text_of};
 
 static CONSTANTS: Tag<Mutex<Constants>> = Tag::new();
@@ -68,21 +70,25 @@ fn adopt_library(source: Id) -> impl Fn(Id) + 'static {
     }
 }
 
-fn compiled(library: Id) -> Id {
-    observe(library, |library| follow(library, LIBRARY))
+/// Makes a library whose source is not known.
+fn load(site: &CallSite, make: impl FnOnce() -> Id) -> Id {
+    observe(site.record(HostActivity::Compilation, make), |library| follow(library, LIBRARY))
 }
 
 hooks! {
-    DEVICE, this original;
-    c"newLibraryWithSource:options:error:"(source: Id, options: Id, error: *mut Id) -> Id =
-        observe(original(this, source, options, error), adopt_library(source));
+    DEVICE, this original site;
+    c"newLibraryWithSource:options:error:"(source: Id, options: Id, error: *mut Id) -> Id = {
+        let library = site.record(HostActivity::Compilation, || original(this, source, options, error));
+        observe(library, adopt_library(source))
+    };
     c"newLibraryWithSource:options:completionHandler:"(source: Id, options: Id, done: *mut ResultHandler) =
         observe_later(done, adopt_library(source), |done| original(this, source, options, done));
-    c"newDefaultLibrary"() -> Id = compiled(original(this));
-    c"newDefaultLibraryWithBundle:error:"(bundle: Id, error: *mut Id) -> Id = compiled(original(this, bundle, error));
-    c"newLibraryWithFile:error:"(path: Id, error: *mut Id) -> Id = compiled(original(this, path, error));
-    c"newLibraryWithURL:error:"(url: Id, error: *mut Id) -> Id = compiled(original(this, url, error));
-    c"newLibraryWithData:error:"(data: Id, error: *mut Id) -> Id = compiled(original(this, data, error));
+    c"newDefaultLibrary"() -> Id = load(site, || original(this));
+    c"newDefaultLibraryWithBundle:error:"(bundle: Id, error: *mut Id) -> Id =
+        load(site, || original(this, bundle, error));
+    c"newLibraryWithFile:error:"(path: Id, error: *mut Id) -> Id = load(site, || original(this, path, error));
+    c"newLibraryWithURL:error:"(url: Id, error: *mut Id) -> Id = load(site, || original(this, url, error));
+    c"newLibraryWithData:error:"(data: Id, error: *mut Id) -> Id = load(site, || original(this, data, error));
 }
 
 /// Reads the values now, since the program may change them before an asynchronous call ends.
@@ -108,15 +114,30 @@ fn adopt_described_function(library: Id, descriptor: Id) -> impl Fn(Id) + 'stati
     adopt_function(library, values.as_deref().map_or(std::ptr::null_mut(), id))
 }
 
+/// Makes a function, and records that under the name which an unlabelled pipeline of it will have.
+fn specialize(site: &CallSite, make: impl FnOnce() -> Id, adopt: impl FnOnce(Id)) -> Id {
+    let (function, timed) = site.time(HostActivity::Compilation, make);
+    observe(function, adopt);
+    if let Some(mut timed) = timed {
+        own_work(|| {
+            if let Some(Function { name, constants }) = object(function).and_then(describe) {
+                timed.set_pipeline(&format!("{name}{}", suffix(&constants)));
+            }
+        });
+        timed.record();
+    }
+    function
+}
+
 hooks! {
-    LIBRARY, this original;
+    LIBRARY, this original site;
     c"newFunctionWithName:"(name: Id) -> Id = observe(original(this, name), adopt_function(this, std::ptr::null_mut()));
     c"newFunctionWithName:constantValues:error:"(name: Id, values: Id, error: *mut Id) -> Id =
-        observe(original(this, name, values, error), adopt_function(this, values));
+        specialize(site, || original(this, name, values, error), adopt_function(this, values));
     c"newFunctionWithName:constantValues:completionHandler:"(name: Id, values: Id, done: *mut ResultHandler) =
         observe_later(done, adopt_function(this, values), |done| original(this, name, values, done));
     c"newFunctionWithDescriptor:error:"(descriptor: Id, error: *mut Id) -> Id =
-        observe(original(this, descriptor, error), adopt_described_function(this, descriptor));
+        specialize(site, || original(this, descriptor, error), adopt_described_function(this, descriptor));
     c"newFunctionWithDescriptor:completionHandler:"(descriptor: Id, done: *mut ResultHandler) =
         observe_later(done, adopt_described_function(this, descriptor), |done| original(this, descriptor, done));
 }

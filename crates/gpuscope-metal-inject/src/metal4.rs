@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use gpuscope::Kind;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
+use gpuscope::backend::{Detail, Work};
 use gpuscope_metal::{Completion, Tag, on_feedback};
 use objc2::Message;
 use objc2::rc::Retained;
@@ -15,11 +16,12 @@ use objc2_metal::{MTL4CommandBuffer, MTL4CommandQueue, MTL4CommitOptions};
 use parking_lot::Mutex;
 
 use crate::buffers::{self, BufferHandle, BufferState};
-use crate::encoders::{Api, EncoderState, Granularity, PER_DISPATCH, Role};
+use crate::draws::NOT_ON_APPLE_GPUS;
+use crate::encoders::{Api, EncoderState, Granularity, Role, Setup};
 use crate::names::Names;
-use crate::profilers::{note, profiler};
+use crate::profilers::{detail, labels, note, profiler};
 use crate::runtime::{Id, autorelease, follow, hooks, id, label_of, observe, own_work, retained, typed};
-use crate::{Object, encoder_hooks};
+use crate::{Object, encoder_hooks, targets};
 
 type CommandBuffer = Object<dyn MTL4CommandBuffer>;
 
@@ -34,7 +36,14 @@ pub fn hook_device(device: Id) {
 
 hooks! {
     DEVICE, this original;
-    c"newCommandBuffer"() -> Id = observe(original(this), |commands| follow(commands, COMMAND_BUFFER));
+    c"newCommandBuffer"() -> Id = observe(original(this), hook_command_buffer);
+}
+
+fn hook_command_buffer(commands: Id) {
+    follow(commands, COMMAND_BUFFER);
+    if detail() >= Detail::Passes {
+        follow(commands, PASSES);
+    }
 }
 
 fn begin(raw: Id) {
@@ -83,7 +92,7 @@ fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
     let kind = if role == Role::Render { Kind::Render } else { Kind::Compute };
     let pass = scopes.add(kind, label);
     let mut granularity = Granularity::Whole;
-    if role == Role::Compute && *PER_DISPATCH {
+    if role == Role::Compute && detail() >= Detail::Dispatches {
         granularity = Granularity::InPlace;
     } else if extent == Extent::Whole {
         scopes.write_start(pass, commands);
@@ -92,18 +101,30 @@ fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
             "Render passes that are suspended or resumed were not timed, since nothing may stand between their parts.",
         );
     }
+    if role == Role::Render && detail() >= Detail::Draws {
+        note(NOT_ON_APPLE_GPUS);
+    }
     drop(locked);
     Some(PreparedPass { commands: commands.retain(), buffer, pass, granularity })
 }
 
-/// The caller owns the result.
-fn open(commands: Id, role: Role, extent: Extent, make: impl FnOnce() -> Id) -> Id {
+/// `descriptor` is a render pass's. The caller owns the result.
+fn open(commands: Id, role: Role, descriptor: Option<Id>, extent: Extent, make: impl FnOnce() -> Id) -> Id {
     retained(|| {
         let prepared = guard(|| prepare(commands, role, extent)).flatten();
         observe(make(), |encoder| {
             if let Some(PreparedPass { commands, buffer, pass, granularity }) = prepared {
                 encoder_hooks::hook(encoder);
-                EncoderState::begin(encoder, buffer, Api::Metal4(commands), role, pass, granularity);
+                let mut target = Work::default();
+                if let (Some(descriptor), Some(labels)) = (descriptor, labels()) {
+                    // SAFETY: Metal has just made a render encoder from it.
+                    target = unsafe { targets::read(descriptor, labels) }.unwrap_or_default();
+                }
+                let api = Api::Metal4(commands);
+                EncoderState::begin(
+                    encoder,
+                    Setup { buffer, api, role, scope: pass, granularity, target, draws: None },
+                );
             }
         })
     })
@@ -119,17 +140,21 @@ hooks! {
         original(this, allocator, options);
         own_work(|| begin(this));
     };
-    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, Extent::Whole, || original(this)) => autorelease;
-    c"machineLearningCommandEncoder"() -> Id =
-        open(this, Role::MachineLearning, Extent::Whole, || original(this)) => autorelease;
-    c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
-        open(this, Role::Render, Extent::Whole, || original(this, pass)) => autorelease;
-    c"renderCommandEncoderWithDescriptor:options:"(pass: Id, options: usize) -> Id =
-        open(this, Role::Render, Extent::of(options), || original(this, pass, options)) => autorelease;
     c"setLabel:"(label: Id) = {
         original(this, label);
         buffers::set_label(this, label);
     };
+}
+
+hooks! {
+    PASSES, this original;
+    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, None, Extent::Whole, || original(this)) => autorelease;
+    c"machineLearningCommandEncoder"() -> Id =
+        open(this, Role::MachineLearning, None, Extent::Whole, || original(this)) => autorelease;
+    c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
+        open(this, Role::Render, Some(pass), Extent::Whole, || original(this, pass)) => autorelease;
+    c"renderCommandEncoderWithDescriptor:options:"(pass: Id, options: usize) -> Id =
+        open(this, Role::Render, Some(pass), Extent::of(options), || original(this, pass, options)) => autorelease;
     c"pushDebugGroup:"(name: Id) = {
         original(this, name);
         buffers::push_group(this, name);
@@ -182,12 +207,16 @@ fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Complet
         let mut buffer = buffer.lock();
         let Some(mut scopes) = buffer.take_scopes() else { continue };
         let label = buffer.names.whole_label();
+        labels.add_work(label);
+        if detail() == Detail::Buffers && committed.len() > 1 {
+            needs_own_span = true;
+            continue;
+        }
         completions.push(scopes.commit_to(id(queue).addr(), committed.len()));
         scopes.finish(label.map(|label| &**label));
-        labels.add_work(label);
         needs_own_span |= buffer.has_unsampled_pass && committed.len() > 1;
     }
-    // Command buffers that share a commit are timed by their passes. Where that fails, the commit's time remains.
+    // Command buffers that share a commit are timed by their passes. Without those, the commit's time remains.
     if needs_own_span && let Some(profiler) = profiler(&queue.device()) {
         let mut scopes = profiler.follow4();
         completions.push(scopes.commit_to(id(queue).addr(), 1));
@@ -210,16 +239,17 @@ fn before_commit(queue: Id, first: *const Id, count: usize, options: Id) -> Opti
 }
 
 hooks! {
-    pub QUEUE, this original;
-    c"commit:count:"(buffers: *const Id, count: usize) = {
-        match own_work(|| before_commit(this, buffers, count, std::ptr::null_mut())).flatten() {
+    pub QUEUE, this original site;
+    c"commit:count:"(buffers: *const Id, count: usize) = site.submit(
+        || own_work(|| before_commit(this, buffers, count, std::ptr::null_mut())).flatten(),
+        |options| match options {
             // SAFETY: this is the program's own call, with options that only add a handler.
-            Some(options) => unsafe { objc2::msg_send![this, commit: buffers, count: count, options: &*options] },
+            Some(options) => unsafe { objc2::msg_send![this, commit: buffers, count: count, options: &**options] },
             None => original(this, buffers, count),
-        }
-    };
-    c"commit:count:options:"(buffers: *const Id, count: usize, options: Id) = {
-        let own = own_work(|| before_commit(this, buffers, count, options)).flatten();
-        original(this, buffers, count, own.as_deref().map_or(options, id))
-    };
+        },
+    );
+    c"commit:count:options:"(buffers: *const Id, count: usize, options: Id) = site.submit(
+        || own_work(|| before_commit(this, buffers, count, options)).flatten(),
+        |own| original(this, buffers, count, own.as_deref().map_or(options, id)),
+    );
 }

@@ -4,11 +4,12 @@ use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::Injected;
 use gpuscope::backend::injected::guard;
+use gpuscope::backend::{HostActivity, Injected};
 use gpuscope::clock::CpuTime;
 
 use crate::buffers::{self, PendingPresent};
+use crate::host_calls::CallSite;
 use crate::runtime::{Id, Restore, follow_class, hooks};
 
 pub type Handler = Block<dyn Fn(Id)>;
@@ -23,9 +24,10 @@ pub fn hook_drawables() {
     follow_class(c"CAMetalDrawable", DRAWABLE);
 }
 
-/// Notes that a command buffer ends its frame when it is committed.
-pub fn mark_buffer(commands: Id) {
+/// Has `present` add a drawable to a command buffer, which then ends its frame when it is committed.
+pub fn through_buffer(commands: Id, site: &CallSite, present: impl FnOnce()) {
     buffers::edit(commands, |buffer| buffer.present = Some(PendingPresent::begin()));
+    site.record(HostActivity::Present, present);
 }
 
 pub fn end_frame_at(time: CpuTime) {
@@ -48,17 +50,27 @@ pub fn add_handler(commands: Id, handler: *mut Handler, add: impl FnOnce(*mut Ha
     add(RcBlock::as_ptr(&wrapper));
 }
 
-fn after_present(present: impl FnOnce()) {
-    present();
+/// Records a poll, unless a command buffer's handler makes it: that asks how the work ended, and waits for nothing.
+#[inline]
+pub fn poll<T>(site: &CallSite, call: impl FnOnce() -> T) -> T {
+    if HANDLED_COMMIT.get().is_some() { call() } else { site.poll(call) }
+}
+
+fn on_drawable(site: &CallSite, present: impl FnOnce()) {
+    let ((), timed) = site.time(HostActivity::Present, present);
     // A command buffer presents through its drawable too, which a debug layer may have wrapped in another object.
-    if !PendingPresent::any() {
-        guard(|| end_frame_at(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now)));
+    if PendingPresent::any() {
+        return;
     }
+    if let Some(timed) = timed {
+        timed.record();
+    }
+    guard(|| end_frame_at(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now)));
 }
 
 hooks! {
-    DRAWABLE, this original;
-    c"present"() = after_present(|| original(this));
-    c"presentAtTime:"(time: f64) = after_present(|| original(this, time));
-    c"presentAfterMinimumDuration:"(duration: f64) = after_present(|| original(this, duration));
+    DRAWABLE, this original site;
+    c"present"() = on_drawable(site, || original(this));
+    c"presentAtTime:"(time: f64) = on_drawable(site, || original(this, time));
+    c"presentAfterMinimumDuration:"(duration: f64) = on_drawable(site, || original(this, duration));
 }

@@ -1,8 +1,9 @@
 //! One profiler for each device that the program uses.
 
-use gpuscope::backend::Injected;
-use gpuscope::backend::injected::finish_at_exit;
+use gpuscope::backend::injected::{self, finish_at_exit};
+use gpuscope::backend::{Detail, Injected, Labels};
 use gpuscope_metal::Profiler;
+use objc2::rc::autoreleasepool;
 use objc2_metal::MTLDevice;
 use parking_lot::RwLock;
 
@@ -31,11 +32,22 @@ pub fn profiler(device: &Object<dyn MTLDevice>) -> Option<&'static Profiler> {
     }
     let mut all = KNOWN.write();
     if find(&all).is_none() {
-        let profiler = Box::leak(Box::new(Profiler::new(Injected::session()?, device)));
+        let session = Injected::session()?;
+        let profiler = Box::leak(Box::new(autoreleasepool(|_| Profiler::new(session, device))));
         all.push(Known { process, registry_id, profiler });
         finish_at_exit();
     }
     find(&all)
+}
+
+/// How fine the spans are to be.
+pub fn detail() -> Detail {
+    injected::detail().unwrap_or(Detail::Passes)
+}
+
+/// The session's names.
+pub fn labels() -> Option<&'static Labels> {
+    Some(Injected::session()?.recorder().labels())
 }
 
 /// Tells the user, once, why something is not measured.

@@ -227,8 +227,12 @@ pub fn methods(class: &AnyClass) -> Vec<MethodInfo> {
 
 /// Declares a list of hooks. A body runs only for the program's own calls; in it `$this` is the receiver, and
 /// `$original(object, arguments...)` calls the replaced method. A function after `=>` gets the body's result last of all.
+/// A list that records host calls also names `$site`, the method's `CallSite`.
 macro_rules! hooks {
-    ($visibility:vis $list:ident, $this:ident $original:ident;
+    ($visibility:vis $list:ident, $this:ident $original:ident; $($hooks:tt)*) => {
+        $crate::runtime::hooks! { $visibility $list, $this $original _site; $($hooks)* }
+    };
+    ($visibility:vis $list:ident, $this:ident $original:ident $site:ident;
         $($selector:literal ($($parameter:ident: $type:ty),*) $(-> $output:ty)? = $body:expr $(=> $last:path)?;)*) => {
         $visibility static $list: &[$crate::runtime::Hook] = &[$({
             #[allow(unused_parens, reason = "most hooks have no last function")]
@@ -247,6 +251,9 @@ macro_rules! hooks {
                         std::mem::transmute::<objc2::runtime::Imp, Method>(original)(object, sent $(, $parameter)*)
                     })
                 };
+                static SITE: $crate::host_calls::CallSite = $crate::host_calls::CallSite::new($selector);
+                #[allow(unused_variables, reason = "not every hook of a list is a host call")]
+                let $site = &SITE;
                 match $crate::runtime::as_outermost(|| $body) {
                     Some(result) => $($last)?(result),
                     None => $original($this $(, $parameter)*),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gpuscope::backend::{ClockId, PairPacer, Recorder};
+use gpuscope::backend::{ClockId, DeviceId, PairPacer, Recorder};
 use gpuscope::clock::{ClockPair, ClockSpec, CpuTime, GpuTicks};
 
 use crate::discover::Counters;
@@ -26,9 +26,8 @@ pub(crate) struct DeviceClocks {
 }
 
 impl DeviceClocks {
-    /// Adds the device and its clocks to the session.
-    pub fn register(counters: &'static Counters, recorder: &Arc<Recorder>) -> Self {
-        let device = recorder.add_device(counters.info().clone());
+    /// Adds the device's clocks to the session.
+    pub fn register(counters: &'static Counters, recorder: &Arc<Recorder>, device: DeviceId) -> Self {
         let classic = recorder.add_clock(device, counters.clock_spec());
         let mut heap = None;
         if let Some(hertz) = counters.heap_frequency {

@@ -9,7 +9,8 @@ use std::time::Duration;
 use gpuscope::Status;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::{PendingSubmissions, Resolver, SlotAllocator};
-use gpuscope::backend::{Batch, Header, Recorder, Source};
+use gpuscope::backend::{Batch, DeviceId, Header, Recorder, Source};
+use objc2_metal::MTLDevice;
 use parking_lot::{Condvar, Mutex};
 
 use crate::calibration::DeviceClocks;
@@ -52,18 +53,24 @@ pub(crate) struct DeviceState {
     delivery: Mutex<Delivery>,
     /// The address of each queue, by its number.
     queues: Mutex<Vec<usize>>,
+    id: DeviceId,
+    /// The bytes that the session was last told of.
+    memory_in_use: Mutex<Option<usize>>,
 }
 
 impl DeviceState {
     pub fn new(counters: &'static Counters, recorder: &Arc<Recorder>, max_pages: usize) -> Self {
+        let id = recorder.add_device(counters.info().clone());
         Self {
             allocator: Arc::new(MetalStorage::allocator(counters, recorder, max_pages)),
-            clocks: DeviceClocks::register(counters, recorder),
+            clocks: DeviceClocks::register(counters, recorder, id),
             resolve_queue: ResolveQueue::new(counters),
             pending: Mutex::default(),
             on_delivery: Condvar::new(),
             delivery: Mutex::default(),
             queues: Mutex::default(),
+            id,
+            memory_in_use: Mutex::default(),
         }
     }
 
@@ -75,6 +82,16 @@ impl DeviceState {
     #[inline]
     pub fn recorder(&self) -> &Recorder {
         &self.allocator.storage().recorder
+    }
+
+    /// Tells the session how much memory the process has on the device, if that has changed.
+    pub fn note_memory_in_use(&self) {
+        // Held throughout, so that an older reading never follows a newer one.
+        let mut known = self.memory_in_use.lock();
+        let bytes = self.counters().device.currentAllocatedSize();
+        if known.replace(bytes) != Some(bytes) {
+            self.recorder().set_memory_in_use(self.id, bytes as u64);
+        }
     }
 
     /// Queues are numbered in the order in which they are first seen.

@@ -43,7 +43,7 @@ mod spans;
 mod tracker;
 
 #[doc(hidden)]
-pub use completion::on_completion;
+pub use completion::{is_in_own_handler, on_completion};
 pub use convert::Clock;
 pub use create::{Private, SampleBuffer, Shared, Storage};
 pub use discover::Counters;

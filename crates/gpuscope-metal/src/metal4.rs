@@ -3,12 +3,11 @@
 use std::ptr::NonNull;
 
 use block2::RcBlock;
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::{Sample, ScopeId, Timing};
 use gpuscope::{Kind, Method, Status};
-use objc2::rc::autoreleasepool;
 use objc2_metal::*;
 
+use crate::completion::run_own_handler;
 use crate::object::Object;
 use crate::sample::Edge;
 use crate::scopes::CommandScopes;
@@ -164,7 +163,7 @@ pub fn on_feedback(options: &MTL4CommitOptions, action: impl Fn(&Object<dyn MTL4
     let block = RcBlock::new(move |feedback: NonNull<Object<dyn MTL4CommitFeedback>>| {
         // SAFETY: Metal passes live feedback.
         let feedback = unsafe { feedback.as_ref() };
-        guard(|| autoreleasepool(|_| action(feedback)));
+        run_own_handler(|| action(feedback));
     });
     // SAFETY: Metal copies the block, and what it holds may be used and dropped on any thread.
     unsafe { options.addFeedbackHandler(RcBlock::as_ptr(&block)) };

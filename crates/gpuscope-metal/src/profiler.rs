@@ -98,6 +98,12 @@ impl Profiler {
     pub fn follow4(&self) -> CommandScopes {
         CommandScopes::new(&self.device, self.device.clocks.start_metal4(), 0)
     }
+
+    /// Tells the session how much memory the process has on the device, if that has changed.
+    #[doc(hidden)]
+    pub fn note_memory_in_use(&self) {
+        self.device.note_memory_in_use();
+    }
 }
 
 impl std::fmt::Debug for Profiler {

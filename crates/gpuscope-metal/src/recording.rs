@@ -2,7 +2,9 @@
 
 use std::ops::Deref;
 
+use gpuscope::Size;
 use gpuscope::backend::model::ScopeId;
+use gpuscope::backend::{Label, Work};
 use objc2::Message;
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -159,6 +161,15 @@ pub struct Pass<'r, E: Encoder> {
 }
 
 impl<E: Encoder> Pass<'_, E> {
+    /// Says what the pass runs, such as a kernel's name, and how much of it. Its spans carry that beside their name, as
+    /// [`Span::work`](gpuscope::Span::work) and [`Span::size`](gpuscope::Span::size). The last call counts.
+    pub fn describe(&mut self, work: &str, size: Option<Size>) {
+        let Some(pass) = &mut self.open else { return };
+        let labels = pass.scopes.recorder().labels();
+        let name = if work.is_empty() { Label::ROOT } else { labels.intern(Label::ROOT, work) };
+        pass.scopes.set_work(pass.id, Work::new(name, size));
+    }
+
     /// Ends the encoder.
     pub fn end(self) {}
 

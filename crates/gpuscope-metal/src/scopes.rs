@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use gpuscope::backend::model::{Scope, ScopeId, ScopeList, Timing};
-use gpuscope::backend::{ClockId, Header, Label, Recorder};
+use gpuscope::backend::{ClockId, Header, Label, Recorder, Work};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Status};
@@ -89,6 +89,17 @@ impl CommandScopes {
     /// Says what the work turned out to be.
     pub fn set_kind(&mut self, scope: ScopeId, kind: Kind) {
         self.list[scope].kind = kind;
+    }
+
+    /// Says what it runs, whatever its name.
+    #[inline]
+    pub fn set_work(&mut self, scope: ScopeId, work: Work) {
+        self.list[scope].work = work;
+    }
+
+    /// See [`Profiler::note_memory_in_use`](crate::Profiler::note_memory_in_use).
+    pub fn note_memory_in_use(&self) {
+        self.tracker.device.note_memory_in_use();
     }
 
     /// Notes that a compute pass ran more than one kernel.

@@ -23,6 +23,7 @@
 
 @protocol MTLSharedEvent <MTLLabelled>
 - (BOOL)waitUntilSignaledValue:(uint64_t)value timeoutMS:(uint64_t)milliseconds;
+- (uint64_t)signaledValue;
 - (void)setSignaledValue:(uint64_t)value;
 @end
 
@@ -67,12 +68,25 @@
 - (void)waitForFence:(id)fence;
 - (void)dispatchThreads:(MTLSize)threads threadsPerThreadgroup:(MTLSize)each;
 - (void)dispatchThreadgroups:(MTLSize)count threadsPerThreadgroup:(MTLSize)each;
+- (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer
+                          indirectBufferOffset:(NSUInteger)offset
+                         threadsPerThreadgroup:(MTLSize)each;
 - (void)executeCommandsInBuffer:(id)commands withRange:(NSRange)range;
 @end
 
 @protocol MTLRenderCommandEncoder <MTLCommandEncoder>
 - (void)setRenderPipelineState:(id)state;
 - (void)drawPrimitives:(NSUInteger)type vertexStart:(NSUInteger)start vertexCount:(NSUInteger)count;
+- (void)drawPrimitives:(NSUInteger)type
+           vertexStart:(NSUInteger)start
+           vertexCount:(NSUInteger)count
+         instanceCount:(NSUInteger)instances;
+- (void)drawIndexedPrimitives:(NSUInteger)type
+                   indexCount:(NSUInteger)count
+                    indexType:(NSUInteger)indexType
+                  indexBuffer:(id)buffer
+            indexBufferOffset:(NSUInteger)offset
+                instanceCount:(NSUInteger)instances;
 @end
 
 @protocol MTLParallelRenderCommandEncoder <MTLCommandEncoder>
@@ -86,6 +100,7 @@
               toBuffer:(id)destination
      destinationOffset:(NSUInteger)to
                   size:(NSUInteger)size;
+- (void)generateMipmapsForTexture:(id)texture;
 - (void)resolveCounters:(id)samples
                 inRange:(NSRange)range
       destinationBuffer:(id)destination
@@ -106,6 +121,7 @@
 - (void)addScheduledHandler:(BlockHeader *)handler;
 - (void)addCompletedHandler:(BlockHeader *)handler;
 - (void)commit;
+- (void)waitUntilScheduled;
 - (void)waitUntilCompleted;
 - (BOOL)retainedReferences;
 - (NSUInteger)status;
@@ -132,6 +148,10 @@
 - (void)signalEvent:(id)event value:(uint64_t)value;
 @end
 
+@protocol MTL4Compiler <NSObject>
+- (id)newComputePipelineStateWithDescriptor:(id)descriptor compilerTaskOptions:(id)options error:(NSError **)error;
+@end
+
 @protocol MTLDevice <NSObject>
 - (NSString *)name;
 - (BOOL)supportsFamily:(NSInteger)family;
@@ -141,6 +161,7 @@
 - (void)sampleTimestamps:(uint64_t *)cpu gpuTimestamp:(uint64_t *)gpu;
 - (id<MTLCounterSampleBuffer>)newCounterSampleBufferWithDescriptor:(id)descriptor error:(NSError **)error;
 - (id<MTLCommandQueue>)newCommandQueue;
+- (id<MTLCommandQueue>)newCommandQueueWithMaxCommandBufferCount:(NSUInteger)count;
 - (id<MTLBuffer>)newBufferWithLength:(NSUInteger)length options:(NSUInteger)options;
 - (id<MTLLabelled>)newTextureWithDescriptor:(id)descriptor;
 - (id<MTLLabelled>)newSamplerStateWithDescriptor:(id)descriptor;
@@ -161,12 +182,14 @@
 - (id<MTL4CommandQueue>)newMTL4CommandQueue;
 - (id<MTL4CommandBuffer>)newCommandBuffer;
 - (id)newCommandAllocator;
+- (id<MTL4Compiler>)newCompilerWithDescriptor:(id)descriptor error:(NSError **)error;
 - (id<MTLCounterSampleBuffer>)newCounterHeapWithDescriptor:(id)descriptor error:(NSError **)error;
 - (uint64_t)queryTimestampFrequency;
 @end
 
 @protocol MTLAttachment <NSObject>
 - (void)setTexture:(id)texture;
+- (void)setLevel:(NSUInteger)level;
 - (void)setLoadAction:(NSUInteger)action;
 - (id)sampleBuffer;
 - (void)setSampleBuffer:(id)buffer;
@@ -188,6 +211,8 @@
 
 @interface MTLRenderPassDescriptor : NSObject <MTLPassDescriptor>
 - (id<MTLAttachmentArray>)colorAttachments;
+- (id<MTLAttachment>)depthAttachment;
+- (id<MTLAttachment>)stencilAttachment;
 @end
 
 @interface MTL4RenderPassDescriptor : NSObject
@@ -249,6 +274,18 @@
 @interface MTLComputePipelineDescriptor : NSObject
 - (void)setLabel:(NSString *)label;
 - (void)setComputeFunction:(id)function;
+@end
+
+@interface MTL4CompilerDescriptor : NSObject
+@end
+
+@interface MTL4LibraryFunctionDescriptor : NSObject
+- (void)setName:(NSString *)name;
+- (void)setLibrary:(id)library;
+@end
+
+@interface MTL4ComputePipelineDescriptor : NSObject
+- (void)setComputeFunctionDescriptor:(id)descriptor;
 @end
 
 @interface MTLRenderPipelineDescriptor : NSObject

@@ -2,6 +2,7 @@
 #![cfg(gpuscope_standin)]
 #![allow(missing_docs, reason = "test code")]
 
+pub mod limits;
 pub mod recorded;
 
 use std::ffi::{CStr, CString, c_char, c_long};

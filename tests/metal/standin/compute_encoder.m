@@ -325,7 +325,9 @@ static BOOL is_written(NSString *point) {
 }
 - (void)dispatchThreadgroups:(MTLSize)count threadsPerThreadgroup:(MTLSize)each {
     REQUIRE_OPEN();
-    [self describe:[self recordKernel:threads_in(count, each) threadgroup:each]];
+    Step *dispatch = [self recordKernel:threads_in(count, each) threadgroup:each];
+    dispatch->byThreadgroups = YES;
+    [self describe:dispatch];
 }
 - (void)dispatchThreadgroupsWithIndirectBuffer:(id)buffer
                           indirectBufferOffset:(NSUInteger)offset

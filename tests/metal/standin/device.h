@@ -22,6 +22,7 @@ typedef struct {
     pthread_mutex_t lock;
     pthread_cond_t changed;
     int64_t liveSampleBuffers, busySubmissions;
+    NSUInteger allocatedBytes;
     uint64_t sampleTimestampsCalls, counterSetsReads;
     // Completions are numbered; the host has seen those up to `observedCompletion`.
     uint64_t lastCompletion, observedCompletion;
@@ -47,6 +48,7 @@ typedef struct {
 - (BOOL)isHeadless;
 - (BOOL)isRemovable;
 - (MTLSize)maxThreadsPerThreadgroup;
+- (NSUInteger)currentAllocatedSize;
 - (NSArray *)counterSets;
 - (BOOL)supportsCounterSampling:(NSUInteger)point;
 - (void)sampleTimestamps:(uint64_t *)cpu gpuTimestamp:(uint64_t *)gpu;

@@ -45,6 +45,8 @@ enum { SampleBufferQuota = 32 };
 - (BOOL)isRemovable { return NO; }
 - (MTLSize)maxThreadsPerThreadgroup { return (MTLSize){1024, 1024, 1024}; }
 
+- (NSUInteger)currentAllocatedSize { return __atomic_load_n(&allocatedBytes, __ATOMIC_RELAXED); }
+
 - (BOOL)supportsFamily:(NSInteger)family {
     DeviceKind kind = model->kind;
     if (family >= MTLGPUFamilyApple1 && family <= MTLGPUFamilyApple9)

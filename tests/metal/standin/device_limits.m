@@ -20,8 +20,6 @@ enum { MTLReadWriteTextureTier2 = 2, MTLArgumentBuffersTier1 = 0 };
     return architecture;
 }
 - (uint64_t)recommendedMaxWorkingSetSize { return 16ul << 30; }
-// Memory is not accounted for.
-- (NSUInteger)currentAllocatedSize { return 0; }
 - (NSUInteger)maxBufferLength { return 8ul << 30; }
 - (NSUInteger)maxThreadgroupMemoryLength { return 32768; }
 - (NSUInteger)readWriteTextureSupport { return MTLReadWriteTextureTier2; }

@@ -29,6 +29,7 @@ HELD_PROPERTY(device, setDevice, DeviceSlot)
 VALUE_PROPERTY(NSSize, drawableSize, setDrawableSize)
 - (id)nextDrawable {
     if (!held[DeviceSlot]) return nil;
+    delay_if_slow("present");
     MTLTextureDescriptor *descriptor = [[MTLTextureDescriptor new] autorelease];
     descriptor->pixelFormat = MTLPixelFormatBGRA8Unorm;
     descriptor->width = drawableSize.width;

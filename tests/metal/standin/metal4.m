@@ -41,7 +41,7 @@ enum { HeapErrorCode = 1 };
 - (void)dispatchThreadgroups:(MTLSize)count threadsPerThreadgroup:(MTLSize)each {
     REQUIRE_OPEN();
     REQUIRE(pipeline, "a dispatch without a compute pipeline state");
-    [self recordDispatch:threads_in(count, each) threadgroup:each];
+    [self recordDispatch:threads_in(count, each) threadgroup:each]->byThreadgroups = YES;
 }
 - (void)fillBuffer:(id)buffer range:(NSRange)range value:(uint8_t)value {
     REQUIRE_OPEN();

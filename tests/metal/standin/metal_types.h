@@ -51,7 +51,7 @@ enum { MTLBarrierScopeBuffers = 1, MTLBarrierScopeTextures = 2 };
 enum { MTLLoadActionDontCare, MTLLoadActionLoad, MTLLoadActionClear };
 enum { MTLRenderStageVertex = 1, MTLRenderStageFragment = 2 };
 enum { MTLPrimitiveTypeTriangle = 3 };
-enum { MTLPixelFormatBGRA8Unorm = 80 };
+enum { MTLPixelFormatBGRA8Unorm = 80, MTLPixelFormatDepth32Float = 252, MTLPixelFormatDepth32Float_Stencil8 = 260 };
 enum { MTLDataTypeFloat = 3, MTLDataTypeHalf = 16, MTLDataTypeInt = 29, MTLDataTypeUInt = 33 };
 enum { MTLDataTypeShort = 37, MTLDataTypeUShort = 41, MTLDataTypeChar = 45, MTLDataTypeUChar = 49 };
 enum { MTLDataTypeBool = 53, MTLDataTypeLong = 81, MTLDataTypeULong = 85 };

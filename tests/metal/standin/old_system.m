@@ -12,7 +12,7 @@ static const char *const newerClassPrefixes[] = {
 static const char *const newerSelectorParts[] = {
     "accelerationStructureCommandEncoderWithDescriptor:", "attributeStride", "barrierAfterQueueStages:",
     "newCommandQueueWithDescriptor:", "ResidencySet", "MTL4", "newCommandBuffer", "newCommandAllocator",
-    "CounterHeap", "queryTimestampFrequency", "waitUntilSignaledValue:", NULL,
+    "CounterHeap", "queryTimestampFrequency", "waitUntilSignaledValue:", "newCompiler", NULL,
 };
 
 BOOL is_old_system(void) { return getenv("STANDIN_OLD_SYSTEM") != NULL; }

@@ -15,6 +15,7 @@ static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *fu
                        id *reflection) {
     REQUIRE(function, "the pipeline's function is nil");
     REQUIRE(function->gpu == gpu, "the pipeline's function belongs to another device");
+    delay_if_slow("compilation");
     StandinPipeline *pipeline = [(StandinPipeline *)[[gpu classForRole:role] alloc] initInnerWithGPU:gpu];
     pipeline->functionName = [function->name copy];
     pipeline->constants = [function->constants copy];
@@ -57,6 +58,50 @@ void deliver_on_another_thread(id pipeline, BlockHeader *handler, BOOL takesRefl
 }
 
 static const char Compute[] = "ComputePipeline", Render[] = "RenderPipeline";
+
+// Metal 4's compiler makes only compute pipelines here. Its descriptor names the function through a further one.
+@interface MTL4ComputePipelineDescriptor : StandinDescriptor
+@end
+@implementation MTL4ComputePipelineDescriptor
+HELD_PROPERTY(label, setLabel, LabelSlot)
+HELD_PROPERTY(computeFunctionDescriptor, setComputeFunctionDescriptor, FunctionSlot)
+@end
+
+enum { FunctionNameSlot, LibrarySlot };
+
+@interface MTL4LibraryFunctionDescriptor : StandinDescriptor
+@end
+@implementation MTL4LibraryFunctionDescriptor
+HELD_PROPERTY(name, setName, FunctionNameSlot)
+HELD_PROPERTY(library, setLibrary, LibrarySlot)
+@end
+
+@interface MTL4CompilerDescriptor : StandinDescriptor
+@end
+@implementation MTL4CompilerDescriptor
+@end
+
+@interface AGXMetal4Compiler : StandinChild
+@end
+@implementation AGXMetal4Compiler
+- (id)newComputePipelineStateWithDescriptor:(StandinDescriptor *)descriptor
+                        compilerTaskOptions:(id)options
+                                      error:(NSError **)error {
+    StandinDescriptor *described = descriptor ? descriptor->held[FunctionSlot] : nil;
+    REQUIRE(described && described->held[LibrarySlot], "the pipeline descriptor has no function from a library");
+    StandinFunction *function = [[StandinFunction alloc] initWithGPU:gpu];
+    function->name = [described->held[FunctionNameSlot] copy];
+    id pipeline = new_pipeline(gpu, Compute, function, descriptor->held[LabelSlot], NULL);
+    [function release];
+    return pipeline;
+}
+@end
+
+@implementation StandinMetal4Device (Compiler)
+- (id)newCompilerWithDescriptor:(id)descriptor error:(NSError **)error {
+    return [[AGXMetal4Compiler alloc] initWithGPU:self];
+}
+@end
 
 @implementation StandinDevice (Pipelines)
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error {

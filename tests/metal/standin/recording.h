@@ -30,6 +30,7 @@ typedef struct {
     StepKind kind;
     uint64_t startNs, endNs;
     MTLSize grid, threadgroup; // the grid is in threads
+    BOOL byThreadgroups;       // the call gave it in threadgroups
     Operands operands;
     NSUInteger vertices, instances;
     StandinBuffer *source, *destination; // a dispatch with a source reads its grid from there

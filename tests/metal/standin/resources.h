@@ -4,8 +4,8 @@
 
 @interface StandinResource : StandinChild {
 @public
-    NSUInteger storageMode;
-    BOOL untracked;
+    NSUInteger storageMode, allocatedSize;
+    BOOL untracked, isCounted; // a heap's resources are counted as the heap
 }
 @end
 

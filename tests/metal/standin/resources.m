@@ -11,7 +11,20 @@
 - (NSUInteger)hazardTrackingMode {
     return untracked ? MTLHazardTrackingModeUntracked : MTLHazardTrackingModeTracked;
 }
+- (NSUInteger)allocatedSize { return allocatedSize; }
+- (void)dealloc {
+    if (isCounted) __atomic_sub_fetch(&gpu->allocatedBytes, allocatedSize, __ATOMIC_RELAXED);
+    [super dealloc];
+}
 @end
+
+// Adds a new resource to its device's memory in use.
+static id counted(StandinResource *resource) {
+    if (!resource) return nil;
+    resource->isCounted = YES;
+    __atomic_add_fetch(&resource->gpu->allocatedBytes, resource->allocatedSize, __ATOMIC_RELAXED);
+    return resource;
+}
 
 @implementation StandinBuffer
 - (NSUInteger)length { return length; }
@@ -63,10 +76,11 @@ PLAIN_CLASS(StandinAccelerationStructure, StandinResource)
 PLAIN_CLASS(StandinIndirectCommandBuffer, StandinResource)
 
 static StandinBuffer *new_buffer(StandinDevice *gpu, NSUInteger length, NSUInteger options) {
+    delay_if_slow("allocation");
     char *bytes = length ? calloc(length, 1) : NULL;
     if (!bytes) return nil;
     StandinBuffer *buffer = [[StandinBuffer alloc] initWithGPU:gpu options:options];
-    buffer->length = length;
+    buffer->length = buffer->allocatedSize = length;
     buffer->bytes = bytes;
     return buffer;
 }
@@ -78,6 +92,7 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
     StandinDescribedTexture *texture = [[StandinDescribedTexture alloc] initWithGPU:gpu options:options];
     texture->width = descriptor->width;
     texture->height = descriptor->height;
+    texture->allocatedSize = descriptor->width * descriptor->height * 4;
     texture->pixelFormat = descriptor->pixelFormat;
     texture->textureType = descriptor->textureType;
     texture->usage = descriptor->usage;
@@ -139,10 +154,10 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
 
 @implementation StandinDevice (Resources)
 - (id)newBufferWithLength:(NSUInteger)length options:(NSUInteger)options {
-    return new_buffer(self, length, options);
+    return counted(new_buffer(self, length, options));
 }
 - (id)newBufferWithBytes:(const void *)bytes length:(NSUInteger)length options:(NSUInteger)options {
-    StandinBuffer *buffer = new_buffer(self, length, options);
+    StandinBuffer *buffer = counted(new_buffer(self, length, options));
     if (buffer) memcpy(buffer->bytes, bytes, length);
     return buffer;
 }
@@ -157,7 +172,7 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
     buffer->bytes = bytes;
     return buffer;
 }
-- (id)newTextureWithDescriptor:(MTLTextureDescriptor *)descriptor { return new_texture(self, descriptor); }
+- (id)newTextureWithDescriptor:(MTLTextureDescriptor *)descriptor { return counted(new_texture(self, descriptor)); }
 - (id)newSamplerStateWithDescriptor:(MTLSamplerDescriptor *)descriptor {
     StandinSampler *sampler = [[StandinSampler alloc] initWithGPU:self];
     [sampler setLabel:descriptor->held[LabelSlot]];
@@ -165,10 +180,10 @@ static StandinTexture *new_texture(StandinDevice *gpu, MTLTextureDescriptor *des
 }
 - (id)newHeapWithDescriptor:(MTLHeapDescriptor *)descriptor {
     StandinHeap *heap = [[StandinHeap alloc] initWithGPU:self];
-    heap->size = descriptor->size;
+    heap->size = heap->allocatedSize = descriptor->size;
     heap->storageMode = descriptor->storageMode;
     heap->untracked = descriptor->hazardTrackingMode != MTLHazardTrackingModeTracked;
-    return heap;
+    return counted(heap);
 }
 - (id)newAccelerationStructureWithSize:(NSUInteger)size {
     return [[StandinAccelerationStructure alloc] initWithGPU:self];

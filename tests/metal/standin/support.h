@@ -9,6 +9,8 @@ void die(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2))
 
 uint64_t now_ns(void);
 void sleep_until(uint64_t deadline_ns);
+// Takes the time that STANDIN_SLOW_CALL gives this kind of call, if it names it.
+void delay_if_slow(const char *kind);
 static inline uint64_t later_of(uint64_t a, uint64_t b) { return a > b ? a : b; }
 static inline BOOL range_fits(NSRange range, NSUInteger size) {
     return range.location <= size && range.length <= size - range.location;

@@ -26,6 +26,14 @@ void sleep_until(uint64_t deadline_ns) {
     while (now_ns() < deadline_ns) {}
 }
 
+// The variable is read at each call, so that a program can slow down a single one.
+void delay_if_slow(const char *kind) {
+    const char *setting = getenv("STANDIN_SLOW_CALL");
+    size_t length = strlen(kind);
+    if (!setting || strncmp(setting, kind, length) || setting[length] != ':') return;
+    sleep_until(now_ns() + 1000 * strtoull(setting + length + 1, NULL, 10));
+}
+
 NSError *make_error(NSString *domain, NSInteger code, NSString *text) {
     NSDictionary *info = [NSDictionary dictionaryWithObject:text forKey:NSLocalizedDescriptionKey];
     return [NSError errorWithDomain:domain code:code userInfo:info];

@@ -65,6 +65,7 @@ static void put_dispatch(FILE *out, Pass *pass, Step *step) {
     put_text(out, "groups", step->groups);
     put_size(out, "grid", step->grid);
     put_size(out, "threadgroup", step->threadgroup);
+    put_flag(out, "by_threadgroups", step->byThreadgroups);
     put_text(out, "dispatch_type", dispatch_type(pass));
     put_text(out, "state",
              [NSString stringWithFormat:@"%@; updates=%@", step->state, sorted_list(step->fencesUpdated)]);

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use gpuscope::Kind::{Blit, CommandBuffer, Compute, Render, Scope};
+use gpuscope::Size;
 use gpuscope_metal_tests::{assert_true_times, parse_truth};
 use gpuscope_test_support::{Scratch, Seen, assert_census, measured, run};
 use serde_json::Value;
@@ -41,6 +42,13 @@ fn is_name_of(name: &str, dispatch: &Value) -> bool {
     let (stem, constants) = kernel(dispatch);
     name.strip_prefix(stem)
         .is_some_and(|rest| if constants.is_some() { rest.starts_with('[') } else { rest.is_empty() })
+}
+
+/// The log has every grid in threads, and says whether the call gave it in threadgroups.
+fn grid_as_given(dispatch: &Value) -> Size {
+    let side = |field: &str, axis: usize| dispatch[field][axis].as_u64().unwrap() as u32;
+    let unit = |axis| if dispatch["by_threadgroups"] == true { side("threadgroup", axis) } else { 1 };
+    Size::Grid([0, 1, 2].map(|axis| side("grid", axis) / unit(axis)))
 }
 
 /// What ran, from a truth log.
@@ -153,6 +161,16 @@ fn check_whole(program: &[&str], plain: &Truth) -> Recorded {
     assert_eq!(recorded.passes.len(), plain.encoders.len());
     for (pass, encoder) in recorded.passes.iter().zip(&plain.encoders) {
         assert!(plain.bears_out(&pass.name, encoder), "{} is not {encoder}", pass.name);
+        if pass.kind == Compute {
+            let dispatches = plain.dispatches_of(encoder);
+            let kernels: BTreeSet<_> = dispatches.iter().map(|dispatch| kernel(dispatch)).collect();
+            let work = pass.work.as_deref().unwrap();
+            match kernels.len() {
+                1 => assert!(is_name_of(work, dispatches[0]), "{work} is not {encoder}"),
+                several => assert_eq!(work, format!("{several} pipelines")),
+            }
+            assert_eq!(pass.details.count as usize, dispatches.len());
+        }
     }
     recorded.assert_shares(plain.encoders.iter().map(duration).sum(), |name| plain.claimed_ns(name));
     recorded
@@ -166,6 +184,7 @@ fn check_per_dispatch(program: &[&str], plain: &Truth) -> Recorded {
     for (span, dispatch) in kernels.iter().zip(&plain.dispatches) {
         assert!(is_name_of(&span.name, dispatch), "{} is not {dispatch}", span.name);
         assert_eq!(*variants.entry(&span.name[..]).or_insert(kernel(dispatch)), kernel(dispatch));
+        assert_eq!((span.work.as_ref(), span.size), (Some(&span.name), Some(grid_as_given(dispatch))));
         let enclosing = [text(dispatch, "encoder_label"), text(dispatch, "groups")];
         let path: Vec<&str> = enclosing.into_iter().flatten().chain([&span.name[..]]).collect();
         assert_eq!(span.path, path.join("/"));

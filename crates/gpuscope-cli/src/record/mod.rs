@@ -25,7 +25,7 @@ use std::path::PathBuf;
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
-use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE, PER_DISPATCH_VARIABLE};
+use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
 use gpuscope::backend::{CaptureFile, Detail, Launch};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
@@ -47,11 +47,6 @@ pub fn run(arguments: &Record) -> Result<u8> {
     command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
     let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
     command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
-    if detail >= Some(Detail::Dispatches) {
-        command.env(PER_DISPATCH_VARIABLE, "1");
-    } else {
-        command.env_remove(PER_DISPATCH_VARIABLE);
-    }
     let loading = platform::Loading::arrange(&mut command, library.folder(), output.file.path())?;
 
     signals::install();

@@ -150,11 +150,16 @@ impl std::fmt::Debug for CpuScope<'_> {
 /// Records a call that this thread has just made.
 #[inline]
 pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
+    add_host_call_in_frame(recorder, recorder.frame(), call);
+}
+
+/// The same, for a call that has itself ended its frame.
+#[inline]
+pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostCall) {
     if !recorder.is_enabled() {
         return;
     }
     let span = call.span();
-    let frame = recorder.frame();
     let recorded = with_own_log(recorder, |own| {
         let mut log = own.log.lock();
         if call.is_poll && merge_poll(&mut log.spans, &span) {

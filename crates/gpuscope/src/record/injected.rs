@@ -18,9 +18,6 @@ pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
 pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 /// Counter set names, separated by commas.
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
-/// Set if each dispatch is to be timed.
-pub const PER_DISPATCH_VARIABLE: &str = "GPUSCOPE_PER_DISPATCH";
-
 /// The name of a [`Detail`]. Without it, each API has its own default.
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
 
@@ -67,7 +64,7 @@ fn start() -> Option<Session> {
     let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
     let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
     if let Ok(session) = &session
-        && std::env::var_os(PER_DISPATCH_VARIABLE).is_some()
+        && detail() >= Some(Detail::Dispatches)
     {
         session.recorder().catalog.lock().mark_per_dispatch();
     }

@@ -25,7 +25,7 @@ for depth in 0 1 2; do
         for client in renderer inference "inference exotic" "inference indirect" sampling_host "sampling_host private" \
             no_cleanup "no_cleanup in-flight" "no_cleanup abrupt" two_devices metal4 metal4_commits late_waits \
             "late_waits queues" "late_waits barrier" private_calls acceleration pool_contents names constants \
-            late_present small_passes reused_slots; do
+            late_present small_passes reused_slots work host_calls; do
             # shellcheck disable=SC2086 # splits off the client's argument
             check STANDIN_DEBUG_WRAPPER=$depth STANDIN_DEVICES=$kind,discrete "$out/"$client
         done

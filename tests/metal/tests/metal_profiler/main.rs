@@ -4,7 +4,7 @@
 mod in_flight;
 
 use gpuscope::counters::{Counter, CounterSet};
-use gpuscope::{Kind, Method, Session, Status};
+use gpuscope::{Kind, Method, Session, Size, Status};
 use gpuscope_metal::{Profiler, Recording, SampleBuffer, Timestamp};
 use gpuscope_metal_tests::*;
 use gpuscope_selftest::metal::size;
@@ -28,6 +28,21 @@ fn repeat(times: usize, mut record: impl FnMut() -> Option<()>) -> Option<()> {
 fn blit(rig: &Rig, recording: &mut Recording) -> Option<()> {
     recording.blit_pass("fill")?.fillBuffer_range_value(&rig.scene.values, NSRange::new(0, 65_536), 1);
     Some(())
+}
+
+#[test]
+fn a_described_pass_carries_its_work_beside_its_name() {
+    Rig::each(&SAMPLING, |rig, _| {
+        let spans = rig.passes(|recording| {
+            let mut pass = recording.blit_pass("reset")?;
+            pass.describe("fill buffer", Some(Size::Bytes(64)));
+            pass.fillBuffer_range_value(&rig.scene.values, NSRange::new(0, 64), 1);
+            pass.end();
+            blit(rig, recording)
+        });
+        let seen: Vec<_> = spans.iter().map(|span| (&span.name[..], span.work.as_deref(), span.size)).collect();
+        assert_eq!(seen, [("reset", Some("fill buffer"), Some(Size::Bytes(64))), ("fill", None, None)]);
+    });
 }
 
 #[test]

@@ -87,8 +87,18 @@ fn a_programs_samples_are_read_only_where_that_is_safe() {
 
 #[test]
 fn nothing_newer_than_the_oldest_system_is_used() {
-    let programs = ["acceleration", "renderer", "inference", "sampling_host", "metal4", "names", "late_present"];
-    for (devices, options) in [("apple", &[][..]), ("apple+1", &["--per-dispatch"]), ("discrete", &["--per-dispatch"])]
+    let programs = [
+        "acceleration",
+        "renderer",
+        "inference",
+        "sampling_host",
+        "metal4",
+        "names",
+        "late_present",
+        "work",
+        "host_calls",
+    ];
+    for (devices, options) in [("apple", &[][..]), ("apple+1", &["--per-dispatch"]), ("discrete", &["--detail=draws"])]
     {
         for program in programs {
             let scratch = Scratch::default();
@@ -107,13 +117,14 @@ fn nothing_newer_than_the_oldest_system_is_used() {
 #[test]
 fn the_hooks_leave_nothing_in_the_programs_autorelease_pool() {
     for devices in ["apple", "intel", "discrete"] {
-        for options in [&[][..], &["--per-dispatch"]] {
+        for options in [&[][..], &["--per-dispatch"], &["--detail=draws"]] {
             let recorded = record(devices, options, &["pool_contents"]);
-            assert_eq!(recorded.ran.stdout.lines().count(), 22);
+            assert_eq!(recorded.ran.stdout.lines().count(), 28);
             for line in recorded.ran.stdout.lines() {
                 let (call, count) = line.split_once(' ').unwrap();
-                // These two calls return an autoreleased object.
-                assert_eq!(count, if ["command_buffer", "encoder"].contains(&call) { "1" } else { "0" }, "{call}");
+                // These calls return an autoreleased object.
+                let returns_object = ["command_buffer", "encoder", "render_encoder", "drawable"].contains(&call);
+                assert_eq!(count, if returns_object { "1" } else { "0" }, "{call}");
             }
             assert!(!recorded.ran.stderr.contains("without pool"), "{}", recorded.ran.stderr);
         }

@@ -2,8 +2,10 @@
 #![cfg(gpuscope_standin)]
 
 mod harm;
+mod host_calls;
 mod names;
 mod reach;
+mod work;
 
 use gpuscope::Kind::{Blit, CommandBuffer, Compute, Render, Scope};
 use gpuscope::Method;

@@ -1,0 +1,103 @@
+//! Times the program's calls that submit, wait, present, compile or allocate.
+
+use std::ffi::CStr;
+use std::sync::{Arc, OnceLock};
+
+use gpuscope::backend::injected::guard;
+use gpuscope::backend::{HostActivity, HostCall, HostFunction, Injected, Label, Recorder, add_host_call_in_frame};
+use gpuscope::clock::CpuTime;
+use gpuscope_metal::is_in_own_handler;
+
+/// A hooked method. It always does the same activity.
+pub struct CallSite {
+    selector: &'static CStr,
+    known: OnceLock<KnownFunction>,
+}
+
+/// A method's names in one session. A forked process has another.
+struct KnownFunction {
+    recorder: &'static Arc<Recorder>,
+    function: HostFunction,
+}
+
+/// A call that has returned, and is not recorded yet.
+pub struct Timed {
+    pub call: HostCall,
+    /// The one in which it began.
+    frame: u64,
+    recorder: &'static Arc<Recorder>,
+}
+
+impl Timed {
+    pub fn set_pipeline(&mut self, name: &str) {
+        self.call.pipeline = self.recorder.labels().intern(Label::ROOT, name);
+    }
+
+    #[inline]
+    pub fn record(&self) {
+        guard(|| add_host_call_in_frame(self.recorder, self.frame, &self.call));
+    }
+}
+
+/// `None` for the profiler's own calls. Those that it makes inside a hook never get this far.
+#[inline]
+fn recorder() -> Option<&'static Arc<Recorder>> {
+    if is_in_own_handler() { None } else { guard(|| Some(Injected::session()?.recorder()))? }
+}
+
+impl CallSite {
+    pub const fn new(selector: &'static CStr) -> Self {
+        Self { selector, known: OnceLock::new() }
+    }
+
+    #[inline]
+    fn function(&self, recorder: &'static Arc<Recorder>, activity: HostActivity) -> HostFunction {
+        let look_up = || HostFunction::new(recorder.labels(), &self.selector.to_string_lossy(), activity);
+        let known = self.known.get_or_init(|| KnownFunction { recorder, function: look_up() });
+        if Arc::ptr_eq(known.recorder, recorder) { known.function } else { look_up() }
+    }
+
+    /// Makes the call, and leaves the recording to the caller.
+    #[inline]
+    pub fn time<T>(&self, activity: HostActivity, call: impl FnOnce() -> T) -> (T, Option<Timed>) {
+        let Some(recorder) = recorder() else { return (call(), None) };
+        let function = self.function(recorder, activity);
+        let frame = recorder.frame();
+        let start = CpuTime::now();
+        let result = call();
+        (result, Some(Timed { call: HostCall::ended_now(function, start), frame, recorder }))
+    }
+
+    /// Makes the call and records it.
+    #[inline]
+    pub fn record<T>(&self, activity: HostActivity, call: impl FnOnce() -> T) -> T {
+        let (result, timed) = self.time(activity, call);
+        if let Some(timed) = timed {
+            timed.record();
+        }
+        result
+    }
+
+    /// The same, for a call that only asks whether work has finished.
+    #[inline]
+    pub fn poll<T>(&self, call: impl FnOnce() -> T) -> T {
+        let (result, timed) = self.time(HostActivity::Wait, call);
+        if let Some(mut timed) = timed {
+            timed.call.is_poll = true;
+            timed.record();
+        }
+        result
+    }
+
+    /// Runs the profiler's `prepare`, which may end the frame, and then the program's `commit`.
+    pub fn submit<T>(&self, prepare: impl FnOnce() -> T, commit: impl FnOnce(&T)) {
+        let entered = CpuTime::now();
+        let frame = recorder().map_or(0, |recorder| recorder.frame());
+        let prepared = prepare();
+        if let ((), Some(mut timed)) = self.time(HostActivity::Submit, || commit(&prepared)) {
+            timed.call.entered = Some(entered);
+            timed.frame = frame;
+            timed.record();
+        }
+    }
+}
