@@ -99,7 +99,9 @@ impl Activity {
         submission.is_covered |= span.kind() == Kind::CommandBuffer;
         let (start, end) = (start.as_nanos(), end.as_nanos());
         match span.kind() {
-            Kind::CommandBuffer if self.buffers_hold_waits && self.open_buffer.is_none() => self.open_buffer = Some(start..end),
+            Kind::CommandBuffer if self.buffers_hold_waits && self.open_buffer.is_none() => {
+                self.open_buffer = Some(start..end)
+            }
             // A scope there only reaches around its passes.
             Kind::Scope if self.open_buffer.is_some() => {}
             _ if self.open_buffer.is_some() => self.open_passes.add(start, end),

@@ -2,8 +2,11 @@
 #![cfg(gpuscope_standin)]
 
 mod harm;
+mod host_calls;
 mod names;
 mod reach;
+mod verdicts;
+mod work;
 
 use gpuscope::Kind::{Blit, CommandBuffer, Compute, Render, Scope};
 use gpuscope::Method;
