@@ -106,7 +106,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Lint => lint(),
         Suite::Core => {
             test(
-                "--lib --test clocks --test recording --test captures --test reports --test work --test compare",
+                "--lib --test clocks --test recording --test captures --test reports --test views --test compare",
                 Schedule::Parallel,
             )?;
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()

@@ -1,7 +1,7 @@
 //! Scopes that a program puts in its own command buffers.
 
+use gpuscope::backend::Work;
 use gpuscope::backend::model::{Sample, Scope, Timing};
-use gpuscope::backend::{Label, Work};
 use gpuscope::{Kind, Method, Size, Status};
 
 use crate::recorded::Recorded;
@@ -81,15 +81,9 @@ impl Recording {
     /// the scopes are called. Keep numbers that change out of it: they belong in `size`.
     #[inline]
     pub fn describe(&mut self, work: &str, size: Option<Size>) {
-        let record = &mut self.sampler.record;
-        // At the limit of depth, the innermost scope may be one that was not kept.
-        if !self.is_enabled || !record.scopes.can_open() {
-            return;
-        }
-        let labels = record.context().recorder().labels();
-        let name = if work.is_empty() { Label::ROOT } else { labels.intern(Label::ROOT, work) };
-        if let Some(scope) = record.scopes.open_scopes().last() {
-            scope.work = Work::new(name, size);
+        if self.is_enabled {
+            let record = &mut self.sampler.record;
+            record.scopes.describe(Work::named(record.context().recorder().labels(), work, size));
         }
     }
 

@@ -112,6 +112,11 @@ pub struct Pass<'r, P: Target> {
 }
 
 impl<P: Target> Pass<'_, P> {
+    /// Says what the pass, or the innermost scope in it, runs. See [`Recording::describe`].
+    pub fn describe(&mut self, work: &str, size: Option<gpuscope::Size>) {
+        self.recording.describe(work, size);
+    }
+
     /// Measures what `record` adds to the pass, and makes it a debug group.
     pub fn scope<R>(&mut self, name: &str, record: impl FnOnce(&mut Self) -> R) -> R {
         let Some(active) = self.recording.active() else { return record(self) };

@@ -112,6 +112,17 @@ impl Recording {
         }
     }
 
+    /// Says what the innermost open scope or pass of this recording runs, such as a kernel, and how much of it. Reports
+    /// group by `work` whatever the scopes are called. Keep numbers that change out of it: they belong in `size`.
+    #[inline]
+    pub fn describe(&mut self, work: &str, size: Option<gpuscope::Size>) {
+        if let Some(active) = self.active() {
+            let labels = active.device().recorder().labels();
+            let work = gpuscope::backend::Work::named(labels, work, size);
+            active.list.describe(work);
+        }
+    }
+
     /// Closes the innermost scope, if there is one. It may be one that an earlier submit left open.
     #[inline]
     pub fn end_scope<T: Target>(&mut self, target: &mut T) {

@@ -9,6 +9,7 @@ use super::lane::Lane;
 use super::reservation::{Reservation, ReservedRange};
 use super::scope::{Scope, ScopeId, Slot};
 use crate::record::labels::{Label, LabelStack};
+use crate::record::work::Work;
 
 /// The emptied lists of earlier recordings, so that recording allocates nothing once it is warm.
 static SPARES: Mutex<Vec<Lists>> = Mutex::new(Vec::new());
@@ -115,6 +116,17 @@ impl<S: SampleStorage> ScopeList<S> {
     #[inline]
     pub fn can_open(&self) -> bool {
         self.lists.open.has_room()
+    }
+
+    /// Says what the innermost open scope runs.
+    #[inline]
+    pub fn describe(&mut self, work: Work) {
+        // At the limit of depth, the innermost scope may be one that was not kept.
+        if self.can_open()
+            && let Some(scope) = self.open_scopes().last()
+        {
+            scope.work = work;
+        }
     }
 
     /// Closes the innermost open scope, and returns it if it was kept.

@@ -29,6 +29,12 @@ impl Work {
     pub fn new(name: Label, size: Option<Size>) -> Self {
         Self { name, size, ..Self::default() }
     }
+
+    /// One command, as a library's user describes it. An empty name is none.
+    #[inline]
+    pub fn named(labels: &Labels, name: &str, size: Option<Size>) -> Self {
+        Self::new(if name.is_empty() { Label::ROOT } else { labels.intern(Label::ROOT, name) }, size)
+    }
 }
 
 /// Adds up what a pass runs. Keep one and clear it, so that a pass allocates nothing.

@@ -291,3 +291,20 @@ fn a_pass_that_forgets_its_lifetime_is_measured_like_any_other() {
         assert_eq!(round.spans[1].counter(Counter::ComputeInvocations), counts.then_some(128));
     });
 }
+
+#[test]
+fn a_pass_may_say_what_it_runs() {
+    on_both_drivers(|_| {
+        let (rig, size) = (Rig::new(), Some(gpuscope::Size::Grid([4, 1, 1])));
+        let round = rig.run(|recording, encoder| {
+            recording.scope(encoder, "frame", |recording, encoder| {
+                let mut pass = recording.compute_pass(encoder, "cull");
+                pass.describe("frustum test", size);
+                rig.dispatch(&mut pass, 4);
+            });
+        });
+        let described: Vec<_> =
+            round.spans.iter().map(|span| (&span.path[..], span.work.as_deref(), span.size)).collect();
+        assert_eq!(described, [("frame/cull", Some("frustum test"), size), ("frame", None, None)]);
+    });
+}
