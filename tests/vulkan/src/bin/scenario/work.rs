@@ -66,21 +66,33 @@ pub fn transfers(stage: &Stage<'_>) -> Result<()> {
     let download2 = vk::CopyImageToBufferInfo2::default().src_image(first).src_image_layout(GENERAL).dst_buffer(target);
     let image2 = vk::CopyImageInfo2::default().src_image(first).src_image_layout(GENERAL).dst_image(second);
     run_labelled(stage, |buffer| {
-        let then = |()| stage.commands.barrier(buffer);
+        let barrier = || stage.commands.barrier(buffer);
         // SAFETY: the buffer is recording outside a pass, and each region lies within its buffers and images.
         unsafe {
-            then(device.cmd_fill_buffer(buffer, target, 16, vk::WHOLE_SIZE, 0));
-            then(device.cmd_fill_buffer(buffer, source, 16, 64, 0));
-            then(device.cmd_update_buffer(buffer, source, 0, &[0; 12]));
-            then(device.cmd_copy_buffer(buffer, source, target, &ranges));
-            then(device.cmd_copy_buffer_to_image(buffer, source, first, GENERAL, &texels(1)));
-            then(device.cmd_copy_image_to_buffer(buffer, first, GENERAL, target, &texels(2)));
-            then(device.cmd_copy_image(buffer, first, GENERAL, second, GENERAL, &between));
-            then(device.cmd_copy_buffer2(buffer, &copy2));
-            then(device.cmd_copy_buffer_to_image2(buffer, &upload2.regions(&texels2[0])));
-            then(device.cmd_copy_image_to_buffer2(buffer, &download2.regions(&texels2[1])));
-            then(device.cmd_copy_image2(buffer, &image2.dst_image_layout(GENERAL).regions(&between2)));
-            then(device.cmd_clear_color_image(buffer, first, GENERAL, &Default::default(), &[whole]));
+            device.cmd_fill_buffer(buffer, target, 16, vk::WHOLE_SIZE, 0);
+            barrier();
+            device.cmd_fill_buffer(buffer, source, 16, 64, 0);
+            barrier();
+            device.cmd_update_buffer(buffer, source, 0, &[0; 12]);
+            barrier();
+            device.cmd_copy_buffer(buffer, source, target, &ranges);
+            barrier();
+            device.cmd_copy_buffer_to_image(buffer, source, first, GENERAL, &texels(1));
+            barrier();
+            device.cmd_copy_image_to_buffer(buffer, first, GENERAL, target, &texels(2));
+            barrier();
+            device.cmd_copy_image(buffer, first, GENERAL, second, GENERAL, &between);
+            barrier();
+            device.cmd_copy_buffer2(buffer, &copy2);
+            barrier();
+            device.cmd_copy_buffer_to_image2(buffer, &upload2.regions(&texels2[0]));
+            barrier();
+            device.cmd_copy_image_to_buffer2(buffer, &download2.regions(&texels2[1]));
+            barrier();
+            device.cmd_copy_image2(buffer, &image2.dst_image_layout(GENERAL).regions(&between2));
+            barrier();
+            device.cmd_clear_color_image(buffer, first, GENERAL, &Default::default(), &[whole]);
+            barrier();
         }
     })
 }
