@@ -1,14 +1,14 @@
 //! Adds up the commands of an encoder, or of a part of one, into the work of one span.
 
-use std::io::{Cursor, Write};
-use std::sync::LazyLock;
-
 use gpuscope::Size;
-use gpuscope::backend::{Label, Labels, PassContents, Spares, Work};
+use gpuscope::backend::{Label, Labels, PassContents, Work};
+use parking_lot::Mutex;
+use std::io::{Cursor, Write};
 
 use crate::commands::Action;
 
-static SPARES: LazyLock<Spares<PassContents>> = LazyLock::new(Spares::default);
+/// The emptied lists of earlier encoders, so that an encoder allocates none. There are as many as were open at once.
+static SPARES: Mutex<Vec<PassContents>> = Mutex::new(Vec::new());
 
 /// The commands that run no pipeline.
 #[derive(Clone, Copy)]
@@ -31,14 +31,14 @@ pub struct Contents {
 
 impl Default for Contents {
     fn default() -> Self {
-        Self { pipelines: SPARES.take(), latest_size: None, others: None }
+        Self { pipelines: SPARES.lock().pop().unwrap_or_default(), latest_size: None, others: None }
     }
 }
 
 impl Drop for Contents {
     fn drop(&mut self) {
         self.pipelines.clear();
-        SPARES.give_back(std::mem::take(&mut self.pipelines));
+        SPARES.lock().push(std::mem::take(&mut self.pipelines));
     }
 }
 

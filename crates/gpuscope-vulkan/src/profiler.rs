@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use ash::vk;
-use gpuscope::backend::{DeviceId, Label, Source};
+use gpuscope::backend::{DeviceId, Label, Source, after_host_call};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Session, Status};
 use parking_lot::Mutex;
@@ -207,7 +207,7 @@ impl Profiler {
 
     /// Collects after the program's own wait gave `result`.
     pub fn after_wait(&self, result: vk::Result) {
-        self.queues.0.lock().collect(result.result());
+        after_host_call(|| self.queues.0.lock().collect(result.result()));
     }
 
     /// Collects after the program has waited until one queue, or with `None` the whole device, was idle.
@@ -218,7 +218,7 @@ impl Profiler {
                 queue.note_idle();
             }
         }
-        queues.collect(result.result());
+        after_host_call(|| queues.collect(result.result()));
     }
 
     /// Opens a label region on a queue. One named `ROOT` has no span and is left out of paths.

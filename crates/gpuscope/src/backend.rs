@@ -2,7 +2,7 @@
 
 pub use crate::capture::{CaptureFile, Launch};
 pub use crate::gpus::{GpuIdentity, StampQuirks};
-pub use crate::record::cpu::{add_earlier_host_call, add_host_call, add_host_call_in_frame};
+pub use crate::record::cpu::{add_earlier_host_call, add_host_call, add_host_call_in_frame, after_host_call};
 pub use crate::record::detail::Detail;
 pub use crate::record::faults::with_fault_signals;
 pub use crate::record::host_call::{HostActivity, HostCall, HostFunction};

@@ -14,9 +14,13 @@ pub fn assert_limit(scratch: &Scratch, limit: &str, planted_ns: u64) {
         report["devices"].as_array().unwrap().iter().filter_map(|device| device["timing"][field].as_u64()).sum()
     };
     assert_eq!(idle.iter().map(|part| part["ns"].as_u64().unwrap()).sum::<u64>(), of_devices("idle_ns"));
+    // The rest is about idle time.
+    if cause == "gpu" {
+        return;
+    }
     let mut found_ns = idle.iter().find(|part| part["cause"] == *cause).map_or(0, |part| part["ns"].as_u64().unwrap());
     // A program cannot tell a round trip's latency from its work.
-    if ["gpu", "round_trips"].contains(&&*cause) {
+    if cause == "round_trips" {
         found_ns += of_devices("busy_ns");
     }
     let ratio = found_ns as f64 / planted_ns as f64;

@@ -138,7 +138,8 @@ pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostC
     if !recorder.is_enabled() {
         return;
     }
-    let span = call.span();
+    let mut span = call.span();
+    span.profiler_ns = span.profiler_ns.saturating_add(UNCHARGED_NS.take());
     let recorded = with_own_log(recorder, |own| {
         let mut log = own.log.lock();
         if call.is_poll && merge_poll(&mut log.spans, &span) {
@@ -157,6 +158,20 @@ pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostC
     if recorded.is_none() {
         add_earlier_host_call(recorder, thread_id(), frame, call);
     }
+}
+
+thread_local! {
+    /// The profiler's own time on this thread since its last host call.
+    static UNCHARGED_NS: std::cell::Cell<u32> = const { std::cell::Cell::new(0) };
+}
+
+/// Runs the profiler's own work after a host call. Its time goes with the next call, so that it is not the program's.
+#[inline]
+pub fn after_host_call(work: impl FnOnce()) {
+    let start = CpuTime::now();
+    work();
+    let nanos = CpuTime::now().nanos_since(start).unwrap_or(0);
+    UNCHARGED_NS.set(UNCHARGED_NS.get().saturating_add(nanos.try_into().unwrap_or(u32::MAX)));
 }
 
 /// Records an earlier call of any thread, such as a compilation whose pipeline got its name only afterwards.

@@ -57,7 +57,7 @@ pub struct RawSpan {
     pub status: Status,
     /// It is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
-    /// For a host call, the time that the profiler itself took just before it.
+    /// For a host call, the time that the profiler itself took since the thread's last one.
     pub profiler_ns: u32,
     /// What it ran.
     pub work: Work,
