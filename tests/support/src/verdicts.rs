@@ -19,9 +19,10 @@ pub fn assert_limit(scratch: &Scratch, limit: &str, planted_ns: u64) {
         return;
     }
     let mut found_ns = idle.iter().find(|part| part["cause"] == *cause).map_or(0, |part| part["ns"].as_u64().unwrap());
-    // A program cannot tell a round trip's latency from its work.
+    // A program can time only a whole round trip: its work, its latency, and gpuscope's part.
     if cause == "round_trips" {
-        found_ns += of_devices("busy_ns");
+        let others = idle.iter().filter(|part| part["cause"] == "dependency" || part["cause"] == "unknown");
+        found_ns += of_devices("busy_ns") + others.map(|part| part["ns"].as_u64().unwrap()).sum::<u64>();
     }
     let ratio = found_ns as f64 / planted_ns as f64;
     println!("{limit}: {ratio:.3} of the planted time");

@@ -88,7 +88,7 @@ fn hostile_labels_stay_inert_in_every_output() {
     write_hostile(&scratch.path);
     let compare = |form: &[&str]| scratch.compare(&scratch, form);
     let export = |format: &str| scratch.run("export", &[&"--format", &format, &"-o-"]);
-    let markdown = [scratch.run("report", &[&"--markdown"]), compare(&["--markdown"])];
+    let markdown = [scratch.run("report", &[&"--markdown"]), compare(&["--markdown", "--all"])];
     for line in markdown.iter().flat_map(|ran| ran.stdout.lines()) {
         let bare = line
             .replace("\\\\", "")
@@ -107,7 +107,7 @@ fn hostile_labels_stay_inert_in_every_output() {
         page,
         scratch.run("report", &[&"--tree"]),
         scratch.run("report", &[&"--json"]),
-        compare(&[]),
+        compare(&["--all"]),
         compare(&["--json"]),
         export("csv"),
         export("chrome"),

@@ -30,7 +30,7 @@ pub struct Stretch {
 pub struct Timeline {
     /// In order.
     pub stretches: Vec<Stretch>,
-    /// How many short submits were waited for.
+    /// How many short submits were waited for, and followed at once by the next.
     pub round_trips: u64,
 }
 
@@ -106,7 +106,6 @@ impl Builder<'_> {
                 .push(submit..gap.end, if next.is_covered { Cause::Dependency } else { Cause::Unknown });
         }
         let is_round_trip = self.is_round_trip(&previous, &next);
-        self.timeline.round_trips += u64::from(is_round_trip);
         self.explain_host_time(&next, gap.start..gap.end, is_round_trip);
     }
 
@@ -151,7 +150,9 @@ impl Builder<'_> {
             self.timeline.push(times, cause);
         }
         self.timeline.push(reached..before.end, own_code);
-        self.timeline.push(handed_over..gap.end, latency(&(handed_over..gap.end)));
+        let until_start = latency(&(handed_over..gap.end));
+        self.timeline.push(handed_over..gap.end, until_start);
+        self.timeline.round_trips += u64::from(own_code == Cause::RoundTrips && until_start == Cause::RoundTrips);
     }
 }
 

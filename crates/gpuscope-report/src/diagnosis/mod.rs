@@ -101,11 +101,15 @@ pub(crate) fn diagnose(
         }
     }
     let pace = pace(selection, &subjects);
+    let round_trips: u64 = subjects.iter().map(|subject| subject.timeline.round_trips).sum();
+    let submissions: u64 =
+        subjects.iter().map(|subject| observer.activity(subject.device).submissions.len() as u64).sum();
     let facts = Facts {
         steady: &steady,
-        limit: verdict::limit(&steady),
+        limit: verdict::limit(&steady, round_trips as f64 / submissions.max(1) as f64),
         has_host_calls: subjects.iter().any(|subject| !subject.host.is_empty()),
-        round_trips: subjects.iter().map(|subject| subject.timeline.round_trips).sum(),
+        round_trips,
+        submissions,
         leading_work,
     };
     let rate = pace.as_ref().and_then(Pace::sentence);
@@ -190,7 +194,7 @@ fn start_up(subject: &Subject<'_>) -> Option<String> {
 }
 
 fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Vec<String> {
-    let (mut first_use_ns, mut all_first_use_ns, mut background_ns, mut submissions) = (0, 0, 0, 0);
+    let (mut first_use_ns, mut all_first_use_ns, mut background_ns) = (0, 0, 0);
     for subject in subjects {
         let device = &observer.devices[subject.device];
         let steady = subject.steady_times();
@@ -201,7 +205,6 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
             }
         }
         background_ns += steady.iter().map(|times| compiling_elsewhere(subject, times)).sum::<u64>();
-        submissions += device.activity.submissions.len() as u64;
     }
     let (total, busy) = (facts.steady.total().max(1) as f64, facts.steady.get(Cause::Gpu).max(1) as f64);
     let all_busy: u64 = subjects.iter().map(|subject| subject.timeline.totals().get(Cause::Gpu)).sum();
@@ -217,7 +220,7 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
         hints.push(format!("{FIRST_USE}: first uses took {}, mostly in the start-up.", time(all_first_use_ns as f64)));
     }
     if facts.limit != Cause::RoundTrips && facts.steady.share(Cause::RoundTrips) >= NOTABLE {
-        let waited = format!("{} of {}", count(facts.round_trips), counted(submissions, "submit"));
+        let waited = format!("{} of {}", count(facts.round_trips), counted(facts.submissions, "submit"));
         hints.push(format!("{waited} were short and were waited for. Fewer waits would keep the GPU busier."));
     }
     if background_ns as f64 >= NOTABLE * total {

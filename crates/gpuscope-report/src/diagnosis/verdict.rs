@@ -9,7 +9,12 @@ const GPU_BOUND: f64 = 0.75;
 const LEADING_IN_IDLE: f64 = 0.6;
 const LEADING_IN_ALL: f64 = 0.3;
 
-pub(super) fn limit(steady: &ByCause) -> Cause {
+/// Round trips need less of the time if this many of the submits are such, since short work is mostly overhead itself.
+const MOSTLY_ROUND_TRIPS: f64 = 0.8;
+const ROUND_TRIPS_IN_ALL: f64 = 0.1;
+
+/// `round_trip_share` is of the number of submits.
+pub(super) fn limit(steady: &ByCause, round_trip_share: f64) -> Cause {
     if steady.total() == 0 {
         return Cause::Unknown;
     }
@@ -20,6 +25,8 @@ pub(super) fn limit(steady: &ByCause) -> Cause {
     let leads_idle_time = steady.get(leader) as f64 >= LEADING_IN_IDLE * steady.idle() as f64;
     if leads_idle_time && (steady.share(leader) >= LEADING_IN_ALL || leader == Cause::Unknown) {
         leader
+    } else if round_trip_share >= MOSTLY_ROUND_TRIPS && steady.share(Cause::RoundTrips) >= ROUND_TRIPS_IN_ALL {
+        Cause::RoundTrips
     } else {
         Cause::Mixed
     }
@@ -31,6 +38,7 @@ pub(super) struct Facts<'a> {
     pub limit: Cause,
     pub has_host_calls: bool,
     pub round_trips: u64,
+    pub submissions: u64,
     /// The work with the largest share, and that share.
     pub leading_work: Option<(&'a str, f64)>,
 }
@@ -120,7 +128,15 @@ mod tests {
             for (cause, nanos) in times {
                 steady.add(*cause, *nanos);
             }
-            assert_eq!(limit(&steady), expected, "{times:?}");
+            assert_eq!(limit(&steady, 0.0), expected, "{times:?}");
         }
+    }
+
+    #[test]
+    fn round_trips_lead_if_nearly_every_submit_is_one() {
+        let mut steady = ByCause::default();
+        steady.add(Cause::Gpu, 72);
+        steady.add(Cause::RoundTrips, 28);
+        assert_eq!([0.5, 0.9].map(|share| limit(&steady, share)), [Cause::Mixed, Cause::RoundTrips]);
     }
 }
