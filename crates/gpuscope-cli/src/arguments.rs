@@ -229,18 +229,24 @@ pub struct Compare {
     /// What can be a regression
     #[arg(long, value_name = "WHAT,...", value_delimiter = ',', default_value = "time", ignore_case = true)]
     pub gate: Vec<Gated>,
-    /// Only passes whose path holds this text, ignoring case. May be repeated
+    /// Only spans whose path or work holds this text, ignoring case. May be repeated
     #[arg(long = "name", value_name = "TEXT")]
     pub names: Vec<String>,
+    /// List every work and path, not only those that explain the change
+    #[arg(long)]
+    pub all: bool,
+    /// Also exit with 1 if the runs are too few or too noisy to show a regression
+    #[arg(long)]
+    pub strict: bool,
     #[command(flatten)]
     pub form: Form,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Gated {
-    /// A pass's median time
+    /// GPU busy time, each work's total and median, and each path's median
     Time,
-    /// Its counters, which need only one run a side
+    /// A path's counters, which need only one run a side
     Counters,
 }
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use gpuscope::capture::Capture;
-use gpuscope_report::compare::{Comparison, Gate, Run};
+use gpuscope_report::compare::{Comparison, Gate, Outcome, Run};
 use gpuscope_report::{Filter, Selection};
 
 use crate::arguments::{Compare, Gated};
@@ -23,11 +23,12 @@ pub fn run(arguments: &Compare) -> Result<u8> {
         "the two sides share no counters to gate on. Record both with --counters statistic"
     );
     ensure!(
-        !comparison.passes.is_empty(),
+        !comparison.passes.is_empty() || comparison.work.iter().any(|work| work.median.is_some()),
         "the two sides share no measured pass. Check with `gpuscope report` that they are of the same program"
     );
-    terminal::show(arguments.form, &comparison, || comparison.describe())?;
-    Ok(u8::from(comparison.regression))
+    let describe = || if arguments.all { comparison.describe_all() } else { comparison.describe() };
+    terminal::show(arguments.form, &comparison, describe)?;
+    Ok(u8::from(comparison.regression || (arguments.strict && comparison.outcome == Outcome::Inconclusive)))
 }
 
 fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
