@@ -107,7 +107,8 @@ pub fn noisy(base: &[f64], new: &[f64], test: &Test) -> Change {
     let squares = |side: &[f64], mean: f64| side.iter().map(|value| (value - mean).powi(2)).sum::<f64>();
     let difference = new_mean - base_mean;
     let freedom = (base.len() + new.len()).saturating_sub(2);
-    let percent = |logarithm: f64| logarithm.exp_m1() * 100.0;
+    // JSON has no infinity, which very few runs can give.
+    let percent = |logarithm: f64| (logarithm.exp_m1() * 100.0).min(f64::MAX);
     let interval_percent = test.reach(freedom).map(|reach| {
         let variance = (squares(&base, base_mean) + squares(&new, new_mean)) / freedom as f64
             * (1.0 / base.len() as f64 + 1.0 / new.len() as f64);

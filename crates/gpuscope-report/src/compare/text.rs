@@ -13,6 +13,8 @@ const LEADING_PATHS: usize = 3;
 const LEADING_COUNTERS: usize = 3;
 /// Work with no sure change still explains something if it has this share of all the time that moved.
 const LEADING_SHARE: f64 = 0.1;
+/// Very few runs give upper bounds of dozens of digits.
+const LARGEST_SHOWN_PERCENT: f64 = 1e5;
 
 impl Comparison {
     /// The overall change and the few rows that explain it.
@@ -203,5 +205,22 @@ fn percent(change: &Change) -> String {
 }
 
 fn interval(change: &Change) -> String {
-    change.interval_percent.map_or("unknown".into(), |[low, high]| format!("{low:+.1}% to {high:+.1}%"))
+    match change.interval_percent {
+        None => "unknown".into(),
+        Some([low, high]) if high > LARGEST_SHOWN_PERCENT => format!("{low:+.1}% or more"),
+        Some([low, high]) => format!("{low:+.1}% to {high:+.1}%"),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::compare::statistics::{Test, noisy};
+
+    #[test]
+    fn an_interval_from_very_few_runs_stays_finite_and_short() {
+        let change = noisy(&[1e3, 1e6], &[1e6], &Test::of_times(500, 5.0));
+        assert!(change.interval_percent.unwrap()[1].is_finite());
+        assert_eq!(interval(&change), "-100.0% or more");
+    }
 }
