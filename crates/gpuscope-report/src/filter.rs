@@ -173,7 +173,7 @@ fn earliest(span: &Span<'_>) -> u64 {
 }
 
 /// Times count from the first GPU work or scope. The host calls that prepare for it can come seconds earlier.
-fn first_event(capture: &Capture) -> Result<u64, Error> {
+pub(crate) fn first_event(capture: &Capture) -> Result<u64, Error> {
     let mut first = u64::MAX;
     capture.for_each_span(|span| {
         if span.device().is_some() || span.work().is_none() {

@@ -13,6 +13,7 @@ mod filter;
 mod host;
 pub mod inert;
 mod intervals;
+mod links;
 mod page;
 mod pauses;
 pub mod steps;

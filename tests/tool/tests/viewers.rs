@@ -3,7 +3,11 @@
 use std::collections::BTreeSet;
 use std::process::Command;
 
-use gpuscope::Kind;
+use gpuscope::backend::{
+    HostActivity, HostCall, HostFunction, Label, Mark, MarkKind, RawSpan, Work, add_earlier_host_call,
+};
+use gpuscope::clock::CpuTime;
+use gpuscope::{Kind, Method, Size};
 use gpuscope_test_support::drivers::Driver::Lavapipe;
 use gpuscope_test_support::synthetic::{HOSTILE_LABELS, Synthetic, write_hostile};
 use gpuscope_test_support::{Scratch, perfetto, programs, repository, run};
@@ -49,11 +53,12 @@ fn assert_loads_exactly(scratch: &Scratch) {
         let [slices, flows, totals, errors] = perfetto::query(
             &trace,
             [
-                "select category, name, ts, dur from slice where category not in ('submit', 'frame')",
-                "select a.ts, extract_arg(b.arg_set_id, 'debug.submission') as p, extract_arg(b.arg_set_id, 'args.submission') as c \
-                 from flow join slice a on a.id = slice_out join slice b on b.id = slice_in where a.category = 'submit'",
+                "select category, name, ts, dur from slice where category not in ('submit', 'frame', 'step', 'idle')",
+                "select a.ts, a.category, extract_arg(b.arg_set_id, 'debug.submission') as p, extract_arg(b.arg_set_id, 'args.submission') as c \
+                 from flow join slice a on a.id = slice_out join slice b on b.id = slice_in where b.category != 'cpu'",
                 "select (select count(*) from slice where category = 'frame') as frames, \
-                 (select cast(total(value) as int) from counter) as counters",
+                 (select cast(total(value) as int) from counter join counter_track t on t.id = track_id \
+                 where t.name not like '%memory in use%') as counters",
                 "select name, value from stats where value > 0 and severity != 'info'",
             ],
         );
@@ -72,11 +77,17 @@ fn assert_loads_exactly(scratch: &Scratch) {
         for (seen, expected) in seen.iter().zip(&expected) {
             assert_eq!(seen, expected, "{format}");
         }
-        let flows: Vec<_> = flows
-            .iter()
-            .map(|flow| (flow["ts"].as_u64().unwrap(), flow["p"].as_u64().or(flow["c"].as_u64()).unwrap()))
-            .collect();
-        assert_eq!((flows.len(), flows.into_iter().collect()), (submits.len(), submits.clone()), "{format}");
+        // A flow starts at the submit call, or without one at the moment of the submit.
+        let mut linked = Vec::new();
+        for flow in &flows {
+            let number = flow["p"].as_u64().or(flow["c"].as_u64()).unwrap();
+            assert!(flow["category"] == "cpu" || submits.contains(&(flow["ts"].as_u64().unwrap(), number)), "{format}");
+            linked.push(number);
+        }
+        let mut submitted: Vec<_> = submits.iter().map(|(_, number)| *number).collect();
+        linked.sort_unstable();
+        submitted.sort_unstable();
+        assert_eq!(linked, submitted, "{format}");
         assert_eq!(
             (totals[0]["frames"].as_u64(), totals[0]["counters"].as_u64()),
             (Some(frames), Some(counters)),
@@ -119,7 +130,7 @@ fn overlapping_metal_passes() {
         && two[1].start_ns < two[0].end_ns
         && two[0].end_ns < two[1].end_ns));
     assert_loads_exactly(&scratch);
-    assert!(browse(&scratch, "metal").contains("geometry/gbuffer"));
+    assert!(browse(&scratch, "metal").contains("gbuffer"));
 }
 
 #[test]
@@ -146,4 +157,122 @@ fn a_large_capture_keeps_its_statistics_and_trims_its_timeline() {
         ["first 100,000 of 600,000 spans", "--format perfetto", "\t3,000\t"].iter().all(|wanted| text.contains(wanted)),
         "{text}"
     );
+}
+
+const US: u64 = 1000;
+const HOSTILE_WORK: &str = HOSTILE_LABELS[2];
+
+/// A call of thread 1, with the pipeline or the bytes that its activity has.
+fn call(device: &Synthetic, name: &str, activity: HostActivity, times: std::ops::Range<u64>) {
+    let recorder = device.session.recorder();
+    let function = HostFunction::new(recorder.labels(), name, activity);
+    let call = HostCall {
+        end: CpuTime::from_nanos(times.end),
+        pipeline: if activity == HostActivity::Compilation { device.label(&["late shader"]) } else { Label::ROOT },
+        bytes: (activity == HostActivity::Allocation).then_some(4_000_000),
+        ..HostCall::ended_now(function, CpuTime::from_nanos(times.start))
+    };
+    add_earlier_host_call(recorder, 1, 0, &call);
+}
+
+/// Twenty marked steps of 10 ms, each with a submit, 6 ms of work and a wait. Step 12 first compiles for 50 ms, and
+/// the wait of step 5 returns too late for the work to have ended it.
+fn planted() -> Scratch {
+    let scratch = Scratch::default();
+    let mut device = Synthetic::to_file(&scratch.path);
+    let recorder = device.session.recorder().clone();
+    let mark = |kind, time, value| recorder.add_mark(Mark { kind, time: CpuTime::from_nanos(time), device: 0, value });
+    let mut now = 1_000_000 * US;
+    call(&device, "allocate", HostActivity::Allocation, now - 2000 * US..now - 1000 * US);
+    mark(MarkKind::MemoryInUse, now - 1000 * US, 4_000_000);
+    for step in 0..20 {
+        if step == 12 {
+            call(&device, "compile", HostActivity::Compilation, now..now + 50_000 * US);
+            now += 50_000 * US;
+        }
+        call(&device, "queue", HostActivity::Submit, now + 10 * US..now + 50 * US);
+        let draw = Size::Draw { vertices: 36, instances: 100 };
+        for (work, kind, size, times) in [
+            ("matmul", Kind::Compute, Size::Grid([40, 2, 1]), 100..3100),
+            ("matmul", Kind::Compute, Size::Grid([8, 1, 1]), 3100..4100),
+            ("terrain", Kind::Draw, draw, 4200..4700),
+            (HOSTILE_WORK, Kind::Render, Size::Target { width: 64, height: 48 }, 4100..6100),
+        ] {
+            let label = device.label(&["model", if kind == Kind::Compute { "layer" } else { "show" }]);
+            let mut span =
+                RawSpan::sampled(label, kind, Method::InEncoder, now + times.start * US, now + times.end * US);
+            span.work = Work::new(device.label(&[work]), Some(size));
+            device.batch.push(span);
+        }
+        device.submit(now + 10 * US, now + 9000 * US);
+        call(&device, "await", HostActivity::Wait, now + 60 * US..now + if step == 5 { 8000 } else { 6150 } * US);
+        now += 10_000 * US;
+        mark(MarkKind::StepEnd, now, 0);
+    }
+    device.session.finish().unwrap();
+    scratch
+}
+
+#[test]
+fn traces_have_work_steps_idle_time_memory_and_links() {
+    let scratch = planted();
+    assert_loads_exactly(&scratch);
+    for (format, prefix) in [("perfetto", "debug"), ("chrome", "args")] {
+        let value = |name: &str| format!("extract_arg(arg_set_id, '{prefix}.{name}') as {name}");
+        let [work, size, step, pipeline, bytes] = ["work", "size", "step", "pipeline", "bytes"].map(value);
+        let found = perfetto::query(
+            &scratch.beside(format),
+            [
+                &format!("select {work}, {size}, {step} from slice where category = 'render' order by ts desc limit 1"),
+                &format!("select {pipeline}, {bytes} from slice where name in ('allocate', 'compile') order by ts"),
+                &format!(
+                    "select dur, {step}, count(*) over () as n from slice where name = 'step' order by dur desc limit 1"
+                ),
+                "select dur from slice where category = 'idle' and name = 'compilation'",
+                "select cast(value as int) as value from counter join counter_track t on t.id = track_id \
+                 where t.name like 'GPU 0 memory in use%'",
+                "select a.name as source, b.name as target, count(*) as n, max(b.ts + b.dur - a.ts - a.dur) as apart \
+                 from flow join slice a on a.id = slice_out join slice b on b.id = slice_in group by 1, 2 order by 1",
+            ],
+        );
+        let expected = serde_json::json!([
+            [{ "work": HOSTILE_WORK, "size": "64x48", "step": 19 }],
+            [{ "pipeline": null, "bytes": 4_000_000 }, { "pipeline": "late shader", "bytes": null }],
+            [{ "dur": 60_000 * US, "step": 12, "n": 19 }],
+            [{ "dur": 50_000 * US }],
+            [{ "value": 4_000_000 }],
+            [
+                { "source": "queue", "target": "layer", "n": 20, "apart": 3050 * US },
+                { "source": "show", "target": "await", "n": 19, "apart": 50 * US },
+            ],
+        ]);
+        assert_eq!(serde_json::json!(found), expected, "{format}");
+    }
+}
+
+#[test]
+fn the_page_says_what_the_report_says() {
+    let scratch = planted();
+    let text = browse(&scratch, "planted");
+    let report = scratch.report();
+    let verdict = report["diagnosis"]["verdict"].as_array().unwrap();
+    assert!(!verdict.is_empty() && verdict.iter().all(|line| text.contains(line.as_str().unwrap())), "{text}");
+    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    for wanted in [
+        "matmul compute 2 sizes 40",
+        "80.0 ms 66.7% 4.00 ms 40x2x1 20 3.00 ms 3.00 ms 3.00 ms 60.0 ms 50.0% 3.00 ms 8x1x1 20",
+        &format!("{HOSTILE_WORK} render 64x48 20 2.00 ms"),
+        "terrain draw 36x100 20",
+        "model – 120 ms 0 ns 100.0%",
+        "step 12, 60.0 ms for the usual 10.0 ms: compiling took 50.0 ms more, longest for late shader",
+        "compilation 50.0 ms",
+        "busy or idle: GPU idle: compilation · 50.0 ms",
+        "compile · cpu · compilation · pipeline late shader · 50.0 ms",
+        "passes: model/layer · compute · work matmul · size 40x2x1 · 3.00 ms",
+        "after its submit · step 0",
+        "draws: model/show · draw · work terrain",
+        "39 links",
+    ] {
+        assert!(words.contains(wanted), "no {wanted:?} in {words}");
+    }
 }

@@ -71,7 +71,7 @@ async function checkSeries(page) {
 async function checkTable(page) {
   const units = { ns: 1, µs: 1e3, ms: 1e6, s: 1e9 };
   const medians = async () => {
-    const cells = await page.locator("tbody td:nth-child(4)").allInnerTexts();
+    const cells = await page.locator("tbody tr:not(.under) td:nth-child(5)").allInnerTexts();
     return cells.filter((text) => text !== "–").map((text) => parseFloat(text) * units[text.split(" ")[1]]);
   };
   for (const sign of [-1, 1]) {
@@ -85,7 +85,39 @@ async function checkTable(page) {
   await page.fill("#filter", "");
 }
 
-/* global data, lanes, formatTime */
+// Prints every view, so that the caller can check its rows.
+async function checkViews(page) {
+  const buttons = await page.locator("#sections button").all();
+  for (const button of buttons) {
+    await button.click();
+    console.log(await page.innerText("#table"));
+    assert.equal(await page.locator("#table img, #table a, #table script").count(), 0, "no text became an element");
+  }
+  await buttons[0].click();
+}
+
+async function checkStutters(page) {
+  const [worst] = await page.evaluate(() => data.stutters);
+  if (!worst) return;
+  await page.locator("#stutters button").first().click();
+  const { from, to } = await page.locator("#timeline").evaluate(({ dataset }) => ({ ...dataset }));
+  const beyond = (await page.innerText("#detail")).includes("beyond the timeline");
+  assert.ok(beyond || (from <= worst.start && worst.end <= to && to - from < 2 * (worst.end - worst.start)), "a click shows a stutter");
+}
+
+async function printMarks(page) {
+  const lines = await page.evaluate(() => {
+    const details = lanes.map(({ title, marks }) => {
+      describe(marks.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a)));
+      return `longest in ${title}: ${document.getElementById("detail").textContent}`;
+    });
+    describe(null);
+    return [...details, `${links.length} links`];
+  });
+  console.log(lines.join("\n"));
+}
+
+/* global data, lanes, links, describe, formatTime */
 async function main() {
   const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium || command -v google-chrome").toString().trim();
   // Chromium refuses to start its sandbox as root.
@@ -107,7 +139,7 @@ async function main() {
     assert.deepEqual(problems, []);
     assert.equal(backgrounds.size, 2);
     console.log(await page.innerText("body"));
-    for (const check of [checkTimeline, checkSeries, checkTable]) await check(page);
+    for (const check of [printMarks, checkViews, checkStutters, checkTimeline, checkSeries, checkTable]) await check(page);
     assert.equal(await page.locator("body script, img, iframe, a").count(), 2, "no text became an element");
     assert.deepEqual(problems, []);
   } finally {

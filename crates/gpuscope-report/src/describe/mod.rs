@@ -2,7 +2,7 @@
 
 mod devices;
 mod labels;
-mod work;
+pub(crate) mod work;
 
 pub(crate) use self::devices::device_lines;
 use self::work::{measured_count, optional_time};

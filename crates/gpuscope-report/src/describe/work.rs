@@ -39,10 +39,10 @@ struct Columns {
     per_step: bool,
 }
 
-struct Line<'a> {
+pub(crate) struct Line<'a> {
     name: &'a str,
     kind: &'a str,
-    size: String,
+    pub size: String,
     times: &'a Times,
     per_step_ns: Option<u64>,
 }
@@ -81,7 +81,7 @@ impl Columns {
     }
 }
 
-fn size_line<'a>(name: &'a str, kind: &'a str, row: &'a SizeRow) -> Line<'a> {
+pub(crate) fn size_line<'a>(name: &'a str, kind: &'a str, row: &'a SizeRow) -> Line<'a> {
     let size = match (row.parsed_size, row.times.median_ns) {
         (Some(Size::Bytes(amount)), Some(nanos @ 1..)) => {
             format!("{} at {}/s", bytes(amount as f64), bytes(amount as f64 * 1e9 / nanos as f64))

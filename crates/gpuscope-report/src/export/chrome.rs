@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use super::trace::{Flow, Lane, Sink, Slice, Value, write_trace};
+use super::trace::{Lane, Sink, Slice, Value, write_trace};
+use crate::links::Flow;
 use crate::{Error, Selection, inert};
 
 /// The format has only threads, so other lanes get ids above any real one.
@@ -66,22 +67,34 @@ impl Sink for Chrome<'_> {
             ("thread_name", ("name", Value::Text(name))),
             ("thread_sort_index", ("sort_index", Value::Number(lane.rank as u64))),
         ];
-        let mut facts = facts.into_iter().filter(|_| !lane.is_counter);
-        facts.try_for_each(|(event, value)| {
-            self.begin('M', lane.process, thread_of(lane), event).and_then(|()| self.end(&[value]))
-        })
+        if !lane.is_counter {
+            for (event, value) in facts {
+                self.begin('M', lane.process, thread_of(lane), event)?;
+                self.end(&[value])?;
+            }
+        }
+        Ok(())
     }
 
     fn slice(&mut self, lane: Lane, slice: &Slice<'_>) -> io::Result<()> {
         self.begin('X', lane.process, thread_of(lane), slice.name)?;
         let duration = Micros(slice.end.map_or(0, |end| end - slice.start));
         write!(self.output, r#","cat":"{}","ts":{},"dur":{duration}"#, slice.category, Micros(slice.start))?;
-        match slice.flow {
+        match slice.flows.at_start {
             Flow::None => {}
             Flow::From(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_out":true"#)?,
             Flow::To(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_in":true"#)?,
         }
-        self.end(slice.values)
+        self.end(slice.values)?;
+        // `bind_id` links the starts of slices, and a wait can start before the work that ends it.
+        let (phase, id) = match slice.flows.at_end {
+            Flow::None => return Ok(()),
+            Flow::From(id) => ('s', id),
+            Flow::To(id) => ('f', id),
+        };
+        self.begin(phase, lane.process, thread_of(lane), "finished")?;
+        let last_moment = Micros(slice.end.unwrap_or(slice.start).saturating_sub(1));
+        write!(self.output, r#","cat":"wait","ts":{last_moment},"id":{id},"bp":"e"}}"#)
     }
 
     fn count(&mut self, lane: Lane, name: &str, time: u64, value: u64) -> io::Result<()> {

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use prost::Message;
 use rustc_hash::FxHashMap;
 
-use super::trace::{Flow, Lane, Sink, Slice, Value, write_trace};
+use super::trace::{Lane, Sink, Slice, Value, write_trace};
+use crate::links::Flow;
 use crate::{Error, Selection};
 
 const SLICE_BEGIN: u32 = 1;
@@ -100,6 +101,10 @@ fn intern(table: &mut FxHashMap<String, u64>, news: &mut Vec<Text>, text: &str) 
     })
 }
 
+fn id_of(flow: Flow) -> Option<u64> {
+    if let Flow::From(id) | Flow::To(id) = flow { Some(id) } else { None }
+}
+
 impl Perfetto<'_> {
     fn write(&mut self, packet: Packet) -> io::Result<()> {
         self.bytes.clear();
@@ -167,12 +172,13 @@ impl Sink for Perfetto<'_> {
             kind: if slice.end.is_some() { SLICE_BEGIN } else { INSTANT },
             track: lane.id,
             count: None,
-            flow: if let Flow::From(id) | Flow::To(id) = slice.flow { Some(id) } else { None },
+            flow: id_of(slice.flows.at_start),
         };
         self.event(slice.start, event, (news != Interned::default()).then_some(news))?;
-        slice
-            .end
-            .map_or(Ok(()), |end| self.event(end, Event { kind: SLICE_END, track: lane.id, ..Event::default() }, None))
+        let Some(end) = slice.end else { return Ok(()) };
+        // A flow runs in the order of its events, and a wait can start before the work that ends it.
+        let flow = id_of(slice.flows.at_end);
+        self.event(end, Event { kind: SLICE_END, track: lane.id, flow, ..Event::default() }, None)
     }
 
     fn count(&mut self, lane: Lane, _: &str, time: u64, value: u64) -> io::Result<()> {

@@ -1,15 +1,16 @@
-//! The time of each frame or, in a program without frames, of each submission.
+//! The time of each step or, in a program without steps, of each submission.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use gpuscope::Span;
-use gpuscope::capture::Capture;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use crate::filter::Selection;
 use crate::intervals::Union;
-use crate::tracks::frames;
+use crate::tracks::whole_steps;
 
 const MAX_POINTS: usize = 2048;
 /// Results come out of order, but not by this many.
@@ -22,7 +23,7 @@ struct Point {
     end: u64,
     /// The union of its GPU spans.
     gpu: u64,
-    /// From the end of the frame before to its own.
+    /// The step's duration, if that is known.
     interval: Option<u64>,
 }
 
@@ -32,10 +33,13 @@ impl Point {
     }
 }
 
-pub(super) struct Series {
+pub(super) struct Series<'a> {
+    selection: &'a Selection<'a>,
     origin: u64,
-    by_frame: bool,
-    frames: FxHashMap<(usize, u64), (u64, u64)>,
+    /// What a step is called, if there are any.
+    step_noun: Option<&'static str>,
+    /// By process and number.
+    steps: FxHashMap<(usize, u64), Range<u64>>,
     /// By process and number, each with its first start.
     open: BTreeMap<(usize, u64), (Union, u64)>,
     points: Vec<Point>,
@@ -44,25 +48,22 @@ pub(super) struct Series {
     closed: usize,
 }
 
-impl Series {
-    pub fn new(capture: &Capture, origin: u64) -> Self {
-        let all = (0..capture.processes().len()).flat_map(|process| {
-            frames(capture, process).map(move |(number, start, end)| ((process, number), (start, end)))
-        });
-        let frames: FxHashMap<_, _> = all.collect();
-        Self {
-            origin,
-            by_frame: !frames.is_empty(),
-            frames,
-            open: BTreeMap::new(),
-            points: Vec::new(),
-            stride: 1,
-            closed: 0,
+impl<'a> Series<'a> {
+    pub fn new(selection: &'a Selection<'a>, origin: u64, step_noun: Option<&'static str>) -> Self {
+        let mut steps = FxHashMap::default();
+        for process in 0..selection.capture.processes().len() {
+            for step in whole_steps(selection, process) {
+                steps.insert((process, step.number), step.times.clone());
+            }
         }
+        Self { selection, origin, step_noun, steps, open: BTreeMap::new(), points: Vec::new(), stride: 1, closed: 0 }
     }
 
     pub fn add(&mut self, span: &Span<'_>) -> Option<()> {
-        let number = if self.by_frame { span.frame() } else { span.submission() };
+        let number = match self.step_noun {
+            Some(_) => self.selection.steps.of(span).map(|step| step.number),
+            None => span.submission(),
+        };
         let (start, end) = (
             span.start().filter(|_| span.device().is_some() && !span.crosses_submissions())?.as_nanos(),
             span.end()?.as_nanos(),
@@ -80,11 +81,11 @@ impl Series {
     fn close_oldest(&mut self) -> Option<()> {
         let ((process, number), (mut busy, first)) = self.open.pop_first()?;
         let length = busy.parts().last()?.end - first;
-        let (gpu, frame) = (busy.length(), self.frames.get(&(process, number)));
+        let (gpu, step) = (busy.length(), self.steps.get(&(process, number)));
         let (start, end) =
-            frame.map_or((first, first + length), |(start, end)| (first.min(*start), (first + length).max(*end)));
+            step.map_or((first, first + length), |step| (first.min(step.start), (first + length).max(step.end)));
         let [start, end] = [start, end].map(|time| time.saturating_sub(self.origin));
-        let point = Point { number, start, end, gpu, interval: frame.map(|(start, end)| end - start) };
+        let point = Point { number, start, end, gpu, interval: step.map(|step| step.end - step.start) };
         if self.points.len() == MAX_POINTS && self.closed.is_multiple_of(self.stride) {
             self.points = self.points.chunks(2).map(|two| two[0].slower(two[1])).collect();
             self.stride *= 2;
@@ -100,6 +101,6 @@ impl Series {
     pub fn finish(mut self) -> Value {
         while self.close_oldest().is_some() {}
         self.points.sort_by_key(|point| point.start);
-        json!({ "unit": if self.by_frame { "frame" } else { "submission" }, "stride": self.stride, "points": self.points })
+        json!({ "unit": self.step_noun.unwrap_or("submission"), "stride": self.stride, "points": self.points })
     }
 }

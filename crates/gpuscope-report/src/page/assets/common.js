@@ -1,4 +1,4 @@
-/* exported data, element, swatch, meter, legend, formatTime, formatCount, formatShare, prepare, colour, onRepaint */
+/* exported data, element, swatch, keepEnd, causeColour, meter, legend, formatTime, formatCount, formatShare, prepare, colour, onRepaint */
 
 /** @param {string} id */
 function byId(id) {
@@ -26,6 +26,19 @@ function swatch(name) {
   const made = element("span", "swatch");
   made.style.background = `var(--${name})`;
   return made;
+}
+
+/**
+ * Text that loses its start if there is no room, since paths differ at their ends.
+ * @param {string} text
+ */
+function keepEnd(text) {
+  return element("span", "keep-end", element("bdi", "", text));
+}
+
+/** @param {string} cause */
+function causeColour(cause) {
+  return cause === "gpu" ? "accent" : `idle-${cause}`;
 }
 
 /**
@@ -66,7 +79,8 @@ function formatCount(value) {
 
 /** @param {number | null} share */
 function formatShare(share) {
-  return share === null ? "–" : `${(100 * share).toFixed(1)}%`;
+  if (share === null) return "–";
+  return share > 0 && share < 0.0005 ? "<0.1%" : `${(100 * share).toFixed(1)}%`;
 }
 
 /** @type {Map<string, string>} */
@@ -110,7 +124,7 @@ function onRepaint(paint) {
 
 function repaint() {
   colours.clear();
-  painters.forEach((paint) => paint());
+  for (const paint of painters) paint();
 }
 
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");

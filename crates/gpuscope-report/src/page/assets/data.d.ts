@@ -2,8 +2,9 @@
 
 interface Row {
   kind: string;
-  path: string;
   name: string;
+  size: string;
+  facts: string;
   count: number;
   unmeasured: Record<string, number>;
   total_ns: number | null;
@@ -14,6 +15,44 @@ interface Row {
   max_ns: number | null;
   first_use_extra_ns: number | null;
   counters: Record<string, { mean: number }>;
+  per_step_ns: number | null;
+  histogram: number[];
+  /** Empty unless it has several. */
+  sizes: Row[];
+}
+
+interface Table {
+  title: string;
+  rows: Row[];
+}
+
+interface LabelNode {
+  name: string;
+  folded: number;
+  count: number;
+  total_ns: number;
+  self_ns: number;
+  share: number | null;
+  children: LabelNode[];
+}
+
+/** What many spans have in common. */
+interface Description {
+  kind: string;
+  name: string;
+  path: string;
+  work: string | null;
+  size: string | null;
+  pipeline: string | null;
+  calls: number | null;
+}
+
+interface Stutter {
+  step: number;
+  duration_ns: number;
+  usual_ns: number;
+  cause: string;
+  detail: string;
 }
 
 interface Device {
@@ -35,27 +74,45 @@ interface Point {
 interface TrackData {
   name: string;
   device: number | null;
-  /** Its spans hold no idle time, as a scope may. */
-  isWork: boolean;
   unmeasured: boolean;
   spans: {
-    row: number[];
+    description: number[];
     start: number[];
     duration: (number | null)[];
     bound: number[];
     status: number[];
-    frame: (number | null)[];
+    step: (number | null)[];
     submit: (number | null)[];
+    links: { id: number; span: number; is_source: boolean; is_wait: boolean }[];
   };
 }
 
 interface PageData {
   title: string;
-  summary: { spans: number; rows: Row[]; devices: Device[]; health: { warnings: string[] } };
-  rowExtras: { section: string; histogram: number[] }[];
+  spans: number;
+  lead: string | null;
+  diagnosis: { verdict: string[]; start_up: string | null; hints: string[]; idle: { cause: string; ns: number }[] };
+  namingHint: string | null;
+  stutters: { stutter: Stutter; start: number; end: number }[];
+  tables: Table[];
+  labels: LabelNode[];
+  cpuScopes: LabelNode[];
+  warnings: string[];
+  devices: Device[];
+  /** Where `--from` counts from. */
+  filterOrigin: number;
   deviceLines: string[][];
   series: { unit: string; stride: number; points: Point[] };
-  timeline: { tracks: TrackData[]; frames: [number, number, number][]; statuses: string[]; shown: number; trimmed: boolean };
+  timeline: {
+    tracks: TrackData[];
+    descriptions: Description[];
+    steps: { number: number; start: number; end: number }[];
+    /** By device. */
+    stretches: { start: number[]; duration: number[]; cause: string[] }[];
+    statuses: string[];
+    shown: number;
+    trimmed: boolean;
+  };
 }
 
 /** Something drawn on the timeline. */
@@ -66,7 +123,19 @@ interface Mark {
   /** The name of a colour. */
   colour: string;
   /** Its span, if it is one. */
-  source?: { track: TrackData; index: number };
+  source?: { track: TrackData; index: number; description: Description };
+  idleCause?: string;
+}
+
+interface LinkEnd {
+  mark: Mark;
+  time: number;
+  y: number;
+}
+
+interface Link {
+  from: LinkEnd;
+  to: LinkEnd;
 }
 
 /** One line of the timeline: marks in order, none overlapping. */
@@ -83,6 +152,6 @@ type Place = { lane: number; index: number } | null;
 interface Column {
   title: string;
   value(row: Row): number | string | null;
-  cell(row: Row, index: number): Node | string;
+  cell(row: Row): Node | string;
   isText?: boolean;
 }

@@ -1,4 +1,4 @@
-/* exported lanes, firstEndingAfter */
+/* exported lanes, links, firstEndingAfter */
 
 /**
  * The index of the first mark that ends at or after `time`.
@@ -17,7 +17,7 @@ function firstEndingAfter(marks, time) {
 
 /** Every line of the timeline. Spans that overlap go on separate lines, so none hides another. */
 const lanes = (() => {
-  const [RULER, LANE, STRIP, GAP] = [22, 19, 9, 5];
+  const [RULER, LANE, STRIP, GAP] = [22, 19, 13, 5];
   /** @type {Lane[]} */
   const all = [];
   let top = RULER;
@@ -48,33 +48,32 @@ const lanes = (() => {
    */
   function marksOf(track) {
     return track.spans.start.map((start, index) => {
-      const row = data.summary.rows[track.spans.row[index]];
-      const end = start + (track.spans.duration[index] ?? 0);
-      return { start, end, text: row.name, colour: track.unmeasured ? "warn" : row.kind, source: { track, index } };
+      const description = data.timeline.descriptions[track.spans.description[index]];
+      const { kind, name, work, size, pipeline } = description;
+      const mark = { start, end: start + (track.spans.duration[index] ?? 0), source: { track, index, description } };
+      if (kind === "cpu") return { ...mark, text: [name, pipeline ?? size ?? ""].join(" "), colour: work ?? kind };
+      // A pass's label says more than how many pipelines it used.
+      return { ...mark, text: kind === "render" ? name : (work ?? name), colour: track.unmeasured ? "warn" : kind };
     });
   }
 
   /**
    * The stretches in which a device worked, and the gaps between them.
    * @param {number} device
+   * @returns {Mark[]}
    */
   function activity(device) {
-    const work = data.timeline.tracks.filter((track) => track.device === device && track.isWork).flatMap(marksOf);
-    /** @type {Mark[]} */
-    const marks = [];
-    for (const { start, end } of work.sort((a, b) => a.start - b.start)) {
-      const last = marks.at(-1);
-      if (last && start <= last.end) {
-        last.end = Math.max(last.end, end);
-        continue;
-      }
-      if (last) marks.push({ start: last.end, end: start, text: "GPU idle", colour: "line" });
-      marks.push({ start, end, text: "GPU busy", colour: "accent" });
-    }
-    return marks;
+    const stretches = data.timeline.stretches[device];
+    return stretches.cause.map((cause, index) => {
+      const start = stretches.start[index];
+      const mark = { start, end: start + stretches.duration[index], colour: causeColour(cause) };
+      return cause === "gpu" ? { ...mark, text: "GPU busy" } : { ...mark, text: `GPU idle: ${cause.replace("_", " ")}`, idleCause: cause };
+    });
   }
 
-  add("CPU frames", data.timeline.frames.map(([number, start, end]) => ({ start, end, text: `frame ${number}`, colour: "line" })), LANE);
+  const { unit } = data.series;
+  const steps = data.timeline.steps.map(({ number, start, end }) => ({ start, end, text: `${unit} ${number}`, colour: "line" }));
+  add(unit === "frame" ? "Frames" : "Steps", steps, LANE);
   const devices = new Set();
   for (const track of data.timeline.tracks) {
     if (track.device !== null && !devices.has(track.device)) {
@@ -84,4 +83,26 @@ const lanes = (() => {
     add(track.name, marksOf(track), LANE);
   }
   return all;
+})();
+
+/** From submit calls to their work, and from work to the waits that it ended. Both ends are on the timeline. */
+const links = (() => {
+  /** @type {Map<TrackData, {mark: Mark, middle: number}[]>} */
+  const placed = new Map(data.timeline.tracks.map((track) => [track, []]));
+  for (const { marks, top, height } of lanes) {
+    for (const mark of marks) {
+      const own = mark.source && placed.get(mark.source.track);
+      if (own && mark.source) own[mark.source.index] = { mark, middle: top + height / 2 };
+    }
+  }
+  /** @type {Map<number, Partial<Link>>} */
+  const found = new Map();
+  for (const [track, spans] of placed) {
+    for (const { id, span, is_source, is_wait } of track.spans.links) {
+      const { mark, middle } = spans[span];
+      const end = { mark, y: middle, time: is_wait ? mark.end : mark.start };
+      found.set(id, { ...found.get(id), [is_source ? "from" : "to"]: end });
+    }
+  }
+  return /** @type {Link[]} */ ([...found.values()].filter(({ from, to }) => from && to));
 })();

@@ -2,20 +2,30 @@
 
 /**
  * A row's name, which shows its longest span when pressed.
- * @param {number} index
+ * @param {Row} row
  */
-function rowButton(index) {
-  const row = data.summary.rows[index];
-  const button = element("button", "plain", swatch(row.kind), row.path);
-  button.title = row.path;
-  button.addEventListener("click", () => timeline.showLongest(index));
+function rowButton(row) {
+  const button = element("button", "plain name", swatch(row.kind === "cpu" ? row.name : row.kind), keepEnd(row.name));
+  button.title = row.name;
+  const nameOf = (/** @type {Description} */ it) => (it.kind === "command_buffer" ? it.path : (it.work ?? it.name));
+  button.addEventListener("click", () => timeline.showLongest((it) => it.kind === row.kind && nameOf(it) === row.name));
   return button;
 }
 
 {
-  const { rows, devices, health, spans } = data.summary;
+  const { devices, diagnosis, warnings, spans } = data;
   document.title = `${data.title} · gpuscope`;
   byId("title").textContent = data.title;
+
+  const verdict = byId("verdict");
+  if (data.lead) verdict.append(element("p", "warning", data.lead));
+  if (devices.some((device) => device.spans > 0)) {
+    for (const sentence of diagnosis.verdict) verdict.append(element("p", "sentence", sentence));
+    if (diagnosis.start_up) verdict.append(element("p", "aside", diagnosis.start_up));
+    for (const hint of diagnosis.hints) verdict.append(element("p", "aside", hint));
+  }
+  if (data.namingHint) verdict.append(element("p", "aside", data.namingHint));
+  verdict.hidden = verdict.childElementCount === 0;
 
   const timed = devices.flatMap((device) => (device.timing ? [{ name: device.name, ...device.timing }] : []));
   for (const { name, busy_ns, idle_ns, max_bound_ns } of timed.sort((a, b) => b.busy_ns - a.busy_ns).slice(0, 2)) {
@@ -30,17 +40,26 @@ function rowButton(index) {
   }
   if (timed.length === 0) byId("busy").append("No GPU work could be placed in time.");
 
-  // Rows come by section and then by share, so this finds passes if any were measured.
-  const section = data.rowExtras[rows.findIndex((row) => row.share !== null)]?.section;
-  const ranked = [...rows.keys()].filter((index) => data.rowExtras[index].section === section && rows[index].count > 0);
-  for (const index of ranked.slice(0, 5)) {
-    const { share, kind, median_ns } = rows[index];
-    const numbers = [element("span", "number", formatShare(share)), element("span", "number faint", `median ${formatTime(median_ns)}`)];
-    byId("top").append(element("li", "", rowButton(index), meter(share ?? 0, kind), ...numbers));
+  // Work comes first, so this finds it if any was measured.
+  const measured = data.tables.find(({ rows }) => rows.some((row) => row.share !== null));
+  for (const row of measured?.rows.filter(({ count }) => count > 0).slice(0, 5) ?? []) {
+    const total = element("span", "number faint", `total ${formatTime(row.total_ns)}`);
+    byId("top").append(element("li", "", rowButton(row), meter(row.share ?? 0, row.kind), element("span", "number", formatShare(row.share)), total));
   }
+  if (!measured) byId("top").append(element("li", "faint", "No work was timed on its own."));
 
-  const verdict = spans > 0 ? element("li", "good", "✓ Every span was measured.") : element("li", "warning", "There are no spans.");
-  byId("health").append(...(health.warnings.length > 0 ? health.warnings.map((text) => element("li", "warning", text)) : [verdict]));
+  const health = spans > 0 ? element("li", "good", "✓ Every span was measured.") : element("li", "warning", "There are no spans.");
+  byId("health").append(...(warnings.length > 0 ? warnings.map((text) => element("li", "warning", text)) : [health]));
+
+  byId("stutters-section").hidden = data.stutters.length === 0;
+  for (const { stutter, start, end } of data.stutters) {
+    const times = `${formatTime(stutter.duration_ns)} for the usual ${formatTime(stutter.usual_ns)}`;
+    const step = element("strong", "", `${data.series.unit} ${stutter.step}`);
+    const button = element("button", "plain", swatch(causeColour(stutter.cause)), step, `, ${times}: ${stutter.detail}`);
+    button.title = stutter.detail;
+    button.addEventListener("click", () => timeline.show({ start, end }));
+    byId("stutters").append(element("li", "", button));
+  }
 
   for (const device of devices.filter(({ spans }) => spans > 0).slice(0, 16)) {
     const lines = data.deviceLines[device.index].map((line) => element("div", "faint", line));

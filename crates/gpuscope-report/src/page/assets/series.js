@@ -1,4 +1,4 @@
-// The plot of frame or submission times.
+// The plot of step or submission times.
 {
   const { unit, stride, points } = data.series;
   const [GUTTER, PAD] = [58, 8];
@@ -49,7 +49,7 @@
 
   byId("series-section").hidden = points.length === 0;
   byId("series-title").textContent = `Time of each ${unit}`;
-  legend("series-legend", [["accent", "GPU busy"], ...(unit === "frame" ? [["command_buffer", "frame time"]] : [])]);
+  legend("series-legend", [["accent", "GPU busy"], ...(unit !== "submission" ? [["command_buffer", `${unit} time`]] : [])]);
   byId("slowest").textContent = `Slowest ${unit}`;
   byId("slowest").addEventListener("click", () => choose(points.findIndex((point) => slowness(point) === sorted.at(-1)), true));
   canvas.addEventListener("pointermove", (event) => describe(points[indexAt(event)]));
@@ -65,7 +65,7 @@
   onRepaint(paint);
 
   // The whole capture is too dense to read, so the timeline opens on a few from the middle.
-  const drawn = points.filter((point) => point.end <= Number(byId("timeline").dataset.to));
-  const few = drawn.slice(drawn.length >> 1).slice(0, stride > 1 ? 1 : unit === "frame" ? 4 : 8);
-  if (drawn.length > 12) timeline.fit({ start: few[0].start, end: Math.max(...few.map((point) => point.end)) });
+  const drawn = points.filter((point) => point.end <= timeline.reach);
+  const few = drawn.slice(drawn.length >> 1).slice(0, stride > 1 ? 1 : { frame: 4, step: 2 }[unit] ?? 8);
+  if (drawn.length > (unit === "step" ? 3 : 12)) timeline.fit({ start: few[0].start, end: Math.max(...few.map((point) => point.end)) });
 }

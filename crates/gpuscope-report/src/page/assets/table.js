@@ -1,9 +1,14 @@
-// The sortable table of names.
+// The sortable tables of work, and the switch between them and the trees of labels.
 {
   const PAGE = 200;
-  const { rows } = data.summary;
-  const sections = [...new Set(data.rowExtras.map(({ section }) => section))];
-  const state = { section: sections[0], sortedBy: "share", descending: true, limit: PAGE };
+  /** As in the text report, a work starts with its leading sizes shown if it has this share, and they have that. */
+  const [SHARE_FOR_SIZES, SHARE_OF_A_SIZE, SHOWN_SIZES] = [0.1, 0.04, 3];
+  const trees = [{ title: "Labels", roots: data.labels }, { title: "CPU scopes", roots: data.cpuScopes }].filter(({ roots }) => roots.length > 0);
+  const isWork = (/** @type {Table} */ { title }) => ["Work", "Draws", "Stages"].includes(title);
+  const views = [...data.tables.filter(isWork), ...trees, ...data.tables.filter((table) => !isWork(table))];
+  const state = { view: views.at(0), sortedBy: "share", descending: true, limit: PAGE };
+  /** @type {Set<unknown>} */
+  const toggled = new Set();
   const filter = /** @type {HTMLInputElement} */ (byId("filter"));
 
   const timeColumn = (/** @type {string} */ title, /** @type {(row: Row) => number | null} */ value) => ({
@@ -12,8 +17,9 @@
     cell: (/** @type {Row} */ row) => formatTime(value(row)),
   });
 
-  const histogram = (/** @type {Row} */ row, /** @type {number} */ index) => {
-    const counts = data.rowExtras[index].histogram;
+  const histogram = (/** @type {Row} */ row) => {
+    const counts = row.histogram;
+    if (counts.length === 0) return "";
     const bars = counts.map((count) => {
       const bar = element("div", "");
       bar.style.height = count > 0 ? `${Math.max(8, (100 * count) / Math.max(...counts))}%` : "0";
@@ -28,16 +34,40 @@
     return element("span", "", formatCount(row.count), element("span", "warning", ...missing));
   };
 
+  const toggle = (/** @type {unknown} */ item) => {
+    if (!toggled.delete(item)) toggled.add(item);
+    const buttons = () => [...byId("table").querySelectorAll("button")];
+    const focused = buttons().findIndex((button) => button === document.activeElement);
+    render();
+    buttons()[focused]?.focus();
+  };
+
+  const sizeCell = (/** @type {Row} */ row) => {
+    if (row.sizes.length === 0) return row.size;
+    const button = element("button", "plain link", `${formatCount(row.sizes.length)} sizes`);
+    button.ariaExpanded = String(toggled.has(row));
+    button.addEventListener("click", () => toggle(row));
+    return button;
+  };
+
+  const shownSizes = (/** @type {Row} */ row) => {
+    if (toggled.has(row)) return row.sizes;
+    if ((row.share ?? 0) < SHARE_FOR_SIZES) return [];
+    return row.sizes.slice(0, SHOWN_SIZES).filter(({ share }) => (share ?? 0) >= SHARE_OF_A_SIZE);
+  };
+
   /** @type {Column[]} */
   const fixed = [
-    { title: "path", value: (row) => row.path, cell: (_, index) => rowButton(index), isText: true },
+    { title: "work", value: (row) => row.name, cell: rowButton, isText: true },
     { title: "kind", value: (row) => row.kind, cell: (row) => row.kind, isText: true },
+    { title: "size", value: (row) => row.size, cell: sizeCell, isText: true },
     { title: "count", value: (row) => row.count, cell: countCell },
     timeColumn("median", (row) => row.median_ns),
     timeColumn("p95", (row) => row.p95_ns),
     { title: "max", value: (row) => row.max_ns, cell: (row) => (row.first_use_extra_ns ? "* " : "") + formatTime(row.max_ns) },
     timeColumn("total", (row) => row.total_ns),
     { title: "share", value: (row) => row.share, cell: (row) => formatShare(row.share) },
+    timeColumn(`a ${data.series.unit}`, (row) => row.per_step_ns || null),
     { title: "distribution", value: (row) => (row.median_ns ? (row.p95_ns ?? 0) / row.median_ns : null), cell: histogram, isText: true },
   ];
 
@@ -60,31 +90,58 @@
     return cell;
   };
 
-  const render = () => {
-    const inSection = [...rows.keys()].filter((index) => data.rowExtras[index].section === state.section);
-    const counters = new Set(inSection.flatMap((index) => Object.keys(rows[index].counters)));
-    const columns = /** @type {Column[]} */ ([...fixed, ...[...counters].map(counterColumn)]);
+  /**
+   * A row's line, and one for its facts.
+   * @param {Row} row
+   * @param {Column[]} columns
+   * @param {boolean} isSize
+   */
+  const linesOf = (row, columns, isSize) => {
+    const cell = (/** @type {Column} */ column, /** @type {number} */ index) =>
+      element("td", column.isText ? "" : "number", isSize && index < 2 ? "" : column.cell(row));
+    const facts = () => element("tr", "under facts", Object.assign(element("td", "", row.facts), { colSpan: columns.length }));
+    return [() => element("tr", isSize ? "under" : "", ...columns.map(cell)), ...(row.facts ? [facts] : [])];
+  };
+
+  /**
+   * @param {Row[]} rows
+   * @param {string} wanted in lower case
+   */
+  const workTable = (rows, wanted) => {
+    const counters = new Set(rows.flatMap((row) => Object.keys(row.counters)));
+    const hasSteps = rows.some((row) => row.per_step_ns !== null);
+    /** @type {Column[]} */
+    const columns = [...fixed.filter(({ title }) => hasSteps || title !== `a ${data.series.unit}`), ...[...counters].map(counterColumn)];
     const { value } = columns.find(({ title }) => title === state.sortedBy) ?? fixed[0];
-    const shown = inSection.filter((index) => rows[index].path.toLowerCase().includes(filter.value.toLowerCase()));
+    const shown = rows.filter((row) => row.name.toLowerCase().includes(wanted));
     shown.sort((first, second) => {
-      const [a, b] = [value(rows[first]), value(rows[second])];
+      const [a, b] = [value(first), value(second)];
       if (a === null || b === null) return Number(a === null) - Number(b === null);
       return (Number(a > b) - Number(a < b)) * (state.descending ? -1 : 1);
     });
-    const line = (/** @type {number} */ index) =>
-      element("tr", "", ...columns.map((column) => element("td", column.isText ? "" : "number", column.cell(rows[index], index))));
-    const [head, body] = byId("table").children;
-    head.replaceChildren(element("tr", "", ...columns.map(heading)));
-    body.replaceChildren(...shown.slice(0, state.limit).map(line));
-    byId("more").hidden = shown.length <= state.limit;
-    byId("more").textContent = `Show more of the ${formatCount(shown.length)}`;
-    for (const button of byId("sections").children) button.ariaPressed = String(button.textContent === state.section);
+    const lines = shown.flatMap((row) => [...linesOf(row, columns, false), ...shownSizes(row).flatMap((size) => linesOf(size, columns, true))]);
+    return { head: columns.map(heading), lines };
   };
 
-  for (const section of sections) {
-    const button = byId("sections").appendChild(element("button", "", section));
+  const render = () => {
+    const { view } = state;
+    if (!view) return;
+    const wanted = filter.value.toLowerCase();
+    const { head, lines } = "rows" in view ? workTable(view.rows, wanted) : labelTree(view.roots, wanted, toggled, toggle);
+    const [top, body] = byId("table").children;
+    top.replaceChildren(element("tr", "", ...head));
+    body.replaceChildren(...lines.slice(0, state.limit).map((line) => line()));
+    byId("more").hidden = lines.length <= state.limit;
+    byId("more").textContent = `Show more of the ${formatCount(lines.length)} lines`;
+    byId("rows-note").hidden = !("rows" in view);
+    byId("tree-note").hidden = "rows" in view;
+    for (const button of byId("sections").children) button.ariaPressed = String(button.textContent === view.title);
+  };
+
+  for (const view of views) {
+    const button = byId("sections").appendChild(element("button", "", view.title));
     button.addEventListener("click", () => {
-      Object.assign(state, { section, limit: PAGE });
+      Object.assign(state, { view, limit: PAGE });
       render();
     });
   }

@@ -3,8 +3,13 @@
 /** The zoomable timeline. */
 const timeline = (() => {
   const [GUTTER, NARROWEST] = [190, 100];
+  /** More links than this would hide the spans, so only those of the chosen one are drawn. */
+  const MOST_LINKS = 60;
   const canvas = byId("timeline");
   const whole = Math.max(NARROWEST, lanes.reduce((end, { marks }) => Math.max(end, marks[marks.length - 1].end), 0));
+  // A thread's calls can run on after the last GPU span of a trimmed timeline.
+  const gpuEnds = lanes.filter(({ marks }) => marks[0].source?.track.device != null).map(({ marks }) => marks[marks.length - 1].end);
+  const reach = data.timeline.trimmed ? gpuEnds.reduce((a, b) => Math.max(a, b), 0) : whole;
   const view = { from: 0, to: whole };
   /** @type {Place} */
   let chosen = null;
@@ -55,7 +60,7 @@ const timeline = (() => {
       const [left, right] = [Math.max(start, GUTTER - 1), Math.min(end, width + 1)];
       // Many marks can share a pixel, and idle time must not hide work.
       if (right < paintedTo && !paintedIdle) continue;
-      [paintedTo, paintedIdle] = [Math.max(right, left + 1), mark.colour === "line"];
+      [paintedTo, paintedIdle] = [Math.max(right, left + 1), mark.colour === "line" || mark.idleCause !== undefined];
       pen.fillStyle = colour(mark.colour);
       if (mark.source?.track.unmeasured) {
         pen.fill(new Path2D(`M${left} ${top + 3}l5 6-5 6-5-6z`));
@@ -65,7 +70,7 @@ const timeline = (() => {
       pen.fillStyle = colour("text");
       const bound = (mark.source?.track.spans.bound[mark.source.index] ?? 0) * perNano;
       for (const edge of bound >= 2 ? [start, end] : []) pen.fillRect(edge - bound, top + height - 3, 2 * bound, 1);
-      if (right - left > 28 && height > 12) {
+      if (right - left > 28 && height > 15) {
         pen.save();
         pen.clip(new Path2D(`M${left} ${top}H${right - 4}v${height}H${left}z`));
         pen.fillText(mark.text, left + 4, top + height / 2);
@@ -90,6 +95,20 @@ const timeline = (() => {
     if (submit !== null) pen.stroke(new Path2D(`M${clamped(submit)} 18V${top + height / 2}H${clamped(mark.start)}`));
   }
 
+  /** @param {CanvasRenderingContext2D} pen */
+  function paintLinks(pen) {
+    const mark = markOf(chosen);
+    const inView = links.filter(({ from, to }) => from.time <= view.to && to.time >= view.from);
+    for (const { from, to } of inView) {
+      const isChosen = from.mark === mark || to.mark === mark;
+      if (!isChosen && inView.length > MOST_LINKS) continue;
+      const [left, right] = [xOf(from.time), xOf(to.time)];
+      pen.strokeStyle = pen.fillStyle = colour(isChosen ? "text" : "faint");
+      pen.stroke(new Path2D(`M${left} ${from.y}L${right} ${to.y}`));
+      pen.fill(new Path2D(`M${right - 3} ${to.y}l3-3 3 3-3 3z`));
+    }
+  }
+
   function paint() {
     const { pen, width, height } = prepare(canvas);
     const rough = 130 / scale();
@@ -104,27 +123,11 @@ const timeline = (() => {
       pen.fillStyle = colour("faint");
       pen.fillText(formatTime(time, step), xOf(time) + 4, 8);
     }
-    lanes.forEach((lane) => paintLane(pen, lane, width));
+    for (const lane of lanes) paintLane(pen, lane, width);
+    paintLinks(pen);
     paintChosen(pen);
     byId("range").textContent = `${formatTime(view.to - view.from)} shown`;
     Object.assign(canvas.dataset, view);
-  }
-
-  /** @param {Mark | null} mark */
-  function describe(mark) {
-    if (!mark) return byId("detail").replaceChildren(element("span", "faint", "Point at a span for its details."));
-    const facts = [formatTime(mark.end - mark.start), `at ${formatTime(mark.start, Math.max(1, (mark.end - mark.start) / 100))}`];
-    let name = mark.text;
-    if (mark.source) {
-      const { track: { spans, unmeasured }, index } = mark.source;
-      const [row, submit, status] = [data.summary.rows[spans.row[index]], spans.submit[index], data.timeline.statuses[spans.status[index]]];
-      name = row.path;
-      if (unmeasured) facts.splice(0, 2, status === "ok" ? "no calibration" : `unmeasured: ${status}`, "shown at its submit");
-      else if (submit !== null) facts.push(`clock bound ±${formatTime(spans.bound[index])}`, `${formatTime(mark.start - submit)} after its submit`);
-      facts.unshift(row.kind);
-      if (spans.frame[index] !== null) facts.push(`frame ${spans.frame[index]}`);
-    }
-    byId("detail").replaceChildren(element("strong", "", name), ` · ${facts.join(" · ")}`);
   }
 
   /** @param {Place} place */
@@ -210,10 +213,15 @@ const timeline = (() => {
   const spans = lanes.flatMap(({ marks }) => marks).filter((mark) => mark.source);
   const shownColours = new Set(spans.map((mark) => mark.colour));
   legend("timeline-legend", [...shownColours].map((name) => [name, name === "warn" ? "unmeasured" : name.replace("_", " ")]));
+  const causes = new Set(data.timeline.stretches.flatMap(({ cause }) => [...new Set(cause)]));
+  const idle = data.diagnosis.idle.filter(({ cause }) => causes.has(cause));
+  if (idle.length > 0) byId("idle-legend").append(element("span", "", "GPU idle, in all:"));
+  legend("idle-legend", idle.map(({ cause, ns }) => [causeColour(cause), `${cause.replace("_", " ")} ${formatTime(ns)}`]));
+  if (links.length > 0) byId("timeline-legend").append(element("span", "", "─◆ submit to work, work to wait"));
   if (spans.some(({ source }) => source && source.track.spans.bound[source.index] > 1)) byId("timeline-legend").append("▁ clock bound");
   byId("trimmed").hidden = !data.timeline.trimmed;
   byId("trimmed").textContent =
-    `The timeline holds the first ${formatCount(data.timeline.shown)} of ${formatCount(data.summary.spans)} spans; the statistics hold all. ` +
+    `The timeline holds the first ${formatCount(data.timeline.shown)} of ${formatCount(data.spans)} spans; the statistics hold all. ` +
     "For another part, use gpuscope view --from and --to. For all of it, use gpuscope export --format perfetto and ui.perfetto.dev.";
   const last = lanes.at(-1);
   canvas.style.height = `${Math.min(last ? last.top + last.height + 4 : 30, 8000)}px`;
@@ -222,20 +230,21 @@ const timeline = (() => {
 
   return {
     fit,
+    reach,
 
     /** @param {{start: number, end: number}} stretch */
     show(stretch) {
-      if (stretch.start <= whole) fit(stretch);
-      else byId("detail").replaceChildren(`That lies beyond the timeline. Use gpuscope view --from ${Math.floor(stretch.start / 1e6)}ms`);
+      if (stretch.start <= reach) fit(stretch);
+      else byId("detail").replaceChildren(`That lies beyond the timeline. Use gpuscope view --from ${Math.max(0, Math.floor((stretch.start - data.filterOrigin) / 1e6))}ms`);
       byId("timeline-section").scrollIntoView({ block: "nearest" });
     },
 
-    /** @param {number} row */
-    showLongest(row) {
+    /** @param {(description: Description) => boolean} isWanted */
+    showLongest(isWanted) {
       let longest = -1;
       for (const [lane, { marks }] of lanes.entries()) {
         for (const [index, { source, start, end }] of marks.entries()) {
-          if (source?.track.spans.row[source.index] === row && end - start > longest) [longest, chosen] = [end - start, { lane, index }];
+          if (source && isWanted(source.description) && end - start > longest) [longest, chosen] = [end - start, { lane, index }];
         }
       }
       choose(longest < 0 ? null : chosen);

@@ -1,0 +1,48 @@
+/* exported describe */
+
+/** @type {Record<string, string>} */
+const IDLE_REASONS = {
+  cpu: "the thread that next submitted ran the program's own code, or slept",
+  compilation: "the thread that next submitted was compiling",
+  allocation: "the thread that next submitted was allocating",
+  present: "the thread that next submitted was presenting or acquiring an image",
+  round_trips: "between short submits, each of which the host waited for",
+  dependency: "work had been submitted, and had not started",
+  unknown: "the capture cannot tell why",
+};
+
+/**
+ * What a span ran, and where.
+ * @param {Description} description
+ */
+function whatRan({ kind, name, work, size, pipeline, calls }) {
+  const facts = [kind];
+  if (work !== null) facts.push(kind === "cpu" ? work : `work ${work}`);
+  if (pipeline !== null) facts.push(`pipeline ${pipeline}`);
+  if (size !== null) facts.push(`size ${size}`);
+  if (calls !== null) facts.push(`${formatCount(calls)} calls of ${name}`);
+  return facts;
+}
+
+/**
+ * Says what a mark is, under the timeline and as its tooltip.
+ * @param {Mark | null} mark
+ */
+function describe(mark) {
+  byId("timeline").title = "";
+  if (!mark) return byId("detail").replaceChildren(element("span", "faint", "Point at a span for its details."));
+  const facts = [formatTime(mark.end - mark.start), `at ${formatTime(mark.start, Math.max(1, (mark.end - mark.start) / 100))}`];
+  let name = mark.text;
+  if (mark.idleCause) facts.push(IDLE_REASONS[mark.idleCause]);
+  if (mark.source) {
+    const { track: { spans, unmeasured }, index, description } = mark.source;
+    const [submit, status] = [spans.submit[index], data.timeline.statuses[spans.status[index]]];
+    name = description.path;
+    if (unmeasured) facts.splice(0, 2, status === "ok" ? "no calibration" : `unmeasured: ${status}`, "shown at its submit");
+    else if (submit !== null) facts.push(`clock bound ±${formatTime(spans.bound[index])}`, `${formatTime(mark.start - submit)} after its submit`);
+    facts.unshift(...whatRan(description));
+    if (spans.step[index] !== null) facts.push(`${data.series.unit} ${spans.step[index]}`);
+  }
+  byId("detail").replaceChildren(element("strong", "", name), ` · ${facts.join(" · ")}`);
+  byId("timeline").title = [name, ...facts].join("\n");
+}
