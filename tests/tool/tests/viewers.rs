@@ -53,9 +53,9 @@ fn assert_loads_exactly(scratch: &Scratch) {
         let [slices, flows, totals, errors] = perfetto::query(
             &trace,
             [
-                "select category, name, ts, dur from slice where category not in ('submit', 'frame', 'step', 'idle')",
+                "select category, name, ts, dur from slice where category not in ('submit', 'frame', 'step', 'idle', 'wake_up')",
                 "select a.ts, a.category, extract_arg(b.arg_set_id, 'debug.submission') as p, extract_arg(b.arg_set_id, 'args.submission') as c \
-                 from flow join slice a on a.id = slice_out join slice b on b.id = slice_in where b.category != 'cpu'",
+                 from flow join slice a on a.id = slice_out join slice b on b.id = slice_in where b.category != 'wake_up'",
                 "select (select count(*) from slice where category = 'frame') as frames, \
                  (select cast(total(value) as int) from counter join counter_track t on t.id = track_id \
                  where t.name not like '%memory in use%') as counters",

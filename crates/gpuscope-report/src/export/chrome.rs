@@ -86,7 +86,7 @@ impl Sink for Chrome<'_> {
             Flow::To(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_in":true"#)?,
         }
         self.end(slice.values)?;
-        // `bind_id` links the starts of slices, and a wait can start before the work that ends it.
+        // A slice has only one `bind_id`. Of these events, `s` binds to the slice around it and `f` to the next.
         let (phase, id) = match slice.flows.at_end {
             Flow::None => return Ok(()),
             Flow::From(id) => ('s', id),
@@ -94,7 +94,7 @@ impl Sink for Chrome<'_> {
         };
         self.begin(phase, lane.process, thread_of(lane), "finished")?;
         let last_moment = Micros(slice.end.unwrap_or(slice.start).saturating_sub(1));
-        write!(self.output, r#","cat":"wait","ts":{last_moment},"id":{id},"bp":"e"}}"#)
+        write!(self.output, r#","cat":"wait","ts":{last_moment},"id":{id}}}"#)
     }
 
     fn count(&mut self, lane: Lane, name: &str, time: u64, value: u64) -> io::Result<()> {

@@ -172,11 +172,10 @@ impl Sink for Perfetto<'_> {
             kind: if slice.end.is_some() { SLICE_BEGIN } else { INSTANT },
             track: lane.id,
             count: None,
-            flow: id_of(slice.flows.at_start),
+            flow: id_of(slice.flows.at_start).or(id_of(slice.flows.at_end).filter(|_| slice.end.is_none())),
         };
         self.event(slice.start, event, (news != Interned::default()).then_some(news))?;
         let Some(end) = slice.end else { return Ok(()) };
-        // A flow runs in the order of its events, and a wait can start before the work that ends it.
         let flow = id_of(slice.flows.at_end);
         self.event(end, Event { kind: SLICE_END, track: lane.id, flow, ..Event::default() }, None)
     }

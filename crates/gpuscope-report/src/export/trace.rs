@@ -152,6 +152,7 @@ impl<S: Sink> Trace<'_, S> {
             self.owners.insert(device, process);
         }
         self.mark_submit(span, &mut flows)?;
+        self.mark_wake_up(span, &mut flows)?;
         let size = span.size().map(|size| size.to_string());
         let numbers = [
             ("submission", span.submission()),
@@ -173,8 +174,7 @@ impl<S: Sink> Trace<'_, S> {
         values.extend(texts.into_iter().filter_map(|(name, text)| Some((name, Value::Text(text?)))));
         let category = if end.is_some() { span.kind().name() } else { "unmeasured" };
         let slice = Slice { name: span.name(), category, start, end, flows, values: &values };
-        // A link would go to whatever a wait enclosed.
-        let may_enclose = matches!(span.kind(), Kind::Cpu | Kind::Scope) && flows.at_end == Flow::None;
+        let may_enclose = matches!(span.kind(), Kind::Cpu | Kind::Scope);
         self.put(process, Track::of(span), may_enclose, &slice)?;
 
         for ((counter, value), device) in
@@ -212,6 +212,16 @@ impl<S: Sink> Trace<'_, S> {
         self.put(span.process_index(), Track::Submits(span.thread()), false, &slice)
     }
 
+    /// Moves a wait's link to an instant at its end. Perfetto points a flow away from the slice that starts first, and
+    /// that is usually the wait.
+    fn mark_wake_up(&mut self, span: &Span<'_>, flows: &mut Flows) -> io::Result<()> {
+        let (Flow::To(_), Some(end)) = (flows.at_end, span.end()) else { return Ok(()) };
+        let flows = Flows { at_start: Flow::None, at_end: std::mem::take(&mut flows.at_end) };
+        let slice =
+            Slice { name: span.name(), category: "wake_up", start: end.as_nanos(), end: None, flows, values: &[] };
+        self.put(span.process_index(), Track::WakeUps(span.thread()), false, &slice)
+    }
+
     fn put(&mut self, process: usize, track: Track, may_enclose: bool, slice: &Slice<'_>) -> io::Result<()> {
         let (lanes, known) = self.tracks.entry((process, track)).or_default();
         let index = slice.end.map_or(0, |end| lanes.place(slice.start, end, may_enclose));
@@ -223,7 +233,7 @@ impl<S: Sink> Trace<'_, S> {
         let (thread, rank) = match track {
             Track::Frames | Track::Steps => (None, 0),
             Track::Thread(thread) => (self.named_threads.insert((id, thread)).then_some(thread), 1),
-            Track::Submits(_) => (None, 2),
+            Track::Submits(_) | Track::WakeUps(_) => (None, 2),
             Track::Idle { device } => (None, device_rank(device)),
             Track::Queue { device, queue, row } => {
                 (None, device_rank(device) + 1 + queue.min(2047) as i32 * 8 + row as i32)

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::describe::work::naming_hint;
 use crate::describe::{device_lines, title};
-use crate::diagnosis::Pace;
+use crate::diagnosis::{Cause, Pace};
 use crate::filter::first_event;
 use crate::links::Links;
 use crate::summary::{Grouping, Section, Summary};
@@ -44,12 +44,14 @@ pub fn write_page(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(
     });
     // Only a trimmed timeline advises `--from`, which counts from another origin.
     let filter_origin = if timeline.is_trimmed { first_event(selection.capture)? } else { origin };
+    let steady = &summary.diagnosis.steady;
     let passes = &summary.work[..summary.work.partition_point(|row| row.section == Section::Passes)];
     let data = json!({
         "title": title(&summary),
         "spans": summary.spans,
         "lead": summary.lead,
         "diagnosis": summary.diagnosis,
+        "steadyBusyShare": (summary.steady_steps > 0 && steady.total() > 0).then(|| steady.share(Cause::Gpu)),
         "namingHint": naming_hint(passes),
         "stutters": stutters.collect::<Vec<_>>(),
         "tables": tables::tables(&summary),

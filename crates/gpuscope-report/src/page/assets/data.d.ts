@@ -92,6 +92,8 @@ interface PageData {
   spans: number;
   lead: string | null;
   diagnosis: { verdict: string[]; start_up: string | null; hints: string[]; idle: { cause: string; ns: number }[] };
+  /** That of the verdict, if there are steady steps. */
+  steadyBusyShare: number | null;
   namingHint: string | null;
   stutters: { stutter: Stutter; start: number; end: number }[];
   tables: Table[];

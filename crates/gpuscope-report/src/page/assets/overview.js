@@ -27,13 +27,17 @@ function rowButton(row) {
   if (data.namingHint) verdict.append(element("p", "aside", data.namingHint));
   verdict.hidden = verdict.childElementCount === 0;
 
+  // Start-up can make the share of all the time very different from the verdict's, which therefore leads.
+  const steady = data.steadyBusyShare;
+  const headline = (/** @type {number} */ share, /** @type {string} */ note) =>
+    byId("busy").append(element("div", "big", formatShare(share), element("span", "faint", note)), meter(share, "accent"));
+  if (steady !== null) headline(steady, ` of steady ${data.series.unit}s`);
   const timed = devices.flatMap((device) => (device.timing ? [{ name: device.name, ...device.timing }] : []));
   for (const { name, busy_ns, idle_ns, max_bound_ns } of timed.sort((a, b) => b.busy_ns - a.busy_ns).slice(0, 2)) {
     const share = busy_ns / (busy_ns + idle_ns || 1);
+    if (steady === null) headline(share, "");
     byId("busy").append(
-      element("div", "big", formatShare(share)),
-      meter(share, "accent"),
-      element("div", "", `${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle`),
+      element("div", "", `In all ${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle`),
       element("div", "faint", name),
       element("div", "faint", `Clock bound ${formatTime(max_bound_ns)}`),
     );
