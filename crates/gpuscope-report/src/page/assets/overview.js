@@ -31,7 +31,7 @@ function rowButton(row) {
   const steady = data.steadyBusyShare;
   const headline = (/** @type {number} */ share, /** @type {string} */ note) =>
     byId("busy").append(element("div", "big", formatShare(share), element("span", "faint", note)), meter(share, "accent"));
-  if (steady !== null) headline(steady, ` of steady ${data.series.unit}s`);
+  if (steady !== null) headline(steady, ` in steady ${data.series.unit}s`);
   const timed = devices.flatMap((device) => (device.timing ? [{ name: device.name, ...device.timing }] : []));
   for (const { name, busy_ns, idle_ns, max_bound_ns } of timed.sort((a, b) => b.busy_ns - a.busy_ns).slice(0, 2)) {
     const share = busy_ns / (busy_ns + idle_ns || 1);
