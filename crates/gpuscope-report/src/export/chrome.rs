@@ -8,6 +8,8 @@ use crate::{Error, Selection, inert};
 
 /// The format has only threads, so other lanes get ids above any real one.
 const FIRST_MADE_UP_THREAD: u64 = 1 << 30;
+/// Perfetto numbers `s` and `f` events from 0, in the same space as `bind_id`.
+const FIRST_BIND_ID: u64 = 1 << 40;
 
 pub fn write_chrome(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
     write!(output, r#"{{"displayTimeUnit":"ns","traceEvents":["#)?;
@@ -82,8 +84,8 @@ impl Sink for Chrome<'_> {
         write!(self.output, r#","cat":"{}","ts":{},"dur":{duration}"#, slice.category, Micros(slice.start))?;
         match slice.flows.at_start {
             Flow::None => {}
-            Flow::From(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_out":true"#)?,
-            Flow::To(id) => write!(self.output, r#","bind_id":"{id:#x}","flow_in":true"#)?,
+            Flow::From(id) => write!(self.output, r#","bind_id":"{:#x}","flow_out":true"#, FIRST_BIND_ID + id)?,
+            Flow::To(id) => write!(self.output, r#","bind_id":"{:#x}","flow_in":true"#, FIRST_BIND_ID + id)?,
         }
         self.end(slice.values)?;
         // A slice has only one `bind_id`. Of these events, `s` binds to the slice around it and `f` to the next.
