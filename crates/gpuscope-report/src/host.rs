@@ -102,9 +102,11 @@ impl HostCalls {
         calls.map(|call| crate::intervals::overlap(&(call.start..call.end), times)).sum()
     }
 
-    /// The thread that submitted most often.
-    pub fn main_thread(&self) -> Option<u64> {
-        let submits = |calls: &[Call]| calls.iter().filter(|call| call.activity == HostActivity::Submit).count();
-        self.threads.iter().max_by_key(|(_, calls)| submits(calls)).map(|(thread, _)| *thread)
+    /// The thread that submitted most often within `times`, if any did.
+    pub fn main_thread(&self, times: &Range<u64>) -> Option<u64> {
+        let submits =
+            |thread| self.during(thread, times).iter().filter(|call| call.activity == HostActivity::Submit).count();
+        let (most, thread) = self.threads().map(|thread| (submits(thread), thread)).max()?;
+        (most > 0).then_some(thread)
     }
 }

@@ -44,6 +44,15 @@ impl Union {
         self.parts().iter().map(|part| part.end - part.start).sum()
     }
 
+    /// Once it has over twice `kept` parts, removes all but that many of the latest. Returns the time removed.
+    pub fn take_older(&mut self, kept: usize) -> u64 {
+        if self.0.len() <= 2 * kept {
+            return 0;
+        }
+        let older = self.parts().len().saturating_sub(kept);
+        self.0.drain(..older).map(|part| part.end - part.start).sum()
+    }
+
     pub fn clear(&mut self) {
         self.0.clear();
     }

@@ -10,6 +10,7 @@ use crate::sampler::{Inside, Sampler};
 /// Call just before `secondary` is executed. This may record commands.
 pub(crate) fn include(sampler: &mut Sampler, secondary: &Recorded) {
     save_earlier_results(sampler, secondary);
+    reset_after_a_resume(sampler, secondary);
     let (record, inner) = (&mut sampler.record, &*secondary.0);
     let ranges_before = record.scopes.include_ranges(&inner.scopes);
     for index in 0..inner.range_count() {
@@ -43,6 +44,19 @@ pub(crate) fn include(sampler: &mut Sampler, secondary: &Recorded) {
     if let Some(is_suspended) = inner.leaves_suspended {
         record.leaves_suspended = Some(is_suspended);
         sampler.inside = if is_suspended { Inside::Suspension } else { Inside::Nothing };
+    }
+}
+
+/// Nothing can be reset between the parts of a suspended pass, and the buffer that suspended it may have run the same
+/// secondary.
+fn reset_after_a_resume(sampler: &Sampler, secondary: &Recorded) {
+    let record = &sampler.record;
+    if record.resumes && secondary.0.is_simultaneous && sampler.inside == Inside::Nothing {
+        // SAFETY: the buffer is recording outside a pass, and one that resumes a pass is for a graphics queue.
+        let transfers = unsafe { Transfers::new(record.context(), record.handle) };
+        for index in 0..secondary.0.range_count() {
+            transfers.reset(&secondary.0.query_range(index));
+        }
     }
 }
 

@@ -184,6 +184,7 @@ impl<'a> Interpreter<'a> {
             return Err(Status::Reversed);
         }
         let duration = fit.duration_ns(first, last).ok_or(Status::Unsupported)?;
+        start.time.as_nanos().checked_add(duration).ok_or(Status::Stale)?;
         Ok((duration, Some(Placed { start: start.time, bound_ns: start.bound_ns.max(end.bound_ns) })))
     }
 }

@@ -157,3 +157,26 @@ fn the_time_around_unmeasured_work_has_no_cause_and_its_row_no_time_for_a_step()
     let idle = json!([{"cause": "dependency", "ns": 3_000_000}, {"cause": "unknown", "ns": 2_100_000}]);
     assert_eq!((&report["diagnosis"]["idle"], &report["work"][0]["per_step_ns"]), (&idle, &json!(null)));
 }
+
+#[test]
+fn time_under_a_label_counts_once_across_submissions_and_threads() {
+    let scratch = Scratch::default();
+    let mut device = Synthetic::to_file(&scratch.path);
+    for start in [1_000_000, 1_500_000] {
+        device.add(&["frame", "pass"], Kind::Render, start, start + 1_000_000).submit(900_000, 3_000_000);
+    }
+    let session = &device.session;
+    let whole = session.cpu_scope("run");
+    drop(session.cpu_scope("step"));
+    session.checkpoint(false).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| drop(session.cpu_scope("other")));
+    });
+    session.checkpoint(false).unwrap();
+    drop(whole);
+    session.finish().unwrap();
+    let report = scratch.report();
+    assert_eq!((&report["labels"][0]["total_ns"], &report["labels"][0]["share"]), (&json!(1_500_000), &json!(1.0)));
+    let row = report["rows"].as_array().unwrap().iter().find(|row| row["name"] == "run").unwrap();
+    assert_eq!(report["cpu_scopes"][0]["total_ns"], row["total_ns"]);
+}

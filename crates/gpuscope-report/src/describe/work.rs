@@ -13,7 +13,8 @@ use crate::units::{bytes, count, counted, mean, percent, time};
 const SHARE_FOR_SIZES: f64 = 0.1;
 const SHARE_OF_A_SIZE: f64 = 0.04;
 const SHOWN_SIZES: usize = 3;
-/// A pass says what it holds if it has this share.
+/// A pass says what it holds if it has this share. Beside others of its size, it needs more.
+const SHARE_AMONG_PASSES: f64 = 0.15;
 const SHARE_FOR_FACTS: f64 = 0.03;
 
 /// The switches are those in each project's source.
@@ -93,7 +94,7 @@ pub(crate) fn size_line<'a>(name: &'a str, kind: &'a str, row: &'a SizeRow) -> L
 }
 
 /// Such as "B8G8R8A8_UNORM; 3 draws with sky, terrain; in frame/main".
-pub(crate) fn pass_facts(row: &WorkRow, facts: &PassFacts) -> String {
+fn pass_facts(row: &WorkRow, facts: &PassFacts) -> String {
     let noun = if row.kind == "render" {
         "draw"
     } else if row.kind == "compute" {
@@ -122,11 +123,27 @@ pub(crate) fn pass_facts(row: &WorkRow, facts: &PassFacts) -> String {
     parts.join("; ")
 }
 
-fn add_facts(table: &mut Table, row: &WorkRow, size: &SizeRow) {
-    let text = size.pass.as_ref().map_or(String::new(), |facts| pass_facts(row, facts));
-    if !text.is_empty() && text != "1 dispatch" {
-        table.rows.push(vec![format!("    {text}")]);
+/// A line for each of a size's leading passes, with its share if there are others.
+pub(crate) fn pass_lines(row: &WorkRow, size: &SizeRow) -> Vec<String> {
+    let mut lines = Vec::new();
+    for facts in &size.passes {
+        let text = pass_facts(row, facts);
+        if text.is_empty() || text == "1 dispatch" {
+            continue;
+        }
+        match facts.share {
+            _ if size.passes.len() == 1 => lines.push(text),
+            Some(share) if lines.is_empty() || share >= SHARE_AMONG_PASSES => {
+                lines.push(format!("{}: {text}", percent(share)))
+            }
+            _ => {}
+        }
     }
+    lines
+}
+
+fn add_facts(table: &mut Table, row: &WorkRow, size: &SizeRow) {
+    table.rows.extend(pass_lines(row, size).into_iter().map(|line| vec![format!("    {line}")]));
 }
 
 /// `rows` are those of one section. With no `limit`, every row and size is listed.
@@ -195,7 +212,7 @@ fn is_hash(name: &str) -> bool {
 pub(crate) fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
     let mut names = Vec::new();
     for row in rows.iter().filter(|row| row.kind != "blit" && row.work != "clear") {
-        match row.sizes[0].pass.as_ref().filter(|facts| !facts.pipelines.is_empty()) {
+        match row.sizes[0].passes.first().filter(|facts| !facts.pipelines.is_empty()) {
             Some(facts) => names.extend(&facts.pipelines),
             None => names.push(&row.work),
         }

@@ -105,16 +105,15 @@ impl Builder<'_> {
                 .timeline
                 .push(submit..gap.end, if next.is_covered { Cause::Dependency } else { Cause::Unknown });
         }
-        let is_round_trip = self.is_round_trip(&previous, &next);
+        let is_round_trip = self.is_round_trip(before, &next, gap.end);
         self.explain_host_time(&next, gap.start..gap.end, is_round_trip);
     }
 
-    fn is_round_trip(&self, previous: &Submission, next: &Submission) -> bool {
-        let between = previous.submitted..next.submitted;
-        let calls = self.host.during(next.thread, &between);
-        previous.end - previous.start <= SHORT_NS
-            && previous.end <= next.submitted.saturating_add(previous.bound_ns)
-            && calls.iter().any(|call| call.activity == HostActivity::Wait && call.end >= previous.start)
+    fn is_round_trip(&self, before: Busy, next: &Submission, gap_end: u64) -> bool {
+        let calls = self.host.during(next.thread, &(before.start..next.submitted.min(gap_end)));
+        before.end - before.start <= SHORT_NS
+            && before.end <= next.submitted.saturating_add(next.bound_ns)
+            && calls.iter().any(|call| call.activity == HostActivity::Wait)
     }
 
     fn explain_host_time(&mut self, next: &Submission, gap: Range<u64>, is_round_trip: bool) {

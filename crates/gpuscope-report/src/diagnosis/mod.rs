@@ -24,6 +24,7 @@ use self::stutters::{Evidence, MAX_STUTTERS};
 use self::verdict::Facts;
 use crate::filter::Selection;
 use crate::host::HostCalls;
+use crate::intervals::Union;
 use crate::pauses::pauses;
 use crate::steps::{Source, Step};
 use crate::units::{count, counted, percent, time};
@@ -78,11 +79,11 @@ impl Subject<'_> {
     }
 }
 
-/// `leading_work` has the largest share of the work, and that share.
+/// `leading_work` names the work with the largest share, and says that share.
 pub(crate) fn diagnose(
     selection: &Selection<'_>,
     observer: &Observer,
-    leading_work: Option<(&str, f64)>,
+    leading_work: Option<&str>,
 ) -> (Diagnosis, Option<Pace>) {
     let processes = selection.capture.processes();
     let mut timelines = Vec::new();
@@ -185,7 +186,8 @@ fn start_up(subject: &Subject<'_>) -> Option<String> {
     let mut parts =
         vec![format!("the GPU was busy for {}", time(subject.timeline.within(&times).get(Cause::Gpu) as f64))];
     for activity in [HostActivity::Compilation, HostActivity::Allocation] {
-        let nanos: u64 = subject.host.threads().map(|thread| subject.host.time_in(thread, activity, &times)).sum();
+        let on_threads = subject.host.threads().map(|thread| subject.host.time_in(thread, activity, &times));
+        let nanos = on_threads.fold(0, u64::saturating_add);
         if nanos as f64 >= NOTABLE * (times.end - times.start) as f64 {
             parts.push(format!("{activity} took {} on all threads", time(nanos as f64)));
         }
@@ -200,14 +202,15 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
         let steady = subject.steady_times();
         for first in device.first_uses.iter().flat_map(|all| all.values()) {
             all_first_use_ns = first.duration_ns.saturating_add(all_first_use_ns);
-            if steady.iter().any(|times| times.contains(&first.start)) {
+            if from(&steady, first.start).first().is_some_and(|times| times.start <= first.start) {
                 first_use_ns = first.duration_ns.saturating_add(first_use_ns);
             }
         }
-        background_ns += steady.iter().map(|times| compiling_elsewhere(subject, times)).sum::<u64>();
+        background_ns = compiling_elsewhere(subject, &steady).saturating_add(background_ns);
     }
     let (total, busy) = (facts.steady.total().max(1) as f64, facts.steady.get(Cause::Gpu).max(1) as f64);
-    let all_busy: u64 = subjects.iter().map(|subject| subject.timeline.totals().get(Cause::Gpu)).sum();
+    let all_busy =
+        subjects.iter().map(|subject| subject.timeline.totals().get(Cause::Gpu)).fold(0, u64::saturating_add);
 
     let mut hints = Vec::new();
     const FIRST_USE: &str = "This software driver compiles a pipeline at its first use, on the GPU's timeline";
@@ -232,13 +235,22 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
     hints
 }
 
-/// Idle time that is charged to the program's own code while some thread compiles.
-fn compiling_elsewhere(subject: &Subject<'_>, times: &Range<u64>) -> u64 {
-    let mut compiling = crate::intervals::Union::default();
+/// Those of some ordered intervals that end after `nanos`.
+fn from(intervals: &[Range<u64>], nanos: u64) -> &[Range<u64>] {
+    &intervals[intervals.partition_point(|interval| interval.end <= nanos)..]
+}
+
+/// Steady idle time that is charged to the program's own code while some thread compiles.
+fn compiling_elsewhere(subject: &Subject<'_>, steady: &[Range<u64>]) -> u64 {
+    let mut compiling = Union::default();
     for call in subject.host.all().filter(|call| call.activity == HostActivity::Compilation) {
-        if call.start < times.end && times.start < call.end {
-            compiling.add(call.start.max(times.start), call.end.min(times.end));
+        compiling.add(call.start, call.end);
+    }
+    let mut total = 0;
+    for part in compiling.parts() {
+        for times in from(steady, part.start).iter().take_while(|times| times.start < part.end) {
+            total += subject.timeline.within(&(part.start.max(times.start)..part.end.min(times.end))).get(Cause::Cpu);
         }
     }
-    compiling.parts().iter().map(|part| subject.timeline.within(part).get(Cause::Cpu)).sum()
+    total
 }

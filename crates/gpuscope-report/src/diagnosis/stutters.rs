@@ -68,8 +68,7 @@ impl Evidence<'_> {
             }
         }
         found.sort_by_key(|(_, excess)| std::cmp::Reverse(*excess));
-        let thread = self.host.main_thread();
-        found.into_iter().take(MAX_STUTTERS).map(|(index, excess)| self.explain(index, excess, thread)).collect()
+        found.into_iter().take(MAX_STUTTERS).map(|(index, excess)| self.explain(index, excess)).collect()
     }
 
     fn usual(&self, index: usize, measure: &dyn Fn(&Range<u64>) -> u64) -> u64 {
@@ -82,16 +81,16 @@ impl Evidence<'_> {
         measure(&self.steps[index].times).saturating_sub(self.usual(index, measure))
     }
 
-    fn explain(&self, index: usize, excess_ns: u64, thread: Option<u64>) -> Stutter {
+    fn explain(&self, index: usize, excess_ns: u64) -> Stutter {
         // With frames in flight the GPU stays busy through a stall of the host, so the host is asked first.
-        let on_host = thread.map(|thread| self.largest_on_host(index, thread));
+        let on_host = self.host.main_thread(&self.steps[index].times).map(|_| self.largest_on_host(index));
         let (cause, grown_ns) = match on_host {
-            Some((cause, grown_ns)) if 2 * grown_ns >= excess_ns => (cause, grown_ns),
+            Some((cause, grown_ns)) if grown_ns >= excess_ns / 2 => (cause, grown_ns),
             _ => self.largest_on_device(index),
         };
         let step = self.steps[index];
         let (cause, detail) = match cause {
-            _ if 3 * grown_ns < excess_ns => (Cause::Mixed, "no one part grew most".into()),
+            _ if grown_ns < excess_ns / 3 => (Cause::Mixed, "no one part grew most".into()),
             Cause::Gpu => (cause, format!("the GPU was busy for {} more", time(grown_ns as f64))),
             _ => (cause, self.detail(cause, grown_ns, &step.times)),
         };
@@ -100,12 +99,18 @@ impl Evidence<'_> {
         Stutter { step: step.number, duration_ns, usual_ns, cause, detail, process: self.process, times }
     }
 
-    fn largest_on_host(&self, index: usize, thread: u64) -> (Cause, u64) {
-        let in_calls = |activity| self.growth(index, &|times| self.host.time_in(thread, activity, times));
+    /// Each step has a main thread of its own, since a pool's threads can take turns.
+    fn largest_on_host(&self, index: usize) -> (Cause, u64) {
+        let in_calls = |activity| {
+            let time_in =
+                |times: &_| self.host.main_thread(times).map_or(0, |thread| self.host.time_in(thread, activity, times));
+            self.growth(index, &time_in)
+        };
         let own_code = |times: &Range<u64>| {
+            let Some(thread) = self.host.main_thread(times) else { return 0 };
             let in_calls: u64 = HostActivity::ALL.iter().map(|it| self.host.time_in(thread, *it, times)).sum();
             let in_profiler: u64 = self.host.during(thread, times).iter().map(|call| u64::from(call.profiler_ns)).sum();
-            (times.end - times.start).saturating_sub(in_calls + in_profiler)
+            (times.end - times.start).saturating_sub(in_calls).saturating_sub(in_profiler)
         };
         let grown = [
             (Cause::Cpu, self.growth(index, &own_code)),

@@ -40,7 +40,7 @@ pub(super) struct Facts<'a> {
     pub round_trips: u64,
     pub submissions: u64,
     /// The work with the largest share, and that share.
-    pub leading_work: Option<(&'a str, f64)>,
+    pub leading_work: Option<&'a str>,
 }
 
 /// How a cause of idle time reads after "idle".
@@ -82,7 +82,7 @@ impl Facts<'_> {
     fn advice(&self) -> String {
         match self.limit {
             Cause::Gpu | Cause::Mixed => match self.leading_work {
-                Some((work, share)) => format!("Look first at {work}, which is {} of its work.", percent(share)),
+                Some(work) => format!("Look first at {work}."),
                 None => "Record with a finer --detail to see which work takes the time.".into(),
             },
             Cause::Cpu => "Profile the submitting thread on the CPU, or submit the next work before waiting.".into(),

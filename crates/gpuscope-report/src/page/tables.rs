@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::describe::work::{pass_facts, size_line};
+use crate::describe::work::{pass_lines, size_line};
 use crate::summary::{Section, SizeRow, Summary, Times, WorkRow};
 
 #[derive(Serialize)]
@@ -33,7 +33,7 @@ impl<'a> Row<'a> {
     }
 
     fn of_size(row: &'a WorkRow, size: &'a SizeRow) -> Self {
-        let facts = size.pass.as_ref().map(|facts| pass_facts(row, facts));
+        let facts = Some(pass_lines(row, size).join(". ")).filter(|lines| !lines.is_empty());
         Self {
             size: size_line(&row.work, row.kind, size).size,
             facts: facts.filter(|text| text != "1 dispatch").unwrap_or_default(),

@@ -53,7 +53,7 @@ pub(super) fn name_culprits(
         let usual = |identity| elsewhere.get(&identity).copied().unwrap_or(0) / other_steps;
         let grown = totals.into_iter().map(|(identity, nanos)| (nanos.saturating_sub(usual(identity)), identity));
         // Where all work slowed alike, no one piece is to blame.
-        if let Some((nanos, (label, work))) = grown.max().filter(|(nanos, _)| 3 * *nanos >= stutter.excess_ns()) {
+        if let Some((nanos, (label, work))) = grown.max().filter(|(nanos, _)| *nanos >= stutter.excess_ns() / 3) {
             let what = if work == Label::ROOT || labels.name(work) == labels.name(label) {
                 labels.path(label).into()
             } else {

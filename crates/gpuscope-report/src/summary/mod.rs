@@ -33,6 +33,7 @@ pub(crate) use self::work::{parts_of, work_label};
 use crate::diagnosis::{Diagnosis, Observer, Pace, diagnose};
 use crate::filter::{Match, Selection};
 use crate::host::HostActivities;
+use crate::units::percent;
 
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -141,7 +142,7 @@ impl Summary {
         let steady_steps = steady_steps(selection);
         let work = work.into_rows(labels, steady_steps);
         let leading_work = if selection.limits_names() { None } else { leading_work(&work) };
-        let (diagnosis, mut steps) = diagnose(selection, &observer, leading_work);
+        let (diagnosis, mut steps) = diagnose(selection, &observer, leading_work.as_deref());
         if let Some(pace) = &mut steps {
             culprits::name_culprits(selection, &mut pace.stutters, steady_steps)?;
         }
@@ -199,11 +200,14 @@ fn steady_steps(selection: &Selection<'_>) -> u64 {
     all.filter(|step| step.is_steady).count() as u64
 }
 
-/// The work that takes most of a step, or else of all, with its share.
-fn leading_work(rows: &[WorkRow]) -> Option<(&str, f64)> {
+/// The work that takes most of a step, or else of all, with its share, as the end of a sentence.
+fn leading_work(rows: &[WorkRow]) -> Option<String> {
     let passes = rows.iter().filter(|row| row.section == Section::Passes);
     let has_steps = passes.clone().all(|row| row.per_step_ns.is_some());
     let weight = |row: &WorkRow| if has_steps { row.per_step_ns } else { row.times.steady_total_ns() }.unwrap_or(0);
     let leader = passes.clone().max_by_key(|row| weight(row)).filter(|row| weight(row) > 0)?;
-    Some((&leader.work, weight(leader) as f64 / passes.map(|row| weight(row) as f64).sum::<f64>()))
+    let share = percent(weight(leader) as f64 / passes.map(|row| weight(row) as f64).sum::<f64>());
+    let has_several_pipelines = leader.sizes[0].passes.iter().any(|pass| !pass.pipelines.is_empty());
+    let name = if has_several_pipelines { format!("the passes with {}", leader.work) } else { leader.work.clone() };
+    Some(format!("{name}, {share} of {}", if has_steps { "the work in a step" } else { "all work" }))
 }

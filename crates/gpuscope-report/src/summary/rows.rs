@@ -28,8 +28,6 @@ pub struct Row {
     pub times: Times,
     #[serde(skip)]
     pub section: Section,
-    #[serde(skip)]
-    pub label: Label,
     /// Only when rows are grouped by path.
     #[serde(skip)]
     pub histogram: Vec<u64>,
@@ -72,7 +70,6 @@ impl Tallies {
                 path: is_by_path.then(|| labels.path(label).into()),
                 times,
                 section: Section::of(kind),
-                label,
                 histogram: if is_by_path { tally.histogram() } else { Vec::new() },
             });
         }

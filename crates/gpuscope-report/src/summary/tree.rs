@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use gpuscope::backend::{Label, Labels};
 use gpuscope::{Kind, Span};
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::section::Section;
@@ -15,6 +16,8 @@ use crate::intervals::Union;
 
 /// This many siblings whose names differ only in their numbers are folded into one.
 const MIN_FOLDED: usize = 3;
+/// Submissions can overlap, so a label keeps this many intervals of earlier ones.
+const KEPT_INTERVALS: usize = 64;
 
 #[derive(Debug, Serialize)]
 pub struct LabelNode {
@@ -38,8 +41,9 @@ struct Totals {
     scopes: u64,
     others: u64,
     total_ns: u64,
-    /// Of the current submission.
+    /// The latest intervals, which later spans may still overlap.
     open: Union,
+    is_touched: bool,
 }
 
 /// Totals for the labels of the GPU's spans, or for those of the CPU's.
@@ -47,11 +51,13 @@ struct Totals {
 pub(super) struct Tree {
     /// By label.
     totals: Vec<Totals>,
-    /// Those with open intervals.
+    /// Those of the current submission.
     touched: Vec<Label>,
     used: Vec<Label>,
-    /// The process, and the submission or thread, of the open intervals.
-    current: (usize, u64),
+    device: Option<usize>,
+    submission: Option<u64>,
+    /// By process, thread and label. A CPU scope can come long after those inside it, so these stay open.
+    on_threads: FxHashMap<(usize, u64, Label), Union>,
     /// Some span has a label that says more than its work does.
     pub has_labels: bool,
 }
@@ -87,33 +93,52 @@ impl Tree {
     #[inline]
     fn add_time(&mut self, span: &Span<'_>, labels: &Labels) {
         let Some(duration_ns) = span.duration_ns() else { return };
-        let current = (span.process_index(), span.submission().unwrap_or(span.thread()));
-        if current != self.current {
-            self.close();
-            self.current = current;
+        if (span.device(), span.submission()) != (self.device, self.submission) {
+            self.end_submission(span.device() == self.device);
+            self.device = span.device();
+            self.submission = span.submission();
         }
         let mut label = span.label();
         while label != Label::ROOT {
             let totals = &mut self.totals[label.index()];
-            if let Some(start) = span.start() {
-                if totals.open.is_empty() {
-                    self.touched.push(label);
+            match (span.start(), span.end()) {
+                (Some(start), Some(end)) if span.device().is_none() => {
+                    let key = (span.process_index(), span.thread(), label);
+                    self.on_threads.entry(key).or_default().add(start.as_nanos(), end.as_nanos());
                 }
-                totals.open.add(start.as_nanos(), start.as_nanos() + duration_ns);
-            } else if Section::of(span.kind()) == Section::Passes {
+                (Some(start), Some(end)) => {
+                    if !std::mem::replace(&mut totals.is_touched, true) {
+                        self.touched.push(label);
+                    }
+                    totals.open.add(start.as_nanos(), end.as_nanos());
+                }
                 // Without a place in time, only work can be added up: scopes would count it again.
-                totals.total_ns = totals.total_ns.saturating_add(duration_ns);
+                _ if Section::of(span.kind()) == Section::Passes => {
+                    totals.total_ns = totals.total_ns.saturating_add(duration_ns);
+                }
+                _ => {}
             }
             label = labels.parent(label);
         }
     }
 
-    /// Adds up the open intervals. Call once more after the last span.
-    pub fn close(&mut self) {
+    fn end_submission(&mut self, stays_on_device: bool) {
+        let kept = if stays_on_device { KEPT_INTERVALS } else { 0 };
         for label in self.touched.drain(..) {
             let totals = &mut self.totals[label.index()];
-            totals.total_ns = totals.total_ns.saturating_add(totals.open.length());
-            totals.open.clear();
+            totals.is_touched = false;
+            totals.total_ns = totals.total_ns.saturating_add(totals.open.take_older(kept));
+        }
+    }
+
+    /// Call after the last span.
+    pub fn close(&mut self) {
+        for totals in &mut self.totals {
+            totals.total_ns = totals.total_ns.saturating_add(totals.open.take_older(0));
+        }
+        for ((_, _, label), mut open) in self.on_threads.drain() {
+            let totals = &mut self.totals[label.index()];
+            totals.total_ns = totals.total_ns.saturating_add(open.length());
         }
     }
 

@@ -11,6 +11,10 @@ use serde::Serialize;
 use super::section::Section;
 use super::tally::{Tally, Times};
 
+/// For each size of a work: how many different passes are told apart, and how many of those are listed.
+const MAX_PASSES: usize = 256;
+const LISTED_PASSES: usize = 3;
+
 #[derive(Debug, Serialize)]
 pub struct WorkRow {
     pub kind: &'static str,
@@ -35,15 +39,17 @@ pub struct SizeRow {
     #[serde(flatten)]
     pub times: Times,
     pub per_step_ns: Option<u64>,
-    /// What its passes held, if they say.
-    pub pass: Option<PassFacts>,
+    /// Passes of one work and size can still differ. These are the leading ones, if they say what they held.
+    pub passes: Vec<PassFacts>,
     #[serde(skip)]
     pub parsed_size: Option<Size>,
 }
 
-/// All but the counts are those of its slowest pass.
+/// Passes with the same path, formats and pipelines.
 #[derive(Debug, Serialize)]
 pub struct PassFacts {
+    /// Of the time of their size.
+    pub share: Option<f64>,
     pub formats: Option<String>,
     /// Draws or dispatches in one pass.
     pub min_commands: u32,
@@ -61,12 +67,16 @@ struct Key {
     size: Option<Size>,
 }
 
-#[derive(Clone, Copy)]
-struct Pass {
-    slowest_ns: u64,
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct PassKey {
     label: Label,
     formats: Label,
     pipelines: Label,
+}
+
+#[derive(Clone, Copy)]
+struct PassTally {
+    total_ns: u64,
     min_commands: u32,
     max_commands: u32,
 }
@@ -93,7 +103,7 @@ impl StepTime {
 struct SizeTally {
     tally: Tally,
     in_steady_steps: StepTime,
-    pass: Option<Pass>,
+    passes: FxHashMap<PassKey, PassTally>,
 }
 
 #[derive(Default)]
@@ -122,15 +132,11 @@ impl WorkTallies {
         }
         let details = span.details();
         if Section::of(span.kind()) == Section::Passes && (details.count > 0 || details.formats != Label::ROOT) {
-            let new = Pass {
-                slowest_ns: duration_ns,
-                label: span.label(),
-                formats: details.formats,
-                pipelines: details.pipelines,
-                min_commands: details.count,
-                max_commands: details.count,
-            };
-            own.pass = Some(own.pass.map_or(new, |known| known.merged(new)));
+            let key = PassKey { label: span.label(), formats: details.formats, pipelines: details.pipelines };
+            own.add_pass(
+                key,
+                PassTally { total_ns: duration_ns, min_commands: details.count, max_commands: details.count },
+            );
         }
     }
 
@@ -141,7 +147,9 @@ impl WorkTallies {
             let own = groups.entry((key.kind, labels.name(key.work))).or_default().entry(key.size).or_default();
             own.tally.absorb(more.tally);
             own.in_steady_steps.add(more.in_steady_steps);
-            own.pass = own.pass.into_iter().chain(more.pass).reduce(Pass::merged);
+            for (key, pass) in more.passes {
+                own.add_pass(key, pass);
+            }
         }
         let row = |((kind, work), sizes)| work_row(kind, work, sizes, labels, steady_steps);
         let mut rows: Vec<WorkRow> = groups.into_iter().map(row).collect();
@@ -170,11 +178,12 @@ fn work_row(
     let mut in_steady_steps = StepTime::default();
     let mut sizes = Vec::with_capacity(by_size.len());
     for (size, mut own) in by_size {
+        let times = own.tally.times();
         sizes.push(SizeRow {
             size: size.map(|size| size.to_string()),
-            times: own.tally.times(),
+            passes: own.leading_passes(labels, times.total_ns),
+            times,
             per_step_ns: own.in_steady_steps.mean(steady_steps),
-            pass: own.pass.map(|pass| pass.facts(labels)),
             parsed_size: size,
         });
         in_steady_steps.add(own.in_steady_steps);
@@ -194,23 +203,29 @@ fn work_row(
     }
 }
 
-impl Pass {
-    fn merged(self, other: Self) -> Self {
-        Self {
-            min_commands: self.min_commands.min(other.min_commands),
-            max_commands: self.max_commands.max(other.max_commands),
-            ..if other.slowest_ns > self.slowest_ns { other } else { self }
+impl SizeTally {
+    fn add_pass(&mut self, key: PassKey, more: PassTally) {
+        if let Some(known) = self.passes.get_mut(&key) {
+            known.total_ns = known.total_ns.saturating_add(more.total_ns);
+            known.min_commands = known.min_commands.min(more.min_commands);
+            known.max_commands = known.max_commands.max(more.max_commands);
+        } else if self.passes.len() < MAX_PASSES {
+            self.passes.insert(key, more);
         }
     }
 
-    fn facts(self, labels: &Labels) -> PassFacts {
-        PassFacts {
-            formats: (self.formats != Label::ROOT).then(|| labels.name(self.formats).into()),
-            min_commands: self.min_commands,
-            max_commands: self.max_commands,
-            pipelines: parts_of(labels, self.pipelines).into_iter().map(String::from).collect(),
-            path: labels.path(self.label).into(),
-        }
+    fn leading_passes(&self, labels: &Labels, total_ns: Option<u64>) -> Vec<PassFacts> {
+        let mut passes: Vec<_> = self.passes.iter().collect();
+        passes.sort_by_key(|(key, pass)| (Reverse(pass.total_ns), **key));
+        let facts = |(key, pass): (&PassKey, &PassTally)| PassFacts {
+            share: total_ns.filter(|total_ns| *total_ns > 0).map(|total_ns| pass.total_ns as f64 / total_ns as f64),
+            formats: (key.formats != Label::ROOT).then(|| labels.name(key.formats).into()),
+            min_commands: pass.min_commands,
+            max_commands: pass.max_commands,
+            pipelines: parts_of(labels, key.pipelines).into_iter().map(String::from).collect(),
+            path: labels.path(key.label).into(),
+        };
+        passes.into_iter().take(LISTED_PASSES).map(facts).collect()
     }
 }
 

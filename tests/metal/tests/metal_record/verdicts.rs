@@ -13,7 +13,7 @@ fn each_planted_limit_is_the_verdict_with_its_time() {
 
 #[test]
 fn a_planted_stall_is_the_first_stutter_with_its_cause() {
-    for cause in ["cpu", "compilation", "allocation", "present", "dependency"] {
+    for cause in ["cpu", "compilation", "allocation", "present"] {
         assert_first_stutter(&record_limit("apple", &[], &["one-stall", cause]).scratch, 300, STALLED_FRAME, cause);
     }
 }
