@@ -28,10 +28,13 @@ pub struct Stretch {
 /// One device's time from its first span to its last, without the pauses of the recording.
 #[derive(Debug, Default)]
 pub struct Timeline {
+    /// In order. What is not idle in these was busy.
+    recorded: Vec<Range<u64>>,
     /// In order.
-    pub stretches: Vec<Stretch>,
+    idle: Vec<Stretch>,
     /// How many short submits were waited for, and followed at once by the next.
     pub round_trips: u64,
+    totals: ByCause,
 }
 
 impl Timeline {
@@ -40,6 +43,7 @@ impl Timeline {
             activity.submissions.iter().filter(|submission| submission.hides_work()).map(|it| it.submitted).collect();
         hidden.sort_unstable();
         let mut builder = Builder { timeline: Self::default(), activity, host, pauses, hidden };
+        builder.timeline.idle.reserve(activity.busy.len());
         let mut previous: Option<Busy> = None;
         for busy in &activity.busy {
             if let Some(previous) = previous {
@@ -51,25 +55,65 @@ impl Timeline {
         builder.timeline
     }
 
+    #[inline(always)]
     fn push(&mut self, times: Range<u64>, cause: Cause) {
-        match self.stretches.last_mut() {
-            _ if times.is_empty() => {}
+        if times.is_empty() {
+            return;
+        }
+        self.totals.add(cause, times.end - times.start);
+        match self.recorded.last_mut() {
+            Some(last) if last.end == times.start => last.end = times.end,
+            _ => self.recorded.push(times.clone()),
+        }
+        if cause == Cause::Gpu {
+            return;
+        }
+        match self.idle.last_mut() {
             Some(last) if last.cause == cause && last.end == times.start => last.end = times.end,
-            _ => self.stretches.push(Stretch { start: times.start, end: times.end, cause }),
+            _ => self.idle.push(Stretch { start: times.start, end: times.end, cause }),
         }
     }
 
     pub fn within(&self, times: &Range<u64>) -> ByCause {
-        let later = &self.stretches[self.stretches.partition_point(|stretch| stretch.end <= times.start)..];
         let mut totals = ByCause::default();
-        for stretch in later.iter().take_while(|stretch| stretch.start < times.end) {
+        for stretch in self.idle_during(times) {
             totals.add(stretch.cause, overlap(&(stretch.start..stretch.end), times));
         }
+        let later = &self.recorded[self.recorded.partition_point(|part| part.end <= times.start)..];
+        let parts = later.iter().take_while(|part| part.start < times.end);
+        let recorded_ns: u64 = parts.map(|part| overlap(part, times)).sum();
+        totals.add(Cause::Gpu, recorded_ns.saturating_sub(totals.idle()));
         totals
     }
 
+    fn idle_during(&self, times: &Range<u64>) -> &[Stretch] {
+        let later = &self.idle[self.idle.partition_point(|stretch| stretch.end <= times.start)..];
+        &later[..later.iter().take_while(|stretch| stretch.start < times.end).count()]
+    }
+
+    /// `None` if the device did nothing.
+    pub fn start(&self) -> Option<u64> {
+        self.recorded.first().map(|part| part.start)
+    }
+
+    pub fn idle(&self) -> &[Stretch] {
+        &self.idle
+    }
+
+    /// The busy and the idle ones, in order.
+    pub fn stretches(&self) -> impl Iterator<Item = Stretch> {
+        let busy = |start, end| Stretch { start, end, cause: Cause::Gpu };
+        let all = self.recorded.iter().flat_map(move |part| {
+            let idle = self.idle_during(part);
+            let busy_starts = std::iter::once(part.start).chain(idle.iter().map(|gap| gap.end));
+            let last = busy(idle.last().map_or(part.start, |gap| gap.end), part.end);
+            busy_starts.zip(idle).flat_map(move |(start, gap)| [busy(start, gap.start), *gap]).chain([last])
+        });
+        all.filter(|stretch| stretch.start < stretch.end)
+    }
+
     pub fn totals(&self) -> ByCause {
-        self.within(&(0..u64::MAX))
+        self.totals
     }
 }
 
@@ -260,7 +304,11 @@ mod tests {
                 let activity = HostActivity::ALL[random.usize(..HostActivity::ALL.len())];
                 run.call(random.u64(..3), activity, start..start + random.u64(..90), random.u32(..20));
             }
-            let stretches = run.timeline(&[]).stretches;
+            let timeline = run.timeline(&[]);
+            let busy_ns = is_busy[300..700].iter().filter(|busy| **busy).count();
+            assert_eq!(timeline.within(&(300..700)).get(Cause::Gpu), busy_ns as u64);
+            assert_eq!(timeline.within(&(0..u64::MAX)), timeline.totals());
+            let stretches: Vec<_> = timeline.stretches().collect();
             assert!(stretches.windows(2).all(|two| two[0].end == two[1].start));
             assert_eq!(stretches[0].start as usize, is_busy.iter().position(|busy| *busy).unwrap());
             for Stretch { start, end, cause } in stretches {

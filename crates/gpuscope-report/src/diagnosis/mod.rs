@@ -96,12 +96,18 @@ pub(crate) fn diagnose(
     }
     let subjects = subjects(selection, observer, &timelines);
     let mut steady = ByCause::default();
+    let mut busy_in_steps = Vec::new();
     for subject in &subjects {
-        for times in subject.steady_times() {
-            steady.add_all(&subject.timeline.within(&times));
+        if subject.steady_steps.is_empty() {
+            steady.add_all(&subject.timeline.totals());
+        }
+        for step in &subject.steady_steps {
+            let in_step = subject.timeline.within(&step.times);
+            steady.add_all(&in_step);
+            busy_in_steps.push(in_step.get(Cause::Gpu));
         }
     }
-    let pace = pace(selection, &subjects);
+    let pace = pace(selection, &subjects, busy_in_steps);
     let round_trips: u64 = subjects.iter().map(|subject| subject.timeline.round_trips).sum();
     let submissions: u64 =
         subjects.iter().map(|subject| observer.activity(subject.device).submissions.len() as u64).sum();
@@ -130,7 +136,7 @@ pub(crate) fn diagnose(
 
 fn subjects<'a>(selection: &'a Selection<'_>, observer: &'a Observer, timelines: &'a [Timeline]) -> Vec<Subject<'a>> {
     let mut busiest = BTreeMap::new();
-    for (device, timeline) in timelines.iter().enumerate().filter(|(_, timeline)| !timeline.stretches.is_empty()) {
+    for (device, timeline) in timelines.iter().enumerate().filter(|(_, timeline)| timeline.start().is_some()) {
         let run = selection.capture.processes()[observer.devices[device].process].run;
         let weighed = (timeline.totals().get(Cause::Gpu), device);
         let known = busiest.entry(run).or_insert(weighed);
@@ -152,7 +158,7 @@ fn subjects<'a>(selection: &'a Selection<'_>, observer: &'a Observer, timelines:
     busiest.into_values().map(subject).collect()
 }
 
-fn pace(selection: &Selection<'_>, subjects: &[Subject<'_>]) -> Option<Pace> {
+fn pace(selection: &Selection<'_>, subjects: &[Subject<'_>], busy_in_steps: Vec<u64>) -> Option<Pace> {
     let first = subjects.iter().find(|subject| !subject.steps.is_empty())?;
     let was_recorded = selection.capture.processes().iter().any(|process| process.is_launcher);
     let has_presented = first.host.all().any(|call| call.activity == HostActivity::Present);
@@ -161,23 +167,22 @@ fn pace(selection: &Selection<'_>, subjects: &[Subject<'_>]) -> Option<Pace> {
         Source::Frames if was_recorded && (has_presented || first.host.is_empty()) => "present",
         _ => "program",
     };
-    let (mut durations, mut busy, mut stutters) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut durations, mut stutters) = (Vec::new(), Vec::new());
     for Subject { process, timeline, host, steady_steps, .. } in subjects {
         durations.extend(steady_steps.iter().map(|step| step.duration_ns()));
-        busy.extend(steady_steps.iter().map(|step| timeline.within(&step.times).get(Cause::Gpu)));
         let labels = selection.capture.labels();
         stutters.extend(Evidence { process: *process, steps: steady_steps, timeline, host, labels }.stutters());
     }
     stutters.sort_by_key(|stutter: &Stutter| std::cmp::Reverse(stutter.excess_ns()));
     stutters.truncate(MAX_STUTTERS);
     let count = subjects.iter().map(|subject| subject.steps.len() as u64).sum();
-    Some(Pace { stutters, ..Pace::new(source, count, durations, busy) })
+    Some(Pace { stutters, ..Pace::new(source, count, durations, busy_in_steps) })
 }
 
 /// From the first recorded event to the first steady step.
 fn start_up(subject: &Subject<'_>) -> Option<String> {
     let first = subject.steady_steps.first()?;
-    let first_work = subject.timeline.stretches.first()?.start;
+    let first_work = subject.timeline.start()?;
     let began = subject.host.all().map(|call| call.start).fold(first_work, u64::min);
     let times = began..first.times.start;
     if times.is_empty() {

@@ -11,7 +11,7 @@ use gpuscope::{Kind, Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
-use crate::diagnosis::{Cause, Timeline};
+use crate::diagnosis::Timeline;
 use crate::links::{Flow, Flows, Links};
 use crate::steps::Source;
 use crate::summary::{Grouping, Summary};
@@ -138,7 +138,7 @@ impl<S: Sink> Trace<'_, S> {
     }
 
     fn add_idle(&mut self, process: usize, device: usize, timeline: &Timeline) -> io::Result<()> {
-        for stretch in timeline.stretches.iter().filter(|stretch| stretch.cause != Cause::Gpu) {
+        for stretch in timeline.idle() {
             let slice = Slice::unlinked(stretch.cause.name(), "idle", stretch.start..stretch.end, &[]);
             self.put(process, Track::Idle { device }, false, &slice)?;
         }

@@ -144,8 +144,7 @@ impl<'a> Timeline<'a> {
 
     fn stretches(&self, timeline: &crate::diagnosis::Timeline) -> Stretches {
         let mut columns = Stretches::default();
-        let shown =
-            timeline.stretches.iter().filter(|stretch| stretch.end > self.origin && self.reaches(stretch.start));
+        let shown = timeline.stretches().filter(|stretch| stretch.end > self.origin && self.reaches(stretch.start));
         for stretch in shown.take(MAX_STRETCHES) {
             let start = stretch.start.max(self.origin);
             columns.start.push(start - self.origin);

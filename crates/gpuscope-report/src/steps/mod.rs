@@ -104,11 +104,22 @@ impl ProcessSteps {
         step.times.contains(&nanos).then_some(step)
     }
 
+    #[inline]
+    fn numbered(&self, number: u64) -> Option<&Step> {
+        // Numbers rarely have gaps, which spares a search for each span.
+        let guess = usize::try_from(number.checked_sub(self.steps.first()?.number)?).ok()?;
+        if let Some(step) = self.steps.get(guess).filter(|step| step.number == number) {
+            return Some(step);
+        }
+        let index = self.steps.binary_search_by_key(&number, |step| step.number).ok()?;
+        Some(&self.steps[index])
+    }
+
+    #[inline]
     fn of(&self, span: &Span<'_>) -> Option<&Step> {
         if self.source == Source::Frames && span.device().is_some() {
             // A submit and a present can race, and the span knows which came first.
-            let index = self.steps.binary_search_by_key(&span.frame()?, |step| step.number).ok()?;
-            return Some(&self.steps[index]);
+            return self.numbered(span.frame()?);
         }
         self.at(span.submitted().or(span.start())?.as_nanos())
     }

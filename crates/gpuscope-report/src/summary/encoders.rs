@@ -52,6 +52,7 @@ impl Encoders {
     }
 
     /// Only Apple GPUs sample at stage boundaries, and only their driver is known to merge.
+    #[inline]
     fn add_gap(&mut self, span: &Span<'_>) {
         let previous = self.previous.take();
         let is_on_apple_gpu =

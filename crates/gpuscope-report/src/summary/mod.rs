@@ -140,7 +140,7 @@ impl Summary {
         let Totals { labels, observer, sampling, encoders, rows, work, host_calls, gpu_tree, cpu_tree, .. } =
             Totals::of(selection)?;
         let steady_steps = steady_steps(selection);
-        let work = work.into_rows(labels, steady_steps);
+        let work = work.into_rows(labels, steady_steps, grouping);
         let leading_work = if selection.limits_names() { None } else { leading_work(&work) };
         let (diagnosis, mut steps) = diagnose(selection, &observer, leading_work.as_deref());
         if let Some(pace) = &mut steps {

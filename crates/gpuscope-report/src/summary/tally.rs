@@ -48,7 +48,7 @@ pub(crate) struct Tally {
 }
 
 /// What every row says of its spans.
-#[derive(Debug, Serialize)]
+#[derive(Clone, Debug, Serialize)]
 pub struct Times {
     /// Measured spans.
     pub count: u64,
@@ -89,7 +89,7 @@ fn entry<K: PartialEq, V: Default>(list: &mut Vec<(K, V)>, key: K) -> &mut V {
 }
 
 impl Tally {
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, span: &Span<'_>) {
         match span.duration_ns() {
             Some(duration_ns) => {

@@ -8,6 +8,7 @@ use gpuscope::{Kind, Size, Span, Status};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
+use super::rows::Grouping;
 use super::section::Section;
 use super::tally::{Tally, Times};
 
@@ -29,6 +30,7 @@ pub struct WorkRow {
     pub sizes: Vec<SizeRow>,
     #[serde(skip)]
     pub section: Section,
+    /// Only when rows are grouped by path, as for the page.
     #[serde(skip)]
     pub histogram: Vec<u64>,
 }
@@ -122,7 +124,12 @@ impl WorkTallies {
     #[inline]
     pub fn add(&mut self, span: &Span<'_>, is_in_steady_step: bool) {
         let Some(work) = work_label(span) else { return };
-        let own = self.0.entry(Key { kind: span.kind(), work, size: span.size() }).or_default();
+        let key = Key { kind: span.kind(), work, size: span.size() };
+        // `entry` costs more for a key that is known, as nearly all are.
+        let own = match self.0.get_mut(&key) {
+            Some(known) => known,
+            None => self.0.entry(key).or_default(),
+        };
         own.tally.add(span);
         let duration_ns = span.duration_ns().unwrap_or(0);
         if is_in_steady_step {
@@ -141,7 +148,7 @@ impl WorkTallies {
     }
 
     /// By section, and within each by falling share.
-    pub fn into_rows(self, labels: &Labels, steady_steps: u64) -> Vec<WorkRow> {
+    pub fn into_rows(self, labels: &Labels, steady_steps: u64, grouping: Grouping) -> Vec<WorkRow> {
         let mut groups = BTreeMap::<(Kind, &str), BTreeMap<Option<Size>, SizeTally>>::new();
         for (key, more) in self.0 {
             let own = groups.entry((key.kind, labels.name(key.work))).or_default().entry(key.size).or_default();
@@ -151,7 +158,7 @@ impl WorkTallies {
                 own.add_pass(key, pass);
             }
         }
-        let row = |((kind, work), sizes)| work_row(kind, work, sizes, labels, steady_steps);
+        let row = |((kind, work), sizes)| work_row(kind, work, sizes, labels, steady_steps, grouping);
         let mut rows: Vec<WorkRow> = groups.into_iter().map(row).collect();
         rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_total_ns())));
         for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
@@ -173,6 +180,7 @@ fn work_row(
     by_size: BTreeMap<Option<Size>, SizeTally>,
     labels: &Labels,
     steady_steps: u64,
+    grouping: Grouping,
 ) -> WorkRow {
     let mut all = Tally::default();
     let mut in_steady_steps = StepTime::default();
@@ -192,14 +200,18 @@ fn work_row(
     sizes.sort_by_key(|size| Reverse(size.times.steady_total_ns()));
     // Only spans of one size can show that a first use was slow.
     let first_use_extra_ns = sizes.iter().filter_map(|size| size.times.first_use_extra_ns).reduce(u64::saturating_add);
+    let times = match &sizes[..] {
+        [only] => only.times.clone(),
+        _ => Times { first_use_extra_ns, ..all.times() },
+    };
     WorkRow {
         kind: kind.name(),
         work: work.into(),
-        times: Times { first_use_extra_ns, ..all.times() },
+        times,
         per_step_ns: in_steady_steps.mean(steady_steps),
         sizes,
         section: Section::of(kind),
-        histogram: all.histogram(),
+        histogram: if grouping == Grouping::Path { all.histogram() } else { Vec::new() },
     }
 }
 
