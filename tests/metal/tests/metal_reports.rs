@@ -94,9 +94,9 @@ fn m5_max_overlapping_passes_are_8_47_ms_busy_not_10_06() {
     scratch
         .run("report", &[])
         .prints("Busy 8.47 ms")
-        .prints("Submit to start")
-        .prints("Start to end")
-        .prints("End to seen");
+        .prints("submit to start")
+        .prints("start to end 8.47 ms")
+        .prints("end to seen");
     // The passes alone give the same, without their command buffer's span.
     let passes = scratch.run("report", &[&"--name=pass", &"--json"]).json();
     assert_eq!(passes["devices"][0]["timing"]["busy_ns"], 8_467_708);

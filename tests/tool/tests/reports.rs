@@ -241,3 +241,23 @@ fn captures_of_every_format_version_open_whole() {
         insta::assert_snapshot!(format!("v{version}-{api}"), lines);
     }
 }
+
+/// The capture is of llama.cpp on lavapipe, generating eight tokens.
+#[test]
+fn a_kept_capture_has_its_work_sizes_and_host_calls() {
+    let path = repository().join("tests/tool/captures/v2-vulkan.gpuscope");
+    let mut counts = std::collections::BTreeMap::<String, u64>::new();
+    let count = |span: &gpuscope::Span<'_>| {
+        let size = span.size().map_or("-".into(), |size| size.to_string());
+        let key = format!("{} | {} | {} | {size}", span.kind(), span.path(), span.work().unwrap_or("-"));
+        *counts.entry(key).or_default() += 1;
+    };
+    gpuscope::capture::Capture::open(&path).unwrap().for_each_span(count).unwrap();
+    assert_eq!(counts.values().sum::<u64>(), 773);
+    let lines: Vec<String> = counts.iter().map(|(key, count)| format!("{key} | {count}")).collect();
+    insta::assert_snapshot!("v2-vulkan", lines.join("\n"));
+
+    let report = run(gpuscope().args(["report", "--json"]).arg(&path)).exits(0).json();
+    assert_eq!(report["health"]["complete"], true);
+    assert_eq!(report["diagnosis"]["limit"], "gpu");
+}

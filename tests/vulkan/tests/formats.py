@@ -29,11 +29,13 @@ def main() -> None:
     print()
     print("/// In the order of their values.")
     print("pub const FORMATS: &[Row] = &[")
-    for field in sorted(REGISTRY.enums["VkFormat"].fields, key=lambda field: field.value):
+    # The package's own class `Enum` has the name of one that it imports, and mypy takes the import.
+    fields = REGISTRY.enums["VkFormat"].fields  # type: ignore[attr-defined]
+    for field in sorted(fields, key=lambda field: field.value):
         format = REGISTRY.formats.get(field.name)
         if format is not None:
             name = field.name.removeprefix("VK_FORMAT_")
-            extent = [int(side) for side in format.blockExtent or [1, 1, 1]]
+            extent = [int(side) for side in format.blockExtent or ["1", "1", "1"]]
             print(f'    ({field.value}, "{name}", {format.blockSize}, {extent}, {part_bytes(format)}),')
     print("];")
 

@@ -63,7 +63,9 @@ def struct_layout(struct: Struct, pointer: int) -> Layout:
 
 
 def structures() -> list[Structure]:
-    tags = {field.name: field.value for field in REGISTRY.enums["VkStructureType"].fields}
+    # The package's own class `Enum` has the name of one that it imports, and mypy takes the import.
+    fields = REGISTRY.enums["VkStructureType"].fields  # type: ignore[attr-defined]
+    tags = {field.name: field.value for field in fields}
     found = []
     for struct in REGISTRY.structs.values():
         if struct.sType is not None and EXTENDED & set(struct.extends):
