@@ -80,14 +80,14 @@ impl ActiveRecording {
     }
 
     /// Opens a scope between the commands of `target`.
-    #[inline]
+    #[inline(always)]
     pub fn begin<T: Target>(&mut self, target: &mut T, name: &str, reach: Reach) {
         let timing = self.start_timing(target);
         self.open(name, Kind::Scope, timing, reach);
     }
 
     /// Starts to time what is added to `target` from now on, in the best way that the device has.
-    #[inline]
+    #[inline(always)]
     pub fn start_timing<T: Target>(&mut self, target: &mut T) -> Timing {
         if !self.can_write_timestamps::<T>() {
             if T::KIND != Kind::Scope {
@@ -102,7 +102,7 @@ impl ActiveRecording {
     }
 
     /// Every scope and pass is made here. Returns false if it is nested too deeply to be kept.
-    #[inline]
+    #[inline(always)]
     pub fn open(&mut self, name: &str, kind: Kind, timing: Timing, reach: Reach) -> bool {
         let parent = self.parent(if reach == Reach::Pass { None } else { Some(name) });
         let label = self.device().recorder().labels().intern(parent, name);

@@ -74,7 +74,7 @@ impl Resolver {
     }
 
     /// One timestamp.
-    #[inline]
+    #[inline(always)]
     pub fn stamp(&self, sample: Sample) -> Stamp {
         match sample {
             Sample::Slot(slot) => self.values[self.ranges[slot.range()].start? + slot.offset() as usize],
@@ -84,11 +84,15 @@ impl Resolver {
     }
 
     /// The timestamps of one pass. One with no work writes none, and reads as zeros whether its slots were fresh or not.
-    #[inline]
+    #[inline(always)]
     fn stamps<const N: usize>(&self, samples: [Sample; N]) -> [Stamp; N] {
-        let stamps = samples.map(|sample| self.stamp(sample));
-        let is_unwritten = stamps.iter().all(|stamp| matches!(stamp, Ok(0) | Err(Status::Stale)));
-        if is_unwritten && matches!(samples[0], Sample::Slot(slot) if self.ranges[slot.range()].keeps_old_values) {
+        // The compiler leaves `map` as a call for each sample.
+        let mut stamps = [Ok(0); N];
+        for index in 0..N {
+            stamps[index] = self.stamp(samples[index]);
+        }
+        let keeps_old_values = matches!(samples[0], Sample::Slot(slot) if self.ranges[slot.range()].keeps_old_values);
+        if keeps_old_values && stamps.iter().all(|stamp| matches!(stamp, Ok(0) | Err(Status::Stale))) {
             return [Ok(0); N];
         }
         stamps
@@ -105,7 +109,7 @@ impl Resolver {
 
     /// Adds one scope's span under `label`, and then those of its stages. Only [`Self::add_spans`] can time a scope by
     /// [`Timing::Around`].
-    #[inline]
+    #[inline(always)]
     pub fn add_span<S: SampleStorage>(&self, list: &ScopeList<S>, scope: &Scope, label: Label, batch: &mut Batch) {
         let mut stages = None;
         let mut span = match scope.timing {

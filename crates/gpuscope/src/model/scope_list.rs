@@ -57,7 +57,7 @@ impl<S: SampleStorage> ScopeList<S> {
     }
 
     /// A slot's page, and its index there.
-    #[inline]
+    #[inline(always)]
     pub fn locate(&self, slot: Slot) -> (&S::Page, u32) {
         let range = &self.ranges()[slot.range()];
         (self.page(range), range.used.first + slot.offset())
@@ -86,7 +86,7 @@ impl<S: SampleStorage> ScopeList<S> {
     }
 
     /// Adds a scope to the end of the list.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, scope: Scope) -> ScopeId {
         let id = self.next_id();
         self.lists.scopes.push(scope);
@@ -107,7 +107,7 @@ impl<S: SampleStorage> ScopeList<S> {
 
     /// Opens a scope inside those that are open. It is listed only when the caller has closed and pushed it. Returns
     /// false if it is nested too deeply to be kept.
-    #[inline]
+    #[inline(always)]
     pub fn open(&mut self, scope: Scope) -> bool {
         self.lists.open.push(scope.label, scope)
     }
@@ -130,7 +130,7 @@ impl<S: SampleStorage> ScopeList<S> {
     }
 
     /// Closes the innermost open scope, and returns it if it was kept.
-    #[inline]
+    #[inline(always)]
     pub fn close(&mut self) -> Option<Scope> {
         Some(self.lists.open.pop()?.1)
     }

@@ -242,7 +242,7 @@ impl<T> LabelStack<T> {
     }
 
     /// Opens a region. Returns false if it is nested too deeply to be tracked.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, label: Label, data: T) -> bool {
         let tracked = self.has_room();
         if tracked {
@@ -254,7 +254,7 @@ impl<T> LabelStack<T> {
     }
 
     /// Closes the innermost region, and returns it if it was tracked.
-    #[inline]
+    #[inline(always)]
     pub fn pop(&mut self) -> Option<(Label, T)> {
         if self.untracked > 0 {
             self.untracked -= 1;
