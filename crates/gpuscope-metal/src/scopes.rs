@@ -94,7 +94,7 @@ impl CommandScopes {
     /// Says what it runs, whatever its name.
     #[inline]
     pub fn set_work(&mut self, scope: ScopeId, work: Work) {
-        self.list[scope].work = work;
+        self.list.set_work(scope, work);
     }
 
     /// See [`Profiler::note_memory_in_use`](crate::Profiler::note_memory_in_use).

@@ -96,14 +96,18 @@ impl Recording {
     }
 
     fn close(&mut self) {
-        let Some(mut scope) = self.sampler.record.scopes.close() else { return };
-        if scope.counters[0].is_some() {
-            self.sampler.end_statistics();
+        if let Some(&mut Scope { kind, timing, counters, .. }) = self.sampler.record.scopes.innermost() {
+            if counters[0].is_some() {
+                self.sampler.end_statistics();
+            }
+            if matches!(timing, Timing::Ends { .. }) {
+                let stamp = self.sampler.stamp(kind, Edge::End);
+                if let Some(Scope { timing: Timing::Ends { end, .. }, .. }) = self.sampler.record.scopes.innermost() {
+                    *end = stamp;
+                }
+            }
         }
-        if let Timing::Ends { end, .. } = &mut scope.timing {
-            *end = self.sampler.stamp(scope.kind, Edge::End);
-        }
-        self.sampler.record.scopes.push(scope);
+        self.sampler.record.scopes.close_and_push();
     }
 
     /// Turns statistics off for scopes that begin from now on, or on again. Turn them off around secondary command

@@ -222,7 +222,7 @@ impl Sampler {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn reserve(&mut self, kind: QueryKind, count: u32) -> Option<Slot> {
         let slot = self.record.scopes.reserve(kind.lane(), count)?;
         if self.is_contested {
@@ -234,6 +234,7 @@ impl Sampler {
         Some(slot)
     }
 
+    #[inline(never)]
     fn reset(&self, slot: Slot, count: u32) {
         let (_, first) = self.record.scopes.locate(slot);
         let range = QueryRange { first, count, ..self.record.query_range(slot.range()) };

@@ -35,6 +35,7 @@ pub(crate) fn include(sampler: &mut Sampler, secondary: &Recorded) {
             *end = end.after_ranges(ranges_before);
         }
         scope.counters = scope.counters.map(|slot| Some(slot?.after_ranges(ranges_before)));
+        scope.work = scope.work.map(|id| record.scopes.add_work(*inner.scopes.work(id)));
         record.scopes.push(scope);
     }
 

@@ -145,7 +145,10 @@ impl CommandStream {
     fn begin_scope(&mut self, kind: Kind, work: Work) -> ScopeId {
         let start = self.sampler.stamp(kind, Edge::Start);
         let timing = Timing::Ends { start, end: Sample::Missing(Status::Incomplete), method: Method::InEncoder };
-        self.sampler.record.scopes.push(Scope { work, ..Scope::new(work.name, kind, timing) })
+        let scopes = &mut self.sampler.record.scopes;
+        let id = scopes.push(Scope::new(work.name, kind, timing));
+        scopes.set_work(id, work);
+        id
     }
 
     fn begin_statistics(&mut self, id: ScopeId) {
@@ -275,7 +278,7 @@ impl CommandStream {
         if let OpenPass::Whole { id, target } = pass {
             let record = &mut self.sampler.record;
             record.scopes[id].label = name.unwrap_or(Label::ROOT);
-            record.scopes[id].work = target.work(record.context().recorder().labels(), &record.drawn);
+            record.scopes.set_work(id, target.work(record.context().recorder().labels(), &record.drawn));
             self.end_scope(id);
         } else if self.detail > Detail::Buffers {
             self.end_part(name, suspends);

@@ -124,7 +124,7 @@ impl Recording {
     }
 
     /// Closes the innermost scope, if there is one. It may be one that an earlier submit left open.
-    #[inline]
+    #[inline(always)]
     pub fn end_scope<T: Target>(&mut self, target: &mut T) {
         match &mut self.0 {
             State::Active(active) => active.end_own_or_carried(target),

@@ -147,7 +147,7 @@ fn query_range(allocator: &QueryAllocator, range: &ReservedRange) -> QueryRange 
 #[derive(Default)]
 pub(super) struct ResultReader {
     resolver: Resolver,
-    /// One range's results. A mapped buffer gives only bytes.
+    /// For `as_words`.
     words: Vec<u64>,
     pub batch: Batch,
 }
@@ -204,12 +204,8 @@ impl ResultReader {
         let allocator = recording.list.allocator();
         self.resolver.clear();
         for range in recording.list.ranges() {
-            self.words.clear();
-            if let Ok(bytes) = results {
-                let (words, _) = bytes[plan.locate(&query_range(allocator, range))].as_chunks();
-                self.words.extend(words.iter().map(|word| u64::from_le_bytes(*word)));
-            }
-            self.resolver.add_range(allocator, range, results.and(Ok(&self.words)));
+            let words = results.map(|bytes| as_words(&bytes[plan.locate(&query_range(allocator, range))], &mut self.words));
+            self.resolver.add_range(allocator, range, words);
         }
         let first_span = self.batch.len();
         self.resolver.add_spans(&recording.list, &mut self.batch);
@@ -223,6 +219,16 @@ impl ResultReader {
         let spans = &self.batch.spans()[first_span..];
         allocator.storage().carried.add_results(&mut recording.reaches.shares, header, spans, read);
     }
+}
+
+/// `bytes` itself if it is aligned, as a mapping is; else a copy in `spare`.
+fn as_words<'a>(bytes: &'a [u8], spare: &'a mut Vec<u64>) -> &'a [u64] {
+    if let Ok(words) = bytemuck::try_cast_slice(bytes) {
+        return words;
+    }
+    spare.clear();
+    spare.extend(bytes.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)));
+    spare
 }
 
 /// A lost device gives no slots, but more of them would not have helped.

@@ -116,7 +116,7 @@ impl ActiveRecording {
     }
 
     /// The path that a new scope continues. `scope_name` is given for a scope that could repeat a carried one.
-    #[inline]
+    #[inline(always)]
     fn parent(&mut self, scope_name: Option<&str>) -> Label {
         if self.list.has_open_scopes() {
             return self.list.enclosing();
@@ -135,13 +135,13 @@ impl ActiveRecording {
         let Some(slot) = self.reserve(kind, 1) else { return };
         let (query_set, index) = self.list.locate(slot);
         pass.begin_statistics(query_set, index);
-        if let Some(scope) = self.list.open_scopes().last() {
+        if let Some(scope) = self.list.innermost() {
             scope.counters[0] = Some(slot);
         }
     }
 
     /// Closes the innermost scope, which may be one that an earlier submit left open.
-    #[inline]
+    #[inline(always)]
     pub fn end_own_or_carried<T: Target>(&mut self, target: &mut T) {
         if self.list.has_open_scopes() || self.forked_at.is_some() {
             self.end(target);
@@ -151,25 +151,36 @@ impl ActiveRecording {
     }
 
     /// Closes the innermost scope or pass of this recording.
-    #[inline]
+    #[inline(always)]
     pub fn end<T: Target>(&mut self, target: &mut T) {
-        let Some(mut scope) = self.list.close() else { return };
-        if scope.counters[0].is_some() {
+        let Some(&mut Scope { kind, timing, counters, .. }) = self.list.innermost() else {
+            self.list.close();
+            return;
+        };
+        if counters[0].is_some() {
             target.end_statistics();
         }
-        match &mut scope.timing {
+        match timing {
             Timing::Ends { end: Sample::Slot(end), method: Method::InEncoder, .. } => {
                 if self.can_write_timestamps::<T>() {
-                    self.write_timestamp(target, *end, Side::End);
+                    self.write_timestamp(target, end, Side::End);
                 } else {
-                    scope.timing = Timing::Missing(Status::Unsupported);
+                    self.retime_innermost(Timing::Missing(Status::Unsupported));
                 }
             }
-            Timing::Around { end, .. } => *end = self.list.next_id(),
+            Timing::Around { first, if_empty, .. } => {
+                self.retime_innermost(Timing::Around { first, end: self.list.next_id(), if_empty });
+            }
             _ => {}
         }
-        let reach = self.reaches.close(scope.kind);
-        self.push(scope, reach);
+        let reach = self.reaches.close(kind);
+        self.list_innermost(reach);
+    }
+
+    fn retime_innermost(&mut self, timing: Timing) {
+        if let Some(scope) = self.list.innermost() {
+            scope.timing = timing;
+        }
     }
 
     #[cold]
@@ -188,12 +199,13 @@ impl ActiveRecording {
         self.reaches.shares.list[share].end = Some(Edge::Sample(sample));
     }
 
-    #[inline]
-    fn push(&mut self, scope: Scope, reach: Reach) {
+    #[inline(always)]
+    fn list_innermost(&mut self, reach: Reach) {
         if self.list.scopes().len() < MAX_SCOPES {
-            let id = self.list.push(scope);
-            self.reaches.note_listed(id, reach);
+            self.reaches.note_listed(self.list.next_id(), reach);
+            self.list.close_and_push();
         } else {
+            self.list.close();
             self.device().recorder().count_dropped(1);
         }
     }
@@ -218,13 +230,18 @@ impl ActiveRecording {
         self.list.trim();
         let mut to_carry = Vec::new();
         while self.list.has_open_scopes() {
-            let Some(scope) = self.list.close() else { continue };
+            let Some(&mut scope) = self.list.innermost() else {
+                self.list.close();
+                continue;
+            };
             let reach = self.reaches.close(scope.kind);
             if reach != Reach::Pass && self.forked_at.is_none() {
                 to_carry.push(as_open_scope(&scope));
+                self.list.close();
             } else {
                 note_unclosed(self.device().recorder(), scope.label);
-                self.push(Scope { timing: Timing::Missing(Status::Incomplete), ..scope }, reach);
+                self.retime_innermost(Timing::Missing(Status::Incomplete));
+                self.list_innermost(reach);
             }
         }
         if !to_carry.is_empty() {

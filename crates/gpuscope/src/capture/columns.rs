@@ -60,20 +60,35 @@ impl Chains {
             spans.counter_mask.extend(entry.spans.iter().map(|span| span.counters));
             spans.counter_values.extend_from_slice(entry.counters);
         }
-        if !spans.work.is_empty() || entry.spans.iter().any(|span| span.work != Work::default()) {
-            spans.work.resize(spans.label.len(), 0);
-            spans.work.extend(entry.spans.iter().map(|span| tables.work(&span.work)));
+        spans.label.reserve(entry.spans.len());
+        spans.class.reserve(entry.spans.len());
+        spans.samples.reserve(2 * entry.spans.len());
+        for span in entry.spans {
+            if span.work.is_known() {
+                set_sparse(&mut spans.work, spans.label.len(), tables.work(&span.work));
+            }
+            if span.profiler_ns > 0 {
+                set_sparse(&mut spans.profiler_ns, spans.label.len(), span.profiler_ns);
+            }
+            spans.label.push(tables.label(span.label));
+            spans.class.push(class(span));
+            if span.status == Status::Ok {
+                spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
+            }
         }
-        if !spans.profiler_ns.is_empty() || entry.spans.iter().any(|span| span.profiler_ns > 0) {
-            spans.profiler_ns.resize(spans.label.len(), 0);
-            spans.profiler_ns.extend(entry.spans.iter().map(|span| span.profiler_ns));
-        }
-        spans.label.extend(entry.spans.iter().map(|span| tables.label(span.label)));
-        spans.class.extend(entry.spans.iter().map(class));
-        for span in entry.spans.iter().filter(|span| span.status == Status::Ok) {
-            spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
+        for column in [&mut spans.work, &mut spans.profiler_ns] {
+            if !column.is_empty() {
+                column.resize(spans.label.len(), 0);
+            }
         }
     }
+}
+
+/// Adds to a column that stays empty while it would hold only zeros.
+#[inline]
+fn set_sparse(column: &mut Vec<u32>, index: usize, value: u32) {
+    column.resize(index, 0);
+    column.push(value);
 }
 
 #[inline]

@@ -61,9 +61,6 @@ impl Tables<'_> {
 
     #[inline]
     pub fn work(&mut self, work: &Work) -> u32 {
-        if *work == Work::default() {
-            return 0;
-        }
         if let Some(number) = self.numbers.of_works.get(work) {
             return *number;
         }

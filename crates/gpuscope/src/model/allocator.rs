@@ -4,9 +4,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::lane::{Lane, LaneSpec, MAX_LANES};
-use super::scope::Stamp;
 use super::slot_pool::{SlotPool, SlotRange};
-use crate::Status;
 
 /// Makes an API's sample storage.
 pub trait SampleStorage {
@@ -56,7 +54,7 @@ impl<S: SampleStorage> SlotAllocator<S> {
     }
 
     /// The page that holds a range.
-    #[inline]
+    #[inline(always)]
     pub fn page(&self, lane: Lane, range: SlotRange) -> &S::Page {
         &self.lanes[lane.index()].pool.page(range).resource
     }
@@ -79,17 +77,19 @@ impl<S: SampleStorage> SlotAllocator<S> {
         self.lanes[lane.index()].pool.release(range);
     }
 
-    /// Marks each timestamp of a range as `Stale` if its slot held the same last time. This needs no clock.
-    pub(super) fn mark_stale(&self, lane: Lane, range: SlotRange, stamps: &mut [Stamp]) {
+    /// One bit for each timestamp of a range whose slot held the same last time. This needs no clock.
+    pub(super) fn find_stale(&self, lane: Lane, range: SlotRange, timestamps: &[u64]) -> u64 {
         let history = &self.lanes[lane.index()].pool.page(range).history;
-        for (stamp, previous) in stamps.iter_mut().zip(history.iter().skip(range.first as usize)) {
-            let Ok(ticks) = *stamp else { continue };
-            if previous.load(Relaxed) == ticks && ticks != 0 && ticks != u64::MAX {
-                *stamp = Err(Status::Stale);
-            } else {
-                previous.store(ticks, Relaxed);
+        let Some(history) = history.get(range.first as usize..) else { return 0 };
+        let mut stale = 0;
+        for (slot, (ticks, previous)) in timestamps.iter().zip(history).enumerate() {
+            if previous.load(Relaxed) != *ticks {
+                previous.store(*ticks, Relaxed);
+            } else if *ticks != 0 && *ticks != u64::MAX {
+                stale |= 1 << slot;
             }
         }
+        stale
     }
 
     #[cfg(all(test, not(loom)))]

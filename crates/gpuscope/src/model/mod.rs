@@ -21,6 +21,6 @@ pub use pending::{PendingSubmission, PendingSubmissions};
 pub use regions::{OpenRegions, Region};
 pub use reservation::{Reservation, ReservedRange};
 pub use resolver::Resolver;
-pub use scope::{Sample, Scope, ScopeId, Slot, Stamp, Timing};
+pub use scope::{Sample, Scope, ScopeId, Slot, Stamp, Timing, WorkId};
 pub use scope_list::ScopeList;
 pub use slot_pool::{MAX_RANGE_SLOTS, SlotPool, SlotRange};

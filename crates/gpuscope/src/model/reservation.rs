@@ -52,7 +52,7 @@ impl Reservation {
     }
 
     /// The first of `count` neighbouring slots. `None` if the lane is full.
-    #[inline]
+    #[inline(always)]
     pub fn reserve<S: SampleStorage>(&mut self, allocator: &SlotAllocator<S>, lane: Lane, count: u32) -> Option<Slot> {
         let index = match self.filling(lane) {
             Some(index) if self.ranges[index].used.count + count <= self.ranges[index].held => index,
@@ -70,7 +70,7 @@ impl Reservation {
     }
 
     /// Returns the index of a range that has room.
-    #[cold]
+    #[inline(never)]
     fn grow<S: SampleStorage>(&mut self, allocator: &SlotAllocator<S>, lane: Lane, count: u32) -> Option<usize> {
         let spec = allocator.spec(lane);
         let wanted = self.lanes[lane.index()].slots_held.clamp(spec.first_range, spec.longest_range).max(count);

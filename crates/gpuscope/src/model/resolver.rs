@@ -14,15 +14,20 @@ const ERROR_VALUE: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug)]
 struct ResolvedRange {
-    /// Where its values begin, or why it has none.
-    start: Result<usize, Status>,
+    /// Where its words begin.
+    start: usize,
+    words_per_slot: usize,
+    /// One bit for each slot that has no result.
+    missing: u64,
+    /// Why those have none.
+    reason: Status,
     keeps_old_values: bool,
 }
 
 /// The samples of one run. Keep one and [`clear`](Self::clear) it, so that resolving allocates nothing.
 #[derive(Debug, Default)]
 pub struct Resolver {
-    values: Vec<Stamp>,
+    words: Vec<u64>,
     ranges: Vec<ResolvedRange>,
     supplied: Vec<Stamp>,
     /// For each scope so far, where its own span is in the batch.
@@ -32,7 +37,7 @@ pub struct Resolver {
 impl Resolver {
     /// Forgets the last run.
     pub fn clear(&mut self) {
-        self.values.clear();
+        self.words.clear();
         self.ranges.clear();
         self.supplied.clear();
     }
@@ -46,26 +51,30 @@ impl Resolver {
     ) {
         let spec = allocator.spec(range.lane);
         let length = range.used.count as usize * spec.words();
-        let start = words.and_then(|words| words.get(..length).ok_or(Status::ErrorValue)).map(|words| {
-            let start = self.values.len();
-            self.add_values(spec, words);
-            allocator.mark_stale(range.lane, range.used, &mut self.values[start..]);
-            start
-        });
-        self.ranges.push(ResolvedRange { start, keeps_old_values: spec.keeps_old_values });
+        let start = self.words.len();
+        let (missing, reason) = match words.and_then(|words| words.get(..length).ok_or(Status::ErrorValue)) {
+            Err(status) => (u64::MAX, status),
+            Ok(words) => {
+                self.words.extend_from_slice(words);
+                if spec.has_availability {
+                    (find_unavailable(spec, words), Status::NotWritten)
+                } else {
+                    (allocator.find_stale(range.lane, range.used, words), Status::Stale)
+                }
+            }
+        };
+        let keeps_old_values = spec.keeps_old_values;
+        self.ranges.push(ResolvedRange { start, words_per_slot: spec.words(), missing, reason, keeps_old_values });
     }
 
-    fn add_values(&mut self, spec: &LaneSpec, words: &[u64]) {
-        if !spec.has_availability {
-            return self.values.extend(words.iter().map(|word| Ok(*word)));
+    /// A slot's result, and those of the later slots.
+    #[inline(always)]
+    fn words_from(&self, slot: Slot) -> Result<&[u64], Status> {
+        let range = &self.ranges[slot.range()];
+        if range.missing >> slot.offset() & 1 == 1 {
+            return Err(range.reason);
         }
-        for result in words.chunks_exact(spec.words()) {
-            let (values, availability) = result.split_at(spec.values());
-            for value in values {
-                // Any value but zero means available: SwiftShader writes 2.
-                self.values.push(if availability[0] == 0 { Err(Status::NotWritten) } else { Ok(*value) });
-            }
-        }
+        Ok(&self.words[range.start + slot.offset() as usize * range.words_per_slot..])
     }
 
     /// Takes the stamp for the next [`Sample::Supplied`].
@@ -77,20 +86,26 @@ impl Resolver {
     #[inline(always)]
     pub fn stamp(&self, sample: Sample) -> Stamp {
         match sample {
-            Sample::Slot(slot) => self.values[self.ranges[slot.range()].start? + slot.offset() as usize],
+            Sample::Slot(slot) => Ok(self.words_from(slot)?[0]),
             Sample::Supplied(index) => self.supplied[index as usize],
             Sample::Missing(status) => Err(status),
         }
     }
 
-    /// The timestamps of one pass. One with no work writes none, and reads as zeros whether its slots were fresh or not.
+    /// The span between two samples.
     #[inline(always)]
-    fn stamps<const N: usize>(&self, samples: [Sample; N]) -> [Stamp; N] {
-        // The compiler leaves `map` as a call for each sample.
-        let mut stamps = [Ok(0); N];
-        for index in 0..N {
-            stamps[index] = self.stamp(samples[index]);
+    fn span_between(&self, label: Label, kind: Kind, method: Method, start: Sample, end: Sample) -> RawSpan {
+        if let (Ok(start), Ok(end)) = (self.stamp(start), self.stamp(end)) {
+            return RawSpan::sampled(label, kind, method, start, end);
         }
+        let [start, end] = self.stamps_of_pass([start, end]);
+        RawSpan::new(label, kind, method, start, end)
+    }
+
+    /// A pass with no work writes no timestamps, and reads as zeros whether its slots were fresh or not.
+    #[inline(never)]
+    fn stamps_of_pass<const N: usize>(&self, samples: [Sample; N]) -> [Stamp; N] {
+        let stamps = samples.map(|sample| self.stamp(sample));
         let keeps_old_values = matches!(samples[0], Sample::Slot(slot) if self.ranges[slot.range()].keeps_old_values);
         if keeps_old_values && stamps.iter().all(|stamp| matches!(stamp, Ok(0) | Err(Status::Stale))) {
             return [Ok(0); N];
@@ -111,59 +126,78 @@ impl Resolver {
     /// [`Timing::Around`].
     #[inline(always)]
     pub fn add_span<S: SampleStorage>(&self, list: &ScopeList<S>, scope: &Scope, label: Label, batch: &mut Batch) {
-        let mut stages = None;
-        let mut span = match scope.timing {
-            Timing::Ends { start, end, method } => {
-                let [start, end] = self.stamps([start, end]);
-                RawSpan::new(label, scope.kind, method, start, end)
-            }
-            Timing::Stages(first) => {
-                let stamps = self.stamps([0, 1, 2, 3].map(|offset| first.plus(offset)));
-                stages = Some(stamps);
-                RawSpan::new(label, scope.kind, Method::StageBoundary, stamps[0], stamps[3])
-            }
+        match scope.timing {
+            Timing::Ends { start, end, method } => batch.push(self.span_between(label, scope.kind, method, start, end)),
+            Timing::Stages(first) => return self.add_staged_pass(list, scope, label, first, batch),
             Timing::Around { first, end, if_empty } => {
                 let inner = &batch.spans()[self.positions[first.index()]..self.positions[end.index()]];
-                RawSpan::around(label, inner, if_empty)
+                batch.push(RawSpan::around(label, inner, if_empty));
             }
-            Timing::Missing(status) => RawSpan::unmeasured(label, scope.kind, status),
-        };
-        span.holds_several_kernels = scope.holds_several_kernels;
-        span.work = scope.work;
-        batch.push(span);
-        for slot in scope.counters.into_iter().flatten() {
-            self.add_counters(list, slot, span, batch);
+            Timing::Missing(status) => batch.push(RawSpan::unmeasured(label, scope.kind, status)),
         }
-        if let Some([vertex_start, vertex_end, fragment_start, fragment_end]) = stages {
-            let stage = |kind, start, end| RawSpan {
-                work: scope.work,
-                ..RawSpan::new(label, kind, Method::StageBoundary, start, end)
-            };
-            batch.push(stage(Kind::Vertex, vertex_start, vertex_end));
-            batch.push(stage(Kind::Fragment, fragment_start, fragment_end));
+        self.add_details(list, scope, batch);
+    }
+
+    fn add_staged_pass<S: SampleStorage>(
+        &self,
+        list: &ScopeList<S>,
+        scope: &Scope,
+        label: Label,
+        first: Sample,
+        batch: &mut Batch,
+    ) {
+        let [vertex_start, vertex_end, fragment_start, fragment_end] =
+            self.stamps_of_pass([0, 1, 2, 3].map(|offset| first.plus(offset)));
+        let work = scope.work.map(|id| *list.work(id)).unwrap_or_default();
+        let span = |kind, start, end| RawSpan { work, ..RawSpan::new(label, kind, Method::StageBoundary, start, end) };
+        batch.push(span(scope.kind, vertex_start, fragment_end));
+        self.add_details(list, scope, batch);
+        batch.push(span(Kind::Vertex, vertex_start, vertex_end));
+        batch.push(span(Kind::Fragment, fragment_start, fragment_end));
+    }
+
+    /// Gives the newest span what its scope has besides times.
+    #[inline(always)]
+    fn add_details<S: SampleStorage>(&self, list: &ScopeList<S>, scope: &Scope, batch: &mut Batch) {
+        let Some(span) = batch.spans.last_mut() else { return };
+        span.holds_several_kernels = scope.holds_several_kernels;
+        if let Some(id) = scope.work {
+            span.work = *list.work(id);
+        }
+        if scope.counters != [None; 2] {
+            let has_times = span.status == Status::Ok && span.start != 0 && span.end != 0;
+            for slot in scope.counters.into_iter().flatten() {
+                let spec = list.allocator().spec(list.ranges()[slot.range()].lane);
+                // Without fresh timestamps, nothing shows that the counters are this run's.
+                if has_times || !spec.keeps_old_values {
+                    self.add_counters(spec, slot, batch);
+                }
+            }
         }
     }
 
-    fn add_counters<S: SampleStorage>(&self, list: &ScopeList<S>, slot: Slot, span: RawSpan, batch: &mut Batch) {
-        let spec = list.allocator().spec(list.ranges()[slot.range()].lane);
-        let Ok(start) = self.ranges[slot.range()].start else { return };
-        // Without fresh timestamps, nothing shows that the counters are this run's.
-        if spec.keeps_old_values && (span.status != Status::Ok || span.start == 0 || span.end == 0) {
-            return;
-        }
-        let values = &self.values[start + slot.offset() as usize * spec.values()..];
-        let value_at = |index: usize| values[index].ok().filter(|value| *value != ERROR_VALUE);
+    fn add_counters(&self, spec: &LaneSpec, slot: Slot, batch: &mut Batch) {
         for (index, counter) in spec.counters.iter().enumerate() {
+            let value_in = |slot| Some(self.words_from(slot).ok()?[index]).filter(|value| *value != ERROR_VALUE);
             let count = if spec.has_running_totals {
-                value_at(index + spec.values()).zip(value_at(index)).and_then(|(end, start)| end.checked_sub(start))
+                value_in(slot.plus(1)).zip(value_in(slot)).and_then(|(end, start)| end.checked_sub(start))
             } else {
-                value_at(index)
+                value_in(slot)
             };
             if let Some(count) = count {
                 batch.set_counter(*counter, count);
             }
         }
     }
+}
+
+/// One bit for each result whose last word says that it was not written. SwiftShader writes 2 for those that were.
+fn find_unavailable(spec: &LaneSpec, words: &[u64]) -> u64 {
+    let mut unavailable = 0;
+    for (slot, result) in words.chunks_exact(spec.words()).enumerate() {
+        unavailable |= u64::from(result[spec.values()] == 0) << slot;
+    }
+    unavailable
 }
 
 #[cfg(all(test, not(loom)))]

@@ -1,8 +1,9 @@
 //! What a recording says about one future span: its name, and where its samples will be.
 
+use std::num::NonZeroU32;
+
 use super::slot_pool::MAX_RANGE_SLOTS;
 use crate::record::labels::Label;
-use crate::record::work::Work;
 use crate::{Kind, Method, Status};
 
 /// A resolved timestamp, or why there is none.
@@ -10,30 +11,36 @@ pub type Stamp = Result<u64, Status>;
 
 /// A slot of one recording: one of its ranges, and an offset there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Slot(u32);
+pub struct Slot(NonZeroU32);
 
 impl Slot {
     #[inline]
     pub(super) fn new(range: usize, offset: u32) -> Self {
-        Self(range as u32 * MAX_RANGE_SLOTS + offset)
+        Self(NonZeroU32::MIN.saturating_add(range as u32 * MAX_RANGE_SLOTS + offset))
+    }
+
+    /// Slots count from one, so that a missing one takes no more room.
+    #[inline]
+    fn number(self) -> u32 {
+        self.0.get() - 1
     }
 
     /// The index of its range in the recording.
     #[inline]
     pub fn range(self) -> usize {
-        (self.0 / MAX_RANGE_SLOTS) as usize
+        (self.number() / MAX_RANGE_SLOTS) as usize
     }
 
     /// Its place in that range.
     #[inline]
     pub fn offset(self) -> u32 {
-        self.0 % MAX_RANGE_SLOTS
+        self.number() % MAX_RANGE_SLOTS
     }
 
     /// A later one of the slots that were reserved together.
     #[inline]
     pub fn plus(self, slots: u32) -> Self {
-        Self(self.0 + slots)
+        Self(self.0.saturating_add(slots))
     }
 
     /// The same slot in a recording that lists `ranges` other ranges first.
@@ -125,7 +132,12 @@ impl ScopeId {
     }
 }
 
-/// A pass, a command or a group of them, which becomes one span each time that its recording runs.
+/// What a scope runs, by its place in the recording's list of works, counted from one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WorkId(pub(super) NonZeroU32);
+
+/// A pass, a command or a group of them, which becomes one span each time that its recording runs. It is copied on the
+/// hot path, so what is large and often absent is kept apart.
 #[derive(Clone, Copy, Debug)]
 pub struct Scope {
     /// Its path.
@@ -134,8 +146,8 @@ pub struct Scope {
     pub kind: Kind,
     /// It is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
-    /// What it runs.
-    pub work: Work,
+    /// What it runs, from `ScopeList::add_work`.
+    pub work: Option<WorkId>,
     /// Where its times will be.
     pub timing: Timing,
     /// Where its counters will be, in up to two lanes.
@@ -146,6 +158,6 @@ impl Scope {
     /// A scope without counters.
     #[inline]
     pub fn new(label: Label, kind: Kind, timing: Timing) -> Self {
-        Self { label, kind, holds_several_kernels: false, work: Work::default(), timing, counters: [None; 2] }
+        Self { label, kind, holds_several_kernels: false, work: None, timing, counters: [None; 2] }
     }
 }

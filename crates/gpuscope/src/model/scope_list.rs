@@ -1,5 +1,6 @@
 //! One recording: its slots, its finished scopes, and those that are still open.
 
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -7,7 +8,7 @@ use parking_lot::Mutex;
 use super::allocator::{SampleStorage, SlotAllocator};
 use super::lane::Lane;
 use super::reservation::{Reservation, ReservedRange};
-use super::scope::{Scope, ScopeId, Slot};
+use super::scope::{Scope, ScopeId, Slot, WorkId};
 use crate::record::labels::{Label, LabelStack};
 use crate::record::work::Work;
 
@@ -21,6 +22,7 @@ const MAX_SPARE_SCOPES: usize = 1 << 17;
 struct Lists {
     slots: Reservation,
     scopes: Vec<Scope>,
+    works: Vec<Work>,
     open: LabelStack<Scope>,
 }
 
@@ -51,7 +53,7 @@ impl<S: SampleStorage> ScopeList<S> {
     }
 
     /// The first of `count` neighbouring slots. `None` if the lane is full.
-    #[inline]
+    #[inline(always)]
     pub fn reserve(&mut self, lane: Lane, count: u32) -> Option<Slot> {
         self.lists.slots.reserve(&self.allocator, lane, count)
     }
@@ -64,7 +66,7 @@ impl<S: SampleStorage> ScopeList<S> {
     }
 
     /// The page that holds one of its ranges.
-    #[inline]
+    #[inline(always)]
     pub fn page(&self, range: &ReservedRange) -> &S::Page {
         self.allocator.page(range.lane, range.used)
     }
@@ -121,12 +123,54 @@ impl<S: SampleStorage> ScopeList<S> {
     /// Says what the innermost open scope runs.
     #[inline]
     pub fn describe(&mut self, work: Work) {
-        // At the limit of depth, the innermost scope may be one that was not kept.
-        if self.can_open()
-            && let Some(scope) = self.open_scopes().last()
-        {
-            scope.work = work;
+        let Some(earlier) = self.innermost().map(|scope| scope.work) else { return };
+        let id = self.replace_work(earlier, work);
+        if let Some(scope) = self.innermost() {
+            scope.work = Some(id);
         }
+    }
+
+    /// The innermost open scope, if it was kept.
+    #[inline(always)]
+    pub fn innermost(&mut self) -> Option<&mut Scope> {
+        self.lists.open.innermost_mut()
+    }
+
+    /// Closes the innermost open scope, and lists it if it was kept.
+    #[inline(always)]
+    pub fn close_and_push(&mut self) {
+        if let Some(scope) = self.lists.open.innermost_mut() {
+            self.lists.scopes.push(*scope);
+        }
+        self.lists.open.pop();
+    }
+
+    /// Says what a listed scope runs.
+    #[inline]
+    pub fn set_work(&mut self, scope: ScopeId, work: Work) {
+        self[scope].work = Some(self.replace_work(self[scope].work, work));
+    }
+
+    /// A scope that is described again and again takes no more room.
+    #[inline]
+    fn replace_work(&mut self, earlier: Option<WorkId>, work: Work) -> WorkId {
+        let Some(id) = earlier else { return self.add_work(work) };
+        self.lists.works[id.0.get() as usize - 1] = work;
+        id
+    }
+
+    /// Keeps what a scope runs, for its `work` field.
+    #[inline]
+    pub fn add_work(&mut self, work: Work) -> WorkId {
+        let id = WorkId(NonZeroU32::MIN.saturating_add(self.lists.works.len() as u32));
+        self.lists.works.push(work);
+        id
+    }
+
+    /// What [`Self::add_work`] was given.
+    #[inline]
+    pub fn work(&self, id: WorkId) -> &Work {
+        &self.lists.works[id.0.get() as usize - 1]
     }
 
     /// Closes the innermost open scope, and returns it if it was kept.
@@ -173,8 +217,9 @@ impl<S: SampleStorage> Drop for ScopeList<S> {
     fn drop(&mut self) {
         self.lists.slots.release(&self.allocator);
         self.lists.scopes.clear();
+        self.lists.works.clear();
         self.lists.open.clear();
-        if self.lists.scopes.capacity() <= MAX_SPARE_SCOPES
+        if self.lists.scopes.capacity().max(self.lists.works.capacity()) <= MAX_SPARE_SCOPES
             && let Some(mut spares) = SPARES.try_lock()
             && spares.len() < MAX_SPARES
         {

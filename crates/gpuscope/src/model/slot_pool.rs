@@ -145,7 +145,7 @@ impl<P> SlotPool<P> {
     }
 
     /// The page that holds `range`, which came from this pool.
-    #[inline]
+    #[inline(always)]
     pub fn page(&self, range: SlotRange) -> &P {
         &self.pages[range.page as usize].get().expect("a range exists only after its page").resource
     }

@@ -96,32 +96,34 @@ impl Labels {
     /// The label for `text` under `parent`. Past a limit the result is cut or merged, and that is counted.
     #[inline]
     pub fn intern(&self, parent: Label, text: &str) -> Label {
-        self.find(parent, text).unwrap_or_else(|_| self.insert(parent, text))
+        match self.find(0, parent, text) {
+            Ok(label) => label,
+            Err(_) => self.intern_later_name(parent, text),
+        }
     }
 
-    /// The label, or the empty place in each table where it would belong.
-    #[inline]
-    fn find(&self, parent: Label, text: &str) -> Result<Label, [&AtomicU32; 2]> {
+    #[inline(never)]
+    fn intern_later_name(&self, parent: Label, text: &str) -> Label {
+        self.find(1, parent, text).unwrap_or_else(|_| self.insert(parent, text))
+    }
+
+    /// The label if it is in this table, or else the empty place where it would belong.
+    #[inline(always)]
+    fn find(&self, table: usize, parent: Label, text: &str) -> Result<Label, &AtomicU32> {
         let mut hasher = rustc_hash::FxHasher::with_seed(parent.index());
         hasher.write(text.as_bytes());
-        let probe = |table: usize| {
-            let (places, mut at) = (&self.places[table], hasher.finish() as usize);
-            loop {
-                let place = &places[at & (places.len() - 1)];
-                let label = Label(place.load(Acquire));
-                if label == Label::ROOT {
-                    return Err(place);
-                }
-                if self
-                    .entry(label)
-                    .is_some_and(|entry| entry.parent == parent && entry.name_bytes() == text.as_bytes())
-                {
-                    return Ok(label);
-                }
-                at = at.wrapping_add(1);
+        let (places, mut at) = (&self.places[table], hasher.finish() as usize);
+        loop {
+            let place = &places[at & (places.len() - 1)];
+            let label = Label(place.load(Acquire));
+            if label == Label::ROOT {
+                return Err(place);
             }
-        };
-        probe(0).or_else(|first| probe(1).map_err(|later| [first, later]))
+            if self.entry(label).is_some_and(|entry| entry.parent == parent && entry.name_bytes() == text.as_bytes()) {
+                return Ok(label);
+            }
+            at = at.wrapping_add(1);
+        }
     }
 
     #[cold]
@@ -138,9 +140,10 @@ impl Labels {
         }
         if !self.full.load(Relaxed) {
             let mut usage = self.usage.lock();
-            let place = match self.find(parent, text) {
-                Ok(label) => return label,
-                Err(places) => places[usize::from(usage.names >= FIRST_NAMES)],
+            let place = match (self.find(0, parent, text), self.find(1, parent, text)) {
+                (Ok(label), _) | (_, Ok(label)) => return label,
+                (Err(first), Err(_)) if usage.names < FIRST_NAMES => first,
+                (Err(_), Err(later)) => later,
             };
             let capacity = self.places[1].len() / 2;
             if usage.names < capacity && usage.bytes < capacity * MEAN_PATH_BYTES {
@@ -263,7 +266,17 @@ impl<T> LabelStack<T> {
         self.open.pop()
     }
 
+    /// The data of the innermost region, if it is tracked.
+    #[inline(always)]
+    pub fn innermost_mut(&mut self) -> Option<&mut T> {
+        if self.untracked > 0 {
+            return None;
+        }
+        Some(&mut self.open.last_mut()?.1)
+    }
+
     /// Whether no region is open.
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.open.is_empty()
     }

@@ -30,6 +30,12 @@ impl Work {
         Self { name, size, ..Self::default() }
     }
 
+    /// Whether it says anything.
+    #[inline]
+    pub(crate) fn is_known(&self) -> bool {
+        self.size.is_some() || self.name.0 | self.formats.0 | self.pipelines.0 | self.count != 0
+    }
+
     /// One command, as a library's user describes it. An empty name is none.
     #[inline]
     pub fn named(labels: &Labels, name: &str, size: Option<Size>) -> Self {
