@@ -2,6 +2,7 @@
 
 mod arguments;
 mod compare;
+mod control;
 mod devices;
 mod read;
 mod record;
@@ -14,6 +15,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser};
 
 use arguments::{Arguments, Command, Form};
+use control::State;
 
 fn main() -> ExitCode {
     match run(Arguments::parse().command) {
@@ -30,6 +32,8 @@ fn run(command: Command) -> Result<u8> {
         Command::Record(arguments) => return record::run(&arguments),
         Command::Selftest { json } => return selftest::run(Form { json, markdown: false }),
         Command::Compare(arguments) => return compare::run(&arguments),
+        Command::Pause(running) => control::run(&running.file, State::Paused)?,
+        Command::Resume(running) => control::run(&running.file, State::Recording)?,
         Command::View(arguments) => read::view(&arguments)?,
         Command::Devices { json } => devices::run(Form { json, markdown: false })?,
         Command::Report(arguments) => read::report(&arguments)?,

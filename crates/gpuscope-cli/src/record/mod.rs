@@ -35,6 +35,7 @@ use self::descendants::Ending;
 use self::family::Family;
 use self::output::Output;
 use crate::arguments::Record;
+use crate::control::{OwnedSwitch, State};
 use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
@@ -47,6 +48,8 @@ pub fn run(arguments: &Record) -> Result<u8> {
     let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
     command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
     let loading = platform::Loading::arrange(&mut command, library.folder(), output.file.path())?;
+
+    let _switch = OwnedSwitch::create(output.file.path(), State::Recording)?;
 
     signals::install();
     let mut status = run_once(arguments, &mut command, &mut output)?;

@@ -1,0 +1,41 @@
+//! What the arguments of several commands share.
+
+use std::ops::Range;
+
+use clap::Args;
+
+/// Help starts with what the command does and with examples; the reference comes after them.
+pub const HELP: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}";
+
+#[derive(Args, Clone, Copy, Default)]
+#[group(multiple = false)]
+pub struct Form {
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    /// Print Markdown
+    #[arg(long)]
+    pub markdown: bool,
+}
+
+pub fn numbers(text: &str) -> Result<Range<u64>, String> {
+    let number =
+        |text: &str, if_absent| if text.trim().is_empty() { Some(if_absent) } else { text.trim().parse().ok() };
+    let range = match text.split_once("..") {
+        Some((start, end)) => number(start, 0).zip(number(end, u64::MAX)).map(|(start, end)| start..end),
+        None => text.trim().parse().ok().map(|only: u64| only..only.saturating_add(1)),
+    };
+    range
+        .filter(|range| !range.is_empty())
+        .ok_or_else(|| "give the first number and the one after the last, such as 100..200".into())
+}
+
+pub fn nanoseconds(text: &str) -> Result<u64, String> {
+    let units = [("ns", 1.0), ("us", 1e3), ("µs", 1e3), ("ms", 1e6), ("s", 1e9)];
+    let nanos =
+        units.into_iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
+    let nanos = nanos.or((text == "0").then_some(0.0)).filter(|nanos| nanos.is_finite() && *nanos >= 0.0);
+    nanos
+        .map(|nanos| nanos.round() as u64)
+        .ok_or_else(|| "give a number and one of the units s, ms, us and ns, such as 1.5s".into())
+}

@@ -1,0 +1,53 @@
+//! The arguments of `gpuscope compare`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::common::{Form, HELP};
+
+#[derive(Args)]
+#[command(help_template = HELP, after_help = "Exits with 1 on a regression.", before_help = "\
+Examples:
+  gpuscope record --runs 6 -o base.gpuscope -- ./old-build
+  gpuscope record --runs 6 -o new.gpuscope -- ./new-build
+  gpuscope compare --base base.gpuscope --new new.gpuscope
+  gpuscope compare --base a*.gpuscope --new b*.gpuscope --gate time,counters --markdown")]
+pub struct Compare {
+    /// Captures from before the change. Each holds one run, or all those of `record --runs`
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    pub base: Vec<PathBuf>,
+    /// Captures from after it
+    #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
+    pub new: Vec<PathBuf>,
+    /// A smaller change than this is no regression
+    #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = percent)]
+    pub threshold: f64,
+    /// What can be a regression
+    #[arg(long, value_name = "WHAT,...", value_delimiter = ',', default_value = "time", ignore_case = true)]
+    pub gate: Vec<Gated>,
+    /// Only spans whose path or work holds this text, ignoring case. May be repeated
+    #[arg(long = "name", value_name = "TEXT")]
+    pub names: Vec<String>,
+    /// List every work and path, not only those that explain the change
+    #[arg(long)]
+    pub all: bool,
+    /// Also exit with 1 if the runs are too few or too noisy to show a regression
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub form: Form,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub enum Gated {
+    /// GPU busy time, each work's total and median, and each path's median
+    Time,
+    /// A path's counters, which need only one run a side
+    Counters,
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let value = text.trim_end_matches('%').parse().ok().filter(|value: &f64| value.is_finite() && *value >= 0.0);
+    value.ok_or("give a percentage that is not negative, such as 5")
+}

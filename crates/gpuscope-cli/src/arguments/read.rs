@@ -1,0 +1,111 @@
+//! The arguments of the commands that read one capture.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use gpuscope_report::Filter;
+
+use super::common::{Form, HELP, nanoseconds, numbers};
+
+/// A capture, and which of its spans to use.
+#[derive(Args)]
+pub struct Input {
+    /// The capture
+    pub file: PathBuf,
+    /// Only spans whose path or work holds this text, ignoring case. May be repeated
+    #[arg(long = "name", value_name = "TEXT")]
+    names: Vec<String>,
+    /// Only spans that start at least this long after the first, such as 1.5s or 200ms
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
+    from: Option<u64>,
+    /// Only spans that start before this time
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
+    to: Option<u64>,
+    /// Only steps A to B - 1, as in 100..200, 100.. or ..200; or one step, as in 150
+    #[arg(long, value_name = "A..B", allow_hyphen_values = true, value_parser = numbers)]
+    steps: Option<Range<u64>>,
+}
+
+impl Input {
+    pub fn filter(&self) -> anyhow::Result<Filter> {
+        let backwards = self.from.zip(self.to).is_some_and(|(from, to)| from >= to);
+        anyhow::ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
+        Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to, steps: self.steps.clone() })
+    }
+}
+
+#[derive(Args)]
+#[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope report capture.gpuscope
+  gpuscope report capture.gpuscope --by size --steps 100..200
+  gpuscope report capture.gpuscope --by label --name shadow --from 2s --to 2.5s
+  gpuscope report capture.gpuscope --json")]
+pub struct Report {
+    #[command(flatten)]
+    pub input: Input,
+    /// Show only this view, with more of its rows
+    #[arg(long, value_name = "VIEW", ignore_case = true)]
+    pub by: Option<By>,
+    /// The same as --by label
+    #[arg(long, conflicts_with = "by")]
+    pub tree: bool,
+    /// List every row, not only the largest of each table
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub form: Form,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum By {
+    /// What ran, with its leading sizes
+    Work,
+    /// One row for each size of each work
+    Size,
+    /// The program's labels, as a tree
+    Label,
+}
+
+#[derive(Args)]
+#[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope export capture.gpuscope --format csv -o -
+  gpuscope export capture.gpuscope --format perfetto -o run.pftrace")]
+pub struct Export {
+    #[command(flatten)]
+    pub input: Input,
+    /// What to write
+    #[arg(long, ignore_case = true)]
+    pub format: Format,
+    /// The file to write, or - for standard output
+    #[arg(short, long, value_name = "OUT")]
+    pub output: PathBuf,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Format {
+    /// One row for each span
+    Csv,
+    /// A protobuf trace for ui.perfetto.dev
+    Perfetto,
+    /// A JSON trace for chrome://tracing and many other viewers
+    Chrome,
+}
+
+#[derive(Args)]
+#[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope view capture.gpuscope
+  gpuscope view capture.gpuscope --from 10s --to 12s -o spike.html --no-open")]
+pub struct View {
+    #[command(flatten)]
+    pub input: Input,
+    /// The page to write, or - for standard output [default: the capture's path with .html]
+    #[arg(short, long, value_name = "OUT.html")]
+    pub output: Option<PathBuf>,
+    /// Do not open a browser
+    #[arg(long)]
+    pub no_open: bool,
+}

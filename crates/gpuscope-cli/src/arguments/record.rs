@@ -1,0 +1,54 @@
+//! The arguments of the commands that make and steer a recording.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::Args;
+use gpuscope::backend::Detail;
+use gpuscope::counters::CounterSet;
+
+use super::common::HELP;
+
+#[derive(Args)]
+#[command(help_template = HELP, after_help = "Exits as the program did: 128 + the signal if it was killed.", before_help = "\
+Examples:
+  gpuscope record -- vkcube --c 300
+  gpuscope record -o blur.gpuscope --counters timestamp,statistic -- ./blur
+  gpuscope record --per-dispatch -- llama-bench -m model.gguf
+  gpuscope record --runs 6 -o base.gpuscope -- ./bench")]
+pub struct Record {
+    /// The capture to write
+    #[arg(short, long, value_name = "FILE", default_value = "capture.gpuscope")]
+    pub output: PathBuf,
+    /// Counter sets: timestamp, statistic, stageutilization
+    #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_set)]
+    pub counters: Vec<CounterSet>,
+    /// How fine the spans are: buffers, passes, dispatches or draws [default: dispatches on Vulkan, passes on Metal]
+    #[arg(long, value_name = "LEVEL", value_parser = detail)]
+    pub detail: Option<Detail>,
+    /// The same as --detail dispatches. On Metal this changes how the work overlaps
+    #[arg(long, conflicts_with = "detail")]
+    pub per_dispatch: bool,
+    /// Run the program N times into the one capture, for `compare`. Stops at the first run that fails
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
+    pub runs: u32,
+    /// The program and its arguments
+    #[arg(value_name = "COMMAND", required = true, trailing_var_arg = true)]
+    pub command: Vec<OsString>,
+}
+
+#[derive(Args)]
+pub struct Running {
+    /// The capture that is being recorded
+    #[arg(default_value = "capture.gpuscope")]
+    pub file: PathBuf,
+}
+
+fn detail(text: &str) -> Result<Detail, String> {
+    Detail::from_name(text).ok_or_else(|| format!("the levels are {}", Detail::ALL.map(Detail::name).join(", ")))
+}
+
+fn counter_set(name: &str) -> Result<CounterSet, String> {
+    let known = || CounterSet::ALL.iter().map(|set| set.name()).collect::<Vec<_>>().join(", ");
+    CounterSet::from_name(name.trim()).ok_or_else(|| format!("there is no such counter set. Choose from {}", known()))
+}

@@ -1,0 +1,106 @@
+//! Pauses and resumes a running recording.
+//!
+//! `record` keeps a hidden file beside the capture, whose length says whether the recording is paused. Each recorded
+//! process looks at that length, which even a sandboxed one can do through an inherited descriptor.
+
+use std::ffi::OsString;
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+
+use crate::terminal::say;
+
+/// Every recorded process looks twice in this time.
+const TIME_TO_TAKE_EFFECT: Duration = Duration::from_millis(120);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    Recording,
+    Paused,
+}
+
+/// The switch of a recording that is running.
+pub struct Switch(File);
+
+impl Switch {
+    /// That of the recording that writes `capture`.
+    pub fn find(capture: &Path) -> Result<Self> {
+        let not_running = || {
+            anyhow!(
+                "no recording is writing {}. Give the capture of a running `gpuscope record`, as its -o names it",
+                capture.display()
+            )
+        };
+        let file = match OpenOptions::new().read(true).write(true).open(switch_path(capture)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Err(not_running()),
+            opened => opened.context("cannot reach the recording. Run this as the user who started it")?,
+        };
+        // A `record` that was killed leaves its switch behind, but not its lock.
+        if file.try_lock_shared().is_ok() { Err(not_running()) } else { Ok(Self(file)) }
+    }
+
+    pub fn state(&self) -> io::Result<State> {
+        Ok(if self.0.metadata()?.len() == 0 { State::Recording } else { State::Paused })
+    }
+
+    pub fn set(&self, state: State) -> io::Result<()> {
+        self.0.set_len(if state == State::Paused { 1 } else { 0 })
+    }
+}
+
+/// A switch as `record` holds it. It is removed when this is dropped.
+pub struct OwnedSwitch {
+    pub switch: Switch,
+    pub path: PathBuf,
+}
+
+impl OwnedSwitch {
+    /// An earlier recording into the same file keeps a switch of its own, which no longer has a name.
+    pub fn create(capture: &Path, state: State) -> io::Result<Self> {
+        let path = switch_path(capture);
+        let _ = fs::remove_file(&path);
+        let file = OpenOptions::new().read(true).write(true).create_new(true).open(&path)?;
+        // Without locks, `find` takes every switch to be in use.
+        while let Err(TryLockError::WouldBlock) = file.try_lock() {
+            std::thread::yield_now();
+        }
+        let owned = Self { switch: Switch(file), path };
+        owned.switch.set(state)?;
+        Ok(owned)
+    }
+}
+
+impl Drop for OwnedSwitch {
+    fn drop(&mut self) {
+        use std::os::unix::fs::MetadataExt;
+        if self.switch.0.metadata().is_ok_and(|file| file.nlink() > 0) {
+            let _ = fs::remove_file(&self.path);
+        }
+    }
+}
+
+fn switch_path(capture: &Path) -> PathBuf {
+    let capture = fs::canonicalize(capture).unwrap_or_else(|_| capture.into());
+    let mut name = OsString::from(".");
+    name.push(capture.file_name().unwrap_or_default());
+    name.push(".switch");
+    capture.with_file_name(name)
+}
+
+/// `gpuscope pause` and `gpuscope resume`. When this returns, the program has changed over.
+pub fn run(capture: &Path, state: State) -> Result<()> {
+    let switch = Switch::find(capture)?;
+    let was_so = switch.state()? == state;
+    switch.set(state)?;
+    std::thread::sleep(TIME_TO_TAKE_EFFECT);
+    say(match state {
+        State::Paused if was_so => "the recording was already paused.",
+        State::Paused => "paused. `gpuscope resume` goes on.",
+        State::Recording if was_so => "the recording was not paused.",
+        State::Recording => "resumed.",
+    });
+    Ok(())
+}
