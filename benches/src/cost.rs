@@ -178,8 +178,12 @@ pub fn tabulate(
     (document, rows)
 }
 
-/// What an on-screen display would do with the finished spans.
-pub fn read_all(session: &gpuscope::Session) {
-    session
-        .for_each_finished(|span| _ = std::hint::black_box((span.name(), span.duration().expect("a measured span"))));
+/// What an on-screen display would do with the finished spans. Returns their number.
+pub fn read_all(session: &gpuscope::Session) -> usize {
+    let mut count = 0;
+    session.for_each_finished(|span| {
+        std::hint::black_box((span.name(), span.duration().expect("a measured span")));
+        count += 1;
+    });
+    count
 }

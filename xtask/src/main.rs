@@ -44,8 +44,10 @@ enum Task {
 enum Bench {
     /// Error and cost of clock conversion
     Clock,
-    /// Cost of a scope through wgpu, beside wgpu-profiler
+    /// Cost of profiling a whole frame through wgpu, beside wgpu-profiler and bare calls
     Wgpu,
+    /// The library's own cost for a scope through wgpu, on one and on two threads
+    WgpuScope,
     /// Cost of a scope through the Vulkan library
     Vulkan,
     /// Cost of a pass through the Metal library
@@ -91,10 +93,12 @@ fn bench(bench: Bench, arguments: &[String]) -> Result<()> {
     let name = bench.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
     let mut command = match bench {
         Bench::Metal => standin::cargo("run --release --package gpuscope-metal-tests --bin metal-bench")?,
-        Bench::Wgpu => cargo("run --release --package gpuscope-wgpu-tests --features peer --bin wgpu-bench"),
+        Bench::Wgpu | Bench::WgpuScope => {
+            cargo(&format!("run --release --package gpuscope-wgpu-tests --features peer --bin {name}-bench"))
+        }
         _ => cargo(&format!("run --release --package gpuscope-bench --bin {name}")),
     };
-    if matches!(bench, Bench::Wgpu | Bench::Vulkan | Bench::Layer | Bench::Soak | Bench::Compare) {
+    if matches!(bench, Bench::Wgpu | Bench::WgpuScope | Bench::Vulkan | Bench::Layer | Bench::Soak | Bench::Compare) {
         setup::packages(setup::VULKAN)?;
     }
     if matches!(bench, Bench::Layer | Bench::Report | Bench::Compare) {

@@ -17,7 +17,7 @@ fn everything() -> &'static str {
 const METAL: &str =
     "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
 
-const VULKAN_TESTS: [&str; 13] = [
+const VULKAN_TESTS: [&str; 14] = [
     "verdicts",
     "registry",
     "loading",
@@ -31,6 +31,7 @@ const VULKAN_TESTS: [&str; 13] = [
     "faults",
     "capacity",
     "cost",
+    "long_runs",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

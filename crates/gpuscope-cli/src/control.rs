@@ -13,8 +13,8 @@ use anyhow::{Context, Result, anyhow};
 
 use crate::terminal::say;
 
-/// Every recorded process looks twice in this time.
-const TIME_TO_TAKE_EFFECT: Duration = Duration::from_millis(120);
+/// A recorded process looks every 50 ms, and takes 100 ms more to resume.
+const TIME_TO_TAKE_EFFECT: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {

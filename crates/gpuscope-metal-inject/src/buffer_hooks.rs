@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, HostActivity, Work};
+use gpuscope::backend::{Detail, HostActivity, Runs, Work};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::{Attachments, CommandScopes, PassDescriptor, on_completion};
@@ -18,7 +18,7 @@ use crate::buffers::{self, BufferHandle, BufferState};
 use crate::draws::Draws;
 use crate::encoders::{Api, EncoderState, Granularity, Role, Setup};
 use crate::presents::{self, Handler};
-use crate::profilers::{detail, labels, note, profiler};
+use crate::profilers::{detail, labels, note, profiler, recorder};
 use crate::queues::Place;
 use crate::runtime::{Id, autorelease, follow, hooks, id, own_work, retained, typed};
 use crate::split::HeldCalls;
@@ -30,16 +30,20 @@ type CommandBuffer = Object<dyn MTLCommandBuffer>;
 pub fn adopt(raw: Id, place: Option<Place>) {
     // SAFETY: a queue has just returned it.
     let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
-    let Some(scopes) = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands)) else {
-        // An earlier command buffer may have had this address.
-        buffers::remove(raw);
-        return;
-    };
+    let mut scopes = None;
+    if recorder().is_none_or(|recorder| recorder.wants_samples(Runs::Once)) {
+        scopes = profiler(&commands.device()).and_then(|profiler| profiler.follow(commands));
+        if scopes.is_none() {
+            // An earlier command buffer may have had this address.
+            buffers::remove(raw);
+            return;
+        }
+    }
     follow(raw, HOOKS);
     if detail() >= Detail::Passes {
         follow(raw, PASS_HOOKS);
     }
-    let buffer = Arc::new(Mutex::new(BufferState { scopes: Some(scopes), place, ..BufferState::default() }));
+    let buffer = Arc::new(Mutex::new(BufferState { scopes, place, ..BufferState::default() }));
     buffers::insert(raw, &buffer);
     on_completion(commands, move |_| {
         let mut buffer = buffer.lock();
@@ -51,12 +55,30 @@ pub fn adopt(raw: Id, place: Option<Place>) {
 fn before_commit(commands: Id) {
     let Some(buffer) = buffers::remove(commands) else { return };
     let mut buffer = buffer.lock();
-    let Some(scopes) = buffer.take_scopes() else { return };
-    scopes.finish(buffer.names.whole_label().map(|label| &**label));
+    let Some(recorder) = recorder() else { return };
+    if recorder.skip_submit() {
+        if let Some(scopes) = buffer.scopes.take() {
+            scopes.finish_outside_window();
+        }
+    } else if let Some(scopes) = buffer.take_scopes().or_else(|| follow_late(commands)) {
+        scopes.finish(buffer.names.whole_label().map(|label| &**label));
+    }
     let committed = *buffer.committed.get_or_init(CpuTime::now);
     if buffer.present.is_some() {
         presents::end_frame_at(committed);
     }
+}
+
+/// For a command buffer that has no samples, and is committed in the window after all.
+#[cold]
+fn follow_late(raw: Id) -> Option<CommandScopes> {
+    // SAFETY: the program is committing it.
+    let commands = unsafe { typed::<CommandBuffer>(raw) }?;
+    let scopes = profiler(&commands.device())?.follow(commands)?;
+    if detail() > Detail::Buffers {
+        recorder()?.note_unsampled_buffer();
+    }
+    Some(scopes)
 }
 
 /// A pass whose encoder is about to be made.

@@ -19,7 +19,7 @@ use crate::split::Fence;
 /// One command buffer, classic or Metal 4.
 #[derive(Default)]
 pub struct BufferState {
-    /// Taken at the commit.
+    /// Taken at the commit. Absent for a buffer that began too early to be likely to run in the window.
     pub scopes: Option<CommandScopes>,
     /// Its work is its encoders.
     pub names: Names,

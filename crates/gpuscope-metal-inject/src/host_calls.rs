@@ -39,10 +39,13 @@ impl Timed {
     }
 }
 
-/// `None` for the profiler's own calls. Those that it makes inside a hook never get this far.
+/// `None` outside the window, and for the profiler's own calls. Those that it makes inside a hook never get this far.
 #[inline]
 fn recorder() -> Option<&'static Arc<Recorder>> {
-    if is_in_own_handler() { None } else { guard(|| Some(Injected::session()?.recorder()))? }
+    if is_in_own_handler() {
+        return None;
+    }
+    guard(|| Some(Injected::session()?.recorder()))?.filter(|recorder| recorder.is_enabled())
 }
 
 impl CallSite {
@@ -91,13 +94,13 @@ impl CallSite {
 
     /// Runs the profiler's `prepare`, which may end the frame, and then the program's `commit`.
     pub fn submit<T>(&self, prepare: impl FnOnce() -> T, commit: impl FnOnce(&T)) {
-        let entered = CpuTime::now();
-        let frame = recorder().map_or(0, |recorder| recorder.frame());
+        let Some(recorder) = recorder() else { return commit(&prepare()) };
+        let (entered, frame) = (CpuTime::now(), recorder.frame());
+        let function = self.function(recorder, HostActivity::Submit);
         let prepared = prepare();
-        if let ((), Some(mut timed)) = self.time(HostActivity::Submit, || commit(&prepared)) {
-            timed.call.entered = Some(entered);
-            timed.frame = frame;
-            timed.record();
-        }
+        let start = CpuTime::now();
+        commit(&prepared);
+        let call = HostCall { entered: Some(entered), ..HostCall::ended_now(function, start) };
+        Timed { call, frame, recorder }.record();
     }
 }

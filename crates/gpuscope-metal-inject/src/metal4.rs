@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use gpuscope::Kind;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, Work};
+use gpuscope::backend::{Detail, Runs, Work};
 use gpuscope_metal::{Completion, Tag, on_feedback};
 use objc2::Message;
 use objc2::rc::Retained;
@@ -19,7 +19,7 @@ use crate::buffers::{self, BufferHandle, BufferState};
 use crate::draws::NOT_ON_APPLE_GPUS;
 use crate::encoders::{Api, EncoderState, Granularity, Role, Setup};
 use crate::names::Names;
-use crate::profilers::{detail, labels, note, profiler};
+use crate::profilers::{detail, labels, note, profiler, recorder};
 use crate::runtime::{Id, autorelease, follow, hooks, id, label_of, observe, own_work, retained, typed};
 use crate::{Object, encoder_hooks, targets};
 
@@ -49,7 +49,10 @@ fn hook_command_buffer(commands: Id) {
 fn begin(raw: Id) {
     // SAFETY: the receiver is a Metal 4 command buffer.
     let Some(commands) = (unsafe { typed::<CommandBuffer>(raw) }) else { return };
-    let scopes = profiler(&commands.device()).map(|profiler| profiler.follow4());
+    let mut scopes = None;
+    if recorder().is_some_and(|recorder| recorder.wants_samples(Runs::Once)) {
+        scopes = profiler(&commands.device()).map(|profiler| profiler.follow4());
+    }
     let mut fresh = BufferState { scopes, ..BufferState::default() };
     fresh.names.set_label(label_of(raw));
     let buffer = BUFFER.get_or_insert(commands, Mutex::default());
@@ -202,10 +205,25 @@ fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Complet
     let mut completions = Vec::new();
     let mut labels = Names::default();
     let mut needs_own_span = false;
+    let Some(recorder) = recorder() else { return completions };
+    let is_outside_window = recorder.skip_submit();
     for commands in committed {
         let Some(buffer) = buffers::remove(*commands) else { continue };
         let mut buffer = buffer.lock();
-        let Some(mut scopes) = buffer.take_scopes() else { continue };
+        if is_outside_window {
+            if let Some(mut scopes) = buffer.scopes.take() {
+                completions.push(scopes.commit_to(id(queue).addr(), committed.len()));
+                scopes.finish_outside_window();
+            }
+            continue;
+        }
+        let Some(mut scopes) = buffer.take_scopes() else {
+            needs_own_span = true;
+            if detail() > Detail::Buffers {
+                recorder.note_unsampled_buffer();
+            }
+            continue;
+        };
         let label = buffer.names.whole_label();
         labels.add_work(label);
         if detail() == Detail::Buffers && committed.len() > 1 {

@@ -1,7 +1,7 @@
 //! One profiler for each device that the program uses.
 
 use gpuscope::backend::injected::{self, finish_at_exit};
-use gpuscope::backend::{Detail, Injected, Labels};
+use gpuscope::backend::{Detail, Injected, Labels, Recorder};
 use gpuscope_metal::Profiler;
 use objc2::rc::autoreleasepool;
 use objc2_metal::MTLDevice;
@@ -45,14 +45,19 @@ pub fn detail() -> Detail {
     injected::detail().unwrap_or(Detail::Passes)
 }
 
+/// That of the session, if this process is being recorded.
+pub fn recorder() -> Option<&'static Recorder> {
+    Some(Injected::session()?.recorder())
+}
+
 /// The session's names.
 pub fn labels() -> Option<&'static Labels> {
-    Some(Injected::session()?.recorder().labels())
+    Some(recorder()?.labels())
 }
 
 /// Tells the user, once, why something is not measured.
 pub fn note(sentence: &str) {
-    if let Some(session) = Injected::session() {
-        session.recorder().note(sentence);
+    if let Some(recorder) = recorder() {
+        recorder.note(sentence);
     }
 }

@@ -162,6 +162,14 @@ impl CommandScopes {
         self.hand_over(name, header);
     }
 
+    /// The same, for work that is not to be recorded. Its slots stay in use until it completes.
+    pub fn finish_outside_window(self) {
+        if !self.list.ranges().is_empty() {
+            let header = Header { is_outside_window: true, ..self.begin_submission() };
+            self.hand_over(None, header);
+        }
+    }
+
     /// Ends the recording after the commit. The start of the recording stands in for the time of that.
     pub(crate) fn finish_after_commit(self, name: Option<&str>) {
         let header = Header { submitted: self.began, ..self.begin_submission() };

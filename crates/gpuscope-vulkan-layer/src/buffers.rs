@@ -64,7 +64,7 @@ impl Buffers {
         let mut pools = self.pools.lock();
         let Some(pool) = pools.get_mut(&info.command_pool) else { return };
         let secondary = info.level == vk::CommandBufferLevel::SECONDARY;
-        let usage = Usage { secondary, protected: pool.protected, simultaneous: false };
+        let usage = Usage { secondary, protected: pool.protected, ..Usage::default() };
         let mut buffers = self.buffers.write();
         for handle in handles {
             let buffer = Buffer { family: pool.family, usage, name: Label::ROOT, state: State::Initial };
@@ -115,7 +115,11 @@ impl Buffers {
                 // SAFETY: a secondary that continues a pass has valid inheritance info.
                 inside = unsafe { inherited_subpass(names, &*info.p_inheritance_info) };
             }
-            let usage = Usage { simultaneous: info.flags.contains(Flags::SIMULTANEOUS_USE), ..buffer.usage };
+            let usage = Usage {
+                simultaneous: info.flags.contains(Flags::SIMULTANEOUS_USE),
+                one_time: info.flags.contains(Flags::ONE_TIME_SUBMIT),
+                ..buffer.usage
+            };
             // SAFETY: the stream is used only within the program's own calls on the buffer, and dropped with it.
             let stream = unsafe { profiler.follow(handle, buffer.family, usage, inside) };
             buffer.state = State::Recording(Box::new(Commands::new(stream)));

@@ -87,9 +87,6 @@ impl Compilations {
 
     /// Takes a call that this thread has just made.
     pub fn hold(&self, call: HostCall, products: Products) {
-        if !self.recorder.is_enabled() {
-            return;
-        }
         let mut held = self.held.lock();
         if held.len() == MAX_HELD
             && let Some(oldest) = held.pop_front()

@@ -42,12 +42,12 @@ hooks! {
 
     [vkQueueSubmit](queue: vk::Queue, count: u32, submits: *const vk::SubmitInfo<'_>, fence: vk::Fence) -> vk::Result =
         // SAFETY: the program's batches are valid, and so are those made from them.
-        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
+        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), fence, |all, fence| next(queue, all.len() as u32, all.as_ptr(), fence)) };
     [vkQueueSubmit2 vkQueueSubmit2KHR](
         queue: vk::Queue, count: u32, submits: *const vk::SubmitInfo2<'_>, fence: vk::Fence
     ) -> vk::Result =
         // SAFETY: the program's batches are valid, and so are those made from them.
-        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), |all| next(queue, count, all.as_ptr(), fence)) };
+        unsafe { submit::submit(tracker, hook, queue, slice(submits, count), fence, |all, fence| next(queue, all.len() as u32, all.as_ptr(), fence)) };
     [vkQueueBindSparse](queue: vk::Queue, count: u32, infos: Pointer, fence: vk::Fence) -> vk::Result =
         tracker.host.time(hook, call);
     [vkQueuePresentKHR](queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> vk::Result =

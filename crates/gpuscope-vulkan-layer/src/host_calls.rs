@@ -56,13 +56,14 @@ impl HostCalls {
         Self { recorder, functions: hooks.iter().map(function).collect() }
     }
 
-    /// Makes the call, and leaves it to the caller to record it.
+    /// Makes the call, and leaves it to the caller to record it if it is in the window.
     #[inline]
     pub fn measure<R>(&self, hook: Hook, call: impl FnOnce() -> R) -> (R, Option<HostCall>) {
         let function = self.functions.get(hook.0).copied().flatten();
+        let Some(function) = function.filter(|_| self.recorder.is_enabled()) else { return (call(), None) };
         let start = CpuTime::now();
         let result = call();
-        (result, function.map(|function| HostCall::ended_now(function, start)))
+        (result, Some(HostCall::ended_now(function, start)))
     }
 
     /// Makes and records the call, with what `describe` adds to it.

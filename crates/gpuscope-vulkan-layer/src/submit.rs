@@ -22,12 +22,14 @@ pub unsafe fn submit<S: SubmitInfo>(
     hook: Hook,
     queue: vk::Queue,
     submits: &[S],
-    next: impl Fn(&[S]) -> vk::Result,
+    fence: vk::Fence,
+    next: impl Fn(&[S], vk::Fence) -> vk::Result,
 ) -> vk::Result {
     let entered = CpuTime::now();
     let outcome = Cell::new(None);
-    let call = |batches: &[S]| {
-        let result = tracker.host.time_with(hook, || next(batches), |measured, _| measured.entered = Some(entered));
+    let call = |batches: &[S], fence| {
+        let result =
+            tracker.host.time_with(hook, || next(batches, fence), |measured, _| measured.entered = Some(entered));
         outcome.set(Some(result));
         result.result()
     };
@@ -35,13 +37,13 @@ pub unsafe fn submit<S: SubmitInfo>(
     guard(|| {
         tracker.compilations.release_before_submit();
         // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
-        let _ = unsafe { tracker.profiler.submit(queue, submits, find, call) };
+        let _ = unsafe { tracker.profiler.submit(queue, submits, fence, find, call) };
         for submit in submits {
             // SAFETY: a valid batch has a valid chain.
             unsafe { follow_frame_boundary(tracker, submit.next()) };
         }
     });
-    outcome.get().unwrap_or_else(|| next(submits))
+    outcome.get().unwrap_or_else(|| next(submits, fence))
 }
 
 /// # Safety

@@ -25,14 +25,14 @@ impl OwnBuffers {
             Some(buffer) => buffer,
             None => self.allocate(device)?,
         };
-        let info = vk::CommandBufferBeginInfo::default().flags(vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT);
+        let info = vk::CommandBufferBeginInfo::default();
         // SAFETY: the buffer is not pending, and its pool lets a begin reset it.
         unsafe { device.begin_command_buffer(buffer, &info) }?;
         Ok(buffer)
     }
 
     /// Takes back buffers that are no longer pending.
-    pub fn give_back(&mut self, buffers: &[vk::CommandBuffer]) {
+    pub fn give_back(&mut self, buffers: impl Iterator<Item = vk::CommandBuffer>) {
         self.free.extend(buffers);
     }
 
@@ -40,7 +40,7 @@ impl OwnBuffers {
         let pool = match self.pool {
             Some(pool) => pool,
             None => {
-                let flags = vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER | vk::CommandPoolCreateFlags::TRANSIENT;
+                let flags = vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER;
                 let info = vk::CommandPoolCreateInfo::default().flags(flags).queue_family_index(self.family);
                 // SAFETY: the device is alive and has this family.
                 *self.pool.insert(unsafe { device.create_command_pool(&info, None) }?)

@@ -1,23 +1,29 @@
 //! The profiler of one device.
 
+use std::cell::Cell;
 use std::sync::{Arc, Weak};
 
 use ash::vk;
+use gpuscope::Session;
 use gpuscope::backend::{DeviceId, Label, Source, after_host_call};
 use gpuscope::clock::CpuTime;
-use gpuscope::{Session, Status};
 use parking_lot::Mutex;
 
-use crate::batch::{BufferRun, QueueLabel, SubmittedBatch};
+use crate::batch::QueueLabel;
 use crate::context::{Allocator, Context};
 use crate::family::Family;
-use crate::queues::{BatchToMeasure, DeviceQueues};
+use crate::prepare::{Scratch, Submit, note_gap, prepare};
+use crate::queues::DeviceQueues;
 use crate::recorded::Recorded;
 use crate::recording::Recording;
 use crate::sampler::{Inside, Sampler};
 use crate::setup::{LayerSetup, NewDevice, set_up};
 use crate::stream::{CommandStream, Usage};
-use crate::submit::{Storage, SubmitInfo};
+use crate::submit::SubmitInfo;
+
+thread_local! {
+    static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
+}
 
 /// The device's lock. The session polls through it.
 struct LockedQueues(Mutex<DeviceQueues>);
@@ -28,7 +34,7 @@ impl Source for LockedQueues {
     }
 
     fn abandon(&self) {
-        self.0.lock().give_up(Status::Incomplete);
+        self.0.lock().abandon();
     }
 }
 
@@ -89,7 +95,9 @@ impl Profiler {
     ) -> Result<(), vk::Result> {
         let device = &self.context().device;
         // SAFETY: the batches are valid for this queue and fence, and stay so with the profiler's buffers in them.
-        unsafe { self.submit(queue, submits, among(recorded), |all| device.queue_submit(queue, all, fence)) }
+        unsafe {
+            self.submit(queue, submits, fence, among(recorded), |all, fence| device.queue_submit(queue, all, fence))
+        }
     }
 
     /// `vkQueueSubmit2`, of Vulkan 1.3 or of `VK_KHR_synchronization2`, measuring the scopes of each command buffer that
@@ -104,12 +112,12 @@ impl Profiler {
         fence: vk::Fence,
         recorded: &[&Recorded],
     ) -> Result<(), vk::Result> {
-        let call = |all: &[vk::SubmitInfo2<'_>]| {
+        let call = |all: &[vk::SubmitInfo2<'_>], fence| {
             // SAFETY: the batches are valid for this queue and fence, and stay so with the profiler's buffers in them.
             unsafe { (self.queue_submit2)(queue, all.len() as u32, all.as_ptr(), fence) }.result()
         };
         // SAFETY: the batches are valid, and `call` submits them to `queue`.
-        unsafe { self.submit(queue, submits, among(recorded), call) }
+        unsafe { self.submit(queue, submits, fence, among(recorded), call) }
     }
 
     /// Collects finished work now. Optional, since submitting and reading results do it too; a call just after a wait
@@ -156,53 +164,39 @@ impl Profiler {
         CommandStream::new(unsafe { Sampler::new(&self.allocator, buffer, family) }, usage, inside)
     }
 
-    /// Gives `call` the batches to submit in place of `submits`.
+    /// Gives `call` the batches and the fence to submit in place of these.
     ///
     /// # Safety
     /// As for [`Self::queue_submit`].
     pub unsafe fn submit<S: SubmitInfo>(
         &self,
         queue: vk::Queue,
-        submits: &[S],
+        batches: &[S],
+        fence: vk::Fence,
         find: impl Fn(vk::CommandBuffer) -> Option<Recorded>,
-        call: impl FnOnce(&[S]) -> Result<(), vk::Result>,
+        call: impl FnOnce(&[S], vk::Fence) -> Result<(), vk::Result>,
     ) -> Result<(), vk::Result> {
+        let is_outside_window = self.context().recorder().skip_submit();
+        let submit = Submit { queue, batches, fence, times_buffers: self.times_buffers, is_outside_window };
+        // An exit handler may submit after its thread's locals have gone.
+        let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
+        let mut prepared = None;
         // SAFETY: the batches are valid for a submit.
-        let measured = unsafe { self.batches_to_measure(submits, find) };
-        if measured.is_empty() {
-            return call(submits);
+        if unsafe { scratch.choose(&submit, find) } {
+            // SAFETY: `call` submits the result to this queue, before `scratch` is used again.
+            prepared = unsafe { prepare(&mut self.queues.0.lock(), &submit, &mut scratch) };
+        } else if is_outside_window {
+            note_gap(&mut self.queues.0.lock(), queue);
         }
-        let mut rewritten = submits.to_vec();
-        let mut storage: Vec<Storage> = measured.iter().map(|_| Storage::default()).collect();
-        // SAFETY: `call` submits them to this queue, before `storage` is dropped.
-        let submission = unsafe { self.queues.0.lock().prepare(queue, &mut rewritten, measured, &mut storage) };
-        let result = call(&rewritten);
-        if let (Some(submission), Err(error)) = (submission, result) {
-            self.queues.0.lock().fail(submission, error);
+        let result = match &prepared {
+            Some(prepared) => call(&prepared.batches, prepared.fence),
+            None => call(batches, fence),
+        };
+        if let (Some(prepared), Err(error)) = (prepared, result) {
+            self.queues.0.lock().fail(prepared.submission, prepared.fence, error);
         }
+        let _ = SCRATCH.try_with(|spare| spare.set(Some(scratch)));
         result
-    }
-
-    /// # Safety
-    /// `submits` are valid for a submit.
-    unsafe fn batches_to_measure<S: SubmitInfo>(
-        &self,
-        submits: &[S],
-        find: impl Fn(vk::CommandBuffer) -> Option<Recorded>,
-    ) -> Vec<BatchToMeasure> {
-        let times_buffers = self.times_buffers;
-        let has_spans = |recorded: &Recorded| times_buffers || !recorded.0.scopes.scopes().is_empty();
-        let mut measured = Vec::new();
-        for (index, submit) in submits.iter().enumerate() {
-            // SAFETY: the batch is valid for a submit.
-            let (buffers, is_protected) = unsafe { (submit.buffers(), submit.is_protected()) };
-            let runs: Vec<_> = buffers.map(|buffer| BufferRun::new(buffer, find(buffer).filter(has_spans))).collect();
-            if runs.iter().any(|run| times_buffers || run.recorded.is_some()) {
-                let batch = SubmittedBatch { runs, times_buffers, ..SubmittedBatch::default() };
-                measured.push(BatchToMeasure { index, batch, is_protected });
-            }
-        }
-        measured
     }
 
     /// Collects after the program's own wait gave `result`.

@@ -84,6 +84,12 @@ impl<'a> Transfers<'a> {
         unsafe { self.context.device.cmd_pipeline_barrier(self.buffer, from, to, flags, &memory, &[], &[]) };
     }
 
+    /// Ends the command buffer, which is the profiler's own. No copy of this may be used afterwards.
+    pub fn end(self) -> Result<(), vk::Result> {
+        // SAFETY: the buffer is recording outside a pass.
+        unsafe { self.context.device.end_command_buffer(self.buffer) }
+    }
+
     /// Without this, some drivers copy queries before they are written.
     pub fn wait_for_queries(self) {
         self.barrier(Stage::ALL_COMMANDS, Stage::TRANSFER, Access::TRANSFER_READ | Access::TRANSFER_WRITE);

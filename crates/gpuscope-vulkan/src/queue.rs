@@ -4,6 +4,7 @@
 //! a resolved batch waits for one of the profiler's own fences, which follows every few batches.
 
 use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
 use ash::vk;
 use gpuscope::Status;
@@ -11,15 +12,17 @@ use gpuscope::backend::model::PendingSubmissions;
 use gpuscope::backend::{ClockId, Header};
 use gpuscope::clock::CpuTime;
 
-use crate::batch::{QueueLabel, SubmittedBatch};
+use crate::batch::{QueueLabel, SubmittedBatch, Treatment};
 use crate::context::Context;
 use crate::own_buffers::OwnBuffers;
 use crate::resolve::QueueResolver;
+use crate::spares::SpareBatches;
 
 /// A fence is submitted after this many batches, or sooner if they hold this many ranges of queries.
 const BATCHES_PER_FENCE: u64 = 8;
 const RANGES_PER_FENCE: usize = 128;
-const FENCE_TIMEOUT_NS: u64 = 100_000_000;
+/// At the end, the profiler's own commands get this long to follow the program's last work.
+const GRACE: Duration = Duration::from_millis(100);
 
 struct PendingFence {
     handle: vk::Fence,
@@ -42,14 +45,20 @@ pub(crate) struct Queue {
     pub number: u32,
     pub clock: ClockId,
     pub own_buffers: OwnBuffers,
-    pub pending: PendingSubmissions<SubmittedBatch>,
+    pub pending: PendingSubmissions<Box<SubmittedBatch>>,
+    pub spares: SpareBatches,
     /// Those that wait for their fence.
-    resolved: VecDeque<SubmittedBatch>,
+    resolved: VecDeque<Box<SubmittedBatch>>,
     resolver: QueueResolver,
     progress: Progress,
     fences: VecDeque<PendingFence>,
     spare_fences: Vec<vk::Fence>,
     unfenced_ranges: usize,
+}
+
+fn release(batch: &SubmittedBatch, context: &Context, own_buffers: &mut OwnBuffers) {
+    batch.release_results(context);
+    own_buffers.give_back(batch.added_buffers());
 }
 
 impl Queue {
@@ -60,6 +69,7 @@ impl Queue {
             clock,
             own_buffers,
             pending: PendingSubmissions::default(),
+            spares: SpareBatches::default(),
             resolved: VecDeque::new(),
             resolver: QueueResolver::new(Header { clock: Some(clock), queue: number, ..Header::default() }),
             progress: Progress::default(),
@@ -69,7 +79,7 @@ impl Queue {
         }
     }
 
-    pub fn add(&mut self, context: &Context, header: Header, batch: SubmittedBatch) {
+    pub fn add(&mut self, context: &Context, header: Header, batch: Box<SubmittedBatch>) {
         self.progress.submitted += 1;
         self.unfenced_ranges += batch.range_count();
         self.pending.add(context.recorder(), header, batch.span_count(), batch);
@@ -77,7 +87,12 @@ impl Queue {
 
     pub fn add_label(&mut self, context: &Context, label: QueueLabel) {
         match self.pending.iter_mut().next_back() {
-            Some(newest) => newest.work.later_labels.push(label),
+            Some(newest) => {
+                let labels = &mut newest.work.later_labels;
+                if !matches!((labels.last(), label), (Some(QueueLabel::Gap), QueueLabel::Gap)) {
+                    labels.push(label);
+                }
+            }
             None => self.resolver.apply_queue_label(context.recorder(), label),
         }
     }
@@ -92,7 +107,8 @@ impl Queue {
         let before = self.progress.resolved;
         while let Some(oldest) = self.pending.get(0) {
             let is_finished = self.progress.resolved < self.progress.finished;
-            if oldest.work.failure.is_some() || self.resolver.is_marked(context, oldest.work.marker) {
+            let has_no_results = oldest.work.failure.is_some() || oldest.work.treatment == Treatment::Reset;
+            if has_no_results || self.resolver.is_marked(context, oldest.work.marker) {
                 self.resolve_oldest(context, None);
             } else if is_finished {
                 // A driver that executes nothing, such as a mock, signals its fences all the same.
@@ -102,6 +118,16 @@ impl Queue {
             }
         }
         self.progress.resolved > before
+    }
+
+    /// The program may have waited only for a semaphore, which our last copies follow.
+    pub fn wait_for_last_copies(&mut self, context: &Context) {
+        let start = Instant::now();
+        self.resolve_finished(context);
+        while self.pending.get(0).is_some_and(|oldest| oldest.work.added_after.is_some()) && start.elapsed() < GRACE {
+            std::thread::sleep(Duration::from_micros(200));
+            self.resolve_finished(context);
+        }
     }
 
     /// Resolves all batches, those that have not finished as unmeasured for this reason, and ends all open regions.
@@ -145,9 +171,16 @@ impl Queue {
             self.progress.finished = self.progress.finished.max(batches_before);
             self.resolve_finished(context);
             let still_fenceless = (self.progress.resolved - batches_before) as usize;
-            for batch in self.resolved.drain(..self.resolved.len() - still_fenceless) {
-                batch.release_results(context);
-                self.own_buffers.give_back(&batch.added_buffers);
+            for mut batch in self.resolved.drain(..self.resolved.len() - still_fenceless) {
+                if batch.can_serve_again() {
+                    batch.forget_runs();
+                    self.spares.add(batch);
+                } else {
+                    release(&batch, context, &mut self.own_buffers);
+                }
+            }
+            while let Some(batch) = self.spares.take_surplus() {
+                release(&batch, context, &mut self.own_buffers);
             }
         }
         Ok(())
@@ -160,22 +193,35 @@ impl Queue {
         if unfenced_batches < BATCHES_PER_FENCE && self.unfenced_ranges < RANGES_PER_FENCE {
             return Ok(());
         }
-        let fence = match self.spare_fences.pop() {
-            Some(fence) => fence,
+        let fence = self.add_fence(device)?;
+        // SAFETY: the fence is unsignalled and not in use, and the caller may submit to the queue.
+        let submitted = unsafe { device.queue_submit(self.handle, &[], fence) };
+        if submitted.is_err() {
+            self.withdraw_fence(fence);
+        }
+        submitted
+    }
+
+    /// A fence that the caller must submit after all batches so far, or else withdraw.
+    pub fn add_fence(&mut self, device: &ash::Device) -> Result<vk::Fence, vk::Result> {
+        let fence = match self.spare_fences.last() {
+            // SAFETY: a spare fence is not in use.
+            Some(&fence) => unsafe { device.reset_fences(&[fence]) }.map(|()| fence)?,
             // SAFETY: the device is alive.
             None => unsafe { device.create_fence(&vk::FenceCreateInfo::default(), None) }?,
         };
-        // SAFETY: a new or spare fence is not in use, and the caller may submit to the queue.
-        let submitted =
-            unsafe { device.reset_fences(&[fence]).and_then(|()| device.queue_submit(self.handle, &[], fence)) };
-        if submitted.is_ok() {
-            self.fences.push_back(PendingFence { handle: fence, batches_before: self.progress.submitted });
-            self.progress.fenced = self.progress.submitted;
-            self.unfenced_ranges = 0;
-        } else {
+        self.spare_fences.pop();
+        self.fences.push_back(PendingFence { handle: fence, batches_before: self.progress.submitted });
+        self.progress.fenced = self.progress.submitted;
+        self.unfenced_ranges = 0;
+        Ok(fence)
+    }
+
+    /// Takes back the newest fence, if it is this one.
+    pub fn withdraw_fence(&mut self, fence: vk::Fence) {
+        if self.fences.pop_back_if(|newest| newest.handle == fence).is_some() {
             self.spare_fences.push(fence);
         }
-        submitted
     }
 
     /// # Safety
@@ -184,7 +230,7 @@ impl Queue {
         let pending: Vec<vk::Fence> = self.fences.drain(..).map(|fence| fence.handle).collect();
         if !pending.is_empty() {
             // SAFETY: the fences are alive. They come before the program's last work, so this only tells the driver so.
-            let _ = unsafe { device.wait_for_fences(&pending, true, FENCE_TIMEOUT_NS) };
+            let _ = unsafe { device.wait_for_fences(&pending, true, GRACE.as_nanos() as u64) };
         }
         for fence in pending.into_iter().chain(self.spare_fences.drain(..)) {
             // SAFETY: no pending submit has the fence.

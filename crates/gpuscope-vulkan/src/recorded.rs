@@ -112,6 +112,10 @@ pub(crate) struct BufferRecord {
     pub secondaries: Vec<Recorded>,
     /// It or one of its secondaries can be pending twice.
     pub is_simultaneous: bool,
+    /// It may be submitted more than once.
+    pub can_repeat: bool,
+    /// It or one of its secondaries has no timestamps, since it seemed too early for the recording's window.
+    pub is_unsampled: bool,
     /// It begins by resuming a pass.
     pub resumes: bool,
     /// Whether it leaves a pass suspended; `None` if it has no work and so changes nothing.
@@ -130,6 +134,8 @@ impl BufferRecord {
             drawn: PassContents::default(),
             secondaries: Vec::new(),
             is_simultaneous: false,
+            can_repeat: true,
+            is_unsampled: false,
             resumes: false,
             leaves_suspended: None,
             range_states: Vec::new(),

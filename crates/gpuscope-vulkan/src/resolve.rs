@@ -45,7 +45,7 @@ impl Reader {
         for (index, range) in record.scopes.ranges().iter().enumerate() {
             let words = match failure {
                 Some(status) => Err(status),
-                None if run.is_overwritten => Err(Status::Stale),
+                None if run.is_overwritten || run.is_raced => Err(Status::Stale),
                 None => self.read(record, index, run.results[index]),
             };
             resolver.add_range(record.scopes.allocator(), range, words);
@@ -91,6 +91,9 @@ impl QueueResolver {
     pub fn resolve(&mut self, context: &Context, header: Header, batch: &SubmittedBatch) {
         let recorder = context.recorder();
         self.header = header;
+        if header.is_outside_window {
+            return self.follow_regions(recorder, batch);
+        }
         if let Some(run) = &batch.buffer_stamps {
             self.reader.load(&mut self.buffer_stamps, run, batch.failure);
         }
@@ -108,6 +111,20 @@ impl QueueResolver {
         }
         // A pass cannot outlast its batch.
         self.end_split_pass(recorder, Err(Status::Incomplete));
+    }
+
+    /// For a batch that is not recorded. Its labels still name later work.
+    fn follow_regions(&mut self, recorder: &Recorder, batch: &SubmittedBatch) {
+        for placed in batch.runs.iter().filter_map(BufferRun::record).flat_map(|record| &record.events) {
+            match placed.event {
+                Event::BeginRegion { name, .. } => {
+                    self.buffer_regions.begin(recorder, Region::new(name, self.header, None))
+                }
+                Event::EndRegion { .. } => _ = self.buffer_regions.end(),
+                _ => {}
+            }
+        }
+        self.apply_queue_label(recorder, QueueLabel::Gap);
     }
 
     fn add_buffer_span(&mut self, recorder: &Recorder, run: &BufferRun, start: Stamp, end: Stamp) {
@@ -200,6 +217,11 @@ impl QueueResolver {
                     let seen = if region.start.is_some() { self.header.seen } else { CpuTime::now() };
                     region.deliver(recorder, self.end.unwrap_or(Err(Status::NotWritten)), seen);
                 }
+            }
+            QueueLabel::Gap => {
+                self.header.is_outside_window = true;
+                self.queue_regions.interrupt();
+                self.buffer_regions.interrupt();
             }
         }
         self.update_path(recorder);

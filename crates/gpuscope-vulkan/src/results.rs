@@ -2,7 +2,7 @@
 
 use std::io::Write;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Release};
 
 use ash::vk;
 use gpuscope::backend::model::{PAGE_SLOTS, SlotPool, SlotRange};
@@ -80,6 +80,21 @@ impl ResultMemory {
         // SAFETY: the memory is mapped, and nothing refers to the mapping any more.
         unsafe { self.device.unmap_memory(page.memory) };
         Ok(())
+    }
+
+    /// Whether the host can [`clear`](Self::clear) the range.
+    pub fn is_mapped(&self, range: SlotRange) -> bool {
+        self.pool.page(range).words.is_some()
+    }
+
+    /// Sets the first word of a range to zero, for the next submit.
+    ///
+    /// # Safety
+    /// [`Self::destroy`] has not been called.
+    pub unsafe fn clear(&self, range: SlotRange) {
+        if let Some(mapped) = self.pool.page(range).words {
+            mapped[range.first as usize * SLOT_WORDS].store(0, Release);
+        }
     }
 
     fn create_page(&self) -> Result<Page, vk::Result> {

@@ -93,6 +93,12 @@ impl Sampler {
         }
     }
 
+    /// Leaves the buffer as the program records it.
+    pub fn take_no_samples(&mut self) {
+        self.record.is_unsampled = true;
+        self.family.access = QueryAccess::None;
+    }
+
     pub fn finish(mut self) -> Recorded {
         self.record.scopes.trim();
         Recorded(Arc::new(self.record))

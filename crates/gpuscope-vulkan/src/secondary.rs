@@ -42,6 +42,8 @@ pub(crate) fn include(sampler: &mut Sampler, secondary: &Recorded) {
     record.drawn.include(&inner.drawn);
     record.secondaries.push(secondary.clone());
     record.is_simultaneous |= inner.is_simultaneous;
+    record.can_repeat |= inner.can_repeat;
+    record.is_unsampled |= inner.is_unsampled;
     if let Some(is_suspended) = inner.leaves_suspended {
         record.leaves_suspended = Some(is_suspended);
         sampler.inside = if is_suspended { Inside::Suspension } else { Inside::Nothing };

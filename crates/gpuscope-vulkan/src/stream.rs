@@ -2,7 +2,7 @@
 //! label regions, and secondary command buffers.
 
 use gpuscope::backend::model::{Sample, Scope, ScopeId, Timing};
-use gpuscope::backend::{Detail, Label, Work};
+use gpuscope::backend::{Detail, Label, Runs, Work};
 use gpuscope::{Kind, Method, Status};
 
 use crate::recorded::{BUFFER_END, Event, PassTarget, Recorded};
@@ -14,6 +14,8 @@ use crate::secondary;
 pub struct Usage {
     /// It can be pending more than once.
     pub simultaneous: bool,
+    /// It is submitted only once.
+    pub one_time: bool,
     /// It is executed by another.
     pub secondary: bool,
     /// It comes from a protected pool, where no query is allowed.
@@ -64,13 +66,19 @@ impl CommandStream {
         // Within a pass nothing can reset the queries between two runs.
         let repeats_in_pass = usage.simultaneous && inside != Inside::Nothing;
         sampler.inside = if repeats_in_pass { Inside::ClosedSubpass } else { inside };
-        let detail = sampler.record.context().detail;
+        let mut detail = sampler.record.context().detail;
+        let runs = if usage.one_time { Runs::Once } else { Runs::Repeatedly };
+        sampler.record.can_repeat = runs == Runs::Repeatedly;
+        if detail > Detail::Buffers && !sampler.record.context().recorder().wants_samples(runs) {
+            detail = Detail::Buffers;
+            sampler.take_no_samples();
+        }
         sampler.stamped_work = StampedWork::at(detail);
         if usage.simultaneous {
             sampler.allow_simultaneous_use();
             sampler.is_contested = enabled.several_queues;
         }
-        if !usage.secondary {
+        if !usage.secondary && detail > Detail::Buffers {
             sampler.bind_placeholders();
         }
         let may_resume = enabled.dynamic_rendering && inside == Inside::Nothing;

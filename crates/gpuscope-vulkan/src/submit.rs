@@ -30,16 +30,34 @@ pub trait SubmitInfo: Copy {
     /// The batch is valid for a submit.
     unsafe fn is_protected(&self) -> bool;
 
+    /// Whether it signals a semaphore.
+    fn signals(&self) -> bool;
+
+    /// A batch with nothing in it.
+    fn empty() -> Self;
+
     /// The same batch with `buffers`, which hold its own in their order. `None` if its chain cannot be adjusted.
     ///
     /// # Safety
-    /// The batch is valid for a submit, and the result is not used after `storage` is dropped.
-    unsafe fn with_buffers(self, buffers: Vec<vk::CommandBuffer>, storage: &mut Storage) -> Option<Self>;
+    /// The batch is valid for a submit, and the result is not used after `storage` is dropped or used again.
+    unsafe fn with_buffers(
+        self,
+        buffers: impl Iterator<Item = vk::CommandBuffer>,
+        storage: &mut Storage,
+    ) -> Option<Self>;
 }
 
 impl SubmitInfo for vk::SubmitInfo<'_> {
     fn next(&self) -> *const std::ffi::c_void {
         self.p_next
+    }
+
+    fn signals(&self) -> bool {
+        self.signal_semaphore_count > 0
+    }
+
+    fn empty() -> Self {
+        Self::default()
     }
 
     unsafe fn buffers(&self) -> impl Iterator<Item = vk::CommandBuffer> {
@@ -52,8 +70,13 @@ impl SubmitInfo for vk::SubmitInfo<'_> {
         unsafe { chain::find::<vk::ProtectedSubmitInfo>(self.p_next) }.is_some_and(|info| info.protected_submit != 0)
     }
 
-    unsafe fn with_buffers(mut self, buffers: Vec<vk::CommandBuffer>, storage: &mut Storage) -> Option<Self> {
-        storage.buffers = buffers;
+    unsafe fn with_buffers(
+        mut self,
+        buffers: impl Iterator<Item = vk::CommandBuffer>,
+        storage: &mut Storage,
+    ) -> Option<Self> {
+        storage.buffers.clear();
+        storage.buffers.extend(buffers);
         self.p_command_buffers = storage.buffers.as_ptr();
         self.command_buffer_count = storage.buffers.len() as u32;
         // SAFETY: a valid batch has a valid chain.
@@ -77,6 +100,14 @@ impl SubmitInfo for vk::SubmitInfo2<'_> {
         self.p_next
     }
 
+    fn signals(&self) -> bool {
+        self.signal_semaphore_info_count > 0
+    }
+
+    fn empty() -> Self {
+        Self::default()
+    }
+
     unsafe fn buffers(&self) -> impl Iterator<Item = vk::CommandBuffer> {
         // SAFETY: a valid batch has that many command buffers.
         let infos = unsafe { chain::slice(self.p_command_buffer_infos, self.command_buffer_info_count) };
@@ -87,10 +118,15 @@ impl SubmitInfo for vk::SubmitInfo2<'_> {
         self.flags.contains(vk::SubmitFlags::PROTECTED)
     }
 
-    unsafe fn with_buffers(mut self, buffers: Vec<vk::CommandBuffer>, storage: &mut Storage) -> Option<Self> {
+    unsafe fn with_buffers(
+        mut self,
+        buffers: impl Iterator<Item = vk::CommandBuffer>,
+        storage: &mut Storage,
+    ) -> Option<Self> {
         // SAFETY: a valid batch has that many command buffers.
         let infos = unsafe { chain::slice(self.p_command_buffer_infos, self.command_buffer_info_count) };
         let mut programs = infos.iter().peekable();
+        storage.infos.clear();
         for buffer in buffers {
             let mut info = vk::CommandBufferSubmitInfo::default().command_buffer(buffer);
             if let Some(given) = programs.next_if(|given| given.command_buffer == buffer) {

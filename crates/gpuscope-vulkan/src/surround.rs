@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 use ash::vk;
 use gpuscope::{Kind, Status};
 
-use crate::batch::{BufferRun, CompletionMarker, SubmittedBatch};
+use crate::batch::{BufferRun, CompletionMarker, SubmittedBatch, Treatment};
 use crate::context::{Allocator, Context};
 use crate::family::QueryAccess;
 use crate::own_buffers::OwnBuffers;
@@ -18,10 +18,10 @@ use crate::queries::Transfers;
 use crate::recorded::ResultPlace;
 use crate::sampler::{Edge, Sampler, StampedWork};
 
-/// Each marker has a value that its memory has never held, so the host need not clear it.
+/// Each new marker has a value that its memory has never held, so the host need not clear it.
 static NEXT_MARKER: LazyLock<AtomicU64> = LazyLock::new(|| std::hash::RandomState::new().hash_one(0).into());
 
-/// The batch's new list of command buffers.
+/// Records the batch's added command buffers.
 ///
 /// # Safety
 /// The batch is about to be submitted to a queue of `source`'s family, which can be timed.
@@ -29,18 +29,17 @@ pub(crate) unsafe fn surround(
     allocator: &Arc<Allocator>,
     source: &mut OwnBuffers,
     batch: &mut SubmittedBatch,
-) -> Result<Vec<vk::CommandBuffer>, vk::Result> {
+) -> Result<(), vk::Result> {
     let context = allocator.storage();
     let family = context.family(source.family);
     let mut stamps = None;
-    if batch.times_buffers {
+    if batch.times_buffers && batch.treatment != Treatment::Reset {
         // SAFETY: the builder points the sampler at each of its own buffers as it begins them.
         let sampler = stamps.insert(unsafe { Sampler::new(allocator, vk::CommandBuffer::null(), family) });
         sampler.resets_inline = true;
         sampler.stamped_work = StampedWork::at(context.detail);
     }
-    let buffers = Vec::with_capacity(2 * batch.runs.len() + 1);
-    Builder { context, access: family.access, source, batch, stamps, copied: 0, buffers }.build()
+    Builder { context, access: family.access, source, batch, stamps, copied: 0 }.build()
 }
 
 struct Builder<'a> {
@@ -52,30 +51,48 @@ struct Builder<'a> {
     stamps: Option<Sampler>,
     /// The runs before this have had their results copied.
     copied: usize,
-    buffers: Vec<vk::CommandBuffer>,
 }
 
 impl<'a> Builder<'a> {
-    /// One buffer of ours goes before each group of the program's, and one after the last.
-    fn build(mut self) -> Result<Vec<vk::CommandBuffer>, vk::Result> {
+    /// One buffer of ours goes before each group of the program's, and the copies after the last.
+    fn build(mut self) -> Result<(), vk::Result> {
+        let reads_results = self.batch.treatment != Treatment::Reset;
+        if !reads_results
+            && self.batch.runs.iter().filter_map(BufferRun::record).all(|record| record.range_count() == 0)
+        {
+            return Ok(());
+        }
         let mut previous = 0..0;
         while previous.end < self.batch.runs.len() {
             let group = previous.end..self.group_end(previous.end);
-            let transfers = self.begin_buffer()?;
+            let transfers = self.begin_buffer(|batch| &mut batch.runs[group.start].added_before)?;
             self.stamp_end_of(previous);
-            if self.overwrites_uncopied_results(group.clone()) {
+            if reads_results && self.overwrites_uncopied_results(group.clone()) {
                 self.copy_results_before(transfers, group.start);
                 // This keeps what the group's secondaries save behind those copies.
                 transfers.wait_for_queries();
             }
             self.reset_queries_of(transfers, group.clone());
             self.stamp_start_of(group.clone());
-            self.end_buffer()?;
-            self.buffers.extend(self.batch.runs[group.clone()].iter().map(|run| run.handle));
+            transfers.end()?;
             previous = group;
         }
-        let transfers = self.begin_buffer()?;
-        self.stamp_end_of(previous);
+        if reads_results { self.end_batch(previous) } else { Ok(()) }
+    }
+
+    fn end_batch(&mut self, last_group: Range<usize>) -> Result<(), vk::Result> {
+        let transfers;
+        if self.batch.treatment == Treatment::CopyAfter {
+            if self.stamps.is_some() {
+                let last = self.begin_buffer(|batch| &mut batch.added_last)?;
+                self.stamp_end_of(last_group);
+                last.end()?;
+            }
+            transfers = self.begin_buffer(|batch| &mut batch.added_after)?;
+        } else {
+            transfers = self.begin_buffer(|batch| &mut batch.added_last)?;
+            self.stamp_end_of(last_group);
+        }
         self.copy_results_before(transfers, self.batch.runs.len());
         if let Some(stamps) = self.stamps.take() {
             let run = self.batch.buffer_stamps.insert(BufferRun::new(vk::CommandBuffer::null(), Some(stamps.finish())));
@@ -86,24 +103,21 @@ impl<'a> Builder<'a> {
             transfers.write_after_results(place, value);
             self.batch.marker = Some(CompletionMarker { place, value });
         }
-        self.end_buffer()?;
-        Ok(self.buffers)
+        transfers.end()
     }
 
-    fn begin_buffer(&mut self) -> Result<Transfers<'a>, vk::Result> {
+    /// `place` says where in the batch the buffer goes.
+    fn begin_buffer(
+        &mut self,
+        place: impl FnOnce(&mut SubmittedBatch) -> &mut Option<vk::CommandBuffer>,
+    ) -> Result<Transfers<'a>, vk::Result> {
         let buffer = self.source.begin(&self.context.device)?;
-        self.batch.added_buffers.push(buffer);
-        self.buffers.push(buffer);
+        *place(self.batch) = Some(buffer);
         if let Some(stamps) = &mut self.stamps {
             stamps.record.handle = buffer;
         }
-        // SAFETY: the buffer is recording until `end_buffer`, has no pass, and gets query commands only if `access` allows.
+        // SAFETY: the buffer is recording until `end`, has no pass, and gets query commands only if `access` allows.
         Ok(unsafe { Transfers::new(self.context, buffer) })
-    }
-
-    fn end_buffer(&self) -> Result<(), vk::Result> {
-        // SAFETY: the newest buffer is the one that `begin_buffer` left recording.
-        unsafe { self.context.device.end_command_buffer(self.buffers[self.buffers.len() - 1]) }
     }
 
     /// The end of the group that begins at `start`: buffers between which nothing is put.

@@ -5,6 +5,7 @@ pub use crate::gpus::{GpuIdentity, StampQuirks};
 pub use crate::record::cpu::{add_earlier_host_call, add_host_call, add_host_call_in_frame, after_host_call};
 pub use crate::record::detail::Detail;
 pub use crate::record::faults::with_fault_signals;
+pub use crate::record::gate::Runs;
 pub use crate::record::host_call::{HostActivity, HostCall, HostFunction};
 #[cfg(unix)]
 pub use crate::record::inherited;
@@ -15,6 +16,7 @@ pub use crate::record::mark::{Mark, MarkKind};
 pub use crate::record::pacing::PairPacer;
 pub use crate::record::recorder::{Recorder, Source};
 pub use crate::record::threads::thread_id;
+pub use crate::record::window::Window;
 pub use crate::record::work::{PassContents, Work};
 
 /// The recording model.

@@ -9,6 +9,7 @@
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
 //! | `list-draw-buffers` | Prints how many draws, binds, queries and barriers each command buffer with a draw has |
+//! | `no-copies-before-signals` | Ends the process if a batch that signals a semaphore copies query results |
 //! | `slow-allocation` | An allocation of an odd number of bytes takes that many microseconds longer |
 //! | `display` | Answers acquires and presents itself, with no swapchain, after 4 ms and 6 ms |
 //! | `lost` | Loses the device at the twelfth submit that has work |
@@ -177,7 +178,12 @@ hooks! {
         // SAFETY: Vulkan requires `batches` to point to `count` structures.
         for batch in unsafe { chain::slice(batches, count) } {
             // SAFETY: Vulkan requires each batch to point to as many buffers as it counts.
-            suspension::check(unsafe { chain::slice(batch.p_command_buffers, batch.command_buffer_count) });
+            let buffers = unsafe { chain::slice(batch.p_command_buffers, batch.command_buffer_count) };
+            suspension::check(buffers);
+            if has("no-copies-before-signals") && batch.signal_semaphore_count > 0 && suspension::copies_results(buffers) {
+                eprintln!("a semaphore waits for a copy of query results");
+                std::process::abort();
+            }
         }
         if has("lost") && count > 0 && SUBMITS.fetch_add(1, Relaxed) >= 11 { vk::Result::ERROR_DEVICE_LOST } else { call() }
     }
@@ -195,6 +201,10 @@ hooks! {
     vkCmdEndRendering(buffer: vk::CommandBuffer) -> () { suspension::add(buffer, Event::End); call() }
     vkCmdWriteTimestamp(buffer: vk::CommandBuffer, stage: u32, pool: u64, query: u32) -> () { suspension::add(buffer, Event::Action); call() }
     vkCmdResetQueryPool(buffer: vk::CommandBuffer, pool: u64, first: u32, count: u32) -> () { suspension::add(buffer, Event::Action); call() }
+    vkCmdCopyQueryPoolResults(buffer: vk::CommandBuffer, pool: u64, first: u32, count: u32, target: u64, offset: u64, stride: u64, flags: u32) -> () {
+        suspension::add(buffer, Event::CopyResults);
+        call()
+    }
     vkCmdEndQuery(buffer: vk::CommandBuffer, pool: u64, query: u32) -> () { suspension::add(buffer, Event::Action); call() }
     vkCmdPipelineBarrier(buffer: vk::CommandBuffer, a: u32, b: u32, c: u32, d: u32, e: Pointer, f: u32, g: Pointer, h: u32, i: Pointer) -> () {
         suspension::add(buffer, Event::Action);

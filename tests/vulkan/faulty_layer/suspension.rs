@@ -9,6 +9,7 @@ pub enum Event {
     Begin(RenderingFlags),
     End,
     Action,
+    CopyResults,
     Bind,
     Draw,
 }
@@ -32,6 +33,11 @@ pub fn list(buffer: CommandBuffer) {
     }
 }
 
+pub fn copies_results(batch: &[CommandBuffer]) -> bool {
+    let events = EVENTS.lock().unwrap();
+    batch.iter().filter_map(|buffer| events.get(buffer)).flatten().any(|event| matches!(event, Event::CopyResults))
+}
+
 pub fn check(batch: &[CommandBuffer]) {
     let events = EVENTS.lock().unwrap();
     let mut will_suspend = false;
@@ -43,11 +49,11 @@ pub fn check(batch: &[CommandBuffer]) {
                 suspended = false;
             }
             Event::End => suspended = will_suspend,
-            Event::Action if suspended => {
+            Event::Action | Event::CopyResults if suspended => {
                 eprintln!("a command stands between the parts of a suspended pass");
                 std::process::abort();
             }
-            Event::Action | Event::Bind | Event::Draw => {}
+            Event::Action | Event::CopyResults | Event::Bind | Event::Draw => {}
         }
     }
 }

@@ -1,13 +1,14 @@
 //! The arguments of the commands that make and steer a recording.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::Args;
 use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 
-use super::common::HELP;
+use super::common::{HELP, nanoseconds, numbers};
 
 #[derive(Args)]
 #[command(help_template = HELP, after_help = "Exits as the program did: 128 + the signal if it was killed.", before_help = "\
@@ -15,6 +16,8 @@ Examples:
   gpuscope record -- vkcube --c 300
   gpuscope record -o blur.gpuscope --counters timestamp,statistic -- ./blur
   gpuscope record --per-dispatch -- llama-bench -m model.gguf
+  gpuscope record --frames 100..200 -- ./my-game
+  gpuscope record --delay 30s --duration 2s -- ./my-game
   gpuscope record --runs 6 -o base.gpuscope -- ./bench")]
 pub struct Record {
     /// The capture to write
@@ -29,6 +32,18 @@ pub struct Record {
     /// The same as --detail dispatches. On Metal this changes how the work overlaps
     #[arg(long, conflicts_with = "detail")]
     pub per_dispatch: bool,
+    /// Only frames A to B - 1, as in 100..200, 100.. or ..200; or one frame. The program runs on
+    #[arg(long, value_name = "A..B", allow_hyphen_values = true, value_parser = numbers)]
+    pub frames: Option<Range<u64>>,
+    /// Begin this long after the program's start, such as 30s
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
+    pub delay: Option<u64>,
+    /// End this long after the recording has begun. The program runs on
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = duration)]
+    pub duration: Option<u64>,
+    /// Record nothing until `gpuscope resume`
+    #[arg(long)]
+    pub paused: bool,
     /// Run the program N times into the one capture, for `compare`. Stops at the first run that fails
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
     pub runs: u32,
@@ -42,6 +57,13 @@ pub struct Running {
     /// The capture that is being recorded
     #[arg(default_value = "capture.gpuscope")]
     pub file: PathBuf,
+}
+
+fn duration(text: &str) -> Result<u64, String> {
+    match nanoseconds(text)? {
+        0 => Err("nothing would be recorded. Give a time above zero, such as 2s".into()),
+        nanos => Ok(nanos),
+    }
 }
 
 fn detail(text: &str) -> Result<Detail, String> {

@@ -12,6 +12,7 @@ mod family;
 #[path = "lifeline.rs"]
 mod family;
 mod output;
+mod part;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 #[path = "vulkan.rs"]
 mod platform;
@@ -34,8 +35,8 @@ use gpuscope_report::{Layout, Selection, describe};
 use self::descendants::Ending;
 use self::family::Family;
 use self::output::Output;
+use self::part::Part;
 use crate::arguments::Record;
-use crate::control::{OwnedSwitch, State};
 use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
@@ -49,20 +50,22 @@ pub fn run(arguments: &Record) -> Result<u8> {
     command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
     let loading = platform::Loading::arrange(&mut command, library.folder(), output.file.path())?;
 
-    let _switch = OwnedSwitch::create(output.file.path(), State::Recording)?;
+    let part = Part::arrange(arguments, &mut command, output.file.path())?;
 
     signals::install();
+    part.begin_run(&mut command);
     let mut status = run_once(arguments, &mut command, &mut output)?;
     for run in 2..=arguments.runs {
         if !status.success() || signals::was_interrupted() {
             say(format!("stopped after run {} of {}.", run - 1, arguments.runs));
             break;
         }
+        part.begin_run(&mut command);
         status = run_once(arguments, &mut command, &mut output)?;
     }
     signals::restore();
     // The program's own status matters more than a fault in the summary.
-    if let Err(error) = summarise(output, || loading.why_nothing(&program)) {
+    if let Err(error) = summarise(output, &part, || loading.why_nothing(&program)) {
         say(format!("error: {error:#}"));
     }
     Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(2) as u8)
@@ -94,7 +97,7 @@ fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> R
     Ok(status)
 }
 
-fn summarise(mut output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {
+fn summarise(mut output: Output, part: &Part<'_>, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {
     let path = output.finish()?;
     let capture = Capture::open(&path)?;
     let summary = {
@@ -104,11 +107,16 @@ fn summarise(mut output: Output, why_nothing: impl FnOnce() -> Vec<String>) -> R
     if summary.has_work() {
         let _ = describe(&summary, Layout::default())
             .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
+        if let Some(warning) = part.warning(&capture) {
+            say(warning);
+        }
     } else {
         if summary.processes.is_empty() {
             for line in why_nothing() {
                 say(line);
             }
+        } else if let Some(reason) = part.why_nothing(&capture) {
+            say(reason);
         } else {
             say(format!(
                 "no GPU work was recorded: {}",

@@ -37,6 +37,7 @@ impl<T> Default for PendingSubmissions<T> {
 impl<T> PendingSubmissions<T> {
     /// Adds a submission. Its spans are counted, so that a killed program's capture can say how many it lost.
     pub fn add(&mut self, recorder: &Recorder, header: Header, span_count: usize, work: T) {
+        let span_count = if header.is_outside_window { 0 } else { span_count };
         recorder.add_pending_spans(span_count);
         // Threads can arrive out of order, but never by much.
         let later = self.0.iter().rev().take_while(|other| other.header.submission > header.submission).count();

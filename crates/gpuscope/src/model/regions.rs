@@ -60,7 +60,7 @@ impl Region {
     }
 
     fn give_up(&self, recorder: &Recorder, status: Status) {
-        if status == Status::Incomplete && self.name != Label::ROOT {
+        if status == Status::Incomplete && !self.header.is_outside_window && self.name != Label::ROOT {
             note_never_closed(recorder, self.name);
         }
         self.deliver(recorder, Err(status), CpuTime::now());
@@ -155,6 +155,14 @@ impl OpenRegions {
     pub fn start_waiting(&mut self, header: Header, start: Stamp) {
         for region in self.open.iter_mut().rev().take_while(|region| region.start.is_none()) {
             (region.header, region.start) = (header, Some(start));
+        }
+    }
+
+    /// Notes that work has gone unrecorded, so the regions around it get no spans.
+    pub fn interrupt(&mut self) {
+        for region in &mut self.open {
+            region.header.is_outside_window = true;
+            region.start = Some(Err(Status::Unsupported));
         }
     }
 

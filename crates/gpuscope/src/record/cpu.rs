@@ -126,7 +126,7 @@ impl std::fmt::Debug for CpuScope<'_> {
     }
 }
 
-/// Records a call that this thread has just made.
+/// Records a call that this thread has just made, and that began while the recorder was enabled.
 #[inline]
 pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
     add_host_call_in_frame(recorder, recorder.frame(), call);
@@ -135,9 +135,6 @@ pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
 /// The same, for a call that has itself ended its frame.
 #[inline]
 pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostCall) {
-    if !recorder.is_enabled() {
-        return;
-    }
     let mut span = call.span();
     span.profiler_ns = span.profiler_ns.saturating_add(UNCHARGED_NS.take());
     let recorded = with_own_log(recorder, |own| {

@@ -25,8 +25,18 @@ pub fn find(variable: &str) -> Option<File> {
 }
 
 fn find_described(description: &str) -> Option<File> {
-    let number = description.split(':').next()?.parse().ok()?;
     // Checked before it is copied, since closing a copy of another file would release the program's locks on that.
+    let (number, _) = check(description)?;
+    duplicate(number, libc::F_DUPFD_CLOEXEC).ok()
+}
+
+/// The length of the file that a variable's value describes, while this process still has it open.
+pub(super) fn length(description: &str) -> Option<u64> {
+    check(description)?.1.st_size.try_into().ok()
+}
+
+fn check(description: &str) -> Option<(RawFd, libc::stat)> {
+    let number = description.split(':').next()?.parse().ok()?;
     let mut status = std::mem::MaybeUninit::<libc::stat>::uninit();
     // SAFETY: `status` is writable, and a number that is not open only gives an error.
     if unsafe { libc::fstat(number, status.as_mut_ptr()) } != 0 {
@@ -36,10 +46,7 @@ fn find_described(description: &str) -> Option<File> {
     let status = unsafe { status.assume_init() };
     #[allow(clippy::unnecessary_cast, reason = "the type of `st_dev` differs between systems")]
     let found = format!("{number}:{}:{}", status.st_dev as u64, status.st_ino);
-    if found != description {
-        return None;
-    }
-    duplicate(number, libc::F_DUPFD_CLOEXEC).ok()
+    (found == description).then_some((number, status))
 }
 
 fn describe(number: RawFd, file: &File) -> io::Result<String> {

@@ -8,6 +8,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::{Once, OnceLock};
 
 use super::detail::Detail;
+use super::gate::Switch;
+use super::window::Window;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
 use crate::{Error, Session};
@@ -20,6 +22,12 @@ pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// The name of a [`Detail`]. Without it, each API has its own default.
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
+/// A [`Window`]. Without it, the whole run is recorded.
+pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
+/// The path of a file that is empty unless the recording is paused.
+pub const SWITCH_VARIABLE: &str = "GPUSCOPE_SWITCH";
+/// That file as an inherited descriptor.
+pub const SWITCH_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_SWITCH_DESCRIPTOR";
 
 /// What `gpuscope record --detail` asked for.
 pub fn detail() -> Option<Detail> {
@@ -65,6 +73,13 @@ fn start() -> Option<Session> {
     let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
     if let Ok(session) = &session {
         session.recorder().renew_exit_handler.get_or_init(|| finish_at_exit);
+        let window = std::env::var(WINDOW_VARIABLE).ok().and_then(|text| Window::decode(&text));
+        let switch = Switch {
+            path: std::env::var_os(SWITCH_VARIABLE).unwrap_or_default().into(),
+            descriptor: std::env::var(SWITCH_DESCRIPTOR_VARIABLE).ok(),
+        };
+        session.recorder().gate.control_by(window.unwrap_or(Window::ALL), switch);
+        session.recorder().follow_window();
         if detail() >= Some(Detail::Dispatches) {
             session.recorder().catalog.lock().mark_per_dispatch();
         }

@@ -36,6 +36,8 @@ pub struct Header {
     pub gpu_window: Option<(CpuTime, CpuTime)>,
     /// The spans are scopes that began in an earlier submission, whose time `submitted` is.
     pub crosses_submissions: bool,
+    /// It was submitted outside the part of the run that is recorded, so its spans go nowhere.
+    pub is_outside_window: bool,
 }
 
 /// A span before its samples are checked or converted.

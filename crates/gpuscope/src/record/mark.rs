@@ -29,3 +29,10 @@ pub struct Mark {
     /// For memory, the bytes.
     pub value: u64,
 }
+
+impl Mark {
+    /// One that has no value.
+    pub fn at(kind: MarkKind, time: CpuTime) -> Self {
+        Self { kind, time, device: 0, value: 0 }
+    }
+}

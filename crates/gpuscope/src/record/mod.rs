@@ -3,6 +3,7 @@
 pub mod cpu;
 pub mod detail;
 pub mod faults;
+pub mod gate;
 mod handoff;
 pub mod host_call;
 #[cfg(unix)]
@@ -20,6 +21,7 @@ mod thread_log;
 pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;
+pub mod window;
 pub mod work;
 mod writer;
 

@@ -1,12 +1,14 @@
 //! The state behind a session, and the calls that back ends make on it.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{OnceLock, Weak};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 
+use super::gate::{Gate, Runs};
 use super::handoff::Handoff;
 use super::labels::{Labels, MAX_NAMES};
 use super::live::{Live, SpanContext};
@@ -42,7 +44,6 @@ pub(super) struct Outputs {
 
 /// Takes raw samples from back ends and passes them to the capture and to in-process readers.
 pub struct Recorder {
-    enabled: AtomicBool,
     labels: Labels,
     frame: AtomicU64,
     submissions: AtomicU64,
@@ -52,6 +53,7 @@ pub struct Recorder {
     counter_sets: Vec<CounterSet>,
     sources: Mutex<Vec<Weak<dyn Source>>>,
     live: Option<Live>,
+    pub(super) gate: Gate,
     pub(super) process: u32,
     /// The thread that is running the exit handlers, once ours has run; else 0.
     pub(super) exiting_thread: AtomicU64,
@@ -65,7 +67,7 @@ pub struct Recorder {
 impl Recorder {
     pub(super) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
         Self {
-            enabled: AtomicBool::new(true),
+            gate: Gate::new(),
             labels: Labels::new(MAX_NAMES),
             frame: AtomicU64::new(0),
             submissions: AtomicU64::new(0),
@@ -87,11 +89,44 @@ impl Recorder {
     /// Whether new work should be measured.
     #[inline]
     pub fn is_enabled(&self) -> bool {
-        self.enabled.load(Relaxed)
+        self.gate.is_open()
     }
 
     pub(super) fn set_enabled(&self, enabled: bool) {
-        self.enabled.store(enabled, Relaxed);
+        if let Some(kind) = self.gate.set_open(enabled) {
+            self.add_mark(Mark::at(kind, CpuTime::now()));
+        }
+    }
+
+    /// Under `gpuscope record`: whether a command buffer that begins now needs samples, since it may run in the window.
+    #[inline]
+    pub fn wants_samples(&self, runs: Runs) -> bool {
+        self.gate.wants_samples(runs)
+    }
+
+    /// Under `gpuscope record`: whether work that is submitted now goes unrecorded. Ask once for each submit.
+    #[inline]
+    pub fn skip_submit(&self) -> bool {
+        let is_skipped = self.gate.skips_submits();
+        if is_skipped {
+            self.gate.count_skipped_submit();
+        }
+        is_skipped
+    }
+
+    /// Tells the user that a command buffer without samples has run in the window.
+    #[cold]
+    pub fn note_unsampled_buffer(&self) {
+        self.note(
+            "Some command buffers were begun well before this part of the recording, so they are timed only as a whole.",
+        );
+    }
+
+    /// Pauses or resumes if that is due. Returns how soon it must be called again, if only time passes.
+    pub(super) fn follow_window(&self) -> Option<Duration> {
+        let next_change = self.gate.read_switch();
+        self.gate.update(|| self.frame(), |kind| self.add_mark(Mark::at(kind, CpuTime::now())));
+        next_change
     }
 
     pub(super) fn is_exiting(&self) -> bool {
@@ -196,6 +231,9 @@ impl Recorder {
 
     /// Takes the results of a submission, and clears `batch`.
     pub fn deliver(&self, header: &Header, batch: &mut Batch) {
+        if header.is_outside_window {
+            return batch.clear();
+        }
         let only_reader = self.live.as_ref().filter(|_| self.handoff.is_none());
         if !batch.is_empty() && !only_reader.is_some_and(|live| live.try_take(header, batch)) {
             self.distribute(Entry { header, spans: &batch.spans, counters: &batch.counters });
@@ -230,9 +268,20 @@ impl Recorder {
 
     /// Ends the current frame.
     pub fn end_frame_at(&self, time: CpuTime) {
-        let ended = (self.frame.fetch_add(1, Relaxed), time);
-        if let Some(handoff) = self.handoff.as_ref().filter(|_| self.is_enabled()) {
-            handoff.offer(|log| log.frames.push(ended));
+        let was_enabled = self.is_enabled();
+        let mut number = 0;
+        let mut count = || {
+            number = self.frame.fetch_add(1, Relaxed);
+            number + 1
+        };
+        if self.gate.has_frame_limits() {
+            self.gate.update(count, |kind| self.add_mark(Mark::at(kind, time)));
+        } else {
+            count();
+        }
+        // The end of the frame before the window is the start of its first.
+        if let Some(handoff) = self.handoff.as_ref().filter(|_| was_enabled || self.is_enabled()) {
+            handoff.offer(|log| log.frames.push((number, time)));
         }
     }
 

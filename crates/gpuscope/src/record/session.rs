@@ -33,7 +33,7 @@ impl Closer {
     }
 
     fn close(&self) -> Result<(), Error> {
-        self.recorder.set_enabled(false);
+        self.recorder.gate.set_open(false);
         if std::process::id() == self.recorder.process {
             self.recorder.poll();
             self.recorder.abandon();
@@ -85,7 +85,8 @@ impl Session {
         self.recorder.end_frame_at(CpuTime::now());
     }
 
-    /// Turns measuring off or on. Work that is already being measured is finished.
+    /// Turns measuring off or on. Work that is already being measured is finished. A report takes the time in between
+    /// for neither idle time nor a stutter.
     pub fn set_enabled(&self, enabled: bool) {
         self.recorder.set_enabled(enabled);
     }

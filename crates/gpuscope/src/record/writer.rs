@@ -160,7 +160,8 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
                 return;
             }
         }
-        handoff.wait_for_work(POLL_INTERVAL);
+        let next_change = recorder.follow_window().unwrap_or(POLL_INTERVAL);
+        handoff.wait_for_work(next_change.min(POLL_INTERVAL));
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod harm;
 mod host_calls;
+mod long_runs;
 mod names;
 mod reach;
 mod verdicts;

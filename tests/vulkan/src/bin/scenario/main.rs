@@ -9,6 +9,7 @@ mod devices;
 mod endings;
 mod labels;
 mod limits;
+mod long_runs;
 mod newer;
 mod objects;
 mod rig;
@@ -94,6 +95,9 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "limit-round-trips" => limits::round_trips(stage),
         "limit-dependency" => limits::dependency(stage),
         "one-stall" => limits::one_stall(stage, argument),
+        "frames" => long_runs::frames(stage),
+        "until-told" => long_runs::until_told(stage, argument.as_ref()),
+        "signalled" => long_runs::signalled(stage),
         "idle-buffers" => crowds::idle(stage, argument.parse()?),
         "in-flight" => crowds::in_flight(stage, argument.parse()?),
         "two-devices" => stage::with_stage(session, |second| {
