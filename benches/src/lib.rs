@@ -5,6 +5,7 @@ pub mod cost;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 pub mod vulkan;
 
+use std::ops::RangeInclusive;
 use std::time::Instant;
 
 use gpuscope_report::document::{Document, Style};
@@ -13,6 +14,15 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     values.sort_by(f64::total_cmp);
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}
+
+/// Holds the true median with about 95% confidence, whatever the distribution.
+pub fn median_interval(values: impl IntoIterator<Item = f64>) -> RangeInclusive<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    values.sort_by(f64::total_cmp);
+    let count = values.len() as f64;
+    let left_out = ((count - 1.0 - 1.96 * count.sqrt()) / 2.0) as usize;
+    values[left_out]..=values[values.len() - 1 - left_out]
 }
 
 /// The result of `work`, and the nanoseconds that it took.

@@ -11,6 +11,9 @@ use serde::Serialize;
 /// The relative sizes of the three pieces of work, and their names.
 pub const SIZES: [(u32, &str); 3] = [(1, "size 1"), (4, "size 4"), (2, "size 2")];
 pub const THREADS: u64 = 65_536;
+/// The name and the number of the spans that measure the floor.
+pub const FLOOR: &str = "floor";
+pub const FLOOR_SPANS: usize = 101;
 /// Shorter work is dominated by fixed costs.
 const SHORTEST_NS: u64 = 3_000_000;
 const TOLERANCE: f64 = 0.25;
@@ -208,6 +211,19 @@ pub fn proportions(
     }
     let [one, four, two] = best.map(|nanos| nanos as f64 / 1e6);
     Ok((in_proportion(best), format!("1 : {:.2} : {:.2} ({one:.2}, {four:.2}, {two:.2} ms)", four / one, two / one)))
+}
+
+/// How long the spans of `round` that are named [`FLOOR`] read. They hold as little work as the API allows.
+pub fn floor(round: &Round) -> Result<Finding> {
+    let mut times = Vec::new();
+    for span in round.spans.iter().filter(|span| span.name == FLOOR) {
+        times.push(span.duration_ns.ok_or_else(|| anyhow::anyhow!("one is {}", span.status))?);
+    }
+    anyhow::ensure!(times.len() == FLOOR_SPANS, "{} of {FLOOR_SPANS} spans came back", times.len());
+    times.sort_unstable();
+    let median = times[FLOOR_SPANS / 2];
+    let detail = format!("{median} ns, the median of {FLOOR_SPANS}; spans near that are mostly their stamps");
+    Ok(Finding { passed: median < SHORTEST_NS, detail })
 }
 
 /// Whether every measured span lies between its submit and the end of the wait for it.

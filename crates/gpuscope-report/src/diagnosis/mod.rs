@@ -2,6 +2,7 @@
 
 mod activity;
 mod cause;
+mod floor;
 mod idle;
 mod observer;
 mod pace;
@@ -227,6 +228,7 @@ fn hints(observer: &Observer, subjects: &[Subject<'_>], facts: &Facts<'_>) -> Ve
     } else if all_first_use_ns > 0 && all_first_use_ns as f64 >= 0.5 * all_busy as f64 {
         hints.push(format!("{FIRST_USE}: first uses took {}, mostly in the start-up.", time(all_first_use_ns as f64)));
     }
+    hints.extend(subjects.iter().find_map(|subject| observer.devices[subject.device].floor.as_ref()?.hint()));
     if facts.limit != Cause::RoundTrips && facts.steady.share(Cause::RoundTrips) >= NOTABLE {
         let waited = format!("{} of {}", count(facts.round_trips), counted(facts.submissions, "submit"));
         hints.push(format!("{waited} were short and were waited for. Fewer waits would keep the GPU busier."));

@@ -6,6 +6,7 @@ use gpuscope::{Kind, Span};
 use rustc_hash::FxHashMap;
 
 use super::activity::Activity;
+use super::floor::Floor;
 use crate::host::{HostActivities, HostCalls};
 
 /// A pipeline's first run on a software driver, which compiles it then.
@@ -20,6 +21,8 @@ pub(super) struct DeviceRecord {
     pub activity: Activity,
     /// Present for a software driver.
     pub first_uses: Option<FxHashMap<Label, FirstUse>>,
+    /// Present if each command has stamps of its own.
+    pub floor: Option<Floor>,
 }
 
 pub(crate) struct Observer {
@@ -31,11 +34,20 @@ pub(crate) struct Observer {
 
 impl Observer {
     pub fn new(capture: &Capture) -> Self {
+        let was_recorded = capture.processes().iter().any(|process| process.is_launcher);
+        let is_intrusive = capture.processes().iter().any(|process| process.is_intrusive);
         let record = |device: &gpuscope::capture::Device| {
             let is_software = ["llvmpipe", "SwiftShader"].iter().any(|name| device.info.name.starts_with(name));
             let mut activity = Activity::default();
             activity.buffers_hold_waits = device.info.api == "metal";
-            DeviceRecord { process: 0, activity, first_uses: is_software.then(FxHashMap::default) }
+            // A library's user may leave work between scopes, and on Metal a compute span is a pass by default.
+            let stamps_each_command = was_recorded && (device.info.api == "vulkan" || is_intrusive);
+            DeviceRecord {
+                process: 0,
+                activity,
+                first_uses: is_software.then(FxHashMap::default),
+                floor: stamps_each_command.then(Floor::new),
+            }
         };
         Self {
             activities: HostActivities::new(capture.labels()),
@@ -55,6 +67,9 @@ impl Observer {
         };
         device.process = span.process_index();
         device.activity.add(span);
+        if let Some(floor) = &mut device.floor {
+            floor.add(span);
+        }
         let runs_shaders = span.kind() == Kind::Compute || (span.kind() == Kind::Render && span.details().count > 0);
         if let Some(first_uses) = device.first_uses.as_mut().filter(|_| runs_shaders && span.work().is_some())
             && let (Some(start), Some(duration_ns)) = (span.start(), span.duration_ns())

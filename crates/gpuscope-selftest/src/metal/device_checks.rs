@@ -54,6 +54,7 @@ pub fn run_all(bench: &Bench) -> Vec<Check> {
         checks::causality(&rounds),
         check("passes lie within their command buffer", pass_times, nesting),
         check("an empty pass gets no made-up time", pass_times, empty_pass),
+        check("the floor, a pass of one threadgroup", pass_times, floor),
         check("vertex and fragment stages are in order", stage_sampling, stages),
         check("sampleTimestamps reads the CPU's clock", timestamps, direct::cpu_clock),
         check("resolving by blit and on the CPU agree", timestamps, direct::resolves),
@@ -103,6 +104,15 @@ fn empty_pass(bench: &Bench) -> Result<Finding> {
         None => empty.status.to_string(),
     };
     Ok(Finding { passed, detail })
+}
+
+fn floor(bench: &Bench) -> Result<Finding> {
+    checks::floor(&bench.run(|recording| {
+        for _ in 0..checks::FLOOR_SPANS {
+            bench.compute(recording, checks::FLOOR, 64)?;
+        }
+        Some(())
+    })?)
 }
 
 fn stages(bench: &Bench) -> Result<Finding> {

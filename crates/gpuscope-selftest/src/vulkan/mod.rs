@@ -68,10 +68,16 @@ fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
             }
         })
     };
+    let empty_scopes = |_, recording: &mut Recording| {
+        for _ in 0..checks::FLOOR_SPANS {
+            recording.scope(Kind::Compute, checks::FLOOR, |_| ());
+        }
+    };
     let mut results = vec![
         Check::attempt("dispatches sized 1:4:2", || checks::proportions(Kind::Compute, &mut rounds, dispatches)),
         Check::attempt("render passes sized 1:4:2", || checks::proportions(Kind::Render, &mut rounds, passes)),
         checks::causality(&rounds),
+        Check::attempt("the floor, a span with no work", || checks::floor(&run(&empty_scopes)?)),
     ];
     if !info.has_set(CounterSet::Statistic) {
         results.push(Check::unsupported("invocation counts", checks::why_missing(info, "statistic")));

@@ -89,3 +89,19 @@ pub fn signalled(stage: &Stage<'_>) -> Result<()> {
     unsafe { device.destroy_semaphore(timeline[0], None) };
     Ok(())
 }
+
+/// 30 frames of `count` dispatches of one workgroup, each of which loops `steps` times.
+pub fn tiny(stage: &Stage<'_>, count: u32, steps: u32) -> Result<()> {
+    for _ in 0..30 {
+        let work = stage.record(|open| {
+            for _ in 0..count {
+                stage.commands.dispatch(open.buffer, 64, steps);
+                stage.commands.barrier(open.buffer);
+            }
+        })?;
+        stage.run(&[&work])?;
+        stage.gpu.free(work.0);
+        end_frame(stage)?;
+    }
+    Ok(())
+}

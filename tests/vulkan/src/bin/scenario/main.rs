@@ -97,6 +97,8 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "one-stall" => limits::one_stall(stage, argument),
         "frames" => long_runs::frames(stage),
         "until-told" => long_runs::until_told(stage, argument.as_ref()),
+        "tiny" => long_runs::tiny(stage, 1000, 1),
+        "not-tiny" => long_runs::tiny(stage, 10, 20_000),
         "signalled" => long_runs::signalled(stage),
         "idle-buffers" => crowds::idle(stage, argument.parse()?),
         "in-flight" => crowds::in_flight(stage, argument.parse()?),
