@@ -198,10 +198,11 @@ fn after_warm_up(durations: &mut [u64]) -> &mut [u64] {
 
 fn passes(tallies: Tallies, labels: &Labels) -> BTreeMap<Key, Pass> {
     let mut passes = BTreeMap::new();
-    for ((kind, label), mut tally) in tallies.0 {
+    for ((kind, label), tally) in tallies.0 {
+        let mut durations = Vec::from_iter(tally.durations.iter());
         let pass = Pass {
-            median_ns: quantile(after_warm_up(&mut tally.durations), 0.5),
-            spans: tally.durations.len(),
+            median_ns: quantile(after_warm_up(&mut durations), 0.5),
+            spans: durations.len(),
             counters: tally.counters.iter().map(|(counter, counted)| (*counter, counted.mean)).collect(),
         };
         passes.insert((kind, labels.path(label).into()), pass);

@@ -41,7 +41,7 @@ impl HostTallies {
 
     /// Largest total first.
     pub fn into_rows(self) -> Vec<HostRow> {
-        let row = |(activity, mut own): (HostActivity, HostTally)| HostRow {
+        let row = |(activity, own): (HostActivity, HostTally)| HostRow {
             work: activity.name(),
             times: Times { first_use_extra_ns: None, ..own.tally.times() },
             longest: own.longest,

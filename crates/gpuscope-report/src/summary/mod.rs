@@ -2,6 +2,7 @@
 
 mod culprits;
 mod devices;
+mod durations;
 mod encoders;
 mod health;
 mod host_calls;

@@ -61,7 +61,7 @@ impl Tallies {
             }
         }
         let mut rows = Vec::with_capacity(groups.len());
-        for ((kind, name, _), Group { label, mut tally, busy_share }) in groups {
+        for ((kind, name, _), Group { label, tally, busy_share }) in groups {
             let mut times = tally.times();
             times.share = times.total_ns.map(|_| busy_share);
             rows.push(Row {

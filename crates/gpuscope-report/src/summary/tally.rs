@@ -6,6 +6,7 @@ use gpuscope::counters::Counter;
 use gpuscope::{Span, Status};
 use serde::Serialize;
 
+use super::durations::Durations;
 use crate::distribution::quantile;
 
 /// A first use counts as an outlier from this many times the median, given this many spans to compare it with.
@@ -41,7 +42,7 @@ struct First {
 #[derive(Default)]
 pub(crate) struct Tally {
     /// In the order of the capture.
-    pub durations: Vec<u64>,
+    pub durations: Durations,
     pub counters: Vec<(Counter, Counted)>,
     firsts: Vec<First>,
     unmeasured: Vec<(Status, u64)>,
@@ -105,11 +106,8 @@ impl Tally {
         }
     }
 
-    pub fn absorb(&mut self, mut other: Self) {
-        if other.durations.len() > self.durations.len() {
-            std::mem::swap(&mut self.durations, &mut other.durations);
-        }
-        self.durations.extend(other.durations);
+    pub fn absorb(&mut self, other: Self) {
+        self.durations.absorb(other.durations);
         self.firsts.extend(other.firsts);
         for (status, count) in other.unmeasured {
             *entry(&mut self.unmeasured, status) += count;
@@ -119,9 +117,9 @@ impl Tally {
         }
     }
 
-    /// Without a share. Reorders the durations.
-    pub fn times(&mut self) -> Times {
-        let durations = &mut self.durations[..];
+    /// Without a share.
+    pub fn times(&self) -> Times {
+        let durations = &mut Vec::from_iter(self.durations.iter())[..];
         let median_ns = quantile(durations, 0.5);
         Times {
             count: durations.len() as u64,
@@ -144,11 +142,11 @@ impl Tally {
             return Vec::new();
         };
         let position = |nanos: u64| (nanos as f32 + 1.0).ln();
-        let low = position(*min);
-        let scale = HISTOGRAM_BINS as f32 / (position(*max) - low).max(std::f32::consts::LN_2);
+        let low = position(min);
+        let scale = HISTOGRAM_BINS as f32 / (position(max) - low).max(std::f32::consts::LN_2);
         let mut bins = vec![0; HISTOGRAM_BINS];
-        for nanos in &self.durations {
-            bins[(((position(*nanos) - low) * scale) as usize).min(HISTOGRAM_BINS - 1)] += 1;
+        for nanos in self.durations.iter() {
+            bins[(((position(nanos) - low) * scale) as usize).min(HISTOGRAM_BINS - 1)] += 1;
         }
         bins
     }

@@ -185,7 +185,7 @@ fn work_row(
     let mut all = Tally::default();
     let mut in_steady_steps = StepTime::default();
     let mut sizes = Vec::with_capacity(by_size.len());
-    for (size, mut own) in by_size {
+    for (size, own) in by_size {
         let times = own.tally.times();
         sizes.push(SizeRow {
             size: size.map(|size| size.to_string()),
