@@ -31,9 +31,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for view in [View::Overview, View::Size, View::Label] {
         describe(&summary, Layout { view, lists_all: false }).write(Style::Plain, &mut sink()).unwrap();
     }
-    for write in [export::write_csv, export::write_perfetto, export::write_chrome, write_page] {
+    for write in [export::write_csv, export::write_perfetto, export::write_chrome] {
         write(&selection, &mut sink()).unwrap();
     }
+    write_page(&selection, "gpuscope view", &mut sink()).unwrap();
     let runs = Run::all_in(&selection).unwrap();
     Comparison::of(&runs, &runs, Gate { threshold_percent: 5.0, on_time: true, on_counters: true }).describe();
 });

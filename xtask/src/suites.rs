@@ -107,7 +107,8 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Lint => lint(),
         Suite::Core => {
             test(
-                "--lib --test clocks --test recording --test captures --test reports --test views --test compare",
+                "--lib --test clocks --test recording --test captures --test reports --test views --test compare \
+                 --test inputs",
                 Schedule::Parallel,
             )?;
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()

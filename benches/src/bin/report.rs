@@ -1,10 +1,11 @@
-//! `gpuscope report` beside Perfetto's trace processor, and at ten times the size.
+//! `gpuscope report` beside Perfetto's trace processor, and at ten times the size; and the page of `gpuscope view`.
 
 use std::process::Stdio;
 
 use gpuscope_bench::{median, publish, timed};
 use gpuscope_report::document::Document;
 use gpuscope_report::units::time;
+use gpuscope_test_support::runs::{SPANS_IN_A_STEP, inspect_slowest, write_long};
 use gpuscope_test_support::synthetic::Synthetic;
 use gpuscope_test_support::{Scratch, gpuscope, perfetto};
 use serde_json::json;
@@ -43,6 +44,30 @@ fn report(scratch: &Scratch) -> Usage {
     Usage { nanos, peak_mb: usage.ru_maxrss as f64 / 1000.0 }
 }
 
+/// The page for 10 million spans with host calls, whose one slow step is near the end.
+struct Page {
+    megabytes: f64,
+    write_nanos: f64,
+    /// From asking a running Chromium for it until a click on "Slowest step" has been drawn.
+    usable_nanos: f64,
+}
+
+fn page() -> anyhow::Result<Page> {
+    let scratch = Scratch::default();
+    write_long(&scratch.path, 10_000_000 / SPANS_IN_A_STEP, 49_900);
+    assert_eq!(scratch.capture().span_count(), 10_000_000);
+    let file = scratch.beside("page.html");
+    let write = || scratch.run("view", &[&"--no-open", &"-o", &file]).exits(0);
+    let write_nanos = median((0..3).map(|_| timed(write).1));
+    let open = || {
+        let seen = inspect_slowest(&file);
+        assert_eq!(seen["spans_by_step"]["49900"], SPANS_IN_A_STEP);
+        seen["usable_ms"].as_f64().unwrap() * 1e6
+    };
+    let usable_nanos = median((0..3).map(|_| open()));
+    Ok(Page { megabytes: std::fs::metadata(&file)?.len() as f64 / 1e6, write_nanos, usable_nanos })
+}
+
 fn main() -> anyhow::Result<()> {
     let small = capture(1_000_000);
     let large = capture(10_000_000);
@@ -62,6 +87,7 @@ fn main() -> anyhow::Result<()> {
     let ten = median(rounds.iter().map(|round| round.large.nanos));
     let peak = rounds.iter().map(|round| round.large.peak_mb).fold(0.0, f64::max);
     let bytes = std::fs::metadata(&large.path)?.len() as f64 / 1e7;
+    let page = page()?;
 
     let mut document = Document::default();
     document.heading("gpuscope report: medians of 3 alternating rounds");
@@ -73,8 +99,17 @@ fn main() -> anyhow::Result<()> {
     ));
     document.line(format!("10 million spans: {}, or {:.1}x, in {peak:.0} MB.", time(ten), ten / one));
     document.line(format!("A span takes {bytes:.1} bytes in the capture."));
-    publish(
-        &json!({ "speedup": peer / one, "growth_at_10x": ten / one, "peak_mb": peak, "bytes_per_span": bytes }),
-        &document,
-    )
+    document.heading("gpuscope view, for 10 million spans: medians of 3");
+    document.line(format!("The page takes {:.1} MB, and {} to write.", page.megabytes, time(page.write_nanos)));
+    document.line(format!("Chromium loads it and shows the slowest step in {}.", time(page.usable_nanos)));
+    let json = json!({
+        "speedup": peer / one,
+        "growth_at_10x": ten / one,
+        "peak_mb": peak,
+        "bytes_per_span": bytes,
+        "page_mb": page.megabytes,
+        "page_write_s": page.write_nanos / 1e9,
+        "page_usable_s": page.usable_nanos / 1e9,
+    });
+    publish(&json, &document)
 }

@@ -3,14 +3,15 @@
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
-use gpuscope::capture::Capture;
 use gpuscope_report::compare::{Comparison, Gate, Outcome, Run};
 use gpuscope_report::{Filter, Selection};
 
 use crate::arguments::{Compare, Gated};
-use crate::terminal;
+use crate::{input, terminal};
 
 pub fn run(arguments: &Compare) -> Result<u8> {
+    let piped = arguments.base.iter().chain(&arguments.new).filter(|path| input::is_standard(path));
+    ensure!(piped.count() <= 1, "standard input can be read only once. Give - once, and name the other captures");
     let filter = Filter { names: arguments.names.clone(), ..Filter::default() };
     let base = runs(&arguments.base, &filter)?;
     let new = runs(&arguments.new, &filter)?;
@@ -35,8 +36,9 @@ fn runs(paths: &[PathBuf], filter: &Filter) -> Result<Vec<Run>> {
     let mut runs = Vec::new();
     let mut seen = std::collections::HashSet::new();
     for path in paths {
-        let capture = Capture::open(path)?;
-        let is_new = seen.insert(path.canonicalize()?);
+        let capture = input::open(path)?;
+        let is_new = input::is_standard(path) || seen.insert(path.canonicalize()?);
+        let path = input::name(path);
         ensure!(
             is_new,
             "{} is named twice on one side, which would hide the noise between runs. Name it once",

@@ -4,6 +4,7 @@ mod arguments;
 mod compare;
 mod control;
 mod devices;
+mod input;
 mod read;
 mod record;
 mod selftest;

@@ -1,16 +1,16 @@
 //! The commands that read one capture.
 
-use std::path::Path;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
-use gpuscope::backend::CaptureFile;
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, View as ReportView, describe, export};
+use gpuscope_report::{Layout, Selection, View as ReportView, describe, export, inert, write_page};
 
 use crate::arguments::{By, Export, Format, Input, Report, View};
-use crate::terminal;
+use crate::{input, terminal};
 
 fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Selection<'_>) -> Result<T>) -> Result<T> {
     let bar = terminal::progress(capture.span_count());
@@ -27,7 +27,7 @@ fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Sele
 }
 
 pub fn report(arguments: &Report) -> Result<()> {
-    let capture = Capture::open(&arguments.input.file)?;
+    let capture = input::open(arguments.input.file()?)?;
     let view = match arguments.by {
         Some(By::Work) => ReportView::Work,
         Some(By::Size) => ReportView::Size,
@@ -42,18 +42,20 @@ pub fn report(arguments: &Report) -> Result<()> {
 }
 
 pub fn export(arguments: &Export) -> Result<()> {
-    let write = match arguments.format {
+    let write = match arguments.format()? {
         Format::Csv => export::write_csv,
         Format::Perfetto => export::write_perfetto,
         Format::Chrome => export::write_chrome,
+        Format::Html => return save_page(&arguments.input, &arguments.output),
     };
     convert(&arguments.input, &arguments.output, write)
 }
 
 pub fn view(arguments: &View) -> Result<()> {
-    let output = arguments.output.clone().unwrap_or_else(|| arguments.input.file.with_extension("html"));
-    convert(&arguments.input, &output, gpuscope_report::write_page)?;
-    if output != Path::new("-") {
+    let file = arguments.input.file()?;
+    let output = arguments.output.clone().unwrap_or_else(|| page_for(file));
+    save_page(&arguments.input, &output)?;
+    if !input::is_standard(&output) {
         terminal::say(format!("wrote {}", output.display()));
         if !arguments.no_open && open_in_browser(&output).is_err() {
             terminal::say("no browser could be started, so open that file yourself.");
@@ -62,17 +64,51 @@ pub fn view(arguments: &View) -> Result<()> {
     Ok(())
 }
 
+fn save_page(input: &Input, output: &Path) -> Result<()> {
+    let command = command_for_a_part(input.file()?, &input.names);
+    convert(input, output, |selection, output| write_page(selection, &command, output))
+}
+
+fn page_for(capture: &Path) -> PathBuf {
+    if input::is_standard(capture) {
+        return "capture.html".into();
+    }
+    let is_compressed = capture.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+    let plain = if is_compressed { capture.with_extension("") } else { capture.into() };
+    plain.with_extension("html")
+}
+
+/// What a page offers for a part that it left out, still without the times. It must not replace that page.
+fn command_for_a_part(capture: &Path, names: &[String]) -> String {
+    let capture = if input::is_standard(capture) { Path::new("FILE") } else { capture };
+    let operand = |path: &Path| {
+        let text = path.to_string_lossy();
+        if text.starts_with('-') { format!("./{text}") } else { text.into() }
+    };
+    let mut words = vec![operand(capture), "-o".into(), operand(&page_for(capture).with_extension("part.html"))];
+    words.extend(names.iter().map(|name| format!("--name={name}")));
+    let mut command = String::from("gpuscope view");
+    for word in &words {
+        // Only a NUL cannot be quoted, and `line` has escaped that.
+        command = format!("{command} {}", shlex::try_quote(&inert::line(word)).unwrap_or_default());
+    }
+    command
+}
+
 fn open_in_browser(page: &Path) -> std::io::Result<std::process::Child> {
     let mut opener = Command::new(if cfg!(target_os = "macos") { "open" } else { "xdg-open" });
     // An absolute path cannot be taken for an option or an address.
     opener.arg(std::path::absolute(page)?).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).spawn()
 }
 
-type Writer = fn(&Selection<'_>, &mut dyn std::io::Write) -> Result<(), gpuscope_report::Error>;
-
-fn convert(input: &Input, output: &Path, write: Writer) -> Result<()> {
-    let capture = Capture::open(&input.file)?;
-    ensure!(!CaptureFile::is_at(output), "{} is a capture. Choose another output file", output.display());
+fn convert(
+    input: &Input,
+    output: &Path,
+    write: impl FnOnce(&Selection<'_>, &mut dyn Write) -> Result<(), gpuscope_report::Error>,
+) -> Result<()> {
+    let is_free = input::is_standard(output) || !input::is_capture(output);
+    ensure!(is_free, "{} is a capture. Choose another output file", output.display());
+    let capture = input::open(input.file()?)?;
     with_selection(&capture, input, |selection| terminal::save(output, |output| write(selection, output)))?;
     for warning in capture.health().warnings() {
         terminal::say(warning);

@@ -106,21 +106,7 @@ impl<'a> Selection<'a> {
         all.filter(|step| self.includes_step(step))
     }
 
-    /// The first submit or start of a chosen span.
-    pub(crate) fn origin(&self) -> Result<Option<u64>, Error> {
-        let mut origin = u64::MAX;
-        self.visit(|span| origin = origin.min(earliest(span)))?;
-        Ok((origin < u64::MAX).then_some(origin))
-    }
-
     /// Visits the chosen spans.
-    pub(crate) fn visit(&self, mut visit: impl FnMut(&Span<'_>)) -> Result<(), Error> {
-        self.try_visit(|span| {
-            visit(span);
-            Ok(())
-        })
-    }
-
     pub(crate) fn try_visit<E: From<Error>>(&self, mut visit: impl FnMut(&Span<'_>) -> Result<(), E>) -> Result<(), E> {
         self.try_visit_all(|span, matched| if matched == Match::Chosen { visit(span) } else { Ok(()) })
     }
@@ -168,15 +154,23 @@ impl<'a> Selection<'a> {
     }
 }
 
-fn earliest(span: &Span<'_>) -> u64 {
-    span.start().into_iter().chain(span.submitted()).map(|time| time.as_nanos()).min().unwrap_or(u64::MAX)
+/// Its submit or its start, whichever is first; `u64::MAX` if it has neither.
+#[inline]
+pub(crate) fn earliest(span: &Span<'_>) -> u64 {
+    let [start, submitted] = [span.start(), span.submitted()].map(|time| time.map_or(u64::MAX, |it| it.as_nanos()));
+    start.min(submitted)
 }
 
 /// Times count from the first GPU work or scope. The host calls that prepare for it can come seconds earlier.
-pub(crate) fn first_event(capture: &Capture) -> Result<u64, Error> {
+#[inline]
+pub(crate) fn can_be_first_event(span: &Span<'_>) -> bool {
+    span.device().is_some() || span.work().is_none()
+}
+
+fn first_event(capture: &Capture) -> Result<u64, Error> {
     let mut first = u64::MAX;
     capture.for_each_span(|span| {
-        if span.device().is_some() || span.work().is_none() {
+        if can_be_first_event(span) {
             first = first.min(earliest(span));
         }
     })?;

@@ -44,6 +44,22 @@ impl Union {
         self.parts().iter().map(|part| part.end - part.start).sum()
     }
 
+    /// The parts that `other` does not cover, in order.
+    pub(crate) fn without(&mut self, other: &mut Self) -> Vec<Range<u64>> {
+        let (holes, mut rest) = (other.parts(), Vec::new());
+        for part in self.parts() {
+            let mut start = part.start;
+            let later = &holes[holes.partition_point(|hole| hole.end <= part.start)..];
+            for hole in later.iter().take_while(|hole| hole.start < part.end) {
+                rest.push(start..hole.start);
+                start = hole.end;
+            }
+            rest.push(start..part.end);
+        }
+        rest.retain(|part| !part.is_empty());
+        rest
+    }
+
     /// Once it has over twice `kept` parts, removes all but that many of the latest. Returns the time removed.
     pub fn take_older(&mut self, kept: usize) -> u64 {
         if self.0.len() <= 2 * kept {
@@ -74,6 +90,11 @@ mod tests {
                 marked[start as usize..end as usize].fill(true);
             }
             assert_eq!(union.length() as usize, marked.iter().filter(|is_busy| **is_busy).count());
+
+            let mut whole = Union::default();
+            whole.add(10, 90);
+            let unmarked = (10..90).filter(|nanos| !marked[*nanos as usize]);
+            assert!(whole.without(&mut union).into_iter().flatten().eq(unmarked));
         }
     }
 }

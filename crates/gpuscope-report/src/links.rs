@@ -68,6 +68,7 @@ struct Events {
     waits: Vec<Call>,
 }
 
+#[derive(Default)]
 pub(crate) struct Links {
     /// By a span's place in the capture.
     flows: FxHashMap<u64, Flows>,
@@ -77,6 +78,11 @@ pub(crate) struct Links {
 
 impl Links {
     pub fn find(selection: &Selection<'_>) -> Result<Self, Error> {
+        Self::find_for(selection, |_| true)
+    }
+
+    /// Only the links of some host calls, which takes less memory.
+    pub fn find_for(selection: &Selection<'_>, is_wanted: impl Fn(&Span<'_>) -> bool) -> Result<Self, Error> {
         let activities = HostActivities::new(selection.capture.labels());
         let mut processes: Vec<Events> = selection.capture.processes().iter().map(|_| Events::default()).collect();
         let mut index = 0;
@@ -84,14 +90,14 @@ impl Links {
         selection.try_visit_all(|span, matched| {
             let events = &mut processes[span.process_index()];
             match activities.of(span) {
-                Some(activity) if matched == Match::Chosen => events.add_call(span, index, activity),
+                Some(activity) if matched == Match::Chosen && is_wanted(span) => events.add_call(span, index, activity),
                 Some(_) => {}
                 None => events.add_work(span, index, matched == Match::Chosen),
             }
             index += 1;
             Ok::<(), Error>(())
         })?;
-        let mut links = Self { flows: FxHashMap::default(), count: 0 };
+        let mut links = Self::default();
         for events in &mut processes {
             links.link_submits(events);
             links.link_waits(events);

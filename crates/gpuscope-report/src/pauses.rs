@@ -18,3 +18,14 @@ pub(crate) fn pauses(process: &Process) -> Vec<Range<u64>> {
     }
     pauses
 }
+
+/// Whether one of some ordered pauses holds all of `times`.
+pub(crate) fn hide(pauses: &[Range<u64>], times: &Range<u64>) -> bool {
+    let pause = pauses.get(pauses.partition_point(|pause| pause.end < times.end));
+    pause.is_some_and(|pause| pause.start <= times.start && pause.start < times.end)
+}
+
+/// Whether one of some ordered pauses reaches into `times`.
+pub(crate) fn interrupt(pauses: &[Range<u64>], times: &Range<u64>) -> bool {
+    pauses.get(pauses.partition_point(|pause| pause.end <= times.start)).is_some_and(|pause| pause.start < times.end)
+}

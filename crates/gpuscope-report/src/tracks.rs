@@ -5,6 +5,7 @@ use gpuscope::capture::Capture;
 use gpuscope::{Kind, Span};
 
 use crate::filter::Selection;
+use crate::pauses::{interrupt, pauses};
 use crate::steps::{Source, Step};
 
 /// In the order in which they are shown.
@@ -78,20 +79,24 @@ impl Track {
     }
 }
 
-/// Each whole frame of a process: its number, start and end. The first has no known start, and is left out.
+/// Each whole frame of a process: its number, start and end. The first has no known start, and is left out, as is one that a pause cuts.
 pub(crate) fn frames(capture: &Capture, process: usize) -> impl Iterator<Item = (u64, u64, u64)> {
     let ends = capture.processes()[process].frame_ends.windows(2);
     let whole = ends.filter(|two| two[1].0.checked_sub(two[0].0) == Some(1) && two[0].1 <= two[1].1);
-    whole.map(|two| (two[1].0, two[0].1.as_nanos(), two[1].1.as_nanos()))
+    let pauses = pauses(&capture.processes()[process]);
+    let all = whole.map(|two| (two[1].0, two[0].1.as_nanos(), two[1].1.as_nanos()));
+    all.filter(move |(_, start, end)| !interrupt(&pauses, &(*start..*end)))
 }
 
-/// The chosen steps of a process that have a known start and end.
+/// The chosen steps of a process that were recorded from a known start to a known end.
 pub(crate) fn whole_steps<'a>(selection: &'a Selection<'_>, process: usize) -> Vec<&'a Step> {
     let Some(found) = selection.steps.of_process(process) else { return Vec::new() };
     let is_inferred = found.source == Source::Inferred;
     let neighbours = found.steps.windows(2).filter(|two| two[1].number.checked_sub(two[0].number) == Some(1));
     // An inferred step ends where the next starts, and any other starts where the one before ended.
     let whole = neighbours.map(|two| if is_inferred { &two[0] } else { &two[1] });
+    let pauses = pauses(&selection.capture.processes()[process]);
+    let whole = whole.filter(|step| !interrupt(&pauses, &step.times));
     whole.filter(|step| selection.includes_frame(step.number, step.times.start)).collect()
 }
 

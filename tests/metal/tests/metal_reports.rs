@@ -91,12 +91,10 @@ fn m5_max_overlapping_passes_are_8_47_ms_busy_not_10_06() {
     let report = scratch.report();
     assert_eq!(report["rows"][0]["total_ns"], 10_059_542);
     assert!(report["devices"][0]["timing"]["busy_ns"].as_u64().unwrap().abs_diff(8_467_708) <= 2);
-    scratch
-        .run("report", &[])
-        .prints("Busy 8.47 ms")
-        .prints("submit to start")
-        .prints("start to end 8.47 ms")
-        .prints("end to seen");
+    // The replayed times are another machine's, so the waits before and after the work are not known.
+    let timing = &report["devices"][0]["timing"];
+    assert!(timing["submit_to_start"].is_null() && timing["end_to_seen"].is_null(), "{timing}");
+    scratch.run("report", &[]).prints("Busy 8.47 ms").prints("Median (p95): start to end 8.47 ms (8.47 ms).");
     // The passes alone give the same, without their command buffer's span.
     let passes = scratch.run("report", &[&"--name=pass", &"--json"]).json();
     assert_eq!(passes["devices"][0]["timing"]["busy_ns"], 8_467_708);

@@ -5,6 +5,7 @@ pub mod clocks;
 pub mod drivers;
 pub mod perfetto;
 pub mod programs;
+pub mod runs;
 pub mod synthetic;
 pub mod verdicts;
 

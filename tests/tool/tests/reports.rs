@@ -6,6 +6,7 @@ use gpuscope::backend::RawSpan;
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Status};
+use gpuscope_test_support::runs::write_paused;
 use gpuscope_test_support::synthetic::{HOSTILE_LABELS, Synthetic, write_hostile};
 use gpuscope_test_support::{Scratch, built, gpuscope, repository, run};
 
@@ -65,6 +66,19 @@ fn filters_choose_by_name_and_time() {
     assert_eq!([spans(&[&"--from=20ms", &"--to=0.05s"]), spans(&[&"--to=200us"]), spans(&[&"--from=1s"])], [12, 2, 0]);
     scratch.run("report", &[&"--from=3"]).exits(2).says("one of the units");
     scratch.run("report", &[&"--from=3s", &"--to=1s"]).exits(2).says("not later");
+}
+
+#[test]
+fn a_pause_is_neither_idle_nor_a_stutter_nor_start_up() {
+    let scratch = Scratch::default();
+    write_paused(&scratch.path);
+    let report = scratch.report();
+    let millis = |field: &str| report["devices"][0]["timing"][field].as_u64().unwrap() / 1_000_000;
+    assert_eq!([millis("busy_ns"), millis("idle_ns"), millis("not_recorded_ns")], [320, 76, 402]);
+    let steps = &report["steps"];
+    assert_eq!((steps["count"].as_u64(), steps["p99_ns"].as_u64()), (Some(40), Some(10_000_000)));
+    assert!(steps["stutters"].as_array().unwrap().is_empty() && report["diagnosis"]["start_up"].is_null(), "{report}");
+    scratch.run("report", &[]).prints("Not recorded: 402 ms").prints("busy 80.8% of the time");
 }
 
 #[test]

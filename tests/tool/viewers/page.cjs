@@ -1,9 +1,7 @@
 // Uses a page from `gpuscope view` in headless Chromium, as a person would, and fails on anything wrong.
 // usage: node page.cjs PAGE.html [SCREENSHOT_PREFIX]     Prints the page's text.
 const assert = require("node:assert/strict");
-const { execSync } = require("node:child_process");
-const { pathToFileURL } = require("node:url");
-const { chromium } = require("playwright-core");
+const { withPage } = require("./browser.cjs");
 
 const [file, screenshots] = process.argv.slice(2);
 
@@ -42,7 +40,8 @@ async function checkTimeline(page) {
   const y = await page.evaluate((text) => {
     const holds = (mark) => mark.source && text.includes(formatTime(mark.end - mark.start)) && text.includes(` · ${mark.colour} · `);
     const middle = (({ from, to }) => (+from + +to) / 2)(document.getElementById("timeline").dataset);
-    return lanes.find(({ marks }) => marks.some((mark) => Math.abs((mark.start + mark.end) / 2 - middle) < 0.2 * (mark.end - mark.start) + 1 && holds(mark))).top + 5;
+    const isInMiddle = (mark) => Math.abs((mark.start + mark.end) / 2 - middle) < 0.2 * (mark.end - mark.start) + 1;
+    return lanes.find(({ starts, mark }) => starts.some((start, index) => start <= middle + 1 && isInMiddle(mark(index)) && holds(mark(index)))).top + 5;
   }, longest);
   await canvas.press("Escape");
   await canvas.click({ position: { x: 190 + (box.width - 190) / 2, y } });
@@ -50,22 +49,47 @@ async function checkTimeline(page) {
   assert.equal(await page.innerText("#detail"), longest, "a click chooses the span under it");
 }
 
+async function checkShows(page, { start, end }, message) {
+  const { from, to } = await page.locator("#timeline").evaluate(({ dataset }) => ({ ...dataset }));
+  assert.ok(from <= Math.max(start, 0) && end <= to && to - from < 2 * (end - start) + 100, message);
+}
+
 async function checkSeries(page) {
-  const points = await page.evaluate(() => data.series.points);
-  const slowness = (point) => Math.max(point.gpu, point.interval ?? 0);
-  const shows = async (point) => {
-    const { from, to } = await page.locator("#timeline").evaluate(({ dataset }) => ({ ...dataset }));
-    const beyond = (await page.innerText("#detail")).includes("beyond the timeline");
-    assert.ok(beyond || (from <= point.start && point.end <= to && to - from < 2 * (point.end - point.start) + 100));
-  };
+  const points = await page.evaluate(() => {
+    const [numbers, starts, durations, busy] = ["number", "start", "duration", "gpu"].map((column) => unpack(data.series[column]));
+    const slowness = data.series.unit === "submission" ? busy : durations;
+    return [...numbers].map((number, index) => ({ number, start: starts[index], end: starts[index] + durations[index], slowness: slowness[index] }));
+  });
   const index = points.length >> 1;
-  const { width } = await page.locator("#series").boundingBox();
-  await page.locator("#series").click({ position: { x: 58 + ((index + 0.5) * (width - 58)) / points.length, y: 60 } });
+  const pitch = ((await page.locator("#series").boundingBox()).width - 58) / points.length;
+  await page.locator("#series").click({ position: { x: 58 + (index + 0.5) * pitch, y: 60 } });
   const number = +(await page.innerText("#series-readout")).match(/\d+/)[0];
-  assert.ok(Math.abs(points.findIndex((point) => point.number === number) - index) <= 3, "a click chooses the bar under it");
-  await shows(points.find((point) => point.number === number));
+  const apart = Math.abs(points.findIndex((point) => point.number === number) - index);
+  assert.ok(apart * pitch <= 6, "a click chooses the bar under it");
+  await checkShows(page, points.find((point) => point.number === number), "a click shows a bar");
   await page.click("#slowest");
-  await shows(points.reduce((a, b) => (slowness(b) > slowness(a) ? b : a)));
+  await checkShows(page, points.reduce((a, b) => (b.slowness > a.slowness ? b : a)), "the button shows the slowest");
+}
+
+async function checkOverview(page) {
+  const canvas = page.locator("#overview");
+  await canvas.scrollIntoViewIfNeeded();
+  const box = await canvas.boundingBox();
+  const xOf = (share) => box.x + 190 + share * (box.width - 190);
+  await page.mouse.move(xOf(0.4), box.y + 40);
+  console.log(await page.innerText("#overview-readout"));
+  await page.mouse.down();
+  await page.mouse.move(xOf(0.6), box.y + 40, { steps: 3 });
+  await page.mouse.up();
+  const shares = () => page.evaluate(() => [timeline.view.from / timeline.whole, timeline.view.to / timeline.whole]);
+  const [from, to] = await shares();
+  assert.ok(Math.abs(from - 0.4) < 0.005 && Math.abs(to - 0.6) < 0.005, "dragging chooses a part");
+  const frame = await page.locator("#window").boundingBox();
+  assert.ok(Math.abs(frame.x - xOf(0.4)) < 5 && Math.abs(frame.x + frame.width - xOf(0.6)) < 5, "the frame is around that part");
+  await page.locator("#timeline").hover({ position: { x: xOf(0.5) - box.x, y: 5 } });
+  console.log(`in the middle: ${await page.innerText("#detail")}`);
+  await canvas.press("ArrowLeft");
+  assert.ok((await shares())[0] < from, "the arrow keys move it");
 }
 
 async function checkTable(page) {
@@ -100,15 +124,13 @@ async function checkStutters(page) {
   const [worst] = await page.evaluate(() => data.stutters);
   if (!worst) return;
   await page.locator("#stutters button").first().click();
-  const { from, to } = await page.locator("#timeline").evaluate(({ dataset }) => ({ ...dataset }));
-  const beyond = (await page.innerText("#detail")).includes("beyond the timeline");
-  assert.ok(beyond || (from <= worst.start && worst.end <= to && to - from < 2 * (worst.end - worst.start)), "a click shows a stutter");
+  await checkShows(page, worst.times, "a click shows a stutter");
 }
 
 async function printMarks(page) {
   const lines = await page.evaluate(() => {
-    const details = lanes.map(({ title, marks }) => {
-      describe(marks.reduce((a, b) => (b.end - b.start > a.end - a.start ? b : a)));
+    const details = lanes.filter(({ starts }) => starts.length > 0).map(({ title, starts, ends, mark }) => {
+      describe(mark(starts.reduce((best, start, index) => (ends[index] - start > ends[best] - starts[best] ? index : best), 0)));
       return `longest in ${title}: ${document.getElementById("detail").textContent}`;
     });
     describe(null);
@@ -117,34 +139,16 @@ async function printMarks(page) {
   console.log(lines.join("\n"));
 }
 
-/* global data, lanes, links, describe, formatTime */
-async function main() {
-  const executablePath = process.env.CHROMIUM ?? execSync("command -v chromium || command -v google-chrome").toString().trim();
-  // Chromium refuses to start its sandbox as root.
-  const browser = await chromium.launch({ executablePath, chromiumSandbox: process.getuid() !== 0 });
-  try {
-    const context = await browser.newContext({ viewport: { width: 1280, height: 900 }, offline: true });
-    const [page, url, problems] = [await context.newPage(), pathToFileURL(file).href, []];
-    page.on("console", (message) => problems.push(message.text()));
-    page.on("pageerror", (error) => problems.push(error.stack));
-    page.on("dialog", (dialog) => problems.push(dialog.message()) && dialog.dismiss());
-    page.on("request", (request) => request.url() === url || problems.push(`a request for ${request.url()}`));
-    await page.goto(url);
-    const backgrounds = new Set();
-    for (const colorScheme of ["dark", "light"]) {
-      await page.emulateMedia({ colorScheme });
-      backgrounds.add(await page.evaluate(() => new Promise(requestAnimationFrame).then(() => getComputedStyle(document.body).backgroundColor)));
-      if (screenshots) await page.screenshot({ path: `${screenshots}-${colorScheme}.png`, fullPage: true });
-    }
-    assert.deepEqual(problems, []);
-    assert.equal(backgrounds.size, 2);
-    console.log(await page.innerText("body"));
-    for (const check of [printMarks, checkViews, checkStutters, checkTimeline, checkSeries, checkTable]) await check(page);
-    assert.equal(await page.locator("body script, img, iframe, a").count(), 2, "no text became an element");
-    assert.deepEqual(problems, []);
-  } finally {
-    await browser.close();
+/* global data, lanes, links, timeline, describe, formatTime, unpack */
+withPage(file, async (page) => {
+  const backgrounds = new Set();
+  for (const colorScheme of ["dark", "light"]) {
+    await page.emulateMedia({ colorScheme });
+    backgrounds.add(await page.evaluate(() => new Promise(requestAnimationFrame).then(() => getComputedStyle(document.body).backgroundColor)));
+    if (screenshots) await page.screenshot({ path: `${screenshots}-${colorScheme}.png`, fullPage: true });
   }
-}
-
-main();
+  assert.equal(backgrounds.size, 2);
+  console.log(await page.innerText("body"));
+  for (const check of [printMarks, checkViews, checkStutters, checkTimeline, checkSeries, checkOverview, checkTable]) await check(page);
+  assert.equal(await page.locator("body script, img, iframe, a").count(), 2, "no text became an element");
+});

@@ -14,7 +14,8 @@ Examples:
   gpuscope compare --base base.gpuscope --new new.gpuscope
   gpuscope compare --base a*.gpuscope --new b*.gpuscope --gate time,counters --markdown")]
 pub struct Compare {
-    /// Captures from before the change. Each holds one run, or all those of `record --runs`
+    /// Captures from before the change. Each holds one run, or all those of `record --runs`. They may be compressed
+    /// with gzip, and one may be - for standard input
     #[arg(long, value_name = "FILE", num_args = 1.., required = true)]
     pub base: Vec<PathBuf>,
     /// Captures from after it

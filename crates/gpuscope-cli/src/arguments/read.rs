@@ -1,21 +1,24 @@
 //! The arguments of the commands that read one capture.
 
 use std::ops::Range;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use anyhow::{Result, bail, ensure};
 use clap::{Args, ValueEnum};
 use gpuscope_report::Filter;
 
 use super::common::{Form, HELP, nanoseconds, numbers};
 
+const DEFAULT_CAPTURE: &str = "capture.gpuscope";
+
 /// A capture, and which of its spans to use.
 #[derive(Args)]
 pub struct Input {
-    /// The capture
-    pub file: PathBuf,
+    /// The capture, plain or compressed with gzip, or - for standard input [default: capture.gpuscope]
+    file: Option<PathBuf>,
     /// Only spans whose path or work holds this text, ignoring case. May be repeated
     #[arg(long = "name", value_name = "TEXT")]
-    names: Vec<String>,
+    pub names: Vec<String>,
     /// Only spans that start at least this long after the first, such as 1.5s or 200ms
     #[arg(long, value_name = "TIME", allow_hyphen_values = true, value_parser = nanoseconds)]
     from: Option<u64>,
@@ -28,9 +31,21 @@ pub struct Input {
 }
 
 impl Input {
-    pub fn filter(&self) -> anyhow::Result<Filter> {
+    pub fn file(&self) -> Result<&Path> {
+        if let Some(file) = &self.file {
+            return Ok(file);
+        }
+        ensure!(
+            !matches!(Path::new(DEFAULT_CAPTURE).try_exists(), Ok(false)),
+            "no capture was named, and there is no {DEFAULT_CAPTURE} in this folder. Name one, give - for standard \
+             input, or make one with `gpuscope record -- COMMAND`"
+        );
+        Ok(Path::new(DEFAULT_CAPTURE))
+    }
+
+    pub fn filter(&self) -> Result<Filter> {
         let backwards = self.from.zip(self.to).is_some_and(|(from, to)| from >= to);
-        anyhow::ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
+        ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
         Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to, steps: self.steps.clone() })
     }
 }
@@ -38,10 +53,10 @@ impl Input {
 #[derive(Args)]
 #[command(help_template = HELP, before_help = "\
 Examples:
-  gpuscope report capture.gpuscope
+  gpuscope report
   gpuscope report capture.gpuscope --by size --steps 100..200
   gpuscope report capture.gpuscope --by label --name shadow --from 2s --to 2.5s
-  gpuscope report capture.gpuscope --json")]
+  gpuscope report run.gpuscope.gz --json")]
 pub struct Report {
     #[command(flatten)]
     pub input: Input,
@@ -71,33 +86,55 @@ pub enum By {
 #[derive(Args)]
 #[command(help_template = HELP, before_help = "\
 Examples:
-  gpuscope export capture.gpuscope --format csv -o -
-  gpuscope export capture.gpuscope --format perfetto -o run.pftrace")]
+  gpuscope export -o run.pftrace
+  gpuscope export run.gpuscope --format csv -o -")]
 pub struct Export {
     #[command(flatten)]
     pub input: Input,
-    /// What to write
+    /// What to write [default: by the ending of OUT]
     #[arg(long, ignore_case = true)]
-    pub format: Format,
+    format: Option<Format>,
     /// The file to write, or - for standard output
     #[arg(short, long, value_name = "OUT")]
     pub output: PathBuf,
 }
 
+impl Export {
+    pub fn format(&self) -> Result<Format> {
+        if let Some(format) = self.format {
+            return Ok(format);
+        }
+        let ending = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        match ending.as_str() {
+            "csv" => Ok(Format::Csv),
+            "pftrace" | "perfetto-trace" | "perfetto" => Ok(Format::Perfetto),
+            "json" => Ok(Format::Chrome),
+            "html" => Ok(Format::Html),
+            _ => bail!(
+                "`-o {}` does not say which format to write. Add --format csv, perfetto, chrome or html, or give a \
+                 name that ends in .csv, .pftrace, .json or .html",
+                self.output.display()
+            ),
+        }
+    }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Format {
-    /// One row for each span
+    /// One row for each span (.csv)
     Csv,
-    /// A protobuf trace for ui.perfetto.dev
+    /// A protobuf trace for ui.perfetto.dev (.pftrace)
     Perfetto,
-    /// A JSON trace for chrome://tracing and many other viewers
+    /// A JSON trace for chrome://tracing and many other viewers (.json)
     Chrome,
+    /// The page of `gpuscope view` (.html)
+    Html,
 }
 
 #[derive(Args)]
 #[command(help_template = HELP, before_help = "\
 Examples:
-  gpuscope view capture.gpuscope
+  gpuscope view
   gpuscope view capture.gpuscope --from 10s --to 12s -o spike.html --no-open")]
 pub struct View {
     #[command(flatten)]

@@ -26,6 +26,12 @@ pub(crate) fn device_lines(summary: &Summary, device: &Device) -> Vec<String> {
     let mut lines = Vec::new();
     if let Some(timing) = &device.timing {
         lines.push(busy_line(timing, &summary.diagnosis.timelines[device.index].totals()));
+        if timing.not_recorded_ns > 0 {
+            let paused = time(timing.not_recorded_ns as f64);
+            lines.push(format!(
+                "Not recorded: {paused}, while the recording was paused. That is neither busy nor idle."
+            ));
+        }
         lines.push(latency_line(timing));
     }
     if let Some(peak) = device.peak_memory_bytes {

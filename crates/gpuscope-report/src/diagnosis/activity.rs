@@ -65,7 +65,7 @@ pub(crate) struct Busy {
 #[derive(Default)]
 pub(crate) struct Activity {
     pub submissions: Vec<Submission>,
-    pub busy: Vec<Busy>,
+    busy: Vec<Busy>,
     /// On Metal a command buffer's time includes its waits for events, so it is judged once its passes are known.
     pub buffers_hold_waits: bool,
     open_buffer: Option<Range<u64>>,
@@ -153,5 +153,17 @@ impl Activity {
             }
             joins
         });
+    }
+
+    /// The busy stretches, in order. There can be one for each span, so their memory is given back as they are read.
+    pub fn take_busy(&mut self) -> impl Iterator<Item = Busy> + use<> {
+        let mut rest = std::mem::take(&mut self.busy);
+        rest.reverse();
+        std::iter::from_fn(move || {
+            if rest.len().is_multiple_of(1 << 18) {
+                rest.shrink_to_fit();
+            }
+            rest.pop()
+        })
     }
 }

@@ -38,19 +38,19 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub(crate) fn new(activity: &Activity, host: &HostCalls, pauses: &[Range<u64>]) -> Self {
+    pub(crate) fn new(activity: &mut Activity, host: &HostCalls, pauses: &[Range<u64>]) -> Self {
         let mut hidden: Vec<u64> =
             activity.submissions.iter().filter(|submission| submission.hides_work()).map(|it| it.submitted).collect();
         hidden.sort_unstable();
+        let all_busy = activity.take_busy();
         let mut builder = Builder { timeline: Self::default(), activity, host, pauses, hidden };
-        builder.timeline.idle.reserve(activity.busy.len());
         let mut previous: Option<Busy> = None;
-        for busy in &activity.busy {
+        for busy in all_busy {
             if let Some(previous) = previous {
-                builder.explain_gap(previous, *busy);
+                builder.explain_gap(previous, busy);
             }
             builder.timeline.push(busy.start..busy.end, Cause::Gpu);
-            previous = Some(*busy);
+            previous = Some(busy);
         }
         builder.timeline
     }
@@ -100,16 +100,31 @@ impl Timeline {
         &self.idle
     }
 
-    /// The busy and the idle ones, in order.
-    pub fn stretches(&self) -> impl Iterator<Item = Stretch> {
+    /// The parts of its time that were recorded, in order.
+    pub fn recorded(&self) -> &[Range<u64>] {
+        &self.recorded
+    }
+
+    /// The gaps between those, each of which holds a pause.
+    pub fn not_recorded(&self) -> impl Iterator<Item = Range<u64>> {
+        self.recorded.windows(2).map(|two| two[0].end..two[1].start)
+    }
+
+    /// The busy and the idle ones that reach into `times`, in order and uncut.
+    pub fn stretches(&self, times: Range<u64>) -> impl Iterator<Item = Stretch> {
+        let Range { start: from, end: to } = times;
         let busy = |start, end| Stretch { start, end, cause: Cause::Gpu };
-        let all = self.recorded.iter().flat_map(move |part| {
-            let idle = self.idle_during(part);
-            let busy_starts = std::iter::once(part.start).chain(idle.iter().map(|gap| gap.end));
-            let last = busy(idle.last().map_or(part.start, |gap| gap.end), part.end);
-            busy_starts.zip(idle).flat_map(move |(start, gap)| [busy(start, gap.start), *gap]).chain([last])
-        });
-        all.filter(|stretch| stretch.start < stretch.end)
+        let all =
+            self.recorded[self.recorded.partition_point(|part| part.end <= from)..].iter().flat_map(move |part| {
+                // The gap before `times` says where the first busy stretch starts.
+                let first_in_part = self.idle.partition_point(|gap| gap.end <= part.start);
+                let first = self.idle.partition_point(|gap| gap.end <= from).saturating_sub(1).max(first_in_part);
+                let idle = &self.idle[first..self.idle.partition_point(|gap| gap.end <= part.end)];
+                let busy_starts = std::iter::once(part.start).chain(idle.iter().map(|gap| gap.end));
+                let last = busy(idle.last().map_or(part.start, |gap| gap.end), part.end);
+                busy_starts.zip(idle).flat_map(move |(start, gap)| [busy(start, gap.start), *gap]).chain([last])
+            });
+        all.take_while(move |stretch| stretch.start < to).filter(move |stretch| stretch.start.max(from) < stretch.end)
     }
 
     pub fn totals(&self) -> ByCause {
@@ -232,7 +247,7 @@ mod tests {
         fn timeline(&mut self, pauses: &[Range<u64>]) -> Timeline {
             self.activity.finish();
             self.host.finish();
-            Timeline::new(&self.activity, &self.host, pauses)
+            Timeline::new(&mut self.activity, &self.host, pauses)
         }
 
         fn idle(&mut self) -> Vec<(Cause, u64)> {
@@ -308,7 +323,9 @@ mod tests {
             let busy_ns = is_busy[300..700].iter().filter(|busy| **busy).count();
             assert_eq!(timeline.within(&(300..700)).get(Cause::Gpu), busy_ns as u64);
             assert_eq!(timeline.within(&(0..u64::MAX)), timeline.totals());
-            let stretches: Vec<_> = timeline.stretches().collect();
+            let stretches: Vec<_> = timeline.stretches(0..u64::MAX).collect();
+            let in_the_middle = stretches.iter().copied().filter(|stretch| stretch.end > 300 && stretch.start < 700);
+            assert!(timeline.stretches(300..700).eq(in_the_middle));
             assert!(stretches.windows(2).all(|two| two[0].end == two[1].start));
             assert_eq!(stretches[0].start as usize, is_busy.iter().position(|busy| *busy).unwrap());
             for Stretch { start, end, cause } in stretches {

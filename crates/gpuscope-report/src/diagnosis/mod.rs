@@ -26,7 +26,7 @@ use self::verdict::Facts;
 use crate::filter::Selection;
 use crate::host::HostCalls;
 use crate::intervals::Union;
-use crate::pauses::pauses;
+use crate::pauses::{hide, interrupt, pauses};
 use crate::steps::{Source, Step};
 use crate::units::{count, counted, percent, time};
 
@@ -64,7 +64,8 @@ struct Subject<'a> {
     timeline: &'a Timeline,
     host: &'a HostCalls,
     source: Option<Source>,
-    /// Those that were selected.
+    pauses: Vec<Range<u64>>,
+    /// Those that were selected, and recorded at least in part.
     steps: Vec<&'a Step>,
     steady_steps: Vec<&'a Step>,
 }
@@ -83,15 +84,15 @@ impl Subject<'_> {
 /// `leading_work` names the work with the largest share, and says that share.
 pub(crate) fn diagnose(
     selection: &Selection<'_>,
-    observer: &Observer,
+    observer: &mut Observer,
     leading_work: Option<&str>,
 ) -> (Diagnosis, Option<Pace>) {
     let processes = selection.capture.processes();
     let mut timelines = Vec::new();
     let mut whole = ByCause::default();
-    for device in &observer.devices {
+    for device in &mut observer.devices {
         let pauses = processes.get(device.process).map_or(Vec::new(), pauses);
-        let timeline = Timeline::new(&device.activity, &observer.hosts[device.process], &pauses);
+        let timeline = Timeline::new(&mut device.activity, &observer.hosts[device.process], &pauses);
         whole.add_all(&timeline.totals());
         timelines.push(timeline);
     }
@@ -145,7 +146,11 @@ fn subjects<'a>(selection: &'a Selection<'_>, observer: &'a Observer, timelines:
     }
     let subject = |(_, device): (u64, usize)| {
         let process = observer.devices[device].process;
-        let steps: Vec<&Step> = selection.steps_of(process).collect();
+        let pauses = pauses(&selection.capture.processes()[process]);
+        // The first frame starts at 0, but nothing is known of it before the first mark or work.
+        let began = timelines[device].start().into_iter().chain(pauses.first().map(|pause| pause.start)).min();
+        let is_hidden = |step: &Step| hide(&pauses, &(step.times.start.max(began.unwrap_or(0))..step.times.end));
+        let steps: Vec<&Step> = selection.steps_of(process).filter(|step| !is_hidden(step)).collect();
         Subject {
             process,
             device,
@@ -154,6 +159,7 @@ fn subjects<'a>(selection: &'a Selection<'_>, observer: &'a Observer, timelines:
             source: selection.steps.of_process(process).map(|found| found.source),
             steady_steps: steps.iter().copied().filter(|step| step.is_steady).collect(),
             steps,
+            pauses,
         }
     };
     busiest.into_values().map(subject).collect()
@@ -182,7 +188,8 @@ fn pace(selection: &Selection<'_>, subjects: &[Subject<'_>], busy_in_steps: Vec<
 
 /// From the first recorded event to the first steady step.
 fn start_up(subject: &Subject<'_>) -> Option<String> {
-    let first = subject.steady_steps.first()?;
+    // What comes first after a pause is the middle of a run.
+    let first = subject.steady_steps.first().filter(|step| !interrupt(&subject.pauses, &(0..step.times.start)))?;
     let first_work = subject.timeline.start()?;
     let began = subject.host.all().map(|call| call.start).fold(first_work, u64::min);
     let times = began..first.times.start;

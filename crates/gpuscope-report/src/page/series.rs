@@ -1,106 +1,140 @@
 //! The time of each step or, in a program without steps, of each submission.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gpuscope::Span;
-use rustc_hash::FxHashMap;
-use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::filter::Selection;
+use super::packed::Packed;
 use crate::intervals::Union;
-use crate::tracks::whole_steps;
 
-const MAX_POINTS: usize = 2048;
-/// Results come out of order, but not by this many.
-const MAX_OPEN: usize = 512;
+/// At 60 frames a second, 18 minutes.
+const MAX_POINTS: usize = 65_536;
 
-#[derive(Clone, Copy, Serialize)]
-struct Point {
-    number: u64,
-    start: u64,
-    end: u64,
-    /// The union of its GPU spans.
-    gpu: u64,
-    /// The step's duration, if that is known.
-    interval: Option<u64>,
+#[derive(Clone)]
+pub(super) struct Point {
+    pub process: usize,
+    pub number: u64,
+    pub times: Range<u64>,
+    /// How long the GPU was busy, if that is known.
+    pub gpu_ns: Option<u64>,
+    /// The height of its bar: a step's duration, or a submission's busy time.
+    pub cost_ns: u64,
 }
 
-impl Point {
-    fn slower(self, other: Self) -> Self {
-        if other.interval.unwrap_or(0).max(other.gpu) > self.interval.unwrap_or(0).max(self.gpu) { other } else { self }
-    }
-}
-
-pub(super) struct Series<'a> {
-    selection: &'a Selection<'a>,
-    origin: u64,
-    /// What a step is called, if there are any.
-    step_noun: Option<&'static str>,
-    /// By process and number.
-    steps: FxHashMap<(usize, u64), Range<u64>>,
-    /// By process and number, each with its first start.
-    open: BTreeMap<(usize, u64), (Union, u64)>,
-    points: Vec<Point>,
+pub(super) struct Series {
+    pub points: Vec<Point>,
     /// Each point is the slowest of this many, so that thinning hides no spike.
     stride: usize,
-    closed: usize,
+    added: usize,
 }
 
-impl<'a> Series<'a> {
-    pub fn new(selection: &'a Selection<'a>, origin: u64, step_noun: Option<&'static str>) -> Self {
-        let mut steps = FxHashMap::default();
-        for process in 0..selection.capture.processes().len() {
-            for step in whole_steps(selection, process) {
-                steps.insert((process, step.number), step.times.clone());
-            }
-        }
-        Self { selection, origin, step_noun, steps, open: BTreeMap::new(), points: Vec::new(), stride: 1, closed: 0 }
+impl Default for Series {
+    fn default() -> Self {
+        Self { points: Vec::new(), stride: 1, added: 0 }
     }
+}
 
-    pub fn add(&mut self, span: &Span<'_>) -> Option<()> {
-        let number = match self.step_noun {
-            Some(_) => self.selection.steps.of(span).map(|step| step.number),
-            None => span.submission(),
-        };
-        let (start, end) = (
-            span.start().filter(|_| span.device().is_some() && !span.crosses_submissions())?.as_nanos(),
-            span.end()?.as_nanos(),
-        );
-        let key = (span.process_index(), number?);
-        if self.open.len() >= MAX_OPEN && !self.open.contains_key(&key) {
-            self.close_oldest();
-        }
-        let (busy, first) = self.open.entry(key).or_insert_with(|| (Union::default(), start));
-        busy.add(start, end);
-        *first = start.min(*first);
-        Some(())
-    }
-
-    fn close_oldest(&mut self) -> Option<()> {
-        let ((process, number), (mut busy, first)) = self.open.pop_first()?;
-        let length = busy.parts().last()?.end - first;
-        let (gpu, step) = (busy.length(), self.steps.get(&(process, number)));
-        let (start, end) =
-            step.map_or((first, first + length), |step| (first.min(step.start), (first + length).max(step.end)));
-        let [start, end] = [start, end].map(|time| time.saturating_sub(self.origin));
-        let point = Point { number, start, end, gpu, interval: step.map(|step| step.end - step.start) };
-        if self.points.len() == MAX_POINTS && self.closed.is_multiple_of(self.stride) {
-            self.points = self.points.chunks(2).map(|two| two[0].slower(two[1])).collect();
+impl Series {
+    pub fn add(&mut self, point: Point) {
+        if self.points.len() == MAX_POINTS && self.added.is_multiple_of(self.stride) {
+            let slower = |two: &[Point]| two[usize::from(two[1].cost_ns > two[0].cost_ns)].clone();
+            self.points = self.points.chunks(2).map(slower).collect();
             self.stride *= 2;
         }
-        match self.points.last_mut().filter(|_| !self.closed.is_multiple_of(self.stride)) {
-            Some(last) => *last = last.slower(point),
+        match self.points.last_mut().filter(|_| !self.added.is_multiple_of(self.stride)) {
+            Some(last) if point.cost_ns > last.cost_ns => *last = point,
+            Some(_) => {}
             None => self.points.push(point),
         }
-        self.closed += 1;
-        Some(())
+        self.added += 1;
     }
 
-    pub fn finish(mut self) -> Value {
-        while self.close_oldest().is_some() {}
-        self.points.sort_by_key(|point| point.start);
-        json!({ "unit": self.step_noun.unwrap_or("submission"), "stride": self.stride, "points": self.points })
+    /// Call once all have been added.
+    pub fn finish(&mut self) {
+        self.points.sort_by_key(|point| point.times.start);
+    }
+
+    /// Slowest first.
+    pub fn slowest(&self, count: usize) -> Vec<&Point> {
+        let mut all = Vec::from_iter(&self.points);
+        all.sort_by_key(|point| std::cmp::Reverse(point.cost_ns));
+        all.truncate(count);
+        all
+    }
+
+    /// The time of up to `count` neighbours in the middle. `None` if there are so few that all can be read at once.
+    pub fn middle(&self, count: usize) -> Option<Range<u64>> {
+        if self.points.len() <= count * 3 / 2 {
+            return None;
+        }
+        let later = &self.points[self.points.len() / 2..];
+        let mut times = later[0].times.clone();
+        for point in later.iter().take(if self.stride > 1 { 1 } else { count }) {
+            times.end = times.end.max(point.times.end);
+        }
+        Some(times)
+    }
+
+    pub fn to_json(&self, unit: &str, origin: u64) -> Value {
+        let column = |value: &dyn Fn(&Point) -> u64| Packed::from_iter(self.points.iter().map(value));
+        json!({
+            "unit": unit,
+            "stride": self.stride,
+            "number": column(&|point| point.number),
+            "start": column(&|point| point.times.start.wrapping_sub(origin)),
+            "duration": column(&|point| point.times.end - point.times.start),
+            "gpu": column(&|point| point.gpu_ns.unwrap_or(Packed::NONE)),
+        })
+    }
+}
+
+/// Makes a point of each submission. The spans of one come together.
+#[derive(Default)]
+pub(super) struct Submissions {
+    series: Series,
+    /// Its process and number.
+    open: Option<(usize, u64)>,
+    busy: Union,
+}
+
+impl Submissions {
+    #[inline]
+    pub fn add(&mut self, span: &Span<'_>, times: &Range<u64>) {
+        let Some(number) = span.submission().filter(|_| !span.crosses_submissions()) else { return };
+        if self.open != Some((span.process_index(), number)) {
+            self.close();
+            self.open = Some((span.process_index(), number));
+        }
+        self.busy.add(times.start, times.end);
+    }
+
+    fn close(&mut self) {
+        let (Some((process, number)), cost_ns) = (self.open.take(), self.busy.length()) else { return };
+        let parts = self.busy.parts();
+        let times = parts[0].start..parts[parts.len() - 1].end;
+        self.series.add(Point { process, number, times, gpu_ns: Some(cost_ns), cost_ns });
+        self.busy.clear();
+    }
+
+    pub fn into_series(mut self) -> Series {
+        self.close();
+        self.series
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_a_million_steps_hides_no_spike() {
+        let mut series = Series::default();
+        for number in 0..1_000_003 {
+            let cost_ns = if [5, 999_000, 1_000_002].contains(&number) { number + 100 } else { 10 };
+            series.add(Point { process: 0, number, times: number..number + 1, gpu_ns: None, cost_ns });
+        }
+        assert_eq!((series.stride, series.points.len()), (16, 62_501));
+        assert_eq!(Vec::from_iter(series.slowest(3).iter().map(|point| point.number)), [1_000_002, 999_000, 5]);
     }
 }

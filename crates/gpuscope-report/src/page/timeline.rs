@@ -1,160 +1,183 @@
 //! The spans that the page draws, as columns. Times are nanoseconds from the origin, which a double holds exactly.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
-use gpuscope::backend::Label;
-use gpuscope::{Size, Span, Status};
-use rustc_hash::FxHashMap;
+use gpuscope::{Error, Span, Status};
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::diagnosis::Cause;
+use super::coverage::Coverage;
+use super::descriptions::Descriptions;
+use super::packed::Packed;
+use crate::diagnosis::{self, Cause};
 use crate::filter::{Selection, moment};
-use crate::links::{Flow, Flows};
+use crate::intervals::{Union, overlap};
+use crate::links::{Flow, Flows, Links};
+use crate::pauses::pauses;
 use crate::summary::Summary;
-use crate::tracks::{QueueRow, Track, compiled_pipeline, merged_calls, whole_steps};
-use crate::units::bytes;
+use crate::tracks::{QueueRow, Track, whole_steps};
 
-/// A browser stays quick with this many.
-const MAX_SPANS: usize = 100_000;
-/// A span is one busy stretch at most, and the gap after it seldom has more than a few causes.
-const MAX_STRETCHES: usize = 4 * MAX_SPANS;
-
-/// What many spans have in common.
-#[derive(Serialize)]
-struct Description {
-    kind: &'static str,
-    name: String,
-    path: String,
-    work: Option<String>,
-    size: Option<String>,
-    pipeline: Option<String>,
-    calls: Option<u64>,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-struct DescriptionKey {
-    kind: &'static str,
-    label: Label,
-    work: Label,
-    size: Option<Size>,
-    pipelines: Label,
-    calls: Option<u64>,
-}
+/// A span brings a busy stretch and a gap with a few causes. So does each that `--name` hides, without any bound.
+const STRETCHES_PER_SPAN: u64 = 3;
+const SPARE_STRETCHES: u64 = 500_000;
 
 #[derive(Default, Serialize)]
-struct Columns {
-    description: Vec<usize>,
-    start: Vec<u64>,
-    /// Absent if the span has no place in time, and `start` is its submit.
-    duration: Vec<Option<u64>>,
-    bound: Vec<u64>,
-    status: Vec<usize>,
-    step: Vec<Option<u64>>,
-    submit: Vec<Option<i64>>,
-    /// The ends of links that are on this track.
-    links: Vec<LinkEnd>,
+struct Spans {
+    description: Packed,
+    /// For a span with no place in time, its submit.
+    start: Packed,
+    duration: Packed,
+    bound: Packed,
+    status: Packed,
+    step: Packed,
+    /// Empty for a thread.
+    submit: Packed,
+    /// From a submit call to the start of its work.
+    submits: LinkEnds,
+    /// From the end of work to the end of a wait.
+    waits: LinkEnds,
 }
 
-#[derive(Serialize)]
-struct LinkEnd {
-    id: u64,
-    span: usize,
-    is_source: bool,
-    is_wait: bool,
-}
-
+/// The ends of links that are on one track. Each link joins a thread's track and a device's.
 #[derive(Default, Serialize)]
-struct Stretches {
-    start: Vec<u64>,
-    duration: Vec<u64>,
-    cause: Vec<Cause>,
+struct LinkEnds {
+    id: Packed,
+    span: Packed,
+}
+
+/// Intervals that each have a number.
+#[derive(Default, Serialize)]
+struct Intervals {
+    /// From the end of the one before, which is nearly always 0.
+    gap: Packed,
+    duration: Packed,
+    number: Packed,
+    #[serde(skip)]
+    reached: u64,
+}
+
+impl Intervals {
+    fn from(origin: u64) -> Self {
+        Self { reached: origin, ..Self::default() }
+    }
+
+    fn push(&mut self, times: &Range<u64>, number: u64) {
+        self.gap.push(times.start.wrapping_sub(self.reached));
+        self.duration.push(times.end - times.start);
+        self.number.push(number);
+        self.reached = times.end;
+    }
 }
 
 pub(super) struct Timeline<'a> {
     selection: &'a Selection<'a>,
+    summary: &'a Summary,
+    coverage: &'a Coverage,
     origin: u64,
-    known: FxHashMap<DescriptionKey, usize>,
-    descriptions: Vec<Description>,
-    tracks: BTreeMap<(usize, Track), Columns>,
-    shown: usize,
-    pub is_trimmed: bool,
-    /// The last end among the GPU spans that are shown.
-    reach: u64,
+    descriptions: Descriptions,
+    tracks: BTreeMap<(usize, Track), Spans>,
 }
 
 impl<'a> Timeline<'a> {
-    pub fn new(selection: &'a Selection<'a>, origin: u64) -> Self {
-        let (known, descriptions, tracks) = Default::default();
-        Self { selection, origin, known, descriptions, tracks, shown: 0, is_trimmed: false, reach: 0 }
+    pub fn of(selection: &'a Selection<'a>, summary: &'a Summary, coverage: &'a Coverage) -> Result<Self, Error> {
+        let (origin, descriptions, tracks) = (summary.extent.start, Descriptions::default(), BTreeMap::new());
+        let mut timeline = Self { selection, summary, coverage, origin, descriptions, tracks };
+        let covered_start = |span: &Span<'_>| {
+            moment(span).filter(|start| coverage.touches(*start, span.end().map_or(*start, |end| end.as_nanos())))
+        };
+        let links = if summary.host_calls.is_empty() {
+            Links::default()
+        } else {
+            Links::find_for(selection, |call| covered_start(call).is_some())?
+        };
+        links.try_visit(selection, |span, flows| {
+            if let Some(start) = covered_start(span) {
+                timeline.add(span, start, flows);
+            }
+            Ok::<(), Error>(())
+        })?;
+        Ok(timeline)
     }
 
-    pub fn add(&mut self, span: &Span<'_>, flows: Flows) {
-        let Some(start) = moment(span).and_then(|start| start.checked_sub(self.origin)) else { return };
-        if self.shown == MAX_SPANS {
-            self.is_trimmed = true;
-            return;
-        }
-        self.shown += 1;
-        if let (Some(_), Some(end)) = (span.device(), span.end()) {
-            self.reach = self.reach.max(end.as_nanos());
-        }
-        let description = self.describe(span);
-        let columns = self.tracks.entry((span.process_index(), Track::of(span))).or_default();
-        for (flow, is_wait) in [(flows.at_start, false), (flows.at_end, true)] {
+    fn add(&mut self, span: &Span<'_>, start: u64, flows: Flows) {
+        let spans = self.tracks.entry((span.process_index(), Track::of(span))).or_default();
+        for (flow, ends) in [(flows.at_start, &mut spans.submits), (flows.at_end, &mut spans.waits)] {
             if let Flow::From(id) | Flow::To(id) = flow {
-                let is_source = flow == Flow::From(id);
-                columns.links.push(LinkEnd { id, span: columns.start.len(), is_source, is_wait });
+                ends.id.push(id);
+                ends.span.push(spans.start.count());
             }
         }
-        columns.description.push(description);
-        columns.start.push(start);
-        columns.duration.push(span.start().and(span.duration_ns()));
-        columns.bound.push(span.bound_ns().unwrap_or(0));
-        columns.status.push(span.status() as usize);
-        columns.step.push(self.selection.steps.of(span).map(|step| step.number));
-        columns.submit.push(span.submitted().map(|time| time.as_nanos().wrapping_sub(self.origin) as i64));
-    }
-
-    fn describe(&mut self, span: &Span<'_>) -> usize {
-        let (kind, details, calls) = (span.kind().name(), span.details(), merged_calls(span));
-        let (work, size, pipelines) = (details.name, details.size, details.pipelines);
-        let key = DescriptionKey { kind, label: span.label(), work, size, pipelines, calls };
-        *self.known.entry(key).or_insert_with(|| {
-            self.descriptions.push(Description {
-                kind,
-                name: span.name().into(),
-                path: span.path().into(),
-                work: span.work().map(String::from),
-                size: size.map(|size| match size {
-                    Size::Bytes(amount) => bytes(amount as f64),
-                    _ => size.to_string(),
-                }),
-                pipeline: compiled_pipeline(span, self.selection.capture).map(String::from),
-                calls,
-            });
-            self.descriptions.len() - 1
-        })
-    }
-
-    /// Whether something that starts then is among the spans that are shown.
-    fn reaches(&self, start: u64) -> bool {
-        !self.is_trimmed || start < self.reach
-    }
-
-    fn stretches(&self, timeline: &crate::diagnosis::Timeline) -> Stretches {
-        let mut columns = Stretches::default();
-        let shown = timeline.stretches().filter(|stretch| stretch.end > self.origin && self.reaches(stretch.start));
-        for stretch in shown.take(MAX_STRETCHES) {
-            let start = stretch.start.max(self.origin);
-            columns.start.push(start - self.origin);
-            columns.duration.push(stretch.end - start);
-            columns.cause.push(stretch.cause);
+        spans.description.push(self.descriptions.index(span, self.selection.capture));
+        spans.start.push(start.wrapping_sub(self.origin));
+        spans.duration.push(span.start().and(span.duration_ns()).unwrap_or(0));
+        spans.bound.push(span.bound_ns().unwrap_or(0));
+        spans.status.push(span.status() as u64);
+        spans.step.push(self.selection.steps.of(span).map_or(Packed::NONE, |step| step.number));
+        if let Some(submitted) = span.submitted() {
+            spans.submit.push(submitted.as_nanos().wrapping_sub(self.origin));
         }
-        columns
     }
 
-    pub fn finish(self, summary: &Summary) -> Value {
+    /// The part of `times` that is on the page, from the origin.
+    fn on_page(&self, times: &Range<u64>) -> Option<Value> {
+        let (start, end) = (times.start.max(self.origin), times.end.min(self.summary.extent.end));
+        (start <= end).then(|| json!({ "start": start - self.origin, "end": end - self.origin }))
+    }
+
+    fn shown(&self) -> u64 {
+        self.tracks.values().map(|spans| spans.start.count()).sum()
+    }
+
+    /// Each is numbered by its cause's place in `causes`. `None` if there are too many.
+    fn stretches(&self, timeline: &diagnosis::Timeline, causes: &[Cause]) -> Option<Intervals> {
+        let limit = STRETCHES_PER_SPAN * self.shown() + SPARE_STRETCHES;
+        let mut intervals = Intervals::from(self.origin);
+        let Range { start, end } = self.summary.extent;
+        let mut last = None;
+        for part in &self.coverage.0 {
+            for stretch in timeline.stretches(part.start.max(start)..part.end.min(end)) {
+                // A long one can reach into two parts.
+                if last.replace(stretch) != Some(stretch) {
+                    let number = causes.iter().position(|cause| *cause == stretch.cause).unwrap_or(0);
+                    intervals.push(&(stretch.start..stretch.end), number as u64);
+                }
+                if intervals.number.count() > limit {
+                    return None;
+                }
+            }
+        }
+        Some(intervals)
+    }
+
+    fn steps(&self) -> Intervals {
+        let mut intervals = Intervals::from(self.origin);
+        for process in 0..self.selection.capture.processes().len() {
+            for step in whole_steps(self.selection, process) {
+                if step.times.end > self.origin && self.coverage.touches(step.times.start, step.times.end) {
+                    intervals.push(&step.times, step.number);
+                }
+            }
+        }
+        intervals
+    }
+
+    /// The times in which some process was paused and nothing is known of any device.
+    fn pauses(&self) -> Vec<Value> {
+        let (mut paused, mut recorded) = (Union::default(), Union::default());
+        for pause in self.selection.capture.processes().iter().flat_map(pauses) {
+            paused.add(pause.start, pause.end);
+        }
+        // Work runs on after a pause begins, and another process or a later run can be recorded during it.
+        for part in self.summary.diagnosis.timelines.iter().flat_map(|timeline| timeline.recorded()) {
+            recorded.add(part.start, part.end);
+        }
+        let on_page =
+            paused.without(&mut recorded).into_iter().filter(|pause| overlap(pause, &self.summary.extent) > 0);
+        on_page.filter_map(|pause| self.on_page(&pause)).collect()
+    }
+
+    fn tracks(&self) -> Vec<Value> {
         let capture = self.selection.capture;
         let first_process = self.tracks.keys().next().map(|(process, _)| *process);
         let several = self.tracks.keys().any(|(process, _)| Some(*process) != first_process);
@@ -171,21 +194,25 @@ impl<'a> Timeline<'a> {
             let name = owner + &track.name(capture, *process);
             json!({ "name": name, "device": device, "unmeasured": row == Some(QueueRow::Unmeasured), "spans": spans })
         });
-        let steps = (0..capture.processes().len())
-            .flat_map(|process| whole_steps(self.selection, process))
-            .filter(|step| step.times.end > self.origin && self.reaches(step.times.start))
-            .map(|step| {
-                let start = step.times.start.wrapping_sub(self.origin) as i64;
-                json!({ "number": step.number, "start": start, "end": step.times.end - self.origin })
-            });
+        tracks.collect()
+    }
+
+    pub fn into_json(self) -> Value {
+        let causes: Vec<Cause> = std::iter::once(Cause::Gpu).chain(Cause::OF_IDLE_TIME).collect();
+        let devices = self.summary.diagnosis.timelines.iter().map(|timeline| {
+            let between = timeline.not_recorded().filter_map(|gap| self.on_page(&gap));
+            json!({ "stretches": self.stretches(timeline, &causes), "unrecorded": between.collect::<Vec<_>>() })
+        });
         json!({
-            "tracks": tracks.collect::<Vec<_>>(),
+            "tracks": self.tracks(),
             "descriptions": self.descriptions,
-            "steps": steps.take(MAX_SPANS).collect::<Vec<_>>(),
-            "stretches": summary.diagnosis.timelines.iter().map(|it| self.stretches(it)).collect::<Vec<_>>(),
+            "steps": self.steps(),
+            "devices": devices.collect::<Vec<_>>(),
+            "causes": causes,
             "statuses": Status::ALL.iter().map(|status| status.name()).collect::<Vec<_>>(),
-            "shown": self.shown,
-            "trimmed": self.is_trimmed,
+            "pauses": self.pauses(),
+            "covered": self.coverage.0.iter().filter_map(|part| self.on_page(part)).collect::<Vec<_>>(),
+            "shown": self.shown(),
         })
     }
 }

@@ -12,7 +12,7 @@ use gpuscope::{Error, Kind, Span};
 use self::sequence::Sequence;
 use crate::distribution::quantile;
 use crate::host::HostActivities;
-use crate::pauses::pauses;
+use crate::pauses::{interrupt, pauses};
 
 /// Leading steps that take this many times the median are warm-up: up to three, or a tenth of all.
 const WARM_UP_FACTOR: u64 = 2;
@@ -51,8 +51,7 @@ impl ProcessSteps {
     fn new(source: Source, mut steps: Vec<Step>, process: &Process) -> Option<Self> {
         let pauses = pauses(process);
         for step in &mut steps {
-            let later = &pauses[pauses.partition_point(|pause| pause.end <= step.times.start)..];
-            step.is_steady &= later.first().is_none_or(|pause| pause.start >= step.times.end);
+            step.is_steady &= !interrupt(&pauses, &step.times);
         }
         let mut durations: Vec<u64> = steps.iter().filter(|step| step.is_steady).map(Step::duration_ns).collect();
         let slow = quantile(&mut durations, 0.5).unwrap_or(0).saturating_mul(WARM_UP_FACTOR);

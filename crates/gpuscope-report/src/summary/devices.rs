@@ -14,6 +14,9 @@ use crate::diagnosis::{Cause, Observer, Submission, Timeline};
 use crate::distribution::quantile_by;
 use crate::units;
 
+/// How far outside its submit and completion, beyond the clock's bound, work may lie if its times are the CPU's.
+const CLOCK_SLACK_NS: u64 = 1_000_000;
+
 #[derive(Debug, Serialize)]
 pub struct Device {
     pub index: usize,
@@ -50,9 +53,12 @@ impl Queue {
 pub struct Timing {
     /// The union of its measured spans.
     pub busy_ns: u64,
-    /// The rest of the time from its first span to its last.
+    /// The rest of the time from its first span to its last, as far as that was recorded.
     pub idle_ns: u64,
+    /// From the last work before each pause of the recording to the first after it.
+    pub not_recorded_ns: u64,
     pub submissions: u64,
+    /// This and `end_to_seen` compare two clocks, and are absent if the device's times are not on the CPU's.
     pub submit_to_start: Option<Spread>,
     pub start_to_end: Option<Spread>,
     pub end_to_seen: Option<Spread>,
@@ -167,18 +173,27 @@ fn spread(submissions: &[Submission], phase: impl Fn(&Submission) -> Range<u64>)
     Some(Spread { median_ns, p95_ns: quantile_by(&mut lengths, 0.95, i64::cmp)? })
 }
 
+/// Metal's times are taken as they come, so only they can be far from where the CPU saw the work.
+fn is_on_another_clock(submission: &Submission) -> bool {
+    let outside =
+        submission.submitted.saturating_sub(submission.start).max(submission.end.saturating_sub(submission.seen));
+    submission.is_placed() && outside > submission.bound_ns.saturating_add(CLOCK_SLACK_NS)
+}
+
 fn timing(sampling: &Sampling, submissions: &[Submission], timeline: &Timeline) -> Option<Timing> {
     if sampling.placed == 0 || !submissions.iter().any(Submission::is_placed) {
         return None;
     }
     let totals = timeline.totals();
+    let on_both_clocks = if submissions.iter().any(is_on_another_clock) { &[] } else { submissions };
     Some(Timing {
         busy_ns: totals.get(Cause::Gpu),
         idle_ns: totals.idle(),
+        not_recorded_ns: timeline.not_recorded().map(|gap| gap.end.saturating_sub(gap.start)).sum(),
         submissions: submissions.iter().filter(|submission| submission.is_placed()).count() as u64,
-        submit_to_start: spread(submissions, |submission| submission.submitted..submission.start),
+        submit_to_start: spread(on_both_clocks, |submission| submission.submitted..submission.start),
         start_to_end: spread(submissions, |submission| submission.start..submission.end),
-        end_to_seen: spread(submissions, |submission| submission.end..submission.seen),
+        end_to_seen: spread(on_both_clocks, |submission| submission.end..submission.seen),
         mean_bound_ns: sampling.bound_total.div_ceil(sampling.placed.into()) as u64,
         max_bound_ns: sampling.max_bound,
     })
@@ -214,4 +229,25 @@ pub(super) fn describe(
         }
     };
     capture.devices().iter().enumerate().map(describe).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waits_are_left_out_if_the_work_is_on_another_clock() {
+        const SECOND: u64 = 1_000_000_000;
+        let medians = |start: u64| {
+            let mut submission = Submission::new(0, 1, 10 * SECOND);
+            (submission.start, submission.end, submission.seen) = (start, start + 500, 10 * SECOND + 900);
+            let timing = timing(&Sampling { placed: 1, ..Sampling::default() }, &[submission], &Timeline::default());
+            let Timing { submit_to_start, start_to_end, end_to_seen, .. } = timing.unwrap();
+            [submit_to_start, start_to_end, end_to_seen].map(|spread| spread.map(|spread| spread.median_ns))
+        };
+        assert_eq!(medians(10 * SECOND + 100), [Some(100), Some(500), Some(300)]);
+        assert_eq!(medians(10 * SECOND - 20), [Some(-20), Some(500), Some(420)]);
+        assert_eq!(medians(9 * SECOND), [None, Some(500), None]);
+        assert_eq!(medians(11 * SECOND), [None, Some(500), None]);
+    }
 }

@@ -12,6 +12,8 @@ mod tally;
 mod tree;
 mod work;
 
+use std::ops::Range;
+
 use gpuscope::backend::{Label, Labels};
 use gpuscope::{Error, Span};
 use serde::Serialize;
@@ -32,7 +34,7 @@ use self::work::WorkTallies;
 pub use self::work::{PassFacts, SizeRow, WorkRow};
 pub(crate) use self::work::{parts_of, work_label};
 use crate::diagnosis::{Diagnosis, Observer, Pace, diagnose};
-use crate::filter::{Match, Selection};
+use crate::filter::{Match, Selection, earliest};
 use crate::host::HostActivities;
 use crate::units::percent;
 
@@ -62,6 +64,9 @@ pub struct Summary {
     /// The number of steps that `per_step_ns` is the mean of.
     #[serde(skip)]
     pub steady_steps: u64,
+    /// From the first submit or start of a chosen span to the last end. Empty if no span has a time.
+    #[serde(skip)]
+    pub extent: Range<u64>,
 }
 
 #[derive(Debug, Serialize)]
@@ -76,6 +81,7 @@ struct Totals<'a> {
     labels: &'a Labels,
     activities: HostActivities,
     observer: Observer,
+    extent: Range<u64>,
     sampling: Vec<Sampling>,
     encoders: Encoders,
     rows: Tallies,
@@ -93,6 +99,7 @@ impl<'a> Totals<'a> {
             labels: capture.labels(),
             activities: HostActivities::new(capture.labels()),
             observer: Observer::new(capture),
+            extent: Range { start: u64::MAX, end: 0 },
             sampling: capture.devices().iter().map(|_| Sampling::default()).collect(),
             encoders: Encoders::new(capture),
             rows: Tallies::default(),
@@ -119,6 +126,8 @@ impl<'a> Totals<'a> {
 
     #[inline]
     fn add(&mut self, span: &Span<'_>) {
+        self.extent.start = self.extent.start.min(earliest(span));
+        self.extent.end = self.extent.end.max(span.end().or(span.submitted()).map_or(0, |end| end.as_nanos()));
         self.rows.add(span);
         if let Some(device) = span.device() {
             let step = self.selection.steps.of(span);
@@ -138,12 +147,13 @@ impl<'a> Totals<'a> {
 impl Summary {
     pub fn of(selection: &Selection<'_>, grouping: Grouping) -> Result<Self, Error> {
         let capture = selection.capture;
-        let Totals { labels, observer, sampling, encoders, rows, work, host_calls, gpu_tree, cpu_tree, .. } =
-            Totals::of(selection)?;
+        let Totals {
+            labels, mut observer, extent, sampling, encoders, rows, work, host_calls, gpu_tree, cpu_tree, ..
+        } = Totals::of(selection)?;
         let steady_steps = steady_steps(selection);
         let work = work.into_rows(labels, steady_steps, grouping);
         let leading_work = if selection.limits_names() { None } else { leading_work(&work) };
-        let (diagnosis, mut steps) = diagnose(selection, &observer, leading_work.as_deref());
+        let (diagnosis, mut steps) = diagnose(selection, &mut observer, leading_work.as_deref());
         if let Some(pace) = &mut steps {
             culprits::name_culprits(selection, &mut pace.stutters, steady_steps)?;
         }
@@ -187,6 +197,7 @@ impl Summary {
             health,
             lead,
             steady_steps,
+            extent: extent.start.min(extent.end)..extent.end,
         })
     }
 

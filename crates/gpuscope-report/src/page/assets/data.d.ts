@@ -19,11 +19,14 @@ interface Row {
   histogram: number[];
   /** Empty unless it has several. */
   sizes: Row[];
+  /** With those that are left out. */
+  size_count: number;
 }
 
 interface Table {
   title: string;
   rows: Row[];
+  omitted: number;
 }
 
 interface LabelNode {
@@ -60,31 +63,33 @@ interface Device {
   name: string;
   api: string;
   spans: number;
-  timing: { busy_ns: number; idle_ns: number; max_bound_ns: number } | null;
+  timing: { busy_ns: number; idle_ns: number; not_recorded_ns: number; max_bound_ns: number } | null;
 }
 
-interface Point {
-  number: number;
+/** A column of integers, which `unpack` reads. -1 stands for none. */
+type Packed = string;
+
+interface PackedIntervals {
+  gap: Packed;
+  duration: Packed;
+  number: Packed;
+}
+
+interface LinkEnds {
+  id: Packed;
+  span: Packed;
+}
+
+interface Stretch {
   start: number;
   end: number;
-  gpu: number;
-  interval: number | null;
 }
 
 interface TrackData {
   name: string;
   device: number | null;
   unmeasured: boolean;
-  spans: {
-    description: number[];
-    start: number[];
-    duration: (number | null)[];
-    bound: number[];
-    status: number[];
-    step: (number | null)[];
-    submit: (number | null)[];
-    links: { id: number; span: number; is_source: boolean; is_wait: boolean }[];
-  };
+  spans: Record<"description" | "start" | "duration" | "bound" | "status" | "step" | "submit", Packed> & { submits: LinkEnds; waits: LinkEnds };
 }
 
 interface PageData {
@@ -95,61 +100,111 @@ interface PageData {
   /** That of the verdict, if there are steady steps. */
   steadyBusyShare: number | null;
   namingHint: string | null;
-  stutters: { stutter: Stutter; start: number; end: number }[];
+  stutters: { stutter: Stutter; times: Stretch }[];
   tables: Table[];
-  labels: LabelNode[];
-  cpuScopes: LabelNode[];
+  trees: { title: string; roots: LabelNode[]; omitted: number }[];
   warnings: string[];
   devices: Device[];
-  /** Where `--from` counts from. */
-  filterOrigin: number;
   deviceLines: string[][];
-  series: { unit: string; stride: number; points: Point[] };
+  stepNoun: string;
+  length: number;
+  /** Where `--from` counts from. */
+  firstEvent: number;
+  /** What the timeline shows at first, if not everything. */
+  opening: Stretch | null;
+  /** With `--from` and `--to`, it writes a page for a part. */
+  command: string;
+  maxSpansOfPart: number;
+  overview: {
+    binWidth: number;
+    spans: Packed;
+    devices: { index: number; causes: { cause: string; ns: Packed }[] }[];
+    moreDevices: number;
+    /** The one without a name is all the rest. */
+    work: { name: string | null; ns: Packed }[];
+  };
+  series: { unit: string; stride: number; number: Packed; start: Packed; duration: Packed; gpu: Packed };
   timeline: {
     tracks: TrackData[];
-    descriptions: Description[];
-    steps: { number: number; start: number; end: number }[];
-    /** By device. */
-    stretches: { start: number[]; duration: number[]; cause: string[] }[];
+    descriptions: { texts: string[] } & Record<keyof Description, Packed>;
+    steps: PackedIntervals;
+    /** The stretches are numbered by their place in `causes`, and are absent if there are too many. */
+    devices: { stretches: PackedIntervals | null; unrecorded: Stretch[] }[];
+    causes: string[];
     statuses: string[];
+    pauses: Stretch[];
+    /** Where it has every span. */
+    covered: Stretch[];
     shown: number;
-    trimmed: boolean;
   };
 }
 
-/** Something drawn on the timeline. */
-interface Mark {
-  start: number;
-  end: number;
+/** The nanoseconds that went to one thing in each of the overview's bins. */
+interface Binned {
+  name: string;
+  colour: string;
+  ns: Float64Array;
+}
+
+interface Intervals {
+  starts: Float64Array;
+  ends: Float64Array;
+}
+
+interface Track extends Intervals, Omit<TrackData, "spans"> {
+  descriptions: Float64Array;
+  bounds: Float64Array;
+  statuses: Float64Array;
+  steps: Float64Array;
+  /** Empty for a thread. */
+  submits: Float64Array;
+  linkEnds: { submits: LinkEnds; waits: LinkEnds };
+}
+
+interface Look {
   text: string;
   /** The name of a colour. */
   colour: string;
   /** Its span, if it is one. */
-  source?: { track: TrackData; index: number; description: Description };
+  source?: { track: Track; index: number; description: Description };
   idleCause?: string;
 }
 
-interface LinkEnd {
-  mark: Mark;
-  time: number;
-  y: number;
-}
+/** Something drawn on the timeline. */
+interface Mark extends Look, Stretch {}
 
-interface Link {
-  from: LinkEnd;
-  to: LinkEnd;
+/** A device's busy and idle time. */
+interface Activity {
+  device: number;
+  /** For each stretch. */
+  causes: Float64Array;
+  unrecorded: Stretch[];
+  /** It has no stretches, only the overview's bins. */
+  isAveraged: boolean;
 }
 
 /** One line of the timeline: marks in order, none overlapping. */
-interface Lane {
+interface Lane extends Intervals {
   title: string;
-  marks: Mark[];
+  /** Each mark's index in its track. */
+  rows: Uint32Array;
+  mark(index: number): Mark;
   top: number;
   height: number;
+  track?: Track;
+  activity?: Activity;
 }
 
 /** A mark, by its lane and its index there. */
-type Place = { lane: number; index: number } | null;
+interface Place {
+  lane: number;
+  index: number;
+}
+
+interface Link {
+  from: Place & { time: number };
+  to: Place & { time: number };
+}
 
 interface Column {
   title: string;

@@ -26,22 +26,23 @@ function whatRan({ kind, name, work, size, pipeline, calls }) {
 
 /**
  * Says what a mark is, under the timeline and as its tooltip.
- * @param {Mark | null} mark
+ * @param {Omit<Mark, "colour"> & {note?: string} | null} mark
  */
 function describe(mark) {
   byId("timeline").title = "";
   if (!mark) return byId("detail").replaceChildren(element("span", "faint", "Point at a span for its details."));
-  const facts = [formatTime(mark.end - mark.start), `at ${formatTime(mark.start, Math.max(1, (mark.end - mark.start) / 100))}`];
+  const facts = [formatTime(mark.end - mark.start), `at ${formatMoment(mark.start, (mark.end - mark.start) / 100)}`];
   let name = mark.text;
   if (mark.idleCause) facts.push(IDLE_REASONS[mark.idleCause]);
+  if (mark.note) facts.push(mark.note);
   if (mark.source) {
-    const { track: { spans, unmeasured }, index, description } = mark.source;
-    const [submit, status] = [spans.submit[index], data.timeline.statuses[spans.status[index]]];
+    const { track: { submits, statuses, bounds, steps, unmeasured }, index, description } = mark.source;
+    const [submit, status] = [submits[index], data.timeline.statuses[statuses[index]]];
     name = description.path;
     if (unmeasured) facts.splice(0, 2, status === "ok" ? "no calibration" : `unmeasured: ${status}`, "shown at its submit");
-    else if (submit !== null) facts.push(`clock bound ±${formatTime(spans.bound[index])}`, `${formatTime(mark.start - submit)} after its submit`);
+    else if (submit !== undefined) facts.push(`clock bound ±${formatTime(bounds[index])}`, `${formatTime(mark.start - submit)} after its submit`);
     facts.unshift(...whatRan(description));
-    if (spans.step[index] !== null) facts.push(`${data.series.unit} ${spans.step[index]}`);
+    if (steps[index] >= 0) facts.push(`${data.stepNoun} ${steps[index]}`);
   }
   byId("detail").replaceChildren(element("strong", "", name), ` · ${facts.join(" · ")}`);
   byId("timeline").title = [name, ...facts].join("\n");

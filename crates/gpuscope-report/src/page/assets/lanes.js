@@ -1,19 +1,39 @@
-/* exported lanes, links, firstEndingAfter */
+/* exported lanes, tracks, descriptionAt, descriptionCount */
 
-/**
- * The index of the first mark that ends at or after `time`.
- * @param {Mark[]} marks
- * @param {number} time
- */
-function firstEndingAfter(marks, time) {
-  let [low, high] = [0, marks.length];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if (marks[middle].end < time) low = middle + 1;
-    else high = middle;
+// There can be millions of spans, so they stay in columns, and only one that is drawn or chosen becomes an object.
+
+const { descriptionAt, descriptionCount } = (() => {
+  const { texts, ...packed } = data.timeline.descriptions;
+  const columns = Object.fromEntries(Object.entries(packed).map(([name, column]) => [name, unpack(column)]));
+
+  /**
+   * @param {number} index
+   * @returns {Description}
+   */
+  function descriptionAt(index) {
+    const text = (/** @type {string} */ column) => texts[columns[column][index]] ?? null;
+    const calls = columns.calls[index] < 0 ? null : columns.calls[index];
+    return { kind: text("kind"), name: text("name"), path: text("path"), work: text("work"), size: text("size"), pipeline: text("pipeline"), calls };
   }
-  return low;
-}
+
+  return { descriptionAt, descriptionCount: columns.kind.length };
+})();
+
+/** @type {Track[]} */
+const tracks = data.timeline.tracks.map(({ spans, ...track }) => {
+  const starts = unpack(spans.start);
+  return {
+    ...track,
+    starts,
+    ends: unpack(spans.duration).map((duration, index) => starts[index] + duration),
+    descriptions: unpack(spans.description),
+    bounds: unpack(spans.bound),
+    statuses: unpack(spans.status),
+    steps: unpack(spans.step),
+    submits: unpack(spans.submit),
+    linkEnds: { submits: spans.submits, waits: spans.waits },
+  };
+});
 
 /** Every line of the timeline. Spans that overlap go on separate lines, so none hides another. */
 const lanes = (() => {
@@ -23,86 +43,86 @@ const lanes = (() => {
   let top = RULER;
 
   /**
-   * @param {string} title
-   * @param {Mark[]} marks
-   * @param {number} height
+   * The indices of the intervals on each line.
+   * @param {Intervals} intervals
    */
-  function add(title, marks, height) {
-    /** @type {Mark[][]} */
+  function linesOf({ starts, ends }) {
+    const order = new Uint32Array(starts.length).map((_, index) => index);
+    const compare = (/** @type {number} */ a, /** @type {number} */ b) => starts[a] - starts[b] || ends[b] - ends[a];
+    if (order.some((index) => index > 0 && compare(index - 1, index) > 0)) order.sort(compare);
+    /** @type {number[][]} */
     const lines = [];
-    for (const mark of marks.sort((a, b) => a.start - b.start || b.end - a.end)) {
-      const line = lines.find((others) => others[others.length - 1].end <= mark.start);
-      if (line) line.push(mark);
-      else lines.push([mark]);
+    const reached = [];
+    for (let at = 0; at < order.length; at++) {
+      const index = order[at];
+      let line = 0;
+      while (line < lines.length && reached[line] > starts[index]) line++;
+      (lines[line] ??= []).push(index);
+      reached[line] = ends[index];
     }
-    for (const [index, line] of lines.entries()) {
-      all.push({ title: index === 0 ? title : "", marks: line, top, height });
+    return lines.map((line) => new Uint32Array(line));
+  }
+
+  /**
+   * @param {string} title
+   * @param {Intervals} intervals
+   * @param {(row: number) => Look} lookOf
+   * @param {Partial<Lane>} [rest]
+   */
+  function add(title, intervals, lookOf, rest) {
+    const height = rest?.activity ? STRIP : LANE;
+    const lines = linesOf(intervals);
+    // A device's strip is drawn from the overview where it has no stretches.
+    if (lines.length === 0 && rest?.activity && bins.devices.has(rest.activity.device)) lines.push(new Uint32Array());
+    for (const rows of lines) {
+      const pick = (/** @type {Float64Array} */ times) => new Float64Array(rows.length).map((_, index) => times[rows[index]]);
+      const [starts, ends] = [pick(intervals.starts), pick(intervals.ends)];
+      const mark = (/** @type {number} */ index) => ({ start: starts[index], end: ends[index], ...lookOf(rows[index]) });
+      all.push({ title: rows === lines[0] ? title : "", starts, ends, rows, mark, top, height, ...rest });
       top += height;
     }
     top += lines.length > 0 ? GAP : 0;
   }
 
   /**
-   * @param {TrackData} track
-   * @returns {Mark[]}
+   * @param {Track} track
+   * @param {number} index
+   * @returns {Look}
    */
-  function marksOf(track) {
-    return track.spans.start.map((start, index) => {
-      const description = data.timeline.descriptions[track.spans.description[index]];
-      const { kind, name, work, size, pipeline } = description;
-      const mark = { start, end: start + (track.spans.duration[index] ?? 0), source: { track, index, description } };
-      if (kind === "cpu") return { ...mark, text: [name, pipeline ?? size ?? ""].join(" "), colour: work ?? kind };
-      // A pass's label says more than how many pipelines it used.
-      return { ...mark, text: kind === "render" ? name : (work ?? name), colour: track.unmeasured ? "warn" : kind };
-    });
+  function lookOfSpan(track, index) {
+    const description = descriptionAt(track.descriptions[index]);
+    const { kind, name, work, size, pipeline } = description;
+    const source = { track, index, description };
+    if (kind === "cpu") return { source, text: [name, pipeline ?? size ?? ""].join(" "), colour: work ?? kind };
+    // A pass's label says more than how many pipelines it used.
+    return { source, text: kind === "render" ? name : (work ?? name), colour: track.unmeasured ? "warn" : kind };
   }
 
   /**
    * The stretches in which a device worked, and the gaps between them.
    * @param {number} device
-   * @returns {Mark[]}
    */
-  function activity(device) {
-    const stretches = data.timeline.stretches[device];
-    return stretches.cause.map((cause, index) => {
-      const start = stretches.start[index];
-      const mark = { start, end: start + stretches.duration[index], colour: causeColour(cause) };
-      return cause === "gpu" ? { ...mark, text: "GPU busy" } : { ...mark, text: `GPU idle: ${cause.replace("_", " ")}`, idleCause: cause };
-    });
+  function addActivity(device) {
+    const { stretches, unrecorded } = data.timeline.devices[device];
+    const intervals = unpackIntervals(stretches ?? { gap: "", duration: "", number: "" });
+    const lookOf = (/** @type {number} */ row) => {
+      const cause = data.timeline.causes[intervals.numbers[row]];
+      const colour = causeColour(cause);
+      return cause === "gpu" ? { colour, text: "GPU busy" } : { colour, text: `GPU idle: ${cause.replace("_", " ")}`, idleCause: cause };
+    };
+    const activity = { device, causes: intervals.numbers, unrecorded, isAveraged: stretches === null };
+    add(`GPU ${device} busy or idle${activity.isAveraged ? ", averaged" : ""}`, intervals, lookOf, { activity });
   }
 
-  const { unit } = data.series;
-  const steps = data.timeline.steps.map(({ number, start, end }) => ({ start, end, text: `${unit} ${number}`, colour: "line" }));
-  add(unit === "frame" ? "Frames" : "Steps", steps, LANE);
+  const steps = unpackIntervals(data.timeline.steps);
+  add(data.stepNoun === "frame" ? "Frames" : "Steps", steps, (row) => ({ text: `${data.stepNoun} ${steps.numbers[row]}`, colour: "line" }));
   const devices = new Set();
-  for (const track of data.timeline.tracks) {
+  for (const track of tracks) {
     if (track.device !== null && !devices.has(track.device)) {
       devices.add(track.device);
-      add(`GPU ${track.device} busy or idle`, activity(track.device), STRIP);
+      addActivity(track.device);
     }
-    add(track.name, marksOf(track), LANE);
+    add(track.name, track, (row) => lookOfSpan(track, row), { track });
   }
   return all;
-})();
-
-/** From submit calls to their work, and from work to the waits that it ended. Both ends are on the timeline. */
-const links = (() => {
-  /** @type {Map<TrackData, {mark: Mark, middle: number}[]>} */
-  const placed = new Map(data.timeline.tracks.map((track) => [track, []]));
-  for (const { marks, top, height } of lanes) {
-    for (const mark of marks) {
-      const own = mark.source && placed.get(mark.source.track);
-      if (own && mark.source) own[mark.source.index] = { mark, middle: top + height / 2 };
-    }
-  }
-  /** @type {Map<number, Partial<Link>>} */
-  const found = new Map();
-  for (const [track, spans] of placed) {
-    for (const { id, span, is_source, is_wait } of track.spans.links) {
-      const { mark, middle } = spans[span];
-      const end = { mark, y: middle, time: is_wait ? mark.end : mark.start };
-      found.set(id, { ...found.get(id), [is_source ? "from" : "to"]: end });
-    }
-  }
-  return /** @type {Link[]} */ ([...found.values()].filter(({ from, to }) => from && to));
 })();

@@ -1,72 +1,112 @@
-/* exported rowButton */
-
-/**
- * A row's name, which shows its longest span when pressed.
- * @param {Row} row
- */
-function rowButton(row) {
-  const button = element("button", "plain name", swatch(row.kind === "cpu" ? row.name : row.kind), keepEnd(row.name));
-  button.title = row.name;
-  const nameOf = (/** @type {Description} */ it) => (it.kind === "command_buffer" ? it.path : (it.work ?? it.name));
-  button.addEventListener("click", () => timeline.showLongest((it) => it.kind === row.kind && nameOf(it) === row.name));
-  return button;
-}
-
+// The whole run at a glance, and the part of it that the timeline shows.
 {
-  const { devices, diagnosis, warnings, spans } = data;
-  document.title = `${data.title} · gpuscope`;
-  byId("title").textContent = data.title;
+  const [RULER, ROW, STRIP, GAP] = [26, 30, 8, 5];
+  /** A click this many pixels from a stutter or a part with detail is meant for it, since it can be under a pixel wide. */
+  const REACH = 5;
+  const canvas = byId("overview");
+  const axis = () => new Axis({ from: 0, to: timeline.whole }, canvas.clientWidth);
+  const { covered, pauses } = data.timeline;
+  const stutters = data.stutters.map(({ times }) => times);
+  const isTrimmed = coverage.leftOut.length > 0;
 
-  const verdict = byId("verdict");
-  if (data.lead) verdict.append(element("p", "warning", data.lead));
-  if (devices.some((device) => device.spans > 0)) {
-    for (const sentence of diagnosis.verdict) verdict.append(element("p", "sentence", sentence));
-    if (diagnosis.start_up) verdict.append(element("p", "aside", diagnosis.start_up));
-    for (const hint of diagnosis.hints) verdict.append(element("p", "aside", hint));
-  }
-  if (data.namingHint) verdict.append(element("p", "aside", data.namingHint));
-  verdict.hidden = verdict.childElementCount === 0;
+  const devices = [...bins.devices].map(([index, things]) => ({ title: `GPU ${index} busy or idle`, things }));
+  const rows = [...devices, ...(bins.work.length > 0 ? [{ title: "Work, summed", things: bins.work }] : [])];
+  const topOf = (/** @type {number} */ row) => RULER + row * (ROW + GAP);
 
-  // Start-up can make the share of all the time very different from the verdict's, which therefore leads.
-  const steady = data.steadyBusyShare;
-  const headline = (/** @type {number} */ share, /** @type {string} */ note) =>
-    byId("busy").append(element("div", "big", formatShare(share), element("span", "faint", note)), meter(share, "accent"));
-  if (steady !== null) headline(steady, ` in steady ${data.series.unit}s`);
-  const timed = devices.flatMap((device) => (device.timing ? [{ name: device.name, ...device.timing }] : []));
-  for (const { name, busy_ns, idle_ns, max_bound_ns } of timed.sort((a, b) => b.busy_ns - a.busy_ns).slice(0, 2)) {
-    const share = busy_ns / (busy_ns + idle_ns || 1);
-    if (steady === null) headline(share, "");
-    byId("busy").append(
-      element("div", "", `In all ${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle`),
-      element("div", "faint", name),
-      element("div", "faint", `Clock bound ${formatTime(max_bound_ns)}`),
-    );
-  }
-  if (timed.length === 0) byId("busy").append("No GPU work could be placed in time.");
+  const paint = () => {
+    const { pen, height } = prepare(canvas);
+    const whole = axis();
+    whole.paintRuler(pen, height);
+    for (const [index, { title, things }] of rows.entries()) {
+      pen.fillStyle = colour("faint");
+      pen.fillText(title, 0, topOf(index) + ROW / 2);
+      Shares.ofBins(whole, things).paint(pen, topOf(index), ROW);
+    }
+    whole.paintBands(pen, pauses, { fill: hatch(pen), text: "not recorded", top: RULER, height: height - RULER });
+    if (isTrimmed) {
+      const top = topOf(rows.length);
+      pen.fillStyle = colour("faint");
+      pen.fillText("Detail in this page", 0, top + STRIP / 2);
+      whole.paintBands(pen, coverage.leftOut, { fill: colour("left-out"), text: "", top, height: STRIP });
+      pen.fillStyle = colour("good");
+      for (const { left, width } of whole.boxes(covered)) pen.fillRect(Math.min(left, whole.width - 2), top, Math.max(width, 2), STRIP);
+    }
+    pen.fillStyle = colour("warn");
+    for (const { left, width } of whole.boxes(stutters)) pen.fill(new Path2D(`M${left + width / 2} ${RULER - 1}l4 -7h-8z`));
+  };
 
-  // Work comes first, so this finds it if any was measured.
-  const measured = data.tables.find(({ rows }) => rows.some((row) => row.share !== null));
-  for (const row of measured?.rows.filter(({ count }) => count > 0).slice(0, 5) ?? []) {
-    const total = element("span", "number faint", `total ${formatTime(row.total_ns)}`);
-    byId("top").append(element("li", "", rowButton(row), meter(row.share ?? 0, row.kind), element("span", "number", formatShare(row.share)), total));
-  }
-  if (!measured) byId("top").append(element("li", "faint", "No work was timed on its own."));
+  /** @param {Stretch} stretch */
+  const frame = (stretch) => {
+    const [box] = axis().boxes([stretch]);
+    if (box) Object.assign(byId("window").style, { left: `${box.left - 2}px`, width: `${box.width + 4}px` });
+  };
 
-  const health = spans > 0 ? element("li", "good", "✓ Every span was measured.") : element("li", "warning", "There are no spans.");
-  byId("health").append(...(warnings.length > 0 ? warnings.map((text) => element("li", "warning", text)) : [health]));
+  /** @param {MouseEvent} event */
+  const readout = ({ offsetX, offsetY }) => {
+    const whole = axis();
+    const [from, to] = [whole.timeAt(offsetX), whole.timeAt(offsetX + 1)];
+    const row = rows[Math.floor((offsetY - RULER) / (ROW + GAP))];
+    if (offsetX < GUTTER || !row) return HINT;
+    const at = `At ${formatMoment(from, to - from)}`;
+    if (pauses.some(({ start, end }) => start <= from && from < end)) return `${at}: not recorded`;
+    const [first, last] = [from, to].map((time) => Math.floor(time / data.overview.binWidth));
+    const shareOf = (/** @type {Float64Array} */ ns) => ns.subarray(first, last + 1).reduce((a, b) => a + b, 0) / ((last + 1 - first) * data.overview.binWidth);
+    const shares = row.things.map(({ name, ns }) => ({ name, share: shareOf(ns) })).filter(({ share }) => share > 0);
+    const leading = shares.sort((a, b) => b.share - a.share).slice(0, 3);
+    return `${at}: ${leading.map(({ name, share }) => `${name} ${formatShare(share)}`).join(", ") || "no work"}`;
+  };
 
-  byId("stutters-section").hidden = data.stutters.length === 0;
-  for (const { stutter, start, end } of data.stutters) {
-    const times = `${formatTime(stutter.duration_ns)} for the usual ${formatTime(stutter.usual_ns)}`;
-    const step = element("strong", "", `${data.series.unit} ${stutter.step}`);
-    const button = element("button", "plain", swatch(causeColour(stutter.cause)), step, `, ${times}: ${stutter.detail}`);
-    button.title = stutter.detail;
-    button.addEventListener("click", () => timeline.show({ start, end }));
-    byId("stutters").append(element("li", "", button));
-  }
+  /** @param {number} x */
+  const goTo = (x) => {
+    const whole = axis();
+    const time = whole.timeAt(x);
+    const isNear = (/** @type {Stretch} */ { start, end }) => whole.xOf(start) - REACH <= x && x <= whole.xOf(end) + REACH;
+    const stutter = stutters.find(isNear);
+    if (stutter) return timeline.fit(stutter);
+    const part = covered.some(({ start, end }) => start <= time && time <= end) ? undefined : covered.find(isNear);
+    timeline.centre(part ? (part.start + part.end) / 2 : time);
+  };
 
-  for (const device of devices.filter(({ spans }) => spans > 0).slice(0, 16)) {
-    const lines = data.deviceLines[device.index].map((line) => element("div", "faint", line));
-    byId("devices").append(element("h3", "", `GPU ${device.index}: ${device.name} (${device.api})`), ...lines);
-  }
+  /** @type {number | null} */
+  let pressedAt = null;
+  const dragged = (/** @type {number} */ from, /** @type {number} */ to) => ({ start: axis().timeAt(Math.min(from, to)), end: axis().timeAt(Math.max(from, to)) });
+  const HINT = "Click to go there, or drag to choose a part.";
+  canvas.addEventListener("pointerdown", ({ pointerId, offsetX, button }) => {
+    pressedAt = offsetX >= GUTTER && button === 0 ? offsetX : null;
+    canvas.setPointerCapture(pointerId);
+  });
+  canvas.addEventListener("pointermove", (event) => {
+    byId("overview-readout").textContent = readout(event);
+    if (pressedAt !== null) frame(dragged(pressedAt, event.offsetX));
+  });
+  canvas.addEventListener("pointerup", ({ offsetX }) => {
+    if (pressedAt === null) return;
+    const { start, end } = dragged(pressedAt, offsetX);
+    if (Math.abs(offsetX - pressedAt) < 4) goTo(offsetX);
+    else timeline.setView(start, end);
+    pressedAt = null;
+  });
+  canvas.addEventListener("pointercancel", () => (pressedAt = null));
+  canvas.addEventListener("pointerleave", () => (byId("overview-readout").textContent = HINT));
+  canvas.addEventListener("keydown", (event) => {
+    const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (direction === undefined) return;
+    event.preventDefault();
+    const now = (timeline.view.from + timeline.view.to) / 2;
+    const stops = isTrimmed ? covered.map(({ start, end }) => (start + end) / 2) : [now + (direction * timeline.whole) / 20];
+    const ahead = stops.filter((time) => direction * (time - now) > 1);
+    timeline.centre(ahead.at(direction > 0 ? 0 : -1) ?? now);
+  });
+
+  const causes = new Map(devices.flatMap(({ things }) => things.map(({ colour, name }) => [colour, name === "busy" ? name : `idle: ${name}`])));
+  legend("overview-legend", [...causes]);
+  if (pauses.length > 0) byId("overview-legend").append(element("span", "", element("span", "swatch hatched"), "not recorded"));
+  if (stutters.length > 0) byId("overview-legend").append(element("span", "", element("span", "warning", "▼"), " stutter"));
+  legend("work-legend", bins.work.map(({ colour, name }) => [colour, name]));
+  if (data.overview.moreDevices > 0) byId("work-legend").append(`${formatCount(data.overview.moreDevices)} less busy devices are not drawn.`);
+  byId("overview-readout").textContent = HINT;
+  byId("overview-section").hidden = rows.length === 0 && !isTrimmed;
+  canvas.style.height = `${topOf(rows.length) + (isTrimmed ? STRIP + GAP : 0)}px`;
+  onRepaint(paint);
+  timeline.onView(({ from, to }) => frame({ start: from, end: to }));
 }

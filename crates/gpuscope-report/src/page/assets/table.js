@@ -3,9 +3,8 @@
   const PAGE = 200;
   /** As in the text report, a work starts with its leading sizes shown if it has this share, and they have that. */
   const [SHARE_FOR_SIZES, SHARE_OF_A_SIZE, SHOWN_SIZES] = [0.1, 0.04, 3];
-  const trees = [{ title: "Labels", roots: data.labels }, { title: "CPU scopes", roots: data.cpuScopes }].filter(({ roots }) => roots.length > 0);
   const isWork = (/** @type {Table} */ { title }) => ["Work", "Draws", "Stages"].includes(title);
-  const views = [...data.tables.filter(isWork), ...trees, ...data.tables.filter((table) => !isWork(table))];
+  const views = [...data.tables.filter(isWork), ...data.trees, ...data.tables.filter((table) => !isWork(table))];
   const state = { view: views.at(0), sortedBy: "share", descending: true, limit: PAGE };
   /** @type {Set<unknown>} */
   const toggled = new Set();
@@ -44,7 +43,7 @@
 
   const sizeCell = (/** @type {Row} */ row) => {
     if (row.sizes.length === 0) return row.size;
-    const button = element("button", "plain link", `${formatCount(row.sizes.length)} sizes`);
+    const button = element("button", "plain link", `${formatCount(row.size_count)} sizes`);
     button.ariaExpanded = String(toggled.has(row));
     button.addEventListener("click", () => toggle(row));
     return button;
@@ -67,7 +66,7 @@
     { title: "max", value: (row) => row.max_ns, cell: (row) => (row.first_use_extra_ns ? "* " : "") + formatTime(row.max_ns) },
     timeColumn("total", (row) => row.total_ns),
     { title: "share", value: (row) => row.share, cell: (row) => formatShare(row.share) },
-    timeColumn(`a ${data.series.unit}`, (row) => row.per_step_ns || null),
+    timeColumn(`a ${data.stepNoun}`, (row) => row.per_step_ns || null),
     { title: "distribution", value: (row) => (row.median_ns ? (row.p95_ns ?? 0) / row.median_ns : null), cell: histogram, isText: true },
   ];
 
@@ -111,7 +110,7 @@
     const counters = new Set(rows.flatMap((row) => Object.keys(row.counters)));
     const hasSteps = rows.some((row) => row.per_step_ns !== null);
     /** @type {Column[]} */
-    const columns = [...fixed.filter(({ title }) => hasSteps || title !== `a ${data.series.unit}`), ...[...counters].map(counterColumn)];
+    const columns = [...fixed.filter(({ title }) => hasSteps || title !== `a ${data.stepNoun}`), ...[...counters].map(counterColumn)];
     const { value } = columns.find(({ title }) => title === state.sortedBy) ?? fixed[0];
     const shown = rows.filter((row) => row.name.toLowerCase().includes(wanted));
     shown.sort((first, second) => {
@@ -133,6 +132,8 @@
     body.replaceChildren(...lines.slice(0, state.limit).map((line) => line()));
     byId("more").hidden = lines.length <= state.limit;
     byId("more").textContent = `Show more of the ${formatCount(lines.length)} lines`;
+    byId("omitted").hidden = view.omitted === 0;
+    byId("omitted").textContent = `${formatCount(view.omitted)} smaller lines are left out of this page. gpuscope report --all lists them.`;
     byId("rows-note").hidden = !("rows" in view);
     byId("tree-note").hidden = "rows" in view;
     for (const button of byId("sections").children) button.ariaPressed = String(button.textContent === view.title);

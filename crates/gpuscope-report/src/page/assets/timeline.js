@@ -2,22 +2,18 @@
 
 /** The zoomable timeline. */
 const timeline = (() => {
-  const [GUTTER, NARROWEST] = [190, 100];
-  /** More links than this would hide the spans, so only those of the chosen one are drawn. */
-  const MOST_LINKS = 60;
+  const NARROWEST = 100;
   const canvas = byId("timeline");
-  const whole = Math.max(NARROWEST, lanes.reduce((end, { marks }) => Math.max(end, marks[marks.length - 1].end), 0));
-  // A thread's calls can run on after the last GPU span of a trimmed timeline.
-  const gpuEnds = lanes.filter(({ marks }) => marks[0].source?.track.device != null).map(({ marks }) => marks[marks.length - 1].end);
-  const reach = data.timeline.trimmed ? gpuEnds.reduce((a, b) => Math.max(a, b), 0) : whole;
+  // A step can end after its last span.
+  const whole = lanes.reduce((end, { ends, activity }) => Math.max(end, activity ? 0 : ends[ends.length - 1]), Math.max(NARROWEST, data.length));
   const view = { from: 0, to: whole };
-  /** @type {Place} */
+  /** @type {((view: {from: number, to: number}) => void)[]} */
+  const watchers = [coverage.advise];
+  /** @type {Place | null} */
   let chosen = null;
 
-  const scale = () => (canvas.clientWidth - GUTTER) / (view.to - view.from);
-  const xOf = (/** @type {number} */ time) => GUTTER + (time - view.from) * scale();
-  const timeAt = (/** @type {number} */ x) => view.from + (x - GUTTER) / scale();
-  const markOf = (/** @type {Place} */ place) => place && lanes[place.lane].marks[place.index];
+  const axis = () => new Axis(view, canvas.clientWidth);
+  const markOf = (/** @type {Place | null} */ place) => place && lanes[place.lane].mark(place.index);
 
   /**
    * @param {number} from
@@ -32,105 +28,34 @@ const timeline = (() => {
 
   /**
    * @param {number} factor
-   * @param {number} [around]
+   * @param {number} [pivot]
    */
-  function zoom(factor, around = (view.from + view.to) / 2) {
-    setView(around - (around - view.from) * factor, around + (view.to - around) * factor);
+  function zoom(factor, pivot = (view.from + view.to) / 2) {
+    setView(pivot - (pivot - view.from) * factor, pivot + (view.to - pivot) * factor);
   }
 
   const pan = (/** @type {number} */ nanos) => setView(view.from + nanos, view.to + nanos);
 
-  /** @param {{start: number, end: number}} stretch */
-  function fit({ start, end }) {
-    const margin = end > start ? 0.15 * (end - start) : whole / 200;
-    setView(start - margin, end + margin);
+  /** @param {Stretch} stretch */
+  function around({ start, end }) {
+    const margin = end > start ? 0.15 * (end - start) : Math.min(whole / 200, 1e6);
+    return { from: start - margin, to: end + margin };
   }
 
-  /**
-   * @param {CanvasRenderingContext2D} pen
-   * @param {Lane} lane
-   * @param {number} width
-   */
-  function paintLane(pen, { marks, top, height }, width) {
-    const perNano = scale();
-    let [paintedTo, paintedIdle] = [-Infinity, false];
-    for (let index = firstEndingAfter(marks, view.from); index < marks.length && marks[index].start <= view.to; index++) {
-      const mark = marks[index];
-      const [start, end] = [mark.start, mark.end].map((time) => GUTTER + (time - view.from) * perNano);
-      const [left, right] = [Math.max(start, GUTTER - 1), Math.min(end, width + 1)];
-      // Many marks can share a pixel, and idle time must not hide work.
-      if (right < paintedTo && !paintedIdle) continue;
-      [paintedTo, paintedIdle] = [Math.max(right, left + 1), mark.colour === "line" || mark.idleCause !== undefined];
-      pen.fillStyle = colour(mark.colour);
-      if (mark.source?.track.unmeasured) {
-        pen.fill(new Path2D(`M${left} ${top + 3}l5 6-5 6-5-6z`));
-        continue;
-      }
-      pen.fillRect(left, top, Math.max(right - left - (right - left > 4 ? 1 : 0), paintedIdle ? 0 : 1), height - 1);
-      pen.fillStyle = colour("text");
-      const bound = (mark.source?.track.spans.bound[mark.source.index] ?? 0) * perNano;
-      for (const edge of bound >= 2 ? [start, end] : []) pen.fillRect(edge - bound, top + height - 3, 2 * bound, 1);
-      if (right - left > 28 && height > 15) {
-        pen.save();
-        pen.clip(new Path2D(`M${left} ${top}H${right - 4}v${height}H${left}z`));
-        pen.fillText(mark.text, left + 4, top + height / 2);
-        pen.restore();
-      }
-    }
-  }
-
-  /**
-   * Outlines the chosen mark, and joins it to its submit.
-   * @param {CanvasRenderingContext2D} pen
-   */
-  function paintChosen(pen) {
-    const mark = markOf(chosen);
-    if (!chosen || !mark) return;
-    const { top, height } = lanes[chosen.lane];
-    const clamped = (/** @type {number} */ time) => Math.min(Math.max(xOf(time), 0), canvas.clientWidth + 9);
-    pen.strokeStyle = colour("text");
-    pen.strokeRect(clamped(mark.start) - 0.5, top - 0.5, clamped(mark.end) - clamped(mark.start) + 1, height);
-    const submit = mark.source?.track.spans.submit[mark.source.index] ?? null;
-    pen.setLineDash([3, 3]);
-    if (submit !== null) pen.stroke(new Path2D(`M${clamped(submit)} 18V${top + height / 2}H${clamped(mark.start)}`));
-  }
-
-  /** @param {CanvasRenderingContext2D} pen */
-  function paintLinks(pen) {
-    const mark = markOf(chosen);
-    const inView = links.filter(({ from, to }) => from.time <= view.to && to.time >= view.from);
-    for (const { from, to } of inView) {
-      const isChosen = from.mark === mark || to.mark === mark;
-      if (!isChosen && inView.length > MOST_LINKS) continue;
-      const [left, right] = [xOf(from.time), xOf(to.time)];
-      pen.strokeStyle = pen.fillStyle = colour(isChosen ? "text" : "faint");
-      pen.stroke(new Path2D(`M${left} ${from.y}L${right} ${to.y}`));
-      pen.fill(new Path2D(`M${right - 3} ${to.y}l3-3 3 3-3 3z`));
-    }
+  /** @param {Stretch} stretch */
+  function fit(stretch) {
+    const { from, to } = around(stretch);
+    setView(from, to);
   }
 
   function paint() {
-    const { pen, width, height } = prepare(canvas);
-    const rough = 130 / scale();
-    const decade = 10 ** Math.floor(Math.log10(rough));
-    const step = Math.max(1, decade * ([1, 2, 5].find((times) => times * decade >= rough) ?? 10));
-    pen.fillStyle = colour("faint");
-    for (const { title, top, height } of lanes) pen.fillText(title, 0, top + height / 2, GUTTER - 10);
-    pen.clip(new Path2D(`M${GUTTER} 0H${width}V${height}H${GUTTER}z`));
-    for (let time = Math.max(0, Math.ceil(view.from / step)) * step; time < view.to; time += step) {
-      pen.fillStyle = colour("line");
-      pen.fillRect(xOf(time), 0, 1, height);
-      pen.fillStyle = colour("faint");
-      pen.fillText(formatTime(time, step), xOf(time) + 4, 8);
-    }
-    for (const lane of lanes) paintLane(pen, lane, width);
-    paintLinks(pen);
-    paintChosen(pen);
+    paintTimeline(canvas, axis(), chosen);
     byId("range").textContent = `${formatTime(view.to - view.from)} shown`;
     Object.assign(canvas.dataset, view);
+    for (const watcher of watchers) watcher(view);
   }
 
-  /** @param {Place} place */
+  /** @param {Place | null} place */
   function choose(place) {
     chosen = place;
     const mark = markOf(place);
@@ -142,10 +67,23 @@ const timeline = (() => {
   /** @param {MouseEvent} event */
   function placeAt({ offsetX, offsetY }) {
     const lane = lanes.findIndex(({ top, height }) => offsetY >= top && offsetY < top + height);
-    const marks = lanes[lane]?.marks ?? [];
-    const exact = firstEndingAfter(marks, timeAt(offsetX));
-    const index = marks[exact]?.start <= timeAt(offsetX) ? exact : firstEndingAfter(marks, timeAt(offsetX - 5));
-    return offsetX >= GUTTER && marks[index]?.start <= timeAt(offsetX + 5) ? { lane, index } : null;
+    if (lane < 0 || offsetX < GUTTER) return null;
+    const { starts, ends } = lanes[lane];
+    const [before, time, after] = [-5, 0, 5].map((aside) => axis().timeAt(offsetX + aside));
+    const exact = firstFrom(ends, time);
+    const index = starts[exact] <= time ? exact : firstFrom(ends, before);
+    return starts[index] <= after ? { lane, index } : null;
+  }
+
+  /** @param {MouseEvent} event */
+  function pointAt(event) {
+    const [mark, time] = [markOf(placeAt(event)), axis().timeAt(event.offsetX)];
+    const holds = (/** @type {Stretch} */ { start, end }) => event.offsetX >= GUTTER && start <= time && time < end;
+    const [pause, gap] = [data.timeline.pauses.find(holds), coverage.leftOut.find(holds)];
+    if (mark) describe(mark);
+    else if (pause) describe({ ...pause, text: "Not recorded", note: "the recording was paused, so this is neither busy nor idle time" });
+    else if (gap) describe({ ...gap, text: "Detail left out", note: "the capture has these spans, and this page only their totals" });
+    else describe(markOf(chosen));
   }
 
   /**
@@ -153,11 +91,12 @@ const timeline = (() => {
    * @param {number} across
    */
   function move(down, across) {
-    if (lanes.length === 0) return;
-    const lane = Math.min(Math.max((chosen?.lane ?? 0) + (chosen ? down : 0), 0), lanes.length - 1);
-    const { marks } = lanes[lane];
-    const index = chosen?.lane === lane ? chosen.index + across : firstEndingAfter(marks, (markOf(chosen)?.start ?? view.from) + 1);
-    choose({ lane, index: Math.min(Math.max(index, 0), marks.length - 1) });
+    const filled = [...lanes.keys()].filter((lane) => lanes[lane].starts.length > 0);
+    if (filled.length === 0) return;
+    const lane = filled[chosen ? Math.min(Math.max(filled.indexOf(chosen.lane) + down, 0), filled.length - 1) : 0];
+    const { ends } = lanes[lane];
+    const index = chosen?.lane === lane ? chosen.index + across : firstFrom(ends, (markOf(chosen)?.start ?? view.from) + 1);
+    choose({ lane, index: Math.min(Math.max(index, 0), ends.length - 1) });
   }
 
   function fitChosen() {
@@ -192,8 +131,8 @@ const timeline = (() => {
     // Over the track names the wheel scrolls as usual.
     if (event.offsetX < GUTTER) return;
     event.preventDefault();
-    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(event.deltaX / scale());
-    else zoom(Math.exp(Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY) / 250, 0.5)), timeAt(event.offsetX));
+    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) pan(event.deltaX / axis().scale);
+    else zoom(Math.exp(Math.sign(event.deltaY) * Math.min(Math.abs(event.deltaY) / 250, 0.5)), axis().timeAt(event.offsetX));
   }, { passive: false });
 
   let dragged = 0;
@@ -202,53 +141,70 @@ const timeline = (() => {
     canvas.setPointerCapture(pointerId);
   });
   canvas.addEventListener("pointermove", (event) => {
-    if (event.buttons === 0) return describe(markOf(placeAt(event) ?? chosen));
+    if (event.buttons === 0) return pointAt(event);
     dragged += Math.abs(event.movementX);
-    pan(-event.movementX / scale());
+    pan(-event.movementX / axis().scale);
   });
   canvas.addEventListener("pointerleave", () => describe(markOf(chosen)));
   canvas.addEventListener("click", (event) => dragged < 4 && choose(placeAt(event)));
   canvas.addEventListener("dblclick", fitChosen);
 
-  const spans = lanes.flatMap(({ marks }) => marks).filter((mark) => mark.source);
-  const shownColours = new Set(spans.map((mark) => mark.colour));
+  const shownColours = new Set(tracks.some(({ unmeasured }) => unmeasured) ? ["warn"] : []);
+  for (let index = 0; index < descriptionCount; index++) {
+    const { kind, work } = descriptionAt(index);
+    shownColours.add(kind === "cpu" ? (work ?? kind) : kind);
+  }
   legend("timeline-legend", [...shownColours].map((name) => [name, name === "warn" ? "unmeasured" : name.replace("_", " ")]));
-  const causes = new Set(data.timeline.stretches.flatMap(({ cause }) => [...new Set(cause)]));
-  const idle = data.diagnosis.idle.filter(({ cause }) => causes.has(cause));
+  const { idle } = data.diagnosis;
   if (idle.length > 0) byId("idle-legend").append(element("span", "", "GPU idle, in all:"));
   legend("idle-legend", idle.map(({ cause, ns }) => [causeColour(cause), `${cause.replace("_", " ")} ${formatTime(ns)}`]));
   if (links.length > 0) byId("timeline-legend").append(element("span", "", "─◆ submit to work, work to wait"));
-  if (spans.some(({ source }) => source && source.track.spans.bound[source.index] > 1)) byId("timeline-legend").append("▁ clock bound");
-  byId("trimmed").hidden = !data.timeline.trimmed;
-  byId("trimmed").textContent =
-    `The timeline holds the first ${formatCount(data.timeline.shown)} of ${formatCount(data.spans)} spans; the statistics hold all. ` +
-    "For another part, use gpuscope view --from and --to. For all of it, use gpuscope export --format perfetto and ui.perfetto.dev.";
+  if (tracks.some(({ bounds }) => bounds.some((bound) => bound > 1))) byId("timeline-legend").append("▁ clock bound");
   const last = lanes.at(-1);
-  canvas.style.height = `${Math.min(last ? last.top + last.height + 4 : 30, 8000)}px`;
+  const roomForNotes = coverage.leftOut.length + data.timeline.pauses.length > 0 ? 20 : 0;
+  canvas.style.height = `${Math.min(last ? last.top + last.height + 4 : 30, 8000) + roomForNotes}px`;
   describe(null);
+  if (data.opening) Object.assign(view, around(data.opening));
   onRepaint(paint);
 
   return {
+    whole,
+    view,
+    setView,
     fit,
-    reach,
+    centre: (/** @type {number} */ time) => pan(time - (view.from + view.to) / 2),
 
-    /** @param {{start: number, end: number}} stretch */
+    /** @param {(view: {from: number, to: number}) => void} watcher called now, and after each painting */
+    onView(watcher) {
+      watchers.push(watcher);
+      watcher(view);
+    },
+
+    /** @param {Stretch} stretch */
     show(stretch) {
-      if (stretch.start <= reach) fit(stretch);
-      else byId("detail").replaceChildren(`That lies beyond the timeline. Use gpuscope view --from ${Math.max(0, Math.floor((stretch.start - data.filterOrigin) / 1e6))}ms`);
+      fit(stretch);
       byId("timeline-section").scrollIntoView({ block: "nearest" });
     },
 
-    /** @param {(description: Description) => boolean} isWanted */
-    showLongest(isWanted) {
-      let longest = -1;
-      for (const [lane, { marks }] of lanes.entries()) {
-        for (const [index, { source, start, end }] of marks.entries()) {
-          if (source && isWanted(source.description) && end - start > longest) [longest, chosen] = [end - start, { lane, index }];
+    /**
+     * @param {(description: Description) => boolean} isWanted
+     * @param {number | null} longestOfAll in the capture
+     */
+    showLongest(isWanted, longestOfAll) {
+      const wanted = Array.from({ length: descriptionCount }, (_, index) => isWanted(descriptionAt(index)));
+      let [longest, found] = [-1, /** @type {Place | null} */ (null)];
+      for (const [lane, { track, rows, starts, ends }] of lanes.entries()) {
+        for (let index = 0; track && index < rows.length; index++) {
+          const duration = ends[index] - starts[index];
+          if (duration > longest && wanted[track.descriptions[rows[index]]]) [longest, found] = [duration, { lane, index }];
         }
       }
-      choose(longest < 0 ? null : chosen);
+      choose(found);
       fitChosen();
+      if (coverage.leftOut.length > 0 && longest < (longestOfAll ?? 0)) {
+        const note = found ? ` · the longest of all, ${formatTime(longestOfAll)}, is` : " All spans of that row are";
+        byId("detail").append(element("span", "warning", `${note} where detail was left out`));
+      }
       canvas.focus({ preventScroll: true });
       byId("timeline-section").scrollIntoView({ block: "nearest" });
     },
