@@ -206,10 +206,10 @@ fn a_pause_is_drawn_as_not_recorded() {
     write_paused(&scratch.path);
     let text = browse(&scratch, "paused");
     for wanted in [
-        "In all 320 ms busy, 76.0 ms idle, 402 ms not recorded",
+        "In all 320 ms busy, 76.0 ms idle\n402 ms not recorded",
         ": not recorded",
         "in the middle: Not recorded · 400 ms",
-        "longest in Frames: frame 10 · 10.0 ms",
+        "longest in Steps: step 10 · 10.0 ms",
     ] {
         assert!(text.contains(wanted), "no {wanted:?} in {text}");
     }

@@ -37,7 +37,8 @@ function rowButton(row) {
     const share = busy_ns / (busy_ns + idle_ns || 1);
     if (steady === null) headline(share, "");
     byId("busy").append(
-      element("div", "", `In all ${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle${not_recorded_ns > 0 ? `, ${formatTime(not_recorded_ns)} not recorded` : ""}`),
+      element("div", "", `In all ${formatTime(busy_ns)} busy, ${formatTime(idle_ns)} idle`),
+      not_recorded_ns > 0 ? element("div", "", `${formatTime(not_recorded_ns)} not recorded`) : "",
       element("div", "faint", name),
       element("div", "faint", `Clock bound ${formatTime(max_bound_ns)}`),
     );

@@ -1,4 +1,4 @@
-/* exported GUTTER, Axis, formatMoment, firstFrom, hatch */
+/* exported GUTTER, Axis, formatMoment, firstFrom */
 
 /** The width of the names beside the overview and the timeline. */
 const GUTTER = 190;
@@ -25,18 +25,6 @@ function firstFrom(times, time) {
     else high = middle;
   }
   return low;
-}
-
-/**
- * The fill for time that was not recorded.
- * @param {CanvasRenderingContext2D} pen
- */
-function hatch(pen) {
-  const tile = new OffscreenCanvas(8, 8);
-  const tilePen = /** @type {OffscreenCanvasRenderingContext2D} */ (tile.getContext("2d"));
-  tilePen.strokeStyle = colour("idle-unknown");
-  tilePen.stroke(new Path2D("M-1 9L9 -1M-1 1L1 -1M7 9L9 7"));
-  return pen.createPattern(tile, "repeat") ?? colour("line");
 }
 
 /** A stretch of time, laid across a canvas to the right of the gutter. */
@@ -90,7 +78,8 @@ class Axis {
       pen.fillStyle = colour("line");
       pen.fillRect(this.xOf(time), 0, 1, height);
       pen.fillStyle = colour("faint");
-      pen.fillText(formatMoment(time, step), this.xOf(time) + 4, 8);
+      const [text, left] = [formatMoment(time, step), this.xOf(time) + 4];
+      if (left + pen.measureText(text).width <= this.width) pen.fillText(text, left, 8);
     }
   }
 
@@ -98,13 +87,25 @@ class Axis {
    * Fills each stretch from `top` down, and writes `text` in those that have room.
    * @param {CanvasRenderingContext2D} pen
    * @param {Stretch[]} stretches
-   * @param {{fill: string | CanvasPattern, text: string, top: number, height: number}} style
+   * @param {{fill: "shaded" | "hatched", text: string, top: number, height: number}} style
    */
   paintBands(pen, stretches, { fill, text, top, height }) {
     const room = pen.measureText(text).width + 12;
     for (const { left, width } of this.boxes(stretches)) {
-      pen.fillStyle = fill;
-      pen.fillRect(left, top, Math.max(width, 1), height);
+      const box = new Path2D(`M${left} ${top}h${Math.max(width, 1)}v${height}H${left}z`);
+      pen.save();
+      pen.clip(box);
+      if (fill === "shaded") {
+        pen.fillStyle = colour("left-out");
+        pen.fill(box);
+      } else {
+        // The lines lie on one grid, so that bands which overlap look like one.
+        let lines = "";
+        for (let sum = 8 * Math.floor((left + top) / 8); sum < left + top + width + height; sum += 8) lines += `M${sum - top} ${top}l${-height} ${height}`;
+        pen.strokeStyle = colour("idle-unknown");
+        pen.stroke(new Path2D(lines));
+      }
+      pen.restore();
       if (text === "" || width < room) continue;
       pen.fillStyle = colour("card");
       pen.fillRect(left + (width - room) / 2, top + height - 19, room, 16);

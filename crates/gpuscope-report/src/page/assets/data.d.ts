@@ -168,6 +168,8 @@ interface Look {
   /** Its span, if it is one. */
   source?: { track: Track; index: number; description: Description };
   idleCause?: string;
+  /** If it is a step. */
+  number?: number;
 }
 
 /** Something drawn on the timeline. */

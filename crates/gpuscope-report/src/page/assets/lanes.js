@@ -115,7 +115,8 @@ const lanes = (() => {
   }
 
   const steps = unpackIntervals(data.timeline.steps);
-  add(data.stepNoun === "frame" ? "Frames" : "Steps", steps, (row) => ({ text: `${data.stepNoun} ${steps.numbers[row]}`, colour: "line" }));
+  const lookOfStep = (/** @type {number} */ row) => ({ number: steps.numbers[row], text: `${data.stepNoun} ${steps.numbers[row]}`, colour: "line" });
+  add(data.stepNoun === "frame" ? "Frames" : "Steps", steps, lookOfStep);
   const devices = new Set();
   for (const track of tracks) {
     if (track.device !== null && !devices.has(track.device)) {

@@ -22,12 +22,12 @@
       pen.fillText(title, 0, topOf(index) + ROW / 2);
       Shares.ofBins(whole, things).paint(pen, topOf(index), ROW);
     }
-    whole.paintBands(pen, pauses, { fill: hatch(pen), text: "not recorded", top: RULER, height: height - RULER });
+    whole.paintBands(pen, pauses, { fill: "hatched", text: "not recorded", top: RULER, height: height - RULER });
     if (isTrimmed) {
       const top = topOf(rows.length);
       pen.fillStyle = colour("faint");
       pen.fillText("Detail in this page", 0, top + STRIP / 2);
-      whole.paintBands(pen, coverage.leftOut, { fill: colour("left-out"), text: "", top, height: STRIP });
+      whole.paintBands(pen, coverage.leftOut, { fill: "shaded", text: "", top, height: STRIP });
       pen.fillStyle = colour("good");
       for (const { left, width } of whole.boxes(covered)) pen.fillRect(Math.min(left, whole.width - 2), top, Math.max(width, 2), STRIP);
     }

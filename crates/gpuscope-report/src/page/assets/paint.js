@@ -7,6 +7,17 @@ const paintTimeline = (() => {
   const RULER = 18;
 
   /**
+   * A name may be cut short, but a step's number that is cut would read as another number.
+   * @param {CanvasRenderingContext2D} pen
+   * @param {Mark} mark
+   * @param {number} room
+   */
+  function textFor(pen, { text, number }, room) {
+    if (number === undefined) return text;
+    return [text, String(number)].find((choice) => pen.measureText(choice).width <= room) ?? "";
+  }
+
+  /**
    * @param {CanvasRenderingContext2D} pen
    * @param {Axis} axis
    * @param {Lane} lane
@@ -33,7 +44,7 @@ const paintTimeline = (() => {
       if (right - left > 28) {
         pen.save();
         pen.clip(new Path2D(`M${left} ${top}H${right - 4}v${height}H${left}z`));
-        pen.fillText(mark.text, left + 4, top + height / 2);
+        pen.fillText(textFor(pen, mark, right - left - 8), left + 4, top + height / 2);
         pen.restore();
       }
     }
@@ -46,7 +57,7 @@ const paintTimeline = (() => {
    * @param {Activity} activity
    */
   function paintActivity(pen, axis, { starts, ends, top, height }, { device, causes, unrecorded, isAveraged }) {
-    axis.paintBands(pen, unrecorded, { fill: hatch(pen), text: "", top, height: height - 1 });
+    axis.paintBands(pen, unrecorded, { fill: "hatched", text: "", top, height: height - 1 });
     const exact = new Shares(axis, data.timeline.causes.map(causeColour));
     for (let index = firstFrom(ends, axis.from); index < starts.length && starts[index] <= axis.to; index++) {
       exact.add(causes[index], starts[index], ends[index], 1);
@@ -108,8 +119,8 @@ const paintTimeline = (() => {
     pen.clip(new Path2D(`M${GUTTER} 0H${width}V${height}H${GUTTER}z`));
     axis.paintRuler(pen, height);
     const band = { top: RULER, height: height - RULER };
-    axis.paintBands(pen, coverage.leftOut, { ...band, fill: colour("left-out"), text: "detail left out" });
-    axis.paintBands(pen, data.timeline.pauses, { ...band, fill: hatch(pen), text: "not recorded" });
+    axis.paintBands(pen, coverage.leftOut, { ...band, fill: "shaded", text: "detail left out" });
+    axis.paintBands(pen, data.timeline.pauses, { ...band, fill: "hatched", text: "not recorded" });
     for (const lane of lanes.filter(({ top }) => top < height)) {
       if (lane.activity) paintActivity(pen, axis, lane, lane.activity);
       else paintMarks(pen, axis, lane);
