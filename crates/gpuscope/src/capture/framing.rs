@@ -12,7 +12,7 @@ pub(super) const MAGIC: &[u8; 12] = b"\x89GPUSCOPE\r\n\x1a";
 pub(super) const FILE_HEADER_BYTES: usize = 16;
 
 const SYNC: [u8; 4] = *b"\xf5GSC";
-const FRAME_HEADER_BYTES: usize = 16;
+pub(super) const FRAME_HEADER_BYTES: usize = 16;
 const MAX_CHUNK_BYTES: usize = 16 << 20;
 /// An empty message takes 2 bytes in a file and up to 200 in memory, so their number is limited too.
 const MAX_FIELDS: usize = 1 << 17;

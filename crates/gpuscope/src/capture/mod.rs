@@ -9,6 +9,7 @@
 mod catalog;
 mod columns;
 mod file;
+mod follow;
 mod framing;
 #[cfg(unix)]
 mod locks;
@@ -22,6 +23,8 @@ mod works;
 pub(crate) use catalog::Catalog;
 #[doc(hidden)]
 pub use file::CaptureFile;
+#[doc(hidden)]
+pub use follow::{Follower, Progress, Window};
 pub(crate) use framing::FORMAT_VERSION;
 pub use reader::Capture;
 #[doc(hidden)]

@@ -37,6 +37,15 @@ impl Read for Pass<'_> {
     }
 }
 
+/// Opening a pipe would wait for a writer, and it could not be read twice.
+pub(super) fn open_regular(path: &Path) -> io::Result<File> {
+    if std::fs::metadata(path)?.is_file() {
+        File::open(path)
+    } else {
+        Err(io::Error::other("it is not a regular file"))
+    }
+}
+
 /// A capture file. Damaged parts are skipped and counted in [`Self::health`]; the spans are never all in memory.
 pub struct Capture {
     path: PathBuf,
@@ -46,22 +55,14 @@ pub struct Capture {
     /// Where the chunks end that were whole but made no sense.
     refused: Vec<u64>,
     labels: Labels,
-    contents: Contents,
+    pub(super) contents: Contents,
 }
 
 impl Capture {
     /// Reads the file once, to fit its clocks and find its health.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let open = || {
-            // Opening a pipe would wait for a writer, and it could not be read twice.
-            if std::fs::metadata(path)?.is_file() {
-                File::open(path)
-            } else {
-                Err(io::Error::other("it is not a regular file"))
-            }
-        };
-        Self::from_storage(path, open().map_err(|cause| Error::Read { path: path.into(), cause })?)
+        Self::from_storage(path, open_regular(path).map_err(|cause| Error::Read { path: path.into(), cause })?)
     }
 
     /// Like [`Self::open`], for a capture that is already open or in memory. `path` is for messages.
