@@ -9,6 +9,7 @@ mod read;
 mod record;
 mod selftest;
 mod terminal;
+mod top;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,7 @@ fn main() -> ExitCode {
 fn run(command: Command) -> Result<u8> {
     match command {
         Command::Record(arguments) => return record::run(&arguments),
+        Command::Top(arguments) => return top::run(&arguments),
         Command::Selftest { json } => return selftest::run(Form { json, markdown: false }),
         Command::Compare(arguments) => return compare::run(&arguments),
         Command::Pause(running) => control::run(&running.file, State::Paused)?,

@@ -141,7 +141,7 @@ fn aligned(table: &Table) -> Vec<String> {
 }
 
 /// Cuts out the middle, since long names tend to differ at their ends.
-fn shortened(text: &str, widest: usize) -> String {
+pub fn shortened(text: &str, widest: usize) -> String {
     fn take(characters: impl Iterator<Item = char>, widest: usize) -> Vec<char> {
         let mut width = 0;
         let fits = |character: &char| {

@@ -21,6 +21,7 @@ pub mod summary;
 mod tracks;
 pub mod units;
 
+pub use describe::work::naming_hint;
 pub use describe::{Layout, View, describe};
 pub use error::Error;
 pub use filter::{Filter, Selection};

@@ -4,6 +4,7 @@ mod common;
 mod compare;
 mod read;
 mod record;
+mod top;
 
 use clap::{Parser, Subcommand};
 
@@ -12,12 +13,14 @@ use self::common::HELP;
 pub use self::compare::*;
 pub use self::read::*;
 pub use self::record::*;
+pub use self::top::*;
 
 /// A GPU profiler for Metal and Vulkan programs
 #[derive(Parser)]
 #[command(name = "gpuscope", version, help_template = HELP, after_help = "Exit status 2 means an error.", before_help = "\
 Examples:
   gpuscope record -- ./my-game --level 3     record a program and print a summary
+  gpuscope top -- ./my-game                  watch it while it runs
   gpuscope view capture.gpuscope             open its timeline in a browser
   gpuscope selftest                          check the profiler on this machine")]
 pub struct Arguments {
@@ -29,6 +32,8 @@ pub struct Arguments {
 pub enum Command {
     /// Run an unmodified program, write a capture and print its summary
     Record(Record),
+    /// Watch the rate, the limit and the leading work while a program runs
+    Top(Top),
     /// Stop measuring in a running recording, until `resume`
     #[command(help_template = HELP, before_help = "Examples:\n  gpuscope pause\n  gpuscope pause game.gpuscope")]
     Pause(Running),

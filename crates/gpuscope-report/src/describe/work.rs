@@ -209,7 +209,7 @@ fn is_hash(name: &str) -> bool {
 }
 
 /// How to get real names, if most pipelines have none.
-pub(crate) fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
+pub fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
     let mut names = Vec::new();
     for row in rows.iter().filter(|row| row.kind != "blit" && row.work != "clear") {
         match row.sizes[0].passes.first().filter(|facts| !facts.pipelines.is_empty()) {

@@ -1,0 +1,144 @@
+//! What `report` says of one window, without what holds only for a whole capture.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use anyhow::Result;
+use gpuscope::backend::MarkKind;
+use gpuscope::capture::{Capture, Process, Window};
+use gpuscope_report::steps::{ProcessSteps, Source};
+use gpuscope_report::summary::{Grouping, Section, Summary};
+use gpuscope_report::units::{counted, time};
+use gpuscope_report::{Selection, naming_hint};
+
+use super::history::History;
+
+pub struct Snapshot {
+    pub summary: Summary,
+    /// The programs, and the busiest device.
+    pub subject: String,
+    /// Which part of the capture the figures are of.
+    pub extent: String,
+    /// Seconds from the capture's first event to the window's end.
+    pub position: Option<f64>,
+    pub history: History,
+    /// Every process that has recorded says that it now does not.
+    pub ends_in_pause: bool,
+    is_whole: bool,
+    has_frame_numbers: bool,
+}
+
+impl Snapshot {
+    /// Also adds the window's steps to `history`.
+    pub fn of(window: &Window, history: &mut History) -> Result<Self> {
+        let selection = Selection::all(&window.capture)?;
+        let mut summary = Summary::of(&selection, Grouping::Path)?;
+        // A window may only be too short to show that the work repeats.
+        if let Some(first) = summary.diagnosis.verdict.first_mut().filter(|first| first.starts_with("Steps: none")) {
+            *first = "No steps in this window: the work does not repeat, or needs a longer --window.".into();
+        }
+        let leaders = leading_steps(&selection, &summary);
+        let steady = || leaders.iter().flat_map(|found| &found.steps).filter(|step| step.is_steady);
+        history.add(&steady().map(|step| step.times.clone()).collect::<Vec<_>>());
+
+        // Other steps are numbered from the window's start, and so not as in a report.
+        let has_frame_numbers = matches!(leaders[..], [only] if only.source == Source::Frames);
+        let frames = steady().next().zip(steady().next_back()).filter(|_| has_frame_numbers);
+        let frames = frames.map(|(first, last)| first.number..last.number.saturating_add(1));
+        let seconds = |nanos: u64| Some(nanos.saturating_sub(window.origin_ns?) as f64 / 1e9);
+        let seconds = window.times.as_ref().and_then(|times| Some(seconds(times.start)?..seconds(times.end)?));
+        Ok(Self {
+            subject: subject(&summary),
+            extent: extent(window, seconds.as_ref(), frames),
+            position: seconds.map(|seconds| seconds.end),
+            summary,
+            history: history.clone(),
+            ends_in_pause: ends_in_pause(&window.capture),
+            is_whole: window.is_whole,
+            has_frame_numbers,
+        })
+    }
+
+    pub fn step_noun(&self) -> &'static str {
+        self.summary.steps.as_ref().map_or("step", |pace| pace.noun())
+    }
+
+    pub fn has_gpu_spans(&self) -> bool {
+        self.summary.devices.iter().any(|device| device.spans > 0)
+    }
+
+    pub fn verdict(&self) -> &[String] {
+        if self.has_gpu_spans() { &self.summary.diagnosis.verdict } else { &[] }
+    }
+
+    /// Losses, and what else bears on the figures.
+    pub fn warnings(&self) -> &[String] {
+        &self.summary.health.warnings
+    }
+
+    /// The most useful first.
+    pub fn hints(&self) -> Vec<String> {
+        let Summary { steps, diagnosis, work, .. } = &self.summary;
+        let mut hints = Vec::new();
+        if let Some(worst) = steps.as_ref().and_then(|pace| pace.stutters.first()) {
+            let place =
+                if self.has_frame_numbers { format!(", in {} {}", self.step_noun(), worst.step) } else { "".into() };
+            let (duration, usual) = (time(worst.duration_ns as f64), time(worst.usual_ns as f64));
+            hints.push(format!("Worst stutter{place}: {duration} for the usual {usual}; {}.", worst.detail));
+        }
+        // A pipeline's first use in a later window is not its first.
+        hints.extend(diagnosis.hints.iter().filter(|hint| self.is_whole || !hint.contains("first use")).cloned());
+        let passes = &work[..work.partition_point(|row| row.section == Section::Passes)];
+        hints.extend(naming_hint(passes).map(String::from));
+        hints
+    }
+}
+
+/// The steps that the verdict is about: in each run, those of the process with the busiest device.
+fn leading_steps<'a>(selection: &'a Selection<'_>, summary: &Summary) -> Vec<&'a ProcessSteps> {
+    let mut busiest = BTreeMap::new();
+    for (index, process) in selection.capture.processes().iter().enumerate() {
+        let devices = summary.devices.iter().filter(|device| device.process == process.id);
+        if let Some(busy_ns) = devices.filter_map(|device| Some(device.timing.as_ref()?.busy_ns)).max() {
+            // Sessions of one process share its id.
+            let weighed = (busy_ns, selection.steps.of_process(index).map_or(0, |found| found.steps.len()), index);
+            let known = busiest.entry(process.run).or_insert(weighed);
+            *known = weighed.max(*known);
+        }
+    }
+    busiest.into_values().filter_map(|(.., index)| selection.steps.of_process(index)).collect()
+}
+
+fn ends_in_pause(capture: &Capture) -> bool {
+    let is_paused = |process: &Process| {
+        let last_switch = process.marks.iter().rfind(|mark| matches!(mark.kind, MarkKind::Paused | MarkKind::Resumed));
+        last_switch.is_some_and(|mark| mark.kind == MarkKind::Paused)
+    };
+    let mut recorded = capture.processes().iter().filter(|process| !process.is_launcher).peekable();
+    recorded.peek().is_some() && recorded.all(is_paused)
+}
+
+fn subject(summary: &Summary) -> String {
+    let mut programs: Vec<&str> = summary.processes.iter().map(|process| &process.program[..]).collect();
+    programs.sort_unstable();
+    programs.dedup();
+    let used = || summary.devices.iter().filter(|device| device.spans > 0);
+    let busiest = used().max_by_key(|device| device.timing.as_ref().map(|timing| timing.busy_ns));
+    let Some(busiest) = busiest else { return programs.join(", ") };
+    let others = used().count() as u64 - 1;
+    let others = if others > 0 { format!(" and {}", counted(others, "other device")) } else { String::new() };
+    format!("{} on {}{others}", programs.join(", "), busiest.name)
+}
+
+fn extent(window: &Window, seconds: Option<&Range<f64>>, frames: Option<Range<u64>>) -> String {
+    let Some(times) = &window.times else { return String::new() };
+    let length = time((times.end - times.start) as f64);
+    let mut parts = vec![match seconds {
+        Some(Range { end, .. }) if window.is_whole => format!("The whole capture ({end:.1} s)"),
+        Some(Range { start, end }) => format!("The last {length} ({start:.1} s to {end:.1} s)"),
+        None => format!("The last {length}"),
+    }];
+    parts.push(counted(window.capture.span_count(), "span"));
+    parts.extend(frames.map(|frames| format!("steps {}..{}", frames.start, frames.end)));
+    parts.join(", ")
+}
