@@ -12,6 +12,7 @@ use super::record::Record;
 
 /// The id of `record`'s program and its arguments.
 const COMMAND: &str = "command";
+const FILE: &str = "file";
 
 #[derive(Args)]
 #[command(
@@ -27,7 +28,7 @@ Examples:
   gpuscope top game.gpuscope")]
 pub struct Top {
     /// A capture that something else is writing
-    #[arg(default_value = "capture.gpuscope", conflicts_with = COMMAND)]
+    #[arg(id = FILE, value_name = "FILE", default_value = "capture.gpuscope", conflicts_with = COMMAND)]
     pub file: PathBuf,
     /// How much of the newest work the figures are of
     #[arg(long, value_name = "TIME", default_value = "5s", value_parser = period)]
@@ -58,7 +59,7 @@ impl Args for Recording {
     fn augment_args(command: Command) -> Command {
         let mut command = Record::augment_args(command);
         for option in options_of_record() {
-            command = command.mut_arg(option.get_id(), |option| option.requires(COMMAND));
+            command = command.mut_arg(option.get_id(), |option| option.requires(COMMAND).conflicts_with(FILE));
         }
         command.mut_arg(COMMAND, |program| program.required(false).trailing_var_arg(false).last(true))
     }

@@ -175,6 +175,10 @@ pub fn rows<'a>(summary: &'a Summary, order: &Order) -> Vec<Row<'a>> {
         let holders = [Section::Scopes, Section::CommandBuffers];
         rows.extend(summary.rows.iter().filter(|row| holders.contains(&row.section)).map(path_row));
     }
+    // While a program loads, or waits for long work, its calls say what it is doing.
+    if rows.is_empty() {
+        rows.extend(summary.rows.iter().map(path_row));
+    }
     let wanted = order.filter.to_lowercase();
     rows.retain(|row| [row.name, row.kind, &row.size].iter().any(|text| text.to_lowercase().contains(&wanted)));
     rows.sort_by(|a, b| a.section.cmp(&b.section).then_with(|| a.compare(b, order)));

@@ -33,10 +33,7 @@ impl Snapshot {
     pub fn of(window: &Window, history: &mut History) -> Result<Self> {
         let selection = Selection::all(&window.capture)?;
         let mut summary = Summary::of(&selection, Grouping::Path)?;
-        // A window may only be too short to show that the work repeats.
-        if let Some(first) = summary.diagnosis.verdict.first_mut().filter(|first| first.starts_with("Steps: none")) {
-            *first = "No steps in this window: the work does not repeat, or needs a longer --window.".into();
-        }
+        reword_verdict(&mut summary);
         let leaders = leading_steps(&selection, &summary);
         let steady = || leaders.iter().flat_map(|found| &found.steps).filter(|step| step.is_steady);
         history.add(&steady().map(|step| step.times.clone()).collect::<Vec<_>>());
@@ -64,11 +61,11 @@ impl Snapshot {
     }
 
     pub fn has_gpu_spans(&self) -> bool {
-        self.summary.devices.iter().any(|device| device.spans > 0)
+        has_gpu_spans(&self.summary)
     }
 
     pub fn verdict(&self) -> &[String] {
-        if self.has_gpu_spans() { &self.summary.diagnosis.verdict } else { &[] }
+        &self.summary.diagnosis.verdict
     }
 
     /// Losses, and what else bears on the figures.
@@ -80,6 +77,11 @@ impl Snapshot {
     pub fn hints(&self) -> Vec<String> {
         let Summary { steps, diagnosis, work, .. } = &self.summary;
         let mut hints = Vec::new();
+        let slow_firsts = work.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.work)));
+        if let Some((extra_ns, name)) = slow_firsts.max() {
+            let extra = time(extra_ns as f64);
+            hints.push(format!("A slow first span is in total, not in share: {extra} more for {name}."));
+        }
         if let Some(worst) = steps.as_ref().and_then(|pace| pace.stutters.first()) {
             let place =
                 if self.has_frame_numbers { format!(", in {} {}", self.step_noun(), worst.step) } else { "".into() };
@@ -91,6 +93,21 @@ impl Snapshot {
         let passes = &work[..work.partition_point(|row| row.section == Section::Passes)];
         hints.extend(naming_hint(passes).map(String::from));
         hints
+    }
+}
+
+fn has_gpu_spans(summary: &Summary) -> bool {
+    summary.devices.iter().any(|device| device.spans > 0)
+}
+
+/// What a window lacks, the program may still have.
+fn reword_verdict(summary: &mut Summary) {
+    if !has_gpu_spans(summary) {
+        summary.diagnosis.verdict = vec!["No GPU work has finished in this window.".into()];
+    } else if let Some(first) = summary.diagnosis.verdict.first_mut()
+        && first.starts_with("Steps: none")
+    {
+        *first = "No steps in this window: the work does not repeat, or needs a longer --window.".into();
     }
 }
 
@@ -139,6 +156,6 @@ fn extent(window: &Window, seconds: Option<&Range<f64>>, frames: Option<Range<u6
         None => format!("The last {length}"),
     }];
     parts.push(counted(window.capture.span_count(), "span"));
-    parts.extend(frames.map(|frames| format!("steps {}..{}", frames.start, frames.end)));
+    parts.extend(frames.map(|frames| format!("frames {}..{}", frames.start, frames.end)));
     parts.join(", ")
 }

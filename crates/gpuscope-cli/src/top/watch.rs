@@ -14,6 +14,8 @@ use crate::control::{State, Switch};
 
 /// The wait after an update is at least this many times what it took, which leaves the CPU to the program.
 const REST_FACTOR: u32 = 9;
+/// An update also seems slow if this process was suspended during it.
+const LONGEST_REST: Duration = Duration::from_secs(5);
 /// Without new spans for this long, the figures are called old.
 const QUIET_TIME: Duration = Duration::from_secs(3);
 const WINDOWS: std::ops::RangeInclusive<Duration> = Duration::from_millis(100)..=Duration::from_secs(3600);
@@ -102,7 +104,8 @@ impl Watch {
             self.snapshot = Some(Rc::new(Snapshot::of(&window, &mut self.history)?));
         }
         self.activity = self.find_activity();
-        self.next_look = start + self.interval.max(start.elapsed() * (REST_FACTOR + 1));
+        let rest = (start.elapsed() * REST_FACTOR).min(LONGEST_REST);
+        self.next_look = (start + self.interval).max(Instant::now() + rest);
         Ok(())
     }
 
