@@ -11,6 +11,7 @@ use crate::shell::{Run, command, root, write_if_changed};
 pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools xvfb xauth chromium";
 pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri gfxreconstruct";
 pub const OVERLAYS: &str = "mangohud vkbasalt";
+pub const TERMINAL: &str = "tmux procps";
 pub const OBJECTIVE_C: &str = "make gobjc libgnustep-base-dev";
 
 pub fn tools() -> PathBuf {

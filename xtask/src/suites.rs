@@ -52,6 +52,8 @@ pub enum Suite {
     MetalClients,
     /// Exports in Perfetto's trace processor, and the page in Chromium
     Viewers,
+    /// `gpuscope top` in tmux
+    Top,
     /// Clippy for macOS and iOS
     Apple,
     /// Links the binary and the library that it carries for macOS, and inspects both
@@ -67,9 +69,9 @@ pub enum Suite {
 pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
     use Suite::*;
     let all: &[Suite] = if cfg!(target_os = "linux") {
-        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, MetalClients, Viewers, Apple, Loom]
+        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, MetalClients, Viewers, Top, Apple, Loom]
     } else {
-        eprintln!("The Vulkan, wgpu, stand-in and viewer suites need Linux, and are left out.");
+        eprintln!("The Vulkan, wgpu, stand-in, viewer and top suites need Linux, and are left out.");
         &[Lint, Core, Metal, Apple, Loom]
     };
     for suite in suite.as_ref().map_or(all, std::slice::from_ref) {
@@ -111,6 +113,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
                  --test inputs",
                 Schedule::Parallel,
             )?;
+            test("--bin gpuscope", Schedule::Parallel)?;
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()
         }
         Suite::Vulkan => {
@@ -145,6 +148,10 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
             setup::viewers()?;
             test("--test viewers", Schedule::OneAtATime)
+        }
+        Suite::Top => {
+            setup::packages(&format!("{} {}", setup::VULKAN, setup::TERMINAL))?;
+            test("--test top", Schedule::Parallel)
         }
         Suite::Apple => apple::clippy(),
         Suite::AppleLink if cfg!(target_os = "linux") => apple_link::check(),

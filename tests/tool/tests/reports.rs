@@ -220,7 +220,7 @@ fn a_filter_that_matches_nothing_says_so() {
 
 #[test]
 fn help_starts_from_examples_and_completions_exist() {
-    for verb in ["", "record", "report", "export", "view", "compare", "devices", "selftest", "completions"] {
+    for verb in ["", "record", "top", "report", "export", "view", "compare", "devices", "selftest", "completions"] {
         let help = run(gpuscope().args(verb.split_whitespace()).arg("--help")).exits(0).stdout;
         assert!(help.find("Examples:").unwrap() < help.find("Usage:").unwrap(), "{help}");
     }
