@@ -148,7 +148,9 @@ fn subject(summary: &Summary) -> String {
 }
 
 fn extent(window: &Window, seconds: Option<&Range<f64>>, frames: Option<Range<u64>>) -> String {
-    let Some(times) = &window.times else { return String::new() };
+    let Some(times) = &window.times else {
+        return format!("Nothing has been recorded {}.", if window.is_whole { "yet" } else { "lately" });
+    };
     let length = time((times.end - times.start) as f64);
     let mut parts = vec![match seconds {
         Some(Range { end, .. }) if window.is_whole => format!("The whole capture ({end:.1} s)"),

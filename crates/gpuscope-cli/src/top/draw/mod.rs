@@ -72,7 +72,7 @@ pub fn draw(frame: &mut Frame<'_>, scene: &Scene<'_>, view: &mut View) {
         return frame.render_widget(Paragraph::new(Vec::from(lines)), room.0);
     }
     let shown = scene.snapshot.filter(|snapshot| snapshot.summary.spans > 0);
-    let extent = shown.map_or("Nothing has been recorded yet.", |snapshot| &snapshot.extent);
+    let extent = scene.snapshot.map_or("Nothing has been recorded yet.", |snapshot| &snapshot.extent);
     frame.render_widget(Line::styled(extent, DIM), room.top(1));
     if let Some(snapshot) = shown {
         // A line more than is usual, so that the table stays put when the wording changes.

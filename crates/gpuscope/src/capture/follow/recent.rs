@@ -41,6 +41,7 @@ pub(super) struct Recent {
     weight: usize,
     origin_ns: Option<u64>,
     has_lost_spans: bool,
+    has_skipped: bool,
     log: Log,
     pub streams: Streams,
     pub damaged_chunks: u64,
@@ -56,7 +57,7 @@ impl Recent {
             self.damaged_chunks += 1;
             return;
         }
-        if !self.has_lost_spans {
+        if !self.has_skipped {
             self.origin_ns = self.origin_ns.into_iter().chain(times.first_event).min();
         }
         let piece = Piece::new(chunk, times);
@@ -95,6 +96,7 @@ impl Recent {
             self.drop_oldest();
         }
         self.has_lost_spans = true;
+        self.has_skipped = true;
         self.streams.skip();
     }
 

@@ -3,7 +3,9 @@ use std::io::Write;
 
 use super::recent::MAX_SPANS;
 use super::*;
-use crate::backend::{Batch, ClockId, Header, Label, RawSpan};
+use crate::backend::{
+    Batch, ClockId, Header, HostActivity, HostCall, HostFunction, Label, RawSpan, add_earlier_host_call,
+};
 use crate::capture::{CaptureFile, Launch};
 use crate::clock::{ClockPair, ClockSource, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo};
@@ -105,6 +107,20 @@ fn a_window_keeps_the_devices_and_clocks_of_chunks_that_have_left_it() {
     follower.set_length(1000 * MS);
     let longer = window(&mut follower);
     assert_eq!((longer.capture.span_count(), longer.is_whole), (135, true));
+}
+
+#[test]
+fn times_count_from_the_first_submit_even_after_a_long_start_up() {
+    let scratch = Scratch::new();
+    let mut program = Program::new(&scratch.0, "");
+    let recorder = program.session.recorder();
+    let function = HostFunction::new(recorder.labels(), "compile", HostActivity::Compilation);
+    for time in [100 * MS, 500 * MS].map(CpuTime::from_nanos) {
+        add_earlier_host_call(recorder, 1, 0, &HostCall { end: time, ..HostCall::ended_now(function, time) });
+        program.session.checkpoint(false).unwrap();
+    }
+    program.frames(1, 1);
+    assert_eq!(window(&mut Follower::new(&scratch.0, 100 * MS)).origin_ns, Some(START + 1));
 }
 
 #[test]
