@@ -2,7 +2,7 @@
 
 use ash::vk;
 use gpuscope::{Kind, Session};
-use gpuscope_selftest::vulkan::{Gpu, Instance};
+use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose};
 use gpuscope_vulkan::Profiler;
 
 use crate::cost::{Contender, Cost, SCOPES, measure, names};
@@ -17,7 +17,7 @@ pub struct Frames {
 
 impl Frames {
     pub fn new() -> anyhow::Result<Self> {
-        let gpu = Gpu::new(Instance::new()?, 0, true)?;
+        let gpu = Gpu::new(Instance::new()?, 0, Purpose::Profiler)?;
         let info = gpuscope_selftest::vulkan::devices()?.remove(0);
         let request = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::TIMESTAMP).query_count(4096);
         // SAFETY: the device is alive, and takes the pool with it.

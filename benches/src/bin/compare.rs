@@ -3,14 +3,14 @@
 use gpuscope_bench::{has_flag, publish};
 use gpuscope_report::document::Document;
 use gpuscope_selftest::checks::THREADS;
-use gpuscope_selftest::vulkan::{Gpu, Instance, Scene};
+use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose, Scene};
 use gpuscope_test_support::drivers::Driver::Lavapipe;
 use gpuscope_test_support::{Scratch, run};
 
 const TRIALS: usize = 20;
 
 fn workload(factor: u32) -> anyhow::Result<()> {
-    let gpu = Gpu::new(Instance::new()?, 0, false)?;
+    let gpu = Gpu::new(Instance::new()?, 0, Purpose::UnawareProgram)?;
     let scene = Scene::new(&gpu)?;
     let buffer = gpu.begin(Default::default())?;
     for (name, steps) in [("varied", 40 * factor), ("fixed", 40)] {

@@ -11,7 +11,7 @@ use gpuscope_bench::cost::{SCOPES, names};
 use gpuscope_bench::publish;
 use gpuscope_report::document::Document;
 use gpuscope_report::units::count;
-use gpuscope_selftest::vulkan::{Gpu, Instance};
+use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose};
 use gpuscope_test_support::Scratch;
 use gpuscope_test_support::drivers::Driver::SwiftShader;
 use serde_json::json;
@@ -28,7 +28,7 @@ fn resident_mb() -> f64 {
 fn main() -> Result<()> {
     // SAFETY: no other thread exists yet. A timestamp takes lavapipe 200 times as long.
     unsafe { std::env::set_var("VK_ICD_FILENAMES", SwiftShader.manifest()) };
-    let gpu = Gpu::new(Instance::new()?, 0, true)?;
+    let gpu = Gpu::new(Instance::new()?, 0, Purpose::Profiler)?;
     let scratch = Scratch::default();
     let names = names();
     let session = Session::to_file(&scratch.path)?;

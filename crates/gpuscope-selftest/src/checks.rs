@@ -36,12 +36,6 @@ pub struct Finding {
     pub detail: String,
 }
 
-impl From<(bool, String)> for Finding {
-    fn from((passed, detail): (bool, String)) -> Self {
-        Self { passed, detail }
-    }
-}
-
 /// One line of the self-test's output.
 #[derive(Clone, Debug, Serialize)]
 pub struct Check {
@@ -69,8 +63,8 @@ impl Check {
     }
 
     /// An error on the way is a failed check.
-    pub fn attempt<F: Into<Finding>>(name: &str, run: impl FnOnce() -> Result<F>) -> Self {
-        match run().map(F::into) {
+    pub fn attempt(name: &str, run: impl FnOnce() -> Result<Finding>) -> Self {
+        match run() {
             Ok(Finding { passed, detail }) => Self::new(name, passed, detail),
             Err(error) => Self::failed(name, &error),
         }
@@ -184,11 +178,7 @@ pub fn in_proportion(times: [u64; 3]) -> bool {
 
 /// Runs work sized 1:4:2 with `run`, which takes the size of the unit. Other load can only add time, so the shortest
 /// of several rounds counts. Every round is added to `rounds`.
-pub fn proportions(
-    kind: Kind,
-    rounds: &mut Vec<Round>,
-    mut run: impl FnMut(u32) -> Result<Round>,
-) -> Result<(bool, String)> {
+pub fn proportions(kind: Kind, rounds: &mut Vec<Round>, mut run: impl FnMut(u32) -> Result<Round>) -> Result<Finding> {
     let mut measure = |unit: u32| {
         rounds.push(run(unit)?);
         rounds[rounds.len() - 1].sized(kind)
@@ -210,7 +200,8 @@ pub fn proportions(
         }
     }
     let [one, four, two] = best.map(|nanos| nanos as f64 / 1e6);
-    Ok((in_proportion(best), format!("1 : {:.2} : {:.2} ({one:.2}, {four:.2}, {two:.2} ms)", four / one, two / one)))
+    let detail = format!("1 : {:.2} : {:.2} ({one:.2}, {four:.2}, {two:.2} ms)", four / one, two / one);
+    Ok(Finding { passed: in_proportion(best), detail })
 }
 
 /// How long the spans of `round` that are named [`FLOOR`] read. They hold as little work as the API allows.

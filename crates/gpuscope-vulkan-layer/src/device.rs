@@ -12,7 +12,7 @@ use gpuscope_vulkan::{Profiler, chain};
 
 use crate::additions::Request;
 use crate::loader::{Position, SetLoaderData, cast_function, set_loader_data};
-use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer};
+use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer, devices_left};
 use crate::roles::{Role, role_of};
 use crate::tracker::{Tracker, detail};
 use crate::{forward, hooks};
@@ -102,7 +102,7 @@ pub unsafe extern "system" fn create_device(
     // SAFETY: the device was just made, as `created` says.
     unsafe { DEVICES.insert(*device, created.into_device(session)) };
     if let Some(session) = session {
-        guard(|| session.checkpoint(false));
+        guard(|| session.checkpoint());
     }
     finish_at_exit();
     result
@@ -198,7 +198,7 @@ pub fn abandon_devices(instance: vk::Instance) {
         if let Some(tracker) = &device.tracker {
             tracker.profiler.poll();
             tracker.profiler.abandon();
-            let _ = tracker.session.checkpoint(DEVICES.is_empty());
+            let _ = tracker.session.checkpoint_with(devices_left());
         }
         // Their work may still be running.
         std::mem::forget(device);
@@ -215,7 +215,7 @@ unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const v
         drop(known);
         // The program may go on to leave by `_exit`, or by a signal that it raises itself.
         if let Some(session) = session {
-            let _ = session.checkpoint(DEVICES.is_empty());
+            let _ = session.checkpoint_with(devices_left());
         }
     });
     // SAFETY: the program is done with the device.

@@ -8,7 +8,7 @@ use gpuscope::backend::injected::guard;
 use gpuscope_vulkan::chain;
 
 use crate::loader::{Position, cast_function};
-use crate::registered::{DEVICES, INSTANCES, Instance, is_label_command};
+use crate::registered::{INSTANCES, Instance, devices_left, is_label_command};
 use crate::{device, hooks};
 
 /// Calibrated timestamps need it before Vulkan 1.1. The loader keeps it from any driver that lacks it.
@@ -82,7 +82,7 @@ unsafe extern "system" fn create_instance(
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
         if let Some(session) = guard(Injected::session).flatten() {
-            guard(|| session.checkpoint(DEVICES.is_empty()));
+            guard(|| session.checkpoint_with(devices_left()));
         }
     }
     result

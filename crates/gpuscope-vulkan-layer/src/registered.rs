@@ -4,6 +4,7 @@ use std::ffi::CStr;
 use std::sync::OnceLock;
 
 use ash::vk;
+use gpuscope::backend::Devices;
 
 use crate::loader::Registry;
 use crate::tracker::Tracker;
@@ -66,4 +67,8 @@ pub struct Device {
     pub next_forwarded: Box<[OnceLock<unsafe extern "system" fn()>]>,
     /// Absent if this process is not being recorded.
     pub tracker: Option<Tracker>,
+}
+
+pub fn devices_left() -> Devices {
+    if DEVICES.is_empty() { Devices::AllDestroyed } else { Devices::InUse }
 }

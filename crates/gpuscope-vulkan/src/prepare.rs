@@ -113,7 +113,7 @@ pub(crate) unsafe fn prepare<S: SubmitInfo>(
         layout.describe(own_runs, treatment);
         let wanted = Wanted { runs: own_runs, treatment, layout, times_buffers: submit.times_buffers, is_protected };
         // SAFETY: the batch is about to be submitted to this queue.
-        let (mut batch, is_surrounded) = unsafe { make_batch(queues, own, wanted) };
+        let MadeBatch { mut batch, is_surrounded } = unsafe { make_batch(queues, own, wanted) };
         if is_surrounded {
             // SAFETY: the batch is valid, and `storage` outlives its use.
             match unsafe { rewritten[index].with_buffers(batch.buffers(), storage) } {
@@ -199,11 +199,15 @@ struct Wanted<'a> {
     is_protected: bool,
 }
 
-/// Also says whether the batch has its added command buffers.
-///
+struct MadeBatch {
+    batch: Box<SubmittedBatch>,
+    /// It has its added command buffers.
+    is_surrounded: bool,
+}
+
 /// # Safety
 /// The runs are about to be submitted to this queue.
-unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) -> (Box<SubmittedBatch>, bool) {
+unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) -> MadeBatch {
     let Wanted { runs, treatment, layout, times_buffers, is_protected } = wanted;
     let (queue, context) = (&mut queues.queues[own], queues.allocator.storage());
     let access = if is_protected { QueryAccess::None } else { context.family(queue.own_buffers.family).access };
@@ -222,7 +226,7 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
             // SAFETY: queues are gone before the memory is destroyed.
             unsafe { context.results.clear(marker.place) };
         }
-        return (spare, true);
+        return MadeBatch { batch: spare, is_surrounded: true };
     }
 
     let runs = runs.iter_mut().map(|run| BufferRun::new(run.handle, run.recorded.take())).collect();
@@ -232,13 +236,13 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
             "Work on queues without timestamps, protected work and work on groups of several GPUs is unsupported.",
         );
         batch.failure = Some(Status::Unsupported);
-        return (batch, false);
+        return MadeBatch { batch, is_surrounded: false };
     }
     // SAFETY: the batch is about to be submitted to this queue, which can be timed.
     if let Err(error) = unsafe { surround(&queues.allocator, &mut queue.own_buffers, &mut batch) } {
         context.note_failure("a command buffer", error);
         batch.failure = Some(Status::NoSlot);
-        return (batch, false);
+        return MadeBatch { batch, is_surrounded: false };
     }
     // Without result memory nothing can be read, but the work still needs its queries reset.
     if batch.marker.is_none() && treatment != Treatment::Reset {
@@ -248,7 +252,7 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
     if access == QueryAccess::Commands && batch.marker.is_none_or(|marker| context.results.is_mapped(marker.place)) {
         batch.layout = layout.clone();
     }
-    (batch, true)
+    MadeBatch { batch, is_surrounded: true }
 }
 
 /// A buffer that is pending on two queues writes the same queries from both, in no known order.

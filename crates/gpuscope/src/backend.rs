@@ -15,6 +15,7 @@ pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::record::mark::{Mark, MarkKind};
 pub use crate::record::pacing::PairPacer;
 pub use crate::record::recorder::{Recorder, Source};
+pub use crate::record::session::Devices;
 pub use crate::record::threads::thread_id;
 pub use crate::record::window::Window;
 pub use crate::record::work::{PassContents, Work};

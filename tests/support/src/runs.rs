@@ -58,7 +58,7 @@ pub fn write_long(path: &Path, steps: u64, slow: u64) {
         mark(&device, MarkKind::StepEnd, now);
         // The writer drops spans that come faster than it can write them.
         if step % 256 == 255 {
-            device.session.checkpoint(false).unwrap();
+            device.session.checkpoint().unwrap();
         }
     }
     device.session.finish().unwrap();

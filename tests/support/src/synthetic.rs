@@ -74,7 +74,7 @@ impl Synthetic {
                 self.session.recorder().end_frame_at(CpuTime::from_nanos(now));
             }
             if submission % 4096 == 4095 {
-                self.session.checkpoint(false).unwrap();
+                self.session.checkpoint().unwrap();
             }
         }
     }

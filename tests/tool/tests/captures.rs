@@ -20,7 +20,7 @@ fn sample() -> (Scratch, Vec<u8>) {
             device.add(&["pass"], Kind::Render, chunk * 10_000 + index * 10, chunk * 10_000 + index * 10 + 5);
         }
         device.submit(chunk * 10_000, chunk * 10_000 + 2000);
-        device.session.checkpoint(false).unwrap();
+        device.session.checkpoint().unwrap();
     }
     device.session.finish().unwrap();
     let bytes = std::fs::read(&scratch.path).unwrap();

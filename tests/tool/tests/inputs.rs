@@ -21,7 +21,7 @@ fn folder() -> Scratch {
     let mut device = Synthetic::to_file(&scratch.path);
     for _ in 0..10 {
         device.fill(2000);
-        device.session.checkpoint(false).unwrap();
+        device.session.checkpoint().unwrap();
     }
     device.session.finish().unwrap();
     std::fs::write(scratch.beside("run.gpuscope.gz"), gzip(&std::fs::read(&scratch.path).unwrap())).unwrap();

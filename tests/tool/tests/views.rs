@@ -168,11 +168,11 @@ fn time_under_a_label_counts_once_across_submissions_and_threads() {
     let session = &device.session;
     let whole = session.cpu_scope("run");
     drop(session.cpu_scope("step"));
-    session.checkpoint(false).unwrap();
+    session.checkpoint().unwrap();
     std::thread::scope(|scope| {
         scope.spawn(|| drop(session.cpu_scope("other")));
     });
-    session.checkpoint(false).unwrap();
+    session.checkpoint().unwrap();
     drop(whole);
     session.finish().unwrap();
     let report = scratch.report();

@@ -92,7 +92,7 @@ impl Frames {
         let writer_before = writer_nanos();
         let ((), collect_cost) = measure(|| {
             read_all(session);
-            session.checkpoint(false).unwrap();
+            session.checkpoint().unwrap();
         });
         assert_eq!(session.health().in_flight_spans, 0);
         // The writer's time is booked when it next sleeps.

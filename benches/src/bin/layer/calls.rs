@@ -5,7 +5,7 @@ use ash::vk;
 use gpuscope::clock::CpuTime;
 use gpuscope_bench::cost::measure;
 use gpuscope_bench::median;
-use gpuscope_selftest::vulkan::{Gpu, Instance, Scene};
+use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose, Scene};
 use serde_json::{Value, json};
 
 const SUBMITS: usize = 501;
@@ -27,7 +27,7 @@ struct SubmitCost {
 
 /// Nanoseconds, by the name of the call.
 pub fn measure_all() -> Result<Value> {
-    let gpu = Gpu::new(Instance::new()?, 0, false)?;
+    let gpu = Gpu::new(Instance::new()?, 0, Purpose::UnawareProgram)?;
     let scene = Scene::new(&gpu)?;
     let pass = median((0..51).map(|_| {
         let (buffer, nanos) = record(&gpu, &scene, 1000);

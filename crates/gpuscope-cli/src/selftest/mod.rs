@@ -5,10 +5,11 @@ mod recorded;
 mod splitting;
 
 use anyhow::Result;
+use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 use gpuscope::{Kind, Status};
 use gpuscope_report::document::Document;
-use gpuscope_selftest::checks::{Check, Outcome};
+use gpuscope_selftest::checks::{Check, Finding, Outcome};
 use gpuscope_selftest::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES, platform};
 use serde_json::json;
 
@@ -18,8 +19,10 @@ use crate::{devices, terminal};
 pub fn run(form: Form) -> Result<u8> {
     let tested = platform::test_devices()?;
     let recording = vec![
-        Check::attempt("record sees every pass of an unmodified program", || record_workload(&[])),
-        Check::attempt("record --per-dispatch sees every dispatch", || record_workload(&["--per-dispatch"])),
+        Check::attempt("record sees every pass of an unmodified program", || record_workload(&[], Detail::Passes)),
+        Check::attempt("record --per-dispatch sees every dispatch", || {
+            record_workload(&["--per-dispatch"], Detail::Dispatches)
+        }),
     ];
     #[cfg(any(target_vendor = "apple", gpuscope_standin))]
     let recording = [recording, splitting::checks()].concat();
@@ -57,7 +60,8 @@ fn list(document: &mut Document, title: &str, checks: &[Check]) {
     }
 }
 
-fn record_workload(options: &[&str]) -> Result<(bool, String)> {
+/// `options` give at least `detail`.
+fn record_workload(options: &[&str], detail: Detail) -> Result<Finding> {
     let recorded = recorded::record(options, "workload")?;
     let capture = &recorded.capture;
     let can_sample = capture.devices().iter().any(|device| device.info.has_set(CounterSet::Timestamp));
@@ -71,11 +75,11 @@ fn record_workload(options: &[&str]) -> Result<(bool, String)> {
             as_expected += usize::from(span.status() == if can_sample { Status::Ok } else { Status::Unsupported });
         }
     })?;
-    let compute_spans = if can_sample { platform::workload_spans_per_compute_pass(!options.is_empty()) } else { 1 };
+    let compute_spans = if can_sample { platform::workload_spans_per_compute_pass(detail) } else { 1 };
     let expected = WORKLOAD_FRAMES * (WORKLOAD_RENDER_PASSES.len() + compute_spans * WORKLOAD_COMPUTE_PASSES.len());
     let detail = format!(
         "{found} of {expected} found, {as_expected} {}",
         if can_sample { "measured" } else { "marked unsupported" }
     );
-    Ok((found == expected && as_expected == expected && capture.health().is_complete(), detail))
+    Ok(Finding { passed: found == expected && as_expected == expected && capture.health().is_complete(), detail })
 }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use gpuscope::{Kind, Status};
 use gpuscope_report::units::time;
-use gpuscope_selftest::checks::Check;
+use gpuscope_selftest::checks::{Check, Finding};
 use gpuscope_selftest::metal::{CHAIN_DISPATCHES, CHAIN_LABEL};
 
 use super::recorded::record;
@@ -50,7 +50,7 @@ pub fn checks() -> Vec<Check> {
         let detail =
             format!("{each} of GPU time for each: {} against {} for tiny kernels", time(split_ns), time(whole_ns));
         // Timing a dispatch adds work, so a clear gain means that something was not waited for.
-        Ok((split_ns > 0.8 * whole_ns, detail))
+        Ok(Finding { passed: split_ns > 0.8 * whole_ns, detail })
     });
     vec![order, cost]
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use gpuscope::backend::MarkKind;
 use gpuscope::capture::Capture;
 use gpuscope::counters::Counter;
-use gpuscope::{Kind, Size, Span, Status};
+use gpuscope::{Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
@@ -15,7 +15,7 @@ use crate::diagnosis::Timeline;
 use crate::links::{Flow, Flows, Links};
 use crate::steps::Source;
 use crate::summary::{Grouping, Summary};
-use crate::tracks::{Track, compiled_pipeline, frames, merged_calls, whole_steps};
+use crate::tracks::{QueueRow, Track, compiled_pipeline, frames, merged_calls, whole_steps};
 use crate::{Error, Selection};
 
 /// One lane of a track, or a counter.
@@ -109,13 +109,13 @@ impl<S: Sink> Trace<'_, S> {
             if selection.includes_time(start) && (!are_frames || selection.includes_frame(number, start)) {
                 let values = [("frame", Value::Number(number)), ("step", Value::Number(number))];
                 let values = if are_frames { &values[..] } else { &values[..1] };
-                self.put(process, Track::Frames, false, &Slice::unlinked("frame", "frame", start..end, values))?;
+                self.put(process, Track::Frames, &Slice::unlinked("frame", "frame", start..end, values))?;
             }
         }
         if !are_frames {
             for step in whole_steps(selection, process) {
                 let values = &[("step", Value::Number(step.number))];
-                self.put(process, Track::Steps, false, &Slice::unlinked("step", "step", step.times.clone(), values))?;
+                self.put(process, Track::Steps, &Slice::unlinked("step", "step", step.times.clone(), values))?;
             }
         }
         Ok(())
@@ -140,7 +140,7 @@ impl<S: Sink> Trace<'_, S> {
     fn add_idle(&mut self, process: usize, device: usize, timeline: &Timeline) -> io::Result<()> {
         for stretch in timeline.idle() {
             let slice = Slice::unlinked(stretch.cause.name(), "idle", stretch.start..stretch.end, &[]);
-            self.put(process, Track::Idle { device }, false, &slice)?;
+            self.put(process, Track::Idle { device }, &slice)?;
         }
         Ok(())
     }
@@ -174,8 +174,7 @@ impl<S: Sink> Trace<'_, S> {
         values.extend(texts.into_iter().filter_map(|(name, text)| Some((name, Value::Text(text?)))));
         let category = if end.is_some() { span.kind().name() } else { "unmeasured" };
         let slice = Slice { name: span.name(), category, start, end, flows, values: &values };
-        let may_enclose = matches!(span.kind(), Kind::Cpu | Kind::Scope);
-        self.put(process, Track::of(span), may_enclose, &slice)?;
+        self.put(process, Track::of(span), &slice)?;
 
         for ((counter, value), device) in
             span.counters().zip(span.device().into_iter().cycle()).filter(|_| end.is_some())
@@ -209,7 +208,7 @@ impl<S: Sink> Trace<'_, S> {
         }
         let (start, values) = (submitted.as_nanos(), &[("submission", Value::Number(number))]);
         let slice = Slice { name: "submit", category: "submit", start, end: None, flows: own, values };
-        self.put(span.process_index(), Track::Submits(span.thread()), false, &slice)
+        self.put(span.process_index(), Track::Submits(span.thread()), &slice)
     }
 
     /// Moves a wait's link to an instant at its end. Perfetto points a flow away from the slice that starts first, and
@@ -219,10 +218,11 @@ impl<S: Sink> Trace<'_, S> {
         let flows = Flows { at_start: Flow::None, at_end: std::mem::take(&mut flows.at_end) };
         let slice =
             Slice { name: span.name(), category: "wake_up", start: end.as_nanos(), end: None, flows, values: &[] };
-        self.put(span.process_index(), Track::WakeUps(span.thread()), false, &slice)
+        self.put(span.process_index(), Track::WakeUps(span.thread()), &slice)
     }
 
-    fn put(&mut self, process: usize, track: Track, may_enclose: bool, slice: &Slice<'_>) -> io::Result<()> {
+    fn put(&mut self, process: usize, track: Track, slice: &Slice<'_>) -> io::Result<()> {
+        let may_enclose = matches!(track, Track::Thread(_) | Track::Queue { row: QueueRow::Scopes, .. });
         let (lanes, known) = self.tracks.entry((process, track)).or_default();
         let index = slice.end.map_or(0, |end| lanes.place(slice.start, end, may_enclose));
         if let Some(lane) = known.get(index).copied() {

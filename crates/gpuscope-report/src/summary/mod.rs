@@ -36,6 +36,7 @@ pub(crate) use self::work::{parts_of, work_label};
 use crate::diagnosis::{Diagnosis, Observer, Pace, diagnose};
 use crate::filter::{Match, Selection, earliest};
 use crate::host::HostActivities;
+use crate::pauses;
 use crate::units::percent;
 
 #[derive(Debug, Serialize)]
@@ -164,7 +165,6 @@ impl Summary {
             .into_rows(labels, grouping, |label| gpu_tree.total_ns(label) as f64 / busy_ns.unwrap_or(0).max(1) as f64);
 
         let recorded = || capture.processes().iter().filter(|process| !process.is_launcher);
-        let frame_ends = recorded().flat_map(|process| &process.frame_ends);
         let intrusive = recorded().any(|process| process.is_intrusive);
         let mut health = Health::new(capture, &rows, &devices);
         let lead = encoders.hidden_kernels(if recorded().any(|process| process.is_per_dispatch) {
@@ -182,7 +182,7 @@ impl Summary {
         Ok(Self {
             processes: recorded().map(|process| Process { id: process.id, program: process.program.clone() }).collect(),
             runs: capture.processes().last().map_or(1, |process| process.run + 1),
-            frames: frame_ends.filter(|(number, end)| selection.includes_frame(*number, end.as_nanos())).count() as u64,
+            frames: recorded().map(|process| count_frames(process, selection)).sum(),
             spans: rows.iter().map(|row| row.times.span_count()).sum(),
             counter_sets: capture.counter_sets().iter().map(|set| set.name()).collect(),
             intrusive,
@@ -222,4 +222,17 @@ fn leading_work(rows: &[WorkRow]) -> Option<String> {
     let has_several_pipelines = leader.sizes[0].passes.iter().any(|pass| !pass.pipelines.is_empty());
     let name = if has_several_pipelines { format!("the passes with {}", leader.work) } else { leader.work.clone() };
     Some(format!("{name}, {share} of {}", if has_steps { "the work in a step" } else { "all work" }))
+}
+
+/// A frame that ends in a pause was not recorded: its end only tells when the next one began.
+fn count_frames(process: &gpuscope::capture::Process, selection: &Selection<'_>) -> u64 {
+    let pauses = pauses::pauses(process);
+    let mut count = 0;
+    for (number, end) in &process.frame_ends {
+        let end = end.as_nanos();
+        if selection.includes_frame(*number, end) && !pauses::hide(&pauses, &(end..end)) {
+            count += 1;
+        }
+    }
+    count
 }

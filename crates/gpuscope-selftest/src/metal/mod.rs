@@ -55,8 +55,8 @@ pub fn test_devices() -> Result<Vec<Tested>> {
     Ok(tested)
 }
 
-pub fn workload_spans_per_compute_pass(per_dispatch: bool) -> usize {
-    if per_dispatch { WORKLOAD_DISPATCHES } else { 1 }
+pub fn workload_spans_per_compute_pass(detail: gpuscope::backend::Detail) -> usize {
+    if detail >= gpuscope::backend::Detail::Dispatches { WORKLOAD_DISPATCHES } else { 1 }
 }
 
 /// Dependent kernels on the first device, which fail if they run out of order.

@@ -50,6 +50,14 @@ impl Drop for Instance {
     }
 }
 
+/// Whom a device is made for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// It has all that the library can use.
+    Profiler,
+    UnawareProgram,
+}
+
 pub struct Gpu {
     pub device: ash::Device,
     pub physical: vk::PhysicalDevice,
@@ -90,8 +98,8 @@ impl Request {
 }
 
 impl Gpu {
-    /// With `for_profiler`, turns on what the library can use; without, the device is that of an unaware program.
-    pub fn new(instance: Instance, index: usize, for_profiler: bool) -> Result<Self> {
+    pub fn new(instance: Instance, index: usize, purpose: Purpose) -> Result<Self> {
+        let for_profiler = purpose == Purpose::Profiler;
         let physical = *instance.physical.get(index).context("the device has gone")?;
         let raw = &instance.raw;
         // SAFETY: the device comes from this instance.

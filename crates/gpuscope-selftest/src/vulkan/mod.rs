@@ -5,13 +5,14 @@ mod scene;
 
 use anyhow::Result;
 use ash::vk;
+use gpuscope::backend::Detail;
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::{Counter, CounterSet, DeviceInfo};
 use gpuscope::{Kind, Session};
 use gpuscope_vulkan::{Profiler, Recording};
 
-pub use gpu::{Gpu, Instance};
-pub use scene::{Commands, SIDE, Scene, Target};
+pub use gpu::{Gpu, Instance, Purpose};
+pub use scene::{Commands, Rendering, SIDE, Scene, Target};
 
 use crate::checks::{self, Check, Round, SIZES, Seen, THREADS, Tested};
 use crate::workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
@@ -42,7 +43,7 @@ fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
     if !info.has_set(CounterSet::Timestamp) {
         return Ok(vec![Check::unsupported("timestamps", checks::why_missing(info, "timestamp"))]);
     }
-    let gpu = Gpu::new(Instance::new()?, index, true)?;
+    let gpu = Gpu::new(Instance::new()?, index, Purpose::Profiler)?;
     let scene = Scene::new(&gpu)?;
     let session = Session::builder().counters([CounterSet::Statistic]).build()?;
     // SAFETY: each round waits for its work, and the profiler is dropped before `gpu`.
@@ -119,13 +120,13 @@ pub fn run_round(
     Ok(Round { spans: Seen::finished(session), before, after })
 }
 
-pub fn workload_spans_per_compute_pass(_per_dispatch: bool) -> usize {
+pub fn workload_spans_per_compute_pass(_: Detail) -> usize {
     1
 }
 
 /// A few frames of labelled passes on the first device.
 pub fn run_workload() -> Result<()> {
-    let gpu = Gpu::new(Instance::new()?, 0, false)?;
+    let gpu = Gpu::new(Instance::new()?, 0, Purpose::UnawareProgram)?;
     let scene = Scene::new(&gpu)?;
     let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
     for pass in 0..WORKLOAD_COMPUTE_PASSES.len() {

@@ -17,6 +17,13 @@ const AREA: vk::Rect2D =
 const BOTH_STAGES: vk::ShaderStageFlags =
     vk::ShaderStageFlags::from_raw(vk::ShaderStageFlags::COMPUTE.as_raw() | vk::ShaderStageFlags::FRAGMENT.as_raw());
 
+/// How a pass is begun.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rendering {
+    PassObject,
+    Dynamic,
+}
+
 /// An image in the general layout, with a pipeline that draws to it.
 #[derive(Clone, Copy, Default)]
 pub struct Target {
@@ -134,12 +141,12 @@ impl<'a> Scene<'a> {
             owned.pipeline(unsafe { device.create_compute_pipelines(vk::PipelineCache::null(), &info, None) })?;
         let mut scene =
             Self { commands: Commands { device, values, compute, target: Target::default(), layout, set }, owned };
-        scene.commands.target = scene.new_target(0, false)?;
+        scene.commands.target = scene.new_target(0, Rendering::PassObject)?;
         Ok(scene)
     }
 
-    /// A target for a render pass object or, with `dynamic`, for dynamic rendering.
-    pub fn new_target(&self, view_mask: u32, dynamic: bool) -> Result<Target> {
+    pub fn new_target(&self, view_mask: u32, rendering: Rendering) -> Result<Target> {
+        let dynamic = rendering == Rendering::Dynamic;
         let mut target = Target { view: self.owned.image(32 - (view_mask | 1).leading_zeros())?, ..Target::default() };
         if !dynamic {
             self.owned.add_render_pass(&mut target, view_mask)?;

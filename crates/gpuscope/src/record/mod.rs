@@ -15,7 +15,7 @@ pub mod log;
 pub mod mark;
 pub mod pacing;
 pub mod recorder;
-mod session;
+pub mod session;
 pub mod sync;
 mod thread_log;
 pub mod threads;

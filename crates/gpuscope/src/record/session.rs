@@ -128,14 +128,29 @@ impl Session {
         &self.recorder
     }
 
-    /// Writes all that has finished. With `settled`, the capture counts as whole should nothing more be written.
+    /// Writes all that has finished. More is to come.
     #[doc(hidden)]
-    pub fn checkpoint(&self, settled: bool) -> Result<(), Error> {
+    pub fn checkpoint(&self) -> Result<(), Error> {
+        self.checkpoint_with(Devices::InUse)
+    }
+
+    /// Writes all that has finished.
+    #[doc(hidden)]
+    pub fn checkpoint_with(&self, devices: Devices) -> Result<(), Error> {
         let Some(writer) = self.writer() else { return Ok(()) };
         self.recorder.poll();
-        writer.set_settled(settled);
+        writer.set_settled(devices == Devices::AllDestroyed);
         writer.flush(AfterFlush::Continue)
     }
+}
+
+/// What a process has left at a checkpoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Devices {
+    /// If the capture ends here, it was cut off.
+    InUse,
+    /// The capture counts as whole should nothing more be written.
+    AllDestroyed,
 }
 
 impl Default for Session {

@@ -36,13 +36,13 @@ impl Game {
             self.now += frame_ms * MS;
             self.device.session.recorder().end_frame_at(CpuTime::from_nanos(self.now));
         }
-        self.device.session.checkpoint(false).unwrap();
+        self.device.session.checkpoint().unwrap();
     }
 
     fn mark(&self, kind: MarkKind) {
         let time = CpuTime::from_nanos(self.now);
         self.device.session.recorder().add_mark(Mark { kind, time, device: 0, value: 0 });
-        self.device.session.checkpoint(false).unwrap();
+        self.device.session.checkpoint().unwrap();
     }
 }
 
@@ -213,7 +213,7 @@ fn a_window_without_steps_does_not_claim_that_the_program_has_none() {
     for second in 1..=10 {
         device.add(&["slow"], Kind::Compute, second * 1000 * MS + 1, (second * 1000 + 900) * MS);
         device.submit(second * 1000 * MS, (second * 1000 + 901) * MS);
-        device.session.checkpoint(false).unwrap();
+        device.session.checkpoint().unwrap();
     }
     device.session.finish().unwrap();
     scratch.run("top", &[&"--window=500ms"]).exits(0).prints("needs a longer --window");
@@ -227,7 +227,7 @@ fn a_window_without_gpu_work_shows_what_the_cpu_does() {
     let [start, end] = [8000, 9000].map(|after| CpuTime::from_nanos(game.now + after * MS));
     let function = HostFunction::new(recorder.labels(), "vkCreateComputePipelines", HostActivity::Compilation);
     add_earlier_host_call(recorder, 1, recorder.frame(), &HostCall { end, ..HostCall::ended_now(function, start) });
-    game.device.session.checkpoint(false).unwrap();
+    game.device.session.checkpoint().unwrap();
     let screen = tmux.shows("No GPU work has finished in this window.");
     assert!(screen.contains("vkCreateComputePipelines") && !screen.contains("lighting"), "{screen}");
 }

@@ -39,7 +39,7 @@ fn check_region(overrides: Overrides, flushes: usize, plain: bool) {
         }
     }
     wait_until("the results come", || {
-        rig.session.checkpoint(false).unwrap();
+        rig.session.checkpoint().unwrap();
         rig.session.health().in_flight_spans == 0
     });
     drop((recording, rig));

@@ -168,7 +168,7 @@ fn metal_rules_leave_room_for_four_thousand_recordings_in_flight() {
                 rig.profiler.submit([commands], recordings);
             }
             wait_until("the results come", || {
-                rig.session.checkpoint(false).unwrap();
+                rig.session.checkpoint().unwrap();
                 rig.session.health().in_flight_spans == 0
             });
             drop(rig);

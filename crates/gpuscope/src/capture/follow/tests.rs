@@ -67,7 +67,7 @@ impl Program {
             recorder.end_frame_at(end);
             self.now += 10 * MS;
         }
-        self.session.checkpoint(false).unwrap();
+        self.session.checkpoint().unwrap();
     }
 }
 
@@ -117,7 +117,7 @@ fn times_count_from_the_first_submit_even_after_a_long_start_up() {
     let function = HostFunction::new(recorder.labels(), "compile", HostActivity::Compilation);
     for time in [100 * MS, 500 * MS].map(CpuTime::from_nanos) {
         add_earlier_host_call(recorder, 1, 0, &HostCall { end: time, ..HostCall::ended_now(function, time) });
-        program.session.checkpoint(false).unwrap();
+        program.session.checkpoint().unwrap();
     }
     program.frames(1, 1);
     assert_eq!(window(&mut Follower::new(&scratch.0, 100 * MS)).origin_ns, Some(START + 1));

@@ -5,6 +5,7 @@ use std::ffi::{CStr, CString};
 use anyhow::{Context, Result, bail};
 use ash::vk::{self, SubpassContents};
 use gpuscope::Kind;
+use gpuscope_selftest::vulkan::Rendering;
 
 use crate::stage::{Open, Stage};
 
@@ -120,7 +121,7 @@ pub fn passes(stage: &Stage<'_>) -> Result<()> {
     let commands = stage.commands;
     let device = &stage.gpu.device;
     let sky = commands.target;
-    let ground = stage.scene.new_target(0, false)?;
+    let ground = stage.scene.new_target(0, Rendering::PassObject)?;
     set_name(stage, sky.pipeline, c"sky")?;
     set_name(stage, ground.pipeline, c"ground")?;
     stage.run(&[&stage.record(|open| {

@@ -7,6 +7,7 @@ use ash::vk::{self, CommandBufferUsageFlags as Usage, RenderingFlags, SubpassCon
 use gpuscope::Kind;
 use gpuscope::clock::CpuTime;
 use gpuscope_selftest::checks::{SIZES, THREADS};
+use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose, Rendering, Scene};
 
 use crate::stage::{Stage, recorded};
 
@@ -92,7 +93,7 @@ pub fn secondaries(stage: &Stage<'_>) -> Result<()> {
 }
 
 pub fn multiview(stage: &Stage<'_>) -> Result<()> {
-    let target = stage.scene.new_target(0b11, false)?;
+    let target = stage.scene.new_target(0b11, Rendering::PassObject)?;
     stage.run(&[&stage.record(|open| {
         open.scope(Kind::Render, "stereo", |open| {
             if let Some(recording) = &mut open.recording {
@@ -120,7 +121,7 @@ pub enum BetweenParts {
 
 /// One pass in two parts within a buffer, and one in three parts over four buffers.
 pub fn suspend(stage: &Stage<'_>, between: BetweenParts) -> Result<()> {
-    let target = stage.scene.new_target(0, true)?;
+    let target = stage.scene.new_target(0, Rendering::Dynamic)?;
     let part = |buffer, flags| stage.commands.rendering(buffer, target, flags, 1);
     let first = stage.record(|open| {
         open.scope(Kind::Scope, "within", |open| {
@@ -238,8 +239,8 @@ pub fn timeline(stage: &Stage<'_>) -> Result<()> {
 
 /// The program counts and times a dispatch itself, and checks its own results.
 pub fn own_queries(_: &Stage<'_>) -> Result<()> {
-    let gpu = gpuscope_selftest::vulkan::Gpu::new(gpuscope_selftest::vulkan::Instance::new()?, 0, true)?;
-    let scene = gpuscope_selftest::vulkan::Scene::new(&gpu)?;
+    let gpu = Gpu::new(Instance::new()?, 0, Purpose::Profiler)?;
+    let scene = Scene::new(&gpu)?;
     let device = &gpu.device;
     let buffer = gpu.begin(Usage::empty())?;
     let info = vk::QueryPoolCreateInfo::default().query_count(1);

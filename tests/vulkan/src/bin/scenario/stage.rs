@@ -6,7 +6,7 @@ use anyhow::Result;
 use ash::vk;
 use gpuscope::{Kind, Session};
 use gpuscope_selftest::checks::THREADS;
-use gpuscope_selftest::vulkan::{Commands, Gpu, Instance, Scene};
+use gpuscope_selftest::vulkan::{Commands, Gpu, Instance, Purpose, Scene};
 use gpuscope_vulkan::{Profiler, Recorded, Recording};
 
 pub struct Stage<'a> {
@@ -31,7 +31,8 @@ impl<'a> std::ops::Deref for Stage<'a> {
 }
 
 pub fn with_stage(session: Option<&Session>, play: impl FnOnce(&Stage<'_>) -> Result<()>) -> Result<()> {
-    let gpu = Gpu::new(Instance::new()?, 0, session.is_some())?;
+    let purpose = if session.is_some() { Purpose::Profiler } else { Purpose::UnawareProgram };
+    let gpu = Gpu::new(Instance::new()?, 0, purpose)?;
     let scene = Scene::new(&gpu)?;
     // SAFETY: every scenario waits for its work, and the profiler is dropped first.
     let profiler = session.map(|session| unsafe { gpu.profiler(session) });

@@ -5,7 +5,7 @@ use ash::vk::{self, ImageAspectFlags as Aspect, RenderingFlags, SubpassContents}
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Size};
 use gpuscope_selftest::checks::{SIZES, THREADS};
-use gpuscope_selftest::vulkan::Target;
+use gpuscope_selftest::vulkan::{Rendering, Target};
 
 use crate::objects::{EXTENT, Objects, set_name};
 use crate::stage::{Done, Stage};
@@ -98,9 +98,9 @@ pub fn transfers(stage: &Stage<'_>) -> Result<()> {
 }
 
 /// A target, and the same with another pipeline. Their pipelines are called `sky` and `trees`.
-fn two_pipelines(stage: &Stage<'_>, dynamic: bool) -> Result<[Target; 2]> {
-    let sky = stage.scene.new_target(0, dynamic)?;
-    let trees = Target { pipeline: stage.scene.new_target(0, dynamic)?.pipeline, ..sky };
+fn two_pipelines(stage: &Stage<'_>, rendering: Rendering) -> Result<[Target; 2]> {
+    let sky = stage.scene.new_target(0, rendering)?;
+    let trees = Target { pipeline: stage.scene.new_target(0, rendering)?.pipeline, ..sky };
     set_name(stage.gpu, sky.pipeline, "sky")?;
     set_name(stage.gpu, trees.pipeline, "trees")?;
     Ok([sky, trees])
@@ -110,7 +110,7 @@ fn two_pipelines(stage: &Stage<'_>, dynamic: bool) -> Result<[Target; 2]> {
 pub fn passes(stage: &Stage<'_>) -> Result<()> {
     let (commands, device, mut objects) = (stage.commands, &stage.gpu.device, Objects::new(stage.gpu));
     let zeros = zeros(stage, &mut objects)?;
-    let [sky, trees] = two_pipelines(stage, false)?;
+    let [sky, trees] = two_pipelines(stage, Rendering::PassObject)?;
     run_labelled(stage, |buffer| {
         commands.pass(buffer, sky, SubpassContents::INLINE, || {
             commands.draw(buffer, sky, 1);
@@ -140,7 +140,7 @@ pub fn passes(stage: &Stage<'_>) -> Result<()> {
             .pass(open.buffer, sky, SubpassContents::SECONDARY_COMMAND_BUFFERS, || open.execute(&[&first, &second]));
     })?])?;
 
-    let [sky, trees] = two_pipelines(stage, true)?;
+    let [sky, trees] = two_pipelines(stage, Rendering::Dynamic)?;
     let part = |target, flags| {
         stage.record_with(stage.gpu.pool, &Default::default(), |open| commands.rendering(open.buffer, target, flags, 1))
     };
@@ -202,7 +202,7 @@ pub fn sized_draws(stage: &Stage<'_>, unit: u32) -> Result<()> {
     let (commands, target) = (stage.commands, stage.commands.target);
     let mut draws = Vec::new();
     for (size, name) in SIZES {
-        let pipeline = stage.scene.new_target(0, false)?.pipeline;
+        let pipeline = stage.scene.new_target(0, Rendering::PassObject)?.pipeline;
         set_name(stage.gpu, pipeline, name)?;
         draws.push((Target { pipeline, ..target }, size * unit));
     }
