@@ -3,13 +3,15 @@
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gpuscope::backend::model::{Lane, LaneSpec};
+use gpuscope::backend::model::{Lane, LaneSpec, PAGE_SLOTS};
 use gpuscope::counters::Counter;
 
 use super::quirks::Quirks;
 use super::wgpu::{self, PipelineStatisticsTypes};
 
-const MAX_QUERY_SETS: usize = 64;
+const MAX_LANE_SLOTS: u32 = 1 << 18;
+/// wgpu goes through all slots of a query set for each render pass that uses it.
+const SMALL_SET_SLOTS: u32 = 512;
 /// Metal allows 32 sample buffers in all, and the program may need some.
 const MAX_QUERY_SETS_ON_METAL: usize = 4;
 const SHARDS: u8 = 4;
@@ -92,11 +94,16 @@ fn shard_count(quirks: Quirks) -> u8 {
 
 /// All the lanes of a device, shard by shard.
 pub(super) fn lane_specs(quirks: Quirks) -> Vec<LaneSpec> {
-    let max_query_sets = if quirks.metal_rules { MAX_QUERY_SETS_ON_METAL } else { MAX_QUERY_SETS };
+    // Under MoltenVK too, each set is one of Metal's few sample buffers.
+    let page_slots =
+        if quirks.metal_rules || quirks.stamps.stamps_at_encoder_end { PAGE_SLOTS } else { SMALL_SET_SLOTS };
+    let max_query_sets =
+        if quirks.metal_rules { MAX_QUERY_SETS_ON_METAL } else { (MAX_LANE_SLOTS / page_slots) as usize };
     let mut specs = Vec::new();
     for _ in 0..shard_count(quirks) {
         for kind in QueryKind::ALL {
             specs.push(LaneSpec {
+                page_slots,
                 counters: kind.counters().collect(),
                 // wgpu resets a query only just before it writes it.
                 keeps_old_values: true,

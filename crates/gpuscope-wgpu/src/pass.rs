@@ -61,6 +61,7 @@ impl Recording {
     }
 
     /// The timing of a pass by its own timestamps. `None` where those cannot be used.
+    #[inline(always)]
     fn reserve_boundaries(&mut self) -> Option<Timing> {
         let active = self.active()?;
         let abilities = &active.device().abilities;
@@ -73,6 +74,7 @@ impl Recording {
         }
     }
 
+    #[inline(always)]
     fn locate_boundaries(&mut self, boundaries: Option<Timing>) -> Option<BoundaryQueries<'_>> {
         let Timing::Ends { start: Sample::Slot(slot), .. } = boundaries? else { return None };
         let (query_set, start) = self.active()?.list.locate(slot);

@@ -204,7 +204,8 @@ impl ResultReader {
         let allocator = recording.list.allocator();
         self.resolver.clear();
         for range in recording.list.ranges() {
-            let words = results.map(|bytes| as_words(&bytes[plan.locate(&query_range(allocator, range))], &mut self.words));
+            let words =
+                results.map(|bytes| as_words(&bytes[plan.locate(&query_range(allocator, range))], &mut self.words));
             self.resolver.add_range(allocator, range, words);
         }
         let first_span = self.batch.len();

@@ -25,12 +25,16 @@ const TOTAL_PASSES: usize = 60_000;
 #[derive(Clone, Copy, PartialEq)]
 enum Contender {
     Plain,
+    /// Two stamps for each pass and one resolve, whose results nothing reads.
     Bare,
+    /// The same, resolved in an encoder of their own and read: the least for a profiler that is given finished work.
+    BareRead,
     Peer,
     Ours,
 }
 
-const CONTENDERS: [Contender; 4] = [Contender::Plain, Contender::Bare, Contender::Peer, Contender::Ours];
+const CONTENDERS: [Contender; 5] =
+    [Contender::Plain, Contender::Bare, Contender::BareRead, Contender::Peer, Contender::Ours];
 
 struct Bench {
     device: wgpu::Device,
@@ -39,6 +43,7 @@ struct Bench {
     names: Vec<String>,
     queries: wgpu::QuerySet,
     resolved: wgpu::Buffer,
+    mappable: wgpu::Buffer,
     peer: GpuProfiler,
     session: Session,
     profiler: Profiler,
@@ -62,12 +67,12 @@ impl Bench {
         let count = 2 * PASS_COUNTS[1] as u32;
         let queries =
             device.create_query_set(&wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count });
-        let resolved = device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: u64::from(count * wgpu::QUERY_SIZE),
-            usage: wgpu::BufferUsages::QUERY_RESOLVE,
-            mapped_at_creation: false,
-        });
+        let size = u64::from(count * wgpu::QUERY_SIZE);
+        let buffer = |usage| {
+            device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
+        };
+        let resolved = buffer(wgpu::BufferUsages::QUERY_RESOLVE | wgpu::BufferUsages::COPY_SRC);
+        let mappable = buffer(wgpu::BufferUsages::MAP_READ | wgpu::BufferUsages::COPY_DST);
         let session = Session::new();
         Ok(Self {
             names: (0..PASS_COUNTS[1]).map(|index| format!("pass number {index}")).collect(),
@@ -78,6 +83,7 @@ impl Bench {
             pipeline,
             queries,
             resolved,
+            mappable,
             session,
         })
     }
@@ -97,6 +103,17 @@ impl Bench {
         self.dispatch(&mut encoder.begin_compute_pass(&descriptor));
     }
 
+    fn stamped_passes(&self, encoder: &mut wgpu::CommandEncoder, names: &[String]) {
+        for (start, name) in (0..).step_by(2).zip(names) {
+            let writes = wgpu::ComputePassTimestampWrites {
+                query_set: &self.queries,
+                beginning_of_pass_write_index: Some(start),
+                end_of_pass_write_index: Some(start + 1),
+            };
+            self.pass(encoder, name, Some(writes));
+        }
+    }
+
     fn wait(&self) {
         self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
     }
@@ -113,17 +130,22 @@ impl Bench {
                 self.wait();
             }
             Contender::Bare => {
-                for (start, name) in (0..).step_by(2).zip(names) {
-                    let writes = wgpu::ComputePassTimestampWrites {
-                        query_set: &self.queries,
-                        beginning_of_pass_write_index: Some(start),
-                        end_of_pass_write_index: Some(start + 1),
-                    };
-                    self.pass(&mut encoder, name, Some(writes));
-                }
+                self.stamped_passes(&mut encoder, names);
                 encoder.resolve_query_set(&self.queries, 0..2 * passes as u32, &self.resolved, 0);
                 self.queue.submit([encoder.finish()]);
                 self.wait();
+            }
+            Contender::BareRead => {
+                self.stamped_passes(&mut encoder, names);
+                let bytes = 2 * passes as u64 * u64::from(wgpu::QUERY_SIZE);
+                let mut resolve = self.device.create_command_encoder(&Default::default());
+                resolve.resolve_query_set(&self.queries, 0..2 * passes as u32, &self.resolved, 0);
+                resolve.copy_buffer_to_buffer(&self.resolved, 0, &self.mappable, 0, bytes);
+                resolve.map_buffer_on_submit(&self.mappable, wgpu::MapMode::Read, ..bytes, Result::unwrap);
+                self.queue.submit([encoder.finish(), resolve.finish()]);
+                self.wait();
+                black_box(self.mappable.get_mapped_range(..bytes).unwrap().iter().fold(0, |all, byte| all ^ byte));
+                self.mappable.unmap();
             }
             Contender::Peer => {
                 for name in names {
@@ -168,11 +190,12 @@ impl Bench {
         let rounds = &rounds[WARM_UP_ROUNDS..];
         let plain = Contender::Plain as usize;
         let added = |contender: Contender| median(rounds.iter().map(|round| round[contender as usize] - round[plain]));
-        let (bare, peer, ours) = (added(Contender::Bare), added(Contender::Peer), added(Contender::Ours));
+        let [_, bare, bare_read, peer, ours] = CONTENDERS.map(added);
         json!({
             "passes": passes, "plain_ns": median(rounds.iter().map(|round| round[plain])),
-            "bare_added_ns": bare, "peer_added_ns": peer, "gpuscope_added_ns": ours,
+            "bare_added_ns": bare, "bare_read_added_ns": bare_read, "peer_added_ns": peer, "gpuscope_added_ns": ours,
             "bare_to_peer": bare / peer, "gpuscope_to_peer": ours / peer, "gpuscope_to_bare": ours / bare,
+            "bare_read_to_peer": bare_read / peer,
         })
     }
 }
@@ -183,8 +206,17 @@ fn main() -> anyhow::Result<()> {
         println!("{}", Value::from_iter(PASS_COUNTS.map(|passes| bench.race(passes))));
         return Ok(());
     }
-    let heads =
-        ["", "passes", "plain", "bare calls", "wgpu-profiler 0.28", "gpuscope", "of the peer's", "of bare calls"];
+    let heads = [
+        "",
+        "passes",
+        "plain",
+        "bare calls",
+        "and read",
+        "wgpu-profiler 0.28",
+        "gpuscope",
+        "of the peer's",
+        "of bare calls",
+    ];
     let (mut table, mut rows) = (Table::new(1, heads), Vec::new());
     for driver in DRIVERS {
         let output = run(driver.select(&mut Command::new(std::env::current_exe()?)).arg("--on-this-driver")).exits(0);
@@ -192,7 +224,8 @@ fn main() -> anyhow::Result<()> {
             let number = |key: &str| row[key].as_f64().unwrap_or(f64::NAN);
             let mut cells = vec![format!("{driver:?}"), row["passes"].to_string(), time(number("plain_ns"))];
             cells.extend(
-                ["bare_added_ns", "peer_added_ns", "gpuscope_added_ns"].map(|key| format!("+{}", time(number(key)))),
+                ["bare_added_ns", "bare_read_added_ns", "peer_added_ns", "gpuscope_added_ns"]
+                    .map(|key| format!("+{}", time(number(key)))),
             );
             cells.extend(["gpuscope_to_peer", "gpuscope_to_bare"].map(|key| format!("{:.2}x", number(key))));
             table.rows.push(cells);
