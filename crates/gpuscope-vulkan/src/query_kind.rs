@@ -18,10 +18,14 @@ pub(crate) enum QueryKind {
     /// Mesh draws are invalid inside a query that counts vertices or clipping.
     FragmentOnly,
     Compute,
+    /// Those between command buffers. Spare batches keep theirs, which among the others would push each new command
+    /// buffer to other queries, so that no spare would ever fit it.
+    BufferTimestamp,
 }
 
 impl QueryKind {
-    pub const ALL: [Self; 4] = [Self::Timestamp, Self::Graphics, Self::FragmentOnly, Self::Compute];
+    pub const ALL: [Self; 5] =
+        [Self::Timestamp, Self::Graphics, Self::FragmentOnly, Self::Compute, Self::BufferTimestamp];
 
     #[inline]
     pub fn lane(self) -> Lane {
@@ -44,7 +48,7 @@ impl QueryKind {
             (Counter::FragmentInvocations, Statistic::FRAGMENT_SHADER_INVOCATIONS),
         ];
         match self {
-            Self::Timestamp => &[],
+            Self::Timestamp | Self::BufferTimestamp => &[],
             Self::Graphics => GRAPHICS,
             Self::FragmentOnly => &GRAPHICS[5..],
             Self::Compute => &[(Counter::ComputeInvocations, Statistic::COMPUTE_SHADER_INVOCATIONS)],
@@ -66,7 +70,7 @@ impl QueryKind {
 
     pub fn pool_info(self, queries: u32) -> vk::QueryPoolCreateInfo<'static> {
         let info = vk::QueryPoolCreateInfo::default().query_count(queries);
-        if self == Self::Timestamp {
+        if self.statistics().is_empty() {
             return info.query_type(vk::QueryType::TIMESTAMP);
         }
         let statistics = self.statistics().iter().fold(Statistic::empty(), |all, (_, bit)| all | *bit);

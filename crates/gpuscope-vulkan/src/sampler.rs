@@ -133,7 +133,8 @@ impl Sampler {
         let needs_spare = is_deferred && !starts_command && !is_flushed_by_next_work;
 
         let count = if needs_spare { 2 * views } else { views };
-        let Some(slot) = self.reserve(QueryKind::Timestamp, count) else { return Sample::Missing(Status::NoSlot) };
+        let query_kind = if kind == Kind::CommandBuffer { QueryKind::BufferTimestamp } else { QueryKind::Timestamp };
+        let Some(slot) = self.reserve(query_kind, count) else { return Sample::Missing(Status::NoSlot) };
         if views > 1 {
             // Of a stamp's slots for each view, only the first is sure to be written.
             let all = u64::MAX >> (u64::BITS - count);

@@ -9,6 +9,7 @@
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
 //! | `list-draw-buffers` | Prints how many draws, binds, queries and barriers each command buffer with a draw has |
+//! | `list-markers` | Prints a line whenever the profiler records the commands that end a batch |
 //! | `no-copies-before-signals` | Ends the process if a batch that signals a semaphore copies query results |
 //! | `slow-allocation` | An allocation of an odd number of bytes takes that many microseconds longer |
 //! | `display` | Answers acquires and presents itself, with no swapchain, after 4 ms and 6 ms |
@@ -165,6 +166,9 @@ hooks! {
     }
     vkCmdUpdateBuffer(buffer: Pointer, target: u64, offset: u64, size: u64, data: Pointer) -> () {
         static UPDATES: AtomicU64 = AtomicU64::new(0);
+        if has("list-markers") {
+            println!("marker");
+        }
         if has("exit") && UPDATES.fetch_add(1, Relaxed) == 10 { std::process::exit(9) } else { call() }
     }
     vkGetSemaphoreCounterValue(device: Pointer, semaphore: u64, value: *mut u64) -> vk::Result {

@@ -4,6 +4,7 @@ use gpuscope_bench::cost::{Counting, allocations_per_scope};
 use gpuscope_bench::vulkan::Frames;
 use gpuscope_test_support::drivers::Driver::{Lavapipe, SwiftShader};
 use gpuscope_test_support::{Scratch, built, run};
+use gpuscope_vulkan_tests::{Through, play};
 
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
@@ -19,6 +20,14 @@ fn a_scope_with_a_known_name_allocates_nothing() {
         );
     }
     assert_eq!(Frames::new().unwrap().with_contender(|library| allocations_per_scope(&library)), 0.0);
+}
+
+#[test]
+fn new_command_buffers_in_a_loop_reuse_our_commands() {
+    // 120 frames, each with a command buffer that is recorded for it.
+    let outcome = play(SwiftShader, Through::Layer, &["frames"], Some("list-markers"));
+    let recorded_anew = outcome.ran.stdout.lines().filter(|line| *line == "marker").count();
+    assert!((1..60).contains(&recorded_anew), "{recorded_anew}");
 }
 
 /// Times are the benchmark's to show (`cargo xtask bench compare`); counts are exact.
