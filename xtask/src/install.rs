@@ -1,4 +1,4 @@
-//! Installs the committed sources as a user would, from git and from packaged crates, and uses each result.
+//! Installs the committed sources as a user would, from git, from packaged crates and as a wheel, and uses each result.
 
 use std::fs;
 use std::path::Path;
@@ -19,6 +19,8 @@ pub fn check() -> Result<()> {
 
     install(work, "from-git", &["--locked", "--git", &url, "gpuscope-cli"])?;
     build_snippets(work, &LIBRARIES.map(|name| (name, format!("git = '{url}'"))), "")?;
+
+    install_wheel(work)?;
 
     let target = work.join("packaged");
     let crates = work.join("crates");
@@ -46,6 +48,40 @@ pub fn check() -> Result<()> {
         &["--config", &config.to_string_lossy(), "--path", &source("gpuscope-cli").to_string_lossy()],
     )?;
     build_snippets(work, &LIBRARIES.map(|name| (name, format!("version = '{}'", env!("CARGO_PKG_VERSION")))), &patches)
+}
+
+/// Builds the wheel, and uses it in a new environment from which no Rust can be reached.
+fn install_wheel(work: &Path) -> Result<()> {
+    let folder = work.join("wheel");
+    let clone = folder.join("clone");
+    command("git", "clone --quiet").arg(root()).arg(&clone).run()?;
+    if command("python3", "-c").arg("import ensurepip").text().is_err() {
+        setup::packages("python3-venv")?;
+    }
+    command("python3", "-m venv").arg(folder.join("venv")).run()?;
+    let programs = folder.join("venv/bin");
+    let mut pip = command(programs.join("pip"), "wheel . --quiet --wheel-dir ..");
+    pip.env_remove("GPUSCOPE_CARRIED_TARGET_DIR").env_remove("CARGO_TARGET_DIR").current_dir(&clone).run()?;
+    fs::remove_dir_all(clone)?;
+
+    let in_venv = |line: &str| {
+        let mut command = command("/usr/bin/env", line);
+        command.env("PATH", &programs).env("XDG_CACHE_HOME", folder.join("cache")).current_dir(&folder);
+        command
+    };
+    in_venv("pip install --quiet --no-index --find-links . gpuscope").run()?;
+    let requirements = fs::read_to_string("tests/requirements.txt")?;
+    let wgpu = requirements.lines().find(|line| line.starts_with("wgpu==")).context("wgpu-py is not listed")?;
+    in_venv("pip install --quiet").arg(wgpu).run()?;
+    in_venv("gpuscope record -- python").arg(root().join("tests/vulkan/marks/generate.py")).run()?;
+    let report: serde_json::Value = serde_json::from_str(&in_venv("gpuscope report --json").text()?)?;
+    for scope in ["prompt", "generate"] {
+        let mut labels = report["labels"].as_array().into_iter().flatten();
+        let has_time = labels.any(|label| label["name"] == scope && label["total_ns"].as_u64() > Some(0));
+        ensure!(has_time, "the wheel's report has no GPU time for the scope {scope}");
+    }
+    ensure!(report["steps"]["source"] == "program", "the wheel's report lacks the program's steps");
+    Ok(())
 }
 
 /// Installs, deletes the build folder, and records vkcube from another folder.

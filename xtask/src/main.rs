@@ -3,6 +3,7 @@
 mod apple;
 mod apple_link;
 mod circles;
+mod cross;
 mod frameworks;
 mod install;
 mod patch;
@@ -31,6 +32,8 @@ enum Task {
     },
     /// Check that no files of a crate import each other in a circle, as the `lint` suite does
     Circles,
+    /// Build the C libraries for macOS and iOS, and on a Mac their XCFramework
+    Libraries,
     /// Run a benchmark
     Bench {
         name: Bench,
@@ -68,6 +71,7 @@ fn main() -> Result<()> {
         Task::Demo => demo(),
         Task::Test { suite, arguments } => suites::run(suite, &arguments),
         Task::Circles => circles::check(),
+        Task::Libraries => apple::libraries(),
         Task::Bench { name, arguments } => bench(name, &arguments),
     }
 }

@@ -7,17 +7,17 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, apple_link, circles, frameworks, install, setup, standin};
+use crate::{apple, apple_link, circles, cross, frameworks, install, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
     if cfg!(target_os = "linux") { "--workspace --all-features" } else { apple::MAC_CRATES }
 }
 
-const METAL: &str =
-    "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-selftest -p gpuscope-cli -p gpuscope-metal-tests";
+const METAL: &str = "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-c -p gpuscope-selftest -p gpuscope-cli \
+    -p gpuscope-metal-tests";
 
-const VULKAN_TESTS: [&str; 14] = [
+const VULKAN_TESTS: [&str; 15] = [
     "verdicts",
     "registry",
     "loading",
@@ -32,6 +32,7 @@ const VULKAN_TESTS: [&str; 14] = [
     "capacity",
     "cost",
     "long_runs",
+    "marks",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -48,19 +49,23 @@ pub enum Suite {
     Metal,
     /// `gpuscope record` on Objective-C programs, against the stand-in
     MetalRecord,
+    /// The C interface from Objective-C and C++, against the stand-in, also under Valgrind
+    CInterface,
     /// `gpuscope record` on candle, ggml and wgpu, against the stand-in
     MetalClients,
-    /// Exports in Perfetto's trace processor, and the page in Chromium
+    /// Exports in Perfetto's trace processor and DuckDB, and the page in Chromium
     Viewers,
     /// `gpuscope top` in tmux
     Top,
     /// Clippy for macOS and iOS
     Apple,
+    /// Clippy for Windows, Android and WebAssembly, and a run of the last
+    Cross,
     /// Links the binary and the library that it carries for macOS, and inspects both
     AppleLink,
     /// The concurrent code under loom
     Loom,
-    /// Installs from git and from packaged crates, and builds the README's snippets against both
+    /// Installs from git and from packaged crates, and builds the README's snippets against both; then the wheel
     Install,
     /// Fuzzes the capture reader for 20 minutes
     Fuzz,
@@ -69,7 +74,7 @@ pub enum Suite {
 pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
     use Suite::*;
     let all: &[Suite] = if cfg!(target_os = "linux") {
-        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, MetalClients, Viewers, Top, Apple, Loom]
+        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, CInterface, MetalClients, Viewers, Top, Apple, Cross, Loom]
     } else {
         eprintln!("The Vulkan, wgpu, stand-in, viewer and top suites need Linux, and are left out.");
         &[Lint, Core, Metal, Apple, Loom]
@@ -99,7 +104,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             .run()
     };
     let metal_tests = |targets: &str| -> Result<Command> {
-        standin::cargo(&format!("build {METAL} --bins --examples"))?.run()?;
+        standin::cargo(&format!("build {METAL} --lib --bins --examples"))?.run()?;
         let mut tests = standin::cargo(&format!("test {METAL} {targets} -- --test-threads=1"))?;
         tests.args(arguments);
         Ok(tests)
@@ -110,7 +115,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Core => {
             test(
                 "--lib --test clocks --test recording --test captures --test reports --test views --test compare \
-                 --test inputs",
+                 --test inputs --test header",
                 Schedule::Parallel,
             )?;
             test("--bin gpuscope", Schedule::Parallel)?;
@@ -137,23 +142,28 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         }
         Suite::Metal => test_metal("--test metal_device"),
         Suite::MetalRecord if cfg!(target_os = "linux") => test_metal("--test metal_record"),
+        Suite::CInterface if cfg!(target_os = "linux") => {
+            setup::packages(setup::C_INTERFACE)?;
+            test_metal("--test c_interface")
+        }
         Suite::MetalClients if cfg!(target_os = "linux") => {
             let programs = frameworks::build()?;
             metal_tests("--test metal_clients")?.env("METAL_CLIENTS_DIR", programs).run()
         }
-        Suite::MetalRecord | Suite::MetalClients => {
+        Suite::MetalRecord | Suite::CInterface | Suite::MetalClients => {
             bail!("the stand-in needs Linux. On a Mac, `gpuscope selftest` checks recording")
         }
         Suite::Viewers => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
             setup::viewers()?;
-            test("--test viewers", Schedule::OneAtATime)
+            test("--test viewers --test sql", Schedule::OneAtATime)
         }
         Suite::Top => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::TERMINAL))?;
             test("--test top", Schedule::Parallel)
         }
         Suite::Apple => apple::clippy(),
+        Suite::Cross => cross::check(),
         Suite::AppleLink if cfg!(target_os = "linux") => apple_link::check(),
         Suite::AppleLink => bail!("this suite links against stubs on Linux. On a Mac, run `gpuscope selftest`"),
         Suite::Loom => {
@@ -180,11 +190,9 @@ fn lint() -> Result<()> {
     setup::python()?;
     setup::node()?;
     let ruff = setup::tools().join("python/bin/ruff");
-    command(&ruff, "check --no-cache tests").run()?;
-    command(&ruff, "format --no-cache --check --line-length 120 tests").run()?;
-    command("python3", "-m mypy --config-file tests/mypy.ini")
-        .env("PYTHONPATH", setup::tools().join("python"))
-        .run()?;
+    command(&ruff, "check --no-cache python tests").run()?;
+    command(&ruff, "format --no-cache --check python tests").run()?;
+    command("python3", "-m mypy").env("PYTHONPATH", setup::tools().join("python")).run()?;
     command("npm", "run --silent lint").run()
 }
 

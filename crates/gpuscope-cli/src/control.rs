@@ -10,17 +10,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
+pub use gpuscope::backend::Position as State;
+use gpuscope::backend::SwitchSetting;
 
 use crate::terminal::say;
 
 /// A recorded process looks every 50 ms, and takes 100 ms more to resume.
 const TIME_TO_TAKE_EFFECT: Duration = Duration::from_millis(250);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
-    Recording,
-    Paused,
-}
 
 /// The switch of a recording that is running.
 pub struct Switch(File);
@@ -42,12 +38,16 @@ impl Switch {
         if file.try_lock_shared().is_ok() { Err(not_running()) } else { Ok(Self(file)) }
     }
 
+    fn setting(&self) -> io::Result<SwitchSetting> {
+        Ok(SwitchSetting(self.0.metadata()?.len()))
+    }
+
     pub fn state(&self) -> io::Result<State> {
-        Ok(if self.0.metadata()?.len() == 0 { State::Recording } else { State::Paused })
+        Ok(self.setting()?.position())
     }
 
     pub fn set(&self, state: State) -> io::Result<()> {
-        self.0.set_len(if state == State::Paused { 1 } else { 0 })
+        self.0.set_len(self.setting()?.moved_to(state).0)
     }
 }
 
@@ -97,9 +97,9 @@ pub fn run(capture: &Path, state: State) -> Result<()> {
     switch.set(state)?;
     std::thread::sleep(TIME_TO_TAKE_EFFECT);
     say(match state {
-        State::Paused if was_so => "the recording was already paused.",
+        State::Paused if was_so => "paused. It was already paused, unless the program had resumed it.",
         State::Paused => "paused. `gpuscope resume` goes on.",
-        State::Recording if was_so => "the recording was not paused.",
+        State::Recording if was_so => "resumed. It was not paused, unless by the program itself.",
         State::Recording => "resumed.",
     });
     Ok(())

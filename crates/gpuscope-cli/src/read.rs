@@ -44,6 +44,7 @@ pub fn report(arguments: &Report) -> Result<()> {
 pub fn export(arguments: &Export) -> Result<()> {
     let write = match arguments.format()? {
         Format::Csv => export::write_csv,
+        Format::Parquet => export::write_parquet,
         Format::Perfetto => export::write_perfetto,
         Format::Chrome => export::write_chrome,
         Format::Html => return save_page(&arguments.input, &arguments.output),

@@ -5,6 +5,7 @@ use std::io::Write;
 
 use gpuscope::backend::inherited;
 use gpuscope::backend::injected::guard;
+pub use gpuscope::backend::receive_mark;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
@@ -123,11 +124,25 @@ pub unsafe fn call_next(name: &std::ffi::CStr, display: u32) -> Id {
     }
 }
 
+/// Exports the function that a program's marks call.
+#[macro_export]
+macro_rules! export_marks {
+    () => {
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn gpuscope_mark(code: std::ffi::c_int, name: *const std::ffi::c_char) {
+            // SAFETY: `gpuscope_marks.h` asks for a name that is null or terminated.
+            unsafe { $crate::entry::receive_mark(code, name) };
+        }
+    };
+}
+
 /// Makes a shared library take effect when it is inserted.
 #[cfg(target_vendor = "apple")]
 #[macro_export]
 macro_rules! export {
     () => {
+        $crate::export_marks!();
+
         #[used]
         #[unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs")]
         static ON_LOAD: extern "C" fn() = $crate::entry::on_load;
@@ -143,6 +158,8 @@ macro_rules! export {
 #[macro_export]
 macro_rules! export {
     () => {
+        $crate::export_marks!();
+
         #[used]
         #[unsafe(link_section = ".init_array")]
         static ON_LOAD: extern "C" fn() = $crate::entry::on_load;

@@ -100,6 +100,12 @@ impl Recording {
         }
     }
 
+    /// For the C interface, whose passes cannot borrow the recording. `None` while the session is disabled.
+    #[doc(hidden)]
+    pub fn scopes(&mut self) -> Option<&mut CommandScopes> {
+        self.scopes.as_mut()
+    }
+
     /// Ends the recording and commits the command buffer.
     pub fn commit(self) {
         let commands = self.commands.clone();

@@ -1,27 +1,8 @@
-//! The program's labels and names as text.
+//! Labels for text that the layer writes itself.
 
-use std::borrow::Cow;
-use std::ffi::CStr;
-use std::fmt::Write;
 use std::io;
 
 use gpuscope::backend::{Label, Labels};
-
-/// `None` if it is blank, as wgpu-py's default label is. Bytes that are not UTF-8 are written as `\xff`, so that
-/// different names stay different.
-pub fn readable(name: &CStr) -> Option<Cow<'_, str>> {
-    if let Ok(text) = name.to_str() {
-        return if text.trim().is_empty() { None } else { Some(text.into()) };
-    }
-    let mut text = String::new();
-    for chunk in name.to_bytes().utf8_chunks() {
-        text.push_str(chunk.valid());
-        for byte in chunk.invalid() {
-            let _ = write!(text, "\\x{byte:02x}");
-        }
-    }
-    Some(text.into())
-}
 
 /// The label for what `write` writes, without an allocation if it is known. `ROOT` if that is nothing, or too much.
 pub fn label_of(labels: &Labels, write: impl FnOnce(&mut dyn io::Write) -> io::Result<()>) -> Label {
@@ -31,16 +12,4 @@ pub fn label_of(labels: &Labels, write: impl FnOnce(&mut dyn io::Write) -> io::R
     }
     let written = &text.get_ref()[..text.position() as usize];
     str::from_utf8(written).map_or(Label::ROOT, |text| labels.intern(Label::ROOT, text))
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn blank_names_are_none_and_other_bytes_stay_distinct() {
-        assert_eq!((readable(c""), readable(c" \t")), (None, None));
-        assert_eq!(readable(c"é pass").unwrap(), "é pass");
-        assert_eq!(readable(c"a\xff\xc3 b").unwrap(), "a\\xff\\xc3 b");
-    }
 }

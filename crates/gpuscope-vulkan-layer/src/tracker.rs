@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
 use gpuscope::backend::injected::{self, guard};
-use gpuscope::backend::{Detail, Label, Work};
+use gpuscope::backend::{Detail, Label, Work, readable};
 use gpuscope::{Kind, Session, Size};
 use gpuscope_vulkan::{Profiler, chain};
 
@@ -20,7 +20,6 @@ use crate::host_calls::{Hook, HostCalls};
 use crate::memory::MemoryInUse;
 use crate::names::{COMPUTE, Names, RENDER};
 use crate::resources::{ImageRegion, Resources};
-use crate::text::readable;
 
 /// What `gpuscope record --detail` asked for, or Vulkan's default.
 pub fn detail() -> Detail {

@@ -1,11 +1,11 @@
 //! Keeps a device's pending submissions, and decides when to poll, resolve, deliver and read clock pairs.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use gpuscope::Status;
 use gpuscope::backend::model::PendingSubmissions;
-use gpuscope::backend::{ClockId, PairPacer, Source};
+use gpuscope::backend::{ClockId, IS_BROWSER, PairPacer};
 use gpuscope::clock::CpuTime;
 use parking_lot::Mutex;
 
@@ -15,9 +15,10 @@ use super::resolve::{Outcome, ResultReader, SubmittedWork};
 use super::wgpu;
 
 /// The writer polls the device only for work that the program has left alone this long.
+#[cfg(not(target_family = "wasm"))]
 const IDLE_NS: u64 = 60_000_000;
 /// At the end, results that are already on their way get this long.
-const GRACE: Duration = Duration::from_millis(200);
+const GRACE_MS: u32 = 200;
 const MAX_SPARE_BUFFERS: usize = 8;
 /// A Metal queue has a fixed number of command buffers, and thousands of submissions can complete at once.
 const MAX_RESOLVES_PER_SUBMIT: usize = 64;
@@ -81,6 +82,10 @@ impl Collector {
         }
         let span_count = work.span_count();
         self.state.lock().pending.add(recorder, header, span_count, work);
+        if IS_BROWSER {
+            // Its spans wait for no result, and no session polls this.
+            self.deliver_finished();
+        }
         result
     }
 
@@ -204,12 +209,32 @@ impl Collector {
             self.device().guard.poll();
         }
     }
-}
 
-impl Source for Collector {
-    fn poll(&self) {
+    fn collect(&self) {
         self.poll_device(0);
         self.advance();
+    }
+
+    /// Delivers all that is pending, as incomplete if its results do not come soon.
+    pub fn finish(&self) {
+        self.collect();
+        for _ in 0..GRACE_MS {
+            if self.state.lock().pending.is_empty() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+            self.collect();
+        }
+        self.deliver_all();
+        self.calibrate();
+    }
+}
+
+/// wgpu's objects cannot leave their thread in a browser, so no session can hold them there.
+#[cfg(not(target_family = "wasm"))]
+impl gpuscope::backend::Source for Collector {
+    fn poll(&self) {
+        self.collect();
     }
 
     /// Never submits: that would race the program's `Surface::configure`.
@@ -219,13 +244,6 @@ impl Source for Collector {
     }
 
     fn abandon(&self) {
-        let start = Instant::now();
-        self.poll();
-        while !self.state.lock().pending.is_empty() && start.elapsed() < GRACE {
-            std::thread::sleep(Duration::from_millis(1));
-            self.poll();
-        }
-        self.deliver_all();
-        self.calibrate();
+        self.finish();
     }
 }

@@ -1,6 +1,6 @@
 //! Finds out what a device can measure, and asks for one that can measure the most.
 
-use gpuscope::backend::GpuIdentity;
+use gpuscope::backend::{BROWSER_LIMIT, GpuIdentity, IS_BROWSER};
 use gpuscope::counters::{CounterSet, CounterSetInfo, DeviceInfo, SamplingPoint};
 
 use super::lanes::QueryKind;
@@ -10,6 +10,9 @@ use super::wgpu::{self, Features};
 
 /// The profiling features that `adapter` has. Add them to the device's `required_features`.
 pub fn features(adapter: &wgpu::Adapter) -> Features {
+    if IS_BROWSER {
+        return Features::empty();
+    }
     let timestamps =
         Features::TIMESTAMP_QUERY | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS | Features::TIMESTAMP_QUERY_INSIDE_PASSES;
     adapter.features() & (timestamps | Features::PIPELINE_STATISTICS_QUERY)
@@ -62,7 +65,7 @@ impl Abilities {
     pub fn of(device: &wgpu::Device, overrides: Overrides) -> Self {
         let mut quirks = Quirks::of(&device.adapter_info(), overrides.pose_as);
         quirks.metal_rules |= overrides.metal_rules;
-        Self::from_features(device.features(), quirks)
+        Self::from_features(if IS_BROWSER { Features::empty() } else { device.features() }, quirks)
     }
 
     fn from_features(features: Features, quirks: Quirks) -> Self {
@@ -127,6 +130,10 @@ impl Abilities {
         info.calibration = calibration.unwrap_or("submit and completion times").into();
         info.quirks = self.quirks.names();
         info.sampling_points = self.sampling_points();
+        if IS_BROWSER {
+            info.missing.push(BROWSER_LIMIT.into());
+            return info;
+        }
         if self.at_passes {
             info.counter_sets.push(CounterSetInfo::new(CounterSet::Timestamp, CounterSet::Timestamp.counters()));
         } else {

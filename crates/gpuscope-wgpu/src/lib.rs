@@ -17,6 +17,7 @@
 //! # }
 //! ```
 #![allow(clippy::duplicate_mod, reason = "one source serves every version of wgpu")]
+#![cfg_attr(target_family = "wasm", allow(clippy::arc_with_non_send_sync, reason = "the same source serves threads"))]
 
 // The way of one span: `recording` and `pass` take the program's calls, and `sample` writes the queries and lists the
 // scope. `profiler` submits the work, `resolve` copies the queries to a buffer and turns them into spans, and

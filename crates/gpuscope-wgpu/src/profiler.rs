@@ -1,10 +1,9 @@
 //! The program's entry point: sets up a device for profiling, hands out recordings and submits them.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Weak};
 
 use gpuscope::Session;
-use gpuscope::backend::Source;
 use gpuscope::clock::ClockSpec;
 
 use super::collector::Collector;
@@ -42,7 +41,8 @@ impl Profiler {
         }
         let device = ProfiledDevice::new(session, device, abilities);
         let collector = Arc::new(Collector::new(device, queue, clock, pair_source));
-        recorder.add_source(Arc::downgrade(&collector) as Weak<dyn Source>);
+        #[cfg(not(target_family = "wasm"))]
+        recorder.add_source(Arc::<Collector>::downgrade(&collector));
         Self { collector }
     }
 
@@ -105,7 +105,7 @@ impl Profiler {
 impl Drop for Profiler {
     fn drop(&mut self) {
         if !std::thread::panicking() {
-            self.collector.abandon();
+            self.collector.finish();
         }
     }
 }

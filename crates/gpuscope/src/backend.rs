@@ -2,6 +2,7 @@
 
 pub use crate::capture::{CaptureFile, Launch};
 pub use crate::gpus::{GpuIdentity, StampQuirks};
+pub use crate::platform::{BROWSER_LIMIT, IS_BROWSER};
 pub use crate::record::cpu::{add_earlier_host_call, add_host_call, add_host_call_in_frame, after_host_call};
 pub use crate::record::detail::Detail;
 pub use crate::record::faults::with_fault_signals;
@@ -14,10 +15,12 @@ pub use crate::record::labels::{Label, LabelStack, Labels};
 pub use crate::record::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::record::mark::{Mark, MarkKind};
 pub use crate::record::pacing::PairPacer;
+pub use crate::record::program_marks::receive_mark;
 pub use crate::record::recorder::{Recorder, Source};
 pub use crate::record::session::Devices;
+pub use crate::record::text::readable;
 pub use crate::record::threads::thread_id;
-pub use crate::record::window::Window;
+pub use crate::record::window::{Position, SwitchSetting, Window};
 pub use crate::record::work::{PassContents, Work};
 
 /// The recording model.

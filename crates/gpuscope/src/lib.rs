@@ -26,6 +26,7 @@ mod health;
 mod kinds;
 mod model;
 mod named;
+mod platform;
 mod record;
 mod size;
 mod span;

@@ -9,5 +9,5 @@ all: $(CLIENTS)
 standin:
 	$(MAKE) -C ../standin OUT=$(abspath $(OUT))
 
-$(CLIENTS): $(OUT)/%: %.m $(wildcard *.h) ../standin/metal_types.h ../standin/flags.mk | standin
+$(CLIENTS): $(OUT)/%: %.m $(wildcard *.h) ../../../include/gpuscope_marks.h ../standin/metal_types.h ../standin/flags.mk | standin
 	$(CC) $(FLAGS) $< $(LINK) -o $@

@@ -53,9 +53,9 @@ pub fn glmark2_on_zink(frames: u32) -> Vec<String> {
     words(&format!("{zink} glmark2 -s 200x200 -b build:nframes={frames}"))
 }
 
-/// Runs a script of the repository with the tools' Python packages.
+/// Runs a script of the repository with the tools' Python packages, and our own.
 pub fn python(script: &str) -> Vec<String> {
-    let packages = format!("PYTHONPATH={}", tools().join("python").display());
+    let packages = format!("PYTHONPATH={}:{}", tools().join("python").display(), repository().join("python").display());
     vec!["env".into(), packages, "python3".into(), repository().join(script).display().to_string()]
 }
 

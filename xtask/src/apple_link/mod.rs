@@ -11,8 +11,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 
-use crate::shell::{self, Run, command};
-use crate::{apple, setup};
+use crate::shell::{self, Run};
+use crate::{cross, setup};
 use image::Image;
 
 pub fn check() -> Result<()> {
@@ -45,12 +45,11 @@ fn link(target: &str, sdk: &Path, folder: &Path) -> Result<Linked> {
     if library.exists() {
         fs::remove_file(&library)?;
     }
-    let linker = Path::new(command("rustc", "--print target-libdir").text()?.trim()).with_file_name("bin/rust-lld");
-    apple::cargo("build", target)?
+    cross::cargo("build", target)?
         .args(["--package", "gpuscope-cli"])
         .env("CARGO_TARGET_DIR", folder)
         .env("GPUSCOPE_CARRIED_TARGET_DIR", &carried)
-        .env(format!("CARGO_TARGET_{}_LINKER", target.to_uppercase().replace('-', "_")), linker)
+        .env(format!("CARGO_TARGET_{}_LINKER", target.to_uppercase().replace('-', "_")), cross::linker()?)
         .env("SDKROOT", sdk)
         .env_remove("MACOSX_DEPLOYMENT_TARGET")
         .run()?;

@@ -87,6 +87,7 @@ pub enum By {
 #[command(help_template = HELP, before_help = "\
 Examples:
   gpuscope export -o run.pftrace
+  gpuscope export run.gpuscope -o nightly/2026-12-24.parquet
   gpuscope export run.gpuscope --format csv -o -")]
 pub struct Export {
     #[command(flatten)]
@@ -107,12 +108,13 @@ impl Export {
         let ending = self.output.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         match ending.as_str() {
             "csv" => Ok(Format::Csv),
+            "parquet" => Ok(Format::Parquet),
             "pftrace" | "perfetto-trace" | "perfetto" => Ok(Format::Perfetto),
             "json" => Ok(Format::Chrome),
             "html" => Ok(Format::Html),
             _ => bail!(
-                "`-o {}` does not say which format to write. Add --format csv, perfetto, chrome or html, or give a \
-                 name that ends in .csv, .pftrace, .json or .html",
+                "`-o {}` does not say which format to write. Add --format csv, parquet, perfetto, chrome or html, or \
+                 give a name that ends in .csv, .parquet, .pftrace, .json or .html",
                 self.output.display()
             ),
         }
@@ -123,6 +125,8 @@ impl Export {
 pub enum Format {
     /// One row for each span (.csv)
     Csv,
+    /// The same with types, the run, its tags and the device, for DuckDB or Spark (.parquet)
+    Parquet,
     /// A protobuf trace for ui.perfetto.dev (.pftrace)
     Perfetto,
     /// A JSON trace for chrome://tracing and many other viewers (.json)

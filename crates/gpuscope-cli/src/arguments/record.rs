@@ -1,14 +1,19 @@
 //! The arguments of the commands that make and steer a recording.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::ops::Range;
 use std::path::PathBuf;
 
+use anyhow::ensure;
 use clap::Args;
 use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 
 use super::common::{HELP, nanoseconds, numbers};
+
+const MAX_TAGS: usize = 32;
+const MAX_TAG_BYTES: usize = 256;
 
 #[derive(Args)]
 #[command(help_template = HELP, after_help = "Exits as the program did: 128 + the signal if it was killed.", before_help = "\
@@ -18,6 +23,7 @@ Examples:
   gpuscope record --per-dispatch -- llama-bench -m model.gguf
   gpuscope record --frames 100..200 -- ./my-game
   gpuscope record --delay 30s --duration 2s -- ./my-game
+  gpuscope record --tag commit=4f2a9c1 --tag scene=forest -- ./bench
   gpuscope record --runs 6 -o base.gpuscope -- ./bench")]
 pub struct Record {
     /// The capture to write
@@ -47,9 +53,30 @@ pub struct Record {
     /// Run the program N times into the one capture, for `compare`. Stops at the first run that fails
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=1000))]
     pub runs: u32,
+    /// Keep this with the run, for the `tags` column of a Parquet export. May be repeated
+    #[arg(long = "tag", value_name = "KEY=VALUE", value_parser = tag)]
+    tags: Vec<Tag>,
     /// The program and its arguments
     #[arg(value_name = "COMMAND", required = true, trailing_var_arg = true)]
     pub command: Vec<OsString>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Tag {
+    key: String,
+    value: String,
+}
+
+impl Record {
+    pub fn tags(&self) -> anyhow::Result<BTreeMap<String, String>> {
+        ensure!(self.tags.len() <= MAX_TAGS, "there are {} tags. Give at most {MAX_TAGS}", self.tags.len());
+        let mut tags = BTreeMap::new();
+        for Tag { key, value } in self.tags.iter().cloned() {
+            ensure!(!tags.contains_key(&key), "the tag `{key}` is given twice. A key has one value, so drop one");
+            tags.insert(key, value);
+        }
+        Ok(tags)
+    }
 }
 
 #[derive(Args)]
@@ -57,6 +84,16 @@ pub struct Running {
     /// The capture that is being recorded
     #[arg(default_value = "capture.gpuscope")]
     pub file: PathBuf,
+}
+
+fn tag(text: &str) -> Result<Tag, String> {
+    if text.len() > MAX_TAG_BYTES {
+        return Err(format!("it has {} bytes. Shorten it to {MAX_TAG_BYTES}", text.len()));
+    }
+    match text.split_once('=') {
+        Some((key, value)) if !key.trim().is_empty() => Ok(Tag { key: key.trim().into(), value: value.into() }),
+        _ => Err("a tag is a key, `=` and a value, as in commit=4f2a9c1".into()),
+    }
 }
 
 fn duration(text: &str) -> Result<u64, String> {

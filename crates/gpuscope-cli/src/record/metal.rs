@@ -8,7 +8,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result};
 use gpuscope::backend::inherited;
-use gpuscope::backend::injected::CAPTURE_DESCRIPTOR_VARIABLE;
+use gpuscope::backend::injected::{CAPTURE_DESCRIPTOR_VARIABLE, LIBRARY_VARIABLE};
 use gpuscope_metal_inject::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE};
 use tempfile::NamedTempFile;
 
@@ -42,7 +42,7 @@ impl Loading {
     pub fn arrange(command: &mut Command, folder: &Path, capture: &Path) -> Result<Self> {
         let mark = NamedTempFile::new().context("cannot make a temporary file. Set TMPDIR to a folder of your own")?;
         prepend(command, INSERT_VARIABLE, folder.join(NAME));
-        command.env(LOADED_VARIABLE, mark.path());
+        command.env(LOADED_VARIABLE, mark.path()).env(LIBRARY_VARIABLE, folder.join(NAME));
         let mut pass = |path: &Path, variable| {
             let passed = OpenOptions::new().append(true).open(path);
             let passed = passed.and_then(|file| inherited::pass(&file, command, variable));

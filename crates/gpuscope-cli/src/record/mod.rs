@@ -40,6 +40,8 @@ use crate::arguments::Record;
 use crate::terminal::{self, say};
 
 pub fn run(arguments: &Record) -> Result<u8> {
+    // Refused before anything is changed.
+    arguments.tags()?;
     let library = carried::unpack(&platform::files(), platform::SEPARATORS)?;
     let program = platform::executable(&arguments.command[0])?;
     let mut output = Output::claim(&arguments.output)?;
@@ -75,7 +77,7 @@ fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> R
     let program = PathBuf::from(command.get_program());
     let name = program.file_name().unwrap_or_default().to_string_lossy();
     let run_start = output.size();
-    let launch = Launch::begin(&mut output.file, &name, &arguments.counters);
+    let launch = Launch::begin(&mut output.file, &name, &arguments.counters, arguments.tags()?);
     let launch = launch.map_err(|error| {
         anyhow!("cannot write {}: {error}. Free some space, or choose another path with -o", arguments.output.display())
     })?;
@@ -104,7 +106,7 @@ fn summarise(mut output: Output, part: &Part<'_>, why_nothing: impl FnOnce() -> 
         let bar = terminal::progress(capture.span_count());
         Summary::of(&Selection::new(&capture, &Default::default(), &|read| bar.set_position(read))?, Grouping::Name)?
     };
-    if summary.has_work() {
+    if summary.has_gpu_work() {
         let _ = describe(&summary, Layout::default())
             .write(terminal::style_for(&std::io::stderr()), &mut std::io::stderr().lock());
         if let Some(warning) = part.warning(&capture) {

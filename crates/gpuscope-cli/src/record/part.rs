@@ -63,7 +63,7 @@ impl<'a> Part<'a> {
         if !marks().any(|mark| mark.kind == MarkKind::Paused) {
             return None;
         }
-        let Record { frames, delay, .. } = self.arguments;
+        let Record { frames, delay, duration, .. } = self.arguments;
         let mut causes = Vec::new();
         if marks().any(|mark| mark.kind == MarkKind::Resumed) {
             causes.push("the program submitted nothing in the part that was recorded. Record a longer part".into());
@@ -84,7 +84,9 @@ impl<'a> Part<'a> {
                 ));
             }
         }
-        if causes.is_empty() {
+        if causes.is_empty() && duration.is_none() {
+            causes.push("the program paused the recording itself. Have it resume before its work".into());
+        } else if causes.is_empty() {
             causes.push("the recording ended before the program used the GPU. Raise --duration, or add --delay".into());
         }
         Some(format!("no GPU work was recorded: {}.", causes.join(". Or ")))

@@ -13,12 +13,14 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::Command;
 
-use gpuscope_vulkan_layer::{ENTRY_POINT, NAME};
+use gpuscope::backend::injected::LIBRARY_VARIABLE;
+use gpuscope_vulkan_layer::{DISABLE_VARIABLE, ENTRY_POINT, NAME};
 use serde_json::{Value, json};
 
 use super::carried::{File, LIBRARY};
 use super::environment::{prepend, prepend_with};
 
+const LIBRARY_FILE: &str = "libgpuscope_layer.so";
 const FALLBACK: &str = "VK_LAYER_GPUSCOPE_fallback";
 const GATE: &str = "VK_LAYER_GPUSCOPE_gate";
 
@@ -31,8 +33,8 @@ pub const NO_WORK: &str =
 pub fn files() -> Vec<File> {
     let functions = json!({ "vkNegotiateLoaderLayerInterfaceVersion": ENTRY_POINT });
     // The loader skips an implicit layer that cannot be turned off.
-    let off = json!({ "GPUSCOPE_DISABLE_LAYER": "1" });
-    let library = "../../libgpuscope_layer.so";
+    let off = json!({ DISABLE_VARIABLE: "1" });
+    let library = format!("../../{LIBRARY_FILE}");
     let profiler = json!({ "name": NAME, "library_path": library, "functions": functions, "disable_environment": off });
     let closed_gate = json!({
         "name": GATE,
@@ -42,7 +44,7 @@ pub fn files() -> Vec<File> {
     });
     let spare = json!({ "name": NAME, "library_path": library, "functions": functions });
     vec![
-        File { path: "libgpuscope_layer.so", contents: LIBRARY.into() },
+        File { path: LIBRARY_FILE, contents: LIBRARY.into() },
         manifest("vulkan/implicit_layer.d/profiler.json", profiler),
         manifest("vulkan/implicit_layer.d/gate.json", closed_gate),
         manifest("vulkan/fallback/spare.json", spare),
@@ -68,6 +70,7 @@ pub struct Loading;
 
 impl Loading {
     pub fn arrange(command: &mut Command, folder: &Path, _capture: &Path) -> anyhow::Result<Self> {
+        command.env(LIBRARY_VARIABLE, folder.join(LIBRARY_FILE));
         // Older loaders look for implicit layers only here. The first list is searched before most others.
         for (variable, default) in [("XDG_CONFIG_DIRS", "/etc/xdg"), ("XDG_DATA_DIRS", "/usr/local/share:/usr/share")] {
             let rest = std::env::var_os(variable).filter(|rest| !rest.is_empty()).unwrap_or(default.into());

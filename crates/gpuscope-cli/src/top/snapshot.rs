@@ -24,6 +24,8 @@ pub struct Snapshot {
     pub history: History,
     /// Every process that has recorded says that it now does not.
     pub ends_in_pause: bool,
+    /// The last that some process said is that it has resumed.
+    pub ends_resumed: bool,
     is_whole: bool,
     has_frame_numbers: bool,
 }
@@ -51,6 +53,11 @@ impl Snapshot {
             summary,
             history: history.clone(),
             ends_in_pause: ends_in_pause(&window.capture),
+            ends_resumed: window
+                .capture
+                .processes()
+                .iter()
+                .any(|process| last_change(process) == Some(MarkKind::Resumed)),
             is_whole: window.is_whole,
             has_frame_numbers,
         })
@@ -126,11 +133,12 @@ fn leading_steps<'a>(selection: &'a Selection<'_>, summary: &Summary) -> Vec<&'a
     busiest.into_values().filter_map(|(.., index)| selection.steps.of_process(index)).collect()
 }
 
+fn last_change(process: &Process) -> Option<MarkKind> {
+    process.marks.iter().map(|mark| mark.kind).rfind(|kind| matches!(kind, MarkKind::Paused | MarkKind::Resumed))
+}
+
 fn ends_in_pause(capture: &Capture) -> bool {
-    let is_paused = |process: &Process| {
-        let last_switch = process.marks.iter().rfind(|mark| matches!(mark.kind, MarkKind::Paused | MarkKind::Resumed));
-        last_switch.is_some_and(|mark| mark.kind == MarkKind::Paused)
-    };
+    let is_paused = |process: &Process| last_change(process) == Some(MarkKind::Paused);
     let mut recorded = capture.processes().iter().filter(|process| !process.is_launcher).peekable();
     recorded.peek().is_some() && recorded.all(is_paused)
 }

@@ -44,6 +44,7 @@ pub struct Watch {
     next_look: Instant,
     newest_ns: Option<u64>,
     last_news: Instant,
+    last_flip: Option<Instant>,
 }
 
 fn nanos(time: Duration) -> u64 {
@@ -63,6 +64,7 @@ impl Watch {
             next_look: Instant::now(),
             newest_ns: None,
             last_news: Instant::now(),
+            last_flip: None,
         }
     }
 
@@ -116,7 +118,7 @@ impl Watch {
             process.is_some_and(|process| test_kill_process(process) != Err(rustix::io::Errno::SRCH))
         };
         match Switch::find(&self.path).ok().and_then(|switch| switch.state().ok()) {
-            Some(State::Paused) => Activity::Paused,
+            Some(State::Paused) if !self.has_program_resumed() => Activity::Paused,
             // Between two runs the capture is closed, but `record` still has its switch.
             None if self.follower.is_closed() => Activity::Finished,
             // The ids mean nothing if the writers are on another machine, so a growing capture is never called ended.
@@ -127,6 +129,12 @@ impl Watch {
             _ if quiet < QUIET_TIME => Activity::Recording,
             _ => Activity::Quiet(quiet.as_secs()),
         }
+    }
+
+    /// A program can overrule the switch with a mark. Just after a flip, the capture has yet to show the pause.
+    fn has_program_resumed(&self) -> bool {
+        self.snapshot.as_ref().is_some_and(|snapshot| snapshot.ends_resumed)
+            && self.last_flip.is_none_or(|flip| flip.elapsed() >= QUIET_TIME + self.interval)
     }
 
     /// Whether the capture says that its recording is over.
@@ -143,7 +151,9 @@ impl Watch {
     /// Pauses the recording, or resumes it.
     pub fn flip_switch(&mut self) -> Result<()> {
         let switch = Switch::find(&self.path)?;
-        switch.set(if switch.state()? == State::Paused { State::Recording } else { State::Paused })?;
+        let is_paused = switch.state()? == State::Paused && !self.has_program_resumed();
+        switch.set(if is_paused { State::Recording } else { State::Paused })?;
+        self.last_flip = Some(Instant::now());
         // The pause is no silence of the program's.
         self.last_news = Instant::now();
         self.activity = self.find_activity();

@@ -3,9 +3,11 @@
 mod chrome;
 mod csv;
 mod lanes;
+mod parquet;
 mod perfetto;
 mod trace;
 
 pub use chrome::write_chrome;
 pub use csv::write_csv;
+pub use parquet::write_parquet;
 pub use perfetto::write_perfetto;

@@ -201,9 +201,8 @@ impl Summary {
         })
     }
 
-    /// Whether it has more than the host's calls.
-    pub fn has_work(&self) -> bool {
-        self.spans > self.host_calls.iter().map(|row| row.times.span_count()).sum()
+    pub fn has_gpu_work(&self) -> bool {
+        self.devices.iter().any(|device| device.spans > 0)
     }
 }
 

@@ -3,6 +3,7 @@
 use super::schema;
 use crate::clock::ClockSpec;
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
+use crate::platform;
 use crate::record::log::{ClockId, DeviceId};
 
 pub(super) const MAX_NOTES: usize = 64;
@@ -30,7 +31,9 @@ impl Catalog {
 
     pub(super) fn of_program(program: &str, counter_sets: &[CounterSet]) -> Self {
         let counter_sets = counter_sets.iter().map(|set| *set as u32).collect();
-        let description = schema::Description { program: program.into(), counter_sets, ..Default::default() };
+        let started_unix_us = platform::unix_time_us();
+        let description =
+            schema::Description { program: program.into(), counter_sets, started_unix_us, ..Default::default() };
         Self { revision: 1, description, ..Self::default() }
     }
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use super::framing::{MAGIC, file_header};
 #[cfg(unix)]
 use super::locks;
-use crate::Error;
+use crate::{Error, platform};
 
 /// Room for the note of a stop, and for the closing chunks that may follow it.
 const TAIL_BYTES: u64 = 16 << 10;
@@ -32,6 +32,9 @@ impl CaptureFile {
     /// Makes an empty capture, replacing any file at `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         let create = || {
+            if platform::IS_BROWSER {
+                return Err(io::Error::other("a browser has no files. `Session::new` works there"));
+            }
             let file = Self::open(path, OpenOptions::new().create(true))?;
             if file.file.metadata()?.is_file() {
                 File::create(path)?;
@@ -67,6 +70,7 @@ impl CaptureFile {
     }
 
     /// Takes over an open descriptor of the capture at `path`.
+    #[cfg(unix)]
     pub(crate) fn adopt(file: File, path: &Path) -> Self {
         Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into(), is_watched: true }
     }

@@ -1,5 +1,7 @@
 //! The Protocol Buffers messages inside a chunk. `docs/capture-format.md` explains them. Tags are never reused.
 
+use std::collections::BTreeMap;
+
 use prost::Message;
 
 #[derive(Clone, PartialEq, Message)]
@@ -109,6 +111,12 @@ pub(super) struct Description {
     /// Each dispatch was to be timed.
     #[prost(bool, tag = "8")]
     pub per_dispatch: bool,
+    /// When the stream began, in microseconds since 1970.
+    #[prost(uint64, optional, tag = "9")]
+    pub started_unix_us: Option<u64>,
+    /// Those of `gpuscope record --tag`, in its own stream.
+    #[prost(btree_map = "string, string", tag = "10")]
+    pub tags: BTreeMap<String, String>,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -1,5 +1,6 @@
 //! Makes the chunks of one writer.
 
+use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 
@@ -154,9 +155,15 @@ pub struct Launch {
 
 impl Launch {
     /// Notes that `program` is about to start.
-    pub fn begin(file: &mut CaptureFile, program: &str, counter_sets: &[CounterSet]) -> io::Result<Self> {
+    pub fn begin(
+        file: &mut CaptureFile,
+        program: &str,
+        counter_sets: &[CounterSet],
+        tags: BTreeMap<String, String>,
+    ) -> io::Result<Self> {
         let mut launch = Self { stream: StreamWriter::new(), catalog: Catalog::of_program(program, counter_sets) };
         launch.catalog.description.launcher = true;
+        launch.catalog.description.tags = tags;
         launch.write(file, false).map(|()| launch)
     }
 

@@ -38,6 +38,12 @@ pub struct Device {
 pub struct Process {
     /// The system's id for it.
     pub id: u32,
+    /// The random id of its stream.
+    pub stream: u64,
+    /// When it began to record, in microseconds since 1970.
+    pub started_unix_us: Option<u64>,
+    /// For `gpuscope record` itself, the tags of its run.
+    pub tags: BTreeMap<String, String>,
     /// The name of its executable.
     pub program: String,
     /// Whether it is `gpuscope record` itself.
@@ -249,6 +255,9 @@ impl Stream {
         contents.processes.push(Process {
             run,
             id: process,
+            stream: self.id,
+            started_unix_us: description.started_unix_us,
+            tags: description.tags,
             program: description.program,
             is_launcher: description.launcher,
             is_intrusive: description.intrusive,

@@ -1,7 +1,7 @@
 //! The values that clocks deal in.
 
 /// Nanoseconds on the clock behind [`std::time::Instant`]: `CLOCK_MONOTONIC` on Linux, `CLOCK_UPTIME_RAW` on Apple
-/// systems. Elsewhere it counts from the process's first reading.
+/// systems. Elsewhere it counts from the process's first reading, except in a browser, where it stays at zero.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct CpuTime(u64);
 
@@ -23,6 +23,9 @@ impl CpuTime {
     /// The current time.
     #[cfg(not(unix))]
     pub fn now() -> Self {
+        if crate::platform::IS_BROWSER {
+            return Self(0);
+        }
         static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
         Self(START.elapsed().as_nanos() as u64 + 1)
     }

@@ -7,12 +7,13 @@ use std::sync::{Arc, Weak};
 
 use super::host_call::{HostCall, merge_poll};
 use super::labels::Label;
-use super::log::{Header, RawSpan};
+use super::log::{Header, Log, RawSpan};
 use super::recorder::Recorder;
 use super::thread_log::{ThreadLog, hand_over};
 use super::threads::thread_id;
 use crate::clock::CpuTime;
-use crate::{Kind, Method};
+use crate::platform::IS_BROWSER;
+use crate::{Kind, Method, Status};
 
 const HAND_OVER_AT: usize = 4096;
 
@@ -47,6 +48,34 @@ fn with_own_log<T>(recorder: &Arc<Recorder>, action: impl FnOnce(&ThreadLog) -> 
     OWN_LOGS.try_with(run).ok().flatten()
 }
 
+#[inline(always)]
+fn append(recorder: &Recorder, log: &mut Log, thread: u64, frame: u64, span: RawSpan) {
+    match log.headers.last_mut() {
+        Some((header, spans, _)) if header.frame == frame => *spans += 1,
+        _ => log.headers.push((Header { thread, frame, ..Header::default() }, 1, 0)),
+    }
+    log.spans.push(span);
+    if log.spans.len() >= HAND_OVER_AT {
+        hand_over(log, |entry| recorder.distribute(entry));
+    }
+}
+
+/// A scope of this thread that ends now.
+fn span_since(label: Label, start: CpuTime) -> RawSpan {
+    if IS_BROWSER {
+        return RawSpan::unmeasured(label, Kind::Cpu, Status::Unsupported);
+    }
+    RawSpan::sampled(label, Kind::Cpu, Method::CpuClock, start.as_nanos(), CpuTime::now().as_nanos())
+}
+
+/// Records a scope that the program has marked on this thread, and that ends now.
+pub(super) fn add_marked_scope(recorder: &Arc<Recorder>, label: Label, frame: u64, start: CpuTime) {
+    let span = span_since(label, start);
+    if with_own_log(recorder, |own| append(recorder, &mut own.log.lock(), own.thread, frame, span)).is_none() {
+        recorder.count_dropped(1);
+    }
+}
+
 /// A CPU span that has begun.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct OpenSpan {
@@ -72,22 +101,13 @@ impl OpenSpan {
 
     /// Call on the thread that began it.
     pub fn end(self, recorder: &Arc<Recorder>) {
-        let span =
-            RawSpan::sampled(self.label, Kind::Cpu, Method::CpuClock, self.start.as_nanos(), CpuTime::now().as_nanos());
+        let span = span_since(self.label, self.start);
         let recorded = with_own_log(recorder, |own| {
             // Scopes may end out of order. An enclosing label has the lower number, unless it encloses the overflow.
             let current = own.current.load(Relaxed);
             let is_within = current == Label::OVERFLOW.0 || current > self.enclosing.0;
             own.current.store(if is_within { self.enclosing.0 } else { current }, Relaxed);
-            let mut log = own.log.lock();
-            match log.headers.last_mut() {
-                Some((header, spans, _)) if header.frame == self.frame => *spans += 1,
-                _ => log.headers.push((Header { thread: own.thread, frame: self.frame, ..Header::default() }, 1, 0)),
-            }
-            log.spans.push(span);
-            if log.spans.len() >= HAND_OVER_AT {
-                hand_over(&mut log, |entry| recorder.distribute(entry));
-            }
+            append(recorder, &mut own.log.lock(), own.thread, self.frame, span);
         });
         if recorded.is_none() {
             recorder.count_dropped(1);
@@ -142,14 +162,7 @@ pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostC
         if call.is_poll && merge_poll(&mut log.spans, &span) {
             return;
         }
-        match log.headers.last_mut() {
-            Some((header, spans, _)) if header.frame == frame => *spans += 1,
-            _ => log.headers.push((Header { thread: own.thread, frame, ..Header::default() }, 1, 0)),
-        }
-        log.spans.push(span);
-        if log.spans.len() >= HAND_OVER_AT {
-            hand_over(&mut log, |entry| recorder.distribute(entry));
-        }
+        append(recorder, &mut log, own.thread, frame, span);
     });
     // Exit handlers and static destructors run after their thread's log has gone.
     if recorded.is_none() {

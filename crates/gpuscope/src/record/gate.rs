@@ -9,7 +9,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::mark::MarkKind;
-use super::window::{Phase, Position, Schedule, Window};
+use super::window::{Phase, Position, Schedule, SwitchSetting, Window};
 use crate::clock::CpuTime;
 
 /// A program that has submitted this often is taken to be in its loop, where it submits what it records at once.
@@ -24,7 +24,7 @@ pub enum Runs {
     Repeatedly,
 }
 
-/// A file of `gpuscope record`'s that is empty unless the recording is paused.
+/// A file of `gpuscope record`'s, whose length is a [`SwitchSetting`].
 pub(super) struct Switch {
     pub path: PathBuf,
     /// As `inherited` describes it. A sandbox may hide the path.
@@ -33,13 +33,12 @@ pub(super) struct Switch {
 
 impl Switch {
     /// `None` once `record` has gone.
-    fn position(&self) -> Option<Position> {
+    fn setting(&self) -> Option<SwitchSetting> {
         #[cfg(unix)]
         let inherited = self.descriptor.as_deref().and_then(super::inherited::length);
         #[cfg(not(unix))]
         let inherited = self.descriptor.as_ref().and(None);
-        let length = inherited.or_else(|| Some(self.path.metadata().ok()?.len()))?;
-        Some(if length == 0 { Position::Recording } else { Position::Paused })
+        inherited.or_else(|| Some(self.path.metadata().ok()?.len())).map(SwitchSetting)
     }
 }
 
@@ -106,7 +105,7 @@ impl Gate {
     /// From now on, the window and the switch decide. Call [`Self::update`] next.
     pub fn control_by(&self, window: Window, switch: Switch) {
         let has_frame_limits = window.frames != Window::ALL.frames;
-        let schedule = Mutex::new(Schedule::new(window, switch.position().unwrap_or(Position::Recording)));
+        let schedule = Mutex::new(Schedule::new(window, switch.setting().unwrap_or_default()));
         self.control.get_or_init(|| Control { switch, schedule, has_frame_limits });
     }
 
@@ -118,12 +117,19 @@ impl Gate {
     /// Looks at the switch. Returns how long the gate stays as it is, if frames and the switch do.
     pub fn read_switch(&self) -> Option<Duration> {
         let control = self.control.get()?;
-        let (position, now_ns) = (control.switch.position(), CpuTime::now().as_nanos());
+        let (setting, now_ns) = (control.switch.setting(), CpuTime::now().as_nanos());
         let mut schedule = control.schedule.lock();
-        if let Some(position) = position {
-            schedule.set_switch(position, now_ns);
+        if let Some(setting) = setting {
+            schedule.follow_switch(setting, now_ns);
         }
         Some(Duration::from_nanos(schedule.next_change_ns(now_ns)? - now_ns))
+    }
+
+    /// The program's own pause or resume. Call [`Self::update`] next.
+    pub fn set_by_program(&self, position: Position) {
+        if let Some(control) = self.control.get() {
+            control.schedule.lock().set_by_program(position);
+        }
     }
 
     /// Opens or closes the gate if that is due. `frame` and `on_change` run under its lock, so changes keep their order.

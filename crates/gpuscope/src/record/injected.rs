@@ -12,7 +12,7 @@ use super::gate::Switch;
 use super::window::Window;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
-use crate::{Error, Session};
+use crate::{Error, Session, platform};
 
 /// The path of the capture to append to.
 pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
@@ -24,10 +24,13 @@ pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
 /// A [`Window`]. Without it, the whole run is recorded.
 pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
-/// The path of a file that is empty unless the recording is paused.
+/// The path of a file whose length is odd while the recording is paused. It grows with each command.
 pub const SWITCH_VARIABLE: &str = "GPUSCOPE_SWITCH";
 /// That file as an inherited descriptor.
 pub const SWITCH_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_SWITCH_DESCRIPTOR";
+
+/// The path of the library that takes a program's marks. Released headers and wheels know this name.
+pub const LIBRARY_VARIABLE: &str = "GPUSCOPE_LIBRARY";
 
 /// What `gpuscope record --detail` asked for.
 pub fn detail() -> Option<Detail> {
@@ -46,13 +49,14 @@ static CURRENT: AtomicPtr<Injected> = AtomicPtr::new(std::ptr::null_mut());
 
 impl Injected {
     fn of_this_process() -> &'static Self {
+        let process = platform::process_id();
         loop {
             let seen = CURRENT.load(Acquire);
             // SAFETY: the pointer is null or comes from a box that is never freed.
-            if let Some(current) = unsafe { seen.as_ref() }.filter(|current| current.process == std::process::id()) {
+            if let Some(current) = unsafe { seen.as_ref() }.filter(|current| current.process == process) {
                 return current;
             }
-            let fresh = Box::into_raw(Box::new(Self { process: std::process::id(), session: OnceLock::new() }));
+            let fresh = Box::into_raw(Box::new(Self { process, session: OnceLock::new() }));
             let _ = CURRENT.compare_exchange(seen, fresh, AcqRel, Acquire);
         }
     }

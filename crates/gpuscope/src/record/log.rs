@@ -28,6 +28,8 @@ pub struct Header {
     pub frame: u64,
     /// The submitting thread.
     pub thread: u64,
+    /// The scope that the program had marked then. Delivery puts it before the spans' paths.
+    pub scope: Label,
     /// Read before the work could start.
     pub submitted: CpuTime,
     /// Read after the work had finished.

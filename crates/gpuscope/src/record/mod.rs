@@ -14,9 +14,12 @@ mod live;
 pub mod log;
 pub mod mark;
 pub mod pacing;
+pub mod program_marks;
+mod program_scopes;
 pub mod recorder;
 pub mod session;
 pub mod sync;
+pub mod text;
 mod thread_log;
 pub mod threads;
 #[cfg(feature = "tracing")]

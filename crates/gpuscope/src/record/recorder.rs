@@ -10,16 +10,17 @@ use parking_lot::Mutex;
 
 use super::gate::{Gate, Runs};
 use super::handoff::Handoff;
-use super::labels::{Labels, MAX_NAMES};
+use super::labels::{Label, Labels, MAX_NAMES};
 use super::live::{Live, SpanContext};
 use super::log::{Batch, ClockId, DeviceId, Entry, Header};
 use super::mark::{Mark, MarkKind};
+use super::program_scopes::ProgramScopes;
 use super::thread_log::ThreadLogs;
 use super::threads::thread_id;
 use crate::capture::Catalog;
 use crate::clock::{ClockPair, ClockSpec, CpuTime};
 use crate::counters::{CounterSet, DeviceInfo};
-use crate::{Health, Span};
+use crate::{Health, Span, platform};
 
 /// Memory for spans that wait for the writer: about a million.
 const MAX_QUEUED_BYTES: usize = 64 << 20;
@@ -61,11 +62,16 @@ pub struct Recorder {
     pub(super) renew_exit_handler: OnceLock<fn()>,
     pub(super) catalog: Mutex<Catalog>,
     pub(super) thread_logs: ThreadLogs,
+    pub(super) program_scopes: ProgramScopes,
     pub(super) handoff: Option<Handoff>,
 }
 
 impl Recorder {
     pub(super) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
+        let mut catalog = Catalog::of_this_process(counter_sets.clone());
+        if platform::IS_BROWSER {
+            catalog.add_note(platform::BROWSER_LIMIT);
+        }
         Self {
             gate: Gate::new(),
             labels: Labels::new(MAX_NAMES),
@@ -76,12 +82,13 @@ impl Recorder {
             unread: AtomicU64::new(0),
             sources: Mutex::default(),
             live: outputs.in_process.then(Live::default),
-            process: std::process::id(),
+            process: platform::process_id(),
             exiting_thread: AtomicU64::new(0),
             renew_exit_handler: OnceLock::new(),
-            catalog: Mutex::new(Catalog::of_this_process(counter_sets.clone())),
+            catalog: Mutex::new(catalog),
             counter_sets,
             thread_logs: ThreadLogs::default(),
+            program_scopes: ProgramScopes::default(),
             handoff: outputs.to_file.then(|| Handoff::new(MAX_QUEUED_BYTES)),
         }
     }
@@ -212,9 +219,20 @@ impl Recorder {
             submission: self.submissions.fetch_add(1, Relaxed),
             frame: self.frame(),
             thread,
+            scope: self.program_scope(),
             submitted: CpuTime::now(),
             ..Header::default()
         }
+    }
+
+    #[inline]
+    fn program_scope(&self) -> Label {
+        self.program_scopes.for_this_thread().unwrap_or_else(|| {
+            self.note(
+                "Some work is in no scope: a thread without scopes submitted it while several other threads had one open.",
+            );
+            Label::ROOT
+        })
     }
 
     /// Counts spans as in flight, so that a killed program's capture can say how many it lost.
@@ -233,6 +251,11 @@ impl Recorder {
     pub fn deliver(&self, header: &Header, batch: &mut Batch) {
         if header.is_outside_window {
             return batch.clear();
+        }
+        if header.scope != Label::ROOT {
+            for span in &mut batch.spans {
+                span.label = self.labels.join(header.scope, span.label);
+            }
         }
         let only_reader = self.live.as_ref().filter(|_| self.handoff.is_none());
         if !batch.is_empty() && !only_reader.is_some_and(|live| live.try_take(header, batch)) {

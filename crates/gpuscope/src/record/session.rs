@@ -10,7 +10,7 @@ use super::writer::Writer;
 use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
 use crate::counters::{CounterSet, DeviceInfo};
-use crate::{Error, Health, Span};
+use crate::{Error, Health, Span, platform};
 
 /// One recording: its names, frames and results, shared by any number of devices and threads.
 ///
@@ -29,12 +29,12 @@ struct Closer {
 impl Closer {
     /// A forked child has no writer thread, and the capture belongs to its parent.
     fn own_writer(&self) -> Option<&Writer> {
-        self.writer.as_ref().filter(|_| std::process::id() == self.recorder.process)
+        self.writer.as_ref().filter(|_| platform::process_id() == self.recorder.process)
     }
 
     fn close(&self) -> Result<(), Error> {
         self.recorder.gate.set_open(false);
-        if std::process::id() == self.recorder.process {
+        if platform::process_id() == self.recorder.process {
             self.recorder.poll();
             self.recorder.abandon();
         }

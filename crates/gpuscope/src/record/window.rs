@@ -5,7 +5,7 @@ use std::ops::Range;
 /// Work is recorded into command buffers ahead of its submit, so sampling starts this much before the window does.
 const LEAD_FRAMES: u64 = 16;
 const LEAD_NS: u64 = 1_000_000_000;
-/// A resume cannot be foreseen, so it is held back instead.
+/// A resume from outside cannot be foreseen, so it is held back instead.
 const RESUME_DELAY_NS: u64 = 100_000_000;
 
 /// Work is recorded while all of these hold.
@@ -52,20 +52,29 @@ pub(super) enum Phase {
 #[derive(Debug)]
 pub(super) struct Schedule {
     window: Window,
-    /// From when the switch lets work be recorded. `None` while it is paused.
+    switch: SwitchSetting,
+    /// From when the switch or the program lets work be recorded. `None` while it is paused.
     resumed_ns: Option<u64>,
 }
 
 impl Schedule {
-    pub fn new(window: Window, switch: Position) -> Self {
-        Self { window, resumed_ns: (switch == Position::Recording).then_some(0) }
+    pub fn new(window: Window, switch: SwitchSetting) -> Self {
+        Self { window, switch, resumed_ns: (switch.position() == Position::Recording).then_some(0) }
     }
 
-    pub fn set_switch(&mut self, switch: Position, now_ns: u64) {
-        self.resumed_ns = match switch {
+    /// Only a new setting counts, so that an old one does not undo what the program has set since.
+    pub fn follow_switch(&mut self, switch: SwitchSetting, now_ns: u64) {
+        if std::mem::replace(&mut self.switch, switch) == switch {
+            return;
+        }
+        self.resumed_ns = match switch.position() {
             Position::Paused => None,
             Position::Recording => self.resumed_ns.or(Some(now_ns + RESUME_DELAY_NS)),
         };
+    }
+
+    pub fn set_by_program(&mut self, position: Position) {
+        self.resumed_ns = (position == Position::Recording).then_some(0);
     }
 
     pub fn phase(&mut self, frame: u64, now_ns: u64) -> Phase {
@@ -91,11 +100,29 @@ impl Schedule {
     }
 }
 
-/// What `gpuscope pause` and `gpuscope resume` have set.
+/// What a pause or a resume asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Position {
+pub enum Position {
+    /// Work is recorded.
     Recording,
+    /// It is not.
     Paused,
+}
+
+/// What `gpuscope pause` and `gpuscope resume` have set: a number that each of them raises, and that is odd for a pause.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SwitchSetting(pub u64);
+
+impl SwitchSetting {
+    /// What the last command asked for.
+    pub fn position(self) -> Position {
+        if self.0.is_multiple_of(2) { Position::Recording } else { Position::Paused }
+    }
+
+    /// The setting after one more command.
+    pub fn moved_to(self, position: Position) -> Self {
+        Self(self.0 + if self.position() == position { 2 } else { 1 })
+    }
 }
 
 #[cfg(all(test, not(loom)))]
@@ -114,7 +141,7 @@ mod tests {
 
     #[test]
     fn frames_open_and_close_it_exactly() {
-        let mut schedule = Schedule::new(Window { frames: 100..200, ..Window::ALL }, Position::Recording);
+        let mut schedule = Schedule::new(Window { frames: 100..200, ..Window::ALL }, SwitchSetting(0));
         let phases = [83, 84, 99, 100, 199, 200].map(|frame| schedule.phase(frame, SECOND));
         assert_eq!(phases, [Closed, Near, Near, Open, Open, Over]);
     }
@@ -122,7 +149,7 @@ mod tests {
     #[test]
     fn times_open_and_close_it_and_the_next_change_is_known() {
         let window = Window { times_ns: 5 * SECOND..7 * SECOND, ..Window::ALL };
-        let mut schedule = Schedule::new(window, Position::Recording);
+        let mut schedule = Schedule::new(window, SwitchSetting(0));
         assert_eq!([3, 4, 5, 7].map(|seconds| schedule.phase(0, seconds * SECOND)), [Closed, Near, Open, Over]);
         assert_eq!(schedule.next_change_ns(5 * SECOND), Some(7 * SECOND));
         assert_eq!(schedule.next_change_ns(7 * SECOND), None);
@@ -130,13 +157,24 @@ mod tests {
 
     #[test]
     fn a_duration_counts_from_the_first_resume() {
-        let mut schedule = Schedule::new(Window { duration_ns: 2 * SECOND, ..Window::ALL }, Position::Paused);
+        let mut schedule = Schedule::new(Window { duration_ns: 2 * SECOND, ..Window::ALL }, SwitchSetting(1));
         assert_eq!(schedule.phase(0, 10 * SECOND), Closed);
-        schedule.set_switch(Position::Recording, 10 * SECOND);
+        schedule.follow_switch(SwitchSetting(2), 10 * SECOND);
         assert_eq!(schedule.phase(0, 10 * SECOND), Near);
-        schedule.set_switch(Position::Recording, 11 * SECOND);
+        schedule.follow_switch(SwitchSetting(4), 11 * SECOND);
         assert_eq!(schedule.phase(0, 11 * SECOND), Open);
-        schedule.set_switch(Position::Paused, 12 * SECOND);
+        schedule.follow_switch(SwitchSetting(5), 12 * SECOND);
         assert_eq!([12, 13].map(|seconds| schedule.phase(0, seconds * SECOND)), [Closed, Over]);
+    }
+
+    #[test]
+    fn the_later_of_the_program_and_the_switch_decides() {
+        let paused = SwitchSetting(1);
+        let mut schedule = Schedule::new(Window::ALL, paused);
+        schedule.set_by_program(Position::Recording);
+        schedule.follow_switch(paused, SECOND);
+        assert_eq!(schedule.phase(0, SECOND), Open);
+        schedule.follow_switch(paused.moved_to(Position::Paused), SECOND);
+        assert_eq!(schedule.phase(0, SECOND), Closed);
     }
 }

@@ -51,3 +51,17 @@ fn a_paused_recording_has_nothing_on_either_api() {
     }
     assert_eq!(measured(&record("apple", &["--duration=1000s"], &["renderer"]).spans, Render).len(), 30);
 }
+
+#[test]
+fn work_belongs_to_the_marked_scope_in_which_it_was_committed() {
+    let recorded = record("apple", &[], &["marks"]);
+    assert_census(&recorded.spans, Compute, &[("prompt/matmul", 1), ("generate/matmul", 5)]);
+    let report = recorded.scratch.report();
+    assert_eq!(report["steps"]["source"], "program");
+    for label in report["labels"].as_array().unwrap() {
+        let passes = measured(&recorded.spans, Compute);
+        let own = passes.iter().filter(|span| span.path.starts_with(label["name"].as_str().unwrap()));
+        assert_eq!(label["total_ns"], own.map(|span| span.duration_ns.unwrap()).sum::<u64>());
+    }
+    assert_eq!(report["labels"].as_array().unwrap().len(), 2);
+}

@@ -231,7 +231,7 @@ fn runs_stay_apart_and_old_streams_are_forgotten() {
     let mut file = CaptureFile::create(&scratch.0).unwrap();
     let mut follower = Follower::new(&scratch.0, 30 * MS);
     for run in 0..200 {
-        let launch = Launch::begin(&mut file, "program", &[]).unwrap();
+        let launch = Launch::begin(&mut file, "program", &[], Default::default()).unwrap();
         let own = Scratch::new();
         let mut program = Program::new(&own.0, "");
         program.now += run * 20 * MS;

@@ -1,0 +1,141 @@
+//! The scopes that a program under `gpuscope record` has open on each thread, and which of them a submit belongs to.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+use super::labels::{Label, LabelStack, Labels};
+use crate::clock::CpuTime;
+
+thread_local! {
+    /// Stands for its thread, and goes with it. The system uses a thread's id again.
+    static THREAD_TOKEN: Arc<()> = Arc::new(());
+}
+
+/// How things stood when a scope began.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Beginning {
+    pub time: CpuTime,
+    pub frame: u64,
+    pub was_recording: bool,
+}
+
+/// What an end has closed.
+#[derive(Debug, PartialEq, Eq)]
+pub(super) enum Ended {
+    Scope(Label, Beginning),
+    /// One that was nested too deeply to be kept.
+    Untracked,
+    Nothing,
+}
+
+struct Thread {
+    token: Weak<()>,
+    open: LabelStack<Beginning>,
+}
+
+impl Thread {
+    fn is_current(&self) -> bool {
+        THREAD_TOKEN.try_with(|token| Arc::as_ptr(token) == self.token.as_ptr()).unwrap_or(false)
+    }
+
+    fn is_alive(&self) -> bool {
+        self.token.strong_count() > 0
+    }
+}
+
+#[derive(Default)]
+pub(super) struct ProgramScopes {
+    /// Spares the submits of other programs the lock.
+    is_used: AtomicBool,
+    /// Those that have ever begun a scope.
+    threads: Mutex<Vec<Thread>>,
+}
+
+impl ProgramScopes {
+    pub fn begin(&self, labels: &Labels, name: &str, beginning: Beginning) {
+        let Ok(token) = THREAD_TOKEN.try_with(Arc::downgrade) else { return };
+        self.is_used.store(true, Relaxed);
+        let mut threads = self.threads.lock();
+        let index = threads.iter().position(Thread::is_current).unwrap_or_else(|| {
+            threads.retain(Thread::is_alive);
+            threads.push(Thread { token, open: LabelStack::default() });
+            threads.len() - 1
+        });
+        let open = &mut threads[index].open;
+        open.push(labels.intern(open.current(), name), beginning);
+    }
+
+    /// Closes this thread's innermost scope.
+    pub fn end(&self) -> Ended {
+        let mut threads = self.threads.lock();
+        let Some(thread) = threads.iter_mut().find(|thread| thread.is_current() && !thread.open.is_empty()) else {
+            return Ended::Nothing;
+        };
+        thread.open.pop().map_or(Ended::Untracked, |(label, beginning)| Ended::Scope(label, beginning))
+    }
+
+    /// The scope of work that this thread submits now; the root if there is none.
+    ///
+    /// Frameworks submit from workers of their own, so a thread that has never had a scope takes that of the one thread
+    /// which has one open. `None` if there are several such threads.
+    #[inline]
+    pub fn for_this_thread(&self) -> Option<Label> {
+        if self.is_used.load(Relaxed) { self.look_up() } else { Some(Label::ROOT) }
+    }
+
+    fn look_up(&self) -> Option<Label> {
+        let threads = self.threads.lock();
+        if let Some(own) = threads.iter().find(|thread| thread.is_current()) {
+            return Some(own.open.current());
+        }
+        let in_scopes = threads.iter().filter(|thread| thread.is_alive() && !thread.open.is_empty());
+        let mut labels = in_scopes.map(|thread| thread.open.current());
+        let first = labels.next().unwrap_or(Label::ROOT);
+        labels.all(|label| label == first).then_some(first)
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    fn on_another_thread<T: Send>(action: impl FnOnce() -> T + Send) -> T {
+        std::thread::scope(|scope| scope.spawn(action).join().unwrap())
+    }
+
+    #[test]
+    fn a_worker_takes_the_only_open_scope_and_never_guesses_between_two() {
+        let (scopes, labels) = (ProgramScopes::default(), Labels::new(256));
+        let begin = |name| scopes.begin(&labels, name, Beginning::default());
+        let own = || scopes.for_this_thread().map(|label| labels.path(label));
+        assert_eq!(own(), Some(""));
+        begin("prompt");
+        begin("layer");
+        assert_eq!((own(), on_another_thread(own)), (Some("prompt/layer"), Some("prompt/layer")));
+
+        on_another_thread(|| {
+            begin("upload");
+            assert_eq!((own(), on_another_thread(own)), (Some("upload"), None));
+            scopes.end();
+            assert_eq!(own(), Some(""));
+            assert_eq!(scopes.end(), Ended::Nothing);
+            begin("left open");
+        });
+        assert_eq!(on_another_thread(own), Some("prompt/layer"));
+    }
+
+    #[test]
+    fn scopes_beyond_the_limit_keep_the_ends_in_step() {
+        let (scopes, labels) = (ProgramScopes::default(), Labels::new(256));
+        for _ in 0..1030 {
+            scopes.begin(&labels, "deep", Beginning::default());
+        }
+        let ends: Vec<Ended> = (0..1031).map(|_| scopes.end()).collect();
+        assert_eq!(ends.iter().filter(|end| **end == Ended::Untracked).count(), 6);
+        assert!(matches!(ends[1029], Ended::Scope(label, _) if labels.path(label) == "deep"));
+        assert_eq!(ends[1030], Ended::Nothing);
+    }
+}

@@ -1,0 +1,10 @@
+"""Prints the rows of one DuckDB query as JSON."""
+
+import json
+import sys
+
+import duckdb
+
+# With a zone, a time would need pytz.
+rows = duckdb.sql(f"select to_json(result) from ({sys.argv[1]}) as result").fetchall()
+print(json.dumps([json.loads(row) for (row,) in rows]))
