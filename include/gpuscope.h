@@ -56,6 +56,8 @@ typedef enum GpuscopeResult {
   GpuscopeResult_File = 5,
   /// A fault in gpuscope. Please report it.
   GpuscopeResult_Internal = 6,
+  /// Never returned. It keeps room for later values.
+  GpuscopeResult_Last = 2147483647,
 } GpuscopeResult;
 
 /// Settings for a session. Start from zeros, which keep timestamps in the process.
@@ -141,7 +143,7 @@ typedef struct GpuscopeSpan {
   uint64_t end_ns;
   /// The most that the start and the end can be off through clock conversion.
   uint64_t bound_ns;
-  /// When its command buffer was committed.
+  /// When its command buffer was committed; or, if its recording ended only after that, when the recording began.
   uint64_t submit_ns;
   /// The number of that commit in the session, from 0.
   uint64_t submission;
@@ -226,7 +228,8 @@ enum GpuscopeResult gpuscope_recording_adopt(struct GpuscopeRecording recording,
 /// encoder, and Metal has no way to ask whether an encoder has ended.
 enum GpuscopeResult gpuscope_recording_end_pass(struct GpuscopeRecording recording) GPUSCOPE_SWIFT_NAME(gpuscope_recording_end_pass(recording:));
 
-/// Ends and frees the recording, and commits its command buffer. No pass or scope may be open.
+/// Ends and frees the recording, and commits its command buffer. No pass or scope may be open, and as for any
+/// commit, every encoder must have ended.
 enum GpuscopeResult gpuscope_recording_commit(struct GpuscopeRecording recording) GPUSCOPE_SWIFT_NAME(gpuscope_recording_commit(recording:));
 
 /// Ends and frees the recording, in any state. For a command buffer that you commit yourself, call it just before.

@@ -1,9 +1,9 @@
 """Marks for a program that runs under `gpuscope record`. They do nothing when it is not being recorded.
 
-    with gpuscope.scope("generate"):
-        for token in tokens:
-            ...
-            gpuscope.step()
+with gpuscope.scope("generate"):
+    for token in tokens:
+        ...
+        gpuscope.step()
 """
 
 from gpuscope._marks import pause, resume, step

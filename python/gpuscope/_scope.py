@@ -18,12 +18,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class _Thread(threading.local):
     def __init__(self) -> None:
         self.open_scopes: list[scope] = []
+        self.is_forked = False
+
+    def start_child(self) -> None:
+        """A child has a recording of its own, in which nothing is open."""
+        self.open_scopes.clear()
+        self.is_forked = True
 
 
 _thread = _Thread()
 if hasattr(os, "register_at_fork"):
-    # A child has a recording of its own, in which nothing is open.
-    os.register_at_fork(after_in_child=lambda: _thread.open_scopes.clear())
+    os.register_at_fork(after_in_child=_thread.start_child)
 
 
 class scope:
@@ -42,17 +47,24 @@ class scope:
         _thread.open_scopes.append(self)
 
     def __exit__(self, *exception: object) -> None:
+        # Interleaved tasks end their scopes out of order. Those that began later go on, outside this one.
+        for later in self._leave():
+            later.__enter__()
+
+    def _leave(self) -> list[scope]:
+        """Ends this scope and those inside it. Returns those, outermost first."""
         open_scopes = _thread.open_scopes
         if self not in open_scopes:
-            return
-        # Interleaved tasks end their scopes out of order. Those that began later go on, outside this one.
-        later = []
+            if not open_scopes and not _thread.is_forked:
+                # It began on another thread. The recording tells the user of an end without a beginning.
+                end_scope()
+            return []
+        inner: list[scope] = []
         while (innermost := open_scopes.pop()) is not self:
-            later.append(innermost)
+            inner.insert(0, innermost)
             end_scope()
         end_scope()
-        for other in reversed(later):
-            other.__enter__()
+        return inner
 
     def __call__(self, function: _Function) -> _Function:
         def call(*arguments: Any, **keywords: Any) -> Any:
@@ -75,22 +87,30 @@ class scope:
         return cast(_Function, functools.wraps(function)(wrapper))
 
     def _drive(self, body: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
-        """`yield from body`, with the scope open whenever `body` runs."""
+        """`yield from body`, with the scope, and those that `body` has opened, open only while `body` runs."""
+        suspended: list[scope] = []
+
+        def run(action: Callable[..., Any], *arguments: Any) -> Any:
+            for each in [self, *suspended]:
+                each.__enter__()
+            try:
+                return action(*arguments)
+            finally:
+                suspended[:] = self._leave()
+
         go_on: Callable[[Any], Any] = body.send
         value: Any = None
         while True:
             try:
-                with self:
-                    item = go_on(value)
+                item = run(go_on, value)
             except StopIteration as stop:
                 return stop.value
             try:
                 value = yield item
                 go_on = body.send
             except GeneratorExit:
-                with self:
-                    body.close()
+                run(body.close)
                 raise
-            except BaseException as error:
+            except BaseException as error:  # noqa: BLE001 (it is thrown into the body)
                 value = error
                 go_on = body.throw

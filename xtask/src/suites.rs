@@ -17,23 +17,16 @@ fn everything() -> &'static str {
 const METAL: &str = "-p gpuscope-metal -p gpuscope-metal-inject -p gpuscope-c -p gpuscope-selftest -p gpuscope-cli \
     -p gpuscope-metal-tests";
 
-const VULKAN_TESTS: [&str; 15] = [
-    "verdicts",
-    "registry",
-    "loading",
-    "scenarios",
-    "labels",
-    "wrapper",
-    "mock",
-    "programs",
-    "llama",
-    "lying_clocks",
-    "faults",
-    "capacity",
-    "cost",
-    "long_runs",
-    "marks",
-];
+/// A `--test` flag for each test program in a folder, so that none can be forgotten.
+fn tests_in(folder: &str) -> Result<String> {
+    let mut flags = String::new();
+    for entry in std::fs::read_dir(folder)? {
+        if let Some(name) = entry?.file_name().to_string_lossy().strip_suffix(".rs") {
+            flags += &format!("--test {name} ");
+        }
+    }
+    Ok(flags)
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Suite {
@@ -126,7 +119,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(setup::OVERLAYS)?;
             setup::python()?;
             setup::llama()?;
-            test(&VULKAN_TESTS.map(|name| format!("--test {name}")).join(" "), Schedule::OneAtATime)
+            test(&tests_in("tests/vulkan/tests")?, Schedule::OneAtATime)
         }
         Suite::Wgpu => {
             setup::packages(setup::VULKAN)?;

@@ -176,7 +176,8 @@ pub extern "C" fn gpuscope_recording_end_pass(recording: GpuscopeRecording) -> G
     })
 }
 
-/// Ends and frees the recording, and commits its command buffer. No pass or scope may be open.
+/// Ends and frees the recording, and commits its command buffer. No pass or scope may be open, and as for any
+/// commit, every encoder must have ended.
 #[unsafe(no_mangle)]
 pub extern "C" fn gpuscope_recording_commit(recording: GpuscopeRecording) -> GpuscopeResult {
     answer(|| {

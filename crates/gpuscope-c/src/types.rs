@@ -24,6 +24,9 @@ pub enum GpuscopeResult {
     File = 5,
     /// A fault in gpuscope. Please report it.
     Internal = 6,
+    /// Never returned. It keeps room for later values.
+    #[expect(dead_code, reason = "C++ sizes an enum by its values")]
+    Last = 0x7fff_ffff,
 }
 
 /// One run's names, frames and results, for any number of devices.
@@ -134,7 +137,7 @@ pub struct GpuscopeSpan {
     pub end_ns: u64,
     /// The most that the start and the end can be off through clock conversion.
     pub bound_ns: u64,
-    /// When its command buffer was committed.
+    /// When its command buffer was committed; or, if its recording ended only after that, when the recording began.
     pub submit_ns: u64,
     /// The number of that commit in the session, from 0.
     pub submission: u64,

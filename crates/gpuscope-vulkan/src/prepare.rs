@@ -18,6 +18,7 @@ pub(crate) struct Scratch {
     runs: Vec<BufferRun>,
     /// The batches to rewrite.
     chosen: Vec<Chosen>,
+    #[expect(clippy::vec_box, reason = "they come from the spares and go to the queue in their boxes")]
     batches: Vec<Box<SubmittedBatch>>,
     layout: Layout,
     /// For each chosen batch, and then for the profiler's own.

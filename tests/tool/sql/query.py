@@ -5,6 +5,5 @@ import sys
 
 import duckdb
 
-# With a zone, a time would need pytz.
-rows = duckdb.sql(f"select to_json(result) from ({sys.argv[1]}) as result").fetchall()
+rows = duckdb.execute(f"select to_json(result) from ({sys.argv[1]}) as result").fetchall()
 print(json.dumps([json.loads(row) for (row,) in rows]))

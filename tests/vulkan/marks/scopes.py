@@ -1,7 +1,9 @@
 """Scopes around each kind of Python function. It uses no GPU: each `leaf` shows the path that is open."""
 
 import asyncio
+import multiprocessing
 import os
+import sys
 from collections.abc import Generator
 
 import gpuscope
@@ -28,6 +30,14 @@ def count() -> Generator[int, int, int]:
         leaf("caught")
         yield 3
     return 4
+
+
+@gpuscope.scope("stream")
+def stream() -> Generator[None, None, None]:
+    with gpuscope.scope("decode"):
+        for _ in range(2):
+            leaf("token")
+            yield
 
 
 def relay() -> Generator[int, int, None]:
@@ -63,6 +73,8 @@ counter = relay()
 assert next(counter) == 1
 leaf("between")
 assert (counter.send(2), counter.throw(KeyError()), next(counter)) == (2, 3, 4)
+for _ in stream():
+    leaf("consumer")
 asyncio.run(run_tasks())
 leaf("größe \0 \udc80")
 
@@ -75,5 +87,10 @@ with gpuscope.scope("parent"):
     child = os.fork()
 if child == 0:
     leaf("child")
-else:
-    assert os.waitpid(child, 0)[1] == 0
+    sys.exit()
+assert os.waitpid(child, 0)[1] == 0
+
+# A worker of multiprocessing runs no exit handlers.
+worker = multiprocessing.get_context("fork").Process(target=gpuscope.step)
+worker.start()
+worker.join()

@@ -33,10 +33,11 @@ fn work_belongs_to_the_scope_that_submitted_it_and_steps_are_the_programs() {
 
         let report = scratch.report();
         assert_eq!((&report["steps"]["source"], &report["health"]["complete"]), (&"program".into(), &true.into()));
-        let time_of = |scope: &str| {
-            let label = report["labels"].as_array().unwrap().iter().find(|label| label["name"] == scope).unwrap();
-            label["total_ns"].as_u64().unwrap()
-        };
+        recorded.says("a thread that has no scopes");
+        let label =
+            |scope: &str| report["labels"].as_array().unwrap().iter().find(|label| label["name"] == scope).unwrap();
+        let time_of = |scope: &str| label(scope)["total_ns"].as_u64().unwrap();
+        assert_eq!(label("generate")["count"], 1);
         for scope in ["prompt", "generate"] {
             let dispatches = measured(&spans, Compute).into_iter().filter(|span| span.path.starts_with(scope));
             assert!(time_of(scope) >= dispatches.map(|span| span.duration_ns.unwrap()).sum(), "{scope}");
@@ -62,6 +63,10 @@ fn a_python_scope_is_open_exactly_while_its_code_runs() {
         ("generator/first", 1),
         ("generator/caught", 1),
         ("between", 1),
+        ("stream", 3),
+        ("stream/decode", 3),
+        ("stream/decode/token", 2),
+        ("consumer", 2),
         ("coroutine", 4),
         ("coroutine/a", 1),
         ("coroutine/b", 1),
@@ -75,6 +80,8 @@ fn a_python_scope_is_open_exactly_while_its_code_runs() {
     ];
     assert_census(&scratch.spans(), Cpu, &expected);
     assert_eq!(scratch.capture().health().warnings(), [""; 0]);
+    let rows = scratch.csv();
+    assert!(rows.iter().all(|row| row["thread"] == row["process"]), "{rows:?}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use gpuscope_vulkan_tests::{assert_one_after_another, play, play_everywhere, sce
 fn dispatches_after_a_pass_read_1_4_2_between_submit_and_fence() {
     for (driver, through) in DRIVERS.into_iter().flat_map(|driver| [(driver, Layer), (driver, Library)]) {
         let mut rounds = Vec::new();
-        let (right, seen) = checks::proportions(Compute, &mut rounds, |unit| {
+        let checks::Finding { passed, detail } = checks::proportions(Compute, &mut rounds, |unit| {
             let outcome = play(driver, through, &["sized", &(16 * unit).to_string()], None);
             let times: Vec<u64> = outcome.ran.stdout.split_whitespace().map(|time| time.parse().unwrap()).collect();
             let last = outcome.spans.iter().filter_map(|span| span.submission).max();
@@ -23,8 +23,8 @@ fn dispatches_after_a_pass_read_1_4_2_between_submit_and_fence() {
         })
         .unwrap();
         let causality = checks::causality(&rounds);
-        println!("{driver:?}, {through:?}: {seen}; {}", causality.detail);
-        assert!(right && causality.outcome == Passed);
+        println!("{driver:?}, {through:?}: {detail}; {}", causality.detail);
+        assert!(passed && causality.outcome == Passed);
     }
 }
 

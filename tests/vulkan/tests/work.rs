@@ -160,7 +160,7 @@ fn a_tiler_has_no_draw_spans_and_says_why() {
 
 #[track_caller]
 fn assert_1_4_2(driver: Driver, detail: &str, scenario: &str, kind: Kind) {
-    let (right, seen) = checks::proportions(kind, &mut Vec::new(), |unit| {
+    let checks::Finding { passed, detail: seen } = checks::proportions(kind, &mut Vec::new(), |unit| {
         let scratch = Scratch::default();
         let mut command = record_scenario(&scratch, &["--detail", detail], &[scenario, &(16 * unit).to_string()]);
         // With more threads, a busy machine gives short work more cores than long work.
@@ -173,7 +173,7 @@ fn assert_1_4_2(driver: Driver, detail: &str, scenario: &str, kind: Kind) {
     })
     .unwrap();
     println!("{kind} spans of {scenario} on {driver:?}: {seen}");
-    assert!(right, "{seen}");
+    assert!(passed, "{seen}");
 }
 
 #[test]

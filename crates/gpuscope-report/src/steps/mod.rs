@@ -77,7 +77,10 @@ impl ProcessSteps {
         let marked = process.marks.iter().filter(|mark| mark.kind == MarkKind::StepEnd);
         let mut frames: Vec<_> = process.frame_ends.iter().map(|(number, end)| (*number, end.as_nanos())).collect();
         frames.sort_unstable();
-        Self::from_ends(Source::Marks, (0..).zip(marked.map(|mark| mark.time.as_nanos())), process)
+        // A mark's own count shows when others were lost.
+        let ends =
+            (0..).zip(marked).map(|(place, mark)| (mark.value.checked_sub(1).unwrap_or(place), mark.time.as_nanos()));
+        Self::from_ends(Source::Marks, ends, process)
             .or_else(|| Self::from_ends(Source::Frames, frames.into_iter(), process))
     }
 

@@ -122,6 +122,7 @@ impl<'a> Totals<'a> {
         totals.observer.finish();
         totals.gpu_tree.close();
         totals.cpu_tree.close();
+        totals.gpu_tree.count_marked_scopes(&totals.cpu_tree);
         Ok(totals)
     }
 

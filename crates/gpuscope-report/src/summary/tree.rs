@@ -142,6 +142,15 @@ impl Tree {
         }
     }
 
+    /// A scope that the program marks has spans only on the CPU, so those give its count.
+    pub fn count_marked_scopes(&mut self, on_cpu: &Self) {
+        for (own, marked) in self.totals.iter_mut().zip(&on_cpu.totals) {
+            if own.scopes + own.others == 0 {
+                own.scopes = marked.scopes;
+            }
+        }
+    }
+
     pub fn total_ns(&self, label: Label) -> u64 {
         self.totals.get(label.index()).map_or(0, |totals| totals.total_ns)
     }

@@ -50,6 +50,10 @@ impl Catalog {
         DeviceId(self.device_count - 1)
     }
 
+    pub fn has_devices(&self) -> bool {
+        self.device_count > 0
+    }
+
     pub fn devices(&self) -> Vec<DeviceInfo> {
         self.description.devices.iter().cloned().map(device_info).collect()
     }

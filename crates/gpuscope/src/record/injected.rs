@@ -10,6 +10,7 @@ use std::sync::{Once, OnceLock};
 use super::detail::Detail;
 use super::gate::Switch;
 use super::window::Window;
+use super::writer::Opening;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
 use crate::{Error, Session, platform};
@@ -63,18 +64,23 @@ impl Injected {
 
     /// This process's session, started at the first call. `None` if it is not being recorded or cannot be.
     pub fn session() -> Option<&'static Session> {
-        Self::of_this_process().session.get_or_init(start).as_ref()
+        Self::of_this_process().session.get_or_init(|| start(Opening::AtOnce)).as_ref()
+    }
+
+    /// The same, for a process that may never use a GPU.
+    pub(super) fn session_for_a_mark() -> Option<&'static Session> {
+        Self::of_this_process().session.get_or_init(|| start(Opening::WithFirstDevice)).as_ref()
     }
 }
 
-fn start() -> Option<Session> {
+fn start(opening: Opening) -> Option<Session> {
     let path = std::env::var_os(CAPTURE_VARIABLE)?;
     if CaptureFile::was_stopped(Path::new(&path)) {
         return None;
     }
     let sets = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
     let builder = Session::builder().in_process(false).counters(sets.split(',').filter_map(CounterSet::from_name));
-    let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file)));
+    let session = open_capture(Path::new(&path)).and_then(|file| builder.build_on(Some(file), opening));
     if let Ok(session) = &session {
         session.recorder().renew_exit_handler.get_or_init(|| finish_at_exit);
         let window = std::env::var(WINDOW_VARIABLE).ok().and_then(|text| Window::decode(&text));

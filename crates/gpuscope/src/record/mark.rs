@@ -8,7 +8,7 @@ named_enum! {
     MarkKind {
         /// The program now has `value` bytes allocated on a device.
         MemoryInUse = "memory_in_use",
-        /// The program says that a step has ended.
+        /// The program says that a step has ended, and that `value` steps now have. Zero if it does not count them.
         StepEnd = "step_end",
         /// Work that is submitted from now on is not recorded.
         Paused = "paused",
@@ -26,7 +26,7 @@ pub struct Mark {
     pub time: CpuTime,
     /// For memory, the device: its number in the session, or in a capture its index.
     pub device: u32,
-    /// For memory, the bytes.
+    /// As its kind says.
     pub value: u64,
 }
 

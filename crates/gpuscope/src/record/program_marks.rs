@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use super::cpu::add_marked_scope;
 use super::injected::{Injected, guard};
-use super::mark::{Mark, MarkKind};
 use super::program_scopes::{Beginning, Ended};
 use super::recorder::Recorder;
 use super::text::readable;
@@ -27,13 +26,12 @@ pub unsafe fn receive_mark(code: c_int, name: *const c_char) {
     // SAFETY: a name that is not null is terminated, and is read only during this call.
     let name = if name.is_null() { c"" } else { unsafe { CStr::from_ptr(name) } };
     guard(|| {
-        let Some(session) = Injected::session() else { return };
+        let Some(session) = Injected::session_for_a_mark() else { return };
         let recorder = session.recorder();
         match code {
             BEGIN_SCOPE => begin_scope(recorder, readable(name).as_deref().unwrap_or("(unnamed)")),
             END_SCOPE => end_scope(recorder),
-            // Also during a pause, so that later steps keep the program's numbers.
-            END_STEP => recorder.add_mark(Mark::at(MarkKind::StepEnd, CpuTime::now())),
+            END_STEP => recorder.end_step(),
             PAUSE => set_position(recorder, Position::Paused),
             RESUME => set_position(recorder, Position::Recording),
             _ => {}

@@ -31,6 +31,17 @@ pub(super) enum Ended {
     Nothing,
 }
 
+/// The scope of a submit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SubmitScope {
+    /// That of the submitting thread; the root if it has none.
+    Own(Label),
+    /// Frameworks submit from workers of their own, so a thread that has never had a scope takes another's.
+    Borrowed(Label),
+    /// Several other threads have one open.
+    Ambiguous,
+}
+
 struct Thread {
     token: Weak<()>,
     open: LabelStack<Beginning>,
@@ -77,24 +88,24 @@ impl ProgramScopes {
         thread.open.pop().map_or(Ended::Untracked, |(label, beginning)| Ended::Scope(label, beginning))
     }
 
-    /// The scope of work that this thread submits now; the root if there is none.
-    ///
-    /// Frameworks submit from workers of their own, so a thread that has never had a scope takes that of the one thread
-    /// which has one open. `None` if there are several such threads.
+    /// The scope of work that this thread submits now.
     #[inline]
-    pub fn for_this_thread(&self) -> Option<Label> {
-        if self.is_used.load(Relaxed) { self.look_up() } else { Some(Label::ROOT) }
+    pub fn for_this_thread(&self) -> SubmitScope {
+        if self.is_used.load(Relaxed) { self.look_up() } else { SubmitScope::Own(Label::ROOT) }
     }
 
-    fn look_up(&self) -> Option<Label> {
+    fn look_up(&self) -> SubmitScope {
         let threads = self.threads.lock();
         if let Some(own) = threads.iter().find(|thread| thread.is_current()) {
-            return Some(own.open.current());
+            return SubmitScope::Own(own.open.current());
         }
         let in_scopes = threads.iter().filter(|thread| thread.is_alive() && !thread.open.is_empty());
         let mut labels = in_scopes.map(|thread| thread.open.current());
-        let first = labels.next().unwrap_or(Label::ROOT);
-        labels.all(|label| label == first).then_some(first)
+        match labels.next() {
+            None => SubmitScope::Own(Label::ROOT),
+            Some(first) if labels.all(|label| label == first) => SubmitScope::Borrowed(first),
+            Some(_) => SubmitScope::Ambiguous,
+        }
     }
 }
 
@@ -110,7 +121,10 @@ mod tests {
     fn a_worker_takes_the_only_open_scope_and_never_guesses_between_two() {
         let (scopes, labels) = (ProgramScopes::default(), Labels::new(256));
         let begin = |name| scopes.begin(&labels, name, Beginning::default());
-        let own = || scopes.for_this_thread().map(|label| labels.path(label));
+        let own = || match scopes.for_this_thread() {
+            SubmitScope::Own(label) | SubmitScope::Borrowed(label) => Some(labels.path(label)),
+            SubmitScope::Ambiguous => None,
+        };
         assert_eq!(own(), Some(""));
         begin("prompt");
         begin("layer");

@@ -14,7 +14,7 @@ use super::labels::{Label, Labels, MAX_NAMES};
 use super::live::{Live, SpanContext};
 use super::log::{Batch, ClockId, DeviceId, Entry, Header};
 use super::mark::{Mark, MarkKind};
-use super::program_scopes::ProgramScopes;
+use super::program_scopes::{ProgramScopes, SubmitScope};
 use super::thread_log::ThreadLogs;
 use super::threads::thread_id;
 use crate::capture::Catalog;
@@ -47,6 +47,7 @@ pub(super) struct Outputs {
 pub struct Recorder {
     labels: Labels,
     frame: AtomicU64,
+    steps: AtomicU64,
     submissions: AtomicU64,
     in_flight: AtomicU64,
     dropped: AtomicU64,
@@ -76,6 +77,7 @@ impl Recorder {
             gate: Gate::new(),
             labels: Labels::new(MAX_NAMES),
             frame: AtomicU64::new(0),
+            steps: AtomicU64::new(0),
             submissions: AtomicU64::new(0),
             in_flight: AtomicU64::new(0),
             dropped: AtomicU64::new(0),
@@ -227,12 +229,22 @@ impl Recorder {
 
     #[inline]
     fn program_scope(&self) -> Label {
-        self.program_scopes.for_this_thread().unwrap_or_else(|| {
-            self.note(
-                "Some work is in no scope: a thread without scopes submitted it while several other threads had one open.",
-            );
-            Label::ROOT
-        })
+        match self.program_scopes.for_this_thread() {
+            SubmitScope::Own(label) => label,
+            SubmitScope::Borrowed(label) => {
+                self.note(
+                    "Some work was submitted by a thread that has no scopes, so it is in the scope that another thread \
+                     had open.",
+                );
+                label
+            }
+            SubmitScope::Ambiguous => {
+                self.note(
+                    "Some work is in no scope: a thread without scopes submitted it while several others had one open.",
+                );
+                Label::ROOT
+            }
+        }
     }
 
     /// Counts spans as in flight, so that a killed program's capture can say how many it lost.
@@ -306,6 +318,12 @@ impl Recorder {
         if let Some(handoff) = self.handoff.as_ref().filter(|_| was_enabled || self.is_enabled()) {
             handoff.offer(|log| log.frames.push((number, time)));
         }
+    }
+
+    /// Ends a step that the program marks. Also during a pause, so that the report knows where later steps begin.
+    pub(super) fn end_step(&self) {
+        let count = self.steps.fetch_add(1, Relaxed) + 1;
+        self.add_mark(Mark { value: count, ..Mark::at(MarkKind::StepEnd, CpuTime::now()) });
     }
 
     /// Notes how many bytes the program has allocated on a device.

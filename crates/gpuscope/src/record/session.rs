@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::CpuScope;
 use super::handoff::AfterFlush;
 use super::recorder::{Outputs, Recorder};
-use super::writer::Writer;
+use super::writer::{Opening, Writer};
 use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
 use crate::counters::{CounterSet, DeviceInfo};
@@ -204,13 +204,13 @@ impl SessionBuilder {
     /// Starts the session.
     pub fn build(self) -> Result<Session, Error> {
         let file = self.path.as_deref().map(CaptureFile::create).transpose()?;
-        self.build_on(file)
+        self.build_on(file, Opening::AtOnce)
     }
 
-    pub(super) fn build_on(self, file: Option<CaptureFile>) -> Result<Session, Error> {
+    pub(super) fn build_on(self, file: Option<CaptureFile>, opening: Opening) -> Result<Session, Error> {
         let outputs = Outputs { in_process: self.in_process, to_file: file.is_some() };
         let recorder = Arc::new(Recorder::new(self.counter_sets, outputs));
-        let writer = file.map(|file| Writer::start(recorder.clone(), file)).transpose()?;
+        let writer = file.map(|file| Writer::start(recorder.clone(), file, opening)).transpose()?;
         Ok(Session::assemble(recorder, writer))
     }
 }

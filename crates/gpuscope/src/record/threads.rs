@@ -1,10 +1,37 @@
 //! What the system knows of threads.
 
+use std::cell::Cell;
+
+thread_local! {
+    /// Zero until the system has been asked.
+    static ID: Cell<u64> = const { Cell::new(0) };
+}
+
 /// The system's id for this thread, as debuggers and other profilers show it.
 #[inline]
 pub fn thread_id() -> u64 {
-    thread_local!(static ID: u64 = ask_system());
-    ID.try_with(|id| *id).unwrap_or_else(|_| ask_system())
+    if ID.get() == 0 {
+        ID.set(ask_system());
+        #[cfg(unix)]
+        forget_at_fork();
+    }
+    ID.get()
+}
+
+/// The thread that goes on in a forked child has another id.
+#[cfg(unix)]
+#[cold]
+fn forget_at_fork() {
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    extern "C" fn forget() {
+        ID.set(0);
+    }
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    if !IS_REGISTERED.swap(true, Ordering::Relaxed) {
+        // SAFETY: `forget` only writes a thread-local that has no destructor, which is allowed after a fork.
+        unsafe { libc::pthread_atfork(None, None, Some(forget)) };
+    }
 }
 
 #[cfg(any(target_os = "linux", target_os = "android"))]

@@ -37,6 +37,14 @@ struct Progress {
     failure: Mutex<Option<String>>,
 }
 
+/// From when the capture is incomplete if the process ends without closing it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Opening {
+    AtOnce,
+    /// A data loader's workers can make marks, and leave by `_exit`. No GPU work is lost with them.
+    WithFirstDevice,
+}
+
 /// How a wait for the writer ended.
 #[derive(PartialEq, Eq)]
 enum Wait {
@@ -51,13 +59,13 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub fn start(recorder: Arc<Recorder>, file: CaptureFile) -> Result<Self, Error> {
+    pub fn start(recorder: Arc<Recorder>, file: CaptureFile, opening: Opening) -> Result<Self, Error> {
         let path = file.path().to_owned();
         let progress = Arc::new(Progress::default());
         let work = {
             let recorder = recorder.clone();
             let progress = progress.clone();
-            move || run(&recorder, file, &progress)
+            move || run(&recorder, file, opening, &progress)
         };
         match without_signals(|| std::thread::Builder::new().name("gpuscope-writer".into()).spawn(work)) {
             Ok(_) => Ok(Self { recorder, progress, path }),
@@ -115,7 +123,7 @@ impl Writer {
     }
 }
 
-fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
+fn run(recorder: &Recorder, mut file: CaptureFile, opening: Opening, progress: &Progress) {
     let Some(handoff) = &recorder.handoff else { return };
     progress.thread.store(thread_id(), Relaxed);
     let mut stream = StreamWriter::new();
@@ -140,8 +148,9 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
         if winding_up || handoff.is_pressing() || (!wound_up && Instant::now() >= due) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
             let turn = handoff.take(&mut log);
-            let closed = turn.last || wound_up || progress.settled.load(Acquire);
             stream.describe(&recorder.catalog.lock());
+            let has_opened = opening == Opening::AtOnce || recorder.catalog.lock().has_devices();
+            let closed = turn.last || wound_up || progress.settled.load(Acquire) || !has_opened;
             let append = |chunk: &[u8], spans: usize| match file.append(chunk) {
                 Ok(()) => _ = progress.written_spans.fetch_add(spans as u64, Relaxed),
                 Err(error) => fail(recorder, progress, &error, spans),

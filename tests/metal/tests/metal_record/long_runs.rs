@@ -38,7 +38,7 @@ fn encoders_are_split_only_near_the_window() {
 fn a_command_buffer_that_was_encoded_before_the_window_is_measured_in_it() {
     let recorded = record("apple", &["--frames=60..61"], &["encoded_ahead"]);
     assert_census(&recorded.spans, Compute, &[("at the start", 1), ("a frame ahead", 1)]);
-    assert_census(&recorded.spans, CommandBuffer, &[("at the start", 1), ("long before", 1), ("a frame ahead", 1)]);
+    assert_census(&recorded.spans, CommandBuffer, &[("command buffer", 3)]);
     recorded.ran.says("timed only as a whole");
 }
 

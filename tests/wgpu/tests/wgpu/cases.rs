@@ -18,7 +18,7 @@ use crate::on_both_drivers;
 fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
     on_both_drivers(|driver| {
         let (rig, mut rounds) = (Rig::new(), Vec::new());
-        let (right, seen) = checks::proportions(Kind::Compute, &mut rounds, |unit| {
+        let checks::Finding { passed, detail } = checks::proportions(Kind::Compute, &mut rounds, |unit| {
             Ok(rig.run(|recording, encoder| {
                 rig.draw(recording, encoder);
                 for (size, name) in SIZES {
@@ -28,8 +28,8 @@ fn dispatches_after_a_pass_read_1_4_2_between_submit_and_wait() {
         })
         .unwrap();
         let causality = checks::causality(&rounds);
-        println!("{driver:?}: {seen}; {}", causality.detail);
-        assert!(right && causality.outcome == Outcome::Passed);
+        println!("{driver:?}: {detail}; {}", causality.detail);
+        assert!(passed && causality.outcome == Outcome::Passed);
         // Lavapipe has calibrated timestamps, which `request_device` turns on.
         assert_eq!(rounds[0].spans[0].bound_ns == Some(0), driver == Driver::Lavapipe);
     });
