@@ -7,9 +7,6 @@ HEADERS := $(wildcard *.h ../clients/*.h ../../../include/*.h)
 .PHONY: all
 all: $(OUT)/c_frames $(OUT)/c_misuse $(OUT)/c_threads
 
-# Valgrind takes the way in which glibc expands $ORIGIN for an invalid read.
-LINK := $(subst '$$ORIGIN',$(OUT),$(LINK))
-
 # Objective-C takes the shared library, and C++ the static one.
 $(OUT)/c_%: %.m $(HEADERS) $(LIBRARIES)/libgpuscope_c.so
 	$(CC) $(FLAGS) $(INCLUDE) $< $(LINK) -L$(LIBRARIES) -Wl,-rpath,$(LIBRARIES) -lgpuscope_c -o $@

@@ -127,9 +127,10 @@ fn valgrind_finds_no_invalid_access_and_no_leak_of_ours() {
         let report = run_under(&mut valgrind, devices, program).ran.says("LEAK SUMMARY").stderr;
         // An empty line ends each finding.
         for finding in report.split("== \n") {
-            // GCC's runtime loses some memory as it starts.
+            // GCC's runtime loses some memory as it starts, and glibc's loader reads whole words of a path.
             let is_our_leak = finding.contains("lost in loss record") && finding.contains("gpuscope");
-            let is_bad_access = ["Invalid ", "uninitialised", "Mismatched"].iter().any(|words| finding.contains(words));
+            let is_bad_access = ["Invalid ", "uninitialised", "Mismatched"].iter().any(|words| finding.contains(words))
+                && !finding.contains("is_dst (dl-load.c");
             assert!(!is_our_leak && !is_bad_access, "{program} on {devices}:\n{finding}");
         }
     }

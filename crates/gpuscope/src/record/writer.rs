@@ -91,6 +91,7 @@ impl Writer {
     /// took too long.
     ///
     /// Takes no lock until the writer is done: a signal handler may call `exit` on a thread that holds any of them.
+    #[cfg(unix)]
     pub fn wind_up(&self) -> Option<Result<(), Error>> {
         let handoff = self.recorder.handoff.as_ref()?;
         let deadline = Instant::now() + PATIENCE;
