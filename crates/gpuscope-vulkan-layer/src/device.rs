@@ -7,7 +7,7 @@ use ash::vk::{self, Handle};
 use gpuscope::Session;
 use gpuscope::backend::Injected;
 use gpuscope::backend::injected::{finish_at_exit, guard};
-use gpuscope_vulkan::layer::{LayerSetup, NewDevice, first_listed};
+use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::additions::Request;
@@ -150,12 +150,8 @@ impl Created<'_> {
             // SAFETY: the device is alive, and the function of this name has this signature.
             reset_on_host = unsafe { self.next_layer.find(c"vkResetQueryPoolEXT").map(|found| cast_function(found)) };
         }
-        let setup = LayerSetup {
-            adopt_buffer,
-            driver_name: self.driver_name().unwrap_or_default(),
-            reset_on_host,
-            detail: detail(),
-        };
+        let setup =
+            LayerSetup { adopt_buffer, driver: self.driver().unwrap_or_default(), reset_on_host, detail: detail() };
         let new = NewDevice {
             entry: &self.instance.entry,
             instance: &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr),
@@ -168,7 +164,7 @@ impl Created<'_> {
         Some(Tracker::new(session, raw, profiler, hooks::NAMES))
     }
 
-    fn driver_name(&self) -> Option<String> {
+    fn driver(&self) -> Option<Driver> {
         let Instance { entry, raw, has_vulkan_1_1 } = self.instance;
         // SAFETY: the physical device belongs to the instance.
         unsafe { first_listed(raw, self.physical, &[ash::khr::driver_properties::NAME]) }?;
@@ -183,12 +179,13 @@ impl Created<'_> {
             get(self.physical, &mut properties);
         }
         // A driver's id is fixed, while its name is free text.
-        Some(match driver.driver_id {
+        let name = match driver.driver_id {
             vk::DriverId::MOLTENVK => "MoltenVK".into(),
             vk::DriverId::MESA_TURNIP => "turnip Mesa driver".into(),
             vk::DriverId::INTEL_OPEN_SOURCE_MESA => "Intel open-source Mesa driver".into(),
             _ => driver.driver_name_as_c_str().ok()?.to_string_lossy().into(),
-        })
+        };
+        Some(Driver { name, release: driver.driver_info_as_c_str().unwrap_or_default().to_string_lossy().into() })
     }
 }
 

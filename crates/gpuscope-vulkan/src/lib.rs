@@ -68,7 +68,7 @@ pub mod layer {
     pub use crate::family::needs_host_reset;
     pub use crate::recorded::PassTarget;
     pub use crate::sampler::Inside;
-    pub use crate::setup::{LayerSetup, NewDevice};
+    pub use crate::setup::{Driver, LayerSetup, NewDevice};
     pub use crate::stream::{CommandStream, PassStart, Usage};
     pub use crate::submit::SubmitInfo;
 }

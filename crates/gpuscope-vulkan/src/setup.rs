@@ -35,12 +35,21 @@ pub struct NewDevice<'a> {
     pub create_info: &'a vk::DeviceCreateInfo<'a>,
 }
 
+/// From `VK_KHR_driver_properties`. Empty if the instance cannot ask for them.
+#[derive(Default)]
+pub struct Driver {
+    /// Such as `llvmpipe`.
+    pub name: String,
+    /// Such as `Mesa 22.3.6`.
+    pub release: String,
+}
+
 /// What the layer knows and needs beyond a library user.
 pub struct LayerSetup {
     /// Gives a command buffer that was made below the loader its dispatch pointer.
     pub adopt_buffer: AdoptBuffer,
-    /// Empty if it is not known.
-    pub driver_name: String,
+    /// What the driver calls itself.
+    pub driver: Driver,
     /// Present if the `hostQueryReset` feature is enabled.
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
     /// How fine the spans are.
@@ -60,7 +69,7 @@ pub(crate) unsafe fn set_up(
     layer: Option<&LayerSetup>,
 ) -> (DeviceId, DeviceQueues) {
     let NewDevice { entry, instance, physical_device, device, create_info } = new;
-    let driver_name = layer.map_or("", |layer| &layer.driver_name);
+    let driver_name = layer.map_or("", |layer| &layer.driver.name);
     let reset_on_host = layer.and_then(|layer| layer.reset_on_host);
     // SAFETY: the physical device belongs to the instance.
     let mut hardware = unsafe { Hardware::read(instance, physical_device, driver_name) };
@@ -75,6 +84,9 @@ pub(crate) unsafe fn set_up(
     });
 
     let mut info = hardware.describe(enabled.statistics, calibrator.as_ref().and(enabled.calibration));
+    if let Some(Driver { name, release }) = layer.map(|layer| &layer.driver).filter(|driver| !driver.name.is_empty()) {
+        info.driver = format!("{}, {}", format!("{name} {release}").trim(), info.driver);
+    }
     for queue in &requested {
         let mut described = QueueInfo::default();
         described.family = hardware.families.get(queue.family as usize).copied().unwrap_or_default().name().into();
