@@ -95,7 +95,8 @@ impl Layout {
                 continue;
             };
             let suspension = record.leaves_suspended.map_or(2, u64::from);
-            self.0.push((record.range_count() as u64) << 8 | u64::from(record.is_simultaneous) << 2 | suspension);
+            let flags = u64::from(record.is_unsampled) << 3 | u64::from(record.is_simultaneous) << 2 | suspension;
+            self.0.push((record.range_count() as u64) << 8 | flags);
             for index in 0..record.range_count() {
                 let range = record.query_range(index);
                 let source = match record.range_state(index).results {

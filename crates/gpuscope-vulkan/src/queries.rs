@@ -95,6 +95,12 @@ impl<'a> Transfers<'a> {
         self.barrier(Stage::ALL_COMMANDS, Stage::TRANSFER, Access::TRANSFER_READ | Access::TRANSFER_WRITE);
     }
 
+    /// See `Quirks::deferred_stamps`. Lavapipe skips a barrier that ends its command buffer, so a second one stands there.
+    pub fn finish_deferred_stamps(self) {
+        self.wait_for_queries();
+        self.wait_for_queries();
+    }
+
     pub fn reset(self, range: &QueryRange) {
         // SAFETY: the buffer is recording outside a pass, and the range lies within its pool.
         unsafe { self.context.device.cmd_reset_query_pool(self.buffer, range.pool, range.first, range.count) };

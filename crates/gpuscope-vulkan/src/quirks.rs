@@ -9,10 +9,9 @@ use gpuscope::backend::{GpuIdentity, StampQuirks};
 pub(crate) struct Quirks {
     /// Once a framebuffer exists, lavapipe's rasterizer threads take a timestamp, behind earlier draws and only at the
     /// next flush: a start stamp lands after its work, so that dispatches sized 1:4:2 read 60, 30 and 0.1 ms. A
-    /// bottom-of-pipe stamp flushes first, so a spare one follows each real stamp, unless the next work is sure to bring
-    /// its own. Dispatches and copies do not queue behind those threads and could still overtake their start stamp, so
-    /// they get a barrier in place of the spare. Where they have no stamps, any stamp that they may follow gets a
-    /// barrier and then the spare, since a barrier that ends its command buffer has no effect.
+    /// bottom-of-pipe stamp flushes first, so a spare one can follow the real one. Dispatches and copies do not queue
+    /// behind those threads and could still overtake a stamp, so outside a pass a barrier is better, and it also wakes
+    /// the threads less often. `Sampler::flush_after` chooses.
     pub deferred_stamps: bool,
     /// Lavapipe applies pending push constants when a query begins, through whatever pipeline is bound, and crashes if
     /// there is none. So each command buffer starts with placeholder pipelines bound, and the layer pushes the constants

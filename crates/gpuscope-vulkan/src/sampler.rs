@@ -53,6 +53,18 @@ impl StampedWork {
     }
 }
 
+/// What follows a timestamp under `Quirks::deferred_stamps`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Flush {
+    /// Whatever comes next brings its own.
+    Nothing,
+    SpareStamp,
+    /// The work follows at once.
+    Barrier,
+    /// The command buffer may end here.
+    TwoBarriers,
+}
+
 pub(crate) struct Sampler {
     pub record: BufferRecord,
     pub inside: Inside,
@@ -122,17 +134,10 @@ impl Sampler {
     #[inline]
     pub fn stamp(&mut self, kind: Kind, edge: Edge) -> Sample {
         let Some(views) = self.slots_for_a_stamp(kind) else { return Sample::Missing(Status::Unsupported) };
-        // `Quirks::deferred_stamps` explains the barrier and the spare.
         let is_deferred = self.record.context().quirks.deferred_stamps;
-        let starts_command = edge == Edge::Start && matches!(kind, Kind::Compute | Kind::Blit);
-        let starts_pass = edge == Edge::Start && kind == Kind::Render;
-        let is_between_passes = self.inside == Inside::Nothing && !starts_pass;
-        let is_flushed_by_next_work = is_between_passes && self.stamped_work == StampedWork::All;
-        let may_be_overtaken = is_between_passes && self.stamped_work == StampedWork::None;
-        let needs_barrier = is_deferred && (starts_command || may_be_overtaken);
-        let needs_spare = is_deferred && !starts_command && !is_flushed_by_next_work;
+        let flush = if is_deferred { self.flush_after(kind, edge) } else { Flush::Nothing };
 
-        let count = if needs_spare { 2 * views } else { views };
+        let count = if flush == Flush::SpareStamp { 2 * views } else { views };
         let query_kind = if kind == Kind::CommandBuffer { QueryKind::BufferTimestamp } else { QueryKind::Timestamp };
         let Some(slot) = self.reserve(query_kind, count) else { return Sample::Missing(Status::NoSlot) };
         if views > 1 {
@@ -147,14 +152,32 @@ impl Sampler {
         // A start stamp at the top of the pipe would charge this work for all that is still running before it.
         let (top, bottom) = (vk::PipelineStageFlags::TOP_OF_PIPE, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
         write(if is_deferred { top } else { bottom }, query);
-        if needs_barrier {
-            // SAFETY: this is outside a pass, as is every timed dispatch or copy.
-            unsafe { Transfers::new(context, buffer) }.wait_for_queries();
-        }
-        if needs_spare {
-            write(bottom, query + views);
+        match flush {
+            Flush::Nothing => {}
+            Flush::SpareStamp => write(bottom, query + views),
+            // SAFETY: `flush_after` asks for barriers only outside a pass.
+            Flush::Barrier => unsafe { Transfers::new(context, buffer) }.wait_for_queries(),
+            // SAFETY: `flush_after` asks for barriers only outside a pass.
+            Flush::TwoBarriers => unsafe { Transfers::new(context, buffer) }.finish_deferred_stamps(),
         }
         Sample::Slot(slot)
+    }
+
+    /// What makes the driver take this stamp before the work that follows it.
+    #[inline]
+    fn flush_after(&self, kind: Kind, edge: Edge) -> Flush {
+        if self.inside != Inside::Nothing {
+            return Flush::SpareStamp;
+        }
+        match (kind, edge, self.stamped_work) {
+            (Kind::Compute | Kind::Blit, Edge::Start, _) => Flush::Barrier,
+            (_, _, StampedWork::Some) => Flush::SpareStamp,
+            (Kind::Render, Edge::Start, _) => Flush::Barrier,
+            // The next buffer's start follows, or the end of the batch.
+            (Kind::CommandBuffer, Edge::End, _) => Flush::Nothing,
+            (_, _, StampedWork::All) => Flush::Nothing,
+            (_, _, StampedWork::None) => Flush::TwoBarriers,
+        }
     }
 
     /// One for each view. `None` if no stamp may be written here, or if it would not mean what its span says.

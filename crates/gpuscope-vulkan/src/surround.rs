@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 
 use ash::vk;
+use gpuscope::backend::Detail;
 use gpuscope::{Kind, Status};
 
 use crate::batch::{BufferRun, CompletionMarker, SubmittedBatch, Treatment};
@@ -37,7 +38,6 @@ pub(crate) unsafe fn surround(
         // SAFETY: the builder points the sampler at each of its own buffers as it begins them.
         let sampler = stamps.insert(unsafe { Sampler::new(allocator, vk::CommandBuffer::null(), family) });
         sampler.resets_inline = true;
-        sampler.stamped_work = StampedWork::at(context.detail);
     }
     Builder { context, access: family.access, source, batch, stamps, copied: 0 }.build()
 }
@@ -73,7 +73,7 @@ impl<'a> Builder<'a> {
                 transfers.wait_for_queries();
             }
             self.reset_queries_of(transfers, group.clone());
-            self.stamp_start_of(group.clone());
+            self.stamp_start_of(transfers, group.clone());
             transfers.end()?;
             previous = group;
         }
@@ -158,11 +158,20 @@ impl<'a> Builder<'a> {
         }
     }
 
-    fn stamp_start_of(&mut self, group: Range<usize>) {
+    fn stamp_start_of(&mut self, transfers: Transfers<'_>, group: Range<usize>) {
         let Some(stamps) = &mut self.stamps else { return };
-        match &mut self.batch.runs[group] {
-            [only] => only.start = stamps.stamp(Kind::CommandBuffer, Edge::Start),
-            _ => self.context.note("Command buffers that share a suspended pass cannot be timed one by one."),
+        let runs = &mut self.batch.runs[group];
+        let has_own_stamps = |run: &BufferRun| run.record().is_some_and(|record| !record.is_unsampled);
+        let detail = if runs.iter().all(has_own_stamps) { self.context.detail } else { Detail::Buffers };
+        stamps.stamped_work = StampedWork::at(detail);
+        if let [only] = runs {
+            only.start = stamps.stamp(Kind::CommandBuffer, Edge::Start);
+            return;
+        }
+        self.context.note("Command buffers that share a suspended pass cannot be timed one by one.");
+        if self.context.quirks.deferred_stamps {
+            // The end of the buffer before them may still be waiting.
+            transfers.finish_deferred_stamps();
         }
     }
 

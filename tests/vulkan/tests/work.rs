@@ -159,10 +159,10 @@ fn a_tiler_has_no_draw_spans_and_says_why() {
 }
 
 #[track_caller]
-fn assert_1_4_2(driver: Driver, detail: &str, scenario: &str, kind: Kind) {
+fn assert_1_4_2(driver: Driver, option: &str, scenario: &str, kind: Kind) {
     let checks::Finding { passed, detail: seen } = checks::proportions(kind, &mut Vec::new(), |unit| {
         let scratch = Scratch::default();
-        let mut command = record_scenario(&scratch, &["--detail", detail], &[scenario, &(16 * unit).to_string()]);
+        let mut command = record_scenario(&scratch, &[option], &[scenario, &(16 * unit).to_string()]);
         // With more threads, a busy machine gives short work more cores than long work.
         let output = run(driver.select(&mut command).env("LP_NUM_THREADS", "1")).exits(0).stdout;
         let times: Vec<_> = output.split_whitespace().map(|time| CpuTime::from_nanos(time.parse().unwrap())).collect();
@@ -178,14 +178,19 @@ fn assert_1_4_2(driver: Driver, detail: &str, scenario: &str, kind: Kind) {
 
 #[test]
 fn three_draws_in_one_pass_read_1_4_2() {
-    assert_1_4_2(Lavapipe, "draws", "sized-draws", Draw);
+    assert_1_4_2(Lavapipe, "--detail=draws", "sized-draws", Draw);
 }
 
 #[test]
 fn labels_and_buffers_read_1_4_2_around_dispatches_that_have_no_stamps() {
-    assert_1_4_2(Lavapipe, "passes", "sized", Scope);
-    assert_1_4_2(Lavapipe, "passes", "sized-buffers", Scope);
-    assert_1_4_2(Lavapipe, "buffers", "sized-buffers", CommandBuffer);
+    assert_1_4_2(Lavapipe, "--detail=passes", "sized", Scope);
+    assert_1_4_2(Lavapipe, "--detail=passes", "sized-buffers", Scope);
+    assert_1_4_2(Lavapipe, "--detail=buffers", "sized-buffers", CommandBuffer);
+}
+
+#[test]
+fn buffers_that_are_timed_only_as_a_whole_read_1_4_2() {
+    assert_1_4_2(Lavapipe, "--frames=60..", "sized-and-held", CommandBuffer);
 }
 
 #[test]

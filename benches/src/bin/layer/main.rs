@@ -26,10 +26,11 @@ enum Contender {
     Record,
     Buffers,
     Paused,
+    PausedBuffers,
 }
 
 impl Contender {
-    const ALL: [Self; 5] = [Self::Plain, Self::Overlay, Self::Record, Self::Buffers, Self::Paused];
+    const ALL: [Self; 6] = [Self::Plain, Self::Overlay, Self::Record, Self::Buffers, Self::Paused, Self::PausedBuffers];
 
     fn name(self) -> &'static str {
         match self {
@@ -38,6 +39,7 @@ impl Contender {
             Self::Record => "record",
             Self::Buffers => "record --detail buffers",
             Self::Paused => "record --paused",
+            Self::PausedBuffers => "record --paused --detail buffers",
         }
     }
 
@@ -56,6 +58,7 @@ impl Contender {
             Self::Record => scratch.record(&[]),
             Self::Buffers => scratch.record(&["--detail=buffers"]),
             Self::Paused => scratch.record(&["--paused"]),
+            Self::PausedBuffers => scratch.record(&["--paused", "--detail=buffers"]),
         }
     }
 
@@ -65,7 +68,7 @@ impl Contender {
         let mut command = self.command(&scratch);
         let nanos = timed(|| run(Lavapipe.select(&mut command).args(programs::vkcube(FRAMES))).exits(0)).1;
         let has_run = match self {
-            Self::Plain | Self::Paused => true,
+            Self::Plain | Self::Paused | Self::PausedBuffers => true,
             Self::Overlay => std::fs::metadata(scratch.beside("overlay.csv")).is_ok_and(|file| file.len() > 0),
             Self::Record | Self::Buffers => scratch.capture().span_count() > FRAMES.into(),
         };

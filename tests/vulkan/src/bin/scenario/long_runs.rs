@@ -5,7 +5,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use ash::vk::{self, CommandBufferUsageFlags as Usage};
+use gpuscope::clock::CpuTime;
+use gpuscope_selftest::checks::{SIZES, THREADS};
 
+use crate::objects::set_name;
 use crate::stage::{Done, Stage};
 
 fn record(stage: &Stage<'_>, usage: Usage, name: &str) -> Result<Done> {
@@ -46,6 +49,29 @@ pub fn frames(stage: &Stage<'_>) -> Result<()> {
         end_frame(stage)?;
     }
     stage.pop_queue_label();
+    Ok(())
+}
+
+/// Frame 60 runs dispatches sized 1:4:2, each in a buffer of that name. They were recorded for one submit, in frame 30.
+pub fn sized_and_held(stage: &Stage<'_>, unit: u32) -> Result<()> {
+    let pass = stage.record(|open| stage.commands.render_pass(open.buffer, 1))?;
+    let warm_up = stage.record(|open| stage.commands.dispatch(open.buffer, THREADS / 4, 1))?;
+    let mut held = Vec::new();
+    for frame in 0..60 {
+        if frame == 30 {
+            for (size, name) in SIZES {
+                let buffer = stage.gpu.begin(Usage::ONE_TIME_SUBMIT)?;
+                set_name(stage.gpu, buffer, name)?;
+                stage.commands.dispatch(buffer, THREADS / 4, size * unit);
+                held.push(Done(stage.gpu.end(buffer)?, None));
+            }
+        }
+        stage.run(&[&pass, &warm_up])?;
+        end_frame(stage)?;
+    }
+    let before = CpuTime::now();
+    stage.run(&Vec::from_iter([&pass].into_iter().chain(&held)))?;
+    println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
     Ok(())
 }
 

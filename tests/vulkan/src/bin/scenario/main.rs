@@ -95,6 +95,7 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "limit-round-trips" => limits::round_trips(stage),
         "limit-dependency" => limits::dependency(stage),
         "one-stall" => limits::one_stall(stage, argument),
+        "sized-and-held" => long_runs::sized_and_held(stage, argument.parse()?),
         "frames" => long_runs::frames(stage),
         "until-told" => long_runs::until_told(stage, argument.as_ref()),
         "tiny" => long_runs::tiny(stage, 1000, 1),
