@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use anyhow::Result;
 use ash::vk::{self, CommandBufferUsageFlags as Usage};
-use gpuscope::clock::CpuTime;
 use gpuscope_selftest::checks::{SIZES, THREADS};
 
 use crate::objects::set_name;
@@ -69,10 +68,7 @@ pub fn sized_and_held(stage: &Stage<'_>, unit: u32) -> Result<()> {
         stage.run(&[&pass, &warm_up])?;
         end_frame(stage)?;
     }
-    let before = CpuTime::now();
-    stage.run(&Vec::from_iter([&pass].into_iter().chain(&held)))?;
-    println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
-    Ok(())
+    stage.run_timed(&Vec::from_iter([&pass].into_iter().chain(&held)))
 }
 
 /// Runs frames until the file `stop` exists.

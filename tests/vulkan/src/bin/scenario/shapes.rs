@@ -19,13 +19,7 @@ pub fn sized(stage: &Stage<'_>, unit: u32) -> Result<()> {
             open.dispatch(name, THREADS / 4, size * unit);
         }
     })?;
-    for _ in 0..2 {
-        stage.run(&[&done])?;
-    }
-    let before = CpuTime::now();
-    stage.run(&[&done])?;
-    println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
-    Ok(())
+    stage.run_warm(&[&done])
 }
 
 pub fn counted(stage: &Stage<'_>) -> Result<()> {

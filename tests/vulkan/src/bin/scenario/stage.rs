@@ -4,6 +4,7 @@ use std::ffi::CStr;
 
 use anyhow::Result;
 use ash::vk;
+use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Session};
 use gpuscope_selftest::checks::THREADS;
 use gpuscope_selftest::vulkan::{Commands, Gpu, Instance, Purpose, Scene};
@@ -88,6 +89,21 @@ impl<'a> Shared<'a> {
     pub fn run(&self, buffers: &[&Done]) -> Result<()> {
         self.submit(vk::SubmitInfo::default(), buffers, self.gpu.fence)?;
         self.gpu.wait()
+    }
+
+    /// Runs the buffers, and prints the CPU times around that.
+    pub fn run_timed(&self, buffers: &[&Done]) -> Result<()> {
+        let before = CpuTime::now();
+        self.run(buffers)?;
+        println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
+        Ok(())
+    }
+
+    /// Runs the buffers three times, of which the last is timed.
+    pub fn run_warm(&self, buffers: &[&Done]) -> Result<()> {
+        self.run(buffers)?;
+        self.run(buffers)?;
+        self.run_timed(buffers)
     }
 
     /// Submits `buffers` behind a timeline semaphore that nothing has signalled.

@@ -2,7 +2,6 @@
 
 use anyhow::Result;
 use ash::vk::{self, ImageAspectFlags as Aspect, RenderingFlags, SubpassContents};
-use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Size};
 use gpuscope_selftest::checks::{SIZES, THREADS};
 use gpuscope_selftest::vulkan::{Rendering, Target};
@@ -187,16 +186,6 @@ pub fn attachments(stage: &Stage<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Runs the buffers three times, and prints the CPU times around the last.
-fn run_warm(stage: &Stage<'_>, buffers: &[&Done]) -> Result<()> {
-    stage.run(buffers)?;
-    stage.run(buffers)?;
-    let before = CpuTime::now();
-    stage.run(buffers)?;
-    println!("{} {}", before.as_nanos(), CpuTime::now().as_nanos());
-    Ok(())
-}
-
 /// Three draws in one pass, sized 1:4:2, each with a pipeline that is named after its size.
 pub fn sized_draws(stage: &Stage<'_>, unit: u32) -> Result<()> {
     let (commands, target) = (stage.commands, stage.commands.target);
@@ -214,7 +203,7 @@ pub fn sized_draws(stage: &Stage<'_>, unit: u32) -> Result<()> {
         });
         commands.barrier(open.buffer);
     })?;
-    run_warm(stage, &[&done])
+    stage.run_warm(&[&done])
 }
 
 /// A pass, and then dispatches sized 1:4:2 with no barrier before them, each in a label and a buffer of that name.
@@ -227,7 +216,7 @@ pub fn sized_buffers(stage: &Stage<'_>, unit: u32) -> Result<()> {
         buffers.push(Done(stage.gpu.end(buffer)?, None));
     }
     buffers.push(stage.record(|open| stage.commands.barrier(open.buffer))?);
-    run_warm(stage, &Vec::from_iter(&buffers))
+    stage.run_warm(&Vec::from_iter(&buffers))
 }
 
 /// For the library: a description belongs to the scope that is innermost when it is given.
