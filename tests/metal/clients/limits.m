@@ -130,11 +130,14 @@ static void run_frame(Cause cause, BOOL stalls) {
 
 static void run_one_stall(Cause cause) {
     CHECK(cause != RoundTrips);
+    uint64_t starts[Frames + 1] = {now()};
     for (int frame = 0; frame < Frames; frame++) {
         NSAutoreleasePool *pool = [NSAutoreleasePool new];
         run_frame(cause, frame == StalledFrame);
         [pool release];
+        starts[frame + 1] = now();
     }
+    for (int frame = 0; frame < Frames; frame++) printf("frame_ns %lu\n", starts[frame + 1] - starts[frame]);
 }
 
 static Cause cause_named(const char *name) {

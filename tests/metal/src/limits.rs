@@ -1,6 +1,7 @@
 //! Records the `limits` client, which plants one limit or one stall.
 
-use gpuscope_test_support::{Ran, Scratch, run};
+use gpuscope_test_support::verdicts::Planted;
+use gpuscope_test_support::{Scratch, run};
 
 use crate::client;
 
@@ -11,19 +12,11 @@ pub const STALLED_FRAME: u64 = 150;
 /// The pipeline that `compilation` makes.
 pub const LATE_PIPELINE: &str = "late_kernel";
 
-pub struct Planted {
-    pub scratch: Scratch,
-    pub ran: Ran,
-    /// The time that the program itself measured in the planted cause.
-    pub planted_ns: u64,
-}
-
 /// `arguments` are such as `["cpu"]` or `["one-stall", "compilation"]`. No truth log is written, since that takes time.
 pub fn record_limit(device: &str, options: &[&str], arguments: &[&str]) -> Planted {
     eprintln!("limits {arguments:?} on {device}");
     let scratch = Scratch::default();
     let ran =
         run(scratch.record(options).arg(client("limits")).args(arguments).env("STANDIN_DEVICES", device)).exits(0);
-    let planted_ns = ran.stdout.lines().find_map(|line| line.strip_prefix("planted_ns ")).unwrap().parse().unwrap();
-    Planted { scratch, ran, planted_ns }
+    Planted::new(scratch, &ran)
 }

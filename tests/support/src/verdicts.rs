@@ -1,10 +1,31 @@
 //! Checks of a report's verdict against what a program planted.
 
-use crate::Scratch;
+use crate::{Ran, Scratch};
 
-/// `planted_ns` is what the program itself measured in that cause.
+/// The capture of a program with one planted cause, and what that program measured itself.
+pub struct Planted {
+    pub scratch: Scratch,
+    /// The time in that cause.
+    pub planted_ns: u64,
+    /// Each frame's time, if the cause is one stall.
+    pub frames_ns: Vec<u64>,
+}
+
+impl Planted {
+    /// Reads the lines `planted_ns N` and `frame_ns N` that the program printed.
+    #[track_caller]
+    pub fn new(scratch: Scratch, ran: &Ran) -> Self {
+        let printed = |prefix: &str| -> Vec<u64> {
+            ran.stdout.lines().filter_map(|line| line.strip_prefix(prefix)?.parse().ok()).collect()
+        };
+        let [planted_ns] = printed("planted_ns ")[..] else { panic!("{ran:?}") };
+        Self { scratch, planted_ns, frames_ns: printed("frame_ns ") }
+    }
+}
+
 #[track_caller]
-pub fn assert_limit(scratch: &Scratch, limit: &str, planted_ns: u64) {
+pub fn assert_limit(planted: &Planted, limit: &str) {
+    let (scratch, planted_ns) = (&planted.scratch, planted.planted_ns);
     let (report, text) = (scratch.report(), scratch.run("report", &[]).stdout);
     let cause = limit.replace('-', "_");
     assert_eq!(report["diagnosis"]["limit"], *cause, "{text}");
@@ -30,12 +51,21 @@ pub fn assert_limit(scratch: &Scratch, limit: &str, planted_ns: u64) {
 }
 
 /// The cause `pass` is a pass named `shadows` that grew.
+///
+/// A shared machine stalls frames too, and those may rightly come first. So the stall may follow only as many stutters
+/// as the program's own clock saw frames of at least half its length.
 #[track_caller]
-pub fn assert_first_stutter(scratch: &Scratch, frames: u64, stalled: u64, cause: &str) {
-    let (steps, text) = (scratch.report()["steps"].take(), scratch.run("report", &[]).stdout);
-    let first = &steps["stutters"][0];
+pub fn assert_first_stutter(planted: &Planted, frames: u64, stalled: u64, cause: &str) {
+    let (steps, text) = (planted.scratch.report()["steps"].take(), planted.scratch.run("report", &[]).stdout);
     assert_eq!(steps["count"], frames, "{text}");
-    assert_eq!(first["step"], stalled, "{text}");
-    assert_eq!(first["cause"], if cause == "pass" { "gpu" } else { cause }, "{text}");
-    assert_eq!(first["detail"].as_str().unwrap().starts_with("shadows"), cause == "pass", "{text}");
+    assert_eq!(planted.frames_ns.len() as u64, frames);
+
+    let stalled_ns = planted.frames_ns[stalled as usize];
+    let slow_frames = planted.frames_ns.iter().filter(|nanos| **nanos >= stalled_ns / 2).count();
+    let mut leading = steps["stutters"].as_array().unwrap().iter().take(slow_frames);
+    let Some(stutter) = leading.find(|stutter| stutter["step"] == stalled) else {
+        panic!("step {stalled} is not among the first {slow_frames} stutters\n{text}");
+    };
+    assert_eq!(stutter["cause"], if cause == "pass" { "gpu" } else { cause }, "{text}");
+    assert_eq!(stutter["detail"].as_str().unwrap().starts_with("shadows"), cause == "pass", "{text}");
 }

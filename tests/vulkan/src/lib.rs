@@ -4,6 +4,7 @@
 use std::process::Command;
 
 use gpuscope_test_support::drivers::{DRIVERS, Driver, VALIDATION, add_layer, assert_valid, with_validation};
+use gpuscope_test_support::verdicts::Planted;
 use gpuscope_test_support::{Ran, Scratch, Seen, built, run};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,13 +84,6 @@ pub const STALLS: [&str; 4] = ["cpu", "compilation", "allocation", "pass"];
 pub const FRAMES: u64 = 300;
 pub const STALLED_FRAME: u64 = 150;
 
-/// The capture of a program with one planted cause.
-pub struct Planted {
-    pub scratch: Scratch,
-    /// The time that the program itself measured in that cause.
-    pub planted_ns: u64,
-}
-
 /// Records about a second of steps that one of [`LIMITS`] holds back.
 pub fn play_limit(driver: Driver, limit: &str) -> Planted {
     play_planted(driver, &[&format!("limit-{limit}")], limit)
@@ -109,6 +103,5 @@ fn play_planted(driver: Driver, arguments: &[&str], cause: &str) -> Planted {
         with_faults(&mut command, "slow-allocation,display").env("VK_INSTANCE_LAYERS", "VK_LAYER_GPUSCOPE_faulty");
     }
     let ran = run(&mut command).exits(0);
-    let planted = ran.stdout.lines().find_map(|line| line.strip_prefix("planted_ns ")?.parse().ok());
-    Planted { scratch, planted_ns: planted.unwrap_or_else(|| panic!("{ran:?}")) }
+    Planted::new(scratch, &ran)
 }

@@ -7,9 +7,10 @@ use gpuscope::capture::Capture;
 use gpuscope::{Kind, Size};
 use gpuscope_test_support::drivers::DRIVERS;
 use gpuscope_test_support::drivers::Driver::{Lavapipe, Mock};
+use gpuscope_test_support::verdicts::Planted;
 use gpuscope_test_support::{Running, Scratch, measured, programs, run, wait_until};
 use gpuscope_vulkan_tests::Through::Layer;
-use gpuscope_vulkan_tests::{FRAMES, LIMITS, Planted, STALLED_FRAME, STALLS};
+use gpuscope_vulkan_tests::{FRAMES, LIMITS, STALLED_FRAME, STALLS};
 use gpuscope_vulkan_tests::{play, play_limit, play_stall, record_scenario};
 
 #[derive(Debug)]
@@ -203,7 +204,7 @@ fn assert_planted_in(calls: &[Call], planted_ns: u64) {
 fn a_limit_in_the_hosts_calls_has_the_time_that_the_program_measured() {
     for driver in DRIVERS {
         for limit in LIMITS {
-            let Planted { scratch, planted_ns } = play_limit(driver, limit);
+            let Planted { scratch, planted_ns, .. } = play_limit(driver, limit);
             assert!(scratch.capture().health().is_complete());
             let submits = calls_of(&scratch, "submit");
             println!("{driver:?} {limit}: {} submits, {planted_ns} ns", submits.len());
@@ -222,7 +223,7 @@ fn a_limit_in_the_hosts_calls_has_the_time_that_the_program_measured() {
 fn a_stall_lies_in_its_frame() {
     for driver in DRIVERS {
         for cause in STALLS {
-            let Planted { scratch, planted_ns } = play_stall(driver, cause);
+            let Planted { scratch, planted_ns, .. } = play_stall(driver, cause);
             println!("{driver:?} {cause}: {planted_ns} ns");
             let spans = scratch.spans();
             let shadows = spans.iter().filter(|span| span.kind == Kind::Render && span.name == "shadows").skip(1);

@@ -11,8 +11,7 @@ fn each_planted_limit_is_the_verdict_with_its_time() {
     for driver in DRIVERS {
         for limit in LIMITS.into_iter().filter(|limit| *limit != "first-use") {
             println!("{limit} on {driver:?}");
-            let planted = play_limit(driver, limit);
-            assert_limit(&planted.scratch, limit, planted.planted_ns);
+            assert_limit(&play_limit(driver, limit), limit);
         }
     }
 }
@@ -44,7 +43,7 @@ fn a_planted_stall_is_the_first_stutter_with_its_cause() {
     for driver in DRIVERS {
         for cause in STALLS {
             println!("{cause} on {driver:?}");
-            assert_first_stutter(&play_stall(driver, cause).scratch, FRAMES, STALLED_FRAME, cause);
+            assert_first_stutter(&play_stall(driver, cause), FRAMES, STALLED_FRAME, cause);
         }
     }
 }

@@ -204,6 +204,7 @@ pub fn present() -> Result<()> {
 }
 
 /// Even frames with the passes `shadows` and `post`, of which one takes ten times as long for this cause.
+/// Also prints `frame_ns N` for each frame.
 pub fn one_stall(stage: &Stage<'_>, cause: &str) -> Result<()> {
     let (mut compiler, mut objects) = (Compiler::new(stage.gpu)?, Objects::new(stage.gpu));
     let pass_steps = PASS_STEPS / slowness(&stage.gpu.instance.raw);
@@ -228,8 +229,10 @@ pub fn one_stall(stage: &Stage<'_>, cause: &str) -> Result<()> {
     for _ in 0..STALLED_FRAME {
         times.push(timed(|| run_frame(&usual))?);
     }
-    times.sort();
-    let median = times[times.len() / 2];
+    let mut sorted = times.clone();
+    sorted.sort();
+    let median = sorted[sorted.len() / 2];
+    let start = Instant::now();
     let planted = match cause {
         "cpu" => spin(9 * median),
         "compilation" => compile(&mut compiler, 9 * median)?,
@@ -237,9 +240,15 @@ pub fn one_stall(stage: &Stage<'_>, cause: &str) -> Result<()> {
         "pass" => timed(|| run_frame(&long))?.saturating_sub(median),
         _ => bail!("there is no cause `{cause}`"),
     };
-    let next = if cause == "pass" { STALLED_FRAME + 1 } else { STALLED_FRAME };
-    for _ in next..FRAMES {
+    if cause != "pass" {
         run_frame(&usual)?;
+    }
+    times.push(start.elapsed());
+    for _ in STALLED_FRAME + 1..FRAMES {
+        times.push(timed(|| run_frame(&usual))?);
+    }
+    for time in times {
+        println!("frame_ns {}", time.as_nanos());
     }
     println!("planted_ns {}", planted.as_nanos());
     Ok(())
