@@ -82,6 +82,29 @@ fn a_pause_is_neither_idle_nor_a_stutter_nor_start_up() {
 }
 
 #[test]
+fn stutters_are_listed_worst_first() {
+    let scratch = Scratch::default();
+    let mut device = Synthetic::to_file(&scratch.path);
+    let mut now = 1_000_000_000;
+    for frame in 0..100 {
+        let millis = match frame {
+            30 => 50,
+            50 => 51,
+            70 => 49,
+            _ => 10,
+        };
+        let end = now + millis * 1_000_000;
+        device.add(&["scene"], Kind::Render, now + 1000, end - 1000).submit(now + 500, end - 500);
+        device.session.recorder().end_frame_at(CpuTime::from_nanos(end));
+        now = end;
+    }
+    device.session.finish().unwrap();
+    let report = scratch.report();
+    let stutters = report["steps"]["stutters"].as_array().unwrap();
+    assert_eq!(Vec::from_iter(stutters.iter().map(|stutter| stutter["step"].as_u64().unwrap())), [50, 30, 70]);
+}
+
+#[test]
 fn csv_has_the_promised_columns_and_empty_cells_for_the_unknown() {
     let scratch = game();
     let text = scratch.run("export", &[&"--format=csv", &"-o-"]).exits(0).stdout;
