@@ -81,27 +81,45 @@ fn a_pause_is_neither_idle_nor_a_stutter_nor_start_up() {
     scratch.run("report", &[]).prints("Not recorded: 402 ms").prints("busy 80.8% of the time");
 }
 
-#[test]
-fn stutters_are_listed_worst_first() {
+/// A capture with one frame for each duration.
+fn frames_lasting(durations_ms: impl Iterator<Item = u64>) -> Scratch {
     let scratch = Scratch::default();
     let mut device = Synthetic::to_file(&scratch.path);
     let mut now = 1_000_000_000;
-    for frame in 0..100 {
-        let millis = match frame {
-            30 => 50,
-            50 => 51,
-            70 => 49,
-            _ => 10,
-        };
+    for millis in durations_ms {
         let end = now + millis * 1_000_000;
         device.add(&["scene"], Kind::Render, now + 1000, end - 1000).submit(now + 500, end - 500);
         device.session.recorder().end_frame_at(CpuTime::from_nanos(end));
         now = end;
     }
     device.session.finish().unwrap();
+    scratch
+}
+
+fn stuttering_steps(scratch: &Scratch) -> Vec<u64> {
     let report = scratch.report();
-    let stutters = report["steps"]["stutters"].as_array().unwrap();
-    assert_eq!(Vec::from_iter(stutters.iter().map(|stutter| stutter["step"].as_u64().unwrap())), [50, 30, 70]);
+    report["steps"]["stutters"].as_array().unwrap().iter().map(|stutter| stutter["step"].as_u64().unwrap()).collect()
+}
+
+#[test]
+fn stutters_are_listed_worst_first() {
+    let scratch = frames_lasting((0..100).map(|frame| match frame {
+        30 => 50,
+        50 => 51,
+        70 => 49,
+        _ => 10,
+    }));
+    assert_eq!(stuttering_steps(&scratch), [50, 30, 70]);
+    scratch.run("report", &[&"--all"]).prints("Stutters\n");
+}
+
+#[test]
+fn of_very_many_stutters_the_worst_hundred_are_kept_and_the_report_says_so() {
+    // Every tenth frame stutters, each worse than the one before.
+    let scratch =
+        frames_lasting((0..1505).map(|frame| if frame > 0 && frame % 10 == 0 { 30 + frame / 10 } else { 10 }));
+    assert_eq!(stuttering_steps(&scratch), Vec::from_iter((510..=1500).rev().step_by(10)));
+    scratch.run("report", &[&"--all"]).prints("Stutters, the worst 100\n");
 }
 
 #[test]

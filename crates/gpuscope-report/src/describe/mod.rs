@@ -141,7 +141,8 @@ fn add_stutters(document: &mut Document, pace: &Pace, limit: Option<usize>) {
         return;
     }
     let shown = limit.unwrap_or(usize::MAX).min(pace.stutters.len());
-    let rest = if shown < pace.stutters.len() { format!(", the worst {shown}") } else { String::new() };
+    let may_be_more = shown < pace.stutters.len() || pace.has_full_stutter_list();
+    let rest = if may_be_more { format!(", the worst {shown}") } else { String::new() };
     document.heading(format!("Stutters{rest}"));
     for stutter in &pace.stutters[..shown] {
         let (duration, usual) = (time(stutter.duration_ns as f64), time(stutter.usual_ns as f64));

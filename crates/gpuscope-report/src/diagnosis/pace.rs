@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::stutters::Stutter;
+use super::stutters::{MAX_STUTTERS, Stutter};
 use crate::distribution::quantile;
 use crate::units::{counted, rate, time};
 
@@ -46,6 +46,11 @@ impl Pace {
 
     pub fn noun(&self) -> &'static str {
         if self.source == "present" { "frame" } else { "step" }
+    }
+
+    /// Whether the list of stutters is at its limit, so that milder ones may be missing.
+    pub fn has_full_stutter_list(&self) -> bool {
+        self.stutters.len() == MAX_STUTTERS
     }
 
     pub(super) fn sentence(&self) -> Option<String> {
