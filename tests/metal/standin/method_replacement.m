@@ -38,7 +38,6 @@ extern DispatchTable *__objc_uninstalled_dtable;
 DispatchTable *sarray_lazy_copy(DispatchTable *table);
 void sarray_at_put_safe(DispatchTable *table, size_t index, void *element);
 void __objc_update_dispatch_table_for_class(ClassLayout *cls);
-Class *objc_copyClassList(unsigned *count);
 
 // Selectors of one name share their first word, which is their place in a table.
 static size_t index_of(SEL selector) { return *(const size_t *)selector; }

@@ -2,8 +2,6 @@
 #import "object.h"
 #include <dlfcn.h>
 
-Class *objc_copyClassList(unsigned *count);
-
 static const char *const newerClassPrefixes[] = {
     "MTL4", "MTLAccelerationStructurePass", "MTLCommandQueueDescriptor", "MTLResidencySet", "MTLArchitecture", NULL,
 };

@@ -31,6 +31,8 @@ static inline void drain_at_scope_end(NSAutoreleasePool **pool) { [*pool release
 #define SCOPED_POOL \
     NSAutoreleasePool *scopedPool __attribute__((cleanup(drain_at_scope_end))) = [NSAutoreleasePool new]
 
+Class *objc_copyClassList(unsigned *count);
+
 extern void *_NSConcreteStackBlock[32], *_NSConcreteGlobalBlock[32], *_NSConcreteMallocBlock[32];
 void *_Block_copy(const void *block);
 void _Block_release(const void *block);

@@ -49,7 +49,7 @@ impl Pace {
     }
 
     /// Whether the list of stutters is at its limit, so that milder ones may be missing.
-    pub fn has_full_stutter_list(&self) -> bool {
+    pub(crate) fn has_full_stutter_list(&self) -> bool {
         self.stutters.len() == MAX_STUTTERS
     }
 

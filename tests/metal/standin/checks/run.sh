@@ -14,10 +14,10 @@ check() {
     fi
 }
 
+check "$out/check_method_changes"
 for depth in 0 1 2; do
     export STANDIN_DEBUG_WRAPPER=$depth
     check "$out/check_behaviour"
-    check "$out/check_method_changes"
     check "$out/check_misuse"
     check "$out/check_rare_passes"
     check STANDIN_DEVICES=apple LD_PRELOAD="$out/libcheck_hooks.so" "$out/renderer"
