@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, HostActivity, Runs, Work};
+use gpuscope::backend::{Detail, HostActivity, NoteCode, Runs, Work};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::{Attachments, CommandScopes, PassDescriptor, on_completion};
@@ -133,6 +133,7 @@ fn choose_granularity(scopes: &CommandScopes, pass: ScopeId, commands: Id, descr
     };
     if program_samples {
         note(
+            NoteCode::TimedWhole,
             "Some encoders were timed whole, because the program samples them itself and splitting would disturb that.",
         );
         return Granularity::Whole;
@@ -148,7 +149,10 @@ fn choose_granularity(scopes: &CommandScopes, pass: ScopeId, commands: Id, descr
     if scopes.can_sample(SamplingPoint::Dispatch) {
         return Granularity::InPlace;
     }
-    note("Some dispatches were not timed one by one: the device cannot sample them, or no slot was free.");
+    note(
+        NoteCode::TimedWhole,
+        "Some dispatches were not timed one by one: the device cannot sample them, or no slot was free.",
+    );
     Granularity::Whole
 }
 

@@ -3,6 +3,7 @@
 
 use std::ffi::c_void;
 
+use gpuscope::backend::NoteCode;
 use objc2::rc::Retained;
 use objc2::runtime::{AnyClass, Sel};
 use objc2_foundation::NSRange;
@@ -49,7 +50,10 @@ fn around_unknown(this: Id, selector: Sel, call: &mut dyn FnMut() -> Word) -> Wo
     edit(this, |encoder| {
         if encoder.holds_calls() {
             encoder.stop_holding(this);
-            note(&format!("gpuscope does not know `{selector}`, so encoders that call it were not split."));
+            note(
+                NoteCode::UnknownApi,
+                &format!("gpuscope does not know `{selector}`, so encoders that call it were not split."),
+            );
         }
     });
     around_any_work(this, selector, call)

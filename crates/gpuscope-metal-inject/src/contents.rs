@@ -80,16 +80,16 @@ impl Contents {
         let Some(first_pipeline) = self.pipelines.first() else { return Some(self.others?.work(labels)) };
         let mut work = self.pipelines.work(labels);
         match self.others {
-            None if work.count == 1 => work.size = self.latest_size,
+            None if work.commands == 1 => work.size = self.latest_size,
             None => {}
             // The time is not the pipelines' alone.
             Some(others) => {
                 if work.name == first_pipeline {
                     work.pipelines = first_pipeline;
                 }
-                work.name = counted(labels, work.count.saturating_add(others.count));
+                work.name = counted(labels, work.commands.saturating_add(others.count));
                 if others.has_indirect {
-                    work.count = 0;
+                    work.commands = 0;
                 }
             }
         }
@@ -151,7 +151,7 @@ mod tests {
                 contents.add(command.action, Work::new(name, command.size));
             }
             let work = contents.work(labels).unwrap();
-            let seen = (labels.path(work.name), work.size, labels.path(work.pipelines), work.count);
+            let seen = (labels.path(work.name), work.size, labels.path(work.pipelines), work.commands);
             assert_eq!(seen, (name, size, pipelines, count));
         }
     }

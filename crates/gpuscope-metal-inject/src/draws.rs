@@ -2,7 +2,7 @@
 
 use gpuscope::Kind;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Label, Labels, Work};
+use gpuscope::backend::{Label, Labels, NoteCode, Work};
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::CommandScopes;
 use objc2_metal::MTLRenderCommandEncoder;
@@ -47,7 +47,10 @@ impl Draws {
         if scopes.can_sample(SamplingPoint::Draw) {
             return Some(Self::default());
         }
-        note(if scopes.can_sample(SamplingPoint::Stage) { NOT_ON_APPLE_GPUS } else { NO_SAMPLES });
+        note(
+            NoteCode::Unsupported,
+            if scopes.can_sample(SamplingPoint::Stage) { NOT_ON_APPLE_GPUS } else { NO_SAMPLES },
+        );
         None
     }
 
@@ -84,7 +87,7 @@ impl Draws {
         for Draw { scope, single } in &self.0 {
             scopes.relabel(*scope, single.full_path(label, groups, labels));
         }
-        note(DISTURBANCE);
+        note(NoteCode::Intrusive, DISTURBANCE);
         true
     }
 }

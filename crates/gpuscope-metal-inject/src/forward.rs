@@ -6,6 +6,7 @@
 use std::mem::MaybeUninit;
 use std::sync::OnceLock;
 
+use gpuscope::backend::NoteCode;
 use objc2::runtime::{Imp, Sel};
 
 use crate::profilers::note;
@@ -69,7 +70,10 @@ pub fn forwarder(selector: Sel, encoding: &str, watcher: Watcher) -> Option<Imp>
         slot.selector == selector && std::ptr::fn_addr_eq(slot.watcher, watcher)
     };
     let Some(slot) = SLOTS.iter().position(is_ours) else {
-        note("An encoder has more methods than gpuscope can watch, so some work may be missing from its name.");
+        note(
+            NoteCode::UnknownApi,
+            "An encoder has more methods than gpuscope can watch, so some work may be missing from its name.",
+        );
         return None;
     };
     // SAFETY: both are function pointers, and the runtime calls it with a signature that `forward` covers.

@@ -5,8 +5,8 @@
 use std::ops::RangeInclusive;
 
 use gpuscope::Kind;
-use gpuscope::backend::Label;
 use gpuscope::backend::model::ScopeId;
+use gpuscope::backend::{Label, NoteCode};
 use gpuscope_metal::CommandScopes;
 
 use crate::profilers::note;
@@ -87,6 +87,7 @@ impl Groups {
         for group in &self.all[1..] {
             if group.shares_a_scope {
                 note(
+                    NoteCode::Unsupported,
                     "Some debug groups were not timed, because they begin or end among the work of one encoder. For \
                      compute encoders, --per-dispatch times them.",
                 );

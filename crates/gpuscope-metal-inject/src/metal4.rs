@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use gpuscope::Kind;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, Runs, Work};
+use gpuscope::backend::{Detail, NoteCode, Runs, Work};
 use gpuscope_metal::{Completion, Tag, on_feedback};
 use objc2::Message;
 use objc2::rc::Retained;
@@ -101,11 +101,12 @@ fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
         scopes.write_start(pass, commands);
     } else {
         note(
+            NoteCode::Unsupported,
             "Render passes that are suspended or resumed were not timed, since nothing may stand between their parts.",
         );
     }
     if role == Role::Render && detail() >= Detail::Draws {
-        note(NOT_ON_APPLE_GPUS);
+        note(NoteCode::Unsupported, NOT_ON_APPLE_GPUS);
     }
     drop(locked);
     Some(PreparedPass { commands: commands.retain(), buffer, pass, granularity })

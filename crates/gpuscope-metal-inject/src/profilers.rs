@@ -1,7 +1,7 @@
 //! One profiler for each device that the program uses.
 
 use gpuscope::backend::injected::{self, finish_at_exit};
-use gpuscope::backend::{Detail, Injected, Labels, Recorder};
+use gpuscope::backend::{Detail, Injected, Labels, NoteCode, Recorder};
 use gpuscope_metal::Profiler;
 use objc2::rc::autoreleasepool;
 use objc2_metal::MTLDevice;
@@ -56,8 +56,8 @@ pub fn labels() -> Option<&'static Labels> {
 }
 
 /// Tells the user, once, why something is not measured.
-pub fn note(sentence: &str) {
+pub fn note(code: NoteCode, sentence: &str) {
     if let Some(recorder) = recorder() {
-        recorder.note(sentence);
+        recorder.note(code, sentence);
     }
 }

@@ -4,9 +4,9 @@
 //! program's encoder is open and empty, so all the calls can still go to it as they came.
 
 use gpuscope::Kind;
-use gpuscope::backend::Label;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
+use gpuscope::backend::{Label, NoteCode};
 use gpuscope_metal::{CommandScopes, PassDescriptor};
 use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};
@@ -88,7 +88,10 @@ impl HeldCalls {
                 encoder.endEncoding();
                 scope_ids.push(scopes.add(Kind::Compute, Label::ROOT));
                 let Some(next) = autoreleasepool(|_| self.next_encoder(scopes, scope_ids[index])) else {
-                    note("Metal made no encoder for a dispatch, so work is missing. Record without --per-dispatch.");
+                    note(
+                        NoteCode::InternalError,
+                        "Metal made no encoder for a dispatch, so work is missing. Record without --per-dispatch.",
+                    );
                     return Some(Split { scope_ids, open_encoder: None, chain });
                 };
                 encoder = next;
@@ -111,14 +114,20 @@ impl HeldCalls {
         let plan = plan(self.calls.iter().map(|call| &call.effect));
         let declared: usize = plan.declarations.iter().map(|call| self.calls[*call].objects.len()).sum();
         if declared.saturating_mul(plan.pieces.len()) > MAX_REPEATED_DECLARATIONS {
-            note("Some encoders were timed whole: they use too many resources to declare again for each dispatch.");
+            note(
+                NoteCode::TimedWhole,
+                "Some encoders were timed whole: they use too many resources to declare again for each dispatch.",
+            );
             return None;
         }
         if plan.pieces.last()?.is_rest && dispatches > plan.pieces.len() {
-            note(&format!(
-                "Indirect commands can change an encoder's state, so gpuscope stopped splitting at \
+            note(
+                NoteCode::TimedWhole,
+                &format!(
+                    "Indirect commands can change an encoder's state, so gpuscope stopped splitting at \
                  `executeCommandsInBuffer:`. What follows is timed together as \"{REST}\"."
-            ));
+                ),
+            );
         }
         Some(plan)
     }

@@ -9,7 +9,8 @@ use std::time::Duration;
 use gpuscope::Status;
 use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::{PendingSubmissions, Resolver, SlotAllocator};
-use gpuscope::backend::{Batch, DeviceId, Header, Recorder, Source};
+use gpuscope::backend::{Batch, DeviceId, DeviceTraits, Header, NoteCode, Recorder, Source};
+use gpuscope::counters::SamplingPoint;
 use objc2_metal::MTLDevice;
 use parking_lot::{Condvar, Mutex};
 
@@ -61,6 +62,14 @@ pub(crate) struct DeviceState {
 impl DeviceState {
     pub fn new(counters: &'static Counters, recorder: &Arc<Recorder>, max_pages: usize) -> Self {
         let id = recorder.add_device(counters.info().clone());
+        let traits = DeviceTraits {
+            buffers_hold_waits: true,
+            // Only Apple GPUs sample at stage boundaries, and only their driver is known to merge encoders.
+            merges_passes: counters.supports(SamplingPoint::Stage),
+            times_each_command: counters.has_timestamps && recorder.is_per_dispatch(),
+            is_software: false,
+        };
+        recorder.set_traits(id, traits);
         Self {
             allocator: Arc::new(MetalStorage::allocator(counters, recorder, max_pages)),
             clocks: DeviceClocks::register(counters, recorder, id),
@@ -191,10 +200,10 @@ impl DeviceState {
         taken.work.read_samples(&outcome, staged, words, resolver);
         taken.work.add_spans(&outcome, resolver, batch);
         if let Some(note) = zero_samples.check(words) {
-            self.recorder().note(note);
+            self.recorder().note(NoteCode::DriverFault, note);
         }
         if let Some(note) = check_window(taken.header.submitted, &outcome) {
-            self.recorder().note(note);
+            self.recorder().note(NoteCode::DriverFault, note);
         }
 
         taken.header.seen = outcome.seen;

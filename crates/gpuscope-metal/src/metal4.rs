@@ -3,6 +3,7 @@
 use std::ptr::NonNull;
 
 use block2::RcBlock;
+use gpuscope::backend::NoteCode;
 use gpuscope::backend::model::{Sample, ScopeId, Timing};
 use gpuscope::{Kind, Method, Status};
 use objc2_metal::*;
@@ -174,7 +175,9 @@ impl Drop for Recording4 {
     fn drop(&mut self) {
         let Some(mut scopes) = self.scopes.take() else { return };
         scopes.recorder().count_dropped(scopes.list.scopes().len());
-        scopes.recorder().note("A Metal 4 recording was dropped without `finish`, so its scopes were lost.");
+        scopes
+            .recorder()
+            .note(NoteCode::Misuse, "A Metal 4 recording was dropped without `finish`, so its scopes were lost.");
         if !scopes.list.ranges().is_empty() {
             scopes.list.trim();
             std::mem::forget(scopes.list);

@@ -2,6 +2,7 @@
 //!
 //! In order of preference: at the pass's stage boundaries, through its descriptor; else by samples inside its encoder.
 
+use gpuscope::backend::NoteCode;
 use gpuscope::backend::model::{Sample, ScopeId, Slot, Timing};
 use gpuscope::counters::SamplingPoint;
 use gpuscope::{Kind, Method, Status};
@@ -117,7 +118,7 @@ impl CommandScopes {
         match first.buffer.attach(descriptor, &indices[..offsets.len()]) {
             Ok(attachment) => Some(attachment),
             Err(error) => {
-                self.recorder().note(&format!("A pass was not sampled: {error}."));
+                self.recorder().note(NoteCode::Unmeasured, &format!("A pass was not sampled: {error}."));
                 None
             }
         }
@@ -154,7 +155,8 @@ impl CommandScopes {
         for (slot, lane) in slots.iter_mut().zip(self.list.storage().counter_lanes()) {
             *slot = self.list.reserve(lane, 2);
             if slot.is_none() {
-                self.recorder().note("Some passes have no counters, because no slot was free for them.");
+                self.recorder()
+                    .note(NoteCode::NoCounters, "Some passes have no counters, because no slot was free for them.");
             }
         }
         slots

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Weak};
 
 use gpuscope::Session;
-use gpuscope::backend::Source;
+use gpuscope::backend::{NoteCode, Source};
 use objc2_metal::{MTL4CommandQueue, MTLCommandBuffer, MTLDevice};
 
 use crate::completion::{is_committed, on_completion};
@@ -83,7 +83,7 @@ impl Profiler {
         }
         if is_committed(commands) || !device.counters().is_for(&commands.device()) {
             let why = "A command buffer was not measured: it was already committed, or belongs to another device.";
-            device.recorder().note(why);
+            device.recorder().note(NoteCode::Misuse, why);
             return None;
         }
         let queue_number = device.queue_number(std::ptr::from_ref(&*queue).addr());

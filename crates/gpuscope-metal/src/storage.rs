@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gpuscope::backend::Recorder;
 use gpuscope::backend::model::{Lane, LaneSpec, PAGE_SLOTS, ReservedRange, SampleStorage, SlotAllocator};
+use gpuscope::backend::{NoteCode, Recorder};
 use gpuscope::counters::CounterSet;
 use objc2::rc::Retained;
 use objc2_metal::{MTL4CounterHeap, MTL4CounterHeapDescriptor, MTL4CounterHeapType, MTLDevice, MTLStorageMode};
@@ -103,7 +103,7 @@ impl SampleStorage for MetalStorage {
         };
         if let Err(error) = &page {
             self.pages_left.fetch_add(1, Relaxed);
-            self.recorder.note(&format!("Some work ran unmeasured: {error}."));
+            self.recorder.note(NoteCode::Unmeasured, &format!("Some work ran unmeasured: {error}."));
         }
         page.ok()
     }

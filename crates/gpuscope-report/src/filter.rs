@@ -127,7 +127,7 @@ impl<'a> Selection<'a> {
             let mut has_name = |label| self.has_name(label, &mut known_labels);
             let matched = if !self.is_in_time(span) {
                 Match::OutsideTime
-            } else if self.names.is_empty() || has_name(span.label()) || has_name(span.details().name) {
+            } else if self.names.is_empty() || has_name(span.label()) || has_name(span.work_label()) {
                 self.matched_nothing.set(false);
                 Match::Chosen
             } else {

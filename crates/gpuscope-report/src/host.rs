@@ -3,25 +3,14 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use gpuscope::backend::{HostActivity, Label, Labels};
-use gpuscope::{Kind, Span};
+use gpuscope::Span;
+use gpuscope::backend::{HostActivity, Label, PassRecord};
 
-/// Tells host calls from other CPU spans.
-pub(crate) struct HostActivities(Vec<(Label, HostActivity)>);
-
-impl HostActivities {
-    pub fn new(labels: &Labels) -> Self {
-        Self(
-            HostActivity::ALL.iter().map(|activity| (labels.intern(Label::ROOT, activity.name()), *activity)).collect(),
-        )
-    }
-
-    #[inline]
-    pub fn of(&self, span: &Span<'_>) -> Option<HostActivity> {
-        if span.kind() != Kind::Cpu {
-            return None;
-        }
-        self.0.iter().find(|(label, _)| *label == span.details().name).map(|(_, activity)| *activity)
+/// What the released columns `commands`, `formats` and `pipelines` hold. A host call has its polls and its product.
+pub(crate) fn contents(span: &Span<'_>) -> PassRecord {
+    match span.host_call() {
+        Some(call) => PassRecord { pipelines: call.pipeline, commands: call.polls, ..PassRecord::default() },
+        None => span.pass().unwrap_or_default(),
     }
 }
 
@@ -46,13 +35,13 @@ impl HostCalls {
     #[inline]
     pub fn add(&mut self, span: &Span<'_>, activity: HostActivity) {
         let (Some(start), Some(end)) = (span.start(), span.end()) else { return };
-        let pipeline = span.details().pipelines;
+        let pipeline = contents(span).pipelines;
         self.push(
             span.thread(),
             Call {
                 start: start.as_nanos(),
                 end: end.as_nanos(),
-                profiler_ns: span.profiler_ns() as u32,
+                profiler_ns: span.host_call().map_or(0, |call| call.profiler_ns) as u32,
                 activity,
                 subject: if pipeline == Label::ROOT { span.label() } else { pipeline },
             },

@@ -9,7 +9,6 @@ use gpuscope::{Error, Kind, Span};
 use rustc_hash::FxHashMap;
 
 use crate::filter::{Match, Selection};
-use crate::host::HostActivities;
 
 /// A wait returns within this time of the work that ends it.
 const WAKE_UP_NS: u64 = 500_000;
@@ -83,13 +82,12 @@ impl Links {
 
     /// Only the links of some host calls, which takes less memory.
     pub fn find_for(selection: &Selection<'_>, is_wanted: impl Fn(&Span<'_>) -> bool) -> Result<Self, Error> {
-        let activities = HostActivities::new(selection.capture.labels());
         let mut processes: Vec<Events> = selection.capture.processes().iter().map(|_| Events::default()).collect();
         let mut index = 0;
         // Work that a filter hides can still be what ended a wait.
         selection.try_visit_all(|span, matched| {
             let events = &mut processes[span.process_index()];
-            match activities.of(span) {
+            match span.host_call().map(|call| call.activity) {
                 Some(activity) if matched == Match::Chosen && is_wanted(span) => events.add_call(span, index, activity),
                 Some(_) => {}
                 None => events.add_work(span, index, matched == Match::Chosen),
@@ -178,7 +176,12 @@ impl Events {
     fn add_call(&mut self, span: &Span<'_>, index: u64, activity: HostActivity) {
         let (Some(start), Some(end)) = (span.start(), span.end()) else { return };
         let (start, end) = (start.as_nanos(), end.as_nanos());
-        let call = Call { index, entered: start.saturating_sub(span.profiler_ns()), start, end };
+        let call = Call {
+            index,
+            entered: start.saturating_sub(span.host_call().map_or(0, |call| call.profiler_ns)),
+            start,
+            end,
+        };
         match activity {
             HostActivity::Submit => self.submits.entry(span.thread()).or_default().push(call),
             // The display ends a wait for a present.

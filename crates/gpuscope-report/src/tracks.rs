@@ -102,11 +102,11 @@ pub(crate) fn whole_steps<'a>(selection: &'a Selection<'_>, process: usize) -> V
 
 /// What a compilation made.
 pub(crate) fn compiled_pipeline<'a>(span: &Span<'_>, capture: &'a Capture) -> Option<&'a str> {
-    let pipeline = span.details().pipelines;
+    let pipeline = crate::host::contents(span).pipelines;
     (span.kind() == Kind::Cpu && pipeline != Label::ROOT).then(|| capture.labels().name(pipeline))
 }
 
 /// How many polls a host call's span stands for, if several.
 pub(crate) fn merged_calls(span: &Span<'_>) -> Option<u64> {
-    Some(u64::from(span.details().count)).filter(|count| span.kind() == Kind::Cpu && *count > 1)
+    Some(u64::from(crate::host::contents(span).commands)).filter(|count| span.kind() == Kind::Cpu && *count > 1)
 }

@@ -85,8 +85,9 @@ pub struct Seen {
     pub path: String,
     pub work: Option<String>,
     pub size: Option<gpuscope::Size>,
-    /// The rest of what it ran. Its labels are the session's or the capture's.
-    pub details: gpuscope::backend::Work,
+    /// What it held, if it is a pass. The labels here and in `host_call` are the session's or the capture's.
+    pub pass: gpuscope::backend::PassRecord,
+    pub host_call: Option<gpuscope::backend::HostRecord>,
     pub kind: Kind,
     pub status: Status,
     pub method: Option<Method>,
@@ -110,7 +111,8 @@ impl Seen {
             path: span.path().into(),
             work: span.work().map(String::from),
             size: span.size(),
-            details: *span.details(),
+            pass: span.pass().unwrap_or_default(),
+            host_call: span.host_call(),
             kind: span.kind(),
             status: span.status(),
             method: span.method(),

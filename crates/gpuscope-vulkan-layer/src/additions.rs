@@ -4,6 +4,7 @@ use std::ffi::{CStr, c_char, c_void};
 
 use ash::vk::{self, TaggedStructure};
 use gpuscope::Session;
+use gpuscope::backend::NoteCode;
 use gpuscope::counters::CounterSet;
 use gpuscope_vulkan::calibration_extension;
 use gpuscope_vulkan::chain::{self, EditedChain};
@@ -121,7 +122,7 @@ impl<'a> Request<'a> {
                 true
             }
             Err(unknown) => {
-                self.session.recorder().note(&format!(
+                self.session.recorder().note(NoteCode::UnknownApi, &format!(
                     "No {purpose}: gpuscope could not turn on the feature, because it does not know Vulkan's structure \
                      type {}. Update gpuscope.",
                     unknown.as_raw()

@@ -189,7 +189,7 @@ mod tests {
 
         fn recorded(&self) -> Vec<&str> {
             let (labels, mut names) = (self.session.recorder().labels(), Vec::new());
-            self.session.for_each_finished(|span| names.push(labels.path(span.details().pipelines)));
+            self.session.for_each_finished(|span| names.push(labels.path(span.host_call().unwrap().pipeline)));
             names
         }
     }

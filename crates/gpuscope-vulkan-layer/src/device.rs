@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle};
 use gpuscope::Session;
-use gpuscope::backend::Injected;
 use gpuscope::backend::injected::{finish_at_exit, guard};
+use gpuscope::backend::{Injected, NoteCode};
 use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
 use gpuscope_vulkan::{Profiler, chain};
 
@@ -42,7 +42,10 @@ fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) ->
     let role = role_of(function).filter(|role| *role != Role::State)?;
     let hook = forward::hook(device, function, role, next);
     if hook.is_none() {
-        tracker.session.recorder().note("The driver has more commands than gpuscope can follow. Update gpuscope.");
+        tracker
+            .session
+            .recorder()
+            .note(NoteCode::UnknownApi, "The driver has more commands than gpuscope can follow. Update gpuscope.");
     }
     hook
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
 use gpuscope::backend::injected::{self, guard};
-use gpuscope::backend::{Detail, Label, Work, readable};
+use gpuscope::backend::{Detail, Label, NoteCode, Work, readable};
 use gpuscope::{Kind, Session, Size};
 use gpuscope_vulkan::{Profiler, chain};
 
@@ -220,6 +220,7 @@ impl Tracker {
         if self.profiler.loses_push_constants() {
             self.buffers.edit(buffer, |commands| commands.stream.stop_statistics());
             self.session.recorder().note(
+                NoteCode::NoCounters,
                 "Some work has no statistic counters: on this driver they would disturb the way it sets push constants.",
             );
         }

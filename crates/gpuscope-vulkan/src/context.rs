@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use ash::vk;
 use gpuscope::Session;
 use gpuscope::backend::model::{Lane, LaneSpec, SampleStorage, SlotAllocator, SlotRange};
-use gpuscope::backend::{Detail, Recorder};
+use gpuscope::backend::{Detail, NoteCode, Recorder};
 use gpuscope::counters::CounterSet;
 
 use crate::discover::Hardware;
@@ -39,14 +39,20 @@ impl Context {
     pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled, detail: Detail) -> Self {
         let mut wants_statistics = enabled.statistics && session.recorder().wants(CounterSet::Statistic);
         if wants_statistics && detail == Detail::Buffers {
-            session.recorder().note("No statistic counters: `--detail buffers` puts no query in a command buffer.");
+            session.recorder().note(
+                NoteCode::NoCounters,
+                "No statistic counters: `--detail buffers` puts no query in a command buffer.",
+            );
             wants_statistics = false;
         }
         let mut placeholders = None;
         if wants_statistics && hardware.quirks.queries_flush_state {
             let made = placeholders.insert(Placeholders::default());
             if let Err(error) = made.create(device, &hardware.properties.limits) {
-                session.recorder().note(&format!("No statistic counters: creating a pipeline failed ({error:?})."));
+                session.recorder().note(
+                    NoteCode::NoCounters,
+                    &format!("No statistic counters: creating a pipeline failed ({error:?})."),
+                );
                 wants_statistics = false;
             }
         }
@@ -73,12 +79,12 @@ impl Context {
         self.families.get(index as usize).copied().unwrap_or_default()
     }
 
-    pub fn note(&self, sentence: &str) {
-        self.recorder().note(sentence);
+    pub fn note(&self, code: NoteCode, sentence: &str) {
+        self.recorder().note(code, sentence);
     }
 
     pub fn note_failure(&self, what: &str, error: vk::Result) {
-        self.note(&format!("Creating {what} failed ({error:?}), so some work ran unmeasured."));
+        self.note(NoteCode::Unmeasured, &format!("Creating {what} failed ({error:?}), so some work ran unmeasured."));
     }
 
     /// Result memory for this many words.

@@ -2,7 +2,7 @@
 
 use ash::vk;
 use gpuscope::Status;
-use gpuscope::backend::Header;
+use gpuscope::backend::{Header, NoteCode};
 
 use crate::batch::{BufferRun, Layout, QueueLabel, SubmittedBatch, Treatment};
 use crate::family::QueryAccess;
@@ -234,6 +234,7 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
     let mut batch = Box::new(SubmittedBatch { runs, times_buffers, treatment, ..SubmittedBatch::default() });
     if access == QueryAccess::None {
         context.note(
+            NoteCode::Unsupported,
             "Work on queues without timestamps, protected work and work on groups of several GPUs is unsupported.",
         );
         batch.failure = Some(Status::Unsupported);

@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use ash::vk;
 use gpuscope::Session;
-use gpuscope::backend::{DeviceId, Label, Source, after_host_call};
+use gpuscope::backend::{DeviceId, Label, NoteCode, Source, after_host_call};
 use gpuscope::clock::CpuTime;
 use parking_lot::Mutex;
 
@@ -256,7 +256,10 @@ impl Profiler {
     /// Only one statistics query can be active, and the program's comes first.
     pub fn yield_statistics(&self) {
         if self.context().stop_statistics() {
-            self.context().note("The program makes statistics queries of its own, so gpuscope stopped making them.");
+            self.context().note(
+                NoteCode::NoCounters,
+                "The program makes statistics queries of its own, so gpuscope stopped making them.",
+            );
         }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ash::vk;
 use gpuscope::Status;
-use gpuscope::backend::{ClockId, PairPacer};
+use gpuscope::backend::{ClockId, NoteCode, PairPacer};
 use gpuscope::clock::CpuTime;
 
 use crate::context::{self, Allocator};
@@ -30,7 +30,10 @@ impl DeviceQueues {
     pub fn collect(&mut self, outcome: Result<(), vk::Result>) {
         if outcome == Err(vk::Result::ERROR_DEVICE_LOST) {
             let context = self.allocator.storage();
-            context.note("A Vulkan device was lost; the work that it was running has the status gpu_error.");
+            context.note(
+                NoteCode::DeviceLost,
+                "A Vulkan device was lost; the work that it was running has the status gpu_error.",
+            );
             return self.give_up(Status::GpuError);
         }
         let mut has_resolved = false;

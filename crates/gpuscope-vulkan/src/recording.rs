@@ -1,7 +1,7 @@
 //! Scopes that a program puts in its own command buffers.
 
-use gpuscope::backend::Work;
 use gpuscope::backend::model::{Sample, Scope, Timing};
+use gpuscope::backend::{NoteCode, Work};
 use gpuscope::{Kind, Method, Size, Status};
 
 use crate::recorded::Recorded;
@@ -72,7 +72,7 @@ impl Recording {
         let may_be = record.context().quirks.stamps.tiled_passes
             && record.scopes.open_scopes().any(|outer| outer.kind == Kind::Render);
         if may_be {
-            record.context().note(TILED_PASSES);
+            record.context().note(NoteCode::Unsupported, TILED_PASSES);
         }
         may_be
     }

@@ -194,7 +194,7 @@ impl QueueResolver {
         if let Some(SplitPass { label, start, target }) = self.split_pass.take() {
             let label = recorder.labels().innermost_or(label, CLEAR_PASS);
             let mut span = RawSpan::new(label, Kind::Render, Method::InEncoder, start, end);
-            span.work = target.work(recorder.labels(), &self.split_contents);
+            span.set_work(target.work(recorder.labels(), &self.split_contents));
             self.spans.push(span);
         }
     }

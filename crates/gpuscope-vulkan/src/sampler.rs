@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use ash::vk;
-use gpuscope::backend::Detail;
 use gpuscope::backend::model::{Sample, Slot};
+use gpuscope::backend::{Detail, NoteCode};
 use gpuscope::{Kind, Status};
 
 use crate::context::Allocator;
@@ -98,6 +98,7 @@ impl Sampler {
         self.record.is_simultaneous = true;
         if self.family.access == QueryAccess::Host {
             self.record.context().note(
+                NoteCode::Unsupported,
                 "On a transfer-only queue, work inside a command buffer for simultaneous use is unsupported: its queries \
                  cannot be reset between two runs.",
             );
@@ -211,7 +212,7 @@ impl Sampler {
 
     #[cold]
     fn refuse(&self, reason: &str) -> Option<u32> {
-        self.record.context().note(reason);
+        self.record.context().note(NoteCode::Unsupported, reason);
         None
     }
 

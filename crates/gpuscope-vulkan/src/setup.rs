@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 use gpuscope::Session;
 use gpuscope::backend::model::SlotAllocator;
-use gpuscope::backend::{ClockId, Detail, DeviceId, PairPacer};
+use gpuscope::backend::{ClockId, Detail, DeviceId, DeviceTraits, PairPacer};
 use gpuscope::clock::ClockSpec;
 use gpuscope::counters::QueueInfo;
 
@@ -94,6 +94,15 @@ pub(crate) unsafe fn set_up(
         info.queues.push(described);
     }
     let id = session.recorder().add_device(info);
+    // SAFETY: the physical device belongs to the instance.
+    let device_type = unsafe { instance.get_physical_device_properties(physical_device) }.device_type;
+    let traits = DeviceTraits {
+        // A library's user may leave work between scopes.
+        times_each_command: layer.is_some(),
+        is_software: device_type == vk::PhysicalDeviceType::CPU,
+        ..DeviceTraits::default()
+    };
+    session.recorder().set_traits(id, traits);
     let detail = layer.map_or(Detail::Dispatches, |layer| layer.detail);
     let mut context = Context::new(session, device, &hardware, enabled, detail);
     context.reset_on_host = reset_on_host;

@@ -2,7 +2,7 @@
 //! label regions, and secondary command buffers.
 
 use gpuscope::backend::model::{Sample, Scope, ScopeId, Timing};
-use gpuscope::backend::{Detail, Label, Runs, Work};
+use gpuscope::backend::{Detail, Label, NoteCode, Runs, Work};
 use gpuscope::{Kind, Method, Status};
 
 use crate::recorded::{BUFFER_END, Event, PassTarget, Recorded};
@@ -215,12 +215,14 @@ impl CommandStream {
         let context = self.sampler.record.context();
         if context.quirks.stamps.tiled_passes {
             context.note(
+                NoteCode::Unsupported,
                 "This GPU draws a pass tile by tile, so its draws cannot be timed one by one. Each pass lists its \
                  pipelines and its number of draws.",
             );
         } else {
             context.recorder().mark_intrusive();
             context.note(
+                NoteCode::Intrusive,
                 "Each draw has a timestamp before and after it. That can keep draws from overlapping and adds to the \
                  time of their pass, most of all for small draws. Take the times of passes from a run without \
                  `--detail draws`.",
@@ -266,6 +268,7 @@ impl CommandStream {
         let context = self.sampler.record.context();
         if context.wants_statistics() {
             context.note(
+                NoteCode::NoCounters,
                 "Passes that are suspended, have several subpasses or run secondary command buffers have no statistic \
                  counters.",
             );

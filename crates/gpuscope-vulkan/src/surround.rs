@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 
 use ash::vk;
-use gpuscope::backend::Detail;
+use gpuscope::backend::{Detail, NoteCode};
 use gpuscope::{Kind, Status};
 
 use crate::batch::{BufferRun, CompletionMarker, SubmittedBatch, Treatment};
@@ -168,7 +168,8 @@ impl<'a> Builder<'a> {
             only.start = stamps.stamp(Kind::CommandBuffer, Edge::Start);
             return;
         }
-        self.context.note("Command buffers that share a suspended pass cannot be timed one by one.");
+        self.context
+            .note(NoteCode::TimedWhole, "Command buffers that share a suspended pass cannot be timed one by one.");
         if self.context.quirks.deferred_stamps {
             // The end of the buffer before them may still be waiting.
             transfers.finish_deferred_stamps();

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gpuscope::backend::model::{Sample, Stamp};
-use gpuscope::backend::{Batch, Header, Label, RawSpan, Recorder, thread_id};
+use gpuscope::backend::{Batch, Header, Label, NoteCode, RawSpan, Recorder, thread_id};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 use parking_lot::{Mutex, MutexGuard};
@@ -109,7 +109,10 @@ pub(super) fn note_unclosed(recorder: &Recorder, label: Label) {
     let name = recorder.labels().name(label);
     let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
     let more = if stem.len() < name.len() { "…" } else { "" };
-    recorder.note(&format!("The wgpu scope \"{stem}{more}\" was never closed, so it is incomplete."));
+    recorder.note(
+        NoteCode::UnclosedScope,
+        &format!("The wgpu scope \"{stem}{more}\" was never closed, so it is incomplete."),
+    );
 }
 
 fn has_too_long_path(recorder: &Recorder, label: Label) -> bool {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use gpuscope::Session;
-use gpuscope::backend::Recorder;
 use gpuscope::backend::model::{Lane, LaneSpec, SampleStorage, SlotAllocator};
+use gpuscope::backend::{NoteCode, Recorder};
 use gpuscope::counters::CounterSet;
 
 use super::carried::CarriedScopes;
@@ -83,7 +83,10 @@ impl SampleStorage for ProfiledDevice {
 
     fn create_page(&self, lane: Lane, spec: &LaneSpec) -> Option<wgpu::QuerySet> {
         if !native::has_room_for_query_set(&self.raw) {
-            self.recorder().note("Metal has no room for another sample buffer, so some work ran unmeasured.");
+            self.recorder().note(
+                NoteCode::Unmeasured,
+                "Metal has no room for another sample buffer, so some work ran unmeasured.",
+            );
             return None;
         }
         let descriptor = wgpu::QuerySetDescriptor {

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::task::{Context, Poll, Waker};
 
 use gpuscope::Session;
+use gpuscope::backend::NoteCode;
 
 use super::{native, wgpu};
 
@@ -40,7 +41,9 @@ impl Guard {
         let caught = self.catch(action);
         let Some(error) = caught.error else { return Some(caught.value) };
         if !self.probe_for_loss() {
-            self.session.recorder().note(&format!("{what} failed, so some work ran unmeasured: {error}"));
+            self.session
+                .recorder()
+                .note(NoteCode::Unmeasured, &format!("{what} failed, so some work ran unmeasured: {error}"));
         }
         None
     }
@@ -83,7 +86,9 @@ impl Guard {
 
     fn mark_lost(&self) {
         self.lost.store(true, Relaxed);
-        self.session.recorder().note("A wgpu device was lost, so its work from then on is unmeasured.");
+        self.session
+            .recorder()
+            .note(NoteCode::DeviceLost, "A wgpu device was lost, so its work from then on is unmeasured.");
     }
 
     /// Runs `action` and takes its error. Error scopes belong to a thread, so other threads keep theirs.

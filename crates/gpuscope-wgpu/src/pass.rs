@@ -3,6 +3,7 @@
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 
+use gpuscope::backend::NoteCode;
 use gpuscope::backend::model::{Sample, Timing};
 use gpuscope::{Kind, Method, Status};
 
@@ -98,7 +99,7 @@ impl Recording {
     /// Within a multiview pass a query takes a slot for each view, so none is made there.
     fn open_multiview_pass<P: Target>(&mut self, pass: P, name: &str, boundaries: Option<Timing>) -> Pass<'_, P> {
         let recorder = self.allocator().storage().recorder();
-        recorder.note("Multiview passes have no statistic counters and no scopes inside them.");
+        recorder.note(NoteCode::NoCounters, "Multiview passes have no statistic counters and no scopes inside them.");
         if let Some(active) = self.active() {
             active.open(name, P::KIND, boundaries.unwrap_or(Timing::Missing(Status::Unsupported)), Reach::Pass);
         }

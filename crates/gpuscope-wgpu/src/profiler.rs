@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gpuscope::Session;
+use gpuscope::backend::{DeviceTraits, NoteCode};
 use gpuscope::clock::ClockSpec;
 
 use super::collector::Collector;
@@ -35,7 +36,10 @@ impl Profiler {
         let spec = ClockSpec::new(ClockSpec::widen_period(queue.get_timestamp_period()), 64);
         let calibration = pair_source.as_ref().map(|source| source.name);
         let info = abilities.describe(&device.adapter_info(), spec.period_ns(), calibration);
-        let clock = recorder.add_clock(recorder.add_device(info), spec);
+        let id = recorder.add_device(info);
+        let is_software = device.adapter_info().device_type == wgpu::DeviceType::Cpu;
+        recorder.set_traits(id, DeviceTraits { is_software, ..DeviceTraits::default() });
+        let clock = recorder.add_clock(id, spec);
         if abilities.at_passes && abilities.quirks.stamps.stamps_stall {
             recorder.mark_intrusive();
         }
@@ -96,7 +100,7 @@ impl Profiler {
         if let Some(limit) = device.abilities.limit_in_passes()
             && work.has_unsupported_scopes()
         {
-            device.recorder().note(limit);
+            device.recorder().note(NoteCode::Unsupported, limit);
         }
         self.collector.submit(work, submit)
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use gpuscope::backend::Label;
 use gpuscope::backend::model::{Sample, Scope, ScopeList, Slot, Timing};
+use gpuscope::backend::{Label, NoteCode};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
@@ -316,7 +316,9 @@ impl Drop for ActiveRecording {
         let device = self.list.storage();
         if !self.is_resolved && scope_count > 0 {
             device.recorder().count_dropped(scope_count);
-            device.recorder().note("A wgpu recording was dropped without being given to `Profiler::submit`.");
+            device
+                .recorder()
+                .note(NoteCode::Misuse, "A wgpu recording was dropped without being given to `Profiler::submit`.");
         }
         device.carried.release(&mut self.reaches.shares);
         device.spare_trackers.give_back(std::mem::take(&mut self.reaches));

@@ -1,6 +1,6 @@
 //! Counts of what a recording lost, and the warnings that tell the user.
 
-use crate::record::labels::{MAX_DEPTH, MAX_LABEL_BYTES};
+use crate::raw::labels::{MAX_DEPTH, MAX_LABEL_BYTES};
 
 /// Everything that was lost or cut short, apart from spans that carry their own [`Status`](crate::Status).
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -27,6 +27,7 @@ mod kinds;
 mod model;
 mod named;
 mod platform;
+mod raw;
 mod record;
 mod size;
 mod span;

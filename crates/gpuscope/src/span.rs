@@ -5,9 +5,10 @@ use std::time::Duration;
 use crate::clock::CpuTime;
 use crate::counters::Counter;
 use crate::kinds::{Kind, Method, Status};
-use crate::record::labels::{Label, Labels};
-use crate::record::log::{Header, RawSpan};
-use crate::record::work::Work;
+use crate::raw::host_call::HostRecord;
+use crate::raw::labels::{Label, Labels};
+use crate::raw::log::{Content, Header, RawSpan};
+use crate::raw::work::PassRecord;
 use crate::size::Size;
 use crate::validity::Timing;
 
@@ -42,13 +43,17 @@ impl<'a> Span<'a> {
     /// span that only holds others, and where the program did not say.
     #[inline]
     pub fn work(&self) -> Option<&'a str> {
-        (self.raw.work.name != Label::ROOT).then(|| self.labels.name(self.raw.work.name))
+        match self.raw.content {
+            Content::Work { name: Label::ROOT, .. } => None,
+            Content::Work { name, .. } => Some(self.labels.name(name)),
+            Content::HostCall { activity, .. } => Some(activity.name()),
+        }
     }
 
     /// How much it was asked to do, if that is known.
     #[inline]
     pub fn size(&self) -> Option<Size> {
-        self.raw.work.size
+        self.raw.size
     }
 
     /// What it covers.
@@ -168,17 +173,31 @@ impl<'a> Span<'a> {
         self.raw.label
     }
 
+    /// The label whose name is [`Self::work`]; `ROOT` if it has none.
     #[doc(hidden)]
     #[inline]
-    pub fn details(&self) -> &'a Work {
-        &self.raw.work
+    pub fn work_label(&self) -> Label {
+        match self.raw.content {
+            Content::Work { name, .. } => name,
+            Content::HostCall { activity, .. } => self.labels.intern(Label::ROOT, activity.name()),
+        }
     }
 
-    /// For a host call, the time that the profiler itself took just before it.
+    /// What a pass held, on the pass and on its stages. `None` for single commands, scopes and host calls.
     #[doc(hidden)]
     #[inline]
-    pub fn profiler_ns(&self) -> u64 {
-        self.raw.profiler_ns.into()
+    pub fn pass(&self) -> Option<PassRecord> {
+        let Content::Work { formats, pipelines, commands, pipeline_count, .. } = self.raw.content else { return None };
+        let pass = PassRecord { formats, pipelines, pipeline_count: pipeline_count.into(), commands };
+        (pass != PassRecord::default()).then_some(pass)
+    }
+
+    /// `None` unless it is a call of the API, such as a submit or a wait.
+    #[doc(hidden)]
+    #[inline]
+    pub fn host_call(&self) -> Option<HostRecord> {
+        let Content::HostCall { activity, pipeline, polls, profiler_ns } = self.raw.content else { return None };
+        Some(HostRecord { activity, pipeline, polls, profiler_ns: profiler_ns.into() })
     }
 
     /// Its start and end before conversion.

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::clock::{Bracket, ClockFit, ClockSource, ClockSpec, Converted, CpuTime, GpuTicks, LiveClock, Stretch};
-use crate::record::log::{Header, RawSpan};
+use crate::raw::log::{Header, RawSpan};
 use crate::{Method, Status};
 
 /// A driver's own window can miss the samples by a tick or so: an M4's last sample lay 41 ns after `GPUEndTime`.

@@ -169,7 +169,7 @@ fn check_whole(program: &[&str], plain: &Truth) -> Recorded {
                 1 => assert!(is_name_of(work, dispatches[0]), "{work} is not {encoder}"),
                 several => assert_eq!(work, format!("{several} pipelines")),
             }
-            assert_eq!(pass.details.count as usize, dispatches.len());
+            assert_eq!(pass.pass.commands as usize, dispatches.len());
         }
     }
     recorded.assert_shares(plain.encoders.iter().map(duration).sum(), |name| plain.claimed_ns(name));

@@ -47,7 +47,7 @@ pub fn write_long(path: &Path, steps: u64, slow: u64) {
                 let usual = (5_000 + (*index as u64 % 24).pow(2) * 400) * random.u64(90..130) / 100;
                 now = start + if step == slow && *index == 4 * 24 + 17 { 300 * MS } else { usual };
                 let mut span = RawSpan::sampled(*label, Kind::Compute, Method::InEncoder, start, now);
-                span.work = *work;
+                span.set_work(*work);
                 device.batch.push(span);
             }
             device.submit(submitted, now + 40_000);

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use gpuscope::backend::{Batch, ClockId, Header, Label, RawSpan};
+use gpuscope::backend::{Batch, ClockId, Header, Label, NoteCode, RawSpan};
 use gpuscope::clock::{ClockPair, ClockSpec, CpuTime, GpuTicks};
 use gpuscope::counters::{CounterSet, CounterSetInfo, DeviceInfo};
 use gpuscope::{Kind, Method, Session};
@@ -102,6 +102,6 @@ pub fn write_hostile(path: &Path) {
         device.submit(frame, frame + 900_000);
         device.session.recorder().end_frame_at(CpuTime::from_nanos(frame + 950_000));
     }
-    device.session.recorder().note(&HOSTILE_LABELS.concat());
+    device.session.recorder().note(NoteCode::Note, &HOSTILE_LABELS.concat());
     device.session.finish().unwrap();
 }

@@ -231,8 +231,10 @@ impl Program {
                 let end = start + dispatch.micros * nanos_in_a_micro;
                 let mut span =
                     RawSpan::sampled(device.label(&[&dispatch.label]), Kind::Compute, Method::InEncoder, start, end);
-                span.work =
-                    backend::Work::new(device.label(&[dispatch.kernel]), Some(Size::Grid([dispatch.groups, 1, 1])));
+                span.set_work(backend::Work::new(
+                    device.label(&[dispatch.kernel]),
+                    Some(Size::Grid([dispatch.groups, 1, 1])),
+                ));
                 device.batch.push(span);
                 start = end;
             }

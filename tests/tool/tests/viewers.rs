@@ -258,7 +258,7 @@ fn planted() -> Scratch {
             let label = device.label(&["model", if kind == Kind::Compute { "layer" } else { "show" }]);
             let mut span =
                 RawSpan::sampled(label, kind, Method::InEncoder, now + times.start * US, now + times.end * US);
-            span.work = Work::new(device.label(&[work]), Some(size));
+            span.set_work(Work::new(device.label(&[work]), Some(size)));
             device.batch.push(span);
         }
         device.submit(now + 10 * US, now + 9000 * US);

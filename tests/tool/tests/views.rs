@@ -19,7 +19,7 @@ impl Model {
         let (label, start) = (self.device.label(path), self.now);
         self.now += micros * MICROSECOND;
         let mut span = RawSpan::sampled(label, kind, Method::InEncoder, start, self.now);
-        span.work = work;
+        span.set_work(work);
         self.device.batch.push(span);
     }
 
@@ -120,8 +120,9 @@ fn an_unnamed_pass_says_what_it_holds_and_how_to_get_names() {
     let mut work = model.work("2 pipelines", Size::Target { width: 1920, height: 1080 });
     work.formats = model.device.label(&["B8G8R8A8_UNORM + D32_SFLOAT"]);
     work.pipelines = model.device.label(&["render 0123abcd", "render 89abcdef"]);
-    for count in [7, 9] {
-        model.run(&["render 0123abcd"], Kind::Render, Work { count, ..work }, 100);
+    work.pipeline_count = 2;
+    for commands in [7, 9] {
+        model.run(&["render 0123abcd"], Kind::Render, Work { commands, ..work }, 100);
     }
     model.device.submit(1_000_000_000, model.now);
     model.device.session.finish().unwrap();
@@ -142,7 +143,7 @@ fn the_time_around_unmeasured_work_has_no_cause_and_its_row_no_time_for_a_step()
         let (submitted, work) = (model.now - 1000 * MICROSECOND, model.work("blur", Size::Indirect));
         if step == 3 {
             let mut span = RawSpan::unmeasured(work.name, Kind::Compute, Status::NoSlot);
-            span.work = work;
+            span.set_work(work);
             model.device.batch.push(span);
             model.now += 100 * MICROSECOND;
         } else {

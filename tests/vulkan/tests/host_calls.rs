@@ -35,14 +35,14 @@ fn calls(scratch: &Scratch) -> Vec<Call> {
             calls.push(Call {
                 function: span.path().into(),
                 activity: span.work().unwrap().into(),
-                pipeline: capture.labels().path(span.details().pipelines).into(),
+                pipeline: capture.labels().path(span.host_call().unwrap().pipeline).into(),
                 size: span.size(),
-                polls: span.details().count,
+                polls: span.host_call().unwrap().polls,
                 thread: span.thread(),
                 frame: span.frame(),
                 start_ns: span.start().unwrap().as_nanos(),
                 duration_ns: span.duration_ns().unwrap(),
-                profiler_ns: span.profiler_ns(),
+                profiler_ns: span.host_call().unwrap().profiler_ns,
             });
         }
     };

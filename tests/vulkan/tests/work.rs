@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use gpuscope::Kind::{self, Blit, CommandBuffer, Compute, Draw, Render, Scope};
-use gpuscope::backend::Work;
+use gpuscope::backend::PassRecord;
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope_selftest::checks::{self, Round};
@@ -23,7 +23,7 @@ fn described(scratch: &Scratch, kind: Kind) -> Vec<String> {
         let size = span.size().map_or("-".into(), |size| size.to_string());
         let mut line = format!("{}: {}, {size}", span.path(), span.work().unwrap_or("-"));
         if kind == Render {
-            let Work { count, pipelines, formats, .. } = *span.details();
+            let PassRecord { commands: count, pipelines, formats, .. } = span.pass().unwrap_or_default();
             line += &format!(", {count} [{}], {}", capture.labels().path(pipelines), capture.labels().path(formats));
         }
         lines.push(line);

@@ -27,7 +27,7 @@ use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
 use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
-use gpuscope::backend::{CaptureFile, Detail, Launch};
+use gpuscope::backend::{Detail, Launch, Note, NoteCode};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::{Grouping, Summary};
 use gpuscope_report::{Layout, Selection, describe};
@@ -87,16 +87,24 @@ fn run_once(arguments: &Record, command: &mut Command, output: &mut Output) -> R
     output.commit();
     let status = signals::forwarding_to(family.program(), || family.wait_for_program())?;
     let ending = descendants::wait(&family, output, run_start);
-    let failure = status.code().filter(|code| *code != 0).map(|code| format!("{name} exited with status {code}."));
-    let note = status.signal().map(|signal| format!("{name} was ended by signal {signal}.")).or(failure);
-    let mut notes = Vec::from_iter(note.as_deref());
+    let mut notes = Vec::from_iter(note_on_status(&name, status));
     if ending == Ending::Stopped {
-        notes.push(CaptureFile::STOP_NOTE);
+        let text = "The recording was stopped while processes that the program started were still running.";
+        notes.push(Note { code: NoteCode::Stopped, text: text.into() });
     }
     if let Err(error) = launch.end(&mut output.file, &notes) {
         say(format!("the end of the capture could not be written: {error}."));
     }
     Ok(status)
+}
+
+/// `None` if the program succeeded.
+fn note_on_status(name: &str, status: ExitStatus) -> Option<Note> {
+    if let Some(signal) = status.signal() {
+        return Some(Note { code: NoteCode::ProgramKilled, text: format!("{name} was ended by signal {signal}.") });
+    }
+    let code = status.code().filter(|code| *code != 0)?;
+    Some(Note { code: NoteCode::ProgramFailed, text: format!("{name} exited with status {code}.") })
 }
 
 fn summarise(mut output: Output, part: &Part<'_>, why_nothing: impl FnOnce() -> Vec<String>) -> Result<()> {

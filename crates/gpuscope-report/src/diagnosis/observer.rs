@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::activity::Activity;
 use super::floor::Floor;
-use crate::host::{HostActivities, HostCalls};
+use crate::host::HostCalls;
 
 /// A pipeline's first run on a software driver, which compiles it then.
 #[derive(Clone, Copy)]
@@ -26,7 +26,6 @@ pub(super) struct DeviceRecord {
 }
 
 pub(crate) struct Observer {
-    activities: HostActivities,
     /// By process.
     pub(super) hosts: Vec<HostCalls>,
     pub(super) devices: Vec<DeviceRecord>,
@@ -50,7 +49,6 @@ impl Observer {
             }
         };
         Self {
-            activities: HostActivities::new(capture.labels()),
             hosts: capture.processes().iter().map(|_| HostCalls::default()).collect(),
             devices: capture.devices().iter().map(record).collect(),
         }
@@ -60,7 +58,7 @@ impl Observer {
     #[inline]
     pub fn add(&mut self, span: &Span<'_>) {
         let Some(device) = span.device().map(|index| &mut self.devices[index]) else {
-            if let Some(activity) = self.activities.of(span) {
+            if let Some(activity) = span.host_call().map(|call| call.activity) {
                 self.hosts[span.process_index()].add(span, activity);
             }
             return;
@@ -70,11 +68,12 @@ impl Observer {
         if let Some(floor) = &mut device.floor {
             floor.add(span);
         }
-        let runs_shaders = span.kind() == Kind::Compute || (span.kind() == Kind::Render && span.details().count > 0);
+        let runs_shaders =
+            span.kind() == Kind::Compute || (span.kind() == Kind::Render && crate::host::contents(span).commands > 0);
         if let Some(first_uses) = device.first_uses.as_mut().filter(|_| runs_shaders && span.work().is_some())
             && let (Some(start), Some(duration_ns)) = (span.start(), span.duration_ns())
         {
-            first_uses.entry(span.details().name).or_insert(FirstUse { start: start.as_nanos(), duration_ns });
+            first_uses.entry(span.work_label()).or_insert(FirstUse { start: start.as_nanos(), duration_ns });
         }
     }
 

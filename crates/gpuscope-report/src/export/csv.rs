@@ -55,9 +55,9 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         if let Some(known) = span.size() {
             let _ = write!(size, "{known}");
         }
-        let details = span.details();
+        let details = crate::host::contents(span);
         row.extend([&*inert::cell(span.work().unwrap_or_default()), &size]);
-        let commands = Some(u64::from(details.count)).filter(|count| *count > 0);
+        let commands = Some(u64::from(details.commands)).filter(|count| *count > 0);
         add_numbers(&mut row, [selection.steps.of(span).map(|step| step.number), commands]);
         row.extend(
             [labels.name(details.formats), &parts_of(labels, details.pipelines).join(" + ")]

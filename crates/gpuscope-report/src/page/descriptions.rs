@@ -58,8 +58,8 @@ pub(super) struct Descriptions {
 
 impl Descriptions {
     pub fn index(&mut self, span: &Span<'_>, capture: &Capture) -> u64 {
-        let (details, calls) = (span.details(), merged_calls(span));
-        let (work, size, pipelines) = (details.name, details.size, details.pipelines);
+        let (details, calls) = (crate::host::contents(span), merged_calls(span));
+        let (work, size, pipelines) = (span.work_label(), span.size(), details.pipelines);
         let key = Key { kind: span.kind(), label: span.label(), work, size, pipelines, calls };
         *self.known.entry(key).or_insert_with(|| {
             let size = size.map(|size| match size {

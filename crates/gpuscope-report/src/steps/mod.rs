@@ -11,7 +11,6 @@ use gpuscope::{Error, Kind, Span};
 
 use self::sequence::Sequence;
 use crate::distribution::quantile;
-use crate::host::HostActivities;
 use crate::pauses::{interrupt, pauses};
 
 /// Leading steps that take this many times the median are warm-up: up to three, or a tenth of all.
@@ -139,7 +138,6 @@ impl Steps {
         if processes.iter().zip(&found).all(|(process, steps)| process.is_launcher || steps.is_some()) {
             return Ok(Self(found));
         }
-        let activities = HostActivities::new(capture.labels());
         let mut sequences: Vec<Sequence> = processes.iter().map(|_| Sequence::default()).collect();
         // A library's spans may all be scopes.
         let mut fallbacks: Vec<Sequence> = processes.iter().map(|_| Sequence::default()).collect();
@@ -153,7 +151,7 @@ impl Steps {
                     sequences[index].add_work(span);
                 }
                 Kind::Scope if !has_work[index] => fallbacks[index].add_work(span),
-                Kind::Cpu if activities.of(span) == Some(HostActivity::Wait) => {
+                Kind::Cpu if span.host_call().map(|call| call.activity) == Some(HostActivity::Wait) => {
                     sequences[index].add_wait(span.end().map_or(0, |end| end.as_nanos()));
                 }
                 _ => {}

@@ -73,7 +73,7 @@ impl Sequence {
 
     pub fn add_work(&mut self, span: &Span<'_>) {
         let (Some(number), Some(submitted)) = (span.submission(), span.submitted()) else { return };
-        let name = if span.work().is_some() { span.details().name } else { span.label() };
+        let name = if span.work().is_some() { span.work_label() } else { span.label() };
         let symbol = self.symbol(span.kind(), name, span.size());
         let total_ns = &mut self.symbols[symbol as usize].total_ns;
         *total_ns = total_ns.saturating_add(span.duration_ns().unwrap_or(0));

@@ -30,7 +30,7 @@ pub(super) fn name_culprits(
     selection.try_visit_all(|span, matched| {
         let times = span.start().zip(span.end()).map(|(start, end)| start.as_nanos()..end.as_nanos());
         let Some(times) = times.filter(|_| Section::of(span.kind()) == Section::Passes) else { return Ok(()) };
-        let (process, identity) = (span.process_index(), (span.label(), span.details().name));
+        let (process, identity) = (span.process_index(), (span.label(), span.work_label()));
         let first = on_gpu.partition_point(|stutter| (stutter.process, stutter.times.end) <= (process, times.start));
         let mut rest = times.end - times.start;
         for (stutter, totals) in on_gpu[first..].iter().zip(&mut within[first..]) {

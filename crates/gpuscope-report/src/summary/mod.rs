@@ -35,7 +35,6 @@ pub use self::work::{PassFacts, SizeRow, WorkRow};
 pub(crate) use self::work::{parts_of, work_label};
 use crate::diagnosis::{Diagnosis, Observer, Pace, diagnose};
 use crate::filter::{Match, Selection, earliest};
-use crate::host::HostActivities;
 use crate::pauses;
 use crate::units::percent;
 
@@ -80,7 +79,6 @@ pub struct Process {
 struct Totals<'a> {
     selection: &'a Selection<'a>,
     labels: &'a Labels,
-    activities: HostActivities,
     observer: Observer,
     extent: Range<u64>,
     sampling: Vec<Sampling>,
@@ -98,7 +96,6 @@ impl<'a> Totals<'a> {
         let mut totals = Self {
             selection,
             labels: capture.labels(),
-            activities: HostActivities::new(capture.labels()),
             observer: Observer::new(capture),
             extent: Range { start: u64::MAX, end: 0 },
             sampling: capture.devices().iter().map(|_| Sampling::default()).collect(),
@@ -137,8 +134,8 @@ impl<'a> Totals<'a> {
             self.sampling[device].add(span);
             self.encoders.add(span);
             self.gpu_tree.add(span, self.labels);
-        } else if let Some(activity) = self.activities.of(span) {
-            let pipeline = Some(span.details().pipelines).filter(|pipeline| *pipeline != Label::ROOT);
+        } else if let Some(activity) = span.host_call().map(|call| call.activity) {
+            let pipeline = Some(crate::host::contents(span).pipelines).filter(|pipeline| *pipeline != Label::ROOT);
             self.host_calls.add(span, activity, self.labels.name(pipeline.unwrap_or(span.label())));
         } else {
             self.cpu_tree.add(span, self.labels);

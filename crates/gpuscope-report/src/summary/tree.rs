@@ -81,8 +81,9 @@ impl Tree {
             self.has_labels = true;
         } else {
             own.others += 1;
-            let is_single_command = span.work().is_some() && span.details().pipelines == Label::ROOT;
-            let is_renamed = is_single_command && span.details().count > 0 && span.details().name != label;
+            let is_single_command = span.work().is_some() && crate::host::contents(span).pipelines == Label::ROOT;
+            let is_renamed =
+                is_single_command && crate::host::contents(span).commands > 0 && span.work_label() != label;
             self.has_labels |= is_renamed || labels.parent(label) != Label::ROOT;
         }
         if !span.crosses_submissions() {

@@ -117,7 +117,7 @@ pub(crate) fn work_label(span: &Span<'_>) -> Option<Label> {
     if Section::of(span.kind()) > Section::Stages {
         return None;
     }
-    Some(Some(span.details().name).filter(|name| *name != Label::ROOT).unwrap_or(span.label()))
+    Some(Some(span.work_label()).filter(|name| *name != Label::ROOT).unwrap_or(span.label()))
 }
 
 impl WorkTallies {
@@ -137,12 +137,12 @@ impl WorkTallies {
             let has_unmeasured = !matches!(span.status(), Status::Ok | Status::NotWritten);
             own.in_steady_steps.add(StepTime { total_ns: duration_ns, has_unmeasured });
         }
-        let details = span.details();
-        if Section::of(span.kind()) == Section::Passes && (details.count > 0 || details.formats != Label::ROOT) {
+        let details = crate::host::contents(span);
+        if Section::of(span.kind()) == Section::Passes && (details.commands > 0 || details.formats != Label::ROOT) {
             let key = PassKey { label: span.label(), formats: details.formats, pipelines: details.pipelines };
             own.add_pass(
                 key,
-                PassTally { total_ns: duration_ns, min_commands: details.count, max_commands: details.count },
+                PassTally { total_ns: duration_ns, min_commands: details.commands, max_commands: details.commands },
             );
         }
     }

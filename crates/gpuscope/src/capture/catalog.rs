@@ -1,13 +1,18 @@
 //! What a process says about itself: its devices, clocks, threads and notes.
 
+use std::collections::BTreeMap;
+
 use super::schema;
 use crate::clock::ClockSpec;
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
 use crate::platform;
-use crate::record::log::{ClockId, DeviceId};
+use crate::raw::device_traits::DeviceTraits;
+use crate::raw::log::{ClockId, DeviceId};
+use crate::raw::note::NoteCode;
 
 pub(super) const MAX_NOTES: usize = 64;
 const MAX_NOTE_CHARS: usize = 1000;
+const MAX_LOWER_LAYERS: usize = 16;
 const MAX_THREAD_NAMES: usize = 1024;
 /// Later devices are recorded without their description.
 const MAX_DESCRIBED_DEVICES: usize = 256;
@@ -19,7 +24,6 @@ pub(crate) struct Catalog {
     pub(super) description: schema::Description,
     device_count: u32,
     pub clocks: Vec<(DeviceId, ClockSpec)>,
-    pub notes: Vec<String>,
 }
 
 impl Catalog {
@@ -29,7 +33,7 @@ impl Catalog {
         Self::of_program(&program.to_string_lossy(), &counter_sets)
     }
 
-    pub(super) fn of_program(program: &str, counter_sets: &[CounterSet]) -> Self {
+    pub fn of_program(program: &str, counter_sets: &[CounterSet]) -> Self {
         let counter_sets = counter_sets.iter().map(|set| *set as u32).collect();
         let started_unix_us = platform::unix_time_us();
         let description =
@@ -64,12 +68,45 @@ impl Catalog {
         ClockId(self.clocks.len() as u32 - 1)
     }
 
-    pub fn add_note(&mut self, sentence: &str) {
+    pub fn add_note(&mut self, code: NoteCode, sentence: &str) {
         let sentence = sentence.char_indices().nth(MAX_NOTE_CHARS).map_or(sentence, |(end, _)| &sentence[..end]);
-        if self.notes.len() < MAX_NOTES && !self.notes.iter().any(|note| note == sentence) {
-            self.revision += 1;
-            self.notes.push(sentence.into());
+        if self.notes().len() < MAX_NOTES && !self.notes().iter().any(|note| note == sentence) {
+            let description = self.change();
+            description.notes.push(sentence.into());
+            description.note_codes.push(code as u32);
         }
+    }
+
+    pub fn notes(&self) -> &[String] {
+        &self.description.notes
+    }
+
+    pub fn set_traits(&mut self, device: DeviceId, traits: DeviceTraits) {
+        let DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software } = traits;
+        if let Some(device) = self.change().devices.get_mut(device.index()) {
+            device.traits =
+                Some(schema::DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software });
+        }
+    }
+
+    pub fn set_lower_layers(&mut self, device: DeviceId, layers: &[String]) {
+        if let Some(device) = self.change().devices.get_mut(device.index()) {
+            device.lower_layers = layers.iter().take(MAX_LOWER_LAYERS).map(|name| shorten(name)).collect();
+        }
+    }
+
+    pub fn set_cores(&mut self, cores: u32) {
+        self.change().cores = cores;
+    }
+
+    pub fn mark_launcher(&mut self, tags: BTreeMap<String, String>) {
+        let description = self.change();
+        description.launcher = true;
+        description.tags = tags;
+    }
+
+    pub fn is_per_dispatch(&self) -> bool {
+        self.description.per_dispatch
     }
 
     pub fn name_thread(&mut self, id: u64, name: &str) {
@@ -119,6 +156,8 @@ impl From<DeviceInfo> for schema::Device {
             missing: info.missing,
             quirks: info.quirks,
             queues: info.queues.into_iter().map(queue).collect(),
+            traits: Some(schema::DeviceTraits::default()),
+            lower_layers: Vec::new(),
         }
     }
 }
@@ -139,4 +178,9 @@ pub(super) fn device_info(device: schema::Device) -> DeviceInfo {
         quirks: device.quirks,
         queues: device.queues.into_iter().map(queue).collect(),
     }
+}
+
+pub(super) fn device_traits(traits: schema::DeviceTraits) -> DeviceTraits {
+    let schema::DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software } = traits;
+    DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software }
 }

@@ -1,12 +1,11 @@
 //! Turns batches into a chunk's columns, and back.
 
 use super::schema::{Batches, Chunk, Spans};
-use super::tables::Tables;
-use super::works;
+use super::tables::ChunkTables;
+use super::works::DecodedWork;
 use crate::clock::CpuTime;
-use crate::record::labels::Label;
-use crate::record::log::{ClockId, Entry, Header, Log, RawSpan};
-use crate::record::work::Work;
+use crate::raw::labels::Label;
+use crate::raw::log::{ClockId, Content, Entry, Header, Log, RawSpan};
 use crate::{Kind, Method, Status};
 
 const CROSSES_SUBMISSIONS: u32 = 1;
@@ -40,7 +39,7 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    pub fn encode(&mut self, entry: Entry<'_>, batches: &mut Batches, spans: &mut Spans, tables: &mut Tables<'_>) {
+    pub fn encode(&mut self, entry: Entry<'_>, batches: &mut Batches, spans: &mut Spans, tables: &mut ChunkTables<'_>) {
         let header = entry.header;
         let flags = u32::from(header.crosses_submissions) * CROSSES_SUBMISSIONS
             + u32::from(header.gpu_window.is_some()) * HAS_WINDOW;
@@ -64,11 +63,13 @@ impl Chains {
         spans.class.reserve(entry.spans.len());
         spans.samples.reserve(2 * entry.spans.len());
         for span in entry.spans {
-            if span.work.is_known() {
-                set_sparse(&mut spans.work, spans.label.len(), tables.work(&span.work));
+            let mut content = span.content;
+            // The profiler's time has a column of its own, so that calls of one function share a work.
+            if let Content::HostCall { profiler_ns: profiler_ns @ 1.., .. } = &mut content {
+                set_sparse(&mut spans.profiler_ns, spans.label.len(), std::mem::take(profiler_ns));
             }
-            if span.profiler_ns > 0 {
-                set_sparse(&mut spans.profiler_ns, spans.label.len(), span.profiler_ns);
+            if content != Content::NONE || span.size.is_some() {
+                set_sparse(&mut spans.work, spans.label.len(), tables.work(content, span.size));
             }
             spans.label.push(tables.label(span.label));
             spans.class.push(class(span));
@@ -102,9 +103,9 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
     log.clear();
     let Some(batches) = &chunk.batches else { return Some(()) };
     let spans = chunk.spans.as_ref()?;
-    let mut works = vec![Work::default()];
+    let mut works = vec![DecodedWork::default()];
     for work in &chunk.works {
-        works.push(works::decode(work, labels)?);
+        works.push(DecodedWork::new(work, labels)?);
     }
     let mut chains = Chains::default();
     let (mut samples, mut times) = (spans.samples.iter(), batches.times.iter());
@@ -115,6 +116,7 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
         let mut sample = || if status == Status::Ok { Some(chains.sample.follow(*samples.next()?)) } else { Some(0) };
         let (start, end) = (sample()?, sample()?);
         let optional = |column: &[u32]| column.get(index).copied().unwrap_or(0);
+        let work = works.get(optional(&spans.work) as usize)?;
         log.spans.push(RawSpan {
             start,
             end,
@@ -124,8 +126,8 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
             method,
             status,
             holds_several_kernels,
-            profiler_ns: optional(&spans.profiler_ns),
-            work: *works.get(optional(&spans.work) as usize)?,
+            size: work.size(),
+            content: if kind == Kind::Cpu { work.on_cpu(optional(&spans.profiler_ns)) } else { work.on_gpu() },
         });
     }
     log.counters.extend_from_slice(&spans.counter_values);

@@ -5,12 +5,12 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
-use super::framing::{MAGIC, file_header};
+use super::framing::{Chunks, MAGIC, file_header};
 #[cfg(unix)]
 use super::locks;
 use crate::{Error, platform};
 
-/// Room for the note of a stop, and for the closing chunks that may follow it.
+/// Room for the record of a stop, and for the closing chunks that may follow it.
 const TAIL_BYTES: u64 = 16 << 10;
 
 /// Every process appends to the same file, one whole chunk with each write.
@@ -25,10 +25,6 @@ pub struct CaptureFile {
 }
 
 impl CaptureFile {
-    /// The note with which `gpuscope record` ends a capture that must take no more processes.
-    pub const STOP_NOTE: &str =
-        "The recording was stopped while processes that the program started were still running.";
-
     /// Makes an empty capture, replacing any file at `path`.
     pub fn create(path: &Path) -> Result<Self, Error> {
         let create = || {
@@ -51,14 +47,20 @@ impl CaptureFile {
         path.is_file() && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *MAGIC
     }
 
-    /// Whether the capture at `path` ends with [`Self::STOP_NOTE`], which outlasts the lock that asked for the stop.
+    /// Whether the capture at `path` ends with the record of a stop, which outlasts the lock that asked for the stop.
     pub(crate) fn was_stopped(path: &Path) -> bool {
-        let read_tail = || {
-            let (mut file, mut tail) = (File::open(path)?, Vec::new());
+        let search_tail = || -> io::Result<bool> {
+            let mut file = File::open(path)?;
             file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
-            file.take(TAIL_BYTES).read_to_end(&mut tail).map(|_| tail)
+            let mut chunks = Chunks::new(file.take(TAIL_BYTES));
+            while let Some(chunk) = chunks.next()? {
+                if chunk.stopped {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
         };
-        path.is_file() && read_tail().is_ok_and(|tail| String::from_utf8_lossy(&tail).contains(Self::STOP_NOTE))
+        path.is_file() && search_tail().unwrap_or(false)
     }
 
     /// Opens a capture that another process made.

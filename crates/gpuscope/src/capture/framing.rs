@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use prost::Message;
 use prost::encoding::{WireType, decode_key, decode_varint};
 
+use super::migrate;
 use super::schema::Chunk;
 
 pub(crate) const FORMAT_VERSION: u32 = 2;
@@ -18,7 +19,7 @@ const MAX_CHUNK_BYTES: usize = 16 << 20;
 const MAX_FIELDS: usize = 1 << 17;
 const READ_BYTES: u64 = 256 << 10;
 
-pub(super) fn file_header() -> Vec<u8> {
+pub(crate) fn file_header() -> Vec<u8> {
     [&MAGIC[..], &FORMAT_VERSION.to_le_bytes()].concat()
 }
 
@@ -86,7 +87,10 @@ impl<R: Read> Chunks<R> {
                 self.advance(length);
                 self.in_damage = false;
                 match chunk {
-                    Some(chunk) => return Ok(Some(chunk)),
+                    Some(mut chunk) => {
+                        migrate::upgrade(&mut chunk);
+                        return Ok(Some(chunk));
+                    }
                     None => self.damaged += 1,
                 }
             } else {

@@ -11,8 +11,11 @@ mod columns;
 mod file;
 mod follow;
 mod framing;
+mod host_records;
 #[cfg(unix)]
 mod locks;
+mod migrate;
+mod participants;
 mod reader;
 mod schema;
 mod stream;
@@ -25,11 +28,11 @@ pub(crate) use catalog::Catalog;
 pub use file::CaptureFile;
 #[doc(hidden)]
 pub use follow::{Follower, Progress, Window};
-pub(crate) use framing::FORMAT_VERSION;
+pub(crate) use framing::{FORMAT_VERSION, file_header};
+pub use participants::Device;
+#[doc(hidden)]
+pub use participants::Process;
 pub use reader::Capture;
 #[doc(hidden)]
 pub use stream::Launch;
 pub(crate) use stream::StreamWriter;
-pub use survey::Device;
-#[doc(hidden)]
-pub use survey::Process;

@@ -10,11 +10,14 @@ use parking_lot::Mutex;
 
 use super::columns::decode;
 use super::framing::{Chunks, FILE_HEADER_BYTES, FORMAT_VERSION, MAGIC};
+use super::participants::{Device, Process};
 use super::schema::Chunk;
-use super::survey::{Contents, Device, Process, Survey};
+use super::survey::{Contents, Survey};
 use crate::counters::CounterSet;
-use crate::record::labels::{Label, Labels, MAX_NAMES};
-use crate::record::log::Log;
+use crate::raw::host_call::HostActivity;
+use crate::raw::labels::{Label, Labels, MAX_NAMES};
+use crate::raw::log::Log;
+use crate::raw::note::Note;
 use crate::validity::{Clock, Interpreter};
 use crate::{Error, Health, Span};
 
@@ -77,12 +80,16 @@ impl Capture {
             contents: Contents::default(),
         };
         capture.check_header()?;
+        // `Span::work_label` must find these even if the capture's own names fill the table.
+        for activity in HostActivity::ALL {
+            capture.labels.intern(Label::ROOT, activity.name());
+        }
         let (mut survey, mut log, mut labels, mut refused) =
             (Survey::default(), Log::default(), Vec::new(), Vec::new());
         let mut chunks = capture.chunks();
         while let Some(chunk) = chunks.next().map_err(|cause| capture.read_error(cause))? {
             let sound = capture.intern_labels(&chunk, &mut labels).and_then(|()| decode(&chunk, &labels, &mut log));
-            if sound.and_then(|()| survey.add(chunk, &log)).is_none() {
+            if sound.and_then(|()| survey.add(chunk, &labels, &log)).is_none() {
                 refused.push(chunks.consumed);
             }
         }
@@ -214,6 +221,12 @@ impl Capture {
     #[doc(hidden)]
     pub fn processes(&self) -> &[Process] {
         &self.contents.processes
+    }
+
+    /// The notes of [`Self::health`], with their codes.
+    #[doc(hidden)]
+    pub fn notes(&self) -> &[Note] {
+        &self.contents.notes
     }
 
     #[doc(hidden)]

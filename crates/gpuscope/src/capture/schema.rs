@@ -40,9 +40,99 @@ pub(super) struct Chunk {
     pub works: Vec<Work>,
     #[prost(message, repeated, tag = "14")]
     pub marks: Vec<Mark>,
+    /// The works have `activity` and `pipeline_count`. Without this, `migrate` derives both.
+    #[prost(bool, tag = "15")]
+    pub has_typed_works: bool,
+    #[prost(message, repeated, tag = "16")]
+    pub presents: Vec<Present>,
+    #[prost(message, optional, tag = "17")]
+    pub cpu_use: Option<CpuUses>,
+    #[prost(message, repeated, tag = "18")]
+    pub driver_calls: Vec<DriverCall>,
+    /// In the last chunk of each write. Such a chunk lists all that is overdue, in place of any earlier list.
+    #[prost(uint64, optional, tag = "19")]
+    pub written_at: Option<u64>,
+    #[prost(message, repeated, tag = "20")]
+    pub open_calls: Vec<OpenCall>,
+    #[prost(message, repeated, tag = "21")]
+    pub unfinished: Vec<Unfinished>,
+    /// `gpuscope record` has ended the recording, and no process may join it.
+    #[prost(bool, tag = "22")]
+    pub stopped: bool,
 }
 
-/// The first three are labels.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Present {
+    #[prost(uint64, tag = "1")]
+    pub time: u64,
+    #[prost(uint32, tag = "2")]
+    pub window: u32,
+    #[prost(uint32, tag = "3")]
+    pub mode: u32,
+    #[prost(uint32, tag = "4")]
+    pub width: u32,
+    #[prost(uint32, tag = "5")]
+    pub height: u32,
+}
+
+/// One value for each reading in every column, as the wrapping difference from the value before it.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct CpuUses {
+    #[prost(sint64, repeated, tag = "1")]
+    pub thread: Vec<i64>,
+    #[prost(sint64, repeated, tag = "2")]
+    pub time: Vec<i64>,
+    #[prost(sint64, repeated, tag = "3")]
+    pub thread_ns: Vec<i64>,
+    #[prost(sint64, repeated, tag = "4")]
+    pub process_ns: Vec<i64>,
+}
+
+/// `name` is a label.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct DriverCall {
+    #[prost(uint32, tag = "1")]
+    pub name: u32,
+    #[prost(uint64, tag = "2")]
+    pub thread: u64,
+    #[prost(uint64, tag = "3")]
+    pub start: u64,
+    #[prost(uint64, tag = "4")]
+    pub duration_ns: u64,
+}
+
+/// `name` is a label.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct OpenCall {
+    #[prost(uint32, tag = "1")]
+    pub name: u32,
+    #[prost(uint32, tag = "2")]
+    pub activity: u32,
+    #[prost(uint64, tag = "3")]
+    pub thread: u64,
+    #[prost(uint64, tag = "4")]
+    pub start: u64,
+}
+
+/// `label` and `work` are labels.
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Unfinished {
+    #[prost(uint32, tag = "1")]
+    pub device: u32,
+    #[prost(uint64, tag = "2")]
+    pub submitted: u64,
+    #[prost(uint64, tag = "3")]
+    pub thread: u64,
+    #[prost(uint32, tag = "4")]
+    pub label: u32,
+    #[prost(uint32, tag = "5")]
+    pub work: u32,
+}
+
+/// What a GPU span ran, or what a host call did. The first three fields are labels.
+///
+/// A host call keeps the form that released readers know: `name` is the name of its activity, `pipelines` is what it
+/// compiled, and `count` is its number of polls.
 #[derive(Clone, Copy, PartialEq, Message)]
 pub(super) struct Work {
     #[prost(uint32, tag = "1")]
@@ -62,6 +152,11 @@ pub(super) struct Work {
     pub y: u64,
     #[prost(uint64, tag = "8")]
     pub z: u64,
+    /// Only for a host call.
+    #[prost(uint32, optional, tag = "9")]
+    pub activity: Option<u32>,
+    #[prost(uint32, tag = "10")]
+    pub pipeline_count: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -117,6 +212,12 @@ pub(super) struct Description {
     /// Those of `gpuscope record --tag`, in its own stream.
     #[prost(btree_map = "string, string", tag = "10")]
     pub tags: BTreeMap<String, String>,
+    /// One for each of `notes`.
+    #[prost(uint32, repeated, tag = "11")]
+    pub note_codes: Vec<u32>,
+    /// How many cores the process may run on; 0 if unknown.
+    #[prost(uint32, tag = "12")]
+    pub cores: u32,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -141,6 +242,23 @@ pub(super) struct Device {
     pub quirks: Vec<String>,
     #[prost(message, repeated, tag = "10")]
     pub queues: Vec<Queue>,
+    /// Without this, `migrate` derives the traits.
+    #[prost(message, optional, tag = "11")]
+    pub traits: Option<DeviceTraits>,
+    #[prost(string, repeated, tag = "12")]
+    pub lower_layers: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct DeviceTraits {
+    #[prost(bool, tag = "1")]
+    pub buffers_hold_waits: bool,
+    #[prost(bool, tag = "2")]
+    pub merges_passes: bool,
+    #[prost(bool, tag = "3")]
+    pub times_each_command: bool,
+    #[prost(bool, tag = "4")]
+    pub is_software: bool,
 }
 
 #[derive(Clone, PartialEq, Message)]

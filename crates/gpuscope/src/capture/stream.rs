@@ -8,13 +8,16 @@ use super::catalog::Catalog;
 use super::columns::{Chain, Chains};
 use super::file::CaptureFile;
 use super::framing::frame;
+use super::host_records;
 use super::schema::{self, Chunk};
-use super::tables::{Numbers, Tables};
+use super::tables::{ChunkTables, Numbers};
 use crate::Health;
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
-use crate::record::labels::Labels;
-use crate::record::log::{ClockId, Log};
+use crate::raw::labels::Labels;
+use crate::raw::log::{ClockId, Log};
+use crate::raw::note::{Note, NoteCode};
+use crate::raw::overdue::Overdue;
 
 /// With these limits no chunk comes near the size that a reader refuses.
 const MAX_CHUNK_SPANS: usize = 16_384;
@@ -32,8 +35,7 @@ pub(crate) struct StreamWriter {
 }
 
 impl StreamWriter {
-    pub fn new() -> Self {
-        let process = std::process::id();
+    pub fn new(process: u32) -> Self {
         let stream = RandomState::new().hash_one((process, CpuTime::now()));
         Self {
             chunk: Chunk { stream, process, ..Chunk::default() },
@@ -49,7 +51,6 @@ impl StreamWriter {
     pub fn describe(&mut self, catalog: &Catalog) {
         if catalog.revision != self.catalog.revision {
             self.catalog.clone_from(catalog);
-            self.catalog.description.notes.clone_from(&catalog.notes);
         }
     }
 
@@ -73,7 +74,7 @@ impl StreamWriter {
                 self.list_clock(clock);
             }
             let Chunk { batches, spans, labels: listed, works, .. } = &mut self.chunk;
-            let mut tables = Tables { names: labels, numbers: &mut self.numbers, labels: listed, works };
+            let mut tables = ChunkTables { names: labels, numbers: &mut self.numbers, labels: listed, works };
             self.chains.encode(piece, batches.get_or_insert_default(), spans.get_or_insert_default(), &mut tables);
         }
         for (clock, pair) in &log.pairs {
@@ -100,10 +101,46 @@ impl StreamWriter {
             let (kind, time) = (mark.kind as u32, mark.time.as_nanos());
             self.chunk.marks.push(schema::Mark { kind, time, device: mark.device, value: mark.value });
         }
+        for present in &log.presents {
+            if self.chunk.presents.len() == MAX_CHUNK_MARKS {
+                emit(self, false);
+            }
+            self.chunk.presents.push(host_records::encode_present(present));
+        }
+        for readings in log.cpu_use.chunks(MAX_CHUNK_MARKS) {
+            if self.chunk.cpu_use.is_some() {
+                emit(self, false);
+            }
+            self.chunk.cpu_use = Some(host_records::encode_cpu_use(readings));
+        }
+        for call in &log.driver_calls {
+            if self.chunk.driver_calls.len() == MAX_CHUNK_MARKS || self.numbers.label_bytes > MAX_CHUNK_LABEL_BYTES {
+                emit(self, false);
+            }
+            let message = host_records::encode_driver_call(call, &mut self.tables(labels));
+            self.chunk.driver_calls.push(message);
+        }
         let news = self.described_revision != self.catalog.revision || self.chunk.losses != totals(&losses());
-        if log.bytes() > 0 || news || closed != self.chunk.closed {
+        if log.bytes() > 0 || log.overdue.is_some() || news || closed != self.chunk.closed {
+            match &log.overdue {
+                Some(overdue) => self.list_overdue(overdue, labels),
+                None => self.chunk.written_at = Some(CpuTime::now().as_nanos()),
+            }
             emit(self, closed);
         }
+    }
+
+    fn tables<'a>(&'a mut self, names: &'a Labels) -> ChunkTables<'a> {
+        ChunkTables { names, numbers: &mut self.numbers, labels: &mut self.chunk.labels, works: &mut self.chunk.works }
+    }
+
+    fn list_overdue(&mut self, overdue: &Overdue, labels: &Labels) {
+        let tables = &mut self.tables(labels);
+        let open_calls = overdue.open_calls.iter().map(|call| host_records::encode_open_call(call, tables)).collect();
+        let unfinished = overdue.unfinished.iter().map(|work| host_records::encode_unfinished(work, tables)).collect();
+        self.chunk.open_calls = open_calls;
+        self.chunk.unfinished = unfinished;
+        self.chunk.written_at = Some(overdue.time.as_nanos());
     }
 
     fn span_count(&self) -> usize {
@@ -126,6 +163,7 @@ impl StreamWriter {
         self.chunk.description = if describe { Some(self.catalog.description.clone()) } else { None };
         self.chunk.losses = losses;
         self.chunk.closed = closed;
+        self.chunk.has_typed_works = true;
         frame(&self.chunk, &mut self.bytes);
         append(&self.bytes, self.span_count());
 
@@ -161,23 +199,31 @@ impl Launch {
         counter_sets: &[CounterSet],
         tags: BTreeMap<String, String>,
     ) -> io::Result<Self> {
-        let mut launch = Self { stream: StreamWriter::new(), catalog: Catalog::of_program(program, counter_sets) };
-        launch.catalog.description.launcher = true;
-        launch.catalog.description.tags = tags;
+        let mut launch =
+            Self { stream: StreamWriter::new(std::process::id()), catalog: Catalog::of_program(program, counter_sets) };
+        launch.catalog.mark_launcher(tags);
         launch.write(file, false).map(|()| launch)
     }
 
-    /// Notes that it has ended, and anything that a reader should know about how.
-    pub fn end(mut self, file: &mut CaptureFile, notes: &[&str]) -> io::Result<()> {
+    /// Notes that the program has ended. After a note with [`NoteCode::Stopped`], no process joins the capture.
+    pub fn end(mut self, file: &mut CaptureFile, notes: &[Note]) -> io::Result<()> {
         for note in notes {
-            self.catalog.add_note(note);
+            self.catalog.add_note(note.code, &note.text);
         }
-        self.write(file, true)
+        self.write(file, true)?;
+        if notes.iter().any(|note| note.code == NoteCode::Stopped) {
+            // The record has a small chunk to itself, since a process looks for it only at the end of the file.
+            let stop = Chunk { stopped: true, ..self.stream.chunk };
+            frame(&stop, &mut self.stream.bytes);
+            file.append(&self.stream.bytes)?;
+        }
+        Ok(())
     }
 
     fn write(&mut self, file: &mut CaptureFile, closed: bool) -> io::Result<()> {
         let mut result = Ok(());
         self.stream.describe(&self.catalog);
+        self.stream.chunk.written_at = Some(CpuTime::now().as_nanos());
         self.stream.emit(None, closed, &mut |chunk, _| result = file.append(chunk));
         result
     }

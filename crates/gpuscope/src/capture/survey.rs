@@ -5,14 +5,20 @@ use std::collections::BTreeMap;
 use prost::Message;
 use rustc_hash::FxHashMap;
 
-use super::catalog::{MAX_NOTES, device_info};
+use super::catalog::{MAX_NOTES, device_info, device_traits};
 use super::columns::Chain;
+use super::host_records::HostRecords;
+use super::migrate::{self, Origin};
+use super::participants::{Device, Process};
 use super::schema::{self, Chunk};
 use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
-use crate::counters::{CounterSet, DeviceInfo};
-use crate::record::log::{Header, Log};
-use crate::record::mark::{Mark, MarkKind};
+use crate::counters::CounterSet;
+use crate::raw::labels::Label;
+use crate::raw::log::Log;
+use crate::raw::mark::{Mark, MarkKind};
+use crate::raw::note::{Note, NoteCode};
+use crate::raw::overdue::Overdue;
 use crate::validity::bracket;
 
 /// Chunks beyond these limits count as damaged.
@@ -20,57 +26,6 @@ const MAX_STREAMS: usize = 16_384;
 const MAX_CLOCKS: usize = 65_536;
 /// Descriptions beyond this total are left out.
 const MAX_DESCRIPTION_BYTES: usize = 8 << 20;
-
-/// A device in a capture.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Device {
-    /// The system's id of the process that used it.
-    pub process: u32,
-    /// What it said of itself.
-    pub info: DeviceInfo,
-    /// Its timestamp counters; most devices have one.
-    pub clocks: Vec<ClockFit>,
-}
-
-/// One session of one process.
-#[derive(Clone, Debug)]
-pub struct Process {
-    /// The system's id for it.
-    pub id: u32,
-    /// The random id of its stream.
-    pub stream: u64,
-    /// When it began to record, in microseconds since 1970.
-    pub started_unix_us: Option<u64>,
-    /// For `gpuscope record` itself, the tags of its run.
-    pub tags: BTreeMap<String, String>,
-    /// The name of its executable.
-    pub program: String,
-    /// Whether it is `gpuscope record` itself.
-    pub is_launcher: bool,
-    /// Whether sampling changed how its work ran.
-    pub is_intrusive: bool,
-    /// It was recorded with `--per-dispatch`.
-    pub is_per_dispatch: bool,
-    /// Which of the runs that `gpuscope record` started it belongs to, from 0.
-    pub run: usize,
-    /// The names of those threads that have one.
-    pub thread_names: BTreeMap<u64, String>,
-    /// Each frame's number and end.
-    pub frame_ends: Vec<(u64, CpuTime)>,
-    /// In the order of their times.
-    pub marks: Vec<Mark>,
-}
-
-impl Process {
-    /// A present from a handler is known only after later work has been submitted, under the old frame's number.
-    pub(super) fn correct_frame(&self, header: &mut Header) {
-        let ended = self.frame_ends.partition_point(|(_, end)| *end < header.submitted);
-        if let Some((number, _)) = self.frame_ends[..ended].last() {
-            header.frame = header.frame.max(number.saturating_add(1));
-        }
-    }
-}
 
 struct ClockEvidence {
     device: u32,
@@ -92,6 +47,7 @@ struct Stream {
     clocks: BTreeMap<u32, ClockEvidence>,
     frame_ends: Vec<(u64, CpuTime)>,
     marks: Vec<Mark>,
+    host: HostRecords,
 }
 
 #[derive(Default)]
@@ -118,12 +74,13 @@ pub(super) struct Contents {
     pub counter_sets: Vec<CounterSet>,
     pub streams: FxHashMap<u64, StreamKey>,
     pub health: Health,
+    pub notes: Vec<Note>,
     pub span_count: u64,
 }
 
 impl Survey {
     /// `None` if the chunk is past a limit or repeats an earlier one.
-    pub fn add(&mut self, chunk: Chunk, log: &Log) -> Option<()> {
+    pub fn add(&mut self, chunk: Chunk, labels: &[Label], log: &Log) -> Option<()> {
         if !self.index.contains_key(&chunk.stream) && self.streams.len() < MAX_STREAMS {
             self.index.insert(chunk.stream, self.streams.len());
             self.streams.push(Stream { id: chunk.stream, process: chunk.process, ..Stream::default() });
@@ -139,6 +96,7 @@ impl Survey {
         stream.last_sequence = chunk.sequence;
         stream.closed = chunk.closed;
         stream.losses = chunk.losses.unwrap_or_default();
+        stream.host.add(&chunk, labels);
         if let Some(description) = chunk.description {
             let bytes = self.description_bytes - weight(&stream.description) + weight(&description);
             if bytes <= MAX_DESCRIPTION_BYTES {
@@ -163,13 +121,25 @@ impl Survey {
     pub fn finish(self, damaged_chunks: u64) -> Contents {
         let mut contents = Contents { span_count: self.span_count, ..Contents::default() };
         contents.health.damaged_chunks = damaged_chunks;
+        let origin = Origin {
+            is_recorded: self.streams.iter().any(|stream| stream.description.launcher),
+            is_intrusive: self.streams.iter().any(|stream| stream.description.intrusive),
+        };
         for stream in self.streams {
-            stream.finish(&mut contents);
+            stream.finish(origin, &mut contents);
         }
         contents.counter_sets.sort_unstable();
         contents.counter_sets.dedup();
         contents
     }
+}
+
+fn device(process: u32, mut described: schema::Device, origin: Origin) -> Device {
+    let stated = described.traits.map(device_traits);
+    let lower_layers = std::mem::take(&mut described.lower_layers);
+    let info = device_info(described);
+    let traits = stated.unwrap_or_else(|| migrate::device_traits(&info, origin));
+    Device { process, info, clocks: Vec::new(), traits, lower_layers }
 }
 
 /// Roughly a description's size in memory.
@@ -204,8 +174,8 @@ impl Stream {
         }
     }
 
-    fn finish(self, contents: &mut Contents) {
-        let Self { process, description, losses, frame_ends, mut marks, .. } = self;
+    fn finish(self, origin: Origin, contents: &mut Contents) {
+        let Self { process, description, losses, frame_ends, mut marks, mut host, .. } = self;
         let health = &mut contents.health;
         for (total, more) in [
             (&mut health.dropped_spans, losses.dropped_spans),
@@ -218,19 +188,20 @@ impl Stream {
         ] {
             *total = total.saturating_add(more);
         }
-        for note in description.notes {
-            if health.notes.len() < 4 * MAX_NOTES && !health.notes.contains(&note) {
-                health.notes.push(note);
+        for (index, text) in description.notes.into_iter().enumerate() {
+            if health.notes.len() < 4 * MAX_NOTES && !health.notes.contains(&text) {
+                let code = description.note_codes.get(index).and_then(|code| NoteCode::from_code(*code));
+                health.notes.push(text.clone());
+                contents.notes.push(Note { code: code.unwrap_or(NoteCode::Note), text });
             }
         }
         contents.counter_sets.extend(description.counter_sets.into_iter().filter_map(CounterSet::from_code));
 
-        let new_device = |info| Device { process, info, clocks: Vec::new() };
-        let mut devices: BTreeMap<u32, Device> =
-            (0..).zip(description.devices.into_iter().map(device_info).map(new_device)).collect();
+        let new_device = |described| device(process, described, origin);
+        let mut devices: BTreeMap<u32, Device> = (0..).zip(description.devices.into_iter().map(new_device)).collect();
         let mut places = Vec::new();
         for (id, clock) in self.clocks {
-            let unknown = || new_device(DeviceInfo { name: "unknown device".into(), ..DeviceInfo::default() });
+            let unknown = || new_device(schema::Device { name: "unknown device".into(), ..Default::default() });
             let fits = &mut devices.entry(clock.device).or_insert_with(unknown).clocks;
             places.push((id, clock.device, fits.len()));
             fits.push(ClockFit::checked(clock.spec, clock.pairs, &clock.brackets));
@@ -243,6 +214,13 @@ impl Stream {
             mark.device = indices.get(&mark.device).map_or(0, |index| *index as u32);
         }
         marks.sort_by_key(|mark| mark.time);
+        host.sort();
+        let last_seen = host.overdue.as_ref().map(|overdue| overdue.time);
+        let Overdue { open_calls, mut unfinished, .. } = host.overdue.unwrap_or_default();
+        unfinished.retain(|work| indices.contains_key(&(work.device as u32)));
+        for work in &mut unfinished {
+            work.device = indices[&(work.device as u32)];
+        }
         contents.streams.insert(
             self.id,
             StreamKey {
@@ -265,6 +243,13 @@ impl Stream {
             thread_names: description.threads.into_iter().map(|thread| (thread.id, thread.name)).collect(),
             frame_ends,
             marks,
+            presents: host.presents,
+            cpu_use: host.cpu_use,
+            cores: description.cores,
+            driver_calls: host.driver_calls,
+            last_seen,
+            open_calls,
+            unfinished,
         });
     }
 }

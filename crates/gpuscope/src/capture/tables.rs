@@ -3,8 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::{schema, works};
-use crate::record::labels::{Label, Labels};
-use crate::record::work::Work;
+use crate::Size;
+use crate::raw::host_call::HostActivity;
+use crate::raw::labels::{Label, Labels};
+use crate::raw::log::Content;
 
 /// Roughly what a label takes beyond its text.
 const LABEL_OVERHEAD_BYTES: usize = 32;
@@ -15,7 +17,9 @@ pub(super) struct Numbers {
     /// By label; 0 if it has none.
     of_labels: Vec<u32>,
     numbered_labels: Vec<Label>,
-    of_works: FxHashMap<Work, u32>,
+    /// By activity; 0 if it has none.
+    of_activities: [u32; HostActivity::ALL.len()],
+    of_works: FxHashMap<(Content, Option<Size>), u32>,
     pub label_bytes: usize,
 }
 
@@ -24,20 +28,21 @@ impl Numbers {
         for label in self.numbered_labels.drain(..) {
             self.of_labels[label.index()] = 0;
         }
+        self.of_activities.fill(0);
         self.of_works.clear();
         self.label_bytes = 0;
     }
 }
 
 /// Adds to a chunk's tables.
-pub(super) struct Tables<'a> {
+pub(super) struct ChunkTables<'a> {
     pub names: &'a Labels,
     pub numbers: &'a mut Numbers,
     pub labels: &'a mut Vec<schema::Label>,
     pub works: &'a mut Vec<schema::Work>,
 }
 
-impl Tables<'_> {
+impl ChunkTables<'_> {
     #[inline]
     pub fn label(&mut self, label: Label) -> u32 {
         match self.numbers.of_labels.get(label.index()) {
@@ -59,14 +64,28 @@ impl Tables<'_> {
         self.labels.len() as u32
     }
 
+    /// The number of a label with the activity's name, by which released readers know a host call.
+    fn activity_name(&mut self, activity: HostActivity) -> u32 {
+        let number = &mut self.numbers.of_activities[activity as usize];
+        if *number == 0 {
+            self.labels.push(schema::Label { parent: 0, text: activity.name().into() });
+            *number = self.labels.len() as u32;
+        }
+        *number
+    }
+
     #[inline]
-    pub fn work(&mut self, work: &Work) -> u32 {
-        if let Some(number) = self.numbers.of_works.get(work) {
+    pub fn work(&mut self, content: Content, size: Option<Size>) -> u32 {
+        if let Some(number) = self.numbers.of_works.get(&(content, size)) {
             return *number;
         }
-        let message = works::encode(work, |label| self.label(label));
+        let name = match content {
+            Content::Work { name, .. } => self.label(name),
+            Content::HostCall { activity, .. } => self.activity_name(activity),
+        };
+        let message = works::encode(content, size, name, |label| self.label(label));
         self.works.push(message);
-        self.numbers.of_works.insert(*work, self.works.len() as u32);
+        self.numbers.of_works.insert((content, size), self.works.len() as u32);
         self.works.len() as u32
     }
 }

@@ -1,9 +1,11 @@
-//! Turns a span's [`Work`] into a chunk's message, and back.
+//! Turns what a span ran, or what a host call did, into a chunk's message, and back.
 
 use super::schema;
 use crate::Size;
-use crate::record::labels::Label;
-use crate::record::work::Work;
+use crate::raw::host_call::HostActivity;
+use crate::raw::labels::Label;
+use crate::raw::log::Content;
+use crate::raw::work::Work;
 
 const GRID: u32 = 1;
 const TARGET: u32 = 2;
@@ -11,9 +13,31 @@ const DRAW: u32 = 3;
 const BYTES: u32 = 4;
 const INDIRECT: u32 = 5;
 
-/// `number` gives a label's number in the chunk.
-pub(super) fn encode(work: &Work, mut number: impl FnMut(Label) -> u32) -> schema::Work {
-    let (size_form, [x, y, z]) = match work.size {
+/// `name` is the chunk's number for the name of the work or activity, and `number` gives that of any other label.
+pub(super) fn encode(
+    content: Content,
+    size: Option<Size>,
+    name: u32,
+    mut number: impl FnMut(Label) -> u32,
+) -> schema::Work {
+    let sized = encode_size(size);
+    match content {
+        Content::Work { formats, pipelines, commands, pipeline_count, .. } => schema::Work {
+            name,
+            formats: number(formats),
+            pipelines: number(pipelines),
+            count: commands,
+            pipeline_count: pipeline_count.into(),
+            ..sized
+        },
+        Content::HostCall { activity, pipeline, polls, .. } => {
+            schema::Work { name, pipelines: number(pipeline), count: polls, activity: Some(activity as u32), ..sized }
+        }
+    }
+}
+
+fn encode_size(size: Option<Size>) -> schema::Work {
+    let (size_form, [x, y, z]) = match size {
         None => (0, [0; 3]),
         Some(Size::Grid(grid)) => (GRID, grid.map(u64::from)),
         Some(Size::Target { width, height }) => (TARGET, [width.into(), height.into(), 0]),
@@ -21,24 +45,59 @@ pub(super) fn encode(work: &Work, mut number: impl FnMut(Label) -> u32) -> schem
         Some(Size::Bytes(bytes)) => (BYTES, [bytes, 0, 0]),
         Some(Size::Indirect) => (INDIRECT, [0; 3]),
     };
-    let [name, formats, pipelines] = [work.name, work.formats, work.pipelines].map(&mut number);
-    schema::Work { name, formats, pipelines, count: work.count, size_form, x, y, z }
+    schema::Work { size_form, x, y, z, ..schema::Work::default() }
 }
 
-/// `labels` has the label for each of the chunk's numbers. `None` if one is not among them.
-pub(super) fn decode(work: &schema::Work, labels: &[Label]) -> Option<Work> {
+fn decode_size(work: &schema::Work) -> Option<Size> {
     let [x, y, z] = [work.x, work.y, work.z].map(|value| value as u32);
-    let size = match work.size_form {
+    match work.size_form {
         GRID => Some(Size::Grid([x, y, z])),
         TARGET => Some(Size::Target { width: x, height: y }),
         DRAW => Some(Size::Draw { vertices: x, instances: y }),
         BYTES => Some(Size::Bytes(work.x)),
         INDIRECT => Some(Size::Indirect),
         _ => None,
-    };
-    let label = |number: u32| labels.get(number as usize).copied();
-    let (name, formats, pipelines) = (label(work.name)?, label(work.formats)?, label(work.pipelines)?);
-    Some(Work { name, size, formats, pipelines, count: work.count })
+    }
+}
+
+/// One message, with the capture's labels in place of the chunk's numbers.
+#[derive(Clone, Copy, Default)]
+pub(super) struct DecodedWork {
+    work: Work,
+    activity: Option<HostActivity>,
+}
+
+impl DecodedWork {
+    /// `labels` has the label for each of the chunk's numbers. `None` if the message names one that is missing.
+    pub fn new(message: &schema::Work, labels: &[Label]) -> Option<Self> {
+        let label = |number: u32| labels.get(number as usize).copied();
+        let work = Work {
+            name: label(message.name)?,
+            size: decode_size(message),
+            formats: label(message.formats)?,
+            pipelines: label(message.pipelines)?,
+            commands: message.count,
+            pipeline_count: message.pipeline_count.try_into().unwrap_or(u16::MAX),
+        };
+        Some(Self { work, activity: message.activity.and_then(HostActivity::from_code) })
+    }
+
+    #[inline]
+    pub fn size(&self) -> Option<Size> {
+        self.work.size
+    }
+
+    #[inline]
+    pub fn on_gpu(&self) -> Content {
+        Content::of_work(&self.work)
+    }
+
+    /// A CPU span without an activity is a scope.
+    #[inline]
+    pub fn on_cpu(&self, profiler_ns: u32) -> Content {
+        let Some(activity) = self.activity else { return self.on_gpu() };
+        Content::HostCall { activity, pipeline: self.work.pipelines, polls: self.work.commands, profiler_ns }
+    }
 }
 
 #[cfg(test)]
@@ -55,8 +114,7 @@ mod tests {
             Size::Indirect,
         ];
         for size in sizes.map(Some).into_iter().chain([None]) {
-            let work = Work { name: Label(2), size, formats: Label(1), pipelines: Label::ROOT, count: 9 };
-            assert_eq!(decode(&encode(&work, |label| label.0), &[Label::ROOT, Label(1), Label(2)]), Some(work));
+            assert_eq!(decode_size(&encode_size(size)), size);
         }
     }
 }

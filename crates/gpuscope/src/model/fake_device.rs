@@ -10,7 +10,7 @@ use super::resolver::Resolver;
 use super::scope::Slot;
 use super::scope_list::ScopeList;
 use crate::counters::Counter;
-use crate::record::log::Batch;
+use crate::raw::log::Batch;
 
 /// Timestamps that cannot be reset, as on Metal.
 pub const TIMESTAMPS: Lane = Lane(0);

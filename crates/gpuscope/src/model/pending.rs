@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::record::log::{Batch, Header};
+use crate::raw::log::{Batch, Header};
 use crate::record::recorder::Recorder;
 
 /// Submitted work, with what the back end must keep until it completes.

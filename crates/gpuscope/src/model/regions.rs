@@ -8,8 +8,9 @@ use std::collections::VecDeque;
 
 use super::scope::Stamp;
 use crate::clock::CpuTime;
-use crate::record::labels::{Label, Labels};
-use crate::record::log::{Batch, Header, RawSpan};
+use crate::raw::labels::{Label, Labels};
+use crate::raw::log::{Batch, Header, RawSpan};
+use crate::raw::note::NoteCode;
 use crate::record::recorder::Recorder;
 use crate::{Kind, Method, Status};
 
@@ -77,7 +78,7 @@ fn note_never_closed(recorder: &Recorder, name: Label) {
             pattern.push('#');
         }
     }
-    recorder.note(&format!(
+    recorder.note(NoteCode::UnclosedScope, &format!(
         "The label \"{pattern}\" was opened and never closed, so it has no time, and later work may be listed under \
          it. End each label that you begin."
     ));

@@ -5,8 +5,8 @@ use super::lane::LaneSpec;
 use super::reservation::ReservedRange;
 use super::scope::{Sample, Scope, Slot, Stamp, Timing};
 use super::scope_list::ScopeList;
-use crate::record::labels::Label;
-use crate::record::log::{Batch, RawSpan};
+use crate::raw::labels::Label;
+use crate::raw::log::{Batch, RawSpan};
 use crate::{Kind, Method, Status};
 
 /// What Metal writes for a sample that failed.
@@ -149,7 +149,11 @@ impl Resolver {
         let [vertex_start, vertex_end, fragment_start, fragment_end] =
             self.stamps_of_pass([0, 1, 2, 3].map(|offset| first.plus(offset)));
         let work = scope.work.map(|id| *list.work(id)).unwrap_or_default();
-        let span = |kind, start, end| RawSpan { work, ..RawSpan::new(label, kind, Method::StageBoundary, start, end) };
+        let span = |kind, start, end| {
+            let mut span = RawSpan::new(label, kind, Method::StageBoundary, start, end);
+            span.set_work(work);
+            span
+        };
         batch.push(span(scope.kind, vertex_start, fragment_end));
         self.add_details(list, scope, batch);
         batch.push(span(Kind::Vertex, vertex_start, vertex_end));
@@ -162,7 +166,7 @@ impl Resolver {
         let Some(span) = batch.spans.last_mut() else { return };
         span.holds_several_kernels = scope.holds_several_kernels;
         if let Some(id) = scope.work {
-            span.work = *list.work(id);
+            span.set_work(*list.work(id));
         }
         if scope.counters != [None; 2] {
             let has_times = span.status == Status::Ok && span.start != 0 && span.end != 0;

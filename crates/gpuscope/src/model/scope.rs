@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 
 use super::slot_pool::MAX_RANGE_SLOTS;
-use crate::record::labels::Label;
+use crate::raw::labels::Label;
 use crate::{Kind, Method, Status};
 
 /// A resolved timestamp, or why there is none.

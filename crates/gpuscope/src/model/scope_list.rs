@@ -9,8 +9,8 @@ use super::allocator::{SampleStorage, SlotAllocator};
 use super::lane::Lane;
 use super::reservation::{Reservation, ReservedRange};
 use super::scope::{Scope, ScopeId, Slot, WorkId};
-use crate::record::labels::{Label, LabelStack};
-use crate::record::work::Work;
+use crate::raw::labels::{Label, LabelStack};
+use crate::raw::work::Work;
 
 /// The emptied lists of earlier recordings, so that recording allocates nothing once it is warm.
 static SPARES: Mutex<Vec<Lists>> = Mutex::new(Vec::new());

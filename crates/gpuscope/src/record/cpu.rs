@@ -5,14 +5,14 @@ use std::marker::PhantomData;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
-use super::host_call::{HostCall, merge_poll};
-use super::labels::Label;
-use super::log::{Header, Log, RawSpan};
 use super::recorder::Recorder;
 use super::thread_log::{ThreadLog, hand_over};
 use super::threads::thread_id;
 use crate::clock::CpuTime;
 use crate::platform::IS_BROWSER;
+use crate::raw::host_call::{HostCall, merge_poll};
+use crate::raw::labels::Label;
+use crate::raw::log::{Header, Log, RawSpan};
 use crate::{Kind, Method, Status};
 
 const HAND_OVER_AT: usize = 4096;
@@ -155,8 +155,7 @@ pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
 /// The same, for a call that has itself ended its frame.
 #[inline]
 pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostCall) {
-    let mut span = call.span();
-    span.profiler_ns = span.profiler_ns.saturating_add(UNCHARGED_NS.take());
+    let span = call.span(UNCHARGED_NS.take().into());
     let recorded = with_own_log(recorder, |own| {
         let mut log = own.log.lock();
         if call.is_poll && merge_poll(&mut log.spans, &span) {
@@ -187,5 +186,5 @@ pub fn after_host_call(work: impl FnOnce()) {
 /// Records an earlier call of any thread, such as a compilation whose pipeline got its name only afterwards.
 pub fn add_earlier_host_call(recorder: &Recorder, thread: u64, frame: u64, call: &HostCall) {
     let header = Header { thread, frame, ..Header::default() };
-    recorder.distribute(super::log::Entry { header: &header, spans: &[call.span()], counters: &[] });
+    recorder.distribute(crate::raw::log::Entry { header: &header, spans: &[call.span(0)], counters: &[] });
 }

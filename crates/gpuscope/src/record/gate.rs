@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::mark::MarkKind;
 use super::window::{Phase, Position, Schedule, SwitchSetting, Window};
 use crate::clock::CpuTime;
+use crate::raw::mark::MarkKind;
 
 /// A program that has submitted this often is taken to be in its loop, where it submits what it records at once.
 const SUBMITS_OF_A_LOOP: u32 = 16;

@@ -3,8 +3,8 @@
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
-use super::log::{Entry, Log};
 use super::sync::{Condvar, Mutex, lock};
+use crate::raw::log::{Entry, Log};
 
 #[derive(Default)]
 struct State {

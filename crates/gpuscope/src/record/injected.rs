@@ -13,6 +13,7 @@ use super::window::Window;
 use super::writer::Opening;
 use crate::capture::CaptureFile;
 use crate::counters::CounterSet;
+use crate::raw::note::NoteCode;
 use crate::{Error, Session, platform};
 
 /// The path of the capture to append to.
@@ -91,7 +92,7 @@ fn start(opening: Opening) -> Option<Session> {
         session.recorder().gate.control_by(window.unwrap_or(Window::ALL), switch);
         session.recorder().follow_window();
         if detail() >= Some(Detail::Dispatches) {
-            session.recorder().catalog.lock().mark_per_dispatch();
+            session.recorder().mark_per_dispatch();
         }
     }
     static AT_EXIT: Once = Once::new();
@@ -169,6 +170,9 @@ pub fn guard<T>(work: impl FnOnce() -> T) -> Option<T> {
 #[cold]
 fn note_panic() {
     if let Some(Some(session)) = Injected::of_this_process().session.get() {
-        session.recorder().note("gpuscope met an internal error, so some work may be missing. Please report it.");
+        session.recorder().note(
+            NoteCode::InternalError,
+            "gpuscope met an internal error, so some work may be missing. Please report it.",
+        );
     }
 }

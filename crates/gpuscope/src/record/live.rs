@@ -4,10 +4,10 @@ use std::cell::RefCell;
 
 use parking_lot::{Mutex, ReentrantMutex};
 
-use super::labels::Labels;
-use super::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
 use crate::Span;
 use crate::clock::{ClockPair, ClockSpec, LiveClock};
+use crate::raw::labels::Labels;
+use crate::raw::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
 use crate::validity::{Clock, Interpreter, bracket};
 
 /// Unread results beyond this make way for newer ones: about 130,000 spans.

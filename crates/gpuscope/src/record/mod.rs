@@ -5,14 +5,11 @@ pub mod detail;
 pub mod faults;
 pub mod gate;
 mod handoff;
-pub mod host_call;
 #[cfg(unix)]
 pub mod inherited;
 pub mod injected;
-pub mod labels;
 mod live;
-pub mod log;
-pub mod mark;
+pub mod manual;
 pub mod pacing;
 pub mod program_marks;
 mod program_scopes;
@@ -25,7 +22,6 @@ pub mod threads;
 #[cfg(feature = "tracing")]
 mod tracing_layer;
 pub mod window;
-pub mod work;
 mod writer;
 
 pub use cpu::CpuScope;

@@ -10,6 +10,7 @@ use super::recorder::Recorder;
 use super::text::readable;
 use super::window::Position;
 use crate::clock::CpuTime;
+use crate::raw::note::NoteCode;
 
 // These are compiled into programs, so they never change.
 const BEGIN_SCOPE: c_int = 1;
@@ -52,8 +53,10 @@ fn end_scope(recorder: &Arc<Recorder>) {
         }
         Ended::Scope(..) => {}
         Ended::Untracked => recorder.count_dropped(1),
-        Ended::Nothing => recorder
-            .note("The program ended a scope on a thread that had none open. End each on the thread that began it."),
+        Ended::Nothing => recorder.note(
+            NoteCode::Misuse,
+            "The program ended a scope on a thread that had none open. End each on the thread that began it.",
+        ),
     }
 }
 

@@ -6,8 +6,8 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use super::labels::{Label, LabelStack, Labels};
 use crate::clock::CpuTime;
+use crate::raw::labels::{Label, LabelStack, Labels};
 
 thread_local! {
     /// Stands for its thread, and goes with it. The system uses a thread's id again.

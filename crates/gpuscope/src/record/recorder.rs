@@ -10,16 +10,19 @@ use parking_lot::Mutex;
 
 use super::gate::{Gate, Runs};
 use super::handoff::Handoff;
-use super::labels::{Label, Labels, MAX_NAMES};
 use super::live::{Live, SpanContext};
-use super::log::{Batch, ClockId, DeviceId, Entry, Header};
-use super::mark::{Mark, MarkKind};
 use super::program_scopes::{ProgramScopes, SubmitScope};
 use super::thread_log::ThreadLogs;
 use super::threads::thread_id;
 use crate::capture::Catalog;
 use crate::clock::{ClockPair, ClockSpec, CpuTime};
 use crate::counters::{CounterSet, DeviceInfo};
+use crate::raw::device_traits::DeviceTraits;
+use crate::raw::host_samples::{CpuUse, DriverCall, Present};
+use crate::raw::labels::{Label, Labels, MAX_NAMES};
+use crate::raw::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
+use crate::raw::mark::{Mark, MarkKind};
+use crate::raw::note::NoteCode;
 use crate::{Health, Span, platform};
 
 /// Memory for spans that wait for the writer: about a million.
@@ -71,7 +74,7 @@ impl Recorder {
     pub(super) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
         let mut catalog = Catalog::of_this_process(counter_sets.clone());
         if platform::IS_BROWSER {
-            catalog.add_note(platform::BROWSER_LIMIT);
+            catalog.add_note(NoteCode::Unsupported, platform::BROWSER_LIMIT);
         }
         Self {
             gate: Gate::new(),
@@ -127,7 +130,7 @@ impl Recorder {
     #[cold]
     pub fn note_unsampled_buffer(&self) {
         self.note(
-            "Some command buffers were begun well before this part of the recording, so they are timed only as a whole.",
+            NoteCode::TimedWhole, "Some command buffers were begun well before this part of the recording, so they are timed only as a whole.",
         );
     }
 
@@ -158,9 +161,34 @@ impl Recorder {
         for set in self.counter_sets.iter().filter(|set| !info.has_set(**set)) {
             let prefix = format!("No {set} counters");
             let reason = info.missing.iter().find_map(|line| line.strip_prefix(&prefix)).unwrap_or(".");
-            self.note(&format!("{prefix} on {}{reason}", info.name));
+            self.note(NoteCode::NoCounters, &format!("{prefix} on {}{reason}", info.name));
         }
         self.catalog.lock().add_device(info)
+    }
+
+    /// States what a device's spans can and cannot show.
+    pub fn set_traits(&self, device: DeviceId, traits: DeviceTraits) {
+        self.catalog.lock().set_traits(device, traits);
+    }
+
+    /// Names the layers below gpuscope's that may submit work of their own to a device.
+    pub fn set_lower_layers(&self, device: DeviceId, layers: Vec<String>) {
+        self.catalog.lock().set_lower_layers(device, &layers);
+    }
+
+    /// States how many cores the process may run on.
+    pub fn set_cores(&self, cores: u32) {
+        self.catalog.lock().set_cores(cores);
+    }
+
+    /// Marks the recording as one in which each dispatch is to be timed.
+    pub fn mark_per_dispatch(&self) {
+        self.catalog.lock().mark_per_dispatch();
+    }
+
+    /// Whether [`Self::mark_per_dispatch`] was called.
+    pub fn is_per_dispatch(&self) -> bool {
+        self.catalog.lock().is_per_dispatch()
     }
 
     /// Registers one of a device's timestamp counters.
@@ -191,8 +219,8 @@ impl Recorder {
     }
 
     /// Tells the user, once, why something is not measured.
-    pub fn note(&self, sentence: &str) {
-        self.catalog.lock().add_note(sentence);
+    pub fn note(&self, code: NoteCode, sentence: &str) {
+        self.catalog.lock().add_note(code, sentence);
     }
 
     /// Marks the recording as one whose sampling changes how the work runs.
@@ -200,7 +228,8 @@ impl Recorder {
         self.catalog.lock().mark_intrusive();
     }
 
-    pub(super) fn name_thread(&self, thread: u64, name: &str) {
+    /// Gives a thread the name that the program has given it.
+    pub fn name_thread(&self, thread: u64, name: &str) {
         self.catalog.lock().name_thread(thread, name);
     }
 
@@ -233,6 +262,7 @@ impl Recorder {
             SubmitScope::Own(label) => label,
             SubmitScope::Borrowed(label) => {
                 self.note(
+                    NoteCode::UncertainScope,
                     "Some work was submitted by a thread that has no scopes, so it is in the scope that another thread \
                      had open.",
                 );
@@ -240,6 +270,7 @@ impl Recorder {
             }
             SubmitScope::Ambiguous => {
                 self.note(
+                    NoteCode::UncertainScope,
                     "Some work is in no scope: a thread without scopes submitted it while several others had one open.",
                 );
                 Label::ROOT
@@ -301,8 +332,14 @@ impl Recorder {
         self.frame.load(Relaxed)
     }
 
-    /// Ends the current frame.
+    /// Ends the current frame, in which no window is known to have been presented.
     pub fn end_frame_at(&self, time: CpuTime) {
+        self.end_frame_with(time, &[]);
+    }
+
+    /// Ends the current frame. `presents` has one record for each window that was presented, with the same `time`.
+    /// They are kept whenever the frame's end is, so the first recorded frame has a start in each window.
+    pub fn end_frame_with(&self, time: CpuTime, presents: &[Present]) {
         let was_enabled = self.is_enabled();
         let mut number = 0;
         let mut count = || {
@@ -316,7 +353,10 @@ impl Recorder {
         }
         // The end of the frame before the window is the start of its first.
         if let Some(handoff) = self.handoff.as_ref().filter(|_| was_enabled || self.is_enabled()) {
-            handoff.offer(|log| log.frames.push((number, time)));
+            handoff.offer(|log| {
+                log.frames.push((number, time));
+                log.presents.extend_from_slice(presents);
+            });
         }
     }
 
@@ -333,8 +373,27 @@ impl Recorder {
 
     /// Adds a mark to the capture.
     pub fn add_mark(&self, mark: Mark) {
+        self.add_to_capture(|log| log.marks.push(mark));
+    }
+
+    /// Adds a present to the capture, without ending a frame.
+    pub fn add_present(&self, present: Present) {
+        self.add_to_capture(|log| log.presents.push(present));
+    }
+
+    /// Adds a reading of the CPU clocks to the capture.
+    pub fn add_cpu_use(&self, reading: CpuUse) {
+        self.add_to_capture(|log| log.cpu_use.push(reading));
+    }
+
+    /// Adds a slow call of the API to the capture.
+    pub fn add_driver_call(&self, call: DriverCall) {
+        self.add_to_capture(|log| log.driver_calls.push(call));
+    }
+
+    fn add_to_capture(&self, add: impl FnOnce(&mut Log)) {
         if let Some(handoff) = &self.handoff {
-            handoff.offer(|log| log.marks.push(mark));
+            handoff.offer(add);
         }
     }
 
@@ -362,7 +421,10 @@ impl Recorder {
         let source_at = |index: usize| self.sources.lock().get(index).map(Weak::upgrade);
         for source in (0..).map_while(source_at).flatten() {
             if catch_unwind(AssertUnwindSafe(|| action(&*source))).is_err() {
-                self.note("gpuscope met an internal error while collecting results, so some may be missing.");
+                self.note(
+                    NoteCode::InternalError,
+                    "gpuscope met an internal error while collecting results, so some may be missing.",
+                );
             }
         }
     }

@@ -111,7 +111,7 @@ impl Session {
 
     /// What has been lost so far, and why anything is not measured.
     pub fn health(&self) -> Health {
-        Health { notes: self.recorder.catalog.lock().notes.clone(), ..self.recorder.losses() }
+        Health { notes: self.recorder.catalog.lock().notes().to_vec(), ..self.recorder.losses() }
     }
 
     /// Ends the recording for every clone, and says whether the whole capture was written.

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 
 use parking_lot::Mutex;
 
-use super::log::{Entry, Log};
+use crate::raw::log::{Entry, Log};
 
 /// One thread's spans for one recorder.
 pub(super) struct ThreadLog {

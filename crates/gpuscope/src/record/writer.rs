@@ -10,11 +10,12 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::handoff::{AfterFlush, Handoff};
-use super::log::Log;
 use super::recorder::Recorder;
 use super::threads::{is_last_thread, thread_id, without_signals};
 use crate::Error;
 use crate::capture::{CaptureFile, StreamWriter};
+use crate::raw::log::Log;
+use crate::raw::note::NoteCode;
 
 /// Finished work is looked for this often, and written at every other look.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -127,7 +128,7 @@ impl Writer {
 fn run(recorder: &Recorder, mut file: CaptureFile, opening: Opening, progress: &Progress) {
     let Some(handoff) = &recorder.handoff else { return };
     progress.thread.store(thread_id(), Relaxed);
-    let mut stream = StreamWriter::new();
+    let mut stream = StreamWriter::new(recorder.process);
     let mut log = Log::default();
     let mut due = Instant::now();
     let mut wound_up = false;
@@ -177,6 +178,6 @@ fn run(recorder: &Recorder, mut file: CaptureFile, opening: Opening, progress: &
 
 fn fail(recorder: &Recorder, progress: &Progress, error: &io::Error, spans: usize) {
     recorder.count_dropped(spans);
-    recorder.note(&format!("Writing the capture failed: {error}."));
+    recorder.note(NoteCode::WriteFailed, &format!("Writing the capture failed: {error}."));
     progress.failure.lock().get_or_insert_with(|| error.to_string());
 }

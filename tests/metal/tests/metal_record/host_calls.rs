@@ -12,9 +12,9 @@ fn calls(recorded: &Recorded) -> Vec<String> {
     let mut lines = Vec::new();
     for span in measured(&recorded.spans, Cpu) {
         let size = span.size.map(|size| size.to_string()).unwrap_or_default();
-        let pipeline = capture.labels().path(span.details.pipelines);
+        let pipeline = capture.labels().path(span.host_call.unwrap().pipeline);
         let line = format!("{}|{}|{size}|{pipeline}", span.name, span.work.as_ref().unwrap());
-        if span.details.count == 0 || !lines.contains(&line) {
+        if span.host_call.unwrap().polls == 0 || !lines.contains(&line) {
             lines.push(line);
         }
     }
@@ -59,7 +59,7 @@ fn each_call_of_the_program_is_recorded_once_and_none_of_ours() {
         assert_eq!(calls(&recorded), expected);
         for poll in ["status", "signaledValue"] {
             let loops = named(&recorded.spans, poll);
-            assert_eq!(loops.iter().map(|span| span.details.count).sum::<u32>(), 1000);
+            assert_eq!(loops.iter().map(|span| span.host_call.unwrap().polls).sum::<u32>(), 1000);
             assert!(loops.len() < 100);
         }
     }
@@ -74,7 +74,9 @@ fn a_commit_has_its_buffers_frame_and_none_of_our_time() {
         if span.name() == "commit" {
             let start = span.start().unwrap().as_nanos();
             // Our own work before the commit is where the time of the submission is read.
-            assert!((start - span.profiler_ns()..=start).contains(&buffers[commits].submit_ns.unwrap()));
+            assert!(
+                (start - span.host_call().unwrap().profiler_ns..=start).contains(&buffers[commits].submit_ns.unwrap())
+            );
             assert_eq!(span.frame(), Some(commits as u64));
             commits += 1;
         }
@@ -132,6 +134,6 @@ fn the_other_limits_and_a_stall_are_planted() {
     let spans = planted.scratch.spans();
     let stall = *named(&spans, "newComputePipelineStateWithFunction:error:").last().unwrap();
     assert_eq!((stall.frame, named(&spans, "present").len()), (Some(STALLED_FRAME), 300));
-    assert_eq!(planted.scratch.capture().labels().path(stall.details.pipelines), LATE_PIPELINE);
+    assert_eq!(planted.scratch.capture().labels().path(stall.host_call.unwrap().pipeline), LATE_PIPELINE);
     assert!((36_000_000..=planted.planted_ns).contains(&stall.duration_ns.unwrap()));
 }

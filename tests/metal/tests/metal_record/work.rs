@@ -13,9 +13,9 @@ fn described(recorded: &Recorded, kinds: &[Kind]) -> Vec<String> {
     for span in recorded.spans.iter().filter(|span| kinds.contains(&span.kind)) {
         let work = span.work.as_deref().unwrap_or_default();
         let size = span.size.map(|size| size.to_string()).unwrap_or_default();
-        let pipelines = capture.labels().path(span.details.pipelines);
-        let formats = capture.labels().path(span.details.formats);
-        lines.push(format!("{}|{work}|{size}|{}|{pipelines}|{formats}", span.path, span.details.count));
+        let pipelines = capture.labels().path(span.pass.pipelines);
+        let formats = capture.labels().path(span.pass.formats);
+        lines.push(format!("{}|{work}|{size}|{}|{pipelines}|{formats}", span.path, span.pass.commands));
     }
     lines
 }
@@ -77,7 +77,7 @@ fn a_dispatch_has_its_pipeline_and_the_grid_of_its_call() {
 fn the_rest_of_an_encoder_is_not_taken_for_its_first_command() {
     let spans = record("apple", &["--per-dispatch"], &["inference", "indirect"]).spans;
     let rest = spans.iter().find(|span| span.name == "(rest of encoder)").unwrap();
-    assert_eq!((rest.work.as_deref(), rest.size, rest.details.count), (Some("26 commands"), None, 0));
+    assert_eq!((rest.work.as_deref(), rest.size, rest.pass.commands), (Some("26 commands"), None, 0));
 }
 
 #[test]

@@ -98,8 +98,8 @@ pub(super) fn all() -> Vec<Column> {
         text("work", |row| known(row.span.work()?)),
         text("size", |row| Some(row.span.size()?.to_string().into())),
         number("step", |row| Some(row.selection.steps.of(row.span)?.number)),
-        number("commands", |row| Some(row.span.details().count.into()).filter(|count| *count > 0)),
-        text("formats", |row| known(row.selection.capture.labels().name(row.span.details().formats))),
+        number("commands", |row| Some(crate::host::contents(row.span).commands.into()).filter(|count| *count > 0)),
+        text("formats", |row| known(row.selection.capture.labels().name(crate::host::contents(row.span).formats))),
         text("pipelines", pipelines),
     ];
     for counter in Counter::ALL.iter().copied().filter(|counter| *counter != Counter::Timestamp) {
@@ -113,7 +113,7 @@ fn known(text: &str) -> Option<Cow<'_, str>> {
 }
 
 fn pipelines<'a>(row: &Row<'a>) -> Option<Cow<'a, str>> {
-    let parts = parts_of(row.selection.capture.labels(), row.span.details().pipelines);
+    let parts = parts_of(row.selection.capture.labels(), crate::host::contents(row.span).pipelines);
     if parts.is_empty() { None } else { Some(parts.join(" + ").into()) }
 }
 

@@ -4,9 +4,9 @@ use crate::Status;
 use crate::capture::columns::decode;
 use crate::capture::framing::frame;
 use crate::capture::schema::{self, Chunk};
-use crate::record::labels::Label;
-use crate::record::log::Log;
-use crate::record::mark::MarkKind;
+use crate::raw::labels::Label;
+use crate::raw::log::Log;
+use crate::raw::mark::MarkKind;
 
 /// The first and last of some CPU times, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,8 +14,8 @@ use crate::capture::framing::{file_header, frame};
 use crate::capture::reader::Capture;
 use crate::capture::schema::Chunk;
 use crate::clock::CpuTime;
-use crate::record::log::Log;
-use crate::record::mark::MarkKind;
+use crate::raw::log::Log;
+use crate::raw::mark::MarkKind;
 
 /// These bound the memory, and the time that a summary of the window takes.
 pub(super) const MAX_SPANS: usize = 200_000;
@@ -146,6 +146,7 @@ impl Recent {
             let is_inside = |end: CpuTime| (first..=last).contains(&end.as_nanos());
             let process = &mut capture.contents.processes[stream.index];
             process.frame_ends.retain(|(_, end)| is_inside(*end));
+            process.presents.retain(|present| is_inside(present.time));
             process.marks.retain(|mark| mark.kind != MarkKind::StepEnd || is_inside(mark.time));
         }
     }

@@ -9,7 +9,7 @@ use crate::backend::{
 use crate::capture::{CaptureFile, Launch};
 use crate::clock::{ClockPair, ClockSource, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo};
-use crate::record::mark::{Mark, MarkKind};
+use crate::raw::mark::{Mark, MarkKind};
 use crate::{Kind, Method, Session};
 
 const MS: u64 = 1_000_000;

@@ -6,7 +6,7 @@ use super::labels::{Label, Labels};
 use crate::Size;
 
 /// A pass lists this many of its pipelines.
-const LISTED_PIPELINES: usize = 4;
+pub(crate) const LISTED_PIPELINES: usize = 4;
 
 /// Each text is a label under the root, or `ROOT` if it is not known. Sizes are numbers, so they use up no names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -17,10 +17,26 @@ pub struct Work {
     pub size: Option<Size>,
     /// The formats of a pass's attachments.
     pub formats: Label,
-    /// The first pipelines of a pass that used several, as the parts of one path. For a compilation, its pipeline.
+    /// The first pipelines of a pass that used several, as the parts of one path.
     pub pipelines: Label,
-    /// The draws or dispatches in a pass, or the calls that were merged into a host call's span.
-    pub count: u32,
+    /// The draws or dispatches in a pass.
+    pub commands: u32,
+    /// How many pipelines a pass used. A session has no names for more than fit here.
+    pub pipeline_count: u16,
+}
+
+/// What a pass held.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct PassRecord {
+    /// The formats of its attachments, or `ROOT`.
+    pub formats: Label,
+    /// Its first pipelines, as the parts of one path. `ROOT` if the span's work is the name of its only pipeline, and
+    /// if the session was running out of names.
+    pub pipelines: Label,
+    /// How many pipelines it used, listed or not.
+    pub pipeline_count: u32,
+    /// Its draws or dispatches; 0 if there were none or their number is not known.
+    pub commands: u32,
 }
 
 impl Work {
@@ -28,12 +44,6 @@ impl Work {
     #[inline]
     pub fn new(name: Label, size: Option<Size>) -> Self {
         Self { name, size, ..Self::default() }
-    }
-
-    /// Whether it says anything.
-    #[inline]
-    pub(crate) fn is_known(&self) -> bool {
-        self.size.is_some() || self.name.0 | self.formats.0 | self.pipelines.0 | self.count != 0
     }
 
     /// One command, as a library's user describes it. An empty name is none.
@@ -95,7 +105,8 @@ impl PassContents {
 
     /// The pass's work, without its size and formats. With no pipeline it is `clear`.
     pub fn work(&self, labels: &Labels) -> Work {
-        let mut work = Work { count: self.count, ..Work::default() };
+        let pipeline_count = self.pipelines.len().try_into().unwrap_or(u16::MAX);
+        let mut work = Work { commands: self.count, pipeline_count, ..Work::default() };
         match self.pipelines[..] {
             [] => work.name = labels.intern(Label::ROOT, "clear"),
             [only] => work.name = only,
@@ -140,7 +151,7 @@ mod tests {
             pass.include(&secondary);
             let work = pass.work(&labels);
             assert_eq!((labels.path(work.name), labels.path(work.pipelines)), (name, pipelines));
-            assert_eq!(work.count as usize, draws.split_whitespace().count());
+            assert_eq!(work.commands as usize, draws.split_whitespace().count());
         }
     }
 

@@ -1,15 +1,25 @@
 //! Raw samples, as back ends hand them over and as captures hold them.
 
+use super::host_call::HostActivity;
+use super::host_samples::{CpuUse, DriverCall, Present};
 use super::labels::Label;
 use super::mark::Mark;
+use super::overdue::Overdue;
 use super::work::Work;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::Counter;
-use crate::{Kind, Method, Status};
+use crate::{Kind, Method, Size, Status};
 
 /// A device of one session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DeviceId(pub(crate) u32);
+
+impl DeviceId {
+    /// The device's number in its session.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// One timestamp counter of one device.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,10 +71,31 @@ pub struct RawSpan {
     pub status: Status,
     /// It is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
-    /// For a host call, the time that the profiler itself took since the thread's last one.
-    pub profiler_ns: u32,
-    /// What it ran.
-    pub work: Work,
+    /// How much it was asked to do.
+    pub(crate) size: Option<Size>,
+    pub(crate) content: Content,
+}
+
+// Every span is copied on its way to the file, so one must fit in a cache line.
+const _: () = assert!(size_of::<RawSpan>() <= 64);
+
+/// What a span stands for. The variants have the fields of [`Work`] and of `HostRecord`, laid out to share their room.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Content {
+    Work { name: Label, formats: Label, pipelines: Label, commands: u32, pipeline_count: u16 },
+    HostCall { activity: HostActivity, pipeline: Label, polls: u32, profiler_ns: u32 },
+}
+
+impl Content {
+    /// That of a span which only holds others.
+    pub const NONE: Self =
+        Self::Work { name: Label::ROOT, formats: Label::ROOT, pipelines: Label::ROOT, commands: 0, pipeline_count: 0 };
+
+    #[inline]
+    pub fn of_work(work: &Work) -> Self {
+        let Work { name, formats, pipelines, commands, pipeline_count, size: _ } = *work;
+        Self::Work { name, formats, pipelines, commands, pipeline_count }
+    }
 }
 
 impl RawSpan {
@@ -80,8 +111,26 @@ impl RawSpan {
             method,
             status: Status::Ok,
             holds_several_kernels: false,
-            profiler_ns: 0,
-            work: Work::default(),
+            size: None,
+            content: Content::NONE,
+        }
+    }
+
+    /// Says what the span ran.
+    #[inline]
+    pub fn set_work(&mut self, work: Work) {
+        self.size = work.size;
+        self.content = Content::of_work(&work);
+    }
+
+    /// What the span ran. A host call has only a size.
+    #[inline]
+    pub fn work(&self) -> Work {
+        match self.content {
+            Content::Work { name, formats, pipelines, commands, pipeline_count } => {
+                Work { name, size: self.size, formats, pipelines, commands, pipeline_count }
+            }
+            Content::HostCall { .. } => Work::new(Label::ROOT, self.size),
         }
     }
 
@@ -112,7 +161,8 @@ impl RawSpan {
                 kind: Kind::Scope,
                 counters: 0,
                 holds_several_kernels: false,
-                work: Work::default(),
+                size: None,
+                content: Content::NONE,
                 ..*span
             };
             if span.status != Status::Ok || span.start == 0 || span.end == u64::MAX || span.end < span.start {
@@ -222,7 +272,7 @@ impl<'a> Entry<'a> {
     }
 }
 
-/// Many batches in flat storage, with the clock pairs and frame ends of the same stretch of time.
+/// Many batches in flat storage, with the other records of the same stretch of time.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Log {
     /// Each with its numbers of spans and of counter values.
@@ -233,6 +283,11 @@ pub(crate) struct Log {
     /// The number of each frame that ended, and when.
     pub frames: Vec<(u64, CpuTime)>,
     pub marks: Vec<Mark>,
+    pub presents: Vec<Present>,
+    pub cpu_use: Vec<CpuUse>,
+    pub driver_calls: Vec<DriverCall>,
+    /// Set by the writer, for a log that must be written even if it is empty.
+    pub overdue: Option<Overdue>,
 }
 
 impl Log {
@@ -260,6 +315,9 @@ impl Log {
             + size_of_val(&self.pairs[..])
             + size_of_val(&self.frames[..])
             + size_of_val(&self.marks[..])
+            + size_of_val(&self.presents[..])
+            + size_of_val(&self.cpu_use[..])
+            + size_of_val(&self.driver_calls[..])
     }
 
     pub fn clear_spans(&mut self) {
@@ -273,5 +331,9 @@ impl Log {
         self.pairs.clear();
         self.frames.clear();
         self.marks.clear();
+        self.presents.clear();
+        self.cpu_use.clear();
+        self.driver_calls.clear();
+        self.overdue = None;
     }
 }

@@ -1,8 +1,9 @@
 //! Calls of the program that tie its threads to the GPU, such as submits and waits.
 
+use std::ops::Range;
+
 use super::labels::{Label, Labels};
-use super::log::RawSpan;
-use super::work::Work;
+use super::log::{Content, RawSpan};
 use crate::clock::CpuTime;
 use crate::named::named_enum;
 use crate::{Kind, Method, Size};
@@ -28,17 +29,45 @@ named_enum! {
     }
 }
 
-/// An API function, with its names looked up once.
+/// What a host call's span says besides its function and its times.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct HostRecord {
+    /// What the call does.
+    pub activity: HostActivity,
+    /// What a compilation made; else `ROOT`.
+    pub pipeline: Label,
+    /// How many polls the span stands for; 0 for a call that blocks.
+    pub polls: u32,
+    /// The time that the profiler itself took on this thread since the call before.
+    pub profiler_ns: u64,
+}
+
+impl HostRecord {
+    #[inline]
+    pub(crate) fn span(self, name: Label, times: Range<CpuTime>, bytes: Option<u64>) -> RawSpan {
+        let Self { activity, pipeline, polls, profiler_ns } = self;
+        let profiler_ns = profiler_ns.try_into().unwrap_or(u32::MAX);
+        RawSpan {
+            size: bytes.map(Size::Bytes),
+            content: Content::HostCall { activity, pipeline, polls, profiler_ns },
+            ..RawSpan::sampled(name, Kind::Cpu, Method::CpuClock, times.start.as_nanos(), times.end.as_nanos())
+        }
+    }
+}
+
+/// An API function, with its name looked up once.
 #[derive(Clone, Copy, Debug)]
 pub struct HostFunction {
-    name: Label,
-    activity: Label,
+    /// A label under the root.
+    pub name: Label,
+    /// What the function does.
+    pub activity: HostActivity,
 }
 
 impl HostFunction {
     /// `name` is as the API spells it.
     pub fn new(labels: &Labels, name: &str, activity: HostActivity) -> Self {
-        Self { name: labels.intern(Label::ROOT, name), activity: labels.intern(Label::ROOT, activity.name()) }
+        Self { name: labels.intern(Label::ROOT, name), activity }
     }
 }
 
@@ -68,28 +97,28 @@ impl HostCall {
         Self { function, start, end: CpuTime::now(), entered: None, pipeline: Label::ROOT, bytes: None, is_poll: false }
     }
 
+    /// `earlier_profiler_ns` is the profiler's own time on this thread between the call before and `entered`.
     #[inline]
-    pub(super) fn span(&self) -> RawSpan {
-        let start = self.start.as_nanos();
-        let end = self.end.as_nanos();
+    pub(crate) fn span(&self, earlier_profiler_ns: u64) -> RawSpan {
         let own_ns = self.entered.and_then(|entered| self.start.nanos_since(entered)).unwrap_or(0);
-        let work = Work::new(self.function.activity, self.bytes.map(Size::Bytes));
-        RawSpan {
-            profiler_ns: own_ns.try_into().unwrap_or(u32::MAX),
-            work: Work { pipelines: self.pipeline, count: self.is_poll.into(), ..work },
-            ..RawSpan::sampled(self.function.name, Kind::Cpu, Method::CpuClock, start, end)
-        }
+        let record = HostRecord {
+            activity: self.function.activity,
+            pipeline: self.pipeline,
+            polls: self.is_poll.into(),
+            profiler_ns: own_ns.saturating_add(earlier_profiler_ns),
+        };
+        record.span(self.function.name, self.start..self.end, self.bytes)
     }
 }
 
 /// Adds `poll` to the loop that a thread's newest spans stand for, if they do. Returns whether it did.
 #[inline]
-pub(super) fn merge_poll(spans: &mut [RawSpan], poll: &RawSpan) -> bool {
-    let polls = spans.iter_mut().rev().take(POLLED_FUNCTIONS).take_while(|span| span.work.count > 0);
-    for earlier in polls {
+pub(crate) fn merge_poll(spans: &mut [RawSpan], poll: &RawSpan) -> bool {
+    for earlier in spans.iter_mut().rev().take(POLLED_FUNCTIONS) {
+        let Content::HostCall { polls: polls @ 1.., .. } = &mut earlier.content else { return false };
         if earlier.label == poll.label && poll.start.saturating_sub(earlier.end) <= POLL_GAP_NS {
             earlier.end = poll.end;
-            earlier.work.count = earlier.work.count.saturating_add(1);
+            *polls = polls.saturating_add(1);
             return true;
         }
     }
@@ -104,17 +133,18 @@ mod tests {
     fn a_loop_of_polls_is_one_span_until_it_pauses_or_does_something_else() {
         let labels = Labels::new(256);
         let mut spans = Vec::new();
+        let polls = |span: &RawSpan| if let Content::HostCall { polls, .. } = span.content { polls } else { 0 };
         let calls =
             [("fence", 0), ("event", 1), ("fence", 2), ("event", 3), ("submit", 4), ("fence", 5), ("fence", 9000)];
         for (name, micros) in calls {
             let time = CpuTime::from_nanos(micros * 1000);
             let function = HostFunction::new(&labels, name, HostActivity::Wait);
-            let span = HostCall { end: time, is_poll: name != "submit", ..HostCall::ended_now(function, time) }.span();
-            if span.work.count == 0 || !merge_poll(&mut spans, &span) {
+            let span = HostCall { end: time, is_poll: name != "submit", ..HostCall::ended_now(function, time) }.span(0);
+            if polls(&span) == 0 || !merge_poll(&mut spans, &span) {
                 spans.push(span);
             }
         }
-        let seen: Vec<_> = spans.iter().map(|span| (span.start / 1000, span.end / 1000, span.work.count)).collect();
+        let seen: Vec<_> = spans.iter().map(|span| (span.start / 1000, span.end / 1000, polls(span))).collect();
         assert_eq!(seen, [(0, 2, 2), (1, 3, 2), (4, 4, 0), (5, 5, 1), (9000, 9000, 1)]);
     }
 }

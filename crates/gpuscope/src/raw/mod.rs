@@ -1,0 +1,11 @@
+//! The records that back ends hand over and that captures hold, before any checking or conversion.
+
+pub mod device_traits;
+pub mod host_call;
+pub mod host_samples;
+pub mod labels;
+pub mod log;
+pub mod mark;
+pub mod note;
+pub mod overdue;
+pub mod work;
