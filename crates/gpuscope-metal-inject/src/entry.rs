@@ -9,8 +9,9 @@ pub use gpuscope::backend::receive_mark;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
-use crate::runtime::{Id, id, observe_outermost, typed};
-use crate::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE, Object, devices};
+use crate::hooks::devices;
+use crate::intercept::runtime::{Id, id, observe_outermost, typed};
+use crate::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE, Object};
 
 /// Touches no GPU: this runs in every process that the program starts.
 pub extern "C" fn on_load() {

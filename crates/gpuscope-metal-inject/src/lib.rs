@@ -6,32 +6,12 @@
 #![doc(hidden)]
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
-mod allocations;
-mod buffer_hooks;
-mod buffers;
-mod commands;
-mod compute_hooks;
-mod constants;
-mod contents;
-mod devices;
-mod draws;
-mod encoder_hooks;
-mod encoders;
 pub mod entry;
-mod forward;
-mod functions;
-mod groups;
-mod host_calls;
-mod metal4;
-mod names;
-mod pipelines;
-mod plan;
-mod presents;
+mod hooks;
+mod intercept;
 mod profilers;
-mod queues;
-mod runtime;
-mod split;
-mod targets;
+mod tracking;
+mod work;
 
 /// The path of a file that the library writes to when it is loaded.
 pub const LOADED_VARIABLE: &str = "GPUSCOPE_LOADED";

@@ -7,66 +7,38 @@
 #![cfg_attr(not(any(target_vendor = "apple", gpuscope_standin)), allow(rustdoc::broken_intra_doc_links))]
 #![cfg(any(target_vendor = "apple", gpuscope_standin))]
 
-// Basics.
-mod completion;
-mod error;
-mod object;
-mod quirks;
-mod results;
-mod sealed;
-mod tag;
-
-// The steps, one at a time.
-mod convert;
-mod create;
-mod discover;
-mod raw;
-mod resolve;
-mod sample;
-
-// The profiler, while a command buffer is encoded.
-mod metal4;
-mod pass;
+mod basics;
+mod collect;
+mod encode;
 mod profiler;
-mod program_samples;
-mod recording;
-mod scopes;
+mod steps;
 mod storage;
 
-// The profiler, from the commit to the spans.
-mod calibration;
-mod device;
-mod driver_checks;
-mod outcome;
-mod resolve_queue;
-mod spans;
-mod tracker;
-
 #[doc(hidden)]
-pub use completion::{is_in_own_handler, on_completion};
-pub use convert::Clock;
-pub use create::{Private, SampleBuffer, Shared, Storage};
-pub use discover::Counters;
-pub use error::Error;
+pub use basics::completion::{is_in_own_handler, on_completion};
+pub use basics::error::Error;
+pub use basics::object::borrow;
 #[doc(hidden)]
-pub use metal4::on_feedback;
-pub use metal4::{HeapTarget, Recording4};
-pub use object::borrow;
+pub use basics::program_samples::note_sample_buffer;
+pub use basics::results::{Sample, StageUtilization, Statistic, Timestamp};
 #[doc(hidden)]
-pub use pass::Attachments;
+pub use basics::tag::Tag;
+#[doc(hidden)]
+pub use collect::tracker::Completion;
+#[doc(hidden)]
+pub use encode::metal4::on_feedback;
+pub use encode::metal4::{HeapTarget, Recording4};
+#[doc(hidden)]
+pub use encode::pass::Attachments;
+pub use encode::recording::{Attached, Pass, Recording};
+#[doc(hidden)]
+pub use encode::scopes::CommandScopes;
 pub use profiler::Profiler;
+pub use steps::convert::Clock;
+pub use steps::create::{Private, SampleBuffer, Shared, Storage};
+pub use steps::discover::Counters;
+pub use steps::raw::{RawResolving, RawSampleBuffer};
+pub use steps::resolve::Resolving;
 #[doc(hidden)]
-pub use program_samples::note_sample_buffer;
-pub use raw::{RawResolving, RawSampleBuffer};
-pub use recording::{Attached, Pass, Recording};
-pub use resolve::Resolving;
-pub use results::{Sample, StageUtilization, Statistic, Timestamp};
-#[doc(hidden)]
-pub use sample::Edge;
-pub use sample::{Barrier, Encoder, PassDescriptor};
-#[doc(hidden)]
-pub use scopes::CommandScopes;
-#[doc(hidden)]
-pub use tag::Tag;
-#[doc(hidden)]
-pub use tracker::Completion;
+pub use steps::sample::Edge;
+pub use steps::sample::{Barrier, Encoder, PassDescriptor};

@@ -6,14 +6,14 @@ use gpuscope::Session;
 use gpuscope::backend::{NoteCode, Source};
 use objc2_metal::{MTL4CommandQueue, MTLCommandBuffer, MTLDevice};
 
-use crate::completion::{is_committed, on_completion};
-use crate::device::DeviceState;
-use crate::discover::Counters;
-use crate::metal4::Recording4;
-use crate::object::Object;
-use crate::outcome::Outcome;
-use crate::recording::Recording;
-use crate::scopes::CommandScopes;
+use crate::basics::completion::{is_committed, on_completion};
+use crate::basics::object::Object;
+use crate::collect::device::DeviceState;
+use crate::collect::outcome::Outcome;
+use crate::encode::metal4::Recording4;
+use crate::encode::recording::Recording;
+use crate::encode::scopes::CommandScopes;
+use crate::steps::discover::Counters;
 
 const DEFAULT_BUFFERS: usize = 4;
 /// Metal's limit for sample buffers and counter heaps together.

@@ -11,11 +11,11 @@ use gpuscope::counters::CounterSet;
 use objc2::rc::Retained;
 use objc2_metal::{MTL4CounterHeap, MTL4CounterHeapDescriptor, MTL4CounterHeapType, MTLDevice, MTLStorageMode};
 
-use crate::create::AnyBuffer;
-use crate::discover::Counters;
-use crate::error::Error;
-use crate::object::Object;
-use crate::results::fields;
+use crate::basics::error::Error;
+use crate::basics::object::Object;
+use crate::basics::results::fields;
+use crate::steps::create::AnyBuffer;
+use crate::steps::discover::Counters;
 
 /// Timestamps in classic sample buffers.
 pub(crate) const TIMESTAMP_LANE: Lane = Lane(0);

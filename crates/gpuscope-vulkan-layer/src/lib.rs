@@ -3,34 +3,18 @@
 //! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::injected::guard`].
 #![doc(hidden)]
 
-mod additions;
-mod binaries;
-mod buffers;
-mod commands;
-mod compilations;
-mod constants;
-mod deferred;
-mod describe;
-mod device;
-mod format_table;
-mod formats;
-mod forward;
-mod hook_macro;
-mod hooks;
-mod host_calls;
-mod instance;
+mod host;
+mod intercept;
 pub mod loader;
-mod memory;
-mod names;
+mod objects;
+mod recording;
 mod registered;
-mod resources;
 pub mod roles;
-mod submit;
-mod text;
+mod setup;
 mod tracker;
 
-pub use forward::MAX_PARAMETERS;
-pub use hooks::NAMES as TYPED_HOOKS;
+pub use intercept::forward::MAX_PARAMETERS;
+pub use intercept::hooks::NAMES as TYPED_HOOKS;
 
 /// The layer's name in its manifest.
 pub const NAME: &str = "VK_LAYER_GPUSCOPE_profiler";
@@ -43,7 +27,7 @@ pub const DISABLE_VARIABLE: &str = "GPUSCOPE_DISABLE_LAYER";
 
 /// Answers the loader's first call.
 pub fn negotiate(interface: &mut loader::Negotiation) -> i32 {
-    interface.accept(instance::get_instance_proc_addr, device::get_device_proc_addr).as_raw()
+    interface.accept(setup::instance::get_instance_proc_addr, setup::device::get_device_proc_addr).as_raw()
 }
 
 /// Takes a mark of the program's, unless the layer is turned off for this process.

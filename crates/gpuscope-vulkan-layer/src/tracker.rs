@@ -10,16 +10,16 @@ use gpuscope::backend::{Detail, Label, NoteCode, Work, readable};
 use gpuscope::{Kind, Session, Size};
 use gpuscope_vulkan::{Profiler, chain};
 
-use crate::buffers::Buffers;
-use crate::commands::Commands;
-use crate::compilations::{Compilations, Product, Products, products};
-use crate::constants::Destination;
-use crate::deferred::DeferredPipelines;
-use crate::describe::{self, PipelineInfo};
-use crate::host_calls::{Hook, HostCalls};
-use crate::memory::MemoryInUse;
-use crate::names::{COMPUTE, Names, RENDER};
-use crate::resources::{ImageRegion, Resources};
+use crate::host::compilations::{Compilations, Product, Products, products};
+use crate::host::deferred::DeferredPipelines;
+use crate::host::host_calls::{Hook, HostCalls};
+use crate::host::memory::MemoryInUse;
+use crate::objects::describe::{self, PipelineInfo};
+use crate::objects::names::{COMPUTE, Names, RENDER};
+use crate::objects::resources::{ImageRegion, Resources};
+use crate::recording::buffers::Buffers;
+use crate::recording::commands::Commands;
+use crate::recording::constants::Destination;
 
 /// What `gpuscope record --detail` asked for, or Vulkan's default.
 pub fn detail() -> Detail {

@@ -24,51 +24,31 @@
 //! the GPU. Enable [`calibration_extension`] for a tight bound on CPU times, and the `pipelineStatisticsQuery` feature
 //! for the `statistic` counters.
 
-mod batch;
 #[doc(hidden)]
 pub mod chain;
-mod context;
-mod convert;
-mod discover;
-mod enabled;
-mod family;
-mod own_buffers;
-mod placeholders;
-mod prepare;
+mod collect;
+mod device;
 mod profiler;
-mod queries;
-mod query_kind;
-mod queue;
-mod queues;
-mod quirks;
-mod recorded;
-mod recording;
-mod resolve;
-mod results;
-mod sampler;
-mod secondary;
+mod record;
 mod setup;
-mod spares;
-mod stream;
 mod structure_sizes;
-mod submit;
-mod surround;
+mod submission;
 
 #[doc(hidden)]
-pub use convert::Calibrator;
-pub use discover::{calibration_extension, discover};
+pub use collect::convert::Calibrator;
+pub use device::discover::{calibration_extension, discover};
 pub use profiler::Profiler;
-pub use recorded::Recorded;
-pub use recording::Recording;
+pub use record::recorded::Recorded;
+pub use record::recording::Recording;
 
 /// What the layer builds on.
 #[doc(hidden)]
 pub mod layer {
-    pub use crate::discover::first_listed;
-    pub use crate::family::needs_host_reset;
-    pub use crate::recorded::PassTarget;
-    pub use crate::sampler::Inside;
+    pub use crate::device::discover::first_listed;
+    pub use crate::device::family::needs_host_reset;
+    pub use crate::record::recorded::PassTarget;
+    pub use crate::record::sampler::Inside;
+    pub use crate::record::stream::{CommandStream, PassStart, Usage};
     pub use crate::setup::{Driver, LayerSetup, NewDevice};
-    pub use crate::stream::{CommandStream, PassStart, Usage};
-    pub use crate::submit::SubmitInfo;
+    pub use crate::submission::submit::SubmitInfo;
 }

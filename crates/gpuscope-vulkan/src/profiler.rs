@@ -9,17 +9,17 @@ use gpuscope::backend::{DeviceId, Label, NoteCode, Source, after_host_call};
 use gpuscope::clock::CpuTime;
 use parking_lot::Mutex;
 
-use crate::batch::QueueLabel;
-use crate::context::{Allocator, Context};
-use crate::family::Family;
-use crate::prepare::{Scratch, Submit, note_gap, prepare};
-use crate::queues::DeviceQueues;
-use crate::recorded::Recorded;
-use crate::recording::Recording;
-use crate::sampler::{Inside, Sampler};
+use crate::collect::batch::QueueLabel;
+use crate::collect::queues::DeviceQueues;
+use crate::device::context::{Allocator, Context};
+use crate::device::family::Family;
+use crate::record::recorded::Recorded;
+use crate::record::recording::Recording;
+use crate::record::sampler::{Inside, Sampler};
+use crate::record::stream::{CommandStream, Usage};
 use crate::setup::{LayerSetup, NewDevice, set_up};
-use crate::stream::{CommandStream, Usage};
-use crate::submit::SubmitInfo;
+use crate::submission::prepare::{Scratch, Submit, note_gap, prepare};
+use crate::submission::submit::SubmitInfo;
 
 thread_local! {
     static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };

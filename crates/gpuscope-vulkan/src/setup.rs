@@ -10,15 +10,15 @@ use gpuscope::clock::ClockSpec;
 use gpuscope::counters::QueueInfo;
 
 use crate::chain;
-use crate::context::Context;
-use crate::convert::Calibrator;
-use crate::discover::Hardware;
-use crate::enabled::Enabled;
-use crate::family::QueryAccess;
-use crate::own_buffers::{AdoptBuffer, OwnBuffers};
-use crate::query_kind::QueryKind;
-use crate::queue::Queue;
-use crate::queues::DeviceQueues;
+use crate::collect::convert::Calibrator;
+use crate::collect::own_buffers::{AdoptBuffer, OwnBuffers};
+use crate::collect::queue::Queue;
+use crate::collect::queues::DeviceQueues;
+use crate::device::context::Context;
+use crate::device::discover::Hardware;
+use crate::device::enabled::Enabled;
+use crate::device::family::QueryAccess;
+use crate::device::query_kind::QueryKind;
 
 /// A device, and what it was made from.
 #[derive(Clone, Copy)]

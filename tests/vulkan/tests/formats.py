@@ -1,4 +1,4 @@
-"""Prints `crates/gpuscope-vulkan-layer/src/format_table.rs`, from the registry in the `vulkan-object` package."""
+"""Prints `crates/gpuscope-vulkan-layer/src/objects/format_table.rs`, from the registry in the `vulkan-object` package."""
 
 from vulkan_object import get_vulkan_object
 from vulkan_object.vulkan_object import Format

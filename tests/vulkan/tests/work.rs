@@ -243,6 +243,7 @@ fn the_library_describes_the_innermost_open_scope() {
 #[test]
 fn the_table_of_formats_is_the_registrys() {
     let python = programs::python("tests/vulkan/tests/formats.py");
-    let table = std::fs::read_to_string(repository().join("crates/gpuscope-vulkan-layer/src/format_table.rs")).unwrap();
+    let table =
+        std::fs::read_to_string(repository().join("crates/gpuscope-vulkan-layer/src/objects/format_table.rs")).unwrap();
     assert_eq!(run(Command::new(&python[0]).args(&python[1..])).exits(0).stdout, table, "print the table again");
 }

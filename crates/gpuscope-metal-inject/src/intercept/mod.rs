@@ -1,0 +1,5 @@
+//! How an Objective-C method is replaced, forwarded and timed.
+
+pub(crate) mod forward;
+pub(crate) mod host_calls;
+pub(crate) mod runtime;

@@ -1,0 +1,87 @@
+//! The calls that the layer rewrites, and frame boundaries.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ash::vk;
+use gpuscope::backend::injected::guard;
+use gpuscope::clock::CpuTime;
+use gpuscope_vulkan::chain;
+use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};
+
+use crate::host::host_calls::Hook;
+use crate::tracker::Tracker;
+
+/// Calls `next` exactly once, whatever happens to the profiler.
+///
+/// # Safety
+/// `submits` are valid for a submit to `queue`.
+pub unsafe fn submit<S: SubmitInfo>(
+    tracker: &Tracker,
+    hook: Hook,
+    queue: vk::Queue,
+    submits: &[S],
+    fence: vk::Fence,
+    next: impl Fn(&[S], vk::Fence) -> vk::Result,
+) -> vk::Result {
+    let entered = CpuTime::now();
+    let outcome = Cell::new(None);
+    let call = |batches: &[S], fence| {
+        let result =
+            tracker.host.time_with(hook, || next(batches, fence), |measured, _| measured.entered = Some(entered));
+        outcome.set(Some(result));
+        result.result()
+    };
+    let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
+    guard(|| {
+        tracker.compilations.release_before_submit();
+        // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
+        let _ = unsafe { tracker.profiler.submit(queue, submits, fence, find, call) };
+        for submit in submits {
+            // SAFETY: a valid batch has a valid chain.
+            unsafe { follow_frame_boundary(tracker, submit.next()) };
+        }
+    });
+    outcome.get().unwrap_or_else(|| next(submits, fence))
+}
+
+/// # Safety
+/// `info` was valid for the present.
+pub unsafe fn after_present(tracker: &Tracker, info: &vk::PresentInfoKHR<'_>, result: vk::Result) {
+    // SAFETY: valid present info has a valid chain.
+    unsafe { follow_frame_boundary(tracker, info.p_next) };
+    if !tracker.marks_frames.load(Relaxed) {
+        tracker.session.end_frame();
+    }
+    tracker.profiler.after_wait(result);
+}
+
+unsafe fn follow_frame_boundary(tracker: &Tracker, next: *const c_void) {
+    // SAFETY: the caller gives a valid chain.
+    if let Some(boundary) = unsafe { chain::find::<vk::FrameBoundaryEXT>(next) } {
+        tracker.marks_frames.store(true, Relaxed);
+        if boundary.flags.contains(vk::FrameBoundaryFlagsEXT::FRAME_END) {
+            tracker.session.end_frame();
+        }
+    }
+}
+
+/// Executes every secondary once and in order, in as many calls as the profiler's commands between them need.
+pub fn execute_commands(
+    tracker: &Tracker,
+    primary: vk::CommandBuffer,
+    secondaries: &[vk::CommandBuffer],
+    next: impl Fn(&[vk::CommandBuffer]),
+) {
+    let mut start = 0;
+    for (index, handle) in secondaries.iter().enumerate() {
+        let Some(secondary) = guard(|| tracker.buffers.executable(*handle)).flatten() else { continue };
+        if index > start && CommandStream::needs_own_call(&secondary.recorded) {
+            next(&secondaries[start..index]);
+            start = index;
+        }
+        guard(|| tracker.buffers.edit(primary, |commands| commands.before_secondary(&secondary)));
+    }
+    next(&secondaries[start..]);
+}

@@ -1,0 +1,223 @@
+//! Creates and destroys devices, and answers the look-up of device functions.
+
+use std::ffi::{CStr, c_char};
+use std::sync::{Arc, OnceLock};
+
+use ash::vk::{self, Handle};
+use gpuscope::Session;
+use gpuscope::backend::injected::{finish_at_exit, guard};
+use gpuscope::backend::{Injected, NoteCode};
+use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
+use gpuscope_vulkan::{Profiler, chain};
+
+use crate::intercept::{forward, hooks};
+use crate::loader::{Position, SetLoaderData, cast_function, set_loader_data};
+use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer, devices_left};
+use crate::roles::{Role, role_of};
+use crate::setup::additions::Request;
+use crate::tracker::{Tracker, detail};
+
+pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the loader passes a live device and a terminated name.
+    let (known, wanted) = unsafe { (DEVICES.get(device)?, chain::text(name)) };
+    let own = match wanted.to_bytes() {
+        b"vkGetDeviceProcAddr" => get_device_proc_addr as *const (),
+        b"vkDestroyDevice" => destroy_device as *const (),
+        _ => {
+            // SAFETY: the device is alive, and the name is terminated.
+            let next = unsafe { (known.next_layer.get_device_proc_addr)(device, name) }?;
+            return guard(|| find_hook(&known, wanted, next)).flatten().or(Some(next));
+        }
+    };
+    // SAFETY: each is the function with that name's signature.
+    Some(unsafe { cast_function(own) })
+}
+
+fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) -> vk::PFN_vkVoidFunction {
+    let tracker = device.tracker.as_ref().filter(|_| hooks::is_needed(name))?;
+    if let Some(hook) = hooks::find(name) {
+        return Some(hook);
+    }
+    let function = name.to_str().ok()?;
+    let role = role_of(function).filter(|role| *role != Role::State)?;
+    let hook = forward::hook(device, function, role, next);
+    if hook.is_none() {
+        tracker
+            .session
+            .recorder()
+            .note(NoteCode::UnknownApi, "The driver has more commands than gpuscope can follow. Update gpuscope.");
+    }
+    hook
+}
+
+pub unsafe extern "system" fn create_device(
+    physical: vk::PhysicalDevice,
+    asked: &vk::DeviceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    device: &mut vk::Device,
+) -> vk::Result {
+    const FAILED: vk::Result = vk::Result::ERROR_INITIALIZATION_FAILED;
+    // SAFETY: the loader passes a live physical device.
+    let Some(instance) = (unsafe { INSTANCES.get(physical) }) else { return FAILED };
+    // SAFETY: the loader passes its own chain.
+    let Some(position) = (unsafe { Position::find(asked.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO) }) else {
+        return FAILED;
+    };
+    // SAFETY: the instance is alive.
+    let create = unsafe { (position.link.get_instance_proc_addr)(instance.raw.handle(), c"vkCreateDevice".as_ptr()) };
+    let (Some(create), Some(get_device_proc_addr)) = (create, position.link.get_device_proc_addr) else {
+        return FAILED;
+    };
+    // SAFETY: this is the next layer's `vkCreateDevice`, and each create info below is valid.
+    let mut create = |info: &vk::DeviceCreateInfo<'_>| unsafe {
+        cast_function::<_, vk::PFN_vkCreateDevice>(create)(physical, info, allocator, device)
+    };
+
+    position.advance();
+    let session = guard(Injected::session).flatten();
+    // SAFETY: the program's create info is valid for this physical device.
+    let add = |session| guard(|| unsafe { Request::new(session, &instance.raw, physical, asked) });
+    let mut request = session.and_then(add);
+    let mut result = create(request.as_ref().map_or(asked, |request| &request.info));
+    if result != vk::Result::SUCCESS && request.take().is_some() {
+        position.advance();
+        result = create(asked);
+    }
+    if result != vk::Result::SUCCESS {
+        return result;
+    }
+
+    let next_layer = NextLayer {
+        instance: instance.raw.handle(),
+        device: *device,
+        get_instance_proc_addr: instance.entry.static_fn().get_instance_proc_addr,
+        get_device_proc_addr,
+    };
+    let created = Created {
+        instance: &instance,
+        physical,
+        next_layer,
+        info: request.as_ref().map_or(asked, |request| &request.info),
+        has_host_reset: request.as_ref().is_some_and(|request| request.has_host_reset),
+        // SAFETY: the loader's chain is valid until this call returns.
+        set_loader_data: unsafe { set_loader_data(asked.p_next) },
+    };
+    // SAFETY: the device was just made, as `created` says.
+    unsafe { DEVICES.insert(*device, created.into_device(session)) };
+    if let Some(session) = session {
+        guard(|| session.checkpoint());
+    }
+    finish_at_exit();
+    result
+}
+
+/// A device that has just been made.
+struct Created<'a> {
+    instance: &'a Instance,
+    physical: vk::PhysicalDevice,
+    next_layer: NextLayer,
+    info: &'a vk::DeviceCreateInfo<'a>,
+    has_host_reset: bool,
+    set_loader_data: Option<SetLoaderData>,
+}
+
+impl Created<'_> {
+    /// # Safety
+    /// The device is alive, and was made as the fields say.
+    unsafe fn into_device(self, session: Option<&'static Session>) -> Device {
+        // SAFETY: the device is alive.
+        let find = |name: &CStr| unsafe { self.next_layer.find(name) };
+        let address = |name: &CStr| find(name).map_or(std::ptr::null(), |found| found as _);
+        // SAFETY: these are the next layer's functions for this device.
+        let raw = unsafe { ash::Device::load_with(address, self.next_layer.device) };
+        Device {
+            next_layer: self.next_layer,
+            destroy: raw.fp_v1_0().destroy_device,
+            next: hooks::NAMES.iter().map(|name| find(name)).collect(),
+            next_forwarded: (0..MAX_FORWARDERS).map(|_| OnceLock::new()).collect(),
+            // SAFETY: `raw` is this device.
+            tracker: guard(|| unsafe { self.track(session?, raw) }).flatten(),
+        }
+    }
+
+    /// # Safety
+    /// `raw` is the device, which was made as the fields say.
+    unsafe fn track(&self, session: &'static Session, raw: ash::Device) -> Option<Tracker> {
+        let (device, set_loader_data) = (raw.handle(), self.set_loader_data?);
+        let adopt_buffer = Arc::new(move |buffer: vk::CommandBuffer| {
+            // SAFETY: the buffer was just allocated from this device.
+            let _ = unsafe { set_loader_data(device, buffer.as_raw() as _) };
+        });
+        let mut reset_on_host = None;
+        if self.has_host_reset {
+            // SAFETY: the device is alive, and the function of this name has this signature.
+            reset_on_host = unsafe { self.next_layer.find(c"vkResetQueryPoolEXT").map(|found| cast_function(found)) };
+        }
+        let setup =
+            LayerSetup { adopt_buffer, driver: self.driver().unwrap_or_default(), reset_on_host, detail: detail() };
+        let new = NewDevice {
+            entry: &self.instance.entry,
+            instance: &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr),
+            physical_device: self.physical,
+            device: &raw,
+            create_info: self.info,
+        };
+        // SAFETY: the device was made with this create info, and `destroy_device` drops the profiler first.
+        let profiler = unsafe { Profiler::with_layer(session, new, Some(setup)) };
+        Some(Tracker::new(session, raw, profiler, hooks::NAMES))
+    }
+
+    fn driver(&self) -> Option<Driver> {
+        let Instance { entry, raw, has_vulkan_1_1 } = self.instance;
+        // SAFETY: the physical device belongs to the instance.
+        unsafe { first_listed(raw, self.physical, &[ash::khr::driver_properties::NAME]) }?;
+        let name =
+            if *has_vulkan_1_1 { c"vkGetPhysicalDeviceProperties2" } else { c"vkGetPhysicalDeviceProperties2KHR" };
+        let mut driver = vk::PhysicalDeviceDriverProperties::default();
+        let mut properties = vk::PhysicalDeviceProperties2::default().push_next(&mut driver);
+        // SAFETY: the instance has the function of this name and signature, and the device takes that structure.
+        unsafe {
+            let get: vk::PFN_vkGetPhysicalDeviceProperties2 =
+                cast_function(entry.get_instance_proc_addr(raw.handle(), name.as_ptr())?);
+            get(self.physical, &mut properties);
+        }
+        // A driver's id is fixed, while its name is free text.
+        let name = match driver.driver_id {
+            vk::DriverId::MOLTENVK => "MoltenVK".into(),
+            vk::DriverId::MESA_TURNIP => "turnip Mesa driver".into(),
+            vk::DriverId::INTEL_OPEN_SOURCE_MESA => "Intel open-source Mesa driver".into(),
+            _ => driver.driver_name_as_c_str().ok()?.to_string_lossy().into(),
+        };
+        Some(Driver { name, release: driver.driver_info_as_c_str().unwrap_or_default().to_string_lossy().into() })
+    }
+}
+
+/// Lets go of the devices that a program did not destroy before their instance, whose driver is about to be unloaded.
+pub fn abandon_devices(instance: vk::Instance) {
+    for device in DEVICES.remove_where(|device| device.next_layer.instance == instance) {
+        if let Some(tracker) = &device.tracker {
+            tracker.profiler.poll();
+            tracker.profiler.abandon();
+            let _ = tracker.session.checkpoint_with(devices_left());
+        }
+        // Their work may still be running.
+        std::mem::forget(device);
+    }
+}
+
+unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const vk::AllocationCallbacks<'_>) {
+    // SAFETY: the program passes a live device or null.
+    let Some(known) = (unsafe { DEVICES.remove(device) }) else { return };
+    let destroy = known.destroy;
+    let session = known.tracker.as_ref().map(|tracker| tracker.session);
+    guard(|| {
+        // No other call on the device can be running, so this drops the profiler and frees its objects.
+        drop(known);
+        // The program may go on to leave by `_exit`, or by a signal that it raises itself.
+        if let Some(session) = session {
+            let _ = session.checkpoint_with(devices_left());
+        }
+    });
+    // SAFETY: the program is done with the device.
+    unsafe { destroy(device, allocator) };
+}

@@ -1,0 +1,5 @@
+//! Joins each instance and device as the program creates it, and answers the look-up of their functions.
+
+pub(crate) mod additions;
+pub(crate) mod device;
+pub(crate) mod instance;

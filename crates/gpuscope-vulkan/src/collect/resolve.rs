@@ -1,0 +1,236 @@
+//! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
+
+use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp};
+use gpuscope::backend::{Batch, Header, Label, PassContents, RawSpan, Recorder};
+use gpuscope::clock::CpuTime;
+use gpuscope::{Kind, Method, Status};
+
+use crate::collect::batch::{BufferRun, CompletionMarker, QueueLabel, SubmittedBatch};
+use crate::device::context::Context;
+use crate::record::recorded::{BufferRecord, Event, PassTarget, ResultPlace};
+
+/// For a pass that has no label and draws nothing.
+const CLEAR_PASS: &str = "clear pass";
+
+/// A suspended pass whose last part has not come yet.
+struct SplitPass {
+    /// The regions around its start, or else its own name, or else `ROOT`.
+    label: Label,
+    start: Stamp,
+    target: PassTarget,
+}
+
+/// Reads from result memory and query pools. The holder of the device's lock has the only one in use.
+#[derive(Default)]
+struct Reader {
+    words: Vec<u64>,
+}
+
+impl Reader {
+    fn read(&mut self, record: &BufferRecord, range: usize, place: ResultPlace) -> Result<&[u64], Status> {
+        let context = record.context();
+        let result = match place {
+            ResultPlace::Lost(status) => return Err(status),
+            ResultPlace::InPool => record.query_range(range).read_on_host(context, &mut self.words),
+            // SAFETY: queues are read under the device's lock, and are gone before the memory is destroyed.
+            ResultPlace::Copied(copy) => unsafe { context.results.read(copy, &mut self.words) },
+        };
+        if result.is_ok() { Ok(&self.words) } else { Err(Status::GpuError) }
+    }
+
+    /// Gives `resolver` the samples of one run.
+    fn load(&mut self, resolver: &mut Resolver, run: &BufferRun, failure: Option<Status>) {
+        resolver.clear();
+        let Some(record) = run.record() else { return };
+        for (index, range) in record.scopes.ranges().iter().enumerate() {
+            let words = match failure {
+                Some(status) => Err(status),
+                None if run.is_overwritten || run.is_raced => Err(Status::Stale),
+                None => self.read(record, index, run.results[index]),
+            };
+            resolver.add_range(record.scopes.allocator(), range, words);
+        }
+    }
+}
+
+/// What is open on one queue, as of the last batch that was read.
+#[derive(Default)]
+pub(crate) struct QueueResolver {
+    pub spans: Batch,
+    reader: Reader,
+    buffer_stamps: Resolver,
+    samples: Resolver,
+    /// Vulkan keeps these two apart, so one may end inside the other. A path has the queue's first.
+    queue_regions: OpenRegions,
+    buffer_regions: OpenRegions,
+    /// The path of both.
+    enclosing: Label,
+    split_pass: Option<SplitPass>,
+    /// What its parts have drawn so far.
+    split_contents: PassContents,
+    /// Of the newest batch.
+    header: Header,
+    /// Of the newest command buffer.
+    end: Option<Stamp>,
+}
+
+impl QueueResolver {
+    /// `header` has the queue's clock and number.
+    pub fn new(header: Header) -> Self {
+        Self { header, ..Self::default() }
+    }
+
+    pub fn is_marked(&mut self, context: &Context, marker: Option<CompletionMarker>) -> bool {
+        let Some(marker) = marker else { return false };
+        // SAFETY: queues are read under the device's lock, and are gone before the memory is destroyed.
+        let read = unsafe { context.results.read(marker.place, &mut self.reader.words) };
+        read.is_ok() && self.reader.words[0] == marker.value
+    }
+
+    /// Fills `spans` from a batch that is marked or has failed.
+    pub fn resolve(&mut self, context: &Context, header: Header, batch: &SubmittedBatch) {
+        let recorder = context.recorder();
+        self.header = header;
+        if header.is_outside_window {
+            return self.follow_regions(recorder, batch);
+        }
+        if let Some(run) = &batch.buffer_stamps {
+            self.reader.load(&mut self.buffer_stamps, run, batch.failure);
+        }
+        for run in &batch.runs {
+            let stamp = |sample| batch.failure.map_or_else(|| self.buffer_stamps.stamp(sample), Err);
+            let (start, end) = (stamp(run.start), stamp(run.end));
+            if batch.times_buffers {
+                self.add_buffer_span(recorder, run, start, end);
+            }
+            if let Some(record) = run.record() {
+                self.reader.load(&mut self.samples, run, batch.failure);
+                self.samples.supply(end);
+                self.add_spans_of(record);
+            }
+        }
+        // A pass cannot outlast its batch.
+        self.end_split_pass(recorder, Err(Status::Incomplete));
+    }
+
+    /// For a batch that is not recorded. Its labels still name later work.
+    fn follow_regions(&mut self, recorder: &Recorder, batch: &SubmittedBatch) {
+        for placed in batch.runs.iter().filter_map(BufferRun::record).flat_map(|record| &record.events) {
+            match placed.event {
+                Event::BeginRegion { name, .. } => {
+                    self.buffer_regions.begin(recorder, Region::new(name, self.header, None))
+                }
+                Event::EndRegion { .. } => _ = self.buffer_regions.end(),
+                _ => {}
+            }
+        }
+        self.apply_queue_label(recorder, QueueLabel::Gap);
+    }
+
+    fn add_buffer_span(&mut self, recorder: &Recorder, run: &BufferRun, start: Stamp, end: Stamp) {
+        let labels = recorder.labels();
+        let name = run.record().map_or(Label::ROOT, |record| record.name);
+        let label = labels.innermost_or(labels.join(self.enclosing, name), "command buffer");
+        self.spans.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
+        self.queue_regions.start_waiting(self.header, start);
+        self.end = Some(end);
+    }
+
+    fn add_spans_of(&mut self, record: &BufferRecord) {
+        let scopes = record.scopes.scopes();
+        let mut position = 0;
+        for placed in &record.events {
+            self.add_scopes(record, &scopes[position..placed.position]);
+            position = placed.position;
+            self.apply(record.context().recorder(), placed.event);
+        }
+        self.add_scopes(record, &scopes[position..]);
+    }
+
+    fn add_scopes(&mut self, record: &BufferRecord, scopes: &[Scope]) {
+        let labels = record.context().recorder().labels();
+        for scope in scopes {
+            let label = if self.enclosing == Label::ROOT { scope.label } else { self.enclosing };
+            self.samples.add_span(&record.scopes, scope, labels.innermost_or(label, CLEAR_PASS), &mut self.spans);
+        }
+    }
+
+    fn apply(&mut self, recorder: &Recorder, event: Event) {
+        match event {
+            Event::BeginRegion { name, stamp } => {
+                let mut region = Region::new(name, self.header, Some(self.samples.stamp(stamp)));
+                region.prefix = self.queue_regions.path();
+                self.buffer_regions.begin(recorder, region);
+                self.update_path(recorder);
+            }
+            Event::EndRegion { stamp } => {
+                self.end_buffer_region(recorder, self.samples.stamp(stamp));
+                self.update_path(recorder);
+            }
+            Event::BeginSplitPass { stamp, target } => {
+                self.split_pass = Some(SplitPass { label: self.enclosing, start: self.samples.stamp(stamp), target });
+                self.split_contents.clear();
+            }
+            Event::DrawInSplitPass { pipeline, count } => self.split_contents.add(pipeline, count),
+            Event::NameSplitPass { name } => {
+                if let Some(pass) = self.split_pass.as_mut().filter(|pass| pass.label == Label::ROOT) {
+                    pass.label = name;
+                }
+            }
+            Event::EndSplitPass { stamp } => self.end_split_pass(recorder, self.samples.stamp(stamp)),
+        }
+    }
+
+    fn end_buffer_region(&mut self, recorder: &Recorder, end: Stamp) {
+        let Some(region) = self.buffer_regions.end() else { return };
+        if region.header.submission != self.header.submission {
+            region.deliver(recorder, end, self.header.seen);
+        } else if let Some(span) = region.span(recorder.labels(), end) {
+            self.spans.push(span);
+        }
+    }
+
+    fn end_split_pass(&mut self, recorder: &Recorder, end: Stamp) {
+        if let Some(SplitPass { label, start, target }) = self.split_pass.take() {
+            let label = recorder.labels().innermost_or(label, CLEAR_PASS);
+            let mut span = RawSpan::new(label, Kind::Render, Method::InEncoder, start, end);
+            span.set_work(target.work(recorder.labels(), &self.split_contents));
+            self.spans.push(span);
+        }
+    }
+
+    fn update_path(&mut self, recorder: &Recorder) {
+        self.enclosing = recorder.labels().join(self.queue_regions.path(), self.buffer_regions.path());
+    }
+
+    /// Call once all earlier batches have been resolved. A region on the queue reaches from its first command buffer
+    /// to its last.
+    pub fn apply_queue_label(&mut self, recorder: &Recorder, label: QueueLabel) {
+        match label {
+            QueueLabel::Begin { name, time } => {
+                // This stands until the region has work, and sets it apart from those of earlier submissions.
+                let header = Header { submission: self.header.submission + 1, submitted: time, ..self.header };
+                self.queue_regions.begin(recorder, Region::new(name, header, None));
+            }
+            QueueLabel::End => {
+                if let Some(region) = self.queue_regions.end() {
+                    let seen = if region.start.is_some() { self.header.seen } else { CpuTime::now() };
+                    region.deliver(recorder, self.end.unwrap_or(Err(Status::NotWritten)), seen);
+                }
+            }
+            QueueLabel::Gap => {
+                self.header.is_outside_window = true;
+                self.queue_regions.interrupt();
+                self.buffer_regions.interrupt();
+            }
+        }
+        self.update_path(recorder);
+    }
+
+    /// Ends the regions that are still open, as unmeasured.
+    pub fn give_up(&mut self, recorder: &Recorder, status: Status) {
+        self.buffer_regions.give_up(recorder, status);
+        self.queue_regions.give_up(recorder, status);
+        self.enclosing = Label::ROOT;
+    }
+}

@@ -1,0 +1,133 @@
+//! What all recordings and submissions of one device share.
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
+use ash::vk;
+use gpuscope::Session;
+use gpuscope::backend::model::{Lane, LaneSpec, SampleStorage, SlotAllocator, SlotRange};
+use gpuscope::backend::{Detail, NoteCode, Recorder};
+use gpuscope::counters::CounterSet;
+
+use crate::device::discover::Hardware;
+use crate::device::enabled::Enabled;
+use crate::device::family::Family;
+use crate::device::placeholders::Placeholders;
+use crate::device::query_kind::QueryKind;
+use crate::device::quirks::Quirks;
+use crate::device::results::ResultMemory;
+
+/// The device's query pools, with its [`Context`].
+pub(crate) type Allocator = SlotAllocator<Context>;
+
+pub(crate) struct Context {
+    pub session: Session,
+    pub device: ash::Device,
+    pub quirks: Quirks,
+    pub enabled: Enabled,
+    pub placeholders: Option<Placeholders>,
+    pub results: ResultMemory,
+    /// Present if the host may reset queries.
+    pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
+    /// What the layer times. A library user's scopes do not depend on it.
+    pub detail: Detail,
+    families: Vec<Family>,
+    wants_statistics: AtomicBool,
+}
+
+impl Context {
+    pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled, detail: Detail) -> Self {
+        let mut wants_statistics = enabled.statistics && session.recorder().wants(CounterSet::Statistic);
+        if wants_statistics && detail == Detail::Buffers {
+            session.recorder().note(
+                NoteCode::NoCounters,
+                "No statistic counters: `--detail buffers` puts no query in a command buffer.",
+            );
+            wants_statistics = false;
+        }
+        let mut placeholders = None;
+        if wants_statistics && hardware.quirks.queries_flush_state {
+            let made = placeholders.insert(Placeholders::default());
+            if let Err(error) = made.create(device, &hardware.properties.limits) {
+                session.recorder().note(
+                    NoteCode::NoCounters,
+                    &format!("No statistic counters: creating a pipeline failed ({error:?})."),
+                );
+                wants_statistics = false;
+            }
+        }
+        Self {
+            session: session.clone(),
+            device: device.clone(),
+            quirks: hardware.quirks,
+            enabled,
+            placeholders,
+            results: ResultMemory::new(device, hardware.memory),
+            reset_on_host: None,
+            detail,
+            families: if enabled.several_gpus { Vec::new() } else { hardware.families.clone() },
+            wants_statistics: wants_statistics.into(),
+        }
+    }
+
+    #[inline]
+    pub fn recorder(&self) -> &Recorder {
+        self.session.recorder()
+    }
+
+    pub fn family(&self, index: u32) -> Family {
+        self.families.get(index as usize).copied().unwrap_or_default()
+    }
+
+    pub fn note(&self, code: NoteCode, sentence: &str) {
+        self.recorder().note(code, sentence);
+    }
+
+    pub fn note_failure(&self, what: &str, error: vk::Result) {
+        self.note(NoteCode::Unmeasured, &format!("Creating {what} failed ({error:?}), so some work ran unmeasured."));
+    }
+
+    /// Result memory for this many words.
+    pub fn acquire_results(&self, words: usize) -> Option<SlotRange> {
+        self.results.acquire(words, |error| self.note_failure("a buffer for results", error))
+    }
+
+    #[inline]
+    pub fn wants_statistics(&self) -> bool {
+        self.wants_statistics.load(Relaxed)
+    }
+
+    /// Returns whether they were on.
+    pub fn stop_statistics(&self) -> bool {
+        self.wants_statistics.swap(false, Relaxed)
+    }
+}
+
+impl SampleStorage for Context {
+    type Page = vk::QueryPool;
+
+    fn create_page(&self, lane: Lane, spec: &LaneSpec) -> Option<vk::QueryPool> {
+        let info = QueryKind::of(lane).pool_info(spec.page_slots);
+        // SAFETY: the device is alive, and statistics are asked for only where their feature is enabled.
+        let created = unsafe { self.device.create_query_pool(&info, None) };
+        created.map_err(|error| self.note_failure("a query pool", error)).ok()
+    }
+}
+
+/// Destroys the profiler's Vulkan objects.
+///
+/// # Safety
+/// Called once, when the GPU has finished with all of them and nothing will record or read again.
+pub(crate) unsafe fn destroy(allocator: &Allocator) {
+    let context = allocator.storage();
+    for pool in allocator.pages() {
+        // SAFETY: no pending or later command uses the pool.
+        unsafe { context.device.destroy_query_pool(*pool, None) };
+    }
+    // SAFETY: this is the only call, and the memory is no longer used.
+    unsafe { context.results.destroy() };
+    if let Some(placeholders) = &context.placeholders {
+        // SAFETY: no command buffer is pending.
+        unsafe { placeholders.destroy(&context.device) };
+    }
+}

@@ -1,0 +1,283 @@
+//! Writes timestamps and statistics queries into one command buffer, where Vulkan and the driver allow them.
+
+use std::sync::Arc;
+
+use ash::vk;
+use gpuscope::backend::model::{Sample, Slot};
+use gpuscope::backend::{Detail, NoteCode};
+use gpuscope::{Kind, Status};
+
+use crate::device::context::Allocator;
+use crate::device::family::{Family, QueryAccess};
+use crate::device::queries::{QueryRange, Transfers};
+use crate::device::query_kind::QueryKind;
+use crate::record::recorded::{BufferRecord, Recorded};
+
+/// Where in a command buffer recording has got to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Inside {
+    /// Outside any pass.
+    Nothing,
+    /// In a subpass that takes commands.
+    Subpass {
+        /// Zero without multiview.
+        view_mask: u32,
+    },
+    /// In a pass, where no timestamp may be written.
+    ClosedSubpass,
+    /// Between the parts of a suspended pass.
+    Suspension,
+}
+
+/// Which end of some work a timestamp is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Edge {
+    Start,
+    End,
+}
+
+/// Whether dispatches and transfers bring a start stamp of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum StampedWork {
+    /// Under the layer, by default.
+    All,
+    /// With the library: those that have a scope.
+    Some,
+    /// Under the layer, when it times only passes or command buffers.
+    None,
+}
+
+impl StampedWork {
+    pub fn at(detail: Detail) -> Self {
+        if detail >= Detail::Dispatches { Self::All } else { Self::None }
+    }
+}
+
+/// What follows a timestamp under `Quirks::deferred_stamps`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Flush {
+    /// Whatever comes next brings its own.
+    Nothing,
+    SpareStamp,
+    /// The work follows at once.
+    Barrier,
+    /// The command buffer may end here.
+    TwoBarriers,
+}
+
+pub(crate) struct Sampler {
+    pub record: BufferRecord,
+    pub inside: Inside,
+    /// Queries are reset where they are written, since nothing else can come before the buffer's run.
+    pub resets_inline: bool,
+    pub stamped_work: StampedWork,
+    /// See `QueryRange::is_contested`.
+    pub is_contested: bool,
+    family: Family,
+    /// The statistics query that is active.
+    statistics: Option<Slot>,
+}
+
+impl Sampler {
+    /// # Safety
+    /// Whenever the sampler is used, `record.handle` is recording for a queue of `family`.
+    pub unsafe fn new(allocator: &Arc<Allocator>, handle: vk::CommandBuffer, family: Family) -> Self {
+        Self {
+            record: BufferRecord::new(allocator, handle),
+            inside: Inside::Nothing,
+            resets_inline: false,
+            stamped_work: StampedWork::Some,
+            is_contested: false,
+            family,
+            statistics: None,
+        }
+    }
+
+    /// Notes that the buffer can be pending more than once.
+    pub fn allow_simultaneous_use(&mut self) {
+        self.record.is_simultaneous = true;
+        if self.family.access == QueryAccess::Host {
+            self.record.context().note(
+                NoteCode::Unsupported,
+                "On a transfer-only queue, work inside a command buffer for simultaneous use is unsupported: its queries \
+                 cannot be reset between two runs.",
+            );
+            self.family.access = QueryAccess::None;
+        }
+    }
+
+    /// Leaves the buffer as the program records it.
+    pub fn take_no_samples(&mut self) {
+        self.record.is_unsampled = true;
+        self.family.access = QueryAccess::None;
+    }
+
+    pub fn finish(mut self) -> Recorded {
+        self.record.scopes.trim();
+        Recorded(Arc::new(self.record))
+    }
+
+    /// See `Quirks::queries_flush_state`. Call before the program has bound anything.
+    pub fn bind_placeholders(&self) {
+        let (context, buffer) = (self.record.context(), self.record.handle);
+        let Some(placeholders) = context.placeholders.as_ref().filter(|_| context.wants_statistics()) else { return };
+        if self.family.has_graphics() {
+            // SAFETY: the buffer is recording for a graphics queue.
+            unsafe { context.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::GRAPHICS, placeholders.graphics) };
+        }
+        if self.family.has_compute() {
+            // SAFETY: the buffer is recording for a compute queue.
+            unsafe { context.device.cmd_bind_pipeline(buffer, vk::PipelineBindPoint::COMPUTE, placeholders.compute) };
+        }
+    }
+
+    /// Writes a timestamp for one end of a span of this kind, if that is possible here.
+    #[inline]
+    pub fn stamp(&mut self, kind: Kind, edge: Edge) -> Sample {
+        let Some(views) = self.slots_for_a_stamp(kind) else { return Sample::Missing(Status::Unsupported) };
+        let is_deferred = self.record.context().quirks.deferred_stamps;
+        let flush = if is_deferred { self.flush_after(kind, edge) } else { Flush::Nothing };
+
+        let count = if flush == Flush::SpareStamp { 2 * views } else { views };
+        let query_kind = if kind == Kind::CommandBuffer { QueryKind::BufferTimestamp } else { QueryKind::Timestamp };
+        let Some(slot) = self.reserve(query_kind, count) else { return Sample::Missing(Status::NoSlot) };
+        if views > 1 {
+            // Of a stamp's slots for each view, only the first is sure to be written.
+            let all = u64::MAX >> (u64::BITS - count);
+            self.record.range_state_mut(slot.range()).unwritten |= (all & !1) << slot.offset();
+        }
+        let (context, buffer) = (self.record.context(), self.record.handle);
+        let (pool, query) = self.record.scopes.locate(slot);
+        // SAFETY: the buffer is recording at a place that allows timestamps, and the queries are reset before it runs.
+        let write = |stage, query| unsafe { context.device.cmd_write_timestamp(buffer, stage, *pool, query) };
+        // A start stamp at the top of the pipe would charge this work for all that is still running before it.
+        let (top, bottom) = (vk::PipelineStageFlags::TOP_OF_PIPE, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
+        write(if is_deferred { top } else { bottom }, query);
+        match flush {
+            Flush::Nothing => {}
+            Flush::SpareStamp => write(bottom, query + views),
+            // SAFETY: `flush_after` asks for barriers only outside a pass.
+            Flush::Barrier => unsafe { Transfers::new(context, buffer) }.wait_for_queries(),
+            // SAFETY: `flush_after` asks for barriers only outside a pass.
+            Flush::TwoBarriers => unsafe { Transfers::new(context, buffer) }.finish_deferred_stamps(),
+        }
+        Sample::Slot(slot)
+    }
+
+    /// What makes the driver take this stamp before the work that follows it.
+    #[inline]
+    fn flush_after(&self, kind: Kind, edge: Edge) -> Flush {
+        if self.inside != Inside::Nothing {
+            return Flush::SpareStamp;
+        }
+        match (kind, edge, self.stamped_work) {
+            (Kind::Compute | Kind::Blit, Edge::Start, _) => Flush::Barrier,
+            (_, _, StampedWork::Some) => Flush::SpareStamp,
+            (Kind::Render, Edge::Start, _) => Flush::Barrier,
+            // The next buffer's start follows, or the end of the batch.
+            (Kind::CommandBuffer, Edge::End, _) => Flush::Nothing,
+            (_, _, StampedWork::All) => Flush::Nothing,
+            (_, _, StampedWork::None) => Flush::TwoBarriers,
+        }
+    }
+
+    /// One for each view. `None` if no stamp may be written here, or if it would not mean what its span says.
+    #[inline]
+    fn slots_for_a_stamp(&self, kind: Kind) -> Option<u32> {
+        let quirks = self.record.context().quirks.stamps;
+        if self.family.access == QueryAccess::None {
+            return None;
+        }
+        if quirks.stamps_at_encoder_end && !matches!(kind, Kind::Render | Kind::CommandBuffer) {
+            return self.refuse(
+                "This driver takes timestamps only at the end of a Metal encoder, so dispatches, transfers and labels \
+                 are unsupported.",
+            );
+        }
+        match self.inside {
+            Inside::Nothing => Some(1),
+            _ if quirks.tiled_passes => self.refuse(TILED_PASSES),
+            Inside::Subpass { view_mask } if !self.resets_inline => Some(view_mask.count_ones().max(1)),
+            _ if kind == Kind::Draw => self.refuse(
+                "Draws are unsupported where their pass can take no timestamp, as in a secondary command buffer for \
+                 simultaneous use.",
+            ),
+            _ => self.refuse(
+                "Vulkan allows no timestamp between the parts of a suspended pass, in a subpass made of secondary \
+                 command buffers, or in a pass that can repeat without a reset, so label regions that begin or end \
+                 there are unsupported.",
+            ),
+        }
+    }
+
+    #[cold]
+    fn refuse(&self, reason: &str) -> Option<u32> {
+        self.record.context().note(NoteCode::Unsupported, reason);
+        None
+    }
+
+    /// Begins a statistics query for a span of this kind, if one is wanted and possible here.
+    #[inline]
+    pub fn begin_statistics(&mut self, kind: Kind) -> Option<Slot> {
+        let context = self.record.context();
+        if !context.wants_statistics() || self.statistics.is_some() || self.inside != Inside::Nothing {
+            return None;
+        }
+        let query_kind = match kind {
+            _ if self.family.access != QueryAccess::Commands => return None,
+            Kind::Render if self.family.has_graphics() && context.enabled.mesh_shaders => QueryKind::FragmentOnly,
+            Kind::Render if self.family.has_graphics() => QueryKind::Graphics,
+            Kind::Compute if self.family.has_compute() => QueryKind::Compute,
+            _ => return None,
+        };
+        let slot = self.reserve(query_kind, 1)?;
+        let (pool, query) = self.record.scopes.locate(slot);
+        let flags = vk::QueryControlFlags::empty();
+        // SAFETY: the buffer is recording, the query is reset before it runs, and no other of its type is active.
+        unsafe { self.record.context().device.cmd_begin_query(self.record.handle, *pool, query, flags) };
+        self.statistics = Some(slot);
+        self.statistics
+    }
+
+    pub fn is_counting(&self) -> bool {
+        self.statistics.is_some()
+    }
+
+    /// Ends the statistics query, if one is active.
+    #[inline]
+    pub fn end_statistics(&mut self) {
+        if let Some(slot) = self.statistics.take() {
+            let (pool, query) = self.record.scopes.locate(slot);
+            // SAFETY: the buffer is recording, and this query is active in it.
+            unsafe { self.record.context().device.cmd_end_query(self.record.handle, *pool, query) };
+        }
+    }
+
+    #[inline(always)]
+    fn reserve(&mut self, kind: QueryKind, count: u32) -> Option<Slot> {
+        let slot = self.record.scopes.reserve(kind.lane(), count)?;
+        if self.is_contested {
+            self.record.range_state_mut(slot.range()).is_contested = true;
+        }
+        if self.resets_inline {
+            self.reset(slot, count);
+        }
+        Some(slot)
+    }
+
+    #[inline(never)]
+    fn reset(&self, slot: Slot, count: u32) {
+        let (_, first) = self.record.scopes.locate(slot);
+        let range = QueryRange { first, count, ..self.record.query_range(slot.range()) };
+        if self.family.access == QueryAccess::Host {
+            // SAFETY: the queries were free until now, so nothing pending uses them.
+            unsafe { range.reset_on_host(self.record.context()) };
+        } else {
+            // SAFETY: with inline resets, stamps are refused inside passes, and the family is not transfer-only.
+            unsafe { Transfers::new(self.record.context(), self.record.handle) }.reset(&range);
+        }
+    }
+}
+
+pub(crate) const TILED_PASSES: &str =
+    "This GPU draws a pass tile by tile, so labels and scopes that begin or end inside one are unsupported.";
