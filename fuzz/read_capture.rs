@@ -4,10 +4,10 @@
 use std::io::{Cursor, sink};
 
 use gpuscope::capture::Capture;
-use gpuscope_report::compare::{Comparison, Gate, Run};
+use gpuscope_report::compare::{Comparison, Gate, Shown, Totals};
 use gpuscope_report::document::Style;
 use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, View, describe, export, write_page};
+use gpuscope_report::{Layout, Selection, View, describe, export, inert, write_page};
 
 /// Mends the checksums of each chunk, without which no change would get past them.
 fn mend(mut rest: &mut [u8]) -> Option<()> {
@@ -35,6 +35,22 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         write(&selection, &mut sink()).unwrap();
     }
     write_page(&selection, "gpuscope view", &mut sink()).unwrap();
-    let runs = Run::all_in(&selection).unwrap();
-    Comparison::of(&runs, &runs, Gate { threshold_percent: 5.0, on_time: true, on_counters: true }).describe();
+    let runs = Totals::of_each_run(&selection).unwrap();
+    let none = Gate { threshold_percent: 5.0, ..Gate::default() };
+    let gates = [
+        Gate { on_time: true, ..none },
+        Gate { on_steps: true, ..none },
+        Gate { on_counts: true, ..none },
+        Gate { on_counters: true, ..none },
+    ];
+    // Where a capture has several runs, its halves give two sides that differ.
+    for (base, new) in [(&runs[..], &runs[..]), runs.split_at(runs.len() / 2)] {
+        for gate in gates {
+            let comparison = Comparison::of(base, new, gate);
+            inert::json(sink(), &comparison).unwrap();
+            for all_rows in [false, true] {
+                comparison.describe(Shown { all_rows, sides: true }).write(Style::Markdown, &mut sink()).unwrap();
+            }
+        }
+    }
 });

@@ -4,16 +4,17 @@ use gpuscope::backend::{self, RawSpan};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Size};
-use gpuscope_report::compare::{Change, Comparison, Gate, Pass, Run, Total, Verdict, Work};
+use gpuscope_report::compare::{Amount, Change, Comparison, Gate, PathTotals, Totals, Verdict, WorkTotals};
 use gpuscope_test_support::synthetic::{HOSTILE_LABELS, Synthetic, write_hostile};
 use gpuscope_test_support::{Ran, Scratch, gpuscope, run};
 
 const TRIALS: usize = 1000;
-const TIME_GATE: Gate = Gate { threshold_percent: 5.0, on_time: true, on_counters: false };
+const TIME_GATE: Gate =
+    Gate { threshold_percent: 5.0, on_time: true, on_steps: false, on_counts: false, on_counters: false };
 
 /// Six runs with 5% noise in the busy time, in the totals and medians of 20 works, and in 20 paths. `shared` is the
 /// share of variance that a whole run has in common. `factor` slows the busy time and the first of each of the others.
-fn side(random: &mut fastrand::Rng, shared: f64, factor: f64) -> Vec<Run> {
+fn side(random: &mut fastrand::Rng, shared: f64, factor: f64) -> Vec<Totals> {
     let mut normal = || (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos();
     let run = |_| {
         let common = normal() * shared.sqrt();
@@ -21,13 +22,14 @@ fn side(random: &mut fastrand::Rng, shared: f64, factor: f64) -> Vec<Run> {
             let usual = 1e5 * f64::from(index + 1) * if index == 0 { factor } else { 1.0 };
             (usual * (1.0 + 0.05 * (common + normal() * (1.0 - shared).sqrt()))) as u64
         };
-        let mut run = Run { is_complete: true, ..Run::default() };
-        run.busy.run_ns = nanos(0);
+        let mut run = Totals { is_complete: true, ..Totals::default() };
+        run.busy.run = nanos(0);
         for index in 0..20 {
             let key = (Kind::Render, index.to_string());
-            run.passes.insert(key.clone(), Pass { median_ns: Some(nanos(index)), spans: 100, ..Pass::default() });
-            let total = Total { run_ns: nanos(index), ..Total::default() };
-            run.work.insert(key, Work { total, median_ns: Some(nanos(index)), ..Work::default() });
+            run.paths
+                .insert(key.clone(), PathTotals { median_ns: Some(nanos(index)), spans: 100, ..PathTotals::default() });
+            let time = Amount { run: nanos(index), ..Amount::default() };
+            run.work.insert(key, WorkTotals { time, median_ns: Some(nanos(index)), ..WorkTotals::default() });
         }
         run
     };
@@ -72,7 +74,8 @@ fn many_paths_widen_only_their_own_intervals() {
     let few = Comparison::of(&base, &new, TIME_GATE);
     for run in base.iter_mut().chain(&mut new) {
         for index in 20..500 {
-            run.passes.insert((Kind::Scope, index.to_string()), Pass { median_ns: Some(1), ..Pass::default() });
+            run.paths
+                .insert((Kind::Scope, index.to_string()), PathTotals { median_ns: Some(1), ..PathTotals::default() });
         }
     }
     let many = Comparison::of(&base, &new, TIME_GATE);
@@ -168,14 +171,14 @@ fn one_run_a_side_can_gate_only_on_counters() {
 fn programs_that_share_only_command_buffers_get_a_warning() {
     let side = |pass: &str| {
         let keys = [(Kind::Render, pass.to_owned()), (Kind::CommandBuffer, "command buffer".to_owned())];
-        let passes = keys.map(|key| (key, Pass { median_ns: Some(1000), spans: 1, ..Pass::default() }));
-        [Run { passes: passes.into(), is_complete: true, ..Run::default() }]
+        let passes = keys.map(|key| (key, PathTotals { median_ns: Some(1000), spans: 1, ..PathTotals::default() }));
+        [Totals { paths: passes.into(), is_complete: true, ..Totals::default() }]
     };
     let warns = |new| {
         Comparison::of(&side("blur"), &side(new), TIME_GATE)
             .warnings
             .iter()
-            .any(|text| text.contains("only command buffers"))
+            .any(|text| text.sentence().contains("only command buffers"))
     };
     assert_eq!((warns("sort"), warns("blur")), (true, false));
 }

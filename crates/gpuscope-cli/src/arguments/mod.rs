@@ -46,7 +46,7 @@ pub enum Command {
     Export(Export),
     /// Write one self-contained HTML page with a timeline, and open it
     View(View),
-    /// Tell whether any pass got slower between two sets of runs
+    /// Tell whether a program or any of its work got slower between two sets of runs
     Compare(Compare),
     /// List each device's counters, sampling points and clock
     #[command(help_template = HELP, before_help = "Examples:\n  gpuscope devices\n  gpuscope devices --json")]

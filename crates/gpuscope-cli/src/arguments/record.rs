@@ -68,6 +68,23 @@ struct Tag {
 }
 
 impl Record {
+    /// One whole run of `command`, at the default detail.
+    pub fn plain(command: Vec<OsString>, output: PathBuf, counters: Vec<CounterSet>) -> Self {
+        Self {
+            output,
+            counters,
+            detail: None,
+            per_dispatch: false,
+            frames: None,
+            delay: None,
+            duration: None,
+            paused: false,
+            runs: 1,
+            tags: Vec::new(),
+            command,
+        }
+    }
+
     pub fn tags(&self) -> anyhow::Result<BTreeMap<String, String>> {
         ensure!(self.tags.len() <= MAX_TAGS, "there are {} tags. Give at most {MAX_TAGS}", self.tags.len());
         let mut tags = BTreeMap::new();

@@ -1,17 +1,24 @@
 //! Compares two sets of runs. The field names are those of `gpuscope compare --json`, and are kept for good.
+//!
+//! `totals` reduces each run to plain data. The families (`work`, `paths`, `steps`, `counts`) judge that data with
+//! `amounts` and `statistics`, `comparison` decides the outcome, and `words` makes the sentences and tables.
 
+mod amounts;
+mod caveats;
 mod comparison;
+mod counts;
+mod drift;
 mod paths;
-mod runs;
+mod sides;
 mod statistics;
-mod text;
+mod steps;
 mod totals;
-mod warnings;
+mod words;
 mod work;
 
-pub use self::comparison::{Comparison, Gate, Outcome};
-pub use self::paths::{Compared, Name};
-pub use self::runs::{Key, Pass, Run, RunSteps, Total, Work};
+pub use self::amounts::{Per, TotalChange};
+pub use self::caveats::Caveat;
+pub use self::comparison::{Comparison, Gate, Headline, Outcome};
 pub use self::statistics::{Change, Verdict};
-pub use self::totals::{Per, TotalChange};
-pub use self::work::{ComparedWork, Presence};
+pub use self::totals::{Amount, PathTotals, RunSteps, StepSource, Totals, WorkTotals};
+pub use self::words::Shown;

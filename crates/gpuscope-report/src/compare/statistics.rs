@@ -6,16 +6,28 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-/// The chance that any interval of a time misses its true change, and likewise any of a counter.
-const ERROR_BUDGET: f64 = 0.05;
-/// Busy time, work totals, work medians and paths. Each has an equal part of the budget, so that hundreds of paths
-/// do not widen the few intervals that matter most.
-const TIME_FAMILIES: f64 = 4.0;
+/// The chance that any interval of the four first families misses its true change: busy time, work totals, work medians
+/// and paths. Each has an equal part, so that hundreds of paths do not widen the few intervals that matter most.
+const GPU_TIME_ERROR: f64 = 0.05;
+const GPU_TIME_FAMILIES: f64 = 4.0;
+/// The same chance for wall times, and for GPU time outside the steps. Both are noisier, so false alarms get less room.
+const NOISIER_TIME_ERROR: f64 = 0.01;
+/// The same chance for a family of counts or counters.
+const COUNT_ERROR: f64 = 0.05;
 
-/// How one change is judged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Quantity {
+    /// No two runs give the same, so one run a side shows nothing.
+    Time,
+    /// Where the runs of each side agree it has no noise, and one run a side is enough.
+    Count,
+}
+
+/// How the changes of one family are judged. They share its chance of an error by Bonferroni's rule.
 #[derive(Debug)]
 pub struct Test {
-    /// The chance that its interval misses.
+    pub quantity: Quantity,
+    /// The chance that one interval misses.
     error: f64,
     threshold_percent: f64,
     /// By degrees of freedom. They are slow to find, and a family mostly needs one.
@@ -23,17 +35,28 @@ pub struct Test {
 }
 
 impl Test {
-    /// One of a family of `tests` times, which share the family's part of the budget by Bonferroni's rule.
-    pub fn of_times(tests: usize, threshold_percent: f64) -> Self {
-        Self {
-            error: ERROR_BUDGET / TIME_FAMILIES / tests.max(1) as f64,
-            threshold_percent,
-            quantiles: RefCell::default(),
-        }
+    fn new(quantity: Quantity, family_error: f64, members: usize, threshold_percent: f64) -> Self {
+        Self { quantity, error: family_error / members.max(1) as f64, threshold_percent, quantiles: RefCell::default() }
     }
 
-    pub fn of_counters(tests: usize, threshold_percent: f64) -> Self {
-        Self { error: ERROR_BUDGET / tests.max(1) as f64, threshold_percent, quantiles: RefCell::default() }
+    pub fn of_times(members: usize, threshold_percent: f64) -> Self {
+        Self::new(Quantity::Time, GPU_TIME_ERROR / GPU_TIME_FAMILIES, members, threshold_percent)
+    }
+
+    pub fn of_noisier_times(members: usize, threshold_percent: f64) -> Self {
+        Self::new(Quantity::Time, NOISIER_TIME_ERROR, members, threshold_percent)
+    }
+
+    pub fn of_counts(members: usize, threshold_percent: f64) -> Self {
+        Self::new(Quantity::Count, COUNT_ERROR, members, threshold_percent)
+    }
+
+    /// Each side has one value for each run, and at least one.
+    pub fn judge(&self, base: &[f64], new: &[f64]) -> Change {
+        match self.quantity {
+            Quantity::Time => noisy(base, new, self),
+            Quantity::Count => counted(base, new, self),
+        }
     }
 
     /// How many standard errors the interval reaches to each side. `None` with no degree of freedom.
@@ -88,21 +111,30 @@ impl Change {
         self.verdict == Verdict::Slower
     }
 
+    pub(super) fn is_faster(&self) -> bool {
+        self.verdict == Verdict::Faster
+    }
+
+    /// Whether the values, proven or not, rose by more than `percent`.
+    pub(super) fn rose_over(&self, percent: f64) -> bool {
+        self.new > self.base * (1.0 + percent / 100.0)
+    }
+
     /// Whether the runs leave room for a rise of more than `percent`.
     pub(super) fn could_hide(&self, percent: f64) -> bool {
         self.interval_percent.is_none_or(|[_, high]| high > percent)
     }
 }
 
+/// Zero for no values.
 pub fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
+    values.iter().fold(0.0, |sum, value| sum + value) / values.len().max(1) as f64
 }
 
-/// Each side has one positive value for each run.
-///
-/// Noise scales with the time, so this is Student's interval on logarithms.
-pub fn noisy(base: &[f64], new: &[f64], test: &Test) -> Change {
-    let [base, new] = [base, new].map(|side| side.iter().map(|value| value.max(1.0).ln()).collect::<Vec<_>>());
+/// Noise scales with the value, so this is Student's interval on logarithms. A time of zero counts as 1 ns.
+fn noisy(base: &[f64], new: &[f64], test: &Test) -> Change {
+    let logarithm = |value: &f64| if *value > 0.0 { value.ln() } else { 0.0 };
+    let [base, new] = [base, new].map(|side| Vec::from_iter(side.iter().map(logarithm)));
     let (base_mean, new_mean) = (mean(&base), mean(&new));
     let squares = |side: &[f64], mean: f64| side.iter().map(|value| (value - mean).powi(2)).sum::<f64>();
     let difference = new_mean - base_mean;
@@ -119,10 +151,17 @@ pub fn noisy(base: &[f64], new: &[f64], test: &Test) -> Change {
     Change { base: base_mean.exp(), new: new_mean.exp(), percent: Some(percent(difference)), interval_percent, verdict }
 }
 
-/// For counts. Where the runs of each side agree they have no noise, and one run a side is enough.
-pub fn counted(base: &[f64], new: &[f64], test: &Test) -> Change {
+fn counted(base: &[f64], new: &[f64], test: &Test) -> Change {
     if [base, new].iter().any(|side| side.iter().any(|value| *value != side[0])) {
-        return noisy(base, new, test);
+        if !base.contains(&0.0) && !new.contains(&0.0) {
+            return noisy(base, new, test);
+        }
+        // Zero has no logarithm, so only a count that every new run has and no base run has is sure.
+        let mut change = Change::unjudged(mean(base), mean(new));
+        if change.base == 0.0 && !new.contains(&0.0) {
+            change.verdict = Verdict::Slower;
+        }
+        return change;
     }
     let (base, new) = (base[0], new[0]);
     let percent = if base == new { Some(0.0) } else { (base > 0.0).then(|| (new / base - 1.0) * 100.0) };

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gpuscope::Size;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
-use super::runs::{Key, Run, Work};
-use super::statistics::{self, Change, Test};
-use super::totals::{self, Per, Sample, TotalChange};
+use super::amounts::{Judge, Per, Sample, TotalChange};
+use super::statistics::{Change, Test};
+use super::totals::{Key, Totals, WorkTotals};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -15,6 +15,16 @@ pub enum Presence {
     Both,
     Added,
     Removed,
+}
+
+impl Presence {
+    pub(super) fn of(is_in_base: bool, is_in_new: bool) -> Self {
+        match (is_in_base, is_in_new) {
+            (false, _) => Self::Added,
+            (_, false) => Self::Removed,
+            _ => Self::Both,
+        }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -26,26 +36,32 @@ pub struct ComparedWork {
     /// Absent unless it was measured on both sides.
     pub median: Option<Change>,
     /// The size that took the most time.
-    pub base_size: Option<String>,
-    pub new_size: Option<String>,
+    #[serde(serialize_with = "as_text")]
+    pub base_size: Option<Size>,
+    #[serde(serialize_with = "as_text")]
+    pub new_size: Option<Size>,
     /// The sides ran different sets of sizes. Noise alone can change which of the same sizes leads.
     pub sizes_changed: bool,
 }
 
+fn as_text<S: Serializer>(size: &Option<Size>, serializer: S) -> Result<S::Ok, S::Error> {
+    size.map(|size| size.to_string()).serialize(serializer)
+}
+
 impl ComparedWork {
     pub(super) fn is_slower(&self) -> bool {
-        self.total.change.is_slower() || self.median.is_some_and(|median| median.is_slower())
+        self.total.is_slower() || self.median.is_some_and(|median| median.is_slower())
     }
 }
 
 #[derive(Clone, Copy)]
 struct Found<'a> {
-    run: &'a Run,
-    work: &'a Work,
+    run: &'a Totals,
+    work: &'a WorkTotals,
 }
 
 /// Slower work first, then by how much time its change comes to.
-pub fn compare(sides: [&[Run]; 2], per: Per, threshold_percent: f64) -> Vec<ComparedWork> {
+pub fn compare(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<ComparedWork> {
     let mut all = BTreeMap::<&Key, [Vec<Found<'_>>; 2]>::new();
     for (side, runs) in sides.into_iter().enumerate() {
         for run in runs {
@@ -55,16 +71,18 @@ pub fn compare(sides: [&[Run]; 2], per: Per, threshold_percent: f64) -> Vec<Comp
         }
     }
     let shared = all.values().filter(|[base, new]| !base.is_empty() && !new.is_empty()).count();
-    let test = &Test::of_times(shared, threshold_percent);
-    let mut rows: Vec<ComparedWork> = all.iter().map(|(key, found)| row(key, found, per, test)).collect();
-    rows.sort_by(|a, b| b.is_slower().cmp(&a.is_slower()).then(b.total.weight_ns.total_cmp(&a.total.weight_ns)));
+    let (test, outside) =
+        (Test::of_times(shared, threshold_percent), Test::of_noisier_times(2 * shared, threshold_percent));
+    let judge = Judge { per, test: &test, outside: &outside };
+    let mut rows: Vec<ComparedWork> = all.iter().map(|(key, found)| row(key, found, judge)).collect();
+    rows.sort_by(|a, b| b.is_slower().cmp(&a.is_slower()).then(b.total.weight().total_cmp(&a.total.weight())));
     rows
 }
 
-fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], per: Per, test: &Test) -> ComparedWork {
+fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], judge: Judge<'_>) -> ComparedWork {
     let samples =
-        found.each_ref().map(|side| side.iter().map(|it| Sample { run: it.run, total: it.work.total }).collect());
-    let total = totals::judge(&samples, per, test);
+        found.each_ref().map(|side| side.iter().map(|it| Sample { run: it.run, amount: it.work.time }).collect());
+    let total = judge.total(&samples);
     let [base, new] = found
         .each_ref()
         .map(|side| Vec::from_iter(side.iter().filter_map(|it| it.work.median_ns).map(|nanos| nanos as f64)));
@@ -74,15 +92,11 @@ fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], per: Per, test: &Test) -
     ComparedWork {
         kind: kind.name(),
         work: name.clone(),
-        presence: match found.each_ref().map(Vec::is_empty) {
-            [true, _] => Presence::Added,
-            [_, true] => Presence::Removed,
-            _ => Presence::Both,
-        },
+        presence: Presence::of(!found[0].is_empty(), !found[1].is_empty()),
         total,
-        median: (!base.is_empty() && !new.is_empty()).then(|| statistics::noisy(&base, &new, test)),
-        base_size: base_size.map(|size| size.to_string()),
-        new_size: new_size.map(|size| size.to_string()),
+        median: (!base.is_empty() && !new.is_empty()).then(|| judge.test.judge(&base, &new)),
+        base_size,
+        new_size,
         sizes_changed: base_sizes != new_sizes,
     }
 }
@@ -90,8 +104,8 @@ fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], per: Per, test: &Test) -
 fn leading_size(side: &[Found<'_>], per: Per) -> Option<Size> {
     let mut times = BTreeMap::<Size, f64>::new();
     for found in side {
-        for (size, total) in &found.work.sizes {
-            *times.entry(*size).or_default() += per.nanos(*total, found.run);
+        for (size, time) in &found.work.sizes {
+            *times.entry(*size).or_default() += per.value(*time, found.run);
         }
     }
     times.into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map(|(size, _)| size)

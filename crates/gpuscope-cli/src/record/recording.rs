@@ -1,0 +1,82 @@
+//! A program that is ready to run with the profiler loaded into it, once or several times, into one capture.
+
+use std::ffi::OsString;
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus};
+
+use anyhow::{Result, anyhow};
+use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
+use gpuscope::backend::{Detail, Launch, Note, NoteCode};
+
+use super::descendants::{self, Ending};
+use super::family::Family;
+use super::output::Output;
+use super::part::Part;
+use super::{platform, signals};
+use crate::arguments::Record;
+use crate::terminal::say;
+
+pub struct Recording<'a> {
+    arguments: &'a Record,
+    pub program: OsString,
+    pub command: Command,
+    pub output: Output,
+    pub loading: platform::Loading,
+    pub part: Part<'a>,
+}
+
+impl<'a> Recording<'a> {
+    /// `library` is the folder into which the profiler was unpacked.
+    pub fn arrange(arguments: &'a Record, library: &Path) -> Result<Self> {
+        let program = platform::executable(&arguments.command[0])?;
+        let output = Output::claim(&arguments.output)?;
+        let mut command = Command::new(&program);
+        command.args(&arguments.command[1..]).env(CAPTURE_VARIABLE, output.file.path());
+        command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
+        let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
+        command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
+        let loading = platform::Loading::arrange(&mut command, library, output.file.path())?;
+        let part = Part::arrange(arguments, &mut command, output.file.path())?;
+        Ok(Self { arguments, program, command, output, loading, part })
+    }
+
+    pub fn run_once(&mut self) -> Result<ExitStatus> {
+        let Self { arguments, command, output, part, .. } = self;
+        part.begin_run(command);
+        let program = PathBuf::from(command.get_program());
+        let name = program.file_name().unwrap_or_default().to_string_lossy();
+        let run_start = output.size();
+        let launch = Launch::begin(&mut output.file, &name, &arguments.counters, arguments.tags()?);
+        let launch = launch.map_err(|error| {
+            anyhow!(
+                "cannot write {}: {error}. Free some space, or choose another path with -o",
+                arguments.output.display()
+            )
+        })?;
+        let mut family = Family::spawn(command).map_err(|error| {
+        anyhow!("cannot start {}: {error}. Check that it is on the PATH and executable; for a program in this folder, write ./NAME", program.display())
+    })?;
+        output.commit();
+        let status = signals::forwarding_to(family.program(), || family.wait_for_program())?;
+        let ending = descendants::wait(&family, output, run_start);
+        let mut notes = Vec::from_iter(note_on_status(&name, status));
+        if ending == Ending::Stopped {
+            let text = "The recording was stopped while processes that the program started were still running.";
+            notes.push(Note { code: NoteCode::Stopped, text: text.into() });
+        }
+        if let Err(error) = launch.end(&mut output.file, &notes) {
+            say(format!("the end of the capture could not be written: {error}."));
+        }
+        Ok(status)
+    }
+}
+
+/// `None` if the program succeeded.
+fn note_on_status(name: &str, status: ExitStatus) -> Option<Note> {
+    if let Some(signal) = status.signal() {
+        return Some(Note { code: NoteCode::ProgramKilled, text: format!("{name} was ended by signal {signal}.") });
+    }
+    let code = status.code().filter(|code| *code != 0)?;
+    Some(Note { code: NoteCode::ProgramFailed, text: format!("{name} exited with status {code}.") })
+}

@@ -1,0 +1,191 @@
+//! Compares what has no noise: each work's spans and bytes, and the counters.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use gpuscope::Kind;
+use gpuscope::counters::Counter;
+use serde::Serialize;
+
+use super::amounts::{self, Judge, Per, Sample, Samples, TotalChange};
+use super::paths::{self, Name};
+use super::statistics::{Change, Test, Verdict, mean};
+use super::totals::{Amount, Key, Totals};
+use super::work::Presence;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Counted {
+    Spans,
+    Bytes,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ComparedCount {
+    pub kind: &'static str,
+    pub work: String,
+    pub of: Counted,
+    pub presence: Presence,
+    #[serde(flatten)]
+    pub total: TotalChange,
+    /// The work is new, and no larger than the work of its kind that is gone.
+    #[serde(skip)]
+    pub(super) is_replacement: bool,
+}
+
+#[derive(Debug, Serialize)]
+pub struct ComparedCounter {
+    #[serde(flatten)]
+    pub name: Name,
+    pub counter: &'static str,
+    /// Of the mean for one span.
+    #[serde(flatten)]
+    pub change: Change,
+    pub total: TotalChange,
+}
+
+impl ComparedCounter {
+    /// The mean decides only where the total cannot: fewer and larger spans raise the mean, and are no more work.
+    pub(super) fn deciding(&self) -> &Change {
+        if self.total.is_partial { &self.change } else { &self.total.change }
+    }
+
+    pub(super) fn is_slower(&self) -> bool {
+        self.deciding().is_slower() || self.total.is_slower()
+    }
+}
+
+/// A counter over all paths of a kind, those that only one side has among them.
+#[derive(Debug, Serialize)]
+pub struct CounterSum {
+    pub kind: &'static str,
+    pub counter: &'static str,
+    #[serde(flatten)]
+    pub total: TotalChange,
+}
+
+/// The surest and largest rises first.
+fn rank(total: &TotalChange) -> (Option<Verdict>, std::cmp::Reverse<u64>) {
+    (total.parts().map(|part| part.verdict).min(), std::cmp::Reverse(total.weight() as u64))
+}
+
+fn amount_of(run: &Totals, key: &Key, of: Counted) -> Amount {
+    match (run.work.get(key), of) {
+        (None, _) => Amount::default(),
+        (Some(work), Counted::Spans) => work.spans,
+        (Some(work), Counted::Bytes) => work.bytes,
+    }
+}
+
+pub fn counts(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<ComparedCount> {
+    let mut keys = BTreeSet::new();
+    for (key, work) in sides.into_iter().flatten().flat_map(|run| &run.work) {
+        keys.insert((key, Counted::Spans));
+        if work.bytes.run > 0 {
+            keys.insert((key, Counted::Bytes));
+        }
+    }
+    let test = Test::of_counts(keys.len(), threshold_percent);
+    let judge = Judge { per, test: &test, outside: &test };
+    let mut rows = Vec::new();
+    for (key, of) in keys {
+        let [is_in_base, is_in_new] = sides.map(|runs| runs.iter().any(|run| run.work.contains_key(key)));
+        rows.push(ComparedCount {
+            kind: key.0.name(),
+            work: key.1.clone(),
+            of,
+            presence: Presence::of(is_in_base, is_in_new),
+            total: judge.total(&amounts::samples(sides, |run| amount_of(run, key, of))),
+            is_replacement: false,
+        });
+    }
+    excuse_replacements(&mut rows);
+    rows.sort_by_key(|row| (rank(&row.total).0, row.of, rank(&row.total).1));
+    rows
+}
+
+/// A pipeline with no name is known by its code, so an edited shader is one work removed and another added. Added work
+/// is therefore a rise only if there is more of it than of removed work.
+fn excuse_replacements(rows: &mut [ComparedCount]) {
+    let group = |row: &ComparedCount| (row.kind, row.of, row.total.per == Per::Step);
+    // The removed and the added amount, of the total and of what lies outside the steps.
+    let mut sums = BTreeMap::<_, [[f64; 2]; 2]>::new();
+    for row in rows.iter().filter(|row| row.presence != Presence::Both) {
+        for ([removed, added], part) in sums.entry(group(row)).or_default().iter_mut().zip(row.total.parts()) {
+            *removed += part.base;
+            *added += part.new;
+        }
+    }
+    for row in rows.iter_mut().filter(|row| row.presence == Presence::Added) {
+        // The margin is for the rounding of means.
+        row.is_replacement = sums[&group(row)].iter().all(|[removed, added]| *added <= removed * (1.0 + 1e-9));
+        if row.is_replacement {
+            for part in std::iter::once(&mut row.total.change).chain(&mut row.total.outside) {
+                part.verdict = Verdict::Inconclusive;
+            }
+        }
+    }
+}
+
+/// Each counter of each path that both sides have.
+pub fn counters(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<ComparedCounter> {
+    let mut all = BTreeMap::<(&Key, Counter), (Samples<'_>, [Vec<f64>; 2])>::new();
+    for (side, runs) in sides.into_iter().enumerate() {
+        for run in runs {
+            for (key, path) in &run.paths {
+                for (counter, totals) in &path.counters {
+                    let (samples, means) = all.entry((key, *counter)).or_default();
+                    samples[side].push(Sample { run, amount: totals.sum });
+                    means[side].push(totals.sum.run as f64 / totals.spans.max(1) as f64);
+                }
+            }
+        }
+    }
+    all.retain(|_, (samples, _)| samples.iter().all(|side| !side.is_empty()));
+    let test = Test::of_counts(all.len(), threshold_percent);
+    let judge = Judge { per, test: &test, outside: &test };
+    let mut rows = Vec::new();
+    for ((key, counter), (samples, [base, new])) in all {
+        let (change, total) = (test.judge(&base, &new), judge.total(&samples));
+        rows.push(ComparedCounter { name: paths::name(key), counter: counter.name(), change, total });
+    }
+    rows.sort_by_key(|row| (!row.is_slower(), rank(&row.total)));
+    rows
+}
+
+/// Sums the counters that a path on only one side has, as no row of [`counters`] holds that path.
+pub fn counter_sums(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<CounterSum> {
+    let [base_paths, new_paths] = sides.map(paths::keys);
+    let mut keys = BTreeSet::new();
+    for (key, path) in sides.into_iter().flatten().flat_map(|run| &run.paths) {
+        // Scopes nest, so their sum would count work twice.
+        if key.0 != Kind::Scope && base_paths.contains(key) != new_paths.contains(key) {
+            keys.extend(path.counters.keys().map(|counter| (key.0, *counter)));
+        }
+    }
+    // A side that was recorded without a counter does not have zero of it.
+    let has = |runs: &[Totals], counter: &Counter| {
+        runs.iter().all(|run| run.paths.values().any(|path| path.counters.contains_key(counter)))
+    };
+    keys.retain(|(_, counter)| sides.into_iter().all(|runs| has(runs, counter)));
+    let test = Test::of_counts(keys.len(), threshold_percent);
+    let judge = Judge { per, test: &test, outside: &test };
+    let mut rows = Vec::new();
+    for (kind, counter) in keys {
+        let total = judge.total(&amounts::samples(sides, |run| counter_sum(run, kind, counter)));
+        rows.push(CounterSum { kind: kind.name(), counter: counter.name(), total });
+    }
+    rows.sort_by_key(|row| rank(&row.total));
+    rows
+}
+
+fn counter_sum(run: &Totals, kind: Kind, counter: Counter) -> Amount {
+    let mut sum = Amount::default();
+    let mut unmeasured_shares = Vec::new();
+    for (_, path) in run.paths.iter().filter(|(key, _)| key.0 == kind) {
+        if let Some(totals) = path.counters.get(&counter) {
+            sum.absorb(totals.sum);
+            unmeasured_shares.push(totals.sum.unmeasured_share);
+        }
+    }
+    Amount { unmeasured_share: mean(&unmeasured_shares), ..sum }
+}
