@@ -7,8 +7,14 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, io};
 
-const CRATES: [&str; 5] =
-    ["gpuscope", "gpuscope-vulkan", "gpuscope-metal", "gpuscope-vulkan-layer", "gpuscope-metal-inject"];
+const CRATES: [&str; 6] = [
+    "gpuscope",
+    "gpuscope-inject",
+    "gpuscope-vulkan",
+    "gpuscope-metal",
+    "gpuscope-vulkan-layer",
+    "gpuscope-metal-inject",
+];
 
 /// The first macOS with counter sampling. For x86_64, rustc would declare an older one.
 const OLDEST_MACOS: u32 = 11;

@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-pub use gpuscope::backend::Position as State;
-use gpuscope::backend::SwitchSetting;
+pub use gpuscope_inject::part::Position as State;
+use gpuscope_inject::part::SwitchSetting;
 
 use crate::terminal::say;
 

@@ -3,9 +3,9 @@
 use std::fs::OpenOptions;
 use std::io::Write;
 
-use gpuscope::backend::inherited;
-use gpuscope::backend::injected::guard;
-pub use gpuscope::backend::receive_mark;
+use gpuscope::backend::guard;
+pub use gpuscope_inject::export_marks;
+use gpuscope_inject::inherited;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
@@ -96,14 +96,14 @@ pub mod interpose {
 
     /// The contents of the `__interpose` section.
     #[repr(C)]
-    pub struct Table {
+    pub struct Interpositions {
         default_device: Interposed<unsafe extern "C-unwind" fn() -> Id>,
         devices: Interposed<unsafe extern "C-unwind" fn() -> Id>,
         observed_devices: Interposed<unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id>,
         display_device: Interposed<unsafe extern "C-unwind" fn(u32) -> Id>,
     }
 
-    pub const TABLE: Table = Table {
+    pub const INTERPOSITIONS: Interpositions = Interpositions {
         default_device: Interposed { replacement: default_device, original: MTLCreateSystemDefaultDevice },
         devices: Interposed { replacement: devices, original: MTLCopyAllDevices },
         observed_devices: Interposed { replacement: observed_devices, original: MTLCopyAllDevicesWithObserver },
@@ -125,24 +125,12 @@ pub unsafe fn call_next(name: &std::ffi::CStr, display: u32) -> Id {
     }
 }
 
-/// Exports the function that a program's marks call.
-#[macro_export]
-macro_rules! export_marks {
-    () => {
-        #[unsafe(no_mangle)]
-        unsafe extern "C" fn gpuscope_mark(code: std::ffi::c_int, name: *const std::ffi::c_char) {
-            // SAFETY: `gpuscope_marks.h` asks for a name that is null or terminated.
-            unsafe { $crate::entry::receive_mark(code, name) };
-        }
-    };
-}
-
 /// Makes a shared library take effect when it is inserted.
 #[cfg(target_vendor = "apple")]
 #[macro_export]
 macro_rules! export {
     () => {
-        $crate::export_marks!();
+        $crate::entry::export_marks!(|| true);
 
         #[used]
         #[unsafe(link_section = "__DATA,__mod_init_func,mod_init_funcs")]
@@ -150,7 +138,7 @@ macro_rules! export {
 
         #[used]
         #[unsafe(link_section = "__DATA,__interpose")]
-        static INTERPOSE: $crate::entry::interpose::Table = $crate::entry::interpose::TABLE;
+        static INTERPOSE: $crate::entry::interpose::Interpositions = $crate::entry::interpose::INTERPOSITIONS;
     };
 }
 
@@ -159,7 +147,7 @@ macro_rules! export {
 #[macro_export]
 macro_rules! export {
     () => {
-        $crate::export_marks!();
+        $crate::entry::export_marks!(|| true);
 
         #[used]
         #[unsafe(link_section = ".init_array")]

@@ -1,7 +1,7 @@
 //! One profiler for each device that the program uses.
 
-use gpuscope::backend::injected::{self, finish_at_exit};
-use gpuscope::backend::{Detail, Injected, Labels, NoteCode, Recorder};
+use gpuscope::backend::{Detail, Labels, NoteCode, Recorder};
+use gpuscope_inject::{environment, finish_at_exit};
 use gpuscope_metal::Profiler;
 use objc2::rc::autoreleasepool;
 use objc2_metal::MTLDevice;
@@ -32,7 +32,7 @@ pub fn profiler(device: &Object<dyn MTLDevice>) -> Option<&'static Profiler> {
     }
     let mut all = KNOWN.write();
     if find(&all).is_none() {
-        let session = Injected::session()?;
+        let session = gpuscope_inject::session()?;
         let profiler = Box::leak(Box::new(autoreleasepool(|_| Profiler::new(session, device))));
         all.push(Known { process, registry_id, profiler });
         finish_at_exit();
@@ -42,12 +42,12 @@ pub fn profiler(device: &Object<dyn MTLDevice>) -> Option<&'static Profiler> {
 
 /// How fine the spans are to be.
 pub fn detail() -> Detail {
-    injected::detail().unwrap_or(Detail::Passes)
+    environment::detail().unwrap_or(Detail::Passes)
 }
 
 /// That of the session, if this process is being recorded.
 pub fn recorder() -> Option<&'static Recorder> {
-    Some(Injected::session()?.recorder())
+    Some(gpuscope_inject::session()?.recorder())
 }
 
 /// The session's names.

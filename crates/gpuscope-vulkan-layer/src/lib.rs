@@ -1,6 +1,6 @@
 //! The Vulkan layer that `gpuscope record` loads into a program. Internal to gpuscope: it has no stable interface.
 //!
-//! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::injected::guard`].
+//! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::guard`].
 #![doc(hidden)]
 
 mod host;
@@ -13,6 +13,7 @@ pub mod roles;
 mod setup;
 mod tracker;
 
+pub use gpuscope_inject::export_marks;
 pub use intercept::forward::MAX_PARAMETERS;
 pub use intercept::hooks::NAMES as TYPED_HOOKS;
 
@@ -30,16 +31,10 @@ pub fn negotiate(interface: &mut loader::Negotiation) -> i32 {
     interface.accept(setup::instance::get_instance_proc_addr, setup::device::get_device_proc_addr).as_raw()
 }
 
-/// Takes a mark of the program's, unless the layer is turned off for this process.
-///
-/// # Safety
-/// `name` is null or a terminated string.
-pub unsafe fn mark(code: std::ffi::c_int, name: *const std::ffi::c_char) {
+/// Whether the program's marks count. They do unless the layer is turned off for this process.
+pub fn takes_marks() -> bool {
     static IS_OFF: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
-    if !IS_OFF.get_or_init(|| std::env::var_os(DISABLE_VARIABLE).is_some()) {
-        // SAFETY: `name` is null or terminated, as this function requires.
-        unsafe { gpuscope::backend::receive_mark(code, name) };
-    }
+    !IS_OFF.get_or_init(|| std::env::var_os(DISABLE_VARIABLE).is_some())
 }
 
 /// Exports the entry points from a shared library.
@@ -51,10 +46,6 @@ macro_rules! export {
             $crate::negotiate(interface)
         }
 
-        #[unsafe(no_mangle)]
-        unsafe extern "C" fn gpuscope_mark(code: std::ffi::c_int, name: *const std::ffi::c_char) {
-            // SAFETY: `gpuscope_marks.h` asks for a name that is null or terminated.
-            unsafe { $crate::mark(code, name) };
-        }
+        $crate::export_marks!($crate::takes_marks);
     };
 }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
-use gpuscope::backend::injected::{self, guard};
-use gpuscope::backend::{Detail, Label, NoteCode, Work, readable};
+use gpuscope::backend::{Detail, Label, NoteCode, Work, guard, readable};
 use gpuscope::{Kind, Session, Size};
+use gpuscope_inject::environment;
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::host::compilations::{Compilations, Product, Products, products};
@@ -23,7 +23,7 @@ use crate::recording::constants::Destination;
 
 /// What `gpuscope record --detail` asked for, or Vulkan's default.
 pub fn detail() -> Detail {
-    injected::detail().unwrap_or(Detail::Dispatches)
+    environment::detail().unwrap_or(Detail::Dispatches)
 }
 
 pub struct Tracker {
@@ -93,7 +93,7 @@ impl Tracker {
         guard(|| {
             let products = note(result);
             if let Some(measured) = measured {
-                self.compilations.hold(measured, products);
+                self.compilations.hold(measured.call, products);
             }
         });
         result

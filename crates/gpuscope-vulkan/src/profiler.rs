@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 
 use ash::vk;
 use gpuscope::Session;
-use gpuscope::backend::{DeviceId, Label, NoteCode, Source, after_host_call};
+use gpuscope::backend::{DeviceId, Label, NoteCode, Source, UnfinishedList, after_host_call};
 use gpuscope::clock::CpuTime;
 use parking_lot::Mutex;
 
@@ -31,6 +31,13 @@ struct LockedQueues(Mutex<DeviceQueues>);
 impl Source for LockedQueues {
     fn poll(&self) {
         self.0.lock().collect(Ok(()));
+    }
+
+    fn list_unfinished(&self, list: &mut UnfinishedList<'_>) {
+        let device = self.0.lock();
+        for queue in &device.queues {
+            queue.list_unfinished(device.allocator.storage(), list);
+        }
     }
 
     fn abandon(&self) {

@@ -26,11 +26,11 @@ mod health;
 mod kinds;
 mod model;
 mod named;
-mod platform;
 mod raw;
 mod record;
 mod size;
 mod span;
+mod system;
 mod validity;
 
 pub use error::Error;

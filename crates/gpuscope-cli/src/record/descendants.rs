@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use gpuscope_inject::locks;
+
 use super::family::{Family, name_of};
 use super::output::Output;
 use super::signals;
@@ -29,7 +31,7 @@ pub enum Ending {
 pub fn wait(family: &Family, output: &Output, run_start: u64) -> Ending {
     if signals::was_interrupted() {
         wait_for_writers(output);
-        let is_over = output.file.writers().is_empty() && !family.remains();
+        let is_over = writers(output).is_empty() && !family.remains();
         return if is_over { Ending::Finished } else { stop(output) };
     }
     let mut announced = Vec::new();
@@ -38,7 +40,7 @@ pub fn wait(family: &Family, output: &Output, run_start: u64) -> Ending {
     let mut last_activity = Instant::now();
     let mut known_grace = None;
     loop {
-        let writers = output.file.writers();
+        let writers = writers(output);
         if !family.remains() && writers.is_empty() {
             return Ending::Finished;
         }
@@ -75,11 +77,13 @@ pub fn wait(family: &Family, output: &Output, run_start: u64) -> Ending {
 }
 
 fn stop(output: &Output) -> Ending {
-    output.file.ask_to_stop();
+    if let Some(file) = output.file.descriptor() {
+        locks::ask_to_stop(file);
+    }
     // A process with no device holds no lock, and must see the request too.
     std::thread::sleep(QUIET_TIME);
     wait_for_writers(output);
-    let stuck = output.file.writers();
+    let stuck = writers(output);
     if !stuck.is_empty() {
         say(format!("{} did not close the capture in time, and may be suspended.", list(&stuck)));
     }
@@ -88,7 +92,7 @@ fn stop(output: &Output) -> Ending {
 
 fn wait_for_writers(output: &Output) {
     let start = Instant::now();
-    while !output.file.writers().is_empty() && start.elapsed() < PATIENCE {
+    while !writers(output).is_empty() && start.elapsed() < PATIENCE {
         std::thread::sleep(POLL_INTERVAL);
     }
 }
@@ -103,4 +107,9 @@ fn list(processes: &[u32]) -> String {
         1..=MAX_NAMED => names.join(", "),
         count => format!("{} and {} more", names.join(", "), count - MAX_NAMED),
     }
+}
+
+/// The ids of the processes that have yet to close their part of the capture.
+fn writers(output: &Output) -> Vec<u32> {
+    output.file.descriptor().map(locks::writers).unwrap_or_default()
 }

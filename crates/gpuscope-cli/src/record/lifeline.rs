@@ -6,7 +6,7 @@ use std::io::{self, PipeReader};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::process::{Child, Command, ExitStatus};
 
-use gpuscope::backend::inherited;
+use gpuscope_inject::inherited;
 
 const DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_LIFELINE_DESCRIPTOR";
 

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use gpuscope::backend::inherited;
-use gpuscope::backend::injected::{CAPTURE_DESCRIPTOR_VARIABLE, LIBRARY_VARIABLE};
+use gpuscope_inject::environment::{CAPTURE_DESCRIPTOR_VARIABLE, LIBRARY_VARIABLE};
+use gpuscope_inject::inherited;
 use gpuscope_metal_inject::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE};
 use tempfile::NamedTempFile;
 

@@ -5,10 +5,12 @@ use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use gpuscope::backend::injected::{SWITCH_DESCRIPTOR_VARIABLE, SWITCH_VARIABLE, WINDOW_VARIABLE};
-use gpuscope::backend::{MarkKind, Window, inherited};
+use gpuscope::backend::MarkKind;
 use gpuscope::capture::Capture;
 use gpuscope::clock::CpuTime;
+use gpuscope_inject::environment::{SWITCH_DESCRIPTOR_VARIABLE, SWITCH_VARIABLE, WINDOW_VARIABLE};
+use gpuscope_inject::inherited;
+use gpuscope_inject::part::Window;
 use gpuscope_report::units::time;
 
 use crate::arguments::Record;

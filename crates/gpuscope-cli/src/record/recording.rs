@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow};
-use gpuscope::backend::injected::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
 use gpuscope::backend::{Detail, Launch, Note, NoteCode};
+use gpuscope_inject::environment::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
 
 use super::descendants::{self, Ending};
 use super::family::Family;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::{Result, bail, ensure};
-use gpuscope::backend::injected::LIBRARY_VARIABLE;
 use gpuscope::counters::CounterSet;
+use gpuscope_inject::environment::LIBRARY_VARIABLE;
 
 use super::recording::Recording;
 use super::{carried, platform, signals};

@@ -13,7 +13,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::Command;
 
-use gpuscope::backend::injected::LIBRARY_VARIABLE;
+use gpuscope_inject::environment::LIBRARY_VARIABLE;
 use gpuscope_vulkan_layer::{DISABLE_VARIABLE, ENTRY_POINT, NAME};
 use serde_json::{Value, json};
 

@@ -2,8 +2,7 @@
 
 use std::ffi::c_void;
 
-use gpuscope::backend::HostActivity;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::{HostActivity, guard};
 use objc2::msg_send;
 use objc2::runtime::AnyObject;
 

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, HostActivity, NoteCode, Runs, Work};
+use gpuscope::backend::{Detail, HostActivity, NoteCode, Runs, Work, guard};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::SamplingPoint;
 use gpuscope_metal::{Attachments, CommandScopes, PassDescriptor, on_completion};

@@ -1,7 +1,6 @@
 //! Hooks on devices, on their queues, through which every command buffer of the program is found, and on shared events.
 
-use gpuscope::backend::injected::guard;
-use gpuscope::backend::{HostActivity, Injected};
+use gpuscope::backend::{HostActivity, guard};
 use gpuscope_metal::note_sample_buffer;
 use objc2::msg_send;
 use objc2::runtime::Bool;
@@ -18,7 +17,7 @@ const BLOCKED_NS: u64 = 50_000;
 
 /// Hooks a device that the program has been given.
 pub fn adopt(device: Id) {
-    if Injected::session().is_some() && !device.is_null() {
+    if gpuscope_inject::session().is_some() && !device.is_null() {
         follow(device, DEVICE);
         allocations::hook_device(device);
         functions::hook_device(device);

@@ -6,9 +6,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use gpuscope::Kind;
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Detail, NoteCode, Runs, Work};
+use gpuscope::backend::{Detail, NoteCode, Runs, Work, guard};
 use gpuscope_metal::{Completion, Tag, on_feedback};
 use objc2::Message;
 use objc2::rc::Retained;

@@ -4,8 +4,7 @@ use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::injected::guard;
-use gpuscope::backend::{HostActivity, Injected};
+use gpuscope::backend::{HostActivity, guard};
 use gpuscope::clock::CpuTime;
 
 use crate::intercept::host_calls::CallSite;
@@ -31,7 +30,7 @@ pub fn through_buffer(commands: Id, site: &CallSite, present: impl FnOnce()) {
 }
 
 pub fn end_frame_at(time: CpuTime) {
-    if let Some(session) = Injected::session() {
+    if let Some(session) = gpuscope_inject::session() {
         session.recorder().end_frame_at(time);
     }
 }

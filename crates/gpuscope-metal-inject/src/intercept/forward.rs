@@ -1,19 +1,15 @@
 //! A hook for a method whose signature is not known here: a later one of Metal's, or a private one.
-//!
-//! It takes every register that can hold an argument, and the first words of the stack, and passes them all on. Those
-//! that the method does not use hold anything, and are never looked at.
 
-use std::mem::MaybeUninit;
+use std::ffi::c_void;
 use std::sync::OnceLock;
 
 use gpuscope::backend::NoteCode;
+pub use gpuscope_inject::forward::Word;
+use gpuscope_inject::forward::{AnyFunction, Forwarder, Forwarding, forward};
 use objc2::runtime::{Imp, Sel};
 
 use crate::intercept::runtime::{Id, as_outermost, with_original};
 use crate::profilers::note;
-
-pub type Word = MaybeUninit<usize>;
-type Float = MaybeUninit<f64>;
 
 /// The most bytes of arguments that are passed on. No public method of an encoder has more.
 const MAX_ARGUMENT_BYTES: usize = 20 * size_of::<usize>();
@@ -31,34 +27,21 @@ struct Slot {
 const SLOT_COUNT: usize = 768;
 static SLOTS: [OnceLock<Slot>; SLOT_COUNT] = [const { OnceLock::new() }; SLOT_COUNT];
 
-#[inline(never)]
-fn run(slot: usize, this: Id, call: &dyn Fn(Imp) -> Word) -> Word {
-    let Slot { selector, watcher } = *SLOTS[slot].wait();
-    // SAFETY: the runtime has just called this selector's hook on `this`.
-    let mut original = || unsafe { with_original(this, selector, call) };
-    as_outermost(|| watcher(this, selector, &mut original)).unwrap_or_else(original)
+/// The forwarders of Objective-C methods.
+struct Methods;
+
+impl Forwarding for Methods {
+    #[inline(never)]
+    unsafe fn run(slot: usize, first: *mut c_void, call: &dyn Fn(AnyFunction) -> Word) -> Word {
+        let Slot { selector, watcher } = *SLOTS[slot].wait();
+        let this: Id = first.cast();
+        // SAFETY: the runtime has just called this selector's hook on `this`.
+        let mut original = || unsafe { with_original(this, selector, call) };
+        as_outermost(|| watcher(this, selector, &mut original)).unwrap_or_else(original)
+    }
 }
 
-macro_rules! forwarder {
-    ($($argument:ident: $type:ty),*) => {
-        type Method = unsafe extern "C-unwind" fn(Id, Sel, $($type),*) -> Word;
-
-        #[allow(clippy::too_many_arguments, reason = "it stands for any method")]
-        unsafe extern "C-unwind" fn forward<const SLOT: usize>(this: Id, sent: Sel, $($argument: $type),*) -> Word {
-            // SAFETY: `can_forward` held, so these cover the method's arguments and its result.
-            run(SLOT, this, &|original| unsafe { std::mem::transmute::<Imp, Method>(original)(this, sent, $($argument),*) })
-        }
-    };
-}
-
-forwarder!(
-    w0: Word, w1: Word, w2: Word, w3: Word, w4: Word, w5: Word,
-    f0: Float, f1: Float, f2: Float, f3: Float, f4: Float, f5: Float, f6: Float, f7: Float,
-    s0: Word, s1: Word, s2: Word, s3: Word, s4: Word, s5: Word, s6: Word, s7: Word, s8: Word, s9: Word,
-    s10: Word, s11: Word, s12: Word, s13: Word, s14: Word, s15: Word, s16: Word, s17: Word, s18: Word, s19: Word
-);
-
-static FORWARDERS: [Method; SLOT_COUNT] = seq_macro::seq!(SLOT in 0..768 { [#(forward::<SLOT>,)*] });
+static FORWARDERS: [Forwarder; SLOT_COUNT] = seq_macro::seq!(SLOT in 0..768 { [#(forward::<Methods, SLOT>,)*] });
 
 /// A hook for a method with this type encoding, unless it returns a float or a structure, or takes too much.
 pub fn forwarder(selector: Sel, encoding: &str, watcher: Watcher) -> Option<Imp> {
@@ -77,7 +60,7 @@ pub fn forwarder(selector: Sel, encoding: &str, watcher: Watcher) -> Option<Imp>
         return None;
     };
     // SAFETY: both are function pointers, and the runtime calls it with a signature that `forward` covers.
-    Some(unsafe { std::mem::transmute::<Method, Imp>(FORWARDERS[slot]) })
+    Some(unsafe { std::mem::transmute::<Forwarder, Imp>(FORWARDERS[slot]) })
 }
 
 /// An encoding is the result's type, the size of all arguments, and then each argument from `self` on.

@@ -3,9 +3,9 @@
 use std::ffi::CStr;
 use std::sync::{Arc, OnceLock};
 
-use gpuscope::backend::injected::guard;
-use gpuscope::backend::{HostActivity, HostCall, HostFunction, Injected, Label, Recorder, add_host_call_in_frame};
+use gpuscope::backend::{HostActivity, HostFunction, Recorder, guard};
 use gpuscope::clock::CpuTime;
+use gpuscope_inject::calls::{TimedCall, time_host_call};
 use gpuscope_metal::is_in_own_handler;
 
 /// A hooked method. It always does the same activity.
@@ -20,32 +20,13 @@ struct KnownFunction {
     function: HostFunction,
 }
 
-/// A call that has returned, and is not recorded yet.
-pub struct Timed {
-    pub call: HostCall,
-    /// The one in which it began.
-    frame: u64,
-    recorder: &'static Arc<Recorder>,
-}
-
-impl Timed {
-    pub fn set_pipeline(&mut self, name: &str) {
-        self.call.pipeline = self.recorder.labels().intern(Label::ROOT, name);
-    }
-
-    #[inline]
-    pub fn record(&self) {
-        guard(|| add_host_call_in_frame(self.recorder, self.frame, &self.call));
-    }
-}
-
 /// `None` outside the window, and for the profiler's own calls. Those that it makes inside a hook never get this far.
 #[inline]
 fn recorder() -> Option<&'static Arc<Recorder>> {
     if is_in_own_handler() {
         return None;
     }
-    guard(|| Some(Injected::session()?.recorder()))?.filter(|recorder| recorder.is_enabled())
+    guard(|| Some(gpuscope_inject::session()?.recorder()))?.filter(|recorder| recorder.is_enabled())
 }
 
 impl CallSite {
@@ -62,13 +43,10 @@ impl CallSite {
 
     /// Makes the call, and leaves the recording to the caller.
     #[inline]
-    pub fn time<T>(&self, activity: HostActivity, call: impl FnOnce() -> T) -> (T, Option<Timed>) {
+    pub fn time<T>(&self, activity: HostActivity, call: impl FnOnce() -> T) -> (T, Option<TimedCall>) {
         let Some(recorder) = recorder() else { return (call(), None) };
-        let function = self.function(recorder, activity);
-        let frame = recorder.frame();
-        let start = CpuTime::now();
-        let result = call();
-        (result, Some(Timed { call: HostCall::ended_now(function, start), frame, recorder }))
+        let (result, timed) = time_host_call(recorder, self.function(recorder, activity), call);
+        (result, Some(timed))
     }
 
     /// Makes the call and records it.
@@ -98,9 +76,9 @@ impl CallSite {
         let (entered, frame) = (CpuTime::now(), recorder.frame());
         let function = self.function(recorder, HostActivity::Submit);
         let prepared = prepare();
-        let start = CpuTime::now();
-        commit(&prepared);
-        let call = HostCall { entered: Some(entered), ..HostCall::ended_now(function, start) };
-        Timed { call, frame, recorder }.record();
+        let ((), mut timed) = time_host_call(recorder, function, || commit(&prepared));
+        timed.call.entered = Some(entered);
+        timed.frame = frame;
+        timed.record();
     }
 }

@@ -10,7 +10,7 @@ use std::sync::{Arc, LazyLock};
 use std::thread::LocalKey;
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::{AnyClass, AnyObject, Imp, Sel};
 use objc2::{Message, ffi};

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
-use gpuscope::backend::{Injected, Label};
+use gpuscope::backend::Label;
 use gpuscope::clock::CpuTime;
 use gpuscope_metal::CommandScopes;
 use parking_lot::{Mutex, RwLock};
@@ -42,7 +42,7 @@ impl BufferState {
     /// The label for `name` in the innermost open group.
     pub fn label(&self, name: &str) -> Label {
         let outer = self.groups.label(self.groups.current());
-        Injected::session().map_or(outer, |session| session.recorder().labels().intern(outer, name))
+        gpuscope_inject::session().map_or(outer, |session| session.recorder().labels().intern(outer, name))
     }
 
     /// Takes the scopes for the commit, with those of the groups among them.

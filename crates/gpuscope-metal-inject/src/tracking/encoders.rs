@@ -3,9 +3,8 @@
 use std::sync::{Arc, LazyLock};
 
 use gpuscope::Kind;
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Injected, Label, Labels, Work};
+use gpuscope::backend::{Label, Labels, Work, guard};
 use gpuscope_metal::{CommandScopes, Edge};
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -367,7 +366,7 @@ impl EncoderState {
     /// Gives the scopes their names, which for the encoder is known only now.
     fn after_end(&mut self, buffer: &mut BufferState) {
         let Some(scopes) = &mut buffer.scopes else { return };
-        let Some(session) = Injected::session() else { return };
+        let Some(session) = gpuscope_inject::session() else { return };
         let labels = self.labels;
         if self.dispatches.is_empty() {
             if let Api::Metal4(commands) = &self.api {

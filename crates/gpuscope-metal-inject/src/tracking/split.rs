@@ -4,9 +4,8 @@
 //! program's encoder is open and empty, so all the calls can still go to it as they came.
 
 use gpuscope::Kind;
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Label, NoteCode};
+use gpuscope::backend::{Label, NoteCode, guard};
 use gpuscope_metal::{CommandScopes, PassDescriptor};
 use objc2::Message;
 use objc2::rc::{Retained, autoreleasepool};

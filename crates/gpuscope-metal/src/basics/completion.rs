@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::ptr::NonNull;
 
 use block2::RcBlock;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 use objc2::rc::autoreleasepool;
 use objc2_metal::{MTLCommandBuffer, MTLCommandBufferStatus};
 

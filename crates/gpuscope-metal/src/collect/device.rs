@@ -7,9 +7,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use gpuscope::Status;
-use gpuscope::backend::injected::guard;
 use gpuscope::backend::model::{PendingSubmissions, Resolver, SlotAllocator};
-use gpuscope::backend::{Batch, DeviceId, DeviceTraits, Header, NoteCode, Recorder, Source};
+use gpuscope::backend::{Batch, DeviceId, DeviceTraits, Header, NoteCode, Recorder, Source, UnfinishedList, guard};
 use gpuscope::counters::SamplingPoint;
 use objc2_metal::MTLDevice;
 use parking_lot::{Condvar, Mutex};
@@ -221,6 +220,12 @@ impl Source for DeviceState {
     /// Completion handlers deliver the results, so only the clocks are left to do.
     fn poll(&self) {
         self.clocks.calibrate_if_due();
+    }
+
+    fn list_unfinished(&self, list: &mut UnfinishedList<'_>) {
+        for pending in self.pending.lock().overdue(list) {
+            pending.work.list_unfinished(&pending.header, list);
+        }
     }
 
     fn abandon(&self) {

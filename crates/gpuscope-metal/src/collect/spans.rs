@@ -4,7 +4,7 @@
 //! start and end, and then four for each pass that the program samples itself.
 
 use gpuscope::backend::model::{Resolver, Sample, ScopeList, Stamp};
-use gpuscope::backend::{Batch, Label, RawSpan};
+use gpuscope::backend::{Batch, Header, Label, RawSpan, UnfinishedList};
 use gpuscope::{Kind, Method, Status};
 use objc2_metal::MTL4CounterHeap;
 
@@ -35,6 +35,18 @@ impl CommittedBuffer {
     /// Its scopes and itself.
     pub fn span_count(&self) -> usize {
         self.list.scopes().len() + 1
+    }
+
+    /// Names its passes and commands, or else itself.
+    pub fn list_unfinished(&self, header: &Header, unfinished: &mut UnfinishedList<'_>) {
+        if self.list.scopes().iter().all(|scope| scope.kind == Kind::Scope) {
+            unfinished.add(header, Kind::CommandBuffer, self.label, Label::ROOT);
+        }
+        for scope in self.list.scopes() {
+            if !unfinished.add(header, scope.kind, scope.label, self.list.work_name(scope)) {
+                break;
+            }
+        }
     }
 
     /// Appends the words of all its ranges to `words`, and gives them and the supplied stamps to `resolver`. `staged`

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 use objc2_metal::MTL4CommitFeedback;
 use parking_lot::Mutex;
 

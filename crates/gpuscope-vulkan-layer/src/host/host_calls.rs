@@ -4,9 +4,8 @@ use std::ffi::CStr;
 use std::sync::Arc;
 
 use ash::vk;
-use gpuscope::backend::injected::guard;
-use gpuscope::backend::{HostActivity, HostCall, HostFunction, Recorder, add_host_call};
-use gpuscope::clock::CpuTime;
+use gpuscope::backend::{HostActivity, HostCall, HostFunction, Recorder};
+use gpuscope_inject::calls::{TimedCall, time_host_call};
 
 /// A wait this short that runs out is taken to be one turn of a loop, which must not flood the capture.
 const LONGEST_POLL_NS: u64 = 100_000;
@@ -58,12 +57,11 @@ impl HostCalls {
 
     /// Makes the call, and leaves it to the caller to record it if it is in the window.
     #[inline]
-    pub fn measure<R>(&self, hook: Hook, call: impl FnOnce() -> R) -> (R, Option<HostCall>) {
+    pub fn measure<R>(&self, hook: Hook, call: impl FnOnce() -> R) -> (R, Option<TimedCall>) {
         let function = self.functions.get(hook.0).copied().flatten();
         let Some(function) = function.filter(|_| self.recorder.is_enabled()) else { return (call(), None) };
-        let start = CpuTime::now();
-        let result = call();
-        (result, Some(HostCall::ended_now(function, start)))
+        let (result, timed) = time_host_call(self.recorder, function, call);
+        (result, Some(timed))
     }
 
     /// Makes and records the call, with what `describe` adds to it.
@@ -76,8 +74,8 @@ impl HostCalls {
     ) -> R {
         let (result, measured) = self.measure(hook, call);
         if let Some(mut measured) = measured {
-            describe(&mut measured, result);
-            guard(|| add_host_call(self.recorder, &measured));
+            describe(&mut measured.call, result);
+            measured.record();
         }
         result
     }

@@ -1,27 +1,22 @@
 //! Hooks for commands whose arguments the layer does not read, and so for any that Vulkan adds later.
-//!
-//! A forwarder takes every register that can hold an argument, and the first words of the stack, and passes them all on.
-//! Those that the command does not use hold anything, and are never looked at.
 
-use std::mem::MaybeUninit;
+use std::ffi::c_void;
 use std::sync::OnceLock;
 
-use ash::vk;
-use gpuscope::backend::Work;
-use gpuscope::backend::injected::guard;
+use ash::vk::{self, Handle};
+use gpuscope::backend::{Work, guard};
 use gpuscope::{Kind, Size};
+use gpuscope_inject::forward::{self, Forwarder, Forwarding, MAX_WORDS, Word, forward};
 
 use crate::loader::cast_function;
 use crate::registered::{DEVICES, Device, MAX_FORWARDERS};
 use crate::roles::{Role, size_by_name};
 use crate::tracker::Tracker;
 
-type Word = MaybeUninit<usize>;
-type Float = MaybeUninit<f64>;
 type AnyFunction = unsafe extern "system" fn();
 
 /// The most parameters that a forwarder passes on, even if each takes two words.
-pub const MAX_PARAMETERS: usize = if cfg!(target_pointer_width = "64") { 28 } else { 14 };
+pub const MAX_PARAMETERS: usize = if cfg!(target_pointer_width = "64") { MAX_WORDS } else { MAX_WORDS / 2 };
 
 /// What one copy of the forwarder stands for.
 struct Command {
@@ -32,28 +27,18 @@ struct Command {
 
 static COMMANDS: [OnceLock<Command>; MAX_FORWARDERS] = [const { OnceLock::new() }; MAX_FORWARDERS];
 
-macro_rules! forwarder {
-    ($($argument:ident: $type:ty),*) => {
-        type Forwarder = unsafe extern "C" fn(vk::CommandBuffer, $($type),*) -> Word;
+/// The forwarders of Vulkan's commands.
+struct Commands;
 
-        #[allow(clippy::too_many_arguments, reason = "it stands for any command")]
-        unsafe extern "C" fn forward<const INDEX: usize>(buffer: vk::CommandBuffer, $($argument: $type),*) -> Word {
-            // SAFETY: these cover the command's own arguments and its result.
-            let call = |next: AnyFunction| unsafe { cast_function::<_, Forwarder>(next)(buffer, $($argument),*) };
-            // SAFETY: the first argument of a command is a live command buffer.
-            unsafe { run(INDEX, buffer, &call) }
-        }
-    };
+impl Forwarding for Commands {
+    #[inline]
+    unsafe fn run(index: usize, first: *mut c_void, call: &dyn Fn(forward::AnyFunction) -> Word) -> Word {
+        // SAFETY: the first argument of a command is a live command buffer.
+        unsafe { run(index, vk::CommandBuffer::from_raw(first as u64), call) }
+    }
 }
 
-forwarder!(
-    w0: Word, w1: Word, w2: Word, w3: Word, w4: Word, w5: Word, w6: Word,
-    f0: Float, f1: Float, f2: Float, f3: Float, f4: Float, f5: Float, f6: Float, f7: Float,
-    s0: Word, s1: Word, s2: Word, s3: Word, s4: Word, s5: Word, s6: Word, s7: Word, s8: Word, s9: Word,
-    s10: Word, s11: Word, s12: Word, s13: Word, s14: Word, s15: Word, s16: Word, s17: Word, s18: Word, s19: Word
-);
-
-static FORWARDERS: [Forwarder; MAX_FORWARDERS] = seq_macro::seq!(INDEX in 0..256 { [#(forward::<INDEX>,)*] });
+static FORWARDERS: [Forwarder; MAX_FORWARDERS] = seq_macro::seq!(INDEX in 0..256 { [#(forward::<Commands, INDEX>,)*] });
 
 /// The hook for a command, which calls `next` on this device. `None` if there are too many commands.
 pub fn hook(device: &Device, function: &str, role: Role, next: AnyFunction) -> Option<AnyFunction> {
@@ -70,13 +55,15 @@ pub fn hook(device: &Device, function: &str, role: Role, next: AnyFunction) -> O
 /// # Safety
 /// `buffer` is alive.
 #[inline(never)]
-unsafe fn run(index: usize, buffer: vk::CommandBuffer, call: &dyn Fn(AnyFunction) -> Word) -> Word {
+unsafe fn run(index: usize, buffer: vk::CommandBuffer, call: &dyn Fn(forward::AnyFunction) -> Word) -> Word {
     // SAFETY: the command buffer is alive.
     let Some(device) = (unsafe { DEVICES.get(buffer) }) else { return Word::zeroed() };
     // A program may use one device's function on another.
     let Some(next) = device.next_forwarded[index].get().copied().or_else(|| look_up(&device, index)) else {
         return Word::zeroed();
     };
+    // SAFETY: both types stand for a function whose signature is not known.
+    let next: forward::AnyFunction = unsafe { cast_function(next) };
     match (&device.tracker, COMMANDS[index].get()) {
         (Some(tracker), Some(command)) => around(tracker, buffer, command, || call(next)),
         _ => call(next),

@@ -1,7 +1,7 @@
 //! Declares hooks that have their function's signature.
 
 use ash::vk;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 
 /// What a hook returns.
 pub trait Outcome: Copy {

@@ -4,8 +4,7 @@ use std::ffi::{CStr, c_void};
 
 use ash::vk::{self, CommandBuffer};
 use gpuscope::Size;
-use gpuscope::backend::Detail;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::{Detail, guard};
 use gpuscope_vulkan::chain::{slice, text};
 
 use crate::host::compilations::{Product, Products, products};

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 use gpuscope::clock::CpuTime;
 use gpuscope_vulkan::chain;
 use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};

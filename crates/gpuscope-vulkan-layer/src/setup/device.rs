@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle};
 use gpuscope::Session;
-use gpuscope::backend::injected::{finish_at_exit, guard};
-use gpuscope::backend::{Injected, NoteCode};
+use gpuscope::backend::{NoteCode, guard};
+use gpuscope_inject::finish_at_exit;
 use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
 use gpuscope_vulkan::{Profiler, chain};
 
@@ -74,7 +74,7 @@ pub unsafe extern "system" fn create_device(
     };
 
     position.advance();
-    let session = guard(Injected::session).flatten();
+    let session = guard(gpuscope_inject::session).flatten();
     // SAFETY: the program's create info is valid for this physical device.
     let add = |session| guard(|| unsafe { Request::new(session, &instance.raw, physical, asked) });
     let mut request = session.and_then(add);

@@ -3,8 +3,7 @@
 use std::ffi::{CStr, c_char};
 
 use ash::vk;
-use gpuscope::backend::Injected;
-use gpuscope::backend::injected::guard;
+use gpuscope::backend::guard;
 use gpuscope_vulkan::chain;
 
 use crate::intercept::hooks;
@@ -82,7 +81,7 @@ unsafe extern "system" fn create_instance(
             INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1 });
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
-        if let Some(session) = guard(Injected::session).flatten() {
+        if let Some(session) = guard(gpuscope_inject::session).flatten() {
             guard(|| session.checkpoint_with(devices_left()));
         }
     }

@@ -7,3 +7,4 @@ pub(crate) mod queue;
 pub(crate) mod queues;
 pub(crate) mod resolve;
 pub(crate) mod spares;
+mod unfinished;

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use ash::vk;
 use gpuscope::Status;
 use gpuscope::backend::model::PendingSubmissions;
-use gpuscope::backend::{ClockId, Header};
+use gpuscope::backend::{ClockId, Header, UnfinishedList};
 use gpuscope::clock::CpuTime;
 
 use crate::collect::batch::{QueueLabel, SubmittedBatch, Treatment};
@@ -118,6 +118,15 @@ impl Queue {
             }
         }
         self.progress.resolved > before
+    }
+
+    /// Names the work of the oldest batches that are overdue.
+    pub fn list_unfinished(&self, context: &Context, list: &mut UnfinishedList<'_>) {
+        let mut lookahead = None;
+        for pending in self.pending.overdue(list) {
+            let lookahead = lookahead.get_or_insert_with(|| self.resolver.look_ahead(context.recorder().labels()));
+            lookahead.list(&pending.header, &pending.work, list);
+        }
     }
 
     /// The program may have waited only for a semaphore, which our last copies follow.

@@ -1,16 +1,14 @@
 //! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
 
 use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp};
-use gpuscope::backend::{Batch, Header, Label, PassContents, RawSpan, Recorder};
+use gpuscope::backend::{Batch, Header, Label, Labels, PassContents, RawSpan, Recorder};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
 use crate::collect::batch::{BufferRun, CompletionMarker, QueueLabel, SubmittedBatch};
+use crate::collect::unfinished::{CLEAR_PASS, COMMAND_BUFFER, Lookahead};
 use crate::device::context::Context;
 use crate::record::recorded::{BufferRecord, Event, PassTarget, ResultPlace};
-
-/// For a pass that has no label and draws nothing.
-const CLEAR_PASS: &str = "clear pass";
 
 /// A suspended pass whose last part has not come yet.
 struct SplitPass {
@@ -80,6 +78,10 @@ impl QueueResolver {
         Self { header, ..Self::default() }
     }
 
+    pub(super) fn look_ahead<'a>(&self, labels: &'a Labels) -> Lookahead<'a> {
+        Lookahead { labels, queue_regions: self.queue_regions.clone(), buffer_regions: self.buffer_regions.clone() }
+    }
+
     pub fn is_marked(&mut self, context: &Context, marker: Option<CompletionMarker>) -> bool {
         let Some(marker) = marker else { return false };
         // SAFETY: queues are read under the device's lock, and are gone before the memory is destroyed.
@@ -130,7 +132,7 @@ impl QueueResolver {
     fn add_buffer_span(&mut self, recorder: &Recorder, run: &BufferRun, start: Stamp, end: Stamp) {
         let labels = recorder.labels();
         let name = run.record().map_or(Label::ROOT, |record| record.name);
-        let label = labels.innermost_or(labels.join(self.enclosing, name), "command buffer");
+        let label = labels.innermost_or(labels.join(self.enclosing, name), COMMAND_BUFFER);
         self.spans.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
         self.queue_regions.start_waiting(self.header, start);
         self.end = Some(end);

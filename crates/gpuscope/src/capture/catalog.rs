@@ -1,14 +1,12 @@
 //! What a process says about itself: its devices, clocks, threads and notes.
 
-use std::collections::BTreeMap;
-
 use super::schema;
 use crate::clock::ClockSpec;
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
-use crate::platform;
 use crate::raw::device_traits::DeviceTraits;
 use crate::raw::log::{ClockId, DeviceId};
 use crate::raw::note::NoteCode;
+use crate::system::platform;
 
 pub(super) const MAX_NOTES: usize = 64;
 const MAX_NOTE_CHARS: usize = 1000;
@@ -99,7 +97,8 @@ impl Catalog {
         self.change().cores = cores;
     }
 
-    pub fn mark_launcher(&mut self, tags: BTreeMap<String, String>) {
+    #[cfg(feature = "tool")]
+    pub fn mark_launcher(&mut self, tags: std::collections::BTreeMap<String, String>) {
         let description = self.change();
         description.launcher = true;
         description.tags = tags;

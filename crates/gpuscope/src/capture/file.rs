@@ -6,9 +6,8 @@ use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 
 use super::framing::{Chunks, MAGIC, file_header};
-#[cfg(unix)]
-use super::locks;
-use crate::{Error, platform};
+use crate::Error;
+use crate::system::platform;
 
 /// Room for the record of a stop, and for the closing chunks that may follow it.
 const TAIL_BYTES: u64 = 16 << 10;
@@ -20,8 +19,6 @@ pub struct CaptureFile {
     file: ManuallyDrop<File>,
     path: PathBuf,
     identity: Option<(u64, u64)>,
-    /// `gpuscope record` also holds it open, and saves it if it is deleted.
-    pub(crate) is_watched: bool,
 }
 
 impl CaptureFile {
@@ -48,7 +45,7 @@ impl CaptureFile {
     }
 
     /// Whether the capture at `path` ends with the record of a stop, which outlasts the lock that asked for the stop.
-    pub(crate) fn was_stopped(path: &Path) -> bool {
+    pub fn was_stopped(path: &Path) -> bool {
         let search_tail = || -> io::Result<bool> {
             let mut file = File::open(path)?;
             file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(TAIL_BYTES)))?;
@@ -64,23 +61,20 @@ impl CaptureFile {
     }
 
     /// Opens a capture that another process made.
-    pub(crate) fn join(path: &Path) -> Result<Self, Error> {
-        let mut file =
-            Self::open(path, &mut OpenOptions::new()).map_err(|cause| Error::Create { path: path.into(), cause })?;
-        file.is_watched = true;
-        Ok(file)
+    pub fn join(path: &Path) -> Result<Self, Error> {
+        Self::open(path, &mut OpenOptions::new()).map_err(|cause| Error::Create { path: path.into(), cause })
     }
 
     /// Takes over an open descriptor of the capture at `path`.
     #[cfg(unix)]
-    pub(crate) fn adopt(file: File, path: &Path) -> Self {
-        Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into(), is_watched: true }
+    pub fn adopt(file: File, path: &Path) -> Self {
+        Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into() }
     }
 
     fn open(path: &Path, options: &mut OpenOptions) -> io::Result<Self> {
         let file = options.append(true).open(path)?;
         let path = std::path::absolute(path)?;
-        Ok(Self { identity: identity(&file), file: ManuallyDrop::new(file), path, is_watched: false })
+        Ok(Self { identity: identity(&file), file: ManuallyDrop::new(file), path })
     }
 
     /// Where it was made.
@@ -93,8 +87,13 @@ impl CaptureFile {
         self.file.write_all(chunk)
     }
 
-    /// Some programs close every descriptor, after which ours may name one of their own files.
-    fn reopen_if_closed(&mut self) -> io::Result<()> {
+    /// The open file, unless the program has closed its descriptor.
+    pub fn descriptor(&self) -> Option<&File> {
+        self.is_open().then_some(&self.file)
+    }
+
+    /// Some programs close every descriptor, after which the capture's number may name one of their own files.
+    pub fn reopen_if_closed(&mut self) -> io::Result<()> {
         if !self.is_open() {
             let file = OpenOptions::new().append(true).open(&self.path)?;
             self.identity = identity(&file);
@@ -115,40 +114,6 @@ impl CaptureFile {
             .metadata()
             .is_ok_and(|file| file.is_file() && std::os::unix::fs::MetadataExt::nlink(&file) == 0);
         #[cfg(not(unix))]
-        false
-    }
-}
-
-#[cfg(unix)]
-impl CaptureFile {
-    /// Tells `gpuscope record` whether to wait for this process. To be repeated, since the program releases the lock
-    /// whenever it closes any descriptor of the file.
-    pub(crate) fn set_writing(&mut self, is_writing: bool) {
-        if self.is_watched && (self.is_open() || (is_writing && self.reopen_if_closed().is_ok())) {
-            locks::set_writing(&self.file, is_writing);
-        }
-    }
-
-    /// The ids of the other processes that have yet to close their part.
-    pub fn writers(&self) -> Vec<u32> {
-        locks::writers(&self.file)
-    }
-
-    /// Has every other process close its part for good. Lasts until this process closes any descriptor of the file.
-    pub fn ask_to_stop(&self) {
-        locks::ask_to_stop(&self.file);
-    }
-
-    pub(crate) fn is_asked_to_stop(&self) -> bool {
-        self.is_watched && self.is_open() && locks::is_asked_to_stop(&self.file)
-    }
-}
-
-#[cfg(not(unix))]
-impl CaptureFile {
-    pub(crate) fn set_writing(&mut self, _is_writing: bool) {}
-
-    pub(crate) fn is_asked_to_stop(&self) -> bool {
         false
     }
 }

@@ -8,12 +8,13 @@
 
 mod catalog;
 mod columns;
-mod file;
+pub(crate) mod file;
+#[cfg(feature = "tool")]
 mod follow;
 mod framing;
 mod host_records;
-#[cfg(unix)]
-mod locks;
+#[cfg(feature = "tool")]
+pub(crate) mod launch;
 mod migrate;
 mod participants;
 mod reader;
@@ -24,15 +25,15 @@ mod tables;
 mod works;
 
 pub(crate) use catalog::Catalog;
-#[doc(hidden)]
-pub use file::CaptureFile;
+pub(crate) use file::CaptureFile;
+#[cfg(feature = "tool")]
 #[doc(hidden)]
 pub use follow::{Follower, Progress, Window};
-pub(crate) use framing::{FORMAT_VERSION, file_header};
+pub(crate) use framing::FORMAT_VERSION;
+#[cfg(feature = "tool")]
+pub(crate) use framing::file_header;
 pub use participants::Device;
 #[doc(hidden)]
 pub use participants::Process;
 pub use reader::Capture;
-#[doc(hidden)]
-pub use stream::Launch;
 pub(crate) use stream::StreamWriter;

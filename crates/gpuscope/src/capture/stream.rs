@@ -1,22 +1,17 @@
 //! Makes the chunks of one writer.
 
-use std::collections::BTreeMap;
 use std::hash::{BuildHasher, RandomState};
-use std::io;
 
 use super::catalog::Catalog;
 use super::columns::{Chain, Chains};
-use super::file::CaptureFile;
 use super::framing::frame;
 use super::host_records;
 use super::schema::{self, Chunk};
 use super::tables::{ChunkTables, Numbers};
 use crate::Health;
 use crate::clock::CpuTime;
-use crate::counters::CounterSet;
 use crate::raw::labels::Labels;
 use crate::raw::log::{ClockId, Log};
-use crate::raw::note::{Note, NoteCode};
 use crate::raw::overdue::Overdue;
 
 /// With these limits no chunk comes near the size that a reader refuses.
@@ -24,6 +19,8 @@ const MAX_CHUNK_SPANS: usize = 16_384;
 const MAX_CHUNK_LABEL_BYTES: usize = 1 << 20;
 const PIECE_SPANS: usize = 1024;
 const MAX_CHUNK_MARKS: usize = 8192;
+/// While anything is overdue, a chunk is written this often, so that a killed process shows how long it hung.
+const OVERDUE_INTERVAL_NS: u64 = 1_000_000_000;
 
 pub(crate) struct StreamWriter {
     chunk: Chunk,
@@ -32,6 +29,10 @@ pub(crate) struct StreamWriter {
     described_revision: u64,
     numbers: Numbers,
     bytes: Vec<u8>,
+    /// As of the newest chunk.
+    reported: Overdue,
+    /// The next write gives a chunk even if nothing has changed.
+    pub owes_chunk: bool,
 }
 
 impl StreamWriter {
@@ -44,6 +45,8 @@ impl StreamWriter {
             described_revision: 0,
             numbers: Numbers::default(),
             bytes: Vec::new(),
+            reported: Overdue::default(),
+            owes_chunk: false,
         }
     }
 
@@ -58,17 +61,38 @@ impl StreamWriter {
     pub fn write(
         &mut self,
         log: &Log,
+        overdue: &Overdue,
         labels: &Labels,
         losses: impl Fn() -> Health,
         closed: bool,
         mut append: impl FnMut(&[u8], usize),
     ) {
-        let mut emit = |writer: &mut Self, closed| writer.emit(totals(&losses()), closed, &mut append);
+        let mut emit = |writer: &mut Self| writer.emit(totals(&losses()), false, &mut append);
+        self.add_spans(log, labels, &mut emit);
+        self.add_events(log, &mut emit);
+        self.add_host_samples(log, labels, &mut emit);
+        let news = self.described_revision != self.catalog.revision || self.chunk.losses != totals(&losses());
+        let is_owed = std::mem::take(&mut self.owes_chunk);
+        if log.bytes() > 0 || is_owed || news || closed != self.chunk.closed || self.must_report(overdue) {
+            self.list_overdue(overdue, labels);
+            self.emit(totals(&losses()), closed, &mut append);
+        }
+    }
+
+    fn must_report(&self, overdue: &Overdue) -> bool {
+        let has_changed =
+            overdue.open_calls != self.reported.open_calls || overdue.unfinished != self.reported.unfinished;
+        has_changed
+            || (!overdue.is_empty() && overdue.time.nanos_since(self.reported.time) >= Some(OVERDUE_INTERVAL_NS))
+    }
+
+    /// `emit` writes the chunk that is being filled, when that is full.
+    fn add_spans(&mut self, log: &Log, labels: &Labels, emit: &mut impl FnMut(&mut Self)) {
         for piece in log.entries().flat_map(|entry| entry.pieces(PIECE_SPANS)) {
             if self.span_count() + piece.spans.len() > MAX_CHUNK_SPANS
                 || self.numbers.label_bytes > MAX_CHUNK_LABEL_BYTES
             {
-                emit(self, false);
+                emit(self);
             }
             if let Some(clock) = piece.header.clock {
                 self.list_clock(clock);
@@ -77,9 +101,12 @@ impl StreamWriter {
             let mut tables = ChunkTables { names: labels, numbers: &mut self.numbers, labels: listed, works };
             self.chains.encode(piece, batches.get_or_insert_default(), spans.get_or_insert_default(), &mut tables);
         }
+    }
+
+    fn add_events(&mut self, log: &Log, emit: &mut impl FnMut(&mut Self)) {
         for (clock, pair) in &log.pairs {
             if self.chunk.pairs.len() == MAX_CHUNK_MARKS {
-                emit(self, false);
+                emit(self);
             }
             self.list_clock(*clock);
             let (gpu, cpu, deviation_ns) = (pair.gpu.get(), pair.cpu.as_nanos(), pair.deviation_ns);
@@ -87,7 +114,7 @@ impl StreamWriter {
         }
         for marks in log.frames.chunks(MAX_CHUNK_MARKS) {
             if self.chunk.frames.is_some() {
-                emit(self, false);
+                emit(self);
             }
             let (mut numbers, mut ends) = (Chain::default(), Chain::default());
             let (number, end) =
@@ -96,38 +123,41 @@ impl StreamWriter {
         }
         for mark in &log.marks {
             if self.chunk.marks.len() == MAX_CHUNK_MARKS {
-                emit(self, false);
+                emit(self);
             }
             let (kind, time) = (mark.kind as u32, mark.time.as_nanos());
             self.chunk.marks.push(schema::Mark { kind, time, device: mark.device, value: mark.value });
         }
+    }
+
+    fn add_host_samples(&mut self, log: &Log, labels: &Labels, emit: &mut impl FnMut(&mut Self)) {
         for present in &log.presents {
             if self.chunk.presents.len() == MAX_CHUNK_MARKS {
-                emit(self, false);
+                emit(self);
             }
             self.chunk.presents.push(host_records::encode_present(present));
         }
         for readings in log.cpu_use.chunks(MAX_CHUNK_MARKS) {
             if self.chunk.cpu_use.is_some() {
-                emit(self, false);
+                emit(self);
             }
             self.chunk.cpu_use = Some(host_records::encode_cpu_use(readings));
         }
         for call in &log.driver_calls {
             if self.chunk.driver_calls.len() == MAX_CHUNK_MARKS || self.numbers.label_bytes > MAX_CHUNK_LABEL_BYTES {
-                emit(self, false);
+                emit(self);
             }
             let message = host_records::encode_driver_call(call, &mut self.tables(labels));
             self.chunk.driver_calls.push(message);
         }
-        let news = self.described_revision != self.catalog.revision || self.chunk.losses != totals(&losses());
-        if log.bytes() > 0 || log.overdue.is_some() || news || closed != self.chunk.closed {
-            match &log.overdue {
-                Some(overdue) => self.list_overdue(overdue, labels),
-                None => self.chunk.written_at = Some(CpuTime::now().as_nanos()),
-            }
-            emit(self, closed);
-        }
+    }
+
+    /// Gives the chunk after which no process joins the capture. It is small, since a process reads only the file's end.
+    #[cfg(feature = "tool")]
+    pub fn stop(&mut self) -> &[u8] {
+        self.chunk.stopped = true;
+        frame(&self.chunk, &mut self.bytes);
+        &self.bytes
     }
 
     fn tables<'a>(&'a mut self, names: &'a Labels) -> ChunkTables<'a> {
@@ -141,6 +171,7 @@ impl StreamWriter {
         self.chunk.open_calls = open_calls;
         self.chunk.unfinished = unfinished;
         self.chunk.written_at = Some(overdue.time.as_nanos());
+        self.reported.clone_from(overdue);
     }
 
     fn span_count(&self) -> usize {
@@ -183,48 +214,4 @@ fn totals(health: &Health) -> Option<schema::Losses> {
     let Health { dropped_spans, in_flight_spans, shortened_labels, merged_labels, flattened_labels, .. } = *health;
     let losses = schema::Losses { dropped_spans, in_flight_spans, shortened_labels, merged_labels, flattened_labels };
     (losses != schema::Losses::default()).then_some(losses)
-}
-
-/// The part of a capture that `gpuscope record` writes itself. Left open, it shows that `record` was killed.
-pub struct Launch {
-    stream: StreamWriter,
-    catalog: Catalog,
-}
-
-impl Launch {
-    /// Notes that `program` is about to start.
-    pub fn begin(
-        file: &mut CaptureFile,
-        program: &str,
-        counter_sets: &[CounterSet],
-        tags: BTreeMap<String, String>,
-    ) -> io::Result<Self> {
-        let mut launch =
-            Self { stream: StreamWriter::new(std::process::id()), catalog: Catalog::of_program(program, counter_sets) };
-        launch.catalog.mark_launcher(tags);
-        launch.write(file, false).map(|()| launch)
-    }
-
-    /// Notes that the program has ended. After a note with [`NoteCode::Stopped`], no process joins the capture.
-    pub fn end(mut self, file: &mut CaptureFile, notes: &[Note]) -> io::Result<()> {
-        for note in notes {
-            self.catalog.add_note(note.code, &note.text);
-        }
-        self.write(file, true)?;
-        if notes.iter().any(|note| note.code == NoteCode::Stopped) {
-            // The record has a small chunk to itself, since a process looks for it only at the end of the file.
-            let stop = Chunk { stopped: true, ..self.stream.chunk };
-            frame(&stop, &mut self.stream.bytes);
-            file.append(&self.stream.bytes)?;
-        }
-        Ok(())
-    }
-
-    fn write(&mut self, file: &mut CaptureFile, closed: bool) -> io::Result<()> {
-        let mut result = Ok(());
-        self.stream.describe(&self.catalog);
-        self.stream.chunk.written_at = Some(CpuTime::now().as_nanos());
-        self.stream.emit(None, closed, &mut |chunk, _| result = file.append(chunk));
-        result
-    }
 }

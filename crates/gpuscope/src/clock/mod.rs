@@ -16,6 +16,7 @@ mod discontinuity;
 mod epoch;
 mod fit;
 mod live;
+pub(crate) mod pacing;
 mod runs;
 mod smooth;
 mod stretch;

@@ -23,7 +23,7 @@ impl CpuTime {
     /// The current time.
     #[cfg(not(unix))]
     pub fn now() -> Self {
-        if crate::platform::IS_BROWSER {
+        if crate::system::platform::IS_BROWSER {
             return Self(0);
         }
         static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);

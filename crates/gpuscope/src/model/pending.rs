@@ -4,6 +4,10 @@ use std::collections::VecDeque;
 
 use crate::raw::log::{Batch, Header};
 use crate::record::recorder::Recorder;
+use crate::record::source::UnfinishedList;
+
+/// A hang is in the oldest submissions; later ones only wait behind them.
+const MAX_OVERDUE: usize = 8;
 
 /// Submitted work, with what the back end must keep until it completes.
 #[derive(Debug)]
@@ -67,6 +71,15 @@ impl<T> PendingSubmissions<T> {
     /// Oldest first.
     pub fn iter_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut PendingSubmission<T>> {
         self.0.iter_mut()
+    }
+
+    /// The oldest of those that `list` finds overdue.
+    pub fn overdue<'a>(
+        &'a self,
+        list: &UnfinishedList<'_>,
+    ) -> impl Iterator<Item = &'a PendingSubmission<T>> + use<'a, T> {
+        let count = self.0.iter().take(MAX_OVERDUE).take_while(|pending| list.is_overdue(&pending.header)).count();
+        self.0.range(..count)
     }
 
     /// Whether all have been taken out.

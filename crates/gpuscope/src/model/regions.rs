@@ -90,7 +90,7 @@ fn differ_only_in_digits(first: &str, second: &str) -> bool {
 }
 
 /// The regions that are open on one queue, outermost first.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct OpenRegions {
     open: VecDeque<Region>,
     opened: u64,
@@ -104,8 +104,18 @@ impl OpenRegions {
     }
 
     /// Opens a region.
-    pub fn begin(&mut self, recorder: &Recorder, mut region: Region) {
-        let labels = recorder.labels();
+    pub fn begin(&mut self, recorder: &Recorder, region: Region) {
+        self.enter(recorder.labels(), region);
+        if self.open.len() > MAX_OPEN {
+            let oldest = self.open.iter().position(|other| other.hidden_by.is_some()).unwrap_or(0);
+            if let Some(forgotten) = self.open.remove(oldest) {
+                forgotten.give_up(recorder, Status::Incomplete);
+            }
+        }
+    }
+
+    /// Opens a region and never gives up an old one, so a copy can look ahead without delivering anything.
+    pub fn enter(&mut self, labels: &Labels, mut region: Region) {
         self.opened += 1;
         region.id = self.opened;
         region.hides_others = self.hide_repeats_of(labels, &region);
@@ -116,12 +126,6 @@ impl OpenRegions {
         }
         region.path = labels.join(outer, region.name);
         self.open.push_back(region);
-        if self.open.len() > MAX_OPEN {
-            let oldest = self.open.iter().position(|other| other.hidden_by.is_some()).unwrap_or(0);
-            if let Some(forgotten) = self.open.remove(oldest) {
-                forgotten.give_up(recorder, Status::Incomplete);
-            }
-        }
     }
 
     /// Hides an earlier submission's region of the same name, and those that were left open inside it.

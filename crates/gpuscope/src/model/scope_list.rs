@@ -173,6 +173,11 @@ impl<S: SampleStorage> ScopeList<S> {
         &self.lists.works[id.0.get() as usize - 1]
     }
 
+    /// The name of what a scope runs, or `ROOT`.
+    pub fn work_name(&self, scope: &Scope) -> Label {
+        scope.work.map_or(Label::ROOT, |id| self.work(id).name)
+    }
+
     /// Closes the innermost open scope, and returns it if it was kept.
     #[inline(always)]
     pub fn close(&mut self) -> Option<Scope> {

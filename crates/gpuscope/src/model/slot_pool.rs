@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::clock::CpuTime;
-use crate::record::sync::{AtomicU64, Mutex, lock};
+use crate::system::sync::{AtomicU64, Mutex, lock};
 
 /// A range lies within one word of its page's bitmap.
 pub const MAX_RANGE_SLOTS: u32 = u64::BITS;

@@ -69,6 +69,17 @@ impl HostFunction {
     pub fn new(labels: &Labels, name: &str, activity: HostActivity) -> Self {
         Self { name: labels.intern(Label::ROOT, name), activity }
     }
+
+    /// The function as one word, which fits in an atomic.
+    #[inline]
+    pub fn to_bits(self) -> u64 {
+        u64::from(self.name.0) << 32 | self.activity as u64
+    }
+
+    /// The reverse of [`Self::to_bits`].
+    pub fn from_bits(bits: u64) -> Option<Self> {
+        Some(Self { name: Label((bits >> 32) as u32), activity: HostActivity::from_code(bits as u32)? })
+    }
 }
 
 /// One call. Its times cover the API's own work, and none of the profiler's.

@@ -4,7 +4,6 @@ use super::host_call::HostActivity;
 use super::host_samples::{CpuUse, DriverCall, Present};
 use super::labels::Label;
 use super::mark::Mark;
-use super::overdue::Overdue;
 use super::work::Work;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::Counter;
@@ -286,8 +285,6 @@ pub(crate) struct Log {
     pub presents: Vec<Present>,
     pub cpu_use: Vec<CpuUse>,
     pub driver_calls: Vec<DriverCall>,
-    /// Set by the writer, for a log that must be written even if it is empty.
-    pub overdue: Option<Overdue>,
 }
 
 impl Log {
@@ -334,6 +331,5 @@ impl Log {
         self.presents.clear();
         self.cpu_use.clear();
         self.driver_calls.clear();
-        self.overdue = None;
     }
 }

@@ -1,30 +1,14 @@
-//! Everything that runs inside the profiled program.
+//! A session: it takes results from back ends and from CPU threads, and passes them to a capture or to the program.
 
 pub mod cpu;
 pub mod detail;
-pub mod faults;
-pub mod gate;
-mod handoff;
-#[cfg(unix)]
-pub mod inherited;
-pub mod injected;
-mod live;
-pub mod manual;
-pub mod pacing;
-pub mod program_marks;
-mod program_scopes;
+pub mod output;
 pub mod recorder;
 pub mod session;
-pub mod sync;
-pub mod text;
-mod thread_log;
-pub mod threads;
-#[cfg(feature = "tracing")]
-mod tracing_layer;
-pub mod window;
-mod writer;
+pub mod source;
+pub mod supervisor;
 
-pub use cpu::CpuScope;
-pub use session::{Session, SessionBuilder};
+pub use cpu::spans::CpuScope;
 #[cfg(feature = "tracing")]
-pub use tracing_layer::TracingLayer;
+pub use cpu::tracing_layer::TracingLayer;
+pub use session::{Session, SessionBuilder};

@@ -3,14 +3,16 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::CpuScope;
-use super::handoff::AfterFlush;
+use super::cpu::spans::CpuScope;
+use super::output::handoff::AfterFlush;
+use super::output::writer::Writer;
 use super::recorder::{Outputs, Recorder};
-use super::writer::{Opening, Writer};
+use super::supervisor::Supervisor;
 use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
 use crate::counters::{CounterSet, DeviceInfo};
-use crate::{Error, Health, Span, platform};
+use crate::system::platform;
+use crate::{Error, Health, Span};
 
 /// One recording: its names, frames and results, shared by any number of devices and threads.
 ///
@@ -33,7 +35,7 @@ impl Closer {
     }
 
     fn close(&self) -> Result<(), Error> {
-        self.recorder.gate.set_open(false);
+        self.recorder.disable_at_end();
         if platform::process_id() == self.recorder.process {
             self.recorder.poll();
             self.recorder.abandon();
@@ -70,7 +72,7 @@ impl Session {
         Self { recorder: recorder.clone(), closer: Arc::new(Closer { recorder, writer }) }
     }
 
-    pub(super) fn writer(&self) -> Option<&Writer> {
+    fn writer(&self) -> Option<&Writer> {
         self.closer.own_writer()
     }
 
@@ -88,7 +90,7 @@ impl Session {
     /// Turns measuring off or on. Work that is already being measured is finished. A report takes the time in between
     /// for neither idle time nor a stutter.
     pub fn set_enabled(&self, enabled: bool) {
-        self.recorder.set_enabled(enabled);
+        self.recorder.set_enabled_at(enabled, CpuTime::now());
     }
 
     /// Whether new work is measured.
@@ -204,13 +206,28 @@ impl SessionBuilder {
     /// Starts the session.
     pub fn build(self) -> Result<Session, Error> {
         let file = self.path.as_deref().map(CaptureFile::create).transpose()?;
-        self.build_on(file, Opening::AtOnce)
-    }
-
-    pub(super) fn build_on(self, file: Option<CaptureFile>, opening: Opening) -> Result<Session, Error> {
         let outputs = Outputs { in_process: self.in_process, to_file: file.is_some() };
         let recorder = Arc::new(Recorder::new(self.counter_sets, outputs));
-        let writer = file.map(|file| Writer::start(recorder.clone(), file, opening)).transpose()?;
+        let writer = file.map(|file| Writer::start(recorder.clone(), file)).transpose()?;
         Ok(Session::assemble(recorder, writer))
     }
+}
+
+/// Starts the session of a recorded program, which appends to `file`. `supervise` runs before anything is written.
+pub fn supervised_session(
+    counter_sets: impl IntoIterator<Item = CounterSet>,
+    file: CaptureFile,
+    supervise: impl FnOnce(&Arc<Recorder>) -> &'static dyn Supervisor,
+) -> Result<Session, Error> {
+    let counter_sets = Session::builder().counters(counter_sets).counter_sets;
+    let recorder = Arc::new(Recorder::new(counter_sets, Outputs { in_process: false, to_file: true }));
+    recorder.supervisor.get_or_init(|| supervise(&recorder));
+    let writer = Writer::start(recorder.clone(), file)?;
+    Ok(Session::assemble(recorder, Some(writer)))
+}
+
+/// Closes the capture from an exit handler, and keeps the writer for any work that follows. `None` if that took too long.
+#[cfg(unix)]
+pub fn wind_up(session: &Session) -> Option<Result<(), Error>> {
+    session.writer().map_or(Some(Ok(())), Writer::wind_up)
 }

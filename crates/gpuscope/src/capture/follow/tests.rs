@@ -6,7 +6,8 @@ use super::*;
 use crate::backend::{
     Batch, ClockId, Header, HostActivity, HostCall, HostFunction, Label, RawSpan, add_earlier_host_call,
 };
-use crate::capture::{CaptureFile, Launch};
+use crate::capture::CaptureFile;
+use crate::capture::launch::Launch;
 use crate::clock::{ClockPair, ClockSource, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo};
 use crate::raw::mark::{Mark, MarkKind};

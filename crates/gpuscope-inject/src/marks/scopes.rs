@@ -6,8 +6,8 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::clock::CpuTime;
-use crate::raw::labels::{Label, LabelStack, Labels};
+use gpuscope::backend::{Label, LabelStack, Labels};
+use gpuscope::clock::CpuTime;
 
 thread_local! {
     /// Stands for its thread, and goes with it. The system uses a thread's id again.
@@ -16,7 +16,7 @@ thread_local! {
 
 /// How things stood when a scope began.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Beginning {
+pub struct Beginning {
     pub time: CpuTime,
     pub frame: u64,
     pub was_recording: bool,
@@ -24,7 +24,7 @@ pub(super) struct Beginning {
 
 /// What an end has closed.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Ended {
+pub enum Ended {
     Scope(Label, Beginning),
     /// One that was nested too deeply to be kept.
     Untracked,
@@ -33,7 +33,7 @@ pub(super) enum Ended {
 
 /// The scope of a submit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum SubmitScope {
+pub enum SubmitScope {
     /// That of the submitting thread; the root if it has none.
     Own(Label),
     /// Frameworks submit from workers of their own, so a thread that has never had a scope takes another's.
@@ -58,7 +58,7 @@ impl Thread {
 }
 
 #[derive(Default)]
-pub(super) struct ProgramScopes {
+pub struct ProgramScopes {
     /// Spares the submits of other programs the lock.
     is_used: AtomicBool,
     /// Those that have ever begun a scope.
@@ -109,7 +109,7 @@ impl ProgramScopes {
     }
 }
 
-#[cfg(all(test, not(loom)))]
+#[cfg(test)]
 mod tests {
     use super::*;
 
@@ -119,8 +119,9 @@ mod tests {
 
     #[test]
     fn a_worker_takes_the_only_open_scope_and_never_guesses_between_two() {
-        let (scopes, labels) = (ProgramScopes::default(), Labels::new(256));
-        let begin = |name| scopes.begin(&labels, name, Beginning::default());
+        let (scopes, session) = (ProgramScopes::default(), gpuscope::Session::new());
+        let labels = session.recorder().labels();
+        let begin = |name| scopes.begin(labels, name, Beginning::default());
         let own = || match scopes.for_this_thread() {
             SubmitScope::Own(label) | SubmitScope::Borrowed(label) => Some(labels.path(label)),
             SubmitScope::Ambiguous => None,
@@ -143,9 +144,10 @@ mod tests {
 
     #[test]
     fn scopes_beyond_the_limit_keep_the_ends_in_step() {
-        let (scopes, labels) = (ProgramScopes::default(), Labels::new(256));
+        let (scopes, session) = (ProgramScopes::default(), gpuscope::Session::new());
+        let labels = session.recorder().labels();
         for _ in 0..1030 {
-            scopes.begin(&labels, "deep", Beginning::default());
+            scopes.begin(labels, "deep", Beginning::default());
         }
         let ends: Vec<Ended> = (0..1031).map(|_| scopes.end()).collect();
         assert_eq!(ends.iter().filter(|end| **end == Ended::Untracked).count(), 6);

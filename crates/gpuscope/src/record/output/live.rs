@@ -15,7 +15,7 @@ const MAX_BYTES: usize = 8 << 20;
 const MAX_PAIRS: usize = 1024;
 
 /// What all spans of one reading have in common.
-pub(super) struct SpanContext<'a> {
+pub(crate) struct SpanContext<'a> {
     pub labels: &'a Labels,
     pub process: u32,
     pub has_frames: bool,
@@ -34,7 +34,7 @@ struct Reader {
 }
 
 #[derive(Default)]
-pub(super) struct Live {
+pub(crate) struct Live {
     unread: Mutex<Log>,
     /// Re-entrant, so that a callback which asks for results again gets none and does not hang.
     reader: ReentrantMutex<RefCell<Reader>>,

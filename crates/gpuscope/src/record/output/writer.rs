@@ -10,12 +10,14 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::handoff::{AfterFlush, Handoff};
-use super::recorder::Recorder;
-use super::threads::{is_last_thread, thread_id, without_signals};
 use crate::Error;
 use crate::capture::{CaptureFile, StreamWriter};
+use crate::clock::CpuTime;
 use crate::raw::log::Log;
 use crate::raw::note::NoteCode;
+use crate::raw::overdue::Overdue;
+use crate::record::recorder::Recorder;
+use crate::system::threads::{is_last_thread, thread_id, without_signals};
 
 /// Finished work is looked for this often, and written at every other look.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -38,14 +40,6 @@ struct Progress {
     failure: Mutex<Option<String>>,
 }
 
-/// From when the capture is incomplete if the process ends without closing it.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Opening {
-    AtOnce,
-    /// A data loader's workers can make marks, and leave by `_exit`. No GPU work is lost with them.
-    WithFirstDevice,
-}
-
 /// How a wait for the writer ended.
 #[derive(PartialEq, Eq)]
 enum Wait {
@@ -53,20 +47,20 @@ enum Wait {
     TimedOut,
 }
 
-pub(super) struct Writer {
+pub(crate) struct Writer {
     recorder: Arc<Recorder>,
     progress: Arc<Progress>,
     path: PathBuf,
 }
 
 impl Writer {
-    pub fn start(recorder: Arc<Recorder>, file: CaptureFile, opening: Opening) -> Result<Self, Error> {
+    pub fn start(recorder: Arc<Recorder>, file: CaptureFile) -> Result<Self, Error> {
         let path = file.path().to_owned();
         let progress = Arc::new(Progress::default());
         let work = {
             let recorder = recorder.clone();
             let progress = progress.clone();
-            move || run(&recorder, file, opening, &progress)
+            move || run(&recorder, file, &progress)
         };
         match without_signals(|| std::thread::Builder::new().name("gpuscope-writer".into()).spawn(work)) {
             Ok(_) => Ok(Self { recorder, progress, path }),
@@ -125,45 +119,53 @@ impl Writer {
     }
 }
 
-fn run(recorder: &Recorder, mut file: CaptureFile, opening: Opening, progress: &Progress) {
+fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
     let Some(handoff) = &recorder.handoff else { return };
     progress.thread.store(thread_id(), Relaxed);
     let mut stream = StreamWriter::new(recorder.process);
     let mut log = Log::default();
     let mut due = Instant::now();
     let mut wound_up = false;
+    let mut overdue = Overdue::default();
+    let supervisor = recorder.supervisor.get().copied();
     for poll in 1_u64.. {
         let alone = poll.is_multiple_of(POLLS_PER_LIFE_CHECK) && is_last_thread();
         let winding_up = progress.winding_up.load(Acquire) || alone;
         // While the process exits, its drivers may be gone and a write may be cut short.
-        wound_up = winding_up || (wound_up && recorder.is_exiting());
+        wound_up = winding_up || (wound_up && supervisor.is_some_and(|supervisor| supervisor.is_exiting()));
         if winding_up {
             recorder.poll();
+            // Abandoned work is no longer pending, so it is listed first.
+            overdue = recorder.overdue();
             recorder.abandon();
         } else if !wound_up {
             recorder.poll_in_background();
         }
         // Only the writing ends. The back ends carry on, since the program's work may still use their objects.
-        if file.is_asked_to_stop() {
+        if supervisor.is_some_and(|supervisor| supervisor.is_asked_to_stop(&file)) {
             handoff.flush(AfterFlush::Stop, Duration::ZERO);
         }
         if winding_up || handoff.is_pressing() || (!wound_up && Instant::now() >= due) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
+            overdue = if wound_up { Overdue { time: CpuTime::now(), ..overdue } } else { recorder.overdue() };
             let turn = handoff.take(&mut log);
             stream.describe(&recorder.catalog.lock());
-            let has_opened = opening == Opening::AtOnce || recorder.catalog.lock().has_devices();
+            let has_opened = supervisor.is_none_or(|supervisor| supervisor.has_opened());
             let closed = turn.last || wound_up || progress.settled.load(Acquire) || !has_opened;
             let append = |chunk: &[u8], spans: usize| match file.append(chunk) {
                 Ok(()) => _ = progress.written_spans.fetch_add(spans as u64, Relaxed),
                 Err(error) => fail(recorder, progress, &error, spans),
             };
-            stream.write(&log, recorder.labels(), || recorder.losses(), closed, append);
-            if closed && !file.is_watched && file.was_deleted() {
+            stream.write(&log, &overdue, recorder.labels(), || recorder.losses(), closed, append);
+            // `gpuscope record` holds the file open too, and saves it if it is deleted.
+            if closed && supervisor.is_none() && file.was_deleted() {
                 let error = io::Error::other("it was deleted during the recording");
                 fail(recorder, progress, &error, progress.written_spans.swap(0, Relaxed) as usize);
             }
             log.clear();
-            file.set_writing(!closed);
+            if let Some(supervisor) = supervisor {
+                supervisor.after_write(&mut file, closed);
+            }
             handoff.complete(&turn);
             progress.winding_up.fetch_and(!winding_up, Release);
             if turn.last || alone {
@@ -171,7 +173,7 @@ fn run(recorder: &Recorder, mut file: CaptureFile, opening: Opening, progress: &
                 return;
             }
         }
-        let next_change = recorder.follow_window().unwrap_or(POLL_INTERVAL);
+        let next_change = supervisor.and_then(|supervisor| supervisor.follow_window()).unwrap_or(POLL_INTERVAL);
         handoff.wait_for_work(next_change.min(POLL_INTERVAL));
     }
 }

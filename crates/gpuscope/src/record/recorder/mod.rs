@@ -1,47 +1,39 @@
 //! The state behind a session, and the calls that back ends make on it.
 
+mod describe;
+
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{OnceLock, Weak};
-use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::gate::{Gate, Runs};
-use super::handoff::Handoff;
-use super::live::{Live, SpanContext};
-use super::program_scopes::{ProgramScopes, SubmitScope};
-use super::thread_log::ThreadLogs;
-use super::threads::thread_id;
+use super::cpu::thread_log::ThreadLogs;
+use super::output::handoff::Handoff;
+use super::output::live::{Live, SpanContext};
+use super::source::{Source, UnfinishedList};
+use super::supervisor::{Runs, Supervisor};
 use crate::capture::Catalog;
-use crate::clock::{ClockPair, ClockSpec, CpuTime};
-use crate::counters::{CounterSet, DeviceInfo};
-use crate::raw::device_traits::DeviceTraits;
+use crate::clock::{ClockPair, CpuTime};
+use crate::counters::CounterSet;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::labels::{Label, Labels, MAX_NAMES};
 use crate::raw::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::NoteCode;
-use crate::{Health, Span, platform};
+use crate::raw::overdue::Overdue;
+use crate::system::platform;
+use crate::system::threads::thread_id;
+use crate::{Health, Span};
 
 /// Memory for spans that wait for the writer: about a million.
 const MAX_QUEUED_BYTES: usize = 64 << 20;
-
-/// A back end with work in flight.
-pub trait Source: Send + Sync {
-    /// Delivers whatever has finished, without waiting. Called from any thread.
-    fn poll(&self);
-    /// The same, on the writer's thread.
-    fn poll_in_background(&self) {
-        self.poll();
-    }
-    /// Delivers all the rest as incomplete.
-    fn abandon(&self);
-}
+/// A call or a submission that has taken this long is reported before it ends.
+const OVERDUE_NS: u64 = 1_000_000_000;
 
 /// Where a recorder's results go.
-pub(super) struct Outputs {
+pub(crate) struct Outputs {
     pub in_process: bool,
     pub to_file: bool,
 }
@@ -58,26 +50,23 @@ pub struct Recorder {
     counter_sets: Vec<CounterSet>,
     sources: Mutex<Vec<Weak<dyn Source>>>,
     live: Option<Live>,
-    pub(super) gate: Gate,
-    pub(super) process: u32,
-    /// The thread that is running the exit handlers, once ours has run; else 0.
-    pub(super) exiting_thread: AtomicU64,
-    /// Registers our exit handler once more. Only a session that has such a handler sets it.
-    pub(super) renew_exit_handler: OnceLock<fn()>,
-    pub(super) catalog: Mutex<Catalog>,
-    pub(super) thread_logs: ThreadLogs,
-    pub(super) program_scopes: ProgramScopes,
-    pub(super) handoff: Option<Handoff>,
+    is_enabled: AtomicBool,
+    pub(crate) process: u32,
+    /// Only under `gpuscope record`.
+    pub(crate) supervisor: OnceLock<&'static dyn Supervisor>,
+    pub(crate) catalog: Mutex<Catalog>,
+    pub(crate) thread_logs: ThreadLogs,
+    pub(crate) handoff: Option<Handoff>,
 }
 
 impl Recorder {
-    pub(super) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
+    pub(crate) fn new(counter_sets: Vec<CounterSet>, outputs: Outputs) -> Self {
         let mut catalog = Catalog::of_this_process(counter_sets.clone());
         if platform::IS_BROWSER {
             catalog.add_note(NoteCode::Unsupported, platform::BROWSER_LIMIT);
         }
         Self {
-            gate: Gate::new(),
+            is_enabled: AtomicBool::new(true),
             labels: Labels::new(MAX_NAMES),
             frame: AtomicU64::new(0),
             steps: AtomicU64::new(0),
@@ -88,12 +77,10 @@ impl Recorder {
             sources: Mutex::default(),
             live: outputs.in_process.then(Live::default),
             process: platform::process_id(),
-            exiting_thread: AtomicU64::new(0),
-            renew_exit_handler: OnceLock::new(),
+            supervisor: OnceLock::new(),
             catalog: Mutex::new(catalog),
             counter_sets,
             thread_logs: ThreadLogs::default(),
-            program_scopes: ProgramScopes::default(),
             handoff: outputs.to_file.then(|| Handoff::new(MAX_QUEUED_BYTES)),
         }
     }
@@ -101,48 +88,34 @@ impl Recorder {
     /// Whether new work should be measured.
     #[inline]
     pub fn is_enabled(&self) -> bool {
-        self.gate.is_open()
+        self.is_enabled.load(Relaxed)
     }
 
-    pub(super) fn set_enabled(&self, enabled: bool) {
-        if let Some(kind) = self.gate.set_open(enabled) {
-            self.add_mark(Mark::at(kind, CpuTime::now()));
+    /// Pauses or resumes, and marks the time if that is a change.
+    pub fn set_enabled_at(&self, enabled: bool, time: CpuTime) {
+        if self.is_enabled.swap(enabled, Relaxed) != enabled {
+            self.add_mark(Mark::at(if enabled { MarkKind::Resumed } else { MarkKind::Paused }, time));
         }
+    }
+
+    /// The end of a session is no pause, so it gets no mark.
+    pub(crate) fn disable_at_end(&self) {
+        self.is_enabled.store(false, Relaxed);
     }
 
     /// Under `gpuscope record`: whether a command buffer that begins now needs samples, since it may run in the window.
     #[inline]
     pub fn wants_samples(&self, runs: Runs) -> bool {
-        self.gate.wants_samples(runs)
+        self.is_enabled() || self.supervisor.get().is_none_or(|supervisor| supervisor.wants_samples_while_paused(runs))
     }
 
-    /// Under `gpuscope record`: whether work that is submitted now goes unrecorded. Ask once for each submit.
+    /// Whether work that is submitted now goes unrecorded. Ask once for each submit. A library's disabled session skips
+    /// nothing, since it finishes what it began.
     #[inline]
     pub fn skip_submit(&self) -> bool {
-        let is_skipped = self.gate.skips_submits();
-        if is_skipped {
-            self.gate.count_skipped_submit();
-        }
-        is_skipped
-    }
-
-    /// Tells the user that a command buffer without samples has run in the window.
-    #[cold]
-    pub fn note_unsampled_buffer(&self) {
-        self.note(
-            NoteCode::TimedWhole, "Some command buffers were begun well before this part of the recording, so they are timed only as a whole.",
-        );
-    }
-
-    /// Pauses or resumes if that is due. Returns how soon it must be called again, if only time passes.
-    pub(super) fn follow_window(&self) -> Option<Duration> {
-        let next_change = self.gate.read_switch();
-        self.gate.update(|| self.frame(), |kind| self.add_mark(Mark::at(kind, CpuTime::now())));
-        next_change
-    }
-
-    pub(super) fn is_exiting(&self) -> bool {
-        self.exiting_thread.load(Relaxed) != 0
+        let Some(supervisor) = self.supervisor.get().filter(|_| !self.is_enabled()) else { return false };
+        supervisor.count_skipped_submit();
+        true
     }
 
     /// The session's names.
@@ -154,51 +127,6 @@ impl Recorder {
     /// Whether the user asked for `set`.
     pub fn wants(&self, set: CounterSet) -> bool {
         self.counter_sets.contains(&set)
-    }
-
-    /// Registers a device, and notes each requested counter set that it lacks.
-    pub fn add_device(&self, info: DeviceInfo) -> DeviceId {
-        for set in self.counter_sets.iter().filter(|set| !info.has_set(**set)) {
-            let prefix = format!("No {set} counters");
-            let reason = info.missing.iter().find_map(|line| line.strip_prefix(&prefix)).unwrap_or(".");
-            self.note(NoteCode::NoCounters, &format!("{prefix} on {}{reason}", info.name));
-        }
-        self.catalog.lock().add_device(info)
-    }
-
-    /// States what a device's spans can and cannot show.
-    pub fn set_traits(&self, device: DeviceId, traits: DeviceTraits) {
-        self.catalog.lock().set_traits(device, traits);
-    }
-
-    /// Names the layers below gpuscope's that may submit work of their own to a device.
-    pub fn set_lower_layers(&self, device: DeviceId, layers: Vec<String>) {
-        self.catalog.lock().set_lower_layers(device, &layers);
-    }
-
-    /// States how many cores the process may run on.
-    pub fn set_cores(&self, cores: u32) {
-        self.catalog.lock().set_cores(cores);
-    }
-
-    /// Marks the recording as one in which each dispatch is to be timed.
-    pub fn mark_per_dispatch(&self) {
-        self.catalog.lock().mark_per_dispatch();
-    }
-
-    /// Whether [`Self::mark_per_dispatch`] was called.
-    pub fn is_per_dispatch(&self) -> bool {
-        self.catalog.lock().is_per_dispatch()
-    }
-
-    /// Registers one of a device's timestamp counters.
-    pub fn add_clock(&self, device: DeviceId, spec: ClockSpec) -> ClockId {
-        self.catalog.lock().add_clock(device, spec)
-    }
-
-    /// Gives a queue the name that the program has given it.
-    pub fn name_queue(&self, device: DeviceId, queue: u32, name: Option<&str>) {
-        self.catalog.lock().name_queue(device, queue, name);
     }
 
     /// Adds a reading of both clocks.
@@ -218,63 +146,19 @@ impl Recorder {
         sources.push(source);
     }
 
-    /// Tells the user, once, why something is not measured.
-    pub fn note(&self, code: NoteCode, sentence: &str) {
-        self.catalog.lock().add_note(code, sentence);
-    }
-
-    /// Marks the recording as one whose sampling changes how the work runs.
-    pub fn mark_intrusive(&self) {
-        self.catalog.lock().mark_intrusive();
-    }
-
-    /// Gives a thread the name that the program has given it.
-    pub fn name_thread(&self, thread: u64, name: &str) {
-        self.catalog.lock().name_thread(thread, name);
-    }
-
     /// The header for work that is about to be submitted.
     #[inline]
     pub fn begin_submission(&self, clock: ClockId, queue: u32) -> Header {
         let thread = thread_id();
-        // Work from a later exit handler or a static destructor needs our handler to run again after it.
-        if self.exiting_thread.load(Relaxed) == thread {
-            self.exiting_thread.store(0, Relaxed);
-            if let Some(renew) = self.renew_exit_handler.get() {
-                renew();
-            }
-        }
         Header {
             clock: Some(clock),
             queue,
             submission: self.submissions.fetch_add(1, Relaxed),
             frame: self.frame(),
             thread,
-            scope: self.program_scope(),
+            scope: self.supervisor.get().map_or(Label::ROOT, |supervisor| supervisor.begin_submission(thread)),
             submitted: CpuTime::now(),
             ..Header::default()
-        }
-    }
-
-    #[inline]
-    fn program_scope(&self) -> Label {
-        match self.program_scopes.for_this_thread() {
-            SubmitScope::Own(label) => label,
-            SubmitScope::Borrowed(label) => {
-                self.note(
-                    NoteCode::UncertainScope,
-                    "Some work was submitted by a thread that has no scopes, so it is in the scope that another thread \
-                     had open.",
-                );
-                label
-            }
-            SubmitScope::Ambiguous => {
-                self.note(
-                    NoteCode::UncertainScope,
-                    "Some work is in no scope: a thread without scopes submitted it while several others had one open.",
-                );
-                Label::ROOT
-            }
         }
     }
 
@@ -307,7 +191,7 @@ impl Recorder {
         }
     }
 
-    pub(super) fn distribute(&self, entry: Entry<'_>) {
+    pub(crate) fn distribute(&self, entry: Entry<'_>) {
         if let Some(live) = &self.live {
             let unread = live.add(entry);
             if unread > 0 {
@@ -346,10 +230,9 @@ impl Recorder {
             number = self.frame.fetch_add(1, Relaxed);
             number + 1
         };
-        if self.gate.has_frame_limits() {
-            self.gate.update(count, |kind| self.add_mark(Mark::at(kind, time)));
-        } else {
-            count();
+        match self.supervisor.get() {
+            Some(supervisor) => supervisor.end_frame(time, &mut count),
+            None => _ = count(),
         }
         // The end of the frame before the window is the start of its first.
         if let Some(handoff) = self.handoff.as_ref().filter(|_| was_enabled || self.is_enabled()) {
@@ -361,7 +244,7 @@ impl Recorder {
     }
 
     /// Ends a step that the program marks. Also during a pause, so that the report knows where later steps begin.
-    pub(super) fn end_step(&self) {
+    pub fn end_step(&self) {
         let count = self.steps.fetch_add(1, Relaxed) + 1;
         self.add_mark(Mark { value: count, ..Mark::at(MarkKind::StepEnd, CpuTime::now()) });
     }
@@ -398,25 +281,36 @@ impl Recorder {
     }
 
     /// Gathers whatever has finished.
-    pub(super) fn poll(&self) {
+    pub(crate) fn poll(&self) {
         self.for_each_source(|source| source.poll());
         self.drain_thread_logs();
     }
 
-    pub(super) fn poll_in_background(&self) {
+    pub(crate) fn poll_in_background(&self) {
         self.for_each_source(|source| source.poll_in_background());
         self.drain_thread_logs();
     }
 
-    pub(super) fn drain_thread_logs(&self) {
+    pub(crate) fn drain_thread_logs(&self) {
         self.thread_logs.drain(|entry| self.distribute(entry));
     }
 
-    pub(super) fn abandon(&self) {
+    /// The calls and submissions that have been running for over a second.
+    pub(crate) fn overdue(&self) -> Overdue {
+        let time = CpuTime::now();
+        let before = CpuTime::from_nanos(time.as_nanos().saturating_sub(OVERDUE_NS));
+        let mut list = UnfinishedList::new(&self.labels, before);
+        self.for_each_source(|source| source.list_unfinished(&mut list));
+        let unfinished = list.finish(|clock| Some(self.catalog.lock().clocks.get(clock.0 as usize)?.0));
+        let open_calls = self.supervisor.get().map(|supervisor| supervisor.open_calls(before)).unwrap_or_default();
+        Overdue { time, open_calls, unfinished }
+    }
+
+    pub(crate) fn abandon(&self) {
         self.for_each_source(|source| source.abandon());
     }
 
-    fn for_each_source(&self, action: impl Fn(&dyn Source)) {
+    fn for_each_source(&self, mut action: impl FnMut(&dyn Source)) {
         // The list is not locked during a call, which may add a source or drop the last session.
         let source_at = |index: usize| self.sources.lock().get(index).map(Weak::upgrade);
         for source in (0..).map_while(source_at).flatten() {
@@ -429,7 +323,7 @@ impl Recorder {
         }
     }
 
-    pub(super) fn read_finished(&self, visit: impl FnMut(&Span<'_>)) {
+    pub(crate) fn read_finished(&self, visit: impl FnMut(&Span<'_>)) {
         if let Some(live) = &self.live {
             self.poll();
             let clock_at = |index: usize| self.catalog.lock().clocks.get(index).copied();
@@ -439,7 +333,7 @@ impl Recorder {
     }
 
     /// The counts of [`Health`], without the notes.
-    pub(super) fn losses(&self) -> Health {
+    pub(crate) fn losses(&self) -> Health {
         Health {
             dropped_spans: self.dropped.load(Relaxed),
             unread_spans: self.unread.load(Relaxed),

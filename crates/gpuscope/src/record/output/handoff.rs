@@ -3,8 +3,8 @@
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
-use super::sync::{Condvar, Mutex, lock};
 use crate::raw::log::{Entry, Log};
+use crate::system::sync::{Condvar, Mutex, lock};
 
 #[derive(Default)]
 struct State {
@@ -18,20 +18,20 @@ struct State {
 }
 
 /// What the writer was asked to do with the log that it took.
-pub(super) struct Turn {
+pub(crate) struct Turn {
     ticket: u64,
     pub last: bool,
 }
 
 /// What the writer does once it has written what a flush asked for.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum AfterFlush {
+pub(crate) enum AfterFlush {
     Continue,
     /// Closes the capture for good. Nothing more is accepted.
     Stop,
 }
 
-pub(super) struct Handoff {
+pub(crate) struct Handoff {
     state: Mutex<State>,
     work: Condvar,
     progress: Condvar,

@@ -55,7 +55,7 @@ fn ask_system() -> u64 {
 }
 
 /// Whether every other thread has ended, as after `pthread_exit` in `main`. Known only on Linux.
-pub(super) fn is_last_thread() -> bool {
+pub(crate) fn is_last_thread() -> bool {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     // An ended main thread stays listed, as a zombie.
     status.contains("\nState:\tZ") && status.contains("\nThreads:\t2\n")
@@ -64,7 +64,7 @@ pub(super) fn is_last_thread() -> bool {
 /// Runs `spawn` with signals blocked, so that the new thread never takes one that was meant for the program and a
 /// write past a file size limit gives an error instead of ending the process.
 #[cfg(unix)]
-pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
     // A thread causes these itself, and if one is blocked the process dies without its handler being asked.
     // GFXReconstruct guards mapped memory with such a handler, and sandboxes answer system calls with one.
     const FAULTS: [libc::c_int; 6] =
@@ -85,6 +85,6 @@ pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
 }
 
 #[cfg(not(unix))]
-pub(super) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
+pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
     spawn()
 }

@@ -9,9 +9,9 @@ use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
 use tracing_subscriber::registry::LookupSpan;
 
-use super::cpu::OpenSpan;
-use super::recorder::Recorder;
+use super::spans::OpenSpan;
 use crate::Session;
+use crate::record::recorder::Recorder;
 
 /// A span that this thread is in.
 struct Entered {

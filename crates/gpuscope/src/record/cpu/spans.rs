@@ -5,14 +5,14 @@ use std::marker::PhantomData;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
-use super::recorder::Recorder;
 use super::thread_log::{ThreadLog, hand_over};
-use super::threads::thread_id;
 use crate::clock::CpuTime;
-use crate::platform::IS_BROWSER;
 use crate::raw::host_call::{HostCall, merge_poll};
 use crate::raw::labels::Label;
 use crate::raw::log::{Header, Log, RawSpan};
+use crate::record::recorder::Recorder;
+use crate::system::platform::IS_BROWSER;
+use crate::system::threads::thread_id;
 use crate::{Kind, Method, Status};
 
 const HAND_OVER_AT: usize = 4096;
@@ -69,7 +69,7 @@ fn span_since(label: Label, start: CpuTime) -> RawSpan {
 }
 
 /// Records a scope that the program has marked on this thread, and that ends now.
-pub(super) fn add_marked_scope(recorder: &Arc<Recorder>, label: Label, frame: u64, start: CpuTime) {
+pub fn add_marked_scope(recorder: &Arc<Recorder>, label: Label, frame: u64, start: CpuTime) {
     let span = span_since(label, start);
     if with_own_log(recorder, |own| append(recorder, &mut own.log.lock(), own.thread, frame, span)).is_none() {
         recorder.count_dropped(1);
@@ -125,7 +125,7 @@ pub struct CpuScope<'a> {
 
 impl<'a> CpuScope<'a> {
     #[inline]
-    pub(super) fn new(recorder: &'a Arc<Recorder>, name: &str) -> Self {
+    pub(crate) fn new(recorder: &'a Arc<Recorder>, name: &str) -> Self {
         let open = if recorder.is_enabled() { OpenSpan::begin(recorder, name) } else { None };
         Self { recorder, open, stays_on_its_thread: PhantomData }
     }
@@ -146,15 +146,9 @@ impl std::fmt::Debug for CpuScope<'_> {
     }
 }
 
-/// Records a call that this thread has just made, and that began while the recorder was enabled.
+/// Records a call that this thread has just made, and that began in `frame` while the recorder was enabled.
 #[inline]
-pub fn add_host_call(recorder: &Arc<Recorder>, call: &HostCall) {
-    add_host_call_in_frame(recorder, recorder.frame(), call);
-}
-
-/// The same, for a call that has itself ended its frame.
-#[inline]
-pub fn add_host_call_in_frame(recorder: &Arc<Recorder>, frame: u64, call: &HostCall) {
+pub fn add_host_call(recorder: &Arc<Recorder>, frame: u64, call: &HostCall) {
     let span = call.span(UNCHARGED_NS.take().into());
     let recorded = with_own_log(recorder, |own| {
         let mut log = own.log.lock();

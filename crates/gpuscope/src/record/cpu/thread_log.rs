@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use crate::raw::log::{Entry, Log};
 
 /// One thread's spans for one recorder.
-pub(super) struct ThreadLog {
+pub(crate) struct ThreadLog {
     pub thread: u64,
     /// The label of the innermost open scope. Only its own thread uses this.
     pub current: AtomicU32,
@@ -17,7 +17,7 @@ pub(super) struct ThreadLog {
 
 /// The logs of all threads of one recorder.
 #[derive(Default)]
-pub(super) struct ThreadLogs(Mutex<Vec<Arc<ThreadLog>>>);
+pub(crate) struct ThreadLogs(Mutex<Vec<Arc<ThreadLog>>>);
 
 impl ThreadLogs {
     /// Starts a log for `thread`, which holds on to it for as long as it lives.
@@ -38,7 +38,7 @@ impl ThreadLogs {
 }
 
 /// Gives all that `log` holds to `take`, and clears it.
-pub(super) fn hand_over(log: &mut Log, take: impl Fn(Entry<'_>)) {
+pub(crate) fn hand_over(log: &mut Log, take: impl Fn(Entry<'_>)) {
     for entry in log.entries() {
         take(entry);
     }

@@ -14,13 +14,15 @@ const STOP: Range<off_t> = off_t::MAX / 2..off_t::MAX / 2 + 1;
 /// One byte for each process id. A shared lock would need a descriptor that can read.
 const WRITERS: Range<off_t> = STOP.end..STOP.end + (1 << 22);
 
-pub(super) fn set_writing(file: &File, is_writing: bool) {
+/// Tells `gpuscope record` whether to wait for this process.
+pub(crate) fn set_writing(file: &File, is_writing: bool) {
     let own = WRITERS.start + std::process::id() as off_t % (WRITERS.end - WRITERS.start);
     let kind = if is_writing { libc::F_WRLCK } else { libc::F_UNLCK };
     control(file, libc::F_SETLK, kind as c_short, own..own + 1);
 }
 
-pub(super) fn writers(file: &File) -> Vec<u32> {
+/// The ids of the other processes that have yet to close their part.
+pub fn writers(file: &File) -> Vec<u32> {
     let (mut found, mut unsearched) = (Vec::new(), vec![WRITERS]);
     while let Some(range) = unsearched.pop() {
         // The system names any one lock in a range, so both sides of it are searched again.
@@ -35,11 +37,12 @@ pub(super) fn writers(file: &File) -> Vec<u32> {
     found
 }
 
-pub(super) fn ask_to_stop(file: &File) {
+/// Has every other process close its part for good. Lasts until this process closes any descriptor of the file.
+pub fn ask_to_stop(file: &File) {
     control(file, libc::F_SETLK, libc::F_WRLCK as c_short, STOP);
 }
 
-pub(super) fn is_asked_to_stop(file: &File) -> bool {
+pub(crate) fn is_asked_to_stop(file: &File) -> bool {
     find(file, STOP).is_some()
 }
 

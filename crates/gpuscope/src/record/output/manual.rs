@@ -5,7 +5,6 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::recorder::{Outputs, Recorder};
 use crate::capture::{Catalog, StreamWriter, file_header};
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
@@ -13,6 +12,7 @@ use crate::raw::host_call::HostRecord;
 use crate::raw::labels::Label;
 use crate::raw::log::{Entry, Header, Log};
 use crate::raw::overdue::Overdue;
+use crate::record::recorder::{Outputs, Recorder};
 
 /// One process's part of a capture. Give its [`Recorder`] devices, batches, frames, marks and other records as a back
 /// end does, and write them after [`Self::begin_file`]. Any number of streams can share a file.
@@ -69,7 +69,7 @@ impl ManualStream {
         if let Some(handoff) = &recorder.handoff {
             handoff.take(&mut log);
         }
-        log.overdue = Some(overdue.clone());
+        self.writer.owes_chunk = true;
         self.writer.describe(&recorder.catalog.lock());
         let mut result = Ok(());
         let append = |chunk: &[u8], _| {
@@ -77,7 +77,7 @@ impl ManualStream {
                 result = output.write_all(chunk);
             }
         };
-        self.writer.write(&log, recorder.labels(), || recorder.losses(), closed, append);
+        self.writer.write(&log, overdue, recorder.labels(), || recorder.losses(), closed, append);
         result
     }
 }

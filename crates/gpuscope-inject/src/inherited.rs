@@ -31,7 +31,7 @@ fn find_described(description: &str) -> Option<File> {
 }
 
 /// The length of the file that a variable's value describes, while this process still has it open.
-pub(super) fn length(description: &str) -> Option<u64> {
+pub(crate) fn length(description: &str) -> Option<u64> {
     check(description)?.1.st_size.try_into().ok()
 }
 

@@ -1,16 +1,14 @@
 //! Takes the calls of `gpuscope_marks.h` and of the Python module, in a program under `gpuscope record`.
 
 use std::ffi::{CStr, c_char, c_int};
-use std::sync::Arc;
 
-use super::cpu::add_marked_scope;
-use super::injected::{Injected, guard};
-use super::program_scopes::{Beginning, Ended};
-use super::recorder::Recorder;
-use super::text::readable;
-use super::window::Position;
-use crate::clock::CpuTime;
-use crate::raw::note::NoteCode;
+use gpuscope::backend::{NoteCode, Supervisor, add_marked_scope, guard, readable};
+use gpuscope::clock::CpuTime;
+
+use super::scopes::{Beginning, Ended};
+use crate::part::Position;
+use crate::session::supervision_for_a_mark;
+use crate::supervisor::Supervision;
 
 // These are compiled into programs, so they never change.
 const BEGIN_SCOPE: c_int = 1;
@@ -27,27 +25,28 @@ pub unsafe fn receive_mark(code: c_int, name: *const c_char) {
     // SAFETY: a name that is not null is terminated, and is read only during this call.
     let name = if name.is_null() { c"" } else { unsafe { CStr::from_ptr(name) } };
     guard(|| {
-        let Some(session) = Injected::session_for_a_mark() else { return };
-        let recorder = session.recorder();
+        let Some(process) = supervision_for_a_mark() else { return };
         match code {
-            BEGIN_SCOPE => begin_scope(recorder, readable(name).as_deref().unwrap_or("(unnamed)")),
-            END_SCOPE => end_scope(recorder),
-            END_STEP => recorder.end_step(),
-            PAUSE => set_position(recorder, Position::Paused),
-            RESUME => set_position(recorder, Position::Recording),
+            BEGIN_SCOPE => begin_scope(process, readable(name).as_deref().unwrap_or("(unnamed)")),
+            END_SCOPE => end_scope(process),
+            END_STEP => process.recorder.end_step(),
+            PAUSE => set_position(process, Position::Paused),
+            RESUME => set_position(process, Position::Recording),
             _ => {}
         }
     });
 }
 
 /// A scope that begins during a pause still names the work after it.
-fn begin_scope(recorder: &Recorder, name: &str) {
+fn begin_scope(process: &Supervision, name: &str) {
+    let recorder = &process.recorder;
     let beginning = Beginning { time: CpuTime::now(), frame: recorder.frame(), was_recording: recorder.is_enabled() };
-    recorder.program_scopes.begin(recorder.labels(), name, beginning);
+    process.scopes.begin(recorder.labels(), name, beginning);
 }
 
-fn end_scope(recorder: &Arc<Recorder>) {
-    match recorder.program_scopes.end() {
+fn end_scope(process: &Supervision) {
+    let recorder = &process.recorder;
+    match process.scopes.end() {
         Ended::Scope(label, beginning) if beginning.was_recording || recorder.is_enabled() => {
             add_marked_scope(recorder, label, beginning.frame, beginning.time);
         }
@@ -60,9 +59,9 @@ fn end_scope(recorder: &Arc<Recorder>) {
     }
 }
 
-fn set_position(recorder: &Recorder, position: Position) {
+fn set_position(process: &Supervision, position: Position) {
     // A command from outside that came earlier must not count as later.
-    recorder.gate.read_switch();
-    recorder.gate.set_by_program(position);
-    recorder.follow_window();
+    process.gate.read_switch();
+    process.gate.set_by_program(position);
+    process.follow_window();
 }

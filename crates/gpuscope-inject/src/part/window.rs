@@ -29,7 +29,7 @@ impl Window {
         format!("{} {} {} {} {duration_ns}", frames.start, frames.end, times_ns.start, times_ns.end)
     }
 
-    pub(super) fn decode(text: &str) -> Option<Self> {
+    pub(crate) fn decode(text: &str) -> Option<Self> {
         let mut numbers = text.split(' ').map(|number| number.parse().ok());
         let mut next = || numbers.next().flatten();
         Some(Self { frames: next()?..next()?, times_ns: next()?..next()?, duration_ns: next()? })
@@ -125,7 +125,7 @@ impl SwitchSetting {
     }
 }
 
-#[cfg(all(test, not(loom)))]
+#[cfg(test)]
 mod tests {
     use super::Phase::*;
     use super::*;

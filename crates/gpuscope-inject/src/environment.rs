@@ -1,0 +1,48 @@
+//! The environment variables through which `gpuscope record` tells a program what to record.
+
+use std::sync::OnceLock;
+
+use gpuscope::backend::Detail;
+use gpuscope::counters::CounterSet;
+
+use crate::part::Window;
+use crate::part::gate::Switch;
+
+/// The path of the capture to append to.
+pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
+/// The capture as an inherited descriptor, for programs that may not open it.
+pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
+/// Counter set names, separated by commas.
+pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
+/// The name of a [`Detail`]. Without it, each API has its own default.
+pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
+/// A [`Window`]. Without it, the whole run is recorded.
+pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
+/// The path of a file whose length is odd while the recording is paused. It grows with each command.
+pub const SWITCH_VARIABLE: &str = "GPUSCOPE_SWITCH";
+/// That file as an inherited descriptor.
+pub const SWITCH_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_SWITCH_DESCRIPTOR";
+
+/// The path of the library that takes a program's marks. Released headers and wheels know this name.
+pub const LIBRARY_VARIABLE: &str = "GPUSCOPE_LIBRARY";
+
+/// What `gpuscope record --detail` asked for.
+pub fn detail() -> Option<Detail> {
+    static DETAIL: OnceLock<Option<Detail>> = OnceLock::new();
+    *DETAIL.get_or_init(|| Detail::from_name(&std::env::var(DETAIL_VARIABLE).ok()?))
+}
+
+pub(crate) fn counter_sets() -> Vec<CounterSet> {
+    std::env::var(COUNTERS_VARIABLE).unwrap_or_default().split(',').filter_map(CounterSet::from_name).collect()
+}
+
+pub(crate) fn window() -> Window {
+    std::env::var(WINDOW_VARIABLE).ok().and_then(|text| Window::decode(&text)).unwrap_or(Window::ALL)
+}
+
+pub(crate) fn switch() -> Switch {
+    Switch {
+        path: std::env::var_os(SWITCH_VARIABLE).unwrap_or_default().into(),
+        descriptor: std::env::var(SWITCH_DESCRIPTOR_VARIABLE).ok(),
+    }
+}

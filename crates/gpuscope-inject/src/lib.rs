@@ -1,0 +1,18 @@
+//! What `gpuscope record` loads into a program, whatever its API. Internal to gpuscope: it has no stable interface.
+//!
+//! The Vulkan layer and the Metal hooks build on this crate, and the command uses its half of each protocol.
+#![doc(hidden)]
+
+pub mod calls;
+pub mod environment;
+pub mod forward;
+#[cfg(unix)]
+pub mod inherited;
+#[cfg(unix)]
+pub mod locks;
+pub mod marks;
+pub mod part;
+mod session;
+mod supervisor;
+
+pub use session::{finish_at_exit, session};

@@ -1,0 +1,8 @@
+//! What the core needs from the operating system and from the program that it runs in.
+
+pub mod faults;
+pub mod panics;
+pub mod platform;
+pub mod sync;
+pub mod text;
+pub mod threads;
