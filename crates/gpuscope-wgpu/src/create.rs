@@ -29,6 +29,8 @@ pub(super) struct ProfiledDevice {
     pub debug_groups: AtomicBool,
     pub carried: CarriedScopes,
     pub spare_trackers: SpareTrackers,
+    /// Under the `deferred_stamps` quirk, the buffer of the commands that wait for a timestamp. Nothing reads it.
+    pub stamp_scratch: Option<wgpu::Buffer>,
 }
 
 /// wgpu resolves only into a buffer that cannot be mapped, so results are copied once more.
@@ -39,10 +41,22 @@ pub(super) struct ResultBuffers {
 
 impl ProfiledDevice {
     pub fn new(session: &Session, device: &wgpu::Device, abilities: Abilities) -> Self {
+        let guard = Guard::new(session, device);
+        let mut stamp_scratch = None;
+        if abilities.quirks.deferred_stamps {
+            let descriptor = wgpu::BufferDescriptor {
+                label: Some("gpuscope"),
+                size: wgpu::QUERY_RESOLVE_BUFFER_ALIGNMENT,
+                usage: BufferUsages::QUERY_RESOLVE | BufferUsages::STORAGE,
+                mapped_at_creation: false,
+            };
+            stamp_scratch = guard.create("Creating a buffer", || device.create_buffer(&descriptor));
+        }
         Self {
             session: session.clone(),
             raw: device.clone(),
-            guard: Guard::new(session, device),
+            guard,
+            stamp_scratch,
             abilities,
             wants_statistics: abilities.statistics && session.recorder().wants(CounterSet::Statistic),
             debug_groups: AtomicBool::new(true),

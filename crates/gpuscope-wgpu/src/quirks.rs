@@ -10,8 +10,11 @@ pub(super) struct Quirks {
     /// On Metal a resolve races the samples, even from a later command buffer (wgpu issue 9414), so it is submitted only
     /// after the work has completed. Lone timestamps can hang there, and only 32 query sets can exist.
     pub metal_rules: bool,
-    /// Lavapipe takes a timestamp only at its next flush; `gpuscope-vulkan` has the details. A spare stamp flushes, and
-    /// writing that spare again, which resets it, waits. A pass's own start stamp does neither.
+    /// Lavapipe takes a timestamp only at its next flush, and a pass's own start stamp causes none. So a command that
+    /// flushes and waits follows each stamp.
+    ///
+    /// Resetting a query would wait too, but it can corrupt lavapipe's heap: no query may be reset in the submit that
+    /// wrote it. `gpuscope-vulkan`'s `quirks.rs` has the details of both faults.
     pub deferred_stamps: bool,
     /// Only on Vulkan.
     pub stamps: StampQuirks,

@@ -20,13 +20,6 @@ use super::wgpu;
 /// A recording that is never submitted stops growing here.
 const MAX_SCOPES: usize = 1 << 20;
 
-/// Which end of a scope a timestamp marks.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Side {
-    Start,
-    End,
-}
-
 /// A recording that was made while the session was enabled. It lives until its spans have been delivered.
 pub(super) struct ActiveRecording {
     /// Scopes are listed in the order in which they end, and each becomes exactly one span.
@@ -42,8 +35,6 @@ pub(super) struct ActiveRecording {
     flush_watch: Option<FlushWatch>,
     /// Chosen at the first query, since a fork is made on another thread than the one that uses it.
     shard: Option<Shard>,
-    /// Takes the extra timestamps of the `deferred_stamps` quirk.
-    spare_slot: Option<Slot>,
 }
 
 impl ActiveRecording {
@@ -58,7 +49,6 @@ impl ActiveRecording {
             forked_at,
             flush_watch: None,
             shard: None,
-            spare_slot: None,
         }
     }
 
@@ -97,7 +87,7 @@ impl ActiveRecording {
             return Timing::Around { first, end: first, if_empty: Status::Unsupported };
         }
         let Some(start) = self.reserve_timestamp_pair() else { return Timing::Missing(Status::NoSlot) };
-        self.write_timestamp(target, start, Side::Start);
+        self.write_timestamp(target, start);
         Timing::pair(Sample::Slot(start), Method::InEncoder)
     }
 
@@ -133,6 +123,13 @@ impl ActiveRecording {
     pub fn begin_statistics<T: Target>(&mut self, pass: &mut T) {
         let kind = if T::KIND == Kind::Render { QueryKind::RenderStatistics } else { QueryKind::ComputeStatistics };
         let Some(slot) = self.reserve(kind, 1) else { return };
+        if T::KIND == Kind::Compute
+            && self.device().abilities.quirks.deferred_stamps
+            && self.can_write_timestamps::<T>()
+        {
+            // Beginning the query opens one of lavapipe's scenes, whose fence some query has to keep alive.
+            self.write_spare_timestamp(pass);
+        }
         let (query_set, index) = self.list.locate(slot);
         pass.begin_statistics(query_set, index);
         if let Some(scope) = self.list.innermost() {
@@ -163,7 +160,7 @@ impl ActiveRecording {
         match timing {
             Timing::Ends { end: Sample::Slot(end), method: Method::InEncoder, .. } => {
                 if self.can_write_timestamps::<T>() {
-                    self.write_timestamp(target, end, Side::End);
+                    self.write_timestamp(target, end);
                 } else {
                     self.retime_innermost(Timing::Missing(Status::Unsupported));
                 }
@@ -191,7 +188,7 @@ impl ActiveRecording {
         let sample = if !self.can_write_timestamps::<T>() {
             Sample::Missing(Status::Unsupported)
         } else if let Some(slot) = self.reserve_timestamp_pair() {
-            self.write_timestamp(target, slot, Side::End);
+            self.write_timestamp(target, slot);
             Sample::Slot(slot)
         } else {
             Sample::Missing(Status::NoSlot)
@@ -261,29 +258,26 @@ impl ActiveRecording {
     }
 
     #[inline(always)]
-    fn write_timestamp<T: Target>(&mut self, target: &mut T, slot: Slot, side: Side) {
+    fn write_timestamp<T: Target>(&mut self, target: &mut T, slot: Slot) {
         let (query_set, index) = self.list.locate(slot);
         target.write_timestamp(query_set, index);
-        if self.device().abilities.quirks.deferred_stamps {
-            self.flush_timestamp(target, side);
+        let device = self.device();
+        if device.abilities.quirks.deferred_stamps
+            && !device
+                .stamp_scratch
+                .as_ref()
+                .is_some_and(|scratch| target.wait_for_timestamp(query_set, index, scratch))
+        {
+            // The next stamp flushes this one, and draws keep their order without a wait.
+            self.write_spare_timestamp(target);
         }
     }
 
-    /// Works around `deferred_stamps`: one more timestamp makes the driver take the last, and another waits for that.
-    #[inline(always)]
-    fn flush_timestamp<T: Target>(&mut self, target: &mut T, side: Side) {
-        // A render pass cannot use a slot twice, and its draws keep their order without the wait.
-        let is_in_render_pass = T::KIND == Kind::Render;
-        if !is_in_render_pass && self.spare_slot.is_none() {
-            self.spare_slot = self.reserve_timestamp_pair();
-        }
-        let spare = if is_in_render_pass { self.reserve_timestamp_pair() } else { self.spare_slot };
-        let Some(spare) = spare else { return };
+    /// A timestamp whose value is never used, for the `deferred_stamps` quirk.
+    fn write_spare_timestamp<T: Target>(&mut self, target: &mut T) {
+        let Some(spare) = self.reserve_timestamp_pair() else { return };
         let (query_set, index) = self.list.locate(spare);
         target.write_timestamp(query_set, index);
-        if side == Side::Start && !is_in_render_pass {
-            target.write_timestamp(query_set, index);
-        }
     }
 
     /// The first of two slots. A single timestamp takes a pair too, or it would leave a gap that splits a resolve.

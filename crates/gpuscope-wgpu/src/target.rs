@@ -15,6 +15,8 @@ pub(super) mod sealed {
         const KIND: gpuscope::Kind;
 
         fn write_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32);
+        /// Adds a command at which lavapipe waits until it has taken this timestamp. False if there is no such command.
+        fn wait_for_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32, scratch: &wgpu::Buffer) -> bool;
         fn push_debug_group(&mut self, name: &str);
         fn pop_debug_group(&mut self);
         fn begin_statistics(&mut self, query_set: &wgpu::QuerySet, index: u32);
@@ -48,6 +50,12 @@ impl sealed::Commands for wgpu::CommandEncoder {
 
     forward_to_wgpu!();
 
+    #[inline]
+    fn wait_for_timestamp(&mut self, query_set: &wgpu::QuerySet, index: u32, scratch: &wgpu::Buffer) -> bool {
+        self.resolve_query_set(query_set, index..index + 1, scratch, 0);
+        true
+    }
+
     // Only passes have statistics.
     fn begin_statistics(&mut self, _: &wgpu::QuerySet, _: u32) {}
 
@@ -60,13 +68,17 @@ impl sealed::Commands for wgpu::CommandEncoder {
 }
 
 macro_rules! pass_target {
-    ($pass:ty, $kind:expr) => {
+    ($pass:ty, $kind:expr, $wait:expr) => {
         impl Target for $pass {}
 
         impl sealed::Commands for $pass {
             const KIND: Kind = $kind;
 
             forward_to_wgpu!();
+
+            fn wait_for_timestamp(&mut self, _: &wgpu::QuerySet, _: u32, scratch: &wgpu::Buffer) -> bool {
+                $wait(self, scratch)
+            }
 
             fn begin_statistics(&mut self, query_set: &wgpu::QuerySet, index: u32) {
                 self.begin_pipeline_statistics_query(query_set, index);
@@ -84,5 +96,15 @@ macro_rules! pass_target {
     };
 }
 
-pass_target!(wgpu::ComputePass<'_>, Kind::Compute);
-pass_target!(wgpu::RenderPass<'_>, Kind::Render);
+pass_target!(wgpu::ComputePass<'_>, Kind::Compute, add_barriers);
+pass_target!(wgpu::RenderPass<'_>, Kind::Render, |_, _| false);
+
+/// Lavapipe waits at a barrier, unless that ends its command buffer. wgpu moves a buffer's first transition out of the
+/// pass, so it takes three to be sure of a barrier with another behind it.
+fn add_barriers(pass: &mut wgpu::ComputePass<'_>, scratch: &wgpu::Buffer) -> bool {
+    for _ in 0..3 {
+        let transition = wgpu::BufferTransition { buffer: scratch, state: wgpu::BufferUses::STORAGE_READ_WRITE };
+        pass.transition_resources(std::iter::once(transition), std::iter::empty());
+    }
+    true
+}

@@ -66,6 +66,12 @@ pub fn with_validation(command: &mut Command) -> &mut Command {
         .env("VK_KHRONOS_VALIDATION_VALIDATE_SYNC", "true")
 }
 
+/// Makes lavapipe abort if it frees a fence that its rasterizer is still signalling. See `tests/vulkan/slow_rasterizer`.
+pub fn with_slow_rasterizer(command: &mut Command) -> &mut Command {
+    // With more threads, all but the last would be held before the fence counts as signalled.
+    command.env("LD_PRELOAD", built("examples/libslow_rasterizer.so")).env("LP_NUM_THREADS", "1")
+}
+
 pub fn validation_library() -> PathBuf {
     from_chromium("VALIDATION_LIBRARY", "libVkLayer_khronos_validation.so")
 }

@@ -11,6 +11,7 @@ pub struct Frames {
     pub queue: wgpu::Queue,
     pub names: Vec<String>,
     sets: [wgpu::QuerySet; 2],
+    scratch: wgpu::Buffer,
 }
 
 impl Frames {
@@ -28,7 +29,13 @@ impl Frames {
                 count: 4096,
             })
         };
-        Ok(Self { sets: [0, 1].map(set), names: names(), device, queue })
+        let scratch = device.create_buffer(&wgpu::BufferDescriptor {
+            label: None,
+            size: wgpu::QUERY_RESOLVE_BUFFER_ALIGNMENT,
+            usage: wgpu::BufferUsages::QUERY_RESOLVE,
+            mapped_at_creation: false,
+        });
+        Ok(Self { sets: [0, 1].map(set), scratch, names: names(), device, queue })
     }
 
     pub fn encoder(&self) -> wgpu::CommandEncoder {
@@ -41,22 +48,21 @@ impl Frames {
         self.device.poll(wgpu::PollType::wait_indefinitely()).unwrap();
     }
 
-    /// Whether gpuscope writes three spare stamps for each scope on this device.
-    pub fn needs_spares(&self) -> bool {
+    /// Whether gpuscope resolves each stamp at once on this device, to wait for it.
+    pub fn needs_waits(&self) -> bool {
         self.device.adapter_info().name.starts_with("llvmpipe")
     }
 
-    pub fn bare(&self, spares: bool, threads: usize, scopes: usize) -> Cost {
+    pub fn bare(&self, waits: bool, threads: usize, scopes: usize) -> Cost {
         let taken = std::sync::atomic::AtomicUsize::new(0);
         let (_, cost) = on_threads(threads, || {
             let (mut encoder, set) =
                 (self.encoder(), &self.sets[taken.fetch_add(1, std::sync::atomic::Ordering::Relaxed)]);
             let cost = measure(|| {
-                for start in (0..2 * scopes as u32).step_by(2) {
-                    let slots: &[u32] =
-                        if spares { &[start, 4095, 4095, start + 1, 4095] } else { &[start, start + 1] };
-                    for slot in slots {
-                        encoder.write_timestamp(set, *slot);
+                for slot in 0..2 * scopes as u32 {
+                    encoder.write_timestamp(set, slot);
+                    if waits {
+                        encoder.resolve_query_set(set, slot..slot + 1, &self.scratch, 0);
                     }
                 }
             });

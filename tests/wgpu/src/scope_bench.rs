@@ -55,7 +55,7 @@ fn main() -> anyhow::Result<()> {
     disabled.set_enabled(false);
     let (two_stamps, same_stamps) = (
         |threads, scopes| frames.bare(false, threads, scopes),
-        |threads, scopes| frames.bare(frames.needs_spares(), threads, scopes),
+        |threads, scopes| frames.bare(frames.needs_waits(), threads, scopes),
     );
     let outcomes = race(
         &[

@@ -12,6 +12,11 @@ pub(crate) struct Quirks {
     /// bottom-of-pipe stamp flushes first, so a spare one can follow the real one. Dispatches and copies do not queue
     /// behind those threads and could still overtake a stamp, so outside a pass a barrier is better, and it also wakes
     /// the threads less often. `Sampler::flush_after` chooses.
+    ///
+    /// Each flush hands those threads a "scene" with a fence. `lp_fence_signalled` reads the fence without its lock, so
+    /// lavapipe can free it while a rasterizer thread is still signalling it, which corrupts the heap. A query keeps the
+    /// fence of its scene alive until it is reset. So every scene that the profiler opens gets a query, which is reset
+    /// only in a later submit. Lavapipe itself keeps the last fence of a submit until the next one ends.
     pub deferred_stamps: bool,
     /// Lavapipe applies pending push constants when a query begins, through whatever pipeline is bound, and crashes if
     /// there is none. So each command buffer starts with placeholder pipelines bound, and the layer pushes the constants

@@ -230,6 +230,9 @@ impl Sampler {
             Kind::Compute if self.family.has_compute() => QueryKind::Compute,
             _ => return None,
         };
+        if context.quirks.deferred_stamps && self.stamped_work == StampedWork::Some {
+            self.keep_scene();
+        }
         let slot = self.reserve(query_kind, 1)?;
         let (pool, query) = self.record.scopes.locate(slot);
         let flags = vk::QueryControlFlags::empty();
@@ -237,6 +240,16 @@ impl Sampler {
         unsafe { self.record.context().device.cmd_begin_query(self.record.handle, *pool, query, flags) };
         self.statistics = Some(slot);
         self.statistics
+    }
+
+    /// Beginning a statistics query opens one of lavapipe's scenes. A barrier inside a library user's scope ends that scene
+    /// before the query does, so a spare stamp has to keep its fence alive. See `Quirks::deferred_stamps`.
+    fn keep_scene(&mut self) {
+        let Some(slot) = self.reserve(QueryKind::Timestamp, 1) else { return };
+        let (pool, query) = self.record.scopes.locate(slot);
+        let top = vk::PipelineStageFlags::TOP_OF_PIPE;
+        // SAFETY: the buffer is recording outside a pass, and the query is reset before it runs.
+        unsafe { self.record.context().device.cmd_write_timestamp(self.record.handle, top, *pool, query) };
     }
 
     pub fn is_counting(&self) -> bool {

@@ -70,7 +70,7 @@ fn a_scope_with_a_known_name_allocates_nothing() {
         let contender = Contender {
             name: "",
             frame: &frame,
-            floor: &|threads, scopes| frames.bare(frames.needs_spares(), threads, scopes),
+            floor: &|threads, scopes| frames.bare(frames.needs_waits(), threads, scopes),
         };
         for _ in 0..3 {
             frame(1, 1000);

@@ -2,12 +2,12 @@
 
 use gpuscope::backend::GpuIdentity;
 use gpuscope::{Kind, Method, Session};
-use gpuscope_test_support::drivers::Driver;
+use gpuscope_test_support::drivers::{Driver, with_slow_rasterizer};
 use gpuscope_test_support::{Scratch, assert_census, measured};
 
 use super::ours::Overrides;
 use super::rig::Rig;
-use crate::on_both_drivers;
+use crate::{in_own_processes, on_both_drivers};
 
 fn record_as(vendor_id: u32, device_id: u32, driver_name: &'static str) -> Scratch {
     let scratch = Scratch::default();
@@ -72,5 +72,24 @@ fn stamps_that_stall_make_the_capture_intrusive() {
         );
         assert_eq!(scratch.report()["intrusive"], true);
         assert!(scratch.capture().devices()[0].info.quirks.contains(&"stamps_stall".into()));
+    });
+}
+
+#[test]
+fn no_query_makes_lavapipe_free_a_fence_that_is_being_signalled() {
+    let slow_down = |command: &mut std::process::Command| _ = with_slow_rasterizer(command);
+    in_own_processes(slow_down, |_| {
+        let rig = Rig::new();
+        for _ in 0..12 {
+            let round = rig.run(|recording, encoder| {
+                recording.scope(encoder, "frame", |recording, encoder| {
+                    let mut pass = recording.compute_pass(encoder, "step");
+                    rig.dispatch(&mut pass, 1);
+                    rig.dispatch(&mut pass, 1);
+                    pass.scope("inner", |pass| rig.dispatch(pass, 1));
+                });
+            });
+            assert_census(&round.spans, Kind::Scope, &[("frame", 1), ("frame/step/inner", 1)]);
+        }
     });
 }

@@ -12,6 +12,7 @@ mod limits;
 mod long_runs;
 mod newer;
 mod objects;
+mod rasterizer;
 mod rig;
 mod shapes;
 mod slow_shader;
@@ -84,6 +85,8 @@ fn play_on_stage(session: Option<&gpuscope::Session>, name: &str, argument: &str
         "sized-draws" => work::sized_draws(stage, argument.parse()?),
         "sized-buffers" => work::sized_buffers(stage, argument.parse()?),
         "described" => work::described(stage),
+        "repeated-dispatches" => rasterizer::repeated_dispatches(stage),
+        "hasty-resets" => rasterizer::hasty_resets(stage),
         "waits" => calls::waits(stage),
         "allocations" => calls::allocations(stage),
         "compilation" => calls::compilation(stage, argument),
