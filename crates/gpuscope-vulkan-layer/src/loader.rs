@@ -49,6 +49,15 @@ pub struct Link {
     pub get_device_proc_addr: Option<vk::PFN_vkGetDeviceProcAddr>,
 }
 
+impl Link {
+    /// The `vkGetDeviceProcAddr` of each layer below this one. The last link leads to the driver, and is left out.
+    pub fn lower_device_lookups(&self) -> impl Iterator<Item = vk::PFN_vkGetDeviceProcAddr> {
+        // SAFETY: the loader keeps the whole list alive for as long as this link.
+        let links = std::iter::successors(Some(self), |link| unsafe { link.next.as_ref() });
+        links.filter(|link| !link.next.is_null()).filter_map(|link| link.get_device_proc_addr)
+    }
+}
+
 /// The common start of `VkLayerInstanceCreateInfo` and `VkLayerDeviceCreateInfo`.
 #[repr(C)]
 struct CreateInfo {

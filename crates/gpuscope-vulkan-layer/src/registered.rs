@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use ash::vk;
 use gpuscope::backend::Devices;
+use gpuscope_inject::forward::AnyFunction;
 
 use crate::loader::Registry;
 use crate::tracker::Tracker;
@@ -12,14 +13,18 @@ use crate::tracker::Tracker;
 pub static INSTANCES: Registry<Instance> = Registry::new();
 pub static DEVICES: Registry<Device> = Registry::new();
 
-/// The most commands that can be hooked by a forwarder. The registry has about 130.
-pub const MAX_FORWARDERS: usize = 256;
+/// The most device functions that can be hooked by a forwarder. The registry has about 300 that need one.
+pub const MAX_FORWARDERS: usize = 512;
+/// The same for the instance's surface functions, of which the registry has about 30.
+pub const MAX_SURFACE_FUNCTIONS: usize = 48;
 
 pub struct Instance {
     pub entry: ash::Entry,
     pub raw: ash::Instance,
     /// Whether `vkGetPhysicalDeviceProperties2` is there without its extension's suffix.
     pub has_vulkan_1_1: bool,
+    /// The next layer's function for each hook on a surface function, once it has been asked for.
+    pub next_surface_functions: [OnceLock<AnyFunction>; MAX_SURFACE_FUNCTIONS],
 }
 
 impl Instance {

@@ -12,6 +12,7 @@ use gpuscope_vulkan::{Profiler, chain};
 
 use crate::host::compilations::{Compilations, Product, Products, products};
 use crate::host::deferred::DeferredPipelines;
+use crate::host::display::Display;
 use crate::host::host_calls::{Hook, HostCalls};
 use crate::host::memory::MemoryInUse;
 use crate::objects::describe::{self, PipelineInfo};
@@ -32,6 +33,7 @@ pub struct Tracker {
     pub names: Arc<Names>,
     pub host: HostCalls,
     pub compilations: Arc<Compilations>,
+    pub display: Display,
     pub memory: MemoryInUse,
     pub resources: Resources,
     pub deferred: DeferredPipelines,
@@ -43,7 +45,7 @@ pub struct Tracker {
 
 impl Tracker {
     /// `hooks` are the names of the hooks, in their order.
-    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler, hooks: &[&CStr]) -> Self {
+    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler, hooks: &[&'static CStr]) -> Self {
         let recorder = session.recorder();
         let names = Arc::new(Names::new(recorder.labels()));
         Self {
@@ -51,6 +53,7 @@ impl Tracker {
             buffers: Buffers::default(),
             host: HostCalls::new(recorder, hooks),
             compilations: Compilations::new(recorder, names.clone()),
+            display: Display::default(),
             memory: MemoryInUse::new(recorder, profiler.device_id()),
             names,
             resources: Resources::default(),
@@ -80,6 +83,27 @@ impl Tracker {
             vk::ObjectType::QUEUE => self.profiler.name_queue(vk::Queue::from_raw(handle), name.as_deref()),
             _ => self.names.set_name(kind, handle, name.as_deref()),
         }
+    }
+
+    /// Makes and times a call that waits for `fences` for at most `timeout` nanoseconds.
+    #[inline]
+    pub fn wait_for_fences(
+        &self,
+        hook: Hook,
+        fences: &[vk::Fence],
+        timeout: u64,
+        call: impl FnOnce() -> vk::Result,
+    ) -> vk::Result {
+        if self.display.signals_all(fences) {
+            self.host.wait_for_display(hook, timeout, call)
+        } else {
+            self.host.wait(hook, timeout, call)
+        }
+    }
+
+    pub fn add_swapchain(&self, swapchain: vk::SwapchainKHR, info: &vk::SwapchainCreateInfoKHR<'_>) {
+        self.resources.add_swapchain(swapchain, info);
+        self.display.add_swapchain(swapchain, info);
     }
 
     /// Makes and times a call that compiles. `note` then learns what it has made.

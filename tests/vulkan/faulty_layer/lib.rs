@@ -13,6 +13,7 @@
 //! | `no-copies-before-signals` | Ends the process if a batch that signals a semaphore copies query results |
 //! | `slow-allocation` | An allocation of an odd number of bytes takes that many microseconds longer |
 //! | `display` | Answers acquires and presents itself, with no swapchain, after 4 ms and 6 ms |
+//! | `own-work` | Runs heavy GPU work of its own in each present, as a layer that generates frames does |
 //! | `lost` | Loses the device at the twelfth submit that has work |
 //! | `lost-timelines` | Reports a lost device when a timeline semaphore is read |
 //! | `lost-used-timelines` | The same, but only for one that has been signalled |
@@ -21,6 +22,7 @@
 //! does not check.
 #![allow(non_snake_case, reason = "the hooks have Vulkan's names")]
 
+mod own_work;
 mod suspension;
 
 use std::collections::BTreeMap;
@@ -30,7 +32,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use ash::vk;
+use ash::vk::{self, Handle};
 use gpuscope_vulkan::chain;
 use gpuscope_vulkan_layer::loader::{Negotiation, Position, cast_function};
 use suspension::Event;
@@ -38,6 +40,9 @@ use suspension::Event;
 type Pointer = *const c_void;
 
 static NEXT: Mutex<BTreeMap<CString, unsafe extern "system" fn()>> = Mutex::new(BTreeMap::new());
+
+/// The latest device that was made.
+static DEVICE: AtomicU64 = AtomicU64::new(0);
 
 fn has(fault: &str) -> bool {
     std::env::var("FAULTS").is_ok_and(|faults| faults.split(',').any(|listed| listed == fault))
@@ -98,13 +103,16 @@ hooks! {
             result
         }
     }
-    vkCreateDevice(physical: Pointer, info: &vk::DeviceCreateInfo<'_>, allocator: Pointer, device: Pointer) -> vk::Result {
+    vkCreateDevice(physical: Pointer, info: &vk::DeviceCreateInfo<'_>, allocator: Pointer, device: *mut u64) -> vk::Result {
         // SAFETY: the loader passes its own chain.
         let position = unsafe { Position::find(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO) }.unwrap();
         // SAFETY: it is cast back before it is called.
         remember(c"vkGetDeviceProcAddr", unsafe { cast_function(position.link.get_device_proc_addr) });
         position.advance();
-        call()
+        let result = call();
+        // SAFETY: the caller has room for the handle.
+        DEVICE.store(unsafe { *device }, Relaxed);
+        result
     }
 
     vkGetPhysicalDeviceProperties(physical: Pointer, properties: *mut vk::PhysicalDeviceProperties) -> () {
@@ -157,7 +165,11 @@ hooks! {
         unsafe { *index = 0 };
         vk::Result::SUCCESS
     }
-    vkQueuePresentKHR(queue: Pointer, info: Pointer) -> vk::Result {
+    vkQueuePresentKHR(queue: vk::Queue, info: Pointer) -> vk::Result {
+        if has("own-work") {
+            // SAFETY: the program presents on its only device, and holds the queue meanwhile.
+            unsafe { own_work::run(next("vkGetDeviceProcAddr"), vk::Device::from_raw(DEVICE.load(Relaxed)), queue) }.unwrap();
+        }
         if !has("display") {
             return call();
         }

@@ -75,6 +75,23 @@ pub fn play_everywhere(name: &str) -> impl Iterator<Item = Outcome> {
         .map(move |(driver, through)| play(driver, through, &[name], None))
 }
 
+/// `gpuscope record OPTIONS` on one of the programs in `scenario/ordinary`, on lavapipe.
+pub fn record_ordinary(scratch: &Scratch, options: &[&str], program: &[&str]) -> Command {
+    let mut command = record_scenario(scratch, options, &[&["ordinary"], program].concat());
+    Driver::Lavapipe.select(&mut command);
+    command
+}
+
+/// Gives a program the wrapper driver's 60 Hz display, which `blocks` in `acquire`, `present`, `fence` or `nowhere`.
+pub fn with_display<'a>(command: &'a mut Command, blocks: &str) -> &'a mut Command {
+    Driver::Wrapper.select(command).env("DISPLAY_BLOCKS", blocks)
+}
+
+/// Puts a layer below ours that runs GPU work of its own in each present.
+pub fn with_frame_generation(command: &mut Command) -> &mut Command {
+    with_faults(command, "own-work").env("VK_INSTANCE_LAYERS", "VK_LAYER_GPUSCOPE_faulty")
+}
+
 /// What `play_limit` takes. With `first-use`, lavapipe does most of its compiling on the GPU's timeline.
 pub const LIMITS: [&str; 8] =
     ["gpu", "cpu", "compilation", "first-use", "allocation", "present", "round-trips", "dependency"];

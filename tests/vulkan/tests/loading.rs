@@ -264,6 +264,8 @@ fn the_passes_of_overlays_are_not_taken_for_the_programs() {
             let layers = device_layers(&log);
             assert!(layers.iter().any(|name| name.starts_with(layer)), "{layer} is not among {layers:?}");
             assert_eq!(seen, plain, "{layers:?}");
+            let lower = scratch.capture().devices()[0].lower_layers.clone();
+            assert!(lower.len() == 1 && lower[0].starts_with(layer), "{lower:?}");
         }
     }
 }

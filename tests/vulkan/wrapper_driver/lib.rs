@@ -3,9 +3,11 @@
 //!
 //! - graphics, compute and transfer-only queue families ([`queues`]);
 //! - commands that lavapipe 22 lacks ([`commands`]);
+//! - a display, if `DISPLAY_BLOCKS` is set ([`display`]);
 //! - the identity of another driver, which `POSE_AS` chooses ([`poses`]).
 
 mod commands;
+mod display;
 mod poses;
 mod queues;
 mod wrapped;
@@ -42,10 +44,8 @@ unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const 
 /// The function to hand out for `name`, given the wrapped driver's.
 fn choose(name: &CStr, real: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
     let name = name.to_str().ok()?;
-    let own = match real {
-        Some(_) => replacement(name.trim_end_matches("KHR")).or(commands::find(name)),
-        None => commands::find(name),
-    };
+    let replaced = real.and_then(|_| replacement(name.trim_end_matches("KHR")));
+    let own = replaced.or(commands::find(name)).or(display::find(name));
     match own {
         // SAFETY: it is the address of a function, which the caller casts to the signature of `name`.
         Some(address) => Some(unsafe { std::mem::transmute::<*const (), unsafe extern "system" fn()>(address) }),
@@ -66,6 +66,10 @@ fn replacement(name: &str) -> Option<*const ()> {
     })
 }
 
+fn added_extensions() -> impl Iterator<Item = &'static CStr> {
+    commands::EXTENSIONS.into_iter().chain(display::extension())
+}
+
 unsafe extern "system" fn list_extensions(
     physical: vk::PhysicalDevice,
     _layer: *const c_char,
@@ -74,7 +78,7 @@ unsafe extern "system" fn list_extensions(
 ) -> vk::Result {
     // SAFETY: the physical device is one of the instance's.
     let mut all = unsafe { wrapped::instance().enumerate_device_extension_properties(physical) }.unwrap();
-    for name in commands::EXTENSIONS {
+    for name in added_extensions() {
         all.push(vk::ExtensionProperties::default().extension_name(name).unwrap().spec_version(1));
     }
     // SAFETY: unless `first` is null, the caller has room for `count` items.
@@ -94,7 +98,7 @@ unsafe extern "system" fn create_device(
     for index in 0..asked.enabled_extension_count as usize {
         // SAFETY: the index is within the array, whose names are terminated.
         let name = unsafe { CStr::from_ptr(*asked.pp_enabled_extension_names.add(index)) };
-        if !commands::EXTENSIONS.contains(&name) {
+        if !added_extensions().any(|added| added == name) {
             extensions.push(name.as_ptr());
         }
     }

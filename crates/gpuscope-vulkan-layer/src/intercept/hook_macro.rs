@@ -75,8 +75,9 @@ macro_rules! hooks {
             // SAFETY: these are the program's own arguments.
             let $call = || unsafe { $next($first $(, $parameter)*) };
             let Some($tracker) = &device.tracker else { return $call() };
-            #[allow(unused_variables, reason = "only host calls need it")]
             let $hook = $crate::host::host_calls::Hook(Index::$name as usize);
+            #[allow(unused_variables, reason = "some hooks call the next layer with other arguments")]
+            let $call = || $tracker.host.time_if_driver_call($hook, $call);
             $body
         }
     };

@@ -1,4 +1,4 @@
-//! The device functions whose arguments the layer reads. Other commands get a [forwarder](crate::intercept::forward).
+//! The device functions whose arguments the layer reads. Others that matter get a [forwarder](crate::intercept::forward).
 
 use std::ffi::{CStr, c_void};
 
@@ -48,19 +48,29 @@ hooks! {
         // SAFETY: the program's batches are valid, and so are those made from them.
         unsafe { submit::submit(tracker, hook, queue, slice(submits, count), fence, |all, fence| next(queue, all.len() as u32, all.as_ptr(), fence)) };
     [vkQueueBindSparse](queue: vk::Queue, count: u32, infos: Pointer, fence: vk::Fence) -> vk::Result =
-        tracker.host.time(hook, call);
+        before(|| tracker.host.time(hook, call), || tracker.display.forget_fence(fence));
     [vkQueuePresentKHR](queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> vk::Result =
         // SAFETY: the program's argument is valid.
         after(|| tracker.host.time(hook, call), |result| unsafe { submit::after_present(tracker, info, result) });
     [vkAcquireNextImageKHR](
         device: vk::Device, swapchain: u64, timeout: u64, semaphore: u64, fence: vk::Fence, index: Pointer
     ) -> vk::Result =
-        tracker.host.wait(hook, timeout, call);
+        before(|| tracker.host.wait(hook, timeout, call), || tracker.display.add_fence(fence));
     [vkAcquireNextImage2KHR](device: vk::Device, info: &vk::AcquireNextImageInfoKHR<'_>, index: Pointer) -> vk::Result =
-        tracker.host.wait(hook, info.timeout, call);
+        before(|| tracker.host.wait(hook, info.timeout, call), || tracker.display.add_fence(info.fence));
+    [vkRegisterDisplayEventEXT](
+        device: vk::Device, display: u64, info: Pointer, allocator: Pointer, made: *mut vk::Fence
+    ) -> vk::Result =
+        // SAFETY: the call wrote the handle.
+        on_success(call, || tracker.display.add_fence(unsafe { *made }));
+    [vkDestroyFence](device: vk::Device, fence: vk::Fence, allocator: Pointer) -> () =
+        before(call, || tracker.display.forget_fence(fence));
 
-    [vkWaitForFences](device: vk::Device, count: u32, fences: Pointer, all: u32, timeout: u64) -> vk::Result =
-        after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
+    [vkWaitForFences](device: vk::Device, count: u32, fences: *const vk::Fence, all: u32, timeout: u64) -> vk::Result = {
+        // SAFETY: the program's array is valid.
+        let fences = unsafe { slice(fences, count) };
+        after(|| tracker.wait_for_fences(hook, fences, timeout, call), |result| tracker.profiler.after_wait(result))
+    };
     [vkWaitSemaphores vkWaitSemaphoresKHR](device: vk::Device, info: Pointer, timeout: u64) -> vk::Result =
         after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
     [vkQueueWaitIdle](queue: vk::Queue) -> vk::Result =
@@ -77,7 +87,7 @@ hooks! {
     ) -> vk::Result =
         tracker.host.time_with(hook, call, |measured, _| measured.is_poll = !flags.contains(vk::QueryResultFlags::WAIT));
     [vkGetFenceStatus](device: vk::Device, fence: vk::Fence) -> vk::Result =
-        after(|| tracker.host.poll(hook, call), |result| if result != vk::Result::NOT_READY {
+        after(|| tracker.wait_for_fences(hook, &[fence], 0, call), |result| if result != vk::Result::NOT_READY {
             tracker.profiler.after_wait(result);
         });
     [vkGetEventStatus](device: vk::Device, event: u64) -> vk::Result = tracker.host.poll(hook, call);
@@ -254,7 +264,15 @@ hooks! {
         device: vk::Device, info: &vk::SwapchainCreateInfoKHR<'_>, allocator: Pointer, made: *mut vk::SwapchainKHR
     ) -> vk::Result =
         // SAFETY: the call wrote the handle.
-        on_success(call, || tracker.resources.add_swapchain(unsafe { *made }, info));
+        on_success(call, || tracker.add_swapchain(unsafe { *made }, info));
+    [vkCreateSharedSwapchainsKHR](
+        device: vk::Device, count: u32, infos: *const vk::SwapchainCreateInfoKHR<'_>, allocator: Pointer,
+        made: *mut vk::SwapchainKHR
+    ) -> vk::Result =
+        // SAFETY: both arrays have that many items, and the call wrote every handle.
+        on_success(call, || for (swapchain, info) in unsafe { slice(made, count).iter().zip(slice(infos, count)) } {
+            tracker.add_swapchain(*swapchain, info);
+        });
     [vkGetSwapchainImagesKHR](
         device: vk::Device, swapchain: vk::SwapchainKHR, count: *mut u32, images: *mut vk::Image
     ) -> vk::Result =
@@ -269,7 +287,10 @@ hooks! {
     [vkDestroyImageView](device: vk::Device, view: vk::ImageView, allocator: Pointer) -> () =
         before(call, || tracker.resources.view_formats.forget(view));
     [vkDestroySwapchainKHR](device: vk::Device, swapchain: vk::SwapchainKHR, allocator: Pointer) -> () =
-        before(call, || tracker.resources.forget_swapchain(swapchain));
+        before(call, || {
+            tracker.resources.forget_swapchain(swapchain);
+            tracker.display.forget_swapchain(swapchain);
+        });
 
     // The two extensions' label structures have the same layout.
     [vkCmdBeginDebugUtilsLabelEXT vkCmdDebugMarkerBeginEXT](

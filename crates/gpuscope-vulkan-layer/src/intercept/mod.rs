@@ -4,3 +4,4 @@ pub(crate) mod forward;
 pub(crate) mod hook_macro;
 pub(crate) mod hooks;
 pub(crate) mod submit;
+pub(crate) mod surfaces;

@@ -11,6 +11,7 @@ use gpuscope_vulkan::chain;
 use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};
 
 use crate::host::host_calls::Hook;
+use crate::host::windows::WINDOWS;
 use crate::tracker::Tracker;
 
 /// Calls `next` exactly once, whatever happens to the profiler.
@@ -35,6 +36,7 @@ pub unsafe fn submit<S: SubmitInfo>(
     };
     let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
     guard(|| {
+        tracker.display.forget_fence(fence);
         tracker.compilations.release_before_submit();
         // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
         let _ = unsafe { tracker.profiler.submit(queue, submits, fence, find, call) };
@@ -51,8 +53,16 @@ pub unsafe fn submit<S: SubmitInfo>(
 pub unsafe fn after_present(tracker: &Tracker, info: &vk::PresentInfoKHR<'_>, result: vk::Result) {
     // SAFETY: valid present info has a valid chain.
     unsafe { follow_frame_boundary(tracker, info.p_next) };
-    if !tracker.marks_frames.load(Relaxed) {
-        tracker.session.end_frame();
+    let (recorder, now) = (tracker.session.recorder(), CpuTime::now());
+    // SAFETY: the info is valid.
+    let presents = unsafe { tracker.display.follow_present(info, now) };
+    let windows: Vec<u32> = presents.iter().map(|present| present.window).collect();
+    if !tracker.marks_frames.load(Relaxed) && WINDOWS.lock().ends_frame(&windows) {
+        recorder.end_frame_with(now, &presents);
+    } else if recorder.is_enabled() {
+        for present in presents {
+            recorder.add_present(present);
+        }
     }
     tracker.profiler.after_wait(result);
 }

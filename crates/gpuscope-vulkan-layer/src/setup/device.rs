@@ -10,11 +10,13 @@ use gpuscope_inject::finish_at_exit;
 use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
 use gpuscope_vulkan::{Profiler, chain};
 
-use crate::intercept::{forward, hooks};
-use crate::loader::{Position, SetLoaderData, cast_function, set_loader_data};
+use crate::host::driver_calls;
+use crate::intercept::forward::{self, Purpose};
+use crate::intercept::hooks;
+use crate::loader::{Link, Position, SetLoaderData, cast_function, set_loader_data};
 use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer, devices_left};
-use crate::roles::{Role, role_of};
 use crate::setup::additions::Request;
+use crate::setup::lower_layers;
 use crate::tracker::{Tracker, detail};
 
 pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
@@ -39,8 +41,7 @@ fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) ->
         return Some(hook);
     }
     let function = name.to_str().ok()?;
-    let role = role_of(function).filter(|role| *role != Role::State)?;
-    let hook = forward::hook(device, function, role, next);
+    let hook = forward::hook(device, function, Purpose::of(function)?, next);
     if hook.is_none() {
         tracker
             .session
@@ -68,9 +69,11 @@ pub unsafe extern "system" fn create_device(
     let (Some(create), Some(get_device_proc_addr)) = (create, position.link.get_device_proc_addr) else {
         return FAILED;
     };
-    // SAFETY: this is the next layer's `vkCreateDevice`, and each create info below is valid.
-    let mut create = |info: &vk::DeviceCreateInfo<'_>| unsafe {
-        cast_function::<_, vk::PFN_vkCreateDevice>(create)(physical, info, allocator, device)
+    // SAFETY: this is the next layer's `vkCreateDevice`.
+    let create: vk::PFN_vkCreateDevice = unsafe { cast_function(create) };
+    let mut create = |info: &vk::DeviceCreateInfo<'_>| {
+        // SAFETY: each create info below is valid, and the other arguments are the program's own.
+        driver_calls::time("vkCreateDevice", || unsafe { create(physical, info, allocator, device) })
     };
 
     position.advance();
@@ -97,6 +100,7 @@ pub unsafe extern "system" fn create_device(
         instance: &instance,
         physical,
         next_layer,
+        link: position.link,
         info: request.as_ref().map_or(asked, |request| &request.info),
         has_host_reset: request.as_ref().is_some_and(|request| request.has_host_reset),
         // SAFETY: the loader's chain is valid until this call returns.
@@ -116,6 +120,7 @@ struct Created<'a> {
     instance: &'a Instance,
     physical: vk::PhysicalDevice,
     next_layer: NextLayer,
+    link: &'a Link,
     info: &'a vk::DeviceCreateInfo<'a>,
     has_host_reset: bool,
     set_loader_data: Option<SetLoaderData>,
@@ -164,11 +169,13 @@ impl Created<'_> {
         };
         // SAFETY: the device was made with this create info, and `destroy_device` drops the profiler first.
         let profiler = unsafe { Profiler::with_layer(session, new, Some(setup)) };
+        // SAFETY: the link is from the call that has just made the device.
+        session.recorder().set_lower_layers(profiler.device_id(), unsafe { lower_layers::find(self.link, device) });
         Some(Tracker::new(session, raw, profiler, hooks::NAMES))
     }
 
     fn driver(&self) -> Option<Driver> {
-        let Instance { entry, raw, has_vulkan_1_1 } = self.instance;
+        let Instance { entry, raw, has_vulkan_1_1, .. } = self.instance;
         // SAFETY: the physical device belongs to the instance.
         unsafe { first_listed(raw, self.physical, &[ash::khr::driver_properties::NAME]) }?;
         let name =
@@ -219,5 +226,5 @@ unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const v
         }
     });
     // SAFETY: the program is done with the device.
-    unsafe { destroy(device, allocator) };
+    driver_calls::time("vkDestroyDevice", || unsafe { destroy(device, allocator) });
 }

@@ -1,12 +1,13 @@
 //! Instances, and the look-up of instance functions.
 
 use std::ffi::{CStr, c_char};
+use std::sync::OnceLock;
 
 use ash::vk;
 use gpuscope::backend::guard;
 use gpuscope_vulkan::chain;
 
-use crate::intercept::hooks;
+use crate::intercept::{hooks, surfaces};
 use crate::loader::{Position, cast_function};
 use crate::registered::{INSTANCES, Instance, devices_left, is_label_command};
 use crate::setup::device;
@@ -28,8 +29,13 @@ pub unsafe extern "system" fn get_instance_proc_addr(
         b"vkGetDeviceProcAddr" => device::get_device_proc_addr as *const (),
         _ => {
             // SAFETY: the loader passes a live instance or null.
-            let next = unsafe { INSTANCES.get(instance)?.entry.get_instance_proc_addr(instance, name) }?;
-            return hooks::find(wanted).filter(|_| is_label_command(wanted) && hooks::is_needed(wanted)).or(Some(next));
+            let known = unsafe { INSTANCES.get(instance) }?;
+            // SAFETY: the instance is alive, and the name is terminated.
+            let next = unsafe { known.entry.get_instance_proc_addr(instance, name) }?;
+            if is_label_command(wanted) && hooks::is_needed(wanted) {
+                return hooks::find(wanted).or(Some(next));
+            }
+            return surfaces::hook(&known, wanted, next).or(Some(next));
         }
     };
     // SAFETY: each is the function with that name's signature.
@@ -73,12 +79,13 @@ unsafe extern "system" fn create_instance(
     };
     if result == vk::Result::SUCCESS {
         let lookup = ash::StaticFn { get_instance_proc_addr };
+        let next_surface_functions = std::array::from_fn(|_| OnceLock::new());
         let none = |_: &CStr| std::ptr::null();
         // SAFETY: the instance was just made. The entry serves only to look up functions, so its tables stay empty.
         unsafe {
             let raw = ash::Instance::load(&lookup, *instance);
             let entry = ash::Entry::from_parts_1_1(lookup, ash::EntryFnV1_0::load(none), ash::EntryFnV1_1::load(none));
-            INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1 });
+            INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1, next_surface_functions });
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
         if let Some(session) = guard(gpuscope_inject::session).flatten() {

@@ -3,3 +3,4 @@
 pub(crate) mod additions;
 pub(crate) mod device;
 pub(crate) mod instance;
+pub(crate) mod lower_layers;

@@ -12,6 +12,7 @@ mod limits;
 mod long_runs;
 mod newer;
 mod objects;
+mod ordinary;
 mod rasterizer;
 mod rig;
 mod shapes;
@@ -44,6 +45,7 @@ fn main() -> Result<()> {
         "work-commands" => newer::work_commands(),
         "ray-tracing" => newer::ray_tracing(),
         "pipeline-binaries" => newer::pipeline_binaries(),
+        "ordinary" => ordinary::play(argument, arguments.get(2).map_or("", String::as_str)),
         "limit-present" => limits::present(),
         _ => play_on_stage(session.as_ref(), name, argument),
     }?;

@@ -14,6 +14,7 @@ pub const SPIN: &[u8] = include_bytes!("../../../../../crates/gpuscope-selftest/
 
 pub struct Order<'a> {
     pub version: u32,
+    pub instance_extensions: &'a [&'a CStr],
     pub extensions: &'a [&'a CStr],
     /// A chain of feature structures, or null.
     pub features: *const c_void,
@@ -25,7 +26,14 @@ pub struct Order<'a> {
 
 impl Default for Order<'_> {
     fn default() -> Self {
-        Self { version: vk::API_VERSION_1_3, extensions: &[], features: std::ptr::null(), families: 1, session: None }
+        Self {
+            version: vk::API_VERSION_1_3,
+            instance_extensions: &[ash::ext::debug_utils::NAME],
+            extensions: &[],
+            features: std::ptr::null(),
+            families: 1,
+            session: None,
+        }
     }
 }
 
@@ -50,7 +58,7 @@ pub struct Rig {
     set_layout: vk::DescriptorSetLayout,
     set_pool: vk::DescriptorPool,
     set: vk::DescriptorSet,
-    _loader: ash::Entry,
+    pub loader: ash::Entry,
 }
 
 impl Rig {
@@ -58,7 +66,7 @@ impl Rig {
         // SAFETY: this loads the system's Vulkan loader.
         let entry = unsafe { ash::Entry::load() }?;
         let application = vk::ApplicationInfo::default().api_version(order.version);
-        let extensions = [ash::ext::debug_utils::NAME.as_ptr()];
+        let extensions: Vec<_> = order.instance_extensions.iter().map(|name| name.as_ptr()).collect();
         let info =
             vk::InstanceCreateInfo::default().application_info(&application).enabled_extension_names(&extensions);
         // SAFETY: the create info is complete.
@@ -92,7 +100,7 @@ impl Rig {
             set_layout: Default::default(),
             set_pool: Default::default(),
             set: Default::default(),
-            _loader: entry,
+            loader: entry,
         };
         for family in 0..order.families {
             rig.add_queue(family)?;
