@@ -301,5 +301,6 @@
 @interface CAMetalLayer : NSObject
 - (void)setDevice:(id)device;
 - (void)setDrawableSize:(NSSize)size;
+- (void)setDisplaySyncEnabled:(BOOL)enabled;
 - (id<CAMetalDrawable>)nextDrawable;
 @end

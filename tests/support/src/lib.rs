@@ -3,6 +3,7 @@
 
 pub mod clocks;
 pub mod drivers;
+pub mod hangs;
 pub mod made;
 pub mod perfetto;
 pub mod programs;

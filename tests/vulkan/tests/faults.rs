@@ -5,6 +5,7 @@ use std::process::Command;
 use gpuscope::Kind::{CommandBuffer, Compute};
 use gpuscope::capture::Capture;
 use gpuscope_test_support::drivers::Driver::Lavapipe;
+use gpuscope_test_support::hangs::kill_in_wait;
 use gpuscope_test_support::{
     Ran, Running, Scratch, SignalTo, assert_census, built, measured, programs, run, wait_until,
 };
@@ -54,6 +55,16 @@ fn an_idle_program_that_is_killed_keeps_its_work() {
     running.signal("KILL", SignalTo::Command);
     running.wait().exits(137);
     assert_whole_work_but_incomplete(&scratch);
+}
+
+#[test]
+fn a_program_that_is_killed_in_a_hang_leaves_its_wait_and_its_unfinished_work() {
+    let scratch = Scratch::default();
+    let unfinished =
+        kill_in_wait(&scratch, &mut scenario(&scratch, Lavapipe, Layer, &["end", "hang"]), "vkDeviceWaitIdle");
+    let spans = scratch.spans();
+    let kernel = measured(&spans, Compute)[0].work.clone().unwrap();
+    assert_eq!(unfinished, [("stuck".into(), kernel)]);
 }
 
 #[test]

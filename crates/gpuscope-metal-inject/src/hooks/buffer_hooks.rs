@@ -66,7 +66,7 @@ fn before_commit(commands: Id) {
     }
     let committed = *buffer.committed.get_or_init(CpuTime::now);
     if buffer.present.is_some() {
-        presents::end_frame_at(committed);
+        presents::end_frame(committed, &mut buffer.presented);
     }
 }
 
@@ -288,11 +288,11 @@ hooks! {
         buffers::set_label(this, label);
     };
 
-    c"presentDrawable:"(drawable: Id) = presents::through_buffer(this, site, || original(this, drawable));
+    c"presentDrawable:"(drawable: Id) = presents::through_buffer(this, drawable, site, || original(this, drawable));
     c"presentDrawable:atTime:"(drawable: Id, time: f64) =
-        presents::through_buffer(this, site, || original(this, drawable, time));
+        presents::through_buffer(this, drawable, site, || original(this, drawable, time));
     c"presentDrawable:afterMinimumDuration:"(drawable: Id, duration: f64) =
-        presents::through_buffer(this, site, || original(this, drawable, duration));
+        presents::through_buffer(this, drawable, site, || original(this, drawable, duration));
     c"addScheduledHandler:"(handler: *mut Handler) =
         presents::add_handler(this, handler, |handler| original(this, handler));
     c"addCompletedHandler:"(handler: *mut Handler) =

@@ -118,5 +118,5 @@ hooks! {
     LAYER, this original site;
     c"setDevice:"(device: Id) = original(this, observe(device, adopt));
     c"preferredDevice"() -> Id = observe(original(this), adopt);
-    c"nextDrawable"() -> Id = retained(|| site.record(HostActivity::Present, || original(this))) => autorelease;
+    c"nextDrawable"() -> Id = retained(|| presents::next_drawable(this, site, || original(this))) => autorelease;
 }

@@ -4,12 +4,13 @@ use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::{HostActivity, guard};
+use gpuscope::backend::{HostActivity, Present, guard};
 use gpuscope::clock::CpuTime;
 
 use crate::intercept::host_calls::CallSite;
-use crate::intercept::runtime::{Id, Restore, follow_class, hooks};
+use crate::intercept::runtime::{Id, Restore, follow_class, hooks, own_work};
 use crate::tracking::buffers::{self, PendingPresent};
+use crate::tracking::windows;
 
 pub type Handler = Block<dyn Fn(Id)>;
 
@@ -24,14 +25,29 @@ pub fn hook_drawables() {
 }
 
 /// Has `present` add a drawable to a command buffer, which then ends its frame when it is committed.
-pub fn through_buffer(commands: Id, site: &CallSite, present: impl FnOnce()) {
-    buffers::edit(commands, |buffer| buffer.present = Some(PendingPresent::begin()));
+pub fn through_buffer(commands: Id, drawable: Id, site: &CallSite, present: impl FnOnce()) {
+    buffers::edit(commands, |buffer| {
+        buffer.present = Some(PendingPresent::begin());
+        // SAFETY: the program is about to present this drawable.
+        buffer.presented.extend(unsafe { windows::present_of(drawable) });
+    });
     site.record(HostActivity::Present, present);
 }
 
-pub fn end_frame_at(time: CpuTime) {
+/// Has `next` get a drawable from a layer, which may wait for the display.
+pub fn next_drawable(layer: Id, site: &CallSite, next: impl FnOnce() -> Id) -> Id {
+    // SAFETY: the receiver is a `CAMetalLayer`.
+    own_work(|| unsafe { windows::read_layer(&*layer) });
+    site.record(HostActivity::Present, next)
+}
+
+/// Ends the frame at `time`, which becomes the time of `presents`.
+pub fn end_frame(time: CpuTime, presents: &mut [Present]) {
+    for present in presents.iter_mut() {
+        present.time = time;
+    }
     if let Some(session) = gpuscope_inject::session() {
-        session.recorder().end_frame_at(time);
+        session.recorder().end_frame_with(time, presents);
     }
 }
 
@@ -55,7 +71,9 @@ pub fn poll<T>(site: &CallSite, call: impl FnOnce() -> T) -> T {
     if HANDLED_COMMIT.get().is_some() { call() } else { site.poll(call) }
 }
 
-fn on_drawable(site: &CallSite, present: impl FnOnce()) {
+fn on_drawable(drawable: Id, site: &CallSite, present: impl FnOnce()) {
+    // SAFETY: the program is about to present this drawable.
+    let mut shown = own_work(|| unsafe { windows::present_of(drawable) }).flatten();
     let ((), timed) = site.time(HostActivity::Present, present);
     // A command buffer presents through its drawable too, which a debug layer may have wrapped in another object.
     if PendingPresent::any() {
@@ -64,12 +82,12 @@ fn on_drawable(site: &CallSite, present: impl FnOnce()) {
     if let Some(timed) = timed {
         timed.record();
     }
-    guard(|| end_frame_at(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now)));
+    guard(|| end_frame(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now), shown.as_mut_slice()));
 }
 
 hooks! {
     DRAWABLE, this original site;
-    c"present"() = on_drawable(site, || original(this));
-    c"presentAtTime:"(time: f64) = on_drawable(site, || original(this, time));
-    c"presentAfterMinimumDuration:"(duration: f64) = on_drawable(site, || original(this, duration));
+    c"present"() = on_drawable(this, site, || original(this));
+    c"presentAtTime:"(time: f64) = on_drawable(this, site, || original(this, time));
+    c"presentAfterMinimumDuration:"(duration: f64) = on_drawable(this, site, || original(this, duration));
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock, OnceLock, Weak};
 
-use gpuscope::backend::Label;
+use gpuscope::backend::{Label, Present};
 use gpuscope::clock::CpuTime;
 use gpuscope_metal::CommandScopes;
 use parking_lot::{Mutex, RwLock};
@@ -25,6 +25,8 @@ pub struct BufferState {
     pub names: Names,
     pub groups: Groups,
     pub present: Option<PendingPresent>,
+    /// One for each drawable that it presents. They get their time at the commit.
+    pub presented: Vec<Present>,
     /// In its classic queue.
     pub place: Option<Place>,
     /// It holds a part of a suspended Metal 4 render pass, which cannot be timed.

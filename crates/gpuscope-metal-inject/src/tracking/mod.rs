@@ -7,3 +7,4 @@ pub(crate) mod groups;
 pub(crate) mod plan;
 pub(crate) mod queues;
 pub(crate) mod split;
+pub(crate) mod windows;

@@ -5,6 +5,7 @@ mod harm;
 mod host_calls;
 mod long_runs;
 mod names;
+mod pacing;
 mod reach;
 mod verdicts;
 mod work;

@@ -59,6 +59,10 @@ pub fn end(stage: &Stage<'_>, how: &str) -> Result<()> {
             stage.submit_gated(&[&stage.record(|open| open.small_dispatch("stuck"))?], vk::Fence::null())?;
             exit(0);
         }
+        "hang" => {
+            finish()?;
+            stage.submit_gated(&[&stage.record(|open| open.small_dispatch("stuck"))?], vk::Fence::null())?;
+        }
         "late" => {
             LATE_STAGE.store(std::ptr::from_ref(stage).cast_mut().cast(), Relaxed);
             finish().map(|()| exit(0))?;
