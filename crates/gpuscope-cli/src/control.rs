@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-pub use gpuscope_inject::part::Position as State;
+pub use gpuscope_inject::part::SwitchPosition as State;
 use gpuscope_inject::part::SwitchSetting;
 
 use crate::terminal::say;

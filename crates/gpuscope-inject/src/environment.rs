@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 
-use crate::part::Window;
+use crate::part::RecordingWindow;
 use crate::part::gate::Switch;
 
 /// The path of the capture to append to.
@@ -16,11 +16,11 @@ pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// The name of a [`Detail`]. Without it, each API has its own default.
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
-/// A [`Window`]. Without it, the whole run is recorded.
+/// A [`RecordingWindow`]. Without it, the whole run is recorded.
 pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
 /// The path of a file whose length is odd while the recording is paused. It grows with each command.
 pub const SWITCH_VARIABLE: &str = "GPUSCOPE_SWITCH";
-/// That file as an inherited descriptor.
+/// The switch file as an inherited descriptor.
 pub const SWITCH_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_SWITCH_DESCRIPTOR";
 
 /// The path of the library that takes a program's marks. Released headers and wheels know this name.
@@ -36,8 +36,8 @@ pub(crate) fn counter_sets() -> Vec<CounterSet> {
     std::env::var(COUNTERS_VARIABLE).unwrap_or_default().split(',').filter_map(CounterSet::from_name).collect()
 }
 
-pub(crate) fn window() -> Window {
-    std::env::var(WINDOW_VARIABLE).ok().and_then(|text| Window::decode(&text)).unwrap_or(Window::ALL)
+pub(crate) fn window() -> RecordingWindow {
+    std::env::var(WINDOW_VARIABLE).ok().and_then(|text| RecordingWindow::decode(&text)).unwrap_or(RecordingWindow::ALL)
 }
 
 pub(crate) fn switch() -> Switch {

@@ -46,7 +46,7 @@ pub(crate) fn is_asked_to_stop(file: &File) -> bool {
     find(file, STOP).is_some()
 }
 
-/// Another process's lock in `range`. A longer one, as from a backup tool that locks whole files, is not ours.
+/// Another process's lock in `range`. A longer one, as from a backup tool that locks whole files, is not gpuscope's.
 fn find(file: &File, range: Range<off_t>) -> Option<libc::flock> {
     let lock = control(file, libc::F_GETLK, libc::F_WRLCK as c_short, range.clone())?;
     let is_ours = lock.l_type != libc::F_UNLCK as c_short && lock.l_len == 1 && range.contains(&lock.l_start);

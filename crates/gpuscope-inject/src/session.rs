@@ -17,10 +17,10 @@ use crate::supervisor::{Opening, Supervision};
 struct Injected {
     process: u32,
     /// `None` if the process is not being recorded, or cannot be.
-    recording: OnceLock<Option<Recording>>,
+    recording: OnceLock<Option<StartedSession>>,
 }
 
-struct Recording {
+struct StartedSession {
     session: Session,
     supervision: &'static Supervision,
 }
@@ -58,15 +58,15 @@ pub(crate) fn supervision() -> Option<&'static Supervision> {
     Some(running()?.supervision)
 }
 
-fn started(opening: Opening) -> Option<&'static Recording> {
+fn started(opening: Opening) -> Option<&'static StartedSession> {
     Injected::of_this_process().recording.get_or_init(|| start(opening)).as_ref()
 }
 
-fn running() -> Option<&'static Recording> {
+fn running() -> Option<&'static StartedSession> {
     Injected::of_this_process().recording.get()?.as_ref()
 }
 
-fn start(opening: Opening) -> Option<Recording> {
+fn start(opening: Opening) -> Option<StartedSession> {
     let path = std::env::var_os(CAPTURE_VARIABLE)?;
     if CaptureFile::was_stopped(Path::new(&path)) {
         return None;
@@ -83,7 +83,7 @@ fn start(opening: Opening) -> Option<Recording> {
     if let Err(error) = &session {
         complain(&format_args!("this process runs unmeasured: {}", explain(error)));
     }
-    Some(Recording { session: session.ok()?, supervision: supervision? })
+    Some(StartedSession { session: session.ok()?, supervision: supervision? })
 }
 
 fn supervise(recorder: &Arc<Recorder>, opening: Opening) -> &'static Supervision {
@@ -121,7 +121,7 @@ fn explain(error: &Error) -> String {
 }
 
 /// Has the session closed when the process exits. Handlers run in reverse order, so calling this again after a driver
-/// has loaded puts ours ahead of that driver's clean-up.
+/// has loaded puts gpuscope's ahead of that driver's clean-up.
 pub fn finish_at_exit() {
     #[cfg(unix)]
     {
@@ -135,7 +135,7 @@ pub fn finish_at_exit() {
 
 #[cfg(unix)]
 fn wind_up() {
-    let Some(Recording { session, supervision }) = running() else { return };
+    let Some(StartedSession { session, supervision }) = running() else { return };
     if !supervision.begin_exit() {
         return;
     }
@@ -153,7 +153,7 @@ fn complain(message: &dyn std::fmt::Display) {
 
 #[cold]
 fn note_panic() {
-    if let Some(Recording { session, .. }) = running() {
+    if let Some(StartedSession { session, .. }) = running() {
         session.recorder().note(
             NoteCode::InternalError,
             "gpuscope met an internal error, so some work may be missing. Please report it.",

@@ -26,7 +26,7 @@ pub extern "C" fn on_load() {
 fn leave_mark() {
     let by_path = || OpenOptions::new().append(true).open(std::env::var_os(LOADED_VARIABLE)?).ok();
     if let Some(mut mark) = inherited::find(LOADED_DESCRIPTOR_VARIABLE).or_else(by_path) {
-        // Without it, only the explanation of an empty capture is worse.
+        // If the write fails, only the explanation of an empty capture is worse.
         let _ = mark.write_all(b".");
     }
 }
@@ -111,10 +111,10 @@ pub mod interpose {
     };
 }
 
-/// Calls the function of this name in the library after ours.
+/// Calls the function of this name in the next library that has one.
 ///
 /// # Safety
-/// It takes a display's number or nothing, and gives an object.
+/// The function takes a display's number or nothing, and gives an object.
 #[cfg(gpuscope_standin)]
 pub unsafe fn call_next(name: &std::ffi::CStr, display: u32) -> Id {
     // SAFETY: the function has this signature, or ignores the argument's register.

@@ -11,7 +11,7 @@ use crate::Object;
 
 struct Known {
     process: u32,
-    /// Wrappers around a device share it.
+    /// Identifies the device, also through the wrappers of debug layers.
     registry_id: u64,
     profiler: &'static Profiler,
 }
@@ -45,7 +45,7 @@ pub fn detail() -> Detail {
     environment::detail().unwrap_or(Detail::Passes)
 }
 
-/// That of the session, if this process is being recorded.
+/// The session's recorder, if this process is being recorded.
 pub fn recorder() -> Option<&'static Recorder> {
     Some(gpuscope_inject::session()?.recorder())
 }

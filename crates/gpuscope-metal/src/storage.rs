@@ -44,7 +44,7 @@ unsafe impl Sync for SamplePage {}
 /// Makes the pages of one device.
 pub(crate) struct MetalStorage {
     pub counters: &'static Counters,
-    /// Not the session, which work in flight must not keep open.
+    /// A `Session` here would let work in flight keep the capture open.
     pub recorder: Arc<Recorder>,
     /// The sets, other than timestamps, that were asked for and that the device has.
     counter_sets: Vec<CounterSet>,

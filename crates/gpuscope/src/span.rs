@@ -10,7 +10,7 @@ use crate::raw::labels::{Label, Labels};
 use crate::raw::log::{Content, Header, RawSpan};
 use crate::raw::work::PassRecord;
 use crate::size::Size;
-use crate::validity::Timing;
+use crate::validity::CheckedTimes;
 
 /// One pass, dispatch, scope or other piece of work, with its times on the CPU's clock.
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ pub struct Span<'a> {
     pub(crate) header: &'a Header,
     pub(crate) raw: &'a RawSpan,
     pub(crate) counters: &'a [u64],
-    pub(crate) timing: Timing,
+    pub(crate) timing: CheckedTimes,
     pub(crate) process: u32,
     pub(crate) process_index: usize,
     pub(crate) device: Option<usize>,

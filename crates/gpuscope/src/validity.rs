@@ -16,14 +16,14 @@ pub(crate) struct Placed {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Timing {
+pub(crate) struct CheckedTimes {
     pub status: Status,
     pub duration_ns: u64,
     pub placed: Option<Placed>,
 }
 
-pub(crate) enum Clock<'a> {
-    /// For CPU spans.
+pub(crate) enum Conversion<'a> {
+    /// CPU spans need no conversion.
     None,
     Whole(&'a ClockFit),
     Live(&'a mut LiveClock),
@@ -63,7 +63,7 @@ fn check_values(span: &RawSpan) -> Result<(), Status> {
 
 /// Checks and converts the spans of one batch.
 pub(crate) struct Interpreter<'a> {
-    clock: Clock<'a>,
+    clock: Conversion<'a>,
     is_identical: bool,
     submitted: CpuTime,
     window: RangeInclusive<CpuTime>,
@@ -73,7 +73,7 @@ pub(crate) struct Interpreter<'a> {
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(header: &Header, clock: Clock<'a>) -> Self {
+    pub fn new(header: &Header, clock: Conversion<'a>) -> Self {
         let mut new = Self {
             clock,
             is_identical: false,
@@ -88,9 +88,9 @@ impl<'a> Interpreter<'a> {
 
     fn fit(&mut self) -> Option<&ClockFit> {
         match &mut self.clock {
-            Clock::None => None,
-            Clock::Whole(fit) => Some(fit),
-            Clock::Live(live) => Some(live.fit()),
+            Conversion::None => None,
+            Conversion::Whole(fit) => Some(fit),
+            Conversion::Live(live) => Some(live.fit()),
         }
     }
 
@@ -100,7 +100,7 @@ impl<'a> Interpreter<'a> {
             return Some(Converted::exact(ticks.get()));
         }
         let Some(near) = self.stretch.convert(ticks) else { return self.convert_in_full(ticks) };
-        if let Clock::Live(live) = &mut self.clock {
+        if let Conversion::Live(live) = &mut self.clock {
             live.answered(near.time);
         }
         Some(near)
@@ -110,13 +110,13 @@ impl<'a> Interpreter<'a> {
     fn convert_in_full(&mut self, ticks: GpuTicks) -> Option<Converted> {
         let (stretch, window) = (&mut self.stretch, &self.window);
         match &mut self.clock {
-            Clock::None => None,
-            Clock::Whole(fit) => {
+            Conversion::None => None,
+            Conversion::Whole(fit) => {
                 let answer = fit.convert(ticks, window.clone())?;
                 fit.extend(stretch, ticks, window, answer);
                 Some(answer)
             }
-            Clock::Live(live) => {
+            Conversion::Live(live) => {
                 let answer = live.convert(ticks, window.clone())?;
                 self.was_moved |= live.fit().convert(ticks, window.clone()).is_some_and(|own| own.time != answer.time);
                 live.extend(stretch, ticks, window, answer);
@@ -126,10 +126,10 @@ impl<'a> Interpreter<'a> {
     }
 
     #[inline]
-    pub fn timing(&mut self, span: &RawSpan) -> Timing {
+    pub fn timing(&mut self, span: &RawSpan) -> CheckedTimes {
         match self.measure(span) {
-            Ok((duration_ns, placed)) => Timing { status: Status::Ok, duration_ns, placed },
-            Err(status) => Timing { status, duration_ns: 0, placed: None },
+            Ok((duration_ns, placed)) => CheckedTimes { status: Status::Ok, duration_ns, placed },
+            Err(status) => CheckedTimes { status, duration_ns: 0, placed: None },
         }
     }
 

@@ -10,7 +10,7 @@ use gpuscope::capture::Capture;
 use gpuscope::clock::CpuTime;
 use gpuscope_inject::environment::{SWITCH_DESCRIPTOR_VARIABLE, SWITCH_VARIABLE, WINDOW_VARIABLE};
 use gpuscope_inject::inherited;
-use gpuscope_inject::part::Window;
+use gpuscope_inject::part::RecordingWindow;
 use gpuscope_report::units::time;
 
 use crate::arguments::Record;
@@ -49,7 +49,10 @@ impl<'a> Part<'a> {
     /// Call just before each run starts.
     pub fn begin_run(&self, command: &mut Command) {
         let is_paused = self.switch.switch.state().is_ok_and(|state| state == State::Paused);
-        let mut window = Window { frames: self.arguments.frames.clone().unwrap_or(Window::ALL.frames), ..Window::ALL };
+        let mut window = RecordingWindow {
+            frames: self.arguments.frames.clone().unwrap_or(RecordingWindow::ALL.frames),
+            ..RecordingWindow::ALL
+        };
         window.times_ns.start = CpuTime::now().as_nanos().saturating_add(self.arguments.delay.unwrap_or(0));
         match self.arguments.duration {
             Some(duration) if is_paused || window.frames.start > 0 => window.duration_ns = duration,

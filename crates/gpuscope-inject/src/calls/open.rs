@@ -22,13 +22,13 @@ pub struct ThreadCall {
 impl ThreadCall {
     /// Notes a call until the result is dropped. `None` inside another call, which stays the one that is reported.
     #[inline]
-    pub fn enter(&self, function: HostFunction, start: CpuTime) -> Option<Entered<'_>> {
+    pub fn enter(&self, function: HostFunction, start: CpuTime) -> Option<CallInProgress<'_>> {
         if self.start.load(Relaxed) != 0 {
             return None;
         }
         self.function.store(function.to_bits(), Release);
         self.start.store(start.as_nanos(), Release);
-        Some(Entered(self))
+        Some(CallInProgress(self))
     }
 
     fn read(&self) -> Option<OpenCall> {
@@ -43,9 +43,9 @@ impl ThreadCall {
 }
 
 /// Ends the call when it is dropped, also if an exception passes through the hook.
-pub struct Entered<'a>(&'a ThreadCall);
+pub struct CallInProgress<'a>(&'a ThreadCall);
 
-impl Drop for Entered<'_> {
+impl Drop for CallInProgress<'_> {
     #[inline]
     fn drop(&mut self) {
         self.0.start.store(0, Release);

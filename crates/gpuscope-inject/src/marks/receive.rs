@@ -6,11 +6,11 @@ use gpuscope::backend::{NoteCode, Supervisor, add_marked_scope, guard, readable}
 use gpuscope::clock::CpuTime;
 
 use super::scopes::{Beginning, Ended};
-use crate::part::Position;
+use crate::part::SwitchPosition;
 use crate::session::supervision_for_a_mark;
 use crate::supervisor::Supervision;
 
-// These are compiled into programs, so they never change.
+// The codes of `gpuscope_mark` are compiled into programs, so they never change.
 const BEGIN_SCOPE: c_int = 1;
 const END_SCOPE: c_int = 2;
 const END_STEP: c_int = 3;
@@ -30,8 +30,8 @@ pub unsafe fn receive_mark(code: c_int, name: *const c_char) {
             BEGIN_SCOPE => begin_scope(process, readable(name).as_deref().unwrap_or("(unnamed)")),
             END_SCOPE => end_scope(process),
             END_STEP => process.recorder.end_step(),
-            PAUSE => set_position(process, Position::Paused),
-            RESUME => set_position(process, Position::Recording),
+            PAUSE => set_position(process, SwitchPosition::Paused),
+            RESUME => set_position(process, SwitchPosition::Recording),
             _ => {}
         }
     });
@@ -59,7 +59,7 @@ fn end_scope(process: &Supervision) {
     }
 }
 
-fn set_position(process: &Supervision, position: Position) {
+fn set_position(process: &Supervision, position: SwitchPosition) {
     // A command from outside that came earlier must not count as later.
     process.gate.read_switch();
     process.gate.set_by_program(position);

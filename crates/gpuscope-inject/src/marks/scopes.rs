@@ -10,7 +10,7 @@ use gpuscope::backend::{Label, LabelStack, Labels};
 use gpuscope::clock::CpuTime;
 
 thread_local! {
-    /// Stands for its thread, and goes with it. The system uses a thread's id again.
+    /// Identifies this thread until it ends. A thread id would not do, since the system reuses ids.
     static THREAD_TOKEN: Arc<()> = Arc::new(());
 }
 
@@ -26,7 +26,7 @@ pub struct Beginning {
 #[derive(Debug, PartialEq, Eq)]
 pub enum Ended {
     Scope(Label, Beginning),
-    /// One that was nested too deeply to be kept.
+    /// A scope that was nested too deeply to be kept.
     Untracked,
     Nothing,
 }
@@ -34,7 +34,7 @@ pub enum Ended {
 /// The scope of a submit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SubmitScope {
-    /// That of the submitting thread; the root if it has none.
+    /// The submitting thread's scope; the root if it has none.
     Own(Label),
     /// Frameworks submit from workers of their own, so a thread that has never had a scope takes another's.
     Borrowed(Label),
@@ -42,12 +42,12 @@ pub enum SubmitScope {
     Ambiguous,
 }
 
-struct Thread {
+struct ThreadScopes {
     token: Weak<()>,
     open: LabelStack<Beginning>,
 }
 
-impl Thread {
+impl ThreadScopes {
     fn is_current(&self) -> bool {
         THREAD_TOKEN.try_with(|token| Arc::as_ptr(token) == self.token.as_ptr()).unwrap_or(false)
     }
@@ -59,10 +59,10 @@ impl Thread {
 
 #[derive(Default)]
 pub struct ProgramScopes {
-    /// Spares the submits of other programs the lock.
+    /// Lets a program that marks no scopes submit without taking the lock.
     is_used: AtomicBool,
-    /// Those that have ever begun a scope.
-    threads: Mutex<Vec<Thread>>,
+    /// The threads that have ever begun a scope.
+    threads: Mutex<Vec<ThreadScopes>>,
 }
 
 impl ProgramScopes {
@@ -70,9 +70,9 @@ impl ProgramScopes {
         let Ok(token) = THREAD_TOKEN.try_with(Arc::downgrade) else { return };
         self.is_used.store(true, Relaxed);
         let mut threads = self.threads.lock();
-        let index = threads.iter().position(Thread::is_current).unwrap_or_else(|| {
-            threads.retain(Thread::is_alive);
-            threads.push(Thread { token, open: LabelStack::default() });
+        let index = threads.iter().position(ThreadScopes::is_current).unwrap_or_else(|| {
+            threads.retain(ThreadScopes::is_alive);
+            threads.push(ThreadScopes { token, open: LabelStack::default() });
             threads.len() - 1
         });
         let open = &mut threads[index].open;

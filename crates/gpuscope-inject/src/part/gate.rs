@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::window::{Phase, Position, Schedule, SwitchSetting, Window};
+use super::window::{Phase, RecordingWindow, Schedule, SwitchPosition, SwitchSetting};
 use gpuscope::backend::Runs;
 use gpuscope::clock::CpuTime;
 
@@ -17,7 +17,7 @@ const SUBMITS_OF_A_LOOP: u32 = 16;
 /// A file of `gpuscope record`'s, whose length is a [`SwitchSetting`].
 pub struct Switch {
     pub path: PathBuf,
-    /// As `inherited` describes it. A sandbox may hide the path.
+    /// The same file as an inherited descriptor, since a sandbox may hide the path.
     pub descriptor: Option<String>,
 }
 
@@ -44,9 +44,9 @@ pub struct Gate {
 
 impl Gate {
     /// Call [`Self::update`] next.
-    pub fn new(window: Window, switch: Switch) -> Self {
+    pub fn new(window: RecordingWindow, switch: Switch) -> Self {
         Self {
-            has_frame_limits: window.frames != Window::ALL.frames,
+            has_frame_limits: window.frames != RecordingWindow::ALL.frames,
             schedule: Mutex::new(Schedule::new(window, switch.setting().unwrap_or_default())),
             switch,
             is_near: AtomicBool::new(false),
@@ -81,7 +81,7 @@ impl Gate {
     }
 
     /// The program's own pause or resume. Call [`Self::update`] next.
-    pub fn set_by_program(&self, position: Position) {
+    pub fn set_by_program(&self, position: SwitchPosition) {
         self.schedule.lock().set_by_program(position);
     }
 
@@ -101,7 +101,10 @@ mod tests {
 
     #[test]
     fn outside_the_window_only_buffers_that_may_run_in_it_are_sampled() {
-        let gate = Gate::new(Window { frames: 100..200, ..Window::ALL }, Switch { path: "".into(), descriptor: None });
+        let gate = Gate::new(
+            RecordingWindow { frames: 100..200, ..RecordingWindow::ALL },
+            Switch { path: "".into(), descriptor: None },
+        );
         let is_open_at = |frame: u64| {
             let mut is_open = false;
             gate.update(|| frame, |open| is_open = open);

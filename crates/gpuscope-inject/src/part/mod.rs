@@ -3,4 +3,4 @@
 pub(crate) mod gate;
 mod window;
 
-pub use window::{Position, SwitchSetting, Window};
+pub use window::{RecordingWindow, SwitchPosition, SwitchSetting};

@@ -10,7 +10,7 @@ const RESUME_DELAY_NS: u64 = 100_000_000;
 
 /// Work is recorded while all of these hold.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Window {
+pub struct RecordingWindow {
     /// Numbered in each process.
     pub frames: Range<u64>,
     /// On the CPU's clock, which all processes share.
@@ -19,11 +19,11 @@ pub struct Window {
     pub duration_ns: u64,
 }
 
-impl Window {
+impl RecordingWindow {
     /// The whole run.
     pub const ALL: Self = Self { frames: 0..u64::MAX, times_ns: 0..u64::MAX, duration_ns: u64::MAX };
 
-    /// For an environment variable.
+    /// The window as the value of an environment variable.
     pub fn encode(&self) -> String {
         let Self { frames, times_ns, duration_ns } = self;
         format!("{} {} {} {} {duration_ns}", frames.start, frames.end, times_ns.start, times_ns.end)
@@ -39,27 +39,27 @@ impl Window {
 /// Where a process stands towards its window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Phase {
-    /// Before it, or paused.
+    /// Before the window, or paused.
     Closed,
-    /// It is about to open.
+    /// The window is about to open.
     Near,
     Open,
-    /// It will not open again.
+    /// The window will not open again.
     Over,
 }
 
 /// One process's window, and what has happened to it.
 #[derive(Debug)]
 pub(super) struct Schedule {
-    window: Window,
+    window: RecordingWindow,
     switch: SwitchSetting,
     /// From when the switch or the program lets work be recorded. `None` while it is paused.
     resumed_ns: Option<u64>,
 }
 
 impl Schedule {
-    pub fn new(window: Window, switch: SwitchSetting) -> Self {
-        Self { window, switch, resumed_ns: (switch.position() == Position::Recording).then_some(0) }
+    pub fn new(window: RecordingWindow, switch: SwitchSetting) -> Self {
+        Self { window, switch, resumed_ns: (switch.position() == SwitchPosition::Recording).then_some(0) }
     }
 
     /// Only a new setting counts, so that an old one does not undo what the program has set since.
@@ -68,17 +68,17 @@ impl Schedule {
             return;
         }
         self.resumed_ns = match switch.position() {
-            Position::Paused => None,
-            Position::Recording => self.resumed_ns.or(Some(now_ns + RESUME_DELAY_NS)),
+            SwitchPosition::Paused => None,
+            SwitchPosition::Recording => self.resumed_ns.or(Some(now_ns + RESUME_DELAY_NS)),
         };
     }
 
-    pub fn set_by_program(&mut self, position: Position) {
-        self.resumed_ns = (position == Position::Recording).then_some(0);
+    pub fn set_by_program(&mut self, position: SwitchPosition) {
+        self.resumed_ns = (position == SwitchPosition::Recording).then_some(0);
     }
 
     pub fn phase(&mut self, frame: u64, now_ns: u64) -> Phase {
-        let Window { frames, times_ns, duration_ns } = &mut self.window;
+        let RecordingWindow { frames, times_ns, duration_ns } = &mut self.window;
         if frame >= frames.end || now_ns >= times_ns.end {
             return Phase::Over;
         }
@@ -93,7 +93,7 @@ impl Schedule {
         Phase::Closed
     }
 
-    /// The next time at which it may open or close by itself.
+    /// The next time at which the window may open or close by itself.
     pub fn next_change_ns(&self, now_ns: u64) -> Option<u64> {
         let changes = [self.window.times_ns.start, self.window.times_ns.end, self.resumed_ns.unwrap_or(0)];
         changes.into_iter().filter(|time| *time > now_ns).min()
@@ -102,10 +102,10 @@ impl Schedule {
 
 /// What a pause or a resume asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Position {
+pub enum SwitchPosition {
     /// Work is recorded.
     Recording,
-    /// It is not.
+    /// Work is not recorded.
     Paused,
 }
 
@@ -115,12 +115,12 @@ pub struct SwitchSetting(pub u64);
 
 impl SwitchSetting {
     /// What the last command asked for.
-    pub fn position(self) -> Position {
-        if self.0.is_multiple_of(2) { Position::Recording } else { Position::Paused }
+    pub fn position(self) -> SwitchPosition {
+        if self.0.is_multiple_of(2) { SwitchPosition::Recording } else { SwitchPosition::Paused }
     }
 
     /// The setting after one more command.
-    pub fn moved_to(self, position: Position) -> Self {
+    pub fn moved_to(self, position: SwitchPosition) -> Self {
         Self(self.0 + if self.position() == position { 2 } else { 1 })
     }
 }
@@ -134,21 +134,22 @@ mod tests {
 
     #[test]
     fn a_window_comes_back_from_its_text() {
-        let window = Window { frames: 1..2, times_ns: 3..u64::MAX, duration_ns: 5 };
-        assert_eq!(Window::decode(&window.encode()), Some(window));
-        assert_eq!(Window::decode("1 2 3 4"), None);
+        let window = RecordingWindow { frames: 1..2, times_ns: 3..u64::MAX, duration_ns: 5 };
+        assert_eq!(RecordingWindow::decode(&window.encode()), Some(window));
+        assert_eq!(RecordingWindow::decode("1 2 3 4"), None);
     }
 
     #[test]
     fn frames_open_and_close_it_exactly() {
-        let mut schedule = Schedule::new(Window { frames: 100..200, ..Window::ALL }, SwitchSetting(0));
+        let mut schedule =
+            Schedule::new(RecordingWindow { frames: 100..200, ..RecordingWindow::ALL }, SwitchSetting(0));
         let phases = [83, 84, 99, 100, 199, 200].map(|frame| schedule.phase(frame, SECOND));
         assert_eq!(phases, [Closed, Near, Near, Open, Open, Over]);
     }
 
     #[test]
     fn times_open_and_close_it_and_the_next_change_is_known() {
-        let window = Window { times_ns: 5 * SECOND..7 * SECOND, ..Window::ALL };
+        let window = RecordingWindow { times_ns: 5 * SECOND..7 * SECOND, ..RecordingWindow::ALL };
         let mut schedule = Schedule::new(window, SwitchSetting(0));
         assert_eq!([3, 4, 5, 7].map(|seconds| schedule.phase(0, seconds * SECOND)), [Closed, Near, Open, Over]);
         assert_eq!(schedule.next_change_ns(5 * SECOND), Some(7 * SECOND));
@@ -157,7 +158,8 @@ mod tests {
 
     #[test]
     fn a_duration_counts_from_the_first_resume() {
-        let mut schedule = Schedule::new(Window { duration_ns: 2 * SECOND, ..Window::ALL }, SwitchSetting(1));
+        let mut schedule =
+            Schedule::new(RecordingWindow { duration_ns: 2 * SECOND, ..RecordingWindow::ALL }, SwitchSetting(1));
         assert_eq!(schedule.phase(0, 10 * SECOND), Closed);
         schedule.follow_switch(SwitchSetting(2), 10 * SECOND);
         assert_eq!(schedule.phase(0, 10 * SECOND), Near);
@@ -170,11 +172,11 @@ mod tests {
     #[test]
     fn the_later_of_the_program_and_the_switch_decides() {
         let paused = SwitchSetting(1);
-        let mut schedule = Schedule::new(Window::ALL, paused);
-        schedule.set_by_program(Position::Recording);
+        let mut schedule = Schedule::new(RecordingWindow::ALL, paused);
+        schedule.set_by_program(SwitchPosition::Recording);
         schedule.follow_switch(paused, SECOND);
         assert_eq!(schedule.phase(0, SECOND), Open);
-        schedule.follow_switch(paused.moved_to(Position::Paused), SECOND);
+        schedule.follow_switch(paused.moved_to(SwitchPosition::Paused), SECOND);
         assert_eq!(schedule.phase(0, SECOND), Closed);
     }
 }

@@ -18,11 +18,11 @@ pub fn hook_device(device: Id) {
 #[derive(Clone, Copy)]
 enum Amount {
     Bytes(usize),
-    /// The call makes a texture or another resource, which knows.
+    /// The call makes a texture or another resource, which can be asked for its size.
     OfResource,
-    /// The call makes a heap, which knows.
+    /// The call makes a heap, which can be asked for its size.
     OfHeap,
-    /// The memory was there before.
+    /// The call wraps memory that was allocated before.
     Unknown,
 }
 

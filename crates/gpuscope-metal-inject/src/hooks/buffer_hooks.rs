@@ -90,13 +90,13 @@ struct PreparedPass<D> {
     sampled: Option<SampledDescriptor<D>>,
 }
 
-/// A descriptor of our own, with our attachments on it.
+/// The profiler's copy of the descriptor, with its sample buffers attached.
 struct SampledDescriptor<D> {
     descriptor: Retained<D>,
     attachments: Attachments,
 }
 
-/// `make_descriptor` gives one that is ours to change.
+/// `make_descriptor` gives a descriptor that the profiler may change.
 fn prepare<D: PassDescriptor>(
     commands: Id,
     role: Role,
@@ -121,13 +121,14 @@ fn prepare<D: PassDescriptor>(
     Some(PreparedPass { buffer, pass, sampled })
 }
 
-/// How the dispatches of a compute encoder can be timed. `descriptor` is ours, if the pass is sampled through it.
+/// How the dispatches of a compute encoder can be timed. `descriptor` is the profiler's copy, if the pass is sampled
+/// through it.
 fn choose_granularity(scopes: &CommandScopes, pass: ScopeId, commands: Id, descriptor: Option<Id>) -> Granularity {
     // SAFETY: a compute encoder has just been made from this command buffer.
     let commands = unsafe { typed::<CommandBuffer>(commands) };
     // SAFETY: the descriptor of a compute encoder is a compute pass descriptor, and the caller keeps it alive.
     let descriptor = descriptor.and_then(|own| unsafe { typed::<MTLComputePassDescriptor>(own) });
-    // A program's own samples could not span several encoders and leave room for ours.
+    // A program's own samples could not span several encoders and leave room for the profiler's.
     let program_samples = match descriptor {
         Some(descriptor) => scopes.has_attachments(descriptor),
         None => scopes.is_sampled_by_program(pass),
@@ -188,7 +189,8 @@ fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, given: Id
     EncoderState::begin(raw, Setup { buffer, api: Api::Classic, role, scope: pass, granularity, target, draws });
 }
 
-/// Makes an encoder from a descriptor with our attachments on it, or else by `as_asked`. The caller owns the result.
+/// Makes an encoder from a descriptor with the profiler's attachments, or else by `as_asked`. The caller owns the
+/// result.
 fn open<D: PassDescriptor>(
     commands: Id,
     role: Role,

@@ -15,11 +15,13 @@ use crate::intercept::runtime::{Id, MethodInfo, Replacement, hooks, install, met
 use crate::profilers::note;
 use crate::tracking::encoders::edit;
 use crate::tracking::plan::Effect::{self, Marks, PopsGroup, PushesGroup, Updates, Waits};
-use crate::tracking::plan::Table::{self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures};
+use crate::tracking::plan::StateKind::{
+    self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures,
+};
 use crate::tracking::split::Call;
 use crate::work::commands::Command;
 
-/// These change nothing, or have their hooks in `encoder_hooks`.
+/// Methods that change no state, or have their hooks in `encoder_hooks`.
 const NEVER_HELD: [&str; 5] = ["device", "dispatchType", "label", "setLabel:", "endEncoding"];
 
 pub fn hook(encoder: Id) {
@@ -77,11 +79,11 @@ fn execute(this: Id, objects: &[Id], send: impl Fn(Id) + 'static) {
     around_work(this, Command::INDIRECT_COMMANDS, || hold(this, Effect::Executes, objects, send));
 }
 
-fn sets(table: Table, index: usize) -> Effect {
+fn sets(table: StateKind, index: usize) -> Effect {
     sets_range(table, NSRange::new(index, 1))
 }
 
-fn sets_range(table: Table, range: NSRange) -> Effect {
+fn sets_range(table: StateKind, range: NSRange) -> Effect {
     Effect::Sets(table, range.location..range.location.saturating_add(range.length))
 }
 
@@ -116,7 +118,7 @@ fn hold_each(this: Id, effect: Effect, objects: Array<Id>, send: impl Fn(Id, *co
     hold(this, effect, objects.clone().items(), move |to| send(to, objects.start()));
 }
 
-fn set_each(this: Id, table: Table, objects: *const Id, range: NSRange, send: impl Fn(Id, *const Id) + 'static) {
+fn set_each(this: Id, table: StateKind, objects: *const Id, range: NSRange, send: impl Fn(Id, *const Id) + 'static) {
     hold_each(this, sets_range(table, range), Array::copy(objects, range.length), send);
 }
 
@@ -225,7 +227,7 @@ hooks! {
     };
 
     c"setThreadgroupMemoryLength:atIndex:"(length: usize, index: usize) =
-        hold(this, sets(Table::ThreadgroupMemory, index), &[], move |to| original(to, length, index));
+        hold(this, sets(StateKind::ThreadgroupMemory, index), &[], move |to| original(to, length, index));
     c"setImageblockWidth:height:"(width: usize, height: usize) =
         hold(this, sets(Imageblock, 0), &[], move |to| original(to, width, height));
     c"setStageInRegion:"(region: MTLRegion) = hold(this, sets(StageIn, 0), &[], move |to| original(to, region));

@@ -26,9 +26,9 @@ use crate::work::targets;
 
 type CommandBuffer = Object<dyn MTL4CommandBuffer>;
 
-/// On a command buffer, which is begun again for each use.
+/// Tags a command buffer, which is begun again for each use.
 static BUFFER: Tag<Mutex<BufferState>> = Tag::new();
-/// On commit options.
+/// Tags commit options with the commits that were made with them.
 static COMMITS: Tag<Mutex<Commits>> = Tag::new();
 
 pub fn hook_device(device: Id) {
@@ -63,13 +63,13 @@ fn begin(raw: Id) {
 
 /// How much of a pass one encoder holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Extent {
+enum PassExtent {
     Whole,
-    /// It suspends or resumes a render pass.
+    /// The encoder suspends or resumes a render pass.
     Part,
 }
 
-impl Extent {
+impl PassExtent {
     /// From `MTL4RenderEncoderOptions`.
     fn of(options: usize) -> Self {
         if options == 0 { Self::Whole } else { Self::Part }
@@ -77,20 +77,20 @@ impl Extent {
 }
 
 /// A pass whose encoder is about to be made.
-struct PreparedPass {
+struct PreparedMetal4Pass {
     commands: Retained<CommandBuffer>,
     buffer: BufferHandle,
     pass: ScopeId,
     granularity: Granularity,
 }
 
-fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
+fn prepare(raw: Id, role: Role, extent: PassExtent) -> Option<PreparedMetal4Pass> {
     // SAFETY: the receiver is a Metal 4 command buffer.
     let commands = unsafe { typed::<CommandBuffer>(raw) }?;
     let buffer = buffers::find(raw)?;
     let mut locked = buffer.lock();
     locked.names.add_work(None);
-    locked.has_unsampled_pass |= extent == Extent::Part;
+    locked.has_unsampled_pass |= extent == PassExtent::Part;
     let label = locked.label(role.name());
     let scopes = locked.scopes.as_mut()?;
     let kind = if role == Role::Render { Kind::Render } else { Kind::Compute };
@@ -98,7 +98,7 @@ fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
     let mut granularity = Granularity::Whole;
     if role == Role::Compute && detail() >= Detail::Dispatches {
         granularity = Granularity::InPlace;
-    } else if extent == Extent::Whole {
+    } else if extent == PassExtent::Whole {
         scopes.write_start(pass, commands);
     } else {
         note(
@@ -110,15 +110,15 @@ fn prepare(raw: Id, role: Role, extent: Extent) -> Option<PreparedPass> {
         note(NoteCode::Unsupported, NOT_ON_APPLE_GPUS);
     }
     drop(locked);
-    Some(PreparedPass { commands: commands.retain(), buffer, pass, granularity })
+    Some(PreparedMetal4Pass { commands: commands.retain(), buffer, pass, granularity })
 }
 
 /// `descriptor` is a render pass's. The caller owns the result.
-fn open(commands: Id, role: Role, descriptor: Option<Id>, extent: Extent, make: impl FnOnce() -> Id) -> Id {
+fn open(commands: Id, role: Role, descriptor: Option<Id>, extent: PassExtent, make: impl FnOnce() -> Id) -> Id {
     retained(|| {
         let prepared = guard(|| prepare(commands, role, extent)).flatten();
         observe(make(), |encoder| {
-            if let Some(PreparedPass { commands, buffer, pass, granularity }) = prepared {
+            if let Some(PreparedMetal4Pass { commands, buffer, pass, granularity }) = prepared {
                 encoder_hooks::hook(encoder);
                 let mut target = Work::default();
                 if let (Some(descriptor), Some(labels)) = (descriptor, labels()) {
@@ -153,13 +153,14 @@ hooks! {
 
 hooks! {
     PASSES, this original;
-    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, None, Extent::Whole, || original(this)) => autorelease;
+    c"computeCommandEncoder"() -> Id = open(this, Role::Compute, None, PassExtent::Whole, || original(this))
+        => autorelease;
     c"machineLearningCommandEncoder"() -> Id =
-        open(this, Role::MachineLearning, None, Extent::Whole, || original(this)) => autorelease;
+        open(this, Role::MachineLearning, None, PassExtent::Whole, || original(this)) => autorelease;
     c"renderCommandEncoderWithDescriptor:"(pass: Id) -> Id =
-        open(this, Role::Render, Some(pass), Extent::Whole, || original(this, pass)) => autorelease;
+        open(this, Role::Render, Some(pass), PassExtent::Whole, || original(this, pass)) => autorelease;
     c"renderCommandEncoderWithDescriptor:options:"(pass: Id, options: usize) -> Id =
-        open(this, Role::Render, Some(pass), Extent::of(options), || original(this, pass, options)) => autorelease;
+        open(this, Role::Render, Some(pass), PassExtent::of(options), || original(this, pass, options)) => autorelease;
     c"pushDebugGroup:"(name: Id) = {
         original(this, name);
         buffers::push_group(this, name);
@@ -236,7 +237,7 @@ fn finish(queue: &Object<dyn MTL4CommandQueue>, committed: &[Id]) -> Vec<Complet
         scopes.finish(label.map(|label| &**label));
         needs_own_span |= buffer.has_unsampled_pass && committed.len() > 1;
     }
-    // Command buffers that share a commit are timed by their passes. Without those, the commit's time remains.
+    // Command buffers that share a commit are timed by their passes. If they have none, the commit gets one span.
     if needs_own_span && let Some(profiler) = profiler(&queue.device()) {
         let mut scopes = profiler.follow4();
         completions.push(scopes.commit_to(id(queue).addr(), 1));

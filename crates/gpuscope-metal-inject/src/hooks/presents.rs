@@ -15,7 +15,7 @@ use crate::tracking::windows;
 pub type Handler = Block<dyn Fn(Id)>;
 
 thread_local! {
-    /// When the command buffer was committed whose handler this thread is running.
+    /// While this thread runs a command buffer's handler: the time of that buffer's commit.
     static HANDLED_COMMIT: Cell<Option<CpuTime>> = const { Cell::new(None) };
 }
 

@@ -19,13 +19,13 @@ pub type Watcher = fn(Id, Sel, &mut dyn FnMut() -> Word) -> Word;
 
 /// What one copy of the hook stands for. It cannot go by the selector that it is called with, since a program that
 /// exchanges methods calls it under another name.
-struct Slot {
+struct ForwardedMethod {
     selector: Sel,
     watcher: Watcher,
 }
 
 const SLOT_COUNT: usize = 768;
-static SLOTS: [OnceLock<Slot>; SLOT_COUNT] = [const { OnceLock::new() }; SLOT_COUNT];
+static SLOTS: [OnceLock<ForwardedMethod>; SLOT_COUNT] = [const { OnceLock::new() }; SLOT_COUNT];
 
 /// The forwarders of Objective-C methods.
 struct Methods;
@@ -33,7 +33,7 @@ struct Methods;
 impl Forwarding for Methods {
     #[inline(never)]
     unsafe fn run(slot: usize, first: *mut c_void, call: &dyn Fn(AnyFunction) -> Word) -> Word {
-        let Slot { selector, watcher } = *SLOTS[slot].wait();
+        let ForwardedMethod { selector, watcher } = *SLOTS[slot].wait();
         let this: Id = first.cast();
         // SAFETY: the runtime has just called this selector's hook on `this`.
         let mut original = || unsafe { with_original(this, selector, call) };
@@ -48,8 +48,8 @@ pub fn forwarder(selector: Sel, encoding: &str, watcher: Watcher) -> Option<Imp>
     if !can_forward(encoding) {
         return None;
     }
-    let is_ours = |slot: &OnceLock<Slot>| {
-        let slot = slot.get_or_init(|| Slot { selector, watcher });
+    let is_ours = |slot: &OnceLock<ForwardedMethod>| {
+        let slot = slot.get_or_init(|| ForwardedMethod { selector, watcher });
         slot.selector == selector && std::ptr::fn_addr_eq(slot.watcher, watcher)
     };
     let Some(slot) = SLOTS.iter().position(is_ours) else {

@@ -20,7 +20,7 @@ struct KnownFunction {
     function: HostFunction,
 }
 
-/// `None` outside the window, and for the profiler's own calls. Those that it makes inside a hook never get this far.
+/// `None` outside the window, and for the profiler's own calls. Calls made inside a hook never get this far.
 #[inline]
 fn recorder() -> Option<&'static Arc<Recorder>> {
     if is_in_own_handler() {
@@ -59,7 +59,7 @@ impl CallSite {
         result
     }
 
-    /// The same, for a call that only asks whether work has finished.
+    /// Makes and records a call that only asks whether work has finished.
     #[inline]
     pub fn poll<T>(&self, call: impl FnOnce() -> T) -> T {
         let (result, timed) = self.time(HostActivity::Wait, call);

@@ -51,7 +51,7 @@ struct Replaced {
 #[derive(Clone, Copy)]
 struct RunningMethod {
     object: usize,
-    /// Where it was found.
+    /// The class in which the method was found, and its selector.
     key: MethodKey,
 }
 

@@ -21,19 +21,19 @@ use crate::work::names::Names;
 pub struct BufferState {
     /// Taken at the commit. Absent for a buffer that began too early to be likely to run in the window.
     pub scopes: Option<CommandScopes>,
-    /// Its work is its encoders.
+    /// The command buffer's label. Each encoder counts as one piece of work under that label.
     pub names: Names,
     pub groups: Groups,
     pub present: Option<PendingPresent>,
     /// One for each drawable that it presents. They get their time at the commit.
     pub presented: Vec<Present>,
-    /// In its classic queue.
+    /// The room that a classic command buffer takes in its queue.
     pub place: Option<Place>,
-    /// It holds a part of a suspended Metal 4 render pass, which cannot be timed.
+    /// The command buffer holds a part of a suspended Metal 4 render pass, which cannot be timed.
     pub has_unsampled_pass: bool,
-    /// Read just after its own submission time, for handlers that present.
+    /// The time of the commit, at which a present from one of the buffer's handlers ends the frame.
     pub committed: Arc<OnceLock<CpuTime>>,
-    /// What the profiler made for it. An unretained command buffer would not keep these alive.
+    /// The fences between split encoders. An unretained command buffer would not keep them alive.
     pub fences: Vec<Fence>,
 }
 

@@ -62,7 +62,7 @@ impl Draws {
         scopes.sample_start(scope, encoder);
     }
 
-    /// Call after it.
+    /// Call after the draw is encoded.
     pub fn end(&self, encoder: &RenderEncoder, scopes: &mut CommandScopes) {
         if let Some(draw) = self.0.last() {
             scopes.sample_end(draw.scope, encoder);

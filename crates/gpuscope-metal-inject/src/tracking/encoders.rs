@@ -19,11 +19,11 @@ use crate::tracking::draws::{Draws, RenderEncoder, Single};
 use crate::tracking::groups::{GroupId, Groups};
 use crate::tracking::split::{Call, ComputeEncoder, HeldCalls, REST};
 use crate::work::commands::{Action, Command};
-use crate::work::contents::Contents;
+use crate::work::contents::EncoderContents;
 use crate::work::names::Names;
 use crate::work::pipelines::{self, UNKNOWN_PIPELINE};
 
-/// Which kind of encoder it is.
+/// The kind of an encoder.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Render,
@@ -38,7 +38,7 @@ pub enum Role {
 }
 
 impl Role {
-    /// For an encoder with nothing better.
+    /// The name of an encoder that has no label, group or pipeline to go by.
     pub fn name(self) -> &'static str {
         match self {
             Self::Render | Self::ParallelRender | Self::RenderPart(_) => "render pass",
@@ -93,7 +93,7 @@ pub struct EncoderState {
     labels: &'static Labels,
     /// The bound pipeline, as a span's work.
     pipeline: Option<Label>,
-    contents: Contents,
+    contents: EncoderContents,
     target: Work,
     draws: Option<Draws>,
     buffer: BufferHandle,
@@ -163,9 +163,9 @@ pub fn begin_part(raw: Id, parent: Id) {
 
 /// The encoder that is left to end.
 enum LeftToEnd {
-    /// The program's.
+    /// The encoder that the program made.
     Own,
-    /// The last of those that it was split into.
+    /// The last piece of a split encoder.
     Piece(Retained<ComputeEncoder>),
     Nothing,
 }
@@ -179,7 +179,7 @@ impl EncoderState {
             names: Names::default(),
             labels,
             pipeline: None,
-            contents: Contents::default(),
+            contents: EncoderContents::default(),
             target,
             draws,
             buffer,
@@ -251,7 +251,8 @@ impl EncoderState {
         let work = Work::new(work_name, size);
         self.contents.add(action, work);
 
-        // Only there do copies and kernels share an encoder.
+        // Indirect commands, and copies in a compute encoder, share their encoder with pipelines and need their own
+        // name.
         let name = action.name().filter(|_| action == Action::IndirectCommands || self.role == Role::Compute);
         let mut group = self.first_group;
         // Sub-encoders run on threads of their own, which must not queue for the command buffer's lock at each draw.
@@ -416,7 +417,7 @@ impl EncoderState {
         let whole_label = self.names.whole_label();
         for (index, (scope, Dispatch { single, .. })) in self.scope_ids.iter().zip(&self.dispatches).enumerate() {
             if self.has_rest && index + 1 == self.scope_ids.len() {
-                let mut contents = Contents::default();
+                let mut contents = EncoderContents::default();
                 let mut rest_groups = Vec::new();
                 for Dispatch { action, single } in &self.dispatches[index..] {
                     contents.add(*action, single.work);

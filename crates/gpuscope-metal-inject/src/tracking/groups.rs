@@ -27,7 +27,7 @@ struct Group {
 
 /// Every group that has been pushed, as a tree.
 pub struct Groups {
-    /// The first stands for no group.
+    /// The first node stands for work outside all groups.
     all: Vec<Group>,
     current: GroupId,
 }

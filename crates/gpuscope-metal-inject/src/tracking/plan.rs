@@ -6,9 +6,9 @@
 use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
-/// A table of state that an encoder keeps.
+/// A kind of state that an encoder keeps, such as its buffer bindings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Table {
+pub enum StateKind {
     Pipeline,
     Buffers,
     /// Counts only until the next buffer is bound at that index.
@@ -23,7 +23,7 @@ pub enum Table {
 /// What a call means for the dispatches around it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Effect {
-    Sets(Table, Range<usize>),
+    Sets(StateKind, Range<usize>),
     /// Makes objects, given by address, resident for the whole encoder.
     Declares {
         objects: Vec<usize>,
@@ -38,7 +38,7 @@ pub enum Effect {
     /// Matters only where it stands, as a memory barrier does.
     Marks,
     Dispatches,
-    /// Runs indirect commands, which may change the encoder's state out of our sight.
+    /// Runs indirect commands, which may change the encoder's state where no hook sees it.
     Executes,
 }
 
@@ -48,35 +48,35 @@ pub struct Piece {
     pub calls: Vec<usize>,
     /// Debug groups to close before it ends.
     pub open_groups: usize,
-    /// It holds all the dispatches that are left.
+    /// This piece holds all the dispatches that are left.
     pub is_rest: bool,
 }
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Plan {
-    /// For the start of the first piece. Each later piece waits for the one before.
+    /// Calls for the start of the first piece. Each later piece waits for the one before.
     pub waits: Vec<usize>,
-    /// For every piece.
+    /// Calls for every piece.
     pub declarations: Vec<usize>,
     pub pieces: Vec<Piece>,
-    /// For the end of the last piece.
+    /// Calls for the end of the last piece.
     pub updates: Vec<usize>,
 }
 
 /// The calls that a new encoder needs to be where the old one is.
 #[derive(Default)]
-struct State {
-    latest: BTreeMap<(Table, usize), usize>,
+struct ReplayedState {
+    latest: BTreeMap<(StateKind, usize), usize>,
     groups: Vec<usize>,
     marks: Vec<usize>,
 }
 
-impl State {
-    fn set(&mut self, table: Table, indices: Range<usize>, call: usize) {
+impl ReplayedState {
+    fn set(&mut self, table: StateKind, indices: Range<usize>, call: usize) {
         for index in indices {
             self.latest.insert((table, index), call);
-            if table == Table::Buffers {
-                self.latest.remove(&(Table::BufferOffsets, index));
+            if table == StateKind::Buffers {
+                self.latest.remove(&(StateKind::BufferOffsets, index));
             }
         }
     }
@@ -94,7 +94,7 @@ impl State {
 
 pub fn plan<'a>(effects: impl IntoIterator<Item = &'a Effect>) -> Plan {
     let mut plan = Plan::default();
-    let mut state = State::default();
+    let mut state = ReplayedState::default();
     let mut declared = HashSet::new();
     for (call, effect) in effects.into_iter().enumerate() {
         let rest = plan.pieces.last_mut().filter(|piece| piece.is_rest);
@@ -147,15 +147,15 @@ mod tests {
     #[test]
     fn each_piece_gets_the_state_of_its_dispatch() {
         let effects = [
-            Sets(Table::Buffers, 0..2),
-            Sets(Table::BufferOffsets, 0..1),
+            Sets(StateKind::Buffers, 0..2),
+            Sets(StateKind::BufferOffsets, 0..1),
             Dispatches,
             Marks,
-            Sets(Table::Buffers, 0..1),
+            Sets(StateKind::Buffers, 0..1),
             PushesGroup,
             Dispatches,
             PopsGroup,
-            Sets(Table::Buffers, 1..2),
+            Sets(StateKind::Buffers, 1..2),
             Dispatches,
             Marks,
         ];
@@ -164,7 +164,8 @@ mod tests {
 
     #[test]
     fn all_that_follows_indirect_commands_stays_with_them() {
-        let effects = [Sets(Table::Pipeline, 0..1), Dispatches, Executes, Sets(Table::Pipeline, 0..1), Dispatches];
+        let effects =
+            [Sets(StateKind::Pipeline, 0..1), Dispatches, Executes, Sets(StateKind::Pipeline, 0..1), Dispatches];
         assert_eq!(pieces(&effects), [vec![0, 1], vec![0, 2, 3, 4]]);
     }
 }

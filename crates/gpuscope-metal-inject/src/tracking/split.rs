@@ -40,7 +40,7 @@ pub struct Call {
 pub struct HeldCalls {
     pub calls: Vec<Call>,
     pub commands: Retained<Object<dyn MTLCommandBuffer>>,
-    /// Has no sample buffer.
+    /// The pass descriptor, without a sample buffer.
     pub descriptor: Retained<MTLComputePassDescriptor>,
     /// Hooks a new encoder's class, which `Call::send` needs.
     pub hook: fn(Id),
@@ -48,9 +48,9 @@ pub struct HeldCalls {
 
 /// The encoders that a split made.
 pub struct Split {
-    /// One scope for each.
+    /// One scope for each encoder.
     pub scope_ids: Vec<ScopeId>,
-    /// The last, which the caller must end.
+    /// The last encoder, which the caller must end.
     pub open_encoder: Option<Retained<ComputeEncoder>>,
     /// Must outlive the command buffer, which may not retain it.
     pub chain: Option<Fence>,
@@ -138,7 +138,7 @@ impl HeldCalls {
     }
 
     fn next_encoder(&self, scopes: &mut CommandScopes, scope: ScopeId) -> Option<Retained<ComputeEncoder>> {
-        // The program's work must be encoded whatever becomes of ours.
+        // The program's work must be encoded even if the profiler's part fails.
         let attachments = guard(|| scopes.attach(scope, &*self.descriptor)).unwrap_or_default();
         let sampled = self.descriptor.encoder(&self.commands);
         attachments.remove_from(&*self.descriptor);

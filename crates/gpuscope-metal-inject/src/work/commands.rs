@@ -7,7 +7,7 @@ use objc2_metal::MTLSize;
 
 use crate::work::names::Name;
 
-/// The kind of a command. Those that run no pipeline hold their own name.
+/// The kind of a command. The kinds that run no pipeline hold their own name.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     /// A draw or a dispatch.
@@ -34,7 +34,7 @@ impl Action {
         }
     }
 
-    /// What stands for it in a span's work.
+    /// What stands for the pipeline's name in a span's work.
     pub fn work(self) -> Option<&'static str> {
         match self {
             Self::Pipeline => None,

@@ -8,7 +8,7 @@ use crate::work::names::Name;
 const MAX_TEXT_BYTES: usize = 24;
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Key {
+pub enum ConstantKey {
     Index(usize),
     Name(Name),
 }
@@ -84,14 +84,14 @@ impl DataType {
 
 /// The values of one `MTLFunctionConstantValues`.
 #[derive(Clone, Default)]
-pub struct Constants(pub BTreeMap<Key, String>);
+pub struct Constants(pub BTreeMap<ConstantKey, String>);
 
 impl Constants {
     /// Such as `7=0.5,fast=true`. It depends only on the values, so it is the same in every run.
     pub fn text(&self) -> String {
-        let assignment = |(key, value): (&Key, &String)| match key {
-            Key::Index(index) => format!("{index}={value}"),
-            Key::Name(name) => format!("{name}={value}"),
+        let assignment = |(key, value): (&ConstantKey, &String)| match key {
+            ConstantKey::Index(index) => format!("{index}={value}"),
+            ConstantKey::Name(name) => format!("{name}={value}"),
         };
         self.0.iter().map(assignment).collect::<Vec<_>>().join(",")
     }

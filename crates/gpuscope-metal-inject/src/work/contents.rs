@@ -14,35 +14,35 @@ static SPARES: Mutex<Vec<PassContents>> = Mutex::new(Vec::new());
 #[derive(Clone, Copy)]
 struct Others {
     count: u32,
-    /// If all have the same.
+    /// The commands' name, if all have the same.
     name: Option<Label>,
-    /// If all are known exactly.
+    /// The commands' bytes, if all are known exactly.
     bytes: Option<u64>,
-    /// Some stand for any number of draws or dispatches.
+    /// Some are indirect commands, which stand for any number of draws or dispatches.
     has_indirect: bool,
 }
 
-pub struct Contents {
+pub struct EncoderContents {
     pipelines: PassContents,
-    /// Of the latest draw or dispatch.
+    /// The size of the latest draw or dispatch.
     latest_size: Option<Size>,
     others: Option<Others>,
 }
 
-impl Default for Contents {
+impl Default for EncoderContents {
     fn default() -> Self {
         Self { pipelines: SPARES.lock().pop().unwrap_or_default(), latest_size: None, others: None }
     }
 }
 
-impl Drop for Contents {
+impl Drop for EncoderContents {
     fn drop(&mut self) {
         self.pipelines.clear();
         SPARES.lock().push(std::mem::take(&mut self.pipelines));
     }
 }
 
-impl Contents {
+impl EncoderContents {
     /// Notes one command.
     pub fn add(&mut self, action: Action, work: Work) {
         if action == Action::Pipeline {
@@ -82,7 +82,7 @@ impl Contents {
         match self.others {
             None if work.commands == 1 => work.size = self.latest_size,
             None => {}
-            // The time is not the pipelines' alone.
+            // The span's time includes the other commands, so no pipeline may name it.
             Some(others) => {
                 if work.name == first_pipeline {
                     work.pipelines = first_pipeline;
@@ -144,7 +144,7 @@ mod tests {
             (&[indirect], "indirect commands", Some(Size::Indirect), "", 0),
             (&[kernel, indirect], "2 commands", None, "scan", 0),
         ] {
-            let mut contents = Contents::default();
+            let mut contents = EncoderContents::default();
             assert_eq!(contents.work(labels), None);
             for command in commands {
                 let name = labels.intern(Label::ROOT, command.action.work().unwrap_or("scan"));

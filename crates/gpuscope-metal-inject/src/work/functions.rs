@@ -14,16 +14,16 @@ use parking_lot::Mutex;
 
 use crate::intercept::host_calls::CallSite;
 use crate::intercept::runtime::{Id, ResultHandler, follow, hooks, id, observe, observe_later, own_work, text_of};
-use crate::work::constants::{Constants, DataType, Key, suffix};
+use crate::work::constants::{ConstantKey, Constants, DataType, suffix};
 
 static CONSTANTS: Tag<Mutex<Constants>> = Tag::new();
-/// On a library.
+/// Tags a library.
 static SOURCE_HASH: Tag<u32> = Tag::new();
-/// On a function.
-static ORIGIN: Tag<Origin> = Tag::new();
+/// Tags a function.
+static ORIGIN: Tag<FunctionOrigin> = Tag::new();
 
 #[derive(Clone, Default)]
-struct Origin {
+struct FunctionOrigin {
     constants: String,
     source_hash: Option<u32>,
 }
@@ -93,7 +93,7 @@ hooks! {
 
 /// Reads the values now, since the program may change them before an asynchronous call ends.
 fn adopt_function(library: Id, values: Id) -> impl Fn(Id) + 'static {
-    let origin = own_work(|| Origin {
+    let origin = own_work(|| FunctionOrigin {
         constants: object(values)
             .and_then(|values| CONSTANTS.get(values))
             .map(|all| all.lock().text())
@@ -149,7 +149,7 @@ fn edit_values(values: Id, change: impl FnOnce(&mut Constants)) {
 }
 
 /// `first` points to one value for each key.
-fn store(values: Id, first: *const c_void, type_code: usize, keys: impl Iterator<Item = Key>) {
+fn store(values: Id, first: *const c_void, type_code: usize, keys: impl Iterator<Item = ConstantKey>) {
     let Some(data_type) = DataType::from_code(type_code).filter(|_| !first.is_null()) else { return };
     edit_values(values, |constants| {
         for (position, key) in keys.enumerate() {
@@ -172,15 +172,15 @@ hooks! {
     VALUES, this original;
     c"setConstantValue:type:atIndex:"(value: *const c_void, code: usize, index: usize) = {
         original(this, value, code, index);
-        store(this, value, code, std::iter::once(Key::Index(index)));
+        store(this, value, code, std::iter::once(ConstantKey::Index(index)));
     };
     c"setConstantValues:type:withRange:"(values: *const c_void, code: usize, range: NSRange) = {
         original(this, values, code, range);
-        store(this, values, code, (range.location..).take(range.length).map(Key::Index));
+        store(this, values, code, (range.location..).take(range.length).map(ConstantKey::Index));
     };
     c"setConstantValue:type:withName:"(value: *const c_void, code: usize, name: Id) = {
         original(this, value, code, name);
-        store(this, value, code, own_work(|| text_of(name)).flatten().into_iter().map(Key::Name));
+        store(this, value, code, own_work(|| text_of(name)).flatten().into_iter().map(ConstantKey::Name));
     };
     c"reset"() = {
         original(this);

@@ -17,7 +17,7 @@ use crate::work::constants::suffix;
 use crate::work::functions::{self, Function};
 use crate::work::names::Name;
 
-/// The work of a draw or a dispatch whose pipeline was bound out of our sight.
+/// The work of a draw or a dispatch whose pipeline was bound where no hook saw it.
 pub const UNKNOWN_PIPELINE: &str = "unknown pipeline";
 
 static NAMES: Tag<PipelineNames> = Tag::new();
@@ -25,7 +25,7 @@ static NAMES: Tag<PipelineNames> = Tag::new();
 pub struct PipelineNames {
     /// Its label, or else its function's name; then its function constants.
     pub given: Option<Name>,
-    /// The same, or else a number, so that pipelines without names are not taken for one.
+    /// The name, or else a number, so that different pipelines without names stay apart.
     pub work: Name,
 }
 
@@ -46,21 +46,21 @@ pub fn hook_device(device: Id) {
 pub fn names(pipeline: Id) -> Option<Arc<PipelineNames>> {
     // SAFETY: callers pass nil or a live pipeline.
     let object = unsafe { pipeline.as_ref() }?;
-    // One whose source was not seen has only its label.
+    // A pipeline whose source was not seen has only its label.
     let from_label = || NAMES.get_or_insert(object, PipelineNames::new(autoreleasepool(|_| label_of(pipeline))));
     Some(NAMES.get(object).unwrap_or_else(from_label))
 }
 
 /// What a pipeline is made from.
 #[derive(Clone, Copy)]
-enum Source {
+enum PipelineSource {
     Function(Id),
     ComputeDescriptor(Id),
     RenderDescriptor(Id),
 }
 
-impl Source {
-    /// The one that names the pipeline comes first.
+impl PipelineSource {
+    /// The function that names the pipeline comes first.
     fn functions(self) -> Option<Vec<Function>> {
         // SAFETY: each variant holds nil or a live object with these properties.
         let objects: [Option<Retained<AnyObject>>; 2] = unsafe {
@@ -94,7 +94,7 @@ impl Source {
 }
 
 /// Makes a pipeline, and records that under its name. Without a `source`, it has only its label.
-fn compile(site: &CallSite, source: Option<Source>, make: impl FnOnce() -> Id) -> Id {
+fn compile(site: &CallSite, source: Option<PipelineSource>, make: impl FnOnce() -> Id) -> Id {
     let (pipeline, timed) = site.time(HostActivity::Compilation, make);
     if let Some(source) = source {
         observe(pipeline, source.namer());
@@ -111,7 +111,7 @@ fn compile(site: &CallSite, source: Option<Source>, make: impl FnOnce() -> Id) -
 type ReflectionHandler = Block<dyn Fn(Id, Id, Id)>;
 
 /// As `observe_later`, for a handler that takes reflection data too.
-fn name_later(handler: *mut ReflectionHandler, source: Source, call: impl FnOnce(*mut ReflectionHandler)) {
+fn name_later(handler: *mut ReflectionHandler, source: PipelineSource, call: impl FnOnce(*mut ReflectionHandler)) {
     // SAFETY: the program's handler is nil or a block of this type.
     let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
     let namer = source.namer();
@@ -124,18 +124,24 @@ fn name_later(handler: *mut ReflectionHandler, source: Source, call: impl FnOnce
 hooks! {
     DEVICE, this original site;
     c"newComputePipelineStateWithFunction:error:"(function: Id, error: *mut Id) -> Id =
-        compile(site, Some(Source::Function(function)), || original(this, function, error));
+        compile(site, Some(PipelineSource::Function(function)), || original(this, function, error));
     c"newComputePipelineStateWithFunction:options:reflection:error:"
     (function: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        compile(site, Some(Source::Function(function)), || original(this, function, options, reflection, error));
+        compile(site, Some(PipelineSource::Function(function)), || {
+            original(this, function, options, reflection, error)
+        });
     c"newComputePipelineStateWithDescriptor:options:reflection:error:"
     (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        compile(site, Some(Source::ComputeDescriptor(from)), || original(this, from, options, reflection, error));
+        compile(site, Some(PipelineSource::ComputeDescriptor(from)), || {
+            original(this, from, options, reflection, error)
+        });
     c"newRenderPipelineStateWithDescriptor:error:"(from: Id, error: *mut Id) -> Id =
-        compile(site, Some(Source::RenderDescriptor(from)), || original(this, from, error));
+        compile(site, Some(PipelineSource::RenderDescriptor(from)), || original(this, from, error));
     c"newRenderPipelineStateWithDescriptor:options:reflection:error:"
     (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
-        compile(site, Some(Source::RenderDescriptor(from)), || original(this, from, options, reflection, error));
+        compile(site, Some(PipelineSource::RenderDescriptor(from)), || {
+            original(this, from, options, reflection, error)
+        });
     c"newRenderPipelineStateWithTileDescriptor:options:reflection:error:"
     (from: Id, options: usize, reflection: *mut Id, error: *mut Id) -> Id =
         compile(site, None, || original(this, from, options, reflection, error));
@@ -146,18 +152,18 @@ hooks! {
         observe(original(this, descriptor, error), |compiler| follow(compiler, COMPILER));
 
     c"newComputePipelineStateWithFunction:completionHandler:"(function: Id, done: *mut ResultHandler) =
-        observe_later(done, Source::Function(function).namer(), |done| original(this, function, done));
+        observe_later(done, PipelineSource::Function(function).namer(), |done| original(this, function, done));
     c"newComputePipelineStateWithFunction:options:completionHandler:"
     (function: Id, options: usize, done: *mut ReflectionHandler) =
-        name_later(done, Source::Function(function), |done| original(this, function, options, done));
+        name_later(done, PipelineSource::Function(function), |done| original(this, function, options, done));
     c"newComputePipelineStateWithDescriptor:options:completionHandler:"
     (from: Id, options: usize, done: *mut ReflectionHandler) =
-        name_later(done, Source::ComputeDescriptor(from), |done| original(this, from, options, done));
+        name_later(done, PipelineSource::ComputeDescriptor(from), |done| original(this, from, options, done));
     c"newRenderPipelineStateWithDescriptor:completionHandler:"(from: Id, done: *mut ResultHandler) =
-        observe_later(done, Source::RenderDescriptor(from).namer(), |done| original(this, from, done));
+        observe_later(done, PipelineSource::RenderDescriptor(from).namer(), |done| original(this, from, done));
     c"newRenderPipelineStateWithDescriptor:options:completionHandler:"
     (from: Id, options: usize, done: *mut ReflectionHandler) =
-        name_later(done, Source::RenderDescriptor(from), |done| original(this, from, options, done));
+        name_later(done, PipelineSource::RenderDescriptor(from), |done| original(this, from, options, done));
 }
 
 hooks! {

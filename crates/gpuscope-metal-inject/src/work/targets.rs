@@ -83,7 +83,7 @@ pub unsafe fn read(descriptor: Id, labels: &Labels) -> Option<Work> {
             .map(|one| Attachment::read(one))
     };
     attachments[COLOR_ATTACHMENTS] = depth;
-    // One texture often serves as both.
+    // One texture often serves as both depth and stencil.
     attachments[COLOR_ATTACHMENTS + 1] = stencil.filter(|_| stencil != depth);
     // SAFETY: both kinds of descriptor have these properties, the classic one since macOS 10.15.
     let [width, height]: [usize; 2] =

@@ -19,7 +19,7 @@ pub(crate) const POSITIONS: usize = 4;
 
 type RawBuffer = Object<dyn MTLCounterSampleBuffer>;
 
-/// Only on buffers that the CPU can read timestamps from. Metal does not tell, and a wrong guess would crash.
+/// Tags the sample buffers that hold timestamps in shared storage. Metal cannot be asked, and reading any other crashes.
 static READABLE: Tag<Mutex<Claims>> = Tag::new();
 
 /// Notes how a sample buffer was made, so that the profiler may read it if the program attaches it to a pass.

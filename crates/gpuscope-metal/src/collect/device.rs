@@ -154,7 +154,7 @@ impl DeviceState {
         let pending = self.pending.lock();
         let mut staged = Vec::with_capacity(submissions.len());
         for completed in submissions {
-            // One that has been abandoned is no longer there.
+            // An abandoned submission is no longer pending.
             if let Some(buffer) = find(&pending, completed.submission) {
                 staged.push(Staged { completed, first_word: plan.add(&buffer.list) });
             }

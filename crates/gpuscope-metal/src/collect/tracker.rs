@@ -13,14 +13,14 @@ use crate::collect::device::DeviceState;
 use crate::collect::outcome::{Completed, Outcome};
 
 #[derive(Default)]
-struct Progress {
+struct Arrivals {
     /// Known once the recording has ended.
     submission: Option<u64>,
     /// Known once the command buffer has completed.
     outcome: Option<Outcome>,
 }
 
-impl Progress {
+impl Arrivals {
     /// Gives both once both are known, and never again.
     fn take_completed(&mut self) -> Option<Completed> {
         let outcome = self.outcome?;
@@ -31,7 +31,7 @@ impl Progress {
 /// Held by a recording and by its command buffer's completion handler.
 pub(crate) struct CompletionTracker {
     pub device: Arc<DeviceState>,
-    progress: Mutex<Progress>,
+    progress: Mutex<Arrivals>,
 }
 
 impl CompletionTracker {
@@ -68,7 +68,7 @@ impl Drop for CompletionTracker {
     }
 }
 
-/// Tells the profiler that a Metal 4 command buffer has completed. Those have no handlers of their own.
+/// Tells the profiler that a Metal 4 command buffer has completed. Such a buffer has no completion handlers.
 pub struct Completion(pub(crate) Arc<CompletionTracker>);
 
 impl Completion {
@@ -87,7 +87,7 @@ mod tests {
     #[test]
     fn a_submission_completes_once_whichever_half_comes_first() {
         let outcome = Some(Outcome::failed(Status::GpuError));
-        for mut progress in [Progress { submission: Some(7), outcome: None }, Progress { submission: None, outcome }] {
+        for mut progress in [Arrivals { submission: Some(7), outcome: None }, Arrivals { submission: None, outcome }] {
             assert!(progress.take_completed().is_none());
             progress.submission = progress.submission.or(Some(8));
             progress.outcome = outcome;

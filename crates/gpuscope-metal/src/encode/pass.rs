@@ -62,7 +62,7 @@ impl CommandScopes {
         self.counters().attached_buffers(descriptor).iter().any(Option::is_some)
     }
 
-    /// Whether the program's own samples of the pass left no room for ours.
+    /// Whether the program's own samples of the pass left no room for the profiler's.
     pub fn is_sampled_by_program(&self, pass: ScopeId) -> bool {
         matches!(
             self.list[pass].timing,

@@ -162,7 +162,7 @@ impl CommandScopes {
         self.hand_over(name, header);
     }
 
-    /// The same, for work that is not to be recorded. Its slots stay in use until it completes.
+    /// Like [`Self::finish`], for work that is not to be recorded. Its slots stay in use until it completes.
     pub fn finish_outside_window(self) {
         if !self.list.ranges().is_empty() {
             let header = Header { is_outside_window: true, ..self.begin_submission() };

@@ -156,9 +156,9 @@ encoder!(MTLAccelerationStructureCommandEncoder);
 /// Whether a sample waits for the earlier commands of its encoder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Barrier {
-    /// It waits: repeatable, at some cost.
+    /// The sample waits, which makes it repeatable at some cost.
     Wait,
-    /// It does not.
+    /// The sample does not wait.
     None,
 }
 

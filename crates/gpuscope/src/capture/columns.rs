@@ -5,7 +5,7 @@ use super::tables::ChunkTables;
 use super::works::DecodedWork;
 use crate::clock::CpuTime;
 use crate::raw::labels::Label;
-use crate::raw::log::{ClockId, Content, Entry, Header, Log, RawSpan};
+use crate::raw::log::{ClockId, Content, Header, Log, LoggedBatch, RawSpan};
 use crate::{Kind, Method, Status};
 
 const CROSSES_SUBMISSIONS: u32 = 1;
@@ -39,7 +39,13 @@ pub(super) struct Chains {
 }
 
 impl Chains {
-    pub fn encode(&mut self, entry: Entry<'_>, batches: &mut Batches, spans: &mut Spans, tables: &mut ChunkTables<'_>) {
+    pub fn encode(
+        &mut self,
+        entry: LoggedBatch<'_>,
+        batches: &mut Batches,
+        spans: &mut Spans,
+        tables: &mut ChunkTables<'_>,
+    ) {
         let header = entry.header;
         let flags = u32::from(header.crosses_submissions) * CROSSES_SUBMISSIONS
             + u32::from(header.gpu_window.is_some()) * HAS_WINDOW;

@@ -15,7 +15,7 @@ const TAIL_BYTES: u64 = 16 << 10;
 /// Every process appends to the same file, one whole chunk with each write.
 #[derive(Debug)]
 pub struct CaptureFile {
-    /// Closed only while the descriptor is still ours.
+    /// Closed only if the program has not closed the descriptor and used its number again.
     file: ManuallyDrop<File>,
     path: PathBuf,
     identity: Option<(u64, u64)>,

@@ -4,7 +4,7 @@ use super::columns::Chain;
 use super::schema::{self, Chunk};
 use super::tables::ChunkTables;
 use crate::clock::CpuTime;
-use crate::raw::host_call::HostActivity;
+use crate::raw::activity::HostActivity;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present, PresentMode};
 use crate::raw::labels::Label;
 use crate::raw::overdue::{OpenCall, Overdue, Unfinished};
@@ -61,7 +61,7 @@ pub(super) struct HostRecords {
     pub presents: Vec<Present>,
     pub cpu_use: Vec<CpuUse>,
     pub driver_calls: Vec<DriverCall>,
-    /// That of the newest chunk that has a time.
+    /// What was overdue at the stream's last write.
     pub overdue: Option<Overdue>,
 }
 

@@ -2,8 +2,8 @@
 
 use super::schema::{self, Chunk};
 use crate::counters::DeviceInfo;
+use crate::raw::activity::HostActivity;
 use crate::raw::device_traits::DeviceTraits;
-use crate::raw::host_call::HostActivity;
 
 /// Fills in the fields that an older writer left out of a chunk's works.
 pub(super) fn upgrade(chunk: &mut Chunk) {
@@ -31,14 +31,14 @@ fn pipeline_count(work: &schema::Work, name: &str, listed: usize) -> u32 {
 
 /// How a stream without traits was made.
 #[derive(Clone, Copy)]
-pub(super) struct Origin {
+pub(super) struct StreamOrigin {
     /// By `gpuscope record`, and not by a library.
     pub is_recorded: bool,
     pub is_intrusive: bool,
 }
 
 /// The traits that the back ends of older releases had.
-pub(super) fn device_traits(info: &DeviceInfo, origin: Origin) -> DeviceTraits {
+pub(super) fn device_traits(info: &DeviceInfo, origin: StreamOrigin) -> DeviceTraits {
     let is_metal = info.api == "metal";
     DeviceTraits {
         buffers_hold_waits: is_metal,
@@ -75,7 +75,7 @@ mod tests {
     fn old_devices_gain_the_traits_of_their_api() {
         let traits = |api: &str, name: &str, is_recorded| {
             let info = DeviceInfo { api: api.into(), name: name.into(), ..DeviceInfo::default() };
-            device_traits(&info, Origin { is_recorded, is_intrusive: false })
+            device_traits(&info, StreamOrigin { is_recorded, is_intrusive: false })
         };
         let none = DeviceTraits::default();
         assert_eq!(traits("metal", "M2", true), DeviceTraits { buffers_hold_waits: true, merges_passes: true, ..none });

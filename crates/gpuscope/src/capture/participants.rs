@@ -45,7 +45,7 @@ pub struct Process {
     pub is_launcher: bool,
     /// Whether sampling changed how its work ran.
     pub is_intrusive: bool,
-    /// It was recorded with `--per-dispatch`.
+    /// The process was recorded with `--per-dispatch`.
     pub is_per_dispatch: bool,
     /// Which of the runs that `gpuscope record` started it belongs to, from 0.
     pub run: usize,

@@ -12,25 +12,25 @@ use super::columns::decode;
 use super::framing::{Chunks, FILE_HEADER_BYTES, FORMAT_VERSION, MAGIC};
 use super::participants::{Device, Process};
 use super::schema::Chunk;
-use super::survey::{Contents, Survey};
+use super::survey::{Survey, SurveyResult};
 use crate::counters::CounterSet;
-use crate::raw::host_call::HostActivity;
+use crate::raw::activity::HostActivity;
 use crate::raw::labels::{Label, Labels, MAX_NAMES};
 use crate::raw::log::Log;
 use crate::raw::note::Note;
-use crate::validity::{Clock, Interpreter};
+use crate::validity::{Conversion, Interpreter};
 use crate::{Error, Health, Span};
 
-trait Storage: Read + Seek + Send {}
-impl<T: Read + Seek + Send> Storage for T {}
+trait ReadSeek: Read + Seek + Send {}
+impl<T: Read + Seek + Send> ReadSeek for T {}
 
 /// Reads from its own position, so that passes over one capture can nest or run on several threads.
-struct Pass<'a> {
-    storage: &'a Mutex<Box<dyn Storage>>,
+struct StorageCursor<'a> {
+    storage: &'a Mutex<Box<dyn ReadSeek>>,
     position: u64,
 }
 
-impl Read for Pass<'_> {
+impl Read for StorageCursor<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut storage = self.storage.lock();
         storage.seek(SeekFrom::Start(self.position))?;
@@ -52,13 +52,13 @@ pub(super) fn open_regular(path: &Path) -> io::Result<File> {
 /// A capture file. Damaged parts are skipped and counted in [`Self::health`]; the spans are never all in memory.
 pub struct Capture {
     path: PathBuf,
-    storage: Mutex<Box<dyn Storage>>,
+    storage: Mutex<Box<dyn ReadSeek>>,
     /// What a running program appends after this is left out, so that every pass sees the same.
     body_bytes: u64,
     /// Where the chunks end that were whole but made no sense.
     refused: Vec<u64>,
     labels: Labels,
-    pub(super) contents: Contents,
+    pub(super) contents: SurveyResult,
 }
 
 impl Capture {
@@ -77,7 +77,7 @@ impl Capture {
             body_bytes: u64::MAX,
             refused: Vec::new(),
             labels: Labels::new(4 * MAX_NAMES),
-            contents: Contents::default(),
+            contents: SurveyResult::default(),
         };
         capture.check_header()?;
         // `Span::work_label` must find these even if the capture's own names fill the table.
@@ -111,7 +111,7 @@ impl Capture {
 
     fn check_header(&self) -> Result<(), Error> {
         let mut header = Vec::new();
-        let mut start = Pass { storage: &self.storage, position: 0 }.take(FILE_HEADER_BYTES as u64);
+        let mut start = StorageCursor { storage: &self.storage, position: 0 }.take(FILE_HEADER_BYTES as u64);
         start.read_to_end(&mut header).map_err(|cause| self.read_error(cause))?;
         let cause = match header.strip_prefix(MAGIC).and_then(|rest| rest.try_into().ok()).map(u32::from_le_bytes) {
             Some(1..=FORMAT_VERSION) => return Ok(()),
@@ -125,7 +125,7 @@ impl Capture {
     }
 
     fn chunks(&self) -> Chunks<impl Read + '_> {
-        Chunks::new(Pass { storage: &self.storage, position: FILE_HEADER_BYTES as u64 }.take(self.body_bytes))
+        Chunks::new(StorageCursor { storage: &self.storage, position: FILE_HEADER_BYTES as u64 }.take(self.body_bytes))
     }
 
     /// Fills `labels` with this capture's label for each of the chunk's numbers.
@@ -195,7 +195,7 @@ impl Capture {
                 let place = header.clock.map(|clock| stream.clocks.get(&clock.0).ok_or_else(changed)).transpose()?;
                 let fit = place.map(|&(device, fit)| &self.contents.devices[device].clocks[fit]);
                 let (process, device, has_frames) = (chunk.process, place.map(|place| place.0), stream.has_frames);
-                let mut interpreter = Interpreter::new(header, fit.map_or(Clock::None, Clock::Whole));
+                let mut interpreter = Interpreter::new(header, fit.map_or(Conversion::None, Conversion::Whole));
                 for (raw, counters) in entry.spans() {
                     let timing = interpreter.timing(raw);
                     let span = Span {

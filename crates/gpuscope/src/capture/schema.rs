@@ -21,10 +21,10 @@ pub(super) struct Chunk {
     /// Repeated now and then, so that no one chunk is vital.
     #[prost(message, optional, tag = "6")]
     pub description: Option<Description>,
-    /// Those that this chunk uses.
+    /// The clocks that this chunk uses.
     #[prost(message, repeated, tag = "7")]
     pub clocks: Vec<Clock>,
-    /// Those that this chunk uses. Label n is `labels[n - 1]`, and 0 is the root.
+    /// The labels that this chunk uses. Label n is `labels[n - 1]`, and 0 is the root.
     #[prost(message, repeated, tag = "8")]
     pub labels: Vec<Label>,
     #[prost(message, optional, tag = "9")]
@@ -35,7 +35,7 @@ pub(super) struct Chunk {
     pub pairs: Vec<Pair>,
     #[prost(message, optional, tag = "12")]
     pub frames: Option<Frames>,
-    /// Those that this chunk uses. Work n is `works[n - 1]`, and 0 is none.
+    /// The works that this chunk uses. Work n is `works[n - 1]`, and 0 is none.
     #[prost(message, repeated, tag = "13")]
     pub works: Vec<Work>,
     #[prost(message, repeated, tag = "14")]
@@ -209,7 +209,7 @@ pub(super) struct Description {
     /// When the stream began, in microseconds since 1970.
     #[prost(uint64, optional, tag = "9")]
     pub started_unix_us: Option<u64>,
-    /// Those of `gpuscope record --tag`, in its own stream.
+    /// The tags from `gpuscope record --tag`. Only the launcher's stream has them.
     #[prost(btree_map = "string, string", tag = "10")]
     pub tags: BTreeMap<String, String>,
     /// One for each of `notes`.

@@ -29,7 +29,7 @@ pub(crate) struct StreamWriter {
     described_revision: u64,
     numbers: Numbers,
     bytes: Vec<u8>,
-    /// As of the newest chunk.
+    /// What the newest chunk listed as overdue.
     reported: Overdue,
     /// The next write gives a chunk even if nothing has changed.
     pub owes_chunk: bool,

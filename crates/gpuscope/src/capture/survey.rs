@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::catalog::{MAX_NOTES, device_info, device_traits};
 use super::columns::Chain;
 use super::host_records::HostRecords;
-use super::migrate::{self, Origin};
+use super::migrate::{self, StreamOrigin};
 use super::participants::{Device, Process};
 use super::schema::{self, Chunk};
 use crate::Health;
@@ -35,7 +35,7 @@ struct ClockEvidence {
 }
 
 #[derive(Default)]
-struct Stream {
+struct SurveyedStream {
     id: u64,
     process: u32,
     chunks: u64,
@@ -52,7 +52,7 @@ struct Stream {
 
 #[derive(Default)]
 pub(super) struct Survey {
-    streams: Vec<Stream>,
+    streams: Vec<SurveyedStream>,
     index: FxHashMap<u64, usize>,
     clock_count: usize,
     description_bytes: usize,
@@ -68,7 +68,7 @@ pub(super) struct StreamKey {
 }
 
 #[derive(Default)]
-pub(super) struct Contents {
+pub(super) struct SurveyResult {
     pub processes: Vec<Process>,
     pub devices: Vec<Device>,
     pub counter_sets: Vec<CounterSet>,
@@ -83,7 +83,7 @@ impl Survey {
     pub fn add(&mut self, chunk: Chunk, labels: &[Label], log: &Log) -> Option<()> {
         if !self.index.contains_key(&chunk.stream) && self.streams.len() < MAX_STREAMS {
             self.index.insert(chunk.stream, self.streams.len());
-            self.streams.push(Stream { id: chunk.stream, process: chunk.process, ..Stream::default() });
+            self.streams.push(SurveyedStream { id: chunk.stream, process: chunk.process, ..SurveyedStream::default() });
         }
         let stream = &mut self.streams[*self.index.get(&chunk.stream)?];
         let new_clocks = chunk.clocks.iter().filter(|clock| !stream.clocks.contains_key(&clock.id)).count();
@@ -118,10 +118,10 @@ impl Survey {
         Some(())
     }
 
-    pub fn finish(self, damaged_chunks: u64) -> Contents {
-        let mut contents = Contents { span_count: self.span_count, ..Contents::default() };
+    pub fn finish(self, damaged_chunks: u64) -> SurveyResult {
+        let mut contents = SurveyResult { span_count: self.span_count, ..SurveyResult::default() };
         contents.health.damaged_chunks = damaged_chunks;
-        let origin = Origin {
+        let origin = StreamOrigin {
             is_recorded: self.streams.iter().any(|stream| stream.description.launcher),
             is_intrusive: self.streams.iter().any(|stream| stream.description.intrusive),
         };
@@ -134,7 +134,7 @@ impl Survey {
     }
 }
 
-fn device(process: u32, mut described: schema::Device, origin: Origin) -> Device {
+fn device(process: u32, mut described: schema::Device, origin: StreamOrigin) -> Device {
     let stated = described.traits.map(device_traits);
     let lower_layers = std::mem::take(&mut described.lower_layers);
     let info = device_info(described);
@@ -147,7 +147,7 @@ fn weight(description: &schema::Description) -> usize {
     description.encoded_len() + description.devices.len() * size_of::<schema::Device>()
 }
 
-impl Stream {
+impl SurveyedStream {
     fn add_evidence(&mut self, clocks: &[schema::Clock], pairs: &[schema::Pair], log: &Log) {
         for clock in clocks {
             let spec = ClockSpec::new(clock.period_ns, clock.valid_bits);
@@ -174,7 +174,7 @@ impl Stream {
         }
     }
 
-    fn finish(self, origin: Origin, contents: &mut Contents) {
+    fn finish(self, origin: StreamOrigin, contents: &mut SurveyResult) {
         let Self { process, description, losses, frame_ends, mut marks, mut host, .. } = self;
         let health = &mut contents.health;
         for (total, more) in [

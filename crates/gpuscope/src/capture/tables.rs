@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::{schema, works};
 use crate::Size;
-use crate::raw::host_call::HostActivity;
+use crate::raw::activity::HostActivity;
 use crate::raw::labels::{Label, Labels};
 use crate::raw::log::Content;
 

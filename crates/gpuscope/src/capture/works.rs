@@ -2,7 +2,7 @@
 
 use super::schema;
 use crate::Size;
-use crate::raw::host_call::HostActivity;
+use crate::raw::activity::HostActivity;
 use crate::raw::labels::Label;
 use crate::raw::log::Content;
 use crate::raw::work::Work;

@@ -11,7 +11,8 @@ const KEPT_FITS: usize = 64;
 /// New brackets alone cause a new fit this often.
 const BRACKET_REFIT_NS: u64 = 50_000_000;
 
-/// A fit and the stretch of CPU time that it has answered for. Those answers stand, so that order is kept.
+/// A fit and the stretch of CPU time that it has answered for. A time that was given out never changes, so order is
+/// kept.
 #[derive(Debug)]
 struct Generation {
     fit: ClockFit,

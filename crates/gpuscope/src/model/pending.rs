@@ -28,7 +28,7 @@ impl<T> PendingSubmission<T> {
     }
 }
 
-/// In the order of their numbers. Each one that is taken out must be delivered.
+/// Pending submissions, in the order of their numbers. Each one that is taken out must be delivered.
 #[derive(Debug)]
 pub struct PendingSubmissions<T>(VecDeque<PendingSubmission<T>>);
 

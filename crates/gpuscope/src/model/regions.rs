@@ -26,7 +26,7 @@ pub struct Region {
     pub prefix: Label,
     /// `None` until some work has run in it.
     pub start: Option<Stamp>,
-    /// Of the submission that it began in.
+    /// The header of the submission in which the region began.
     pub header: Header,
     path: Label,
     /// The region that has taken its place in the path.

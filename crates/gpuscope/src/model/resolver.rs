@@ -14,12 +14,12 @@ const ERROR_VALUE: u64 = u64::MAX;
 
 #[derive(Clone, Copy, Debug)]
 struct ResolvedRange {
-    /// Where its words begin.
+    /// Where the range's words begin.
     start: usize,
     words_per_slot: usize,
     /// One bit for each slot that has no result.
     missing: u64,
-    /// Why those have none.
+    /// Why the missing slots have no result.
     reason: Status,
     keeps_old_values: bool,
 }

@@ -103,7 +103,7 @@ pub enum Timing {
         /// Its status if none of them ran.
         if_empty: Status,
     },
-    /// It is not, for this reason.
+    /// The scope is not timed, for this reason.
     Missing(Status),
 }
 
@@ -132,7 +132,7 @@ impl ScopeId {
     }
 }
 
-/// What a scope runs, by its place in the recording's list of works, counted from one.
+/// The work of a scope, by its place in the recording's list of works, counted from one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct WorkId(pub(super) NonZeroU32);
 
@@ -144,7 +144,7 @@ pub struct Scope {
     pub label: Label,
     /// What it covers.
     pub kind: Kind,
-    /// It is a compute pass that ran more than one kernel.
+    /// The scope is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
     /// What it runs, from `ScopeList::add_work`.
     pub work: Option<WorkId>,

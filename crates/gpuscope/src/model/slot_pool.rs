@@ -9,7 +9,7 @@ use crate::system::sync::{AtomicU64, Mutex, lock};
 
 /// A range lies within one word of its page's bitmap.
 pub const MAX_RANGE_SLOTS: u32 = u64::BITS;
-/// One for each power of two up to [`MAX_RANGE_SLOTS`].
+/// A range's size class is its power of two, up to [`MAX_RANGE_SLOTS`].
 const SIZE_CLASSES: usize = 7;
 const CREATE_RETRY_NS: u64 = 1_000_000_000;
 const FULL_SEARCH_INTERVAL_NS: u64 = 1_000_000;

@@ -2,32 +2,16 @@
 
 use std::ops::Range;
 
+use super::activity::HostActivity;
 use super::labels::{Label, Labels};
 use super::log::{Content, RawSpan};
 use crate::clock::CpuTime;
-use crate::named::named_enum;
 use crate::{Kind, Method, Size};
 
 /// Polls that follow each other this closely are one wait. It allows for a loop that sleeps for a millisecond.
 const POLL_GAP_NS: u64 = 2_000_000;
 /// A loop may poll this many functions in turn.
 const POLLED_FUNCTIONS: usize = 3;
-
-named_enum! {
-    /// What a host call does. Its name is the span's work.
-    HostActivity {
-        /// Hands work to a queue.
-        Submit = "submit",
-        /// Waits for the GPU, or asks whether it has finished.
-        Wait = "wait",
-        /// Presents an image, or acquires one.
-        Present = "present",
-        /// Compiles a shader or a pipeline.
-        Compilation = "compilation",
-        /// Allocates or frees memory.
-        Allocation = "allocation",
-    }
-}
 
 /// What a host call's span says besides its function and its times.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -97,7 +81,7 @@ pub struct HostCall {
     pub pipeline: Label,
     /// What an allocation asked for.
     pub bytes: Option<u64>,
-    /// It only asked whether work had finished. A loop of such calls becomes one span.
+    /// The call only asked whether work had finished. A loop of such calls becomes one span.
     pub is_poll: bool,
 }
 

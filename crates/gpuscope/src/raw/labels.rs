@@ -33,14 +33,14 @@ impl Label {
 }
 
 #[derive(Debug)]
-struct Entry {
+struct LabelEntry {
     path: Box<str>,
     name_start: u32,
     parent: Label,
     depth: u32,
 }
 
-impl Entry {
+impl LabelEntry {
     #[inline]
     fn name_bytes(&self) -> &[u8] {
         &self.path.as_bytes()[self.name_start as usize..]
@@ -52,10 +52,10 @@ impl Entry {
     }
 }
 
-type Slab = Box<[OnceLock<Entry>]>;
+type Slab = Box<[OnceLock<LabelEntry>]>;
 
 #[derive(Debug, Default)]
-struct Usage {
+struct LabelUsage {
     names: usize,
     bytes: usize,
 }
@@ -63,10 +63,10 @@ struct Usage {
 /// A table of labels with a fixed capacity.
 #[derive(Debug)]
 pub struct Labels {
-    /// For the first names and for the rest. Open addressing, at most half full; 0 is an empty place.
+    /// Two hash tables: for the first names, and for the rest. Open addressing, at most half full; 0 is an empty place.
     places: [Box<[AtomicU32]>; 2],
     slabs: Box<[OnceLock<Slab>]>,
-    usage: Mutex<Usage>,
+    usage: Mutex<LabelUsage>,
     half_full: AtomicBool,
     full: AtomicBool,
     pub(crate) shortened: AtomicU64,
@@ -87,7 +87,7 @@ impl Labels {
             merged: AtomicU64::new(0),
             flattened: AtomicU64::new(0),
         };
-        let root = Entry { path: "".into(), name_start: 0, parent: Label::ROOT, depth: 0 };
+        let root = LabelEntry { path: "".into(), name_start: 0, parent: Label::ROOT, depth: 0 };
         labels.store(&mut labels.usage.lock(), root);
         labels.intern(Label::ROOT, "(too many names)");
         labels
@@ -149,8 +149,8 @@ impl Labels {
             if usage.names < capacity && usage.bytes < capacity * MEAN_PATH_BYTES {
                 let path = if parent == Label::ROOT { text.into() } else { format!("{}/{text}", above.path) };
                 let name_start = (path.len() - text.len()) as u32;
-                let label =
-                    self.store(&mut usage, Entry { path: path.into(), name_start, parent, depth: above.depth + 1 });
+                let label = self
+                    .store(&mut usage, LabelEntry { path: path.into(), name_start, parent, depth: above.depth + 1 });
                 place.store(label.0, Release);
                 if 2 * usage.names > capacity || 2 * usage.bytes > capacity * MEAN_PATH_BYTES {
                     self.half_full.store(true, Relaxed);
@@ -163,7 +163,7 @@ impl Labels {
         Label::OVERFLOW
     }
 
-    fn store(&self, usage: &mut Usage, entry: Entry) -> Label {
+    fn store(&self, usage: &mut LabelUsage, entry: LabelEntry) -> Label {
         let index = usage.names;
         usage.names += 1;
         usage.bytes += entry.path.len();
@@ -173,7 +173,7 @@ impl Labels {
     }
 
     #[inline]
-    fn entry(&self, label: Label) -> Option<&Entry> {
+    fn entry(&self, label: Label) -> Option<&LabelEntry> {
         self.slabs.get(label.index() / SLAB)?.get()?[label.index() % SLAB].get()
     }
 
@@ -185,7 +185,7 @@ impl Labels {
     /// The label's own text.
     #[inline]
     pub fn name(&self, label: Label) -> &str {
-        self.entry(label).map_or("", Entry::name)
+        self.entry(label).map_or("", LabelEntry::name)
     }
 
     /// The texts from the outermost label to this one, joined by `/`.

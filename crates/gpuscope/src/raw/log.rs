@@ -1,6 +1,6 @@
 //! Raw samples, as back ends hand them over and as captures hold them.
 
-use super::host_call::HostActivity;
+use super::activity::HostActivity;
 use super::host_samples::{CpuUse, DriverCall, Present};
 use super::labels::Label;
 use super::mark::Mark;
@@ -47,7 +47,7 @@ pub struct Header {
     pub gpu_window: Option<(CpuTime, CpuTime)>,
     /// The spans are scopes that began in an earlier submission, whose time `submitted` is.
     pub crosses_submissions: bool,
-    /// It was submitted outside the part of the run that is recorded, so its spans go nowhere.
+    /// The work was submitted outside the part of the run that is recorded, so its spans go nowhere.
     pub is_outside_window: bool,
 }
 
@@ -56,7 +56,7 @@ pub struct Header {
 pub struct RawSpan {
     /// Ticks, or CPU nanoseconds where the method gives those.
     pub start: u64,
-    /// As `start`.
+    /// In the same unit as `start`.
     pub end: u64,
     /// Its path.
     pub label: Label,
@@ -68,7 +68,7 @@ pub struct RawSpan {
     pub method: Method,
     /// `Ok` unless the back end already knows why it is unmeasured.
     pub status: Status,
-    /// It is a compute pass that ran more than one kernel.
+    /// The span is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
     /// How much it was asked to do.
     pub(crate) size: Option<Size>,
@@ -86,7 +86,7 @@ pub(crate) enum Content {
 }
 
 impl Content {
-    /// That of a span which only holds others.
+    /// The content of a span which only holds others.
     pub const NONE: Self =
         Self::Work { name: Label::ROOT, formats: Label::ROOT, pipelines: Label::ROOT, commands: 0, pipeline_count: 0 };
 
@@ -149,7 +149,7 @@ impl RawSpan {
     }
 
     /// A scope from the first start to the last end of the passes in `inner`, for APIs that cannot sample around them.
-    /// It is measured only if each of them is. A pass with no work, which writes nothing, does not count.
+    /// The scope is measured only if every pass is. A pass with no work, which writes nothing, does not count.
     pub fn around(label: Label, inner: &[Self], if_empty: Status) -> Self {
         let mut whole: Option<Self> = None;
         let is_empty = |span: &Self| (span.status, span.start, span.end) == (Status::Ok, 0, 0);
@@ -212,7 +212,7 @@ impl Batch {
         span.counters |= counter.bit();
     }
 
-    /// Moves to `other` the spans that `is_moved` picks, asking once for each in order. Those with counters stay.
+    /// Moves to `other` the spans that `is_moved` picks, asking once for each in order. Spans with counters stay.
     pub fn move_to(&mut self, other: &mut Self, mut is_moved: impl FnMut() -> bool) {
         other.spans.extend(self.spans.extract_if(.., |span| is_moved() && span.counters == 0));
     }
@@ -241,13 +241,13 @@ impl Batch {
 
 /// A batch inside a [`Log`].
 #[derive(Clone, Copy)]
-pub(crate) struct Entry<'a> {
+pub(crate) struct LoggedBatch<'a> {
     pub header: &'a Header,
     pub spans: &'a [RawSpan],
     pub counters: &'a [u64],
 }
 
-impl<'a> Entry<'a> {
+impl<'a> LoggedBatch<'a> {
     /// Each span with its counter values.
     #[inline]
     pub fn spans(self) -> impl Iterator<Item = (&'a RawSpan, &'a [u64])> {
@@ -274,7 +274,7 @@ impl<'a> Entry<'a> {
 /// Many batches in flat storage, with the other records of the same stretch of time.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Log {
-    /// Each with its numbers of spans and of counter values.
+    /// Each batch's header, with its numbers of spans and of counter values.
     pub headers: Vec<(Header, usize, usize)>,
     pub spans: Vec<RawSpan>,
     pub counters: Vec<u64>,
@@ -288,19 +288,19 @@ pub(crate) struct Log {
 }
 
 impl Log {
-    pub fn append(&mut self, entry: Entry<'_>) {
+    pub fn append(&mut self, entry: LoggedBatch<'_>) {
         self.headers.push((*entry.header, entry.spans.len(), entry.counters.len()));
         self.spans.extend_from_slice(entry.spans);
         self.counters.extend_from_slice(entry.counters);
     }
 
-    pub fn entries(&self) -> impl Iterator<Item = Entry<'_>> {
+    pub fn entries(&self) -> impl Iterator<Item = LoggedBatch<'_>> {
         let (mut later_spans, mut later_counters) = (&self.spans[..], &self.counters[..]);
         self.headers.iter().map(move |(header, span_count, counter_count)| {
             let (spans, counters);
             (spans, later_spans) = later_spans.split_at(*span_count);
             (counters, later_counters) = later_counters.split_at(*counter_count);
-            Entry { header, spans, counters }
+            LoggedBatch { header, spans, counters }
         })
     }
 

@@ -12,12 +12,12 @@ named_enum! {
         StepEnd = "step_end",
         /// Work that is submitted from now on is not recorded.
         Paused = "paused",
-        /// It is recorded again.
+        /// Work is recorded again.
         Resumed = "resumed",
     }
 }
 
-/// One such moment.
+/// Something that happened at one moment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mark {
     /// What happened.
@@ -26,12 +26,12 @@ pub struct Mark {
     pub time: CpuTime,
     /// For memory, the device: its number in the session, or in a capture its index.
     pub device: u32,
-    /// As its kind says.
+    /// The number that [`MarkKind`] describes.
     pub value: u64,
 }
 
 impl Mark {
-    /// One that has no value.
+    /// A mark that has no value.
     pub fn at(kind: MarkKind, time: CpuTime) -> Self {
         Self { kind, time, device: 0, value: 0 }
     }

@@ -1,5 +1,6 @@
 //! The records that back ends hand over and that captures hold, before any checking or conversion.
 
+pub mod activity;
 pub mod device_traits;
 pub mod host_call;
 pub mod host_samples;

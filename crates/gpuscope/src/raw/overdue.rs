@@ -1,6 +1,6 @@
 //! Calls and GPU work that are taking very long. A span is written only when it ends, so a hang leaves only these.
 
-use super::host_call::HostActivity;
+use super::activity::HostActivity;
 use super::labels::Label;
 use crate::clock::CpuTime;
 

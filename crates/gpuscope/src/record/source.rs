@@ -14,7 +14,7 @@ const MAX_UNFINISHED: usize = 64;
 pub trait Source: Send + Sync {
     /// Delivers whatever has finished, without waiting. Called from any thread.
     fn poll(&self);
-    /// The same, on the writer's thread.
+    /// Like [`Self::poll`], on the writer's thread.
     fn poll_in_background(&self) {
         self.poll();
     }

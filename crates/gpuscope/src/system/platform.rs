@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 /// Whether this is WebAssembly without an operating system. Nothing is measured there.
 pub const IS_BROWSER: bool = cfg!(all(target_family = "wasm", target_os = "unknown"));
 
-/// Why, for the user.
+/// Tells the user why nothing is measured in a browser.
 pub const BROWSER_LIMIT: &str =
     "Nothing is measured in a browser: it gives gpuscope no threads, no files and no precise clock.";
 

@@ -16,7 +16,7 @@ use super::framing::{Chunks, FILE_HEADER_BYTES, FRAME_HEADER_BYTES, MAGIC};
 use super::reader::{Capture, open_regular};
 use crate::Error;
 
-/// Of more unread bytes than this, only the last are read. They hold a full window, and a repeat of its descriptions.
+/// A follower that is far behind reads only this much of the file's end, which holds a full window and its descriptions.
 const LOOK_BACK_BYTES: u64 = 8 << 20;
 /// The start of a long capture is read too, since only it says that `record` made it, and when its work began.
 const HEAD_BYTES: u64 = 1 << 20;
@@ -41,7 +41,7 @@ pub struct Follower {
     /// Keeps the capture within reach if it is deleted.
     file: Option<File>,
     fingerprint: Vec<u8>,
-    /// That of a recording which is about to be replaced.
+    /// The fingerprint of a recording which is about to be replaced.
     ignored: Vec<u8>,
     /// The end of the last whole chunk. What follows may be a chunk that is still being written.
     position: u64,

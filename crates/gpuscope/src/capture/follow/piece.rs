@@ -10,12 +10,12 @@ use crate::raw::mark::MarkKind;
 
 /// The first and last of some CPU times, in nanoseconds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Extent {
+pub(super) struct TimeExtent {
     pub first: u64,
     pub last: u64,
 }
 
-impl Extent {
+impl TimeExtent {
     pub fn at(nanos: u64) -> Self {
         Self { first: nanos, last: nanos }
     }
@@ -32,10 +32,10 @@ impl Extent {
 /// When a chunk's spans happened.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Times {
-    /// Of all its spans.
-    pub spans: Option<Extent>,
-    /// Of its submits.
-    pub submits: Option<Extent>,
+    /// From the chunk's first span to its last.
+    pub spans: Option<TimeExtent>,
+    /// From the chunk's first submit to its last.
+    pub submits: Option<TimeExtent>,
     /// Its first submit or scope. A report's times count from the capture's first.
     pub first_event: Option<u64>,
 }
@@ -52,18 +52,18 @@ impl Times {
             if header.clock.is_none() {
                 for (span, index) in entry.spans.iter().zip(index..).filter(|(span, _)| span.status == Status::Ok) {
                     // A wait can have begun long before the rest of its chunk.
-                    Extent::widen(&mut times.spans, span.end);
+                    TimeExtent::widen(&mut times.spans, span.end);
                     let is_scope = works.get(index).is_none_or(|work| *work == 0);
                     if is_scope {
-                        Extent::widen(&mut events, span.start);
+                        TimeExtent::widen(&mut events, span.start);
                     }
                 }
             } else if !header.crosses_submissions {
                 let submitted = header.submitted.as_nanos();
-                Extent::widen(&mut times.spans, submitted);
-                Extent::widen(&mut times.spans, header.seen.as_nanos().max(submitted));
-                Extent::widen(&mut times.submits, submitted);
-                Extent::widen(&mut events, submitted);
+                TimeExtent::widen(&mut times.spans, submitted);
+                TimeExtent::widen(&mut times.spans, header.seen.as_nanos().max(submitted));
+                TimeExtent::widen(&mut times.submits, submitted);
+                TimeExtent::widen(&mut events, submitted);
             }
             index += entry.spans.len();
         }
@@ -71,7 +71,7 @@ impl Times {
     }
 }
 
-pub(super) struct Piece {
+pub(super) struct RecentChunk {
     pub stream: u64,
     /// The chunk in its frame.
     pub bytes: Vec<u8>,
@@ -83,7 +83,7 @@ pub(super) struct Piece {
     pub last_switch: Option<schema::Mark>,
 }
 
-impl Piece {
+impl RecentChunk {
     pub fn new(mut chunk: Chunk, times: Times) -> Self {
         // Number 0 is left for the chunk that stands for all earlier ones.
         chunk.sequence = chunk.sequence.saturating_add(1);

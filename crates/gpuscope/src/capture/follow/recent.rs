@@ -7,7 +7,7 @@ use std::path::Path;
 
 use rustc_hash::FxHashMap;
 
-use super::piece::{Extent, Piece, Times};
+use super::piece::{RecentChunk, TimeExtent, Times};
 use super::streams::Streams;
 use crate::Error;
 use crate::capture::framing::{file_header, frame};
@@ -17,26 +17,26 @@ use crate::clock::CpuTime;
 use crate::raw::log::Log;
 use crate::raw::mark::MarkKind;
 
-/// These bound the memory, and the time that a summary of the window takes.
+/// These two limits bound the memory, and the time that a summary of the window takes.
 pub(super) const MAX_SPANS: usize = 200_000;
 const MAX_BYTES: usize = 4 << 20;
 
 /// The newest part of a capture.
 #[derive(Debug)]
 pub struct Window {
-    /// Its health counts the damage in all that was read, and does not hold it against a process that it still runs.
+    /// The health counts damage in all that was read. A process that is still running does not count as unfinished.
     pub capture: Capture,
     /// The CPU times of its spans, in nanoseconds.
     pub times: Option<Range<u64>>,
     /// The whole capture's first submit or scope, if that was read.
     pub origin_ns: Option<u64>,
-    /// It has every span that has been written.
+    /// The window has every span that has been written.
     pub is_whole: bool,
 }
 
 #[derive(Default)]
 pub(super) struct Recent {
-    pieces: VecDeque<Piece>,
+    pieces: VecDeque<RecentChunk>,
     spans: usize,
     weight: usize,
     origin_ns: Option<u64>,
@@ -60,7 +60,7 @@ impl Recent {
         if !self.has_skipped {
             self.origin_ns = self.origin_ns.into_iter().chain(times.first_event).min();
         }
-        let piece = Piece::new(chunk, times);
+        let piece = RecentChunk::new(chunk, times);
         self.spans += piece.span_count;
         self.weight += piece.weight();
         self.pieces.push_back(piece);
@@ -121,7 +121,7 @@ impl Recent {
             let is_open = |id: &&u64| !self.streams.is_closed(**id);
             health.unfinished_processes = capture.contents.streams.keys().filter(is_open).count() as u64;
         }
-        let times = self.pieces.iter().filter_map(|piece| piece.times.spans).reduce(Extent::join);
+        let times = self.pieces.iter().filter_map(|piece| piece.times.spans).reduce(TimeExtent::join);
         Ok(Window {
             capture,
             times: times.map(|times| times.first..times.last),
@@ -133,13 +133,13 @@ impl Recent {
     /// A step's end and its work can be in different chunks. One whose work has left the window, or is still on the GPU,
     /// would count as a step in which the GPU did little.
     fn drop_partial_steps(&self, capture: &mut Capture) {
-        let mut submits = FxHashMap::<u64, Extent>::default();
+        let mut submits = FxHashMap::<u64, TimeExtent>::default();
         for piece in &self.pieces {
             if let Some(more) = piece.times.submits {
                 submits.entry(piece.stream).and_modify(|known| *known = known.join(more)).or_insert(more);
             }
         }
-        for (id, Extent { first, last }) in submits {
+        for (id, TimeExtent { first, last }) in submits {
             let Some(stream) = capture.contents.streams.get(&id) else { continue };
             let first = if self.has_lost_spans { first } else { 0 };
             let last = if self.streams.is_closed(id) { u64::MAX } else { last };

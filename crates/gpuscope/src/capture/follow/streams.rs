@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, VecDeque};
 use prost::Message;
 use rustc_hash::FxHashMap;
 
-use super::piece::Piece;
+use super::piece::RecentChunk;
 use crate::capture::schema::{self, Chunk};
 
 /// Past this many, the stream that has been silent longest is forgotten, unless it has a chunk in the window.
 const MAX_STREAMS: usize = 256;
 const MAX_DESCRIPTION_BYTES: usize = 512 << 10;
 const MAX_CLOCKS: usize = 64;
-/// For each clock. They cover some seconds, so that a short window still has a good fit.
+/// The pairs kept for each clock. They cover some seconds, so that a short window still has a good fit.
 const MAX_PAIRS: usize = 64;
 
 struct CarriedClock {
@@ -21,7 +21,7 @@ struct CarriedClock {
 }
 
 #[derive(Default)]
-struct Stream {
+struct FollowedStream {
     process: u32,
     /// The numbers of its first and newest chunks, among those of all streams.
     first_turn: u64,
@@ -37,7 +37,7 @@ struct Stream {
 
 #[derive(Default)]
 pub(super) struct Streams {
-    all: FxHashMap<u64, Stream>,
+    all: FxHashMap<u64, FollowedStream>,
     turns: u64,
     /// The stream of `gpuscope record` for the newest run.
     launcher: Option<u64>,
@@ -52,7 +52,7 @@ impl Streams {
         if !self.all.contains_key(&chunk.stream) {
             self.make_room();
         }
-        let fresh = || Stream { process: chunk.process, first_turn: self.turns, ..Stream::default() };
+        let fresh = || FollowedStream { process: chunk.process, first_turn: self.turns, ..FollowedStream::default() };
         let stream = self.all.entry(chunk.stream).or_insert_with(fresh);
         let missing = match stream.last_sequence {
             Some(last) => chunk.sequence.checked_sub(last)?.checked_sub(1)?,
@@ -87,11 +87,11 @@ impl Streams {
         }
     }
 
-    fn is_needed(&self, id: u64, stream: &Stream) -> bool {
+    fn is_needed(&self, id: u64, stream: &FollowedStream) -> bool {
         stream.pieces > 0 || self.launcher == Some(id)
     }
 
-    pub fn leave(&mut self, piece: Piece) {
+    pub fn leave(&mut self, piece: RecentChunk) {
         let Some(stream) = self.all.get_mut(&piece.stream) else { return };
         stream.pieces -= 1;
         stream.last_switch = piece.last_switch.or(stream.last_switch);
@@ -120,11 +120,11 @@ impl Streams {
         }
     }
 
-    /// For each stream in the window, a chunk that stands for its earlier ones. Their order gives each its run.
+    /// For each stream in the window, a chunk that stands for its earlier ones. The order decides each stream's run.
     pub fn preludes(&self) -> Vec<Chunk> {
         let mut needed: Vec<_> = self.all.iter().filter(|(id, stream)| self.is_needed(**id, stream)).collect();
         needed.sort_by_key(|(_, stream)| stream.first_turn);
-        let prelude = |(id, stream): (&u64, &Stream)| Chunk {
+        let prelude = |(id, stream): (&u64, &FollowedStream)| Chunk {
             stream: *id,
             process: stream.process,
             description: Some(stream.description.clone()),
@@ -148,7 +148,7 @@ impl Streams {
     }
 
     pub fn open_processes(&self) -> Vec<u32> {
-        let is_known = |stream: &Stream| stream.last_sequence.is_some() || stream.description.launcher;
+        let is_known = |stream: &FollowedStream| stream.last_sequence.is_some() || stream.description.launcher;
         self.all.values().filter(|stream| !stream.is_closed && is_known(stream)).map(|stream| stream.process).collect()
     }
 

@@ -180,5 +180,5 @@ pub fn after_host_call(work: impl FnOnce()) {
 /// Records an earlier call of any thread, such as a compilation whose pipeline got its name only afterwards.
 pub fn add_earlier_host_call(recorder: &Recorder, thread: u64, frame: u64, call: &HostCall) {
     let header = Header { thread, frame, ..Header::default() };
-    recorder.distribute(crate::raw::log::Entry { header: &header, spans: &[call.span(0)], counters: &[] });
+    recorder.distribute(crate::raw::log::LoggedBatch { header: &header, spans: &[call.span(0)], counters: &[] });
 }

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 
 use parking_lot::Mutex;
 
-use crate::raw::log::{Entry, Log};
+use crate::raw::log::{Log, LoggedBatch};
 
 /// One thread's spans for one recorder.
 pub(crate) struct ThreadLog {
@@ -28,7 +28,7 @@ impl ThreadLogs {
     }
 
     /// Gives every finished span to `take`, and forgets threads that have ended.
-    pub fn drain(&self, take: impl Fn(Entry<'_>)) {
+    pub fn drain(&self, take: impl Fn(LoggedBatch<'_>)) {
         self.0.lock().retain(|thread| {
             let alive = Arc::strong_count(thread) > 1;
             hand_over(&mut thread.log.lock(), &take);
@@ -38,7 +38,7 @@ impl ThreadLogs {
 }
 
 /// Gives all that `log` holds to `take`, and clears it.
-pub(crate) fn hand_over(log: &mut Log, take: impl Fn(Entry<'_>)) {
+pub(crate) fn hand_over(log: &mut Log, take: impl Fn(LoggedBatch<'_>)) {
     for entry in log.entries() {
         take(entry);
     }

@@ -3,11 +3,11 @@
 use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
-use crate::raw::log::{Entry, Log};
+use crate::raw::log::{Log, LoggedBatch};
 use crate::system::sync::{Condvar, Mutex, lock};
 
 #[derive(Default)]
-struct State {
+struct Backlog {
     log: Log,
     /// How often a flush was asked for, and how many of those the writer has done.
     asked: u64,
@@ -32,7 +32,7 @@ pub(crate) enum AfterFlush {
 }
 
 pub(crate) struct Handoff {
-    state: Mutex<State>,
+    state: Mutex<Backlog>,
     work: Condvar,
     progress: Condvar,
     max_bytes: usize,
@@ -40,7 +40,7 @@ pub(crate) struct Handoff {
 
 impl Handoff {
     pub fn new(max_bytes: usize) -> Self {
-        Self { state: Mutex::new(State::default()), work: Condvar::new(), progress: Condvar::new(), max_bytes }
+        Self { state: Mutex::new(Backlog::default()), work: Condvar::new(), progress: Condvar::new(), max_bytes }
     }
 
     fn is_urgent(&self, log: &Log) -> bool {
@@ -52,7 +52,7 @@ impl Handoff {
         self.offer_spans(0, add)
     }
 
-    pub fn offer_entry(&self, entry: Entry<'_>) -> bool {
+    pub fn offer_entry(&self, entry: LoggedBatch<'_>) -> bool {
         self.offer_spans(entry.spans.len() as u64, |log| log.append(entry))
     }
 

@@ -7,8 +7,8 @@ use parking_lot::{Mutex, ReentrantMutex};
 use crate::Span;
 use crate::clock::{ClockPair, ClockSpec, LiveClock};
 use crate::raw::labels::Labels;
-use crate::raw::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
-use crate::validity::{Clock, Interpreter, bracket};
+use crate::raw::log::{Batch, ClockId, DeviceId, Header, Log, LoggedBatch};
+use crate::validity::{Conversion, Interpreter, bracket};
 
 /// Unread results beyond this make way for newer ones: about 130,000 spans.
 const MAX_BYTES: usize = 8 << 20;
@@ -28,7 +28,7 @@ struct DeviceClock {
 }
 
 #[derive(Default)]
-struct Reader {
+struct LiveReader {
     log: Log,
     clocks: Vec<DeviceClock>,
 }
@@ -37,12 +37,12 @@ struct Reader {
 pub(crate) struct Live {
     unread: Mutex<Log>,
     /// Re-entrant, so that a callback which asks for results again gets none and does not hang.
-    reader: ReentrantMutex<RefCell<Reader>>,
+    reader: ReentrantMutex<RefCell<LiveReader>>,
 }
 
 impl Live {
     /// Returns how many older spans were dropped to make room.
-    pub fn add(&self, entry: Entry<'_>) -> u64 {
+    pub fn add(&self, entry: LoggedBatch<'_>) -> u64 {
         let mut unread = self.unread.lock();
         let mut dropped = 0;
         if unread.bytes() > MAX_BYTES {
@@ -82,7 +82,7 @@ impl Live {
         let SpanContext { labels, process, has_frames } = context;
         let reader = self.reader.lock();
         let Ok(mut reader) = reader.try_borrow_mut() else { return };
-        let Reader { log, clocks } = &mut *reader;
+        let LiveReader { log, clocks } = &mut *reader;
         log.clear();
         std::mem::swap(log, &mut self.unread.lock());
         while let Some((device, spec)) = clock_at(clocks.len()) {
@@ -102,7 +102,7 @@ impl Live {
             }
             let device = clock.as_ref().map(|clock| clock.device.0 as usize);
             let mut interpreter =
-                Interpreter::new(header, clock.map_or(Clock::None, |clock| Clock::Live(&mut clock.live)));
+                Interpreter::new(header, clock.map_or(Conversion::None, |clock| Conversion::Live(&mut clock.live)));
             for (raw, counters) in entry.spans() {
                 let timing = interpreter.timing(raw);
                 visit(&Span { labels, header, raw, counters, timing, process, process_index: 0, device, has_frames });

@@ -10,7 +10,7 @@ use crate::clock::CpuTime;
 use crate::counters::CounterSet;
 use crate::raw::host_call::HostRecord;
 use crate::raw::labels::Label;
-use crate::raw::log::{Entry, Header, Log};
+use crate::raw::log::{Header, Log, LoggedBatch};
 use crate::raw::overdue::Overdue;
 use crate::record::recorder::{Outputs, Recorder};
 
@@ -58,7 +58,11 @@ impl ManualStream {
         bytes: Option<u64>,
     ) {
         let header = Header { thread, frame: self.recorder.frame(), ..Header::default() };
-        self.recorder.distribute(Entry { header: &header, spans: &[record.span(name, times, bytes)], counters: &[] });
+        self.recorder.distribute(LoggedBatch {
+            header: &header,
+            spans: &[record.span(name, times, bytes)],
+            counters: &[],
+        });
     }
 
     /// Writes all that was added since the last write. Call it at least once for every 500,000 spans, or some are

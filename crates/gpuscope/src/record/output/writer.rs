@@ -28,9 +28,9 @@ const PATIENCE: Duration = Duration::from_secs(2);
 const POLLS_PER_LIFE_CHECK: u64 = 20;
 
 #[derive(Default)]
-struct Progress {
+struct WriterStatus {
     thread: AtomicU64,
-    /// Nothing more is expected, though more may come.
+    /// The process has destroyed its devices, so the capture counts as whole. It may still make another device.
     settled: AtomicBool,
     /// Set by [`Writer::wind_up`], and cleared by the writer when that is done.
     winding_up: AtomicBool,
@@ -49,14 +49,14 @@ enum Wait {
 
 pub(crate) struct Writer {
     recorder: Arc<Recorder>,
-    progress: Arc<Progress>,
+    progress: Arc<WriterStatus>,
     path: PathBuf,
 }
 
 impl Writer {
     pub fn start(recorder: Arc<Recorder>, file: CaptureFile) -> Result<Self, Error> {
         let path = file.path().to_owned();
-        let progress = Arc::new(Progress::default());
+        let progress = Arc::new(WriterStatus::default());
         let work = {
             let recorder = recorder.clone();
             let progress = progress.clone();
@@ -119,7 +119,7 @@ impl Writer {
     }
 }
 
-fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
+fn run(recorder: &Recorder, mut file: CaptureFile, progress: &WriterStatus) {
     let Some(handoff) = &recorder.handoff else { return };
     progress.thread.store(thread_id(), Relaxed);
     let mut stream = StreamWriter::new(recorder.process);
@@ -178,7 +178,7 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &Progress) {
     }
 }
 
-fn fail(recorder: &Recorder, progress: &Progress, error: &io::Error, spans: usize) {
+fn fail(recorder: &Recorder, progress: &WriterStatus, error: &io::Error, spans: usize) {
     recorder.count_dropped(spans);
     recorder.note(NoteCode::WriteFailed, &format!("Writing the capture failed: {error}."));
     progress.failure.lock().get_or_insert_with(|| error.to_string());

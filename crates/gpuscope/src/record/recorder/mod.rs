@@ -19,7 +19,7 @@ use crate::clock::{ClockPair, CpuTime};
 use crate::counters::CounterSet;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::labels::{Label, Labels, MAX_NAMES};
-use crate::raw::log::{Batch, ClockId, DeviceId, Entry, Header, Log};
+use crate::raw::log::{Batch, ClockId, DeviceId, Header, Log, LoggedBatch};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::NoteCode;
 use crate::raw::overdue::Overdue;
@@ -186,12 +186,12 @@ impl Recorder {
         }
         let only_reader = self.live.as_ref().filter(|_| self.handoff.is_none());
         if !batch.is_empty() && !only_reader.is_some_and(|live| live.try_take(header, batch)) {
-            self.distribute(Entry { header, spans: &batch.spans, counters: &batch.counters });
+            self.distribute(LoggedBatch { header, spans: &batch.spans, counters: &batch.counters });
             batch.clear();
         }
     }
 
-    pub(crate) fn distribute(&self, entry: Entry<'_>) {
+    pub(crate) fn distribute(&self, entry: LoggedBatch<'_>) {
         if let Some(live) = &self.live {
             let unread = live.add(entry);
             if unread > 0 {
