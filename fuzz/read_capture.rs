@@ -6,8 +6,9 @@ use std::io::{Cursor, sink};
 use gpuscope::capture::Capture;
 use gpuscope_report::compare::{Comparison, Gate, Shown, Totals};
 use gpuscope_report::document::Style;
-use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, View, describe, export, inert, write_page};
+use gpuscope_report::summary::Summary;
+use gpuscope_report::tables::Grouping;
+use gpuscope_report::{Analysis, Layout, Selection, View, describe, export, inert, write_page};
 
 /// Mends the checksums of each chunk, without which no change would get past them.
 fn mend(mut rest: &mut [u8]) -> Option<()> {
@@ -25,8 +26,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut bytes = bytes.to_vec();
     bytes.get_mut(16..).and_then(mend);
     let Ok(capture) = Capture::from_storage("fuzz".as_ref(), Cursor::new(bytes)) else { return };
-    let selection = Selection::all(&capture).unwrap();
-    let summary = Summary::of(&selection, Grouping::Path).unwrap();
+    let analysis = Analysis::of(&capture).unwrap();
+    let selection = Selection::all(&analysis);
+    let summary = Summary::of(&selection, Grouping::Path);
     assert_eq!(summary.spans, capture.span_count());
     for view in [View::Overview, View::Size, View::Label] {
         describe(&summary, Layout { view, lists_all: false }).write(Style::Plain, &mut sink()).unwrap();
@@ -35,7 +37,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         write(&selection, &mut sink()).unwrap();
     }
     write_page(&selection, "gpuscope view", &mut sink()).unwrap();
-    let runs = Totals::of_each_run(&selection).unwrap();
+    let runs = Totals::of_each_run(&selection);
     let none = Gate { threshold_percent: 5.0, ..Gate::default() };
     let gates = [
         Gate { on_time: true, ..none },

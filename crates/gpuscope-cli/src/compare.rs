@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use gpuscope::counters::CounterSet;
 use gpuscope_report::compare::{Comparison, Gate, Outcome, Shown, Totals};
-use gpuscope_report::{Filter, Selection};
+use gpuscope_report::{Analysis, Filter, Selection};
 
 use crate::arguments::{Compare, Gated};
 use crate::{input, record, terminal};
@@ -123,7 +123,8 @@ impl Reader {
             }
         }
         let bar = terminal::progress(capture.span_count());
-        let runs = Totals::of_each_run(&Selection::new(&capture, &self.filter, &|read| bar.set_position(read))?)?;
+        let analysis = Analysis::with_progress(&capture, |read| bar.set_position(read))?;
+        let runs = Totals::of_each_run(&Selection::new(&analysis, &self.filter));
         let has_work = !runs.is_empty() && runs.iter().all(|run| !run.paths.is_empty());
         let remedy = if self.filter.names.is_empty() { "Record it again" } else { "Widen --name" };
         ensure!(has_work, "{name} has a run with no GPU work to compare. {remedy}");

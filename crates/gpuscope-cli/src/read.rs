@@ -6,8 +6,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Result, ensure};
 use gpuscope::capture::Capture;
-use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, View as ReportView, describe, export, inert, write_page};
+use gpuscope_report::summary::Summary;
+use gpuscope_report::tables::Grouping;
+use gpuscope_report::{Analysis, Layout, Selection, View as ReportView, describe, export, inert, write_page};
 
 use crate::arguments::{By, Export, Format, Input, Report, View};
 use crate::{input, terminal};
@@ -15,9 +16,10 @@ use crate::{input, terminal};
 fn with_selection<T>(capture: &Capture, input: &Input, action: impl FnOnce(&Selection<'_>) -> Result<T>) -> Result<T> {
     let bar = terminal::progress(capture.span_count());
     let progress = |read| bar.set_position(read);
-    let selection = Selection::new(capture, &input.filter()?, &progress)?;
+    let (filter, analysis) = (input.filter()?, Analysis::with_progress(capture, progress)?);
+    let selection = Selection::new(&analysis, &filter).with_progress(&progress);
     let result = action(&selection)?;
-    if selection.matched_nothing() {
+    if selection.matches_nothing() {
         terminal::say(format!(
             "none of the capture's {} spans matches --name, --from, --to and --steps.",
             capture.span_count()
@@ -37,7 +39,7 @@ pub fn report(arguments: &Report) -> Result<()> {
     };
     let grouping = if view == ReportView::Label { Grouping::Path } else { Grouping::Name };
     let layout = Layout { view, lists_all: arguments.all };
-    let summary = with_selection(&capture, &arguments.input, |selection| Ok(Summary::of(selection, grouping)?))?;
+    let summary = with_selection(&capture, &arguments.input, |selection| Ok(Summary::of(selection, grouping)))?;
     terminal::show(arguments.form, &summary, || describe(&summary, layout))
 }
 

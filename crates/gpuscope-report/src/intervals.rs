@@ -8,8 +8,36 @@ pub fn overlap(first: &Range<u64>, second: &Range<u64>) -> u64 {
     first.end.min(second.end).saturating_sub(first.start.max(second.start))
 }
 
+/// Those of some intervals that reach into `times`. The intervals are in order and apart.
+#[inline]
+pub fn reaching<'a>(intervals: &'a [Range<u64>], times: &Range<u64>) -> &'a [Range<u64>] {
+    let later = &intervals[intervals.partition_point(|interval| interval.end <= times.start)..];
+    &later[..later.partition_point(|interval| interval.start < times.end)]
+}
+
+/// The length that `times` shares with some intervals, which are in order and apart.
+pub fn overlap_with_all(intervals: &[Range<u64>], times: &Range<u64>) -> u64 {
+    reaching(intervals, times).iter().map(|interval| overlap(interval, times)).sum()
+}
+
+/// Whether one of some intervals, which are in order and apart, holds this moment.
+#[inline]
+pub fn holds(intervals: &[Range<u64>], nanos: u64) -> bool {
+    !reaching(intervals, &(nanos..nanos.saturating_add(1))).is_empty()
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Union(Vec<Range<u64>>);
+
+impl FromIterator<Range<u64>> for Union {
+    fn from_iter<I: IntoIterator<Item = Range<u64>>>(intervals: I) -> Self {
+        let mut union = Self::default();
+        for interval in intervals {
+            union.add(interval.start, interval.end);
+        }
+        union
+    }
+}
 
 impl Union {
     /// Cheap when intervals come roughly in order, as they do in a capture.
@@ -37,6 +65,12 @@ impl Union {
             joins
         });
         &self.0
+    }
+
+    /// In order and apart.
+    pub fn into_parts(mut self) -> Vec<Range<u64>> {
+        self.parts();
+        self.0
     }
 
     /// The time covered.

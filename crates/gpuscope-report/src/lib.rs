@@ -2,27 +2,28 @@
 #![doc(hidden)]
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
+pub mod analysis;
 pub mod compare;
-mod describe;
 pub mod diagnosis;
 mod distribution;
 pub mod document;
 mod error;
 pub mod export;
-mod filter;
-mod host;
+pub mod health;
 pub mod inert;
 mod intervals;
 mod links;
 mod page;
-mod pauses;
-pub mod steps;
+mod selection;
 pub mod summary;
+pub mod tables;
+mod text;
 mod tracks;
 pub mod units;
+pub mod wording;
 
-pub use describe::work::naming_hint;
-pub use describe::{Layout, View, describe};
+pub use analysis::Analysis;
 pub use error::Error;
-pub use filter::{Filter, Selection};
 pub use page::write_page;
+pub use selection::{Filter, Selection};
+pub use text::{Layout, View, describe};

@@ -2,13 +2,12 @@
 //!
 //! A capture does not say which fence a wait was for, so a link is made only where the times leave one candidate.
 
-use std::collections::BTreeMap;
-
+use gpuscope::Kind;
 use gpuscope::backend::HostActivity;
-use gpuscope::{Error, Kind, Span};
 use rustc_hash::FxHashMap;
 
-use crate::filter::{Match, Selection};
+use crate::analysis::{Doing, Host, KeptSpan, Origin, Submission};
+use crate::selection::Selection;
 
 /// A wait returns within this time of the work that ends it.
 const WAKE_UP_NS: u64 = 500_000;
@@ -35,90 +34,76 @@ pub(crate) struct Flows {
 #[derive(Clone, Copy)]
 struct Edge {
     /// The span's place in the capture.
-    index: u64,
+    index: usize,
     time: u64,
     can_be_linked: bool,
 }
 
-struct Submission {
-    thread: u64,
-    submitted: u64,
+/// A submission with the spans at which its links end.
+struct Edges<'a> {
+    submission: &'a Submission,
     /// In the order of the capture, as a trace marks its submit there.
     first: Option<Edge>,
     last: Option<Edge>,
-    bound_ns: u64,
-    is_covered: bool,
-    has_unmeasured: bool,
 }
 
-struct Call {
-    index: u64,
-    /// When the profiler took the call over.
-    entered: u64,
+/// A host call's span.
+struct CallSpan {
+    index: usize,
     start: u64,
     end: u64,
 }
 
+/// The chosen calls of one process.
 #[derive(Default)]
-struct Events {
-    submissions: BTreeMap<u64, Submission>,
+struct CallSpans {
     /// By thread.
-    submits: FxHashMap<u64, Vec<Call>>,
-    waits: Vec<Call>,
+    submits: FxHashMap<u64, Vec<CallSpan>>,
+    waits: Vec<CallSpan>,
 }
 
 #[derive(Default)]
 pub(crate) struct Links {
     /// By a span's place in the capture.
-    flows: FxHashMap<u64, Flows>,
+    flows: FxHashMap<usize, Flows>,
     /// Ids run from 1 to this.
     pub count: u64,
 }
 
 impl Links {
-    pub fn find(selection: &Selection<'_>) -> Result<Self, Error> {
-        Self::find_for(selection, |_| true)
-    }
-
-    /// Only the links of some host calls, which takes less memory.
-    pub fn find_for(selection: &Selection<'_>, is_wanted: impl Fn(&Span<'_>) -> bool) -> Result<Self, Error> {
-        let mut processes: Vec<Events> = selection.capture.processes().iter().map(|_| Events::default()).collect();
-        let mut index = 0;
-        // Work that a filter hides can still be what ended a wait.
-        selection.try_visit_all(|span, matched| {
-            let events = &mut processes[span.process_index()];
-            match span.host_call().map(|call| call.activity) {
-                Some(activity) if matched == Match::Chosen && is_wanted(span) => events.add_call(span, index, activity),
-                Some(_) => {}
-                None => events.add_work(span, index, matched == Match::Chosen),
+    /// Only the links of the host calls that are wanted, which takes less memory.
+    pub fn find(selection: &Selection<'_>, is_wanted: impl Fn(&KeptSpan<'_>) -> bool) -> Self {
+        let analysis = selection.analysis;
+        let mut calls: Vec<CallSpans> = analysis.processes.iter().map(|_| CallSpans::default()).collect();
+        for batch in analysis.spans.batches.iter().filter(|batch| batch.origin == Origin::Thread) {
+            for span in analysis.spans.of(batch).filter(|span| selection.includes(batch, span) && is_wanted(span)) {
+                let (Some(call), Some(times)) = (span.shape.call, span.times()) else { continue };
+                let own = CallSpan { index: span.index, start: times.start, end: times.end };
+                match call.activity {
+                    HostActivity::Submit => calls[batch.process].submits.entry(batch.thread).or_default().push(own),
+                    HostActivity::Wait => calls[batch.process].waits.push(own),
+                    _ => {}
+                }
             }
-            index += 1;
-            Ok::<(), Error>(())
-        })?;
-        let mut links = Self::default();
-        for events in &mut processes {
-            links.link_submits(events);
-            links.link_waits(events);
         }
-        Ok(links)
+        let mut links = Self::default();
+        for (activity, mut calls) in
+            analysis.processes.iter().zip(calls).filter(|(activity, _)| !activity.host.is_empty())
+        {
+            let edges = |index: &usize| Edges::of(selection, &analysis.spans.submissions[*index]);
+            let edges: Vec<Edges<'_>> = activity.submissions.iter().map(edges).collect();
+            links.link_submits(&edges, &mut calls, &activity.host);
+            links.link_waits(&edges, &calls.waits);
+        }
+        links
     }
 
-    /// Visits the chosen spans, each with its links.
-    pub fn try_visit<E: From<Error>>(
-        &self,
-        selection: &Selection<'_>,
-        mut visit: impl FnMut(&Span<'_>, Flows) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let mut index = 0;
-        selection.try_visit_all(|span, matched| {
-            let flows = self.flows.get(&index).copied().unwrap_or_default();
-            index += 1;
-            if matched == Match::Chosen { visit(span, flows) } else { Ok(()) }
-        })
+    pub fn of(&self, span: &KeptSpan<'_>) -> Flows {
+        self.flows.get(&span.index).copied().unwrap_or_default()
     }
 
     /// Does nothing if the first span has such a link already, since a slice in a trace has room for one.
-    fn link(&mut self, from: u64, to: u64, edge: fn(&mut Flows) -> &mut Flow) {
+    fn link(&mut self, from: usize, to: usize, edge: fn(&mut Flows) -> &mut Flow) {
         let source = edge(self.flows.entry(from).or_default());
         if *source == Flow::None {
             self.count += 1;
@@ -127,16 +112,16 @@ impl Links {
         }
     }
 
-    fn link_submits(&mut self, events: &mut Events) {
-        for calls in events.submits.values_mut() {
+    fn link_submits(&mut self, all: &[Edges<'_>], calls: &mut CallSpans, host: &Host) {
+        for calls in calls.submits.values_mut() {
             calls.sort_by_key(|call| call.end);
         }
-        for submission in events.submissions.values() {
-            let (Some(first), Some(calls)) = (submission.first, events.submits.get(&submission.thread)) else {
-                continue;
-            };
+        for Edges { submission, first, .. } in all {
+            let (Some(first), Some(calls)) = (first, calls.submits.get(&submission.thread)) else { continue };
+            let moment = submission.submitted.saturating_sub(1)..submission.submitted.saturating_add(1);
+            let at_submit = host.during(submission.thread, &moment);
             if let Some(call) = calls.get(calls.partition_point(|call| call.end < submission.submitted))
-                && call.entered <= submission.submitted
+                && at_submit.iter().any(|own| own.doing == Doing::Call(HostActivity::Submit) && own.end == call.end)
                 && call.start < first.time
             {
                 self.link(call.index, first.index, |flows| &mut flows.at_start);
@@ -144,17 +129,17 @@ impl Links {
         }
     }
 
-    fn link_waits(&mut self, events: &Events) {
+    fn link_waits(&mut self, all: &[Edges<'_>], waits: &[CallSpan]) {
         let (mut ends, mut hidden) = (Vec::new(), Vec::new());
-        for submission in events.submissions.values() {
-            match submission.last {
-                Some(last) if submission.is_covered || !submission.has_unmeasured => ends.push((last, submission)),
+        for Edges { submission, last, .. } in all {
+            match last {
+                Some(last) if !submission.hides_work() => ends.push((*last, *submission)),
                 _ => hidden.push(submission.submitted),
             }
         }
         ends.sort_by_key(|(last, _)| last.time);
         hidden.sort_unstable();
-        for wait in &events.waits {
+        for wait in waits {
             let earliest = wait.start.max(wait.end.saturating_sub(WAKE_UP_NS));
             let after = ends.partition_point(|(last, _)| last.time <= wait.end);
             let Some(((last, submission), earlier)) = ends[..after].split_last() else { continue };
@@ -172,51 +157,23 @@ impl Links {
     }
 }
 
-impl Events {
-    fn add_call(&mut self, span: &Span<'_>, index: u64, activity: HostActivity) {
-        let (Some(start), Some(end)) = (span.start(), span.end()) else { return };
-        let (start, end) = (start.as_nanos(), end.as_nanos());
-        let call = Call {
-            index,
-            entered: start.saturating_sub(span.host_call().map_or(0, |call| call.profiler_ns)),
-            start,
-            end,
-        };
-        match activity {
-            HostActivity::Submit => self.submits.entry(span.thread()).or_default().push(call),
-            // The display ends a wait for a present.
-            HostActivity::Wait if !span.name().starts_with("vkWaitForPresent") => self.waits.push(call),
-            _ => {}
+impl<'a> Edges<'a> {
+    /// Work that a filter hides can still be what ended a wait.
+    fn of(selection: &Selection<'_>, submission: &'a Submission) -> Self {
+        let spans = &selection.analysis.spans;
+        let (batch, mut edges) = (&spans.batches[submission.batch], Self { submission, first: None, last: None });
+        for span in spans.of(batch) {
+            let Some(times) = span.times() else { continue };
+            let (index, is_chosen) = (span.index, selection.includes(batch, &span));
+            if is_chosen && times.start >= submission.submitted && edges.first.is_none() {
+                edges.first = Some(Edge { index, time: times.start, can_be_linked: true });
+            }
+            if edges.last.is_none_or(|last| times.end > last.time) {
+                // A viewer binds a link to the innermost slice at its time, which a scope or an instant need not be.
+                let can_be_linked = is_chosen && span.shape.kind != Kind::Scope && !times.is_empty();
+                edges.last = Some(Edge { index, time: times.end, can_be_linked });
+            }
         }
-    }
-
-    fn add_work(&mut self, span: &Span<'_>, index: u64, is_chosen: bool) {
-        let (Some(number), Some(submitted)) = (span.submission(), span.submitted()) else { return };
-        if span.crosses_submissions() {
-            return;
-        }
-        let submission = self.submissions.entry(number).or_insert(Submission {
-            thread: span.thread(),
-            submitted: submitted.as_nanos(),
-            first: None,
-            last: None,
-            bound_ns: 0,
-            is_covered: false,
-            has_unmeasured: false,
-        });
-        let (Some(start), Some(end)) = (span.start(), span.end()) else {
-            submission.has_unmeasured = true;
-            return;
-        };
-        submission.bound_ns = submission.bound_ns.max(span.bound_ns().unwrap_or(0));
-        submission.is_covered |= span.kind() == Kind::CommandBuffer;
-        if is_chosen && start >= submitted && submission.first.is_none() {
-            submission.first = Some(Edge { index, time: start.as_nanos(), can_be_linked: true });
-        }
-        if submission.last.is_none_or(|last| end.as_nanos() > last.time) {
-            // A viewer binds a link to the innermost slice at its time, which a scope or an instant need not be.
-            let can_be_linked = is_chosen && span.kind() != Kind::Scope && start < end;
-            submission.last = Some(Edge { index, time: end.as_nanos(), can_be_linked });
-        }
+        edges
     }
 }

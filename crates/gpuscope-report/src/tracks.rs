@@ -1,12 +1,10 @@
 //! The rows of a timeline, the same in the page and in exported traces.
 
-use gpuscope::backend::Label;
 use gpuscope::capture::Capture;
 use gpuscope::{Kind, Span};
 
-use crate::filter::Selection;
-use crate::pauses::{interrupt, pauses};
-use crate::steps::{Source, Step};
+use crate::analysis::steps::Step;
+use crate::selection::Selection;
 
 /// In the order in which they are shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -79,34 +77,8 @@ impl Track {
     }
 }
 
-/// Each whole frame of a process: its number, start and end. The first has no known start, and is left out, as is one that a pause cuts.
-pub(crate) fn frames(capture: &Capture, process: usize) -> impl Iterator<Item = (u64, u64, u64)> {
-    let ends = capture.processes()[process].frame_ends.windows(2);
-    let whole = ends.filter(|two| two[1].0.checked_sub(two[0].0) == Some(1) && two[0].1 <= two[1].1);
-    let pauses = pauses(&capture.processes()[process]);
-    let all = whole.map(|two| (two[1].0, two[0].1.as_nanos(), two[1].1.as_nanos()));
-    all.filter(move |(_, start, end)| !interrupt(&pauses, &(*start..*end)))
-}
-
-/// The chosen steps of a process that were recorded from a known start to a known end.
-pub(crate) fn whole_steps<'a>(selection: &'a Selection<'_>, process: usize) -> Vec<&'a Step> {
-    let Some(found) = selection.steps.of_process(process) else { return Vec::new() };
-    let is_inferred = found.source == Source::Inferred;
-    let neighbours = found.steps.windows(2).filter(|two| two[1].number.checked_sub(two[0].number) == Some(1));
-    // An inferred step ends where the next starts, and any other starts where the one before ended.
-    let whole = neighbours.map(|two| if is_inferred { &two[0] } else { &two[1] });
-    let pauses = pauses(&selection.capture.processes()[process]);
-    let whole = whole.filter(|step| !interrupt(&pauses, &step.times));
-    whole.filter(|step| selection.includes_frame(step.number, step.times.start)).collect()
-}
-
-/// What a compilation made.
-pub(crate) fn compiled_pipeline<'a>(span: &Span<'_>, capture: &'a Capture) -> Option<&'a str> {
-    let pipeline = crate::host::contents(span).pipelines;
-    (span.kind() == Kind::Cpu && pipeline != Label::ROOT).then(|| capture.labels().name(pipeline))
-}
-
-/// How many polls a host call's span stands for, if several.
-pub(crate) fn merged_calls(span: &Span<'_>) -> Option<u64> {
-    Some(u64::from(crate::host::contents(span).commands)).filter(|count| span.kind() == Kind::Cpu && *count > 1)
+/// The steps of a process that begin in the chosen time, and were recorded from a known start to a known end.
+pub(crate) fn whole_steps<'a>(selection: &Selection<'a>, process: usize) -> impl Iterator<Item = &'a Step> {
+    let whole = selection.analysis.processes[process].steps.all.iter().filter(|step| step.is_whole);
+    whole.filter(|step| selection.includes_number(step.number) && selection.includes_time(step.times.start))
 }

@@ -6,6 +6,7 @@ pub use crate::capture::launch::Launch;
 pub use crate::clock::pacing::PairPacer;
 pub use crate::gpus::{GpuIdentity, StampQuirks};
 pub use crate::raw::activity::HostActivity;
+pub use crate::health::Loss;
 pub use crate::raw::device_traits::DeviceTraits;
 pub use crate::raw::host_call::{HostCall, HostFunction, HostRecord};
 pub use crate::raw::host_samples::{CpuUse, DriverCall, Present, PresentMode};

@@ -1,5 +1,6 @@
 //! Counts of what a recording lost, and the warnings that tell the user.
 
+use crate::named::named_enum;
 use crate::raw::labels::{MAX_DEPTH, MAX_LABEL_BYTES};
 
 /// Everything that was lost or cut short, apart from spans that carry their own [`Status`](crate::Status).
@@ -37,25 +38,68 @@ impl Health {
 
     /// One sentence for each loss, and then the notes.
     pub fn warnings(&self) -> Vec<String> {
-        let in_flight = if self.unfinished_processes > 0 { self.in_flight_spans } else { 0 };
-        let losses = [
-            (
-                self.unfinished_processes,
+        self.losses().map(|(loss, count)| loss.sentence(count)).chain(self.notes.iter().cloned()).collect()
+    }
+
+    /// Each kind of loss that occurred, with its count.
+    #[doc(hidden)]
+    pub fn losses(&self) -> impl Iterator<Item = (Loss, u64)> + use<> {
+        let all = [
+            (Loss::UnfinishedProcesses, self.unfinished_processes),
+            (Loss::InFlightSpans, if self.unfinished_processes > 0 { self.in_flight_spans } else { 0 }),
+            (Loss::DamagedChunks, self.damaged_chunks),
+            (Loss::MissingChunks, self.missing_chunks),
+            (Loss::DroppedSpans, self.dropped_spans),
+            (Loss::UnreadSpans, self.unread_spans),
+            (Loss::ShortenedLabels, self.shortened_labels),
+            (Loss::MergedLabels, self.merged_labels),
+            (Loss::FlattenedLabels, self.flattened_labels),
+        ];
+        all.into_iter().filter(|(_, count)| *count > 0)
+    }
+}
+
+named_enum! {
+    /// One of the counts in [`Health`]. The names appear in reports and never change.
+    Loss {
+        /// [`Health::unfinished_processes`].
+        UnfinishedProcesses = "unfinished_processes",
+        /// [`Health::in_flight_spans`].
+        InFlightSpans = "in_flight_spans",
+        /// [`Health::damaged_chunks`].
+        DamagedChunks = "damaged_chunks",
+        /// [`Health::missing_chunks`].
+        MissingChunks = "missing_chunks",
+        /// [`Health::dropped_spans`].
+        DroppedSpans = "dropped_spans",
+        /// [`Health::unread_spans`].
+        UnreadSpans = "unread_spans",
+        /// [`Health::shortened_labels`].
+        ShortenedLabels = "shortened_labels",
+        /// [`Health::merged_labels`].
+        MergedLabels = "merged_labels",
+        /// [`Health::flattened_labels`].
+        FlattenedLabels = "flattened_labels",
+    }
+}
+
+impl Loss {
+    /// The warning for `count` such losses.
+    pub fn sentence(self, count: u64) -> String {
+        let what = match self {
+            Self::UnfinishedProcesses => {
                 "The capture is incomplete: up to the last 250 ms may be missing. Processes that ended without closing \
                  it (killed, crashed, replaced by exec, or unable to write)"
-                    .to_owned(),
-            ),
-            (in_flight, "Spans that were still running then".to_owned()),
-            (self.damaged_chunks, "Damaged or cut parts of the file that were skipped".to_owned()),
-            (self.missing_chunks, "Chunks that are missing from the file".to_owned()),
-            (self.dropped_spans, "Spans dropped because a limit was reached or a write failed".to_owned()),
-            (self.unread_spans, "In-process results dropped because nothing read them".to_owned()),
-            (self.shortened_labels, format!("Labels cut to {MAX_LABEL_BYTES} bytes")),
-            (self.merged_labels, "Labels merged because there were too many distinct names".to_owned()),
-            (self.flattened_labels, format!("Labels whose path was shortened to {MAX_DEPTH} levels")),
-        ];
-        let counted =
-            losses.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{what}: {count}."));
-        counted.chain(self.notes.iter().cloned()).collect()
+            }
+            Self::InFlightSpans => "Spans that were still running then",
+            Self::DamagedChunks => "Damaged or cut parts of the file that were skipped",
+            Self::MissingChunks => "Chunks that are missing from the file",
+            Self::DroppedSpans => "Spans dropped because a limit was reached or a write failed",
+            Self::UnreadSpans => "In-process results dropped because nothing read them",
+            Self::ShortenedLabels => &format!("Labels cut to {MAX_LABEL_BYTES} bytes"),
+            Self::MergedLabels => "Labels merged because there were too many distinct names",
+            Self::FlattenedLabels => &format!("Labels whose path was shortened to {MAX_DEPTH} levels"),
+        };
+        format!("{what}: {count}.")
     }
 }

@@ -27,8 +27,9 @@ use std::os::unix::process::ExitStatusExt;
 
 use anyhow::Result;
 use gpuscope::capture::Capture;
-use gpuscope_report::summary::{Grouping, Summary};
-use gpuscope_report::{Layout, Selection, describe};
+use gpuscope_report::summary::Summary;
+use gpuscope_report::tables::Grouping;
+use gpuscope_report::{Analysis, Layout, Selection, describe};
 
 use self::output::Output;
 use self::part::Part;
@@ -66,7 +67,8 @@ fn summarise(mut output: Output, part: &Part<'_>, why_nothing: impl FnOnce() -> 
     let capture = Capture::open(&path)?;
     let summary = {
         let bar = terminal::progress(capture.span_count());
-        Summary::of(&Selection::new(&capture, &Default::default(), &|read| bar.set_position(read))?, Grouping::Name)?
+        let analysis = Analysis::with_progress(&capture, |read| bar.set_position(read))?;
+        Summary::of(&Selection::all(&analysis), Grouping::Name)
     };
     if summary.has_gpu_work() {
         let _ = describe(&summary, Layout::default())

@@ -30,10 +30,11 @@ impl Lines {
         let snapshot = watch.snapshot.as_ref()?;
         let last = self.last.replace(snapshot.clone());
         // Counts in warnings change with each window.
-        let wording = |warning: &String| warning.replace(|c: char| c.is_ascii_digit() || c == ',', "");
-        let known: Vec<String> = last.iter().flat_map(|last| last.warnings()).map(wording).collect();
-        for warning in snapshot.warnings().iter().filter(|warning| !known.contains(&wording(warning))) {
-            say(warning);
+        for note in &snapshot.summary.health.notes {
+            if !last.iter().flat_map(|last| &last.summary.health.notes).any(|known| known.caveat.is_like(&note.caveat))
+            {
+                say(&note.text);
+            }
         }
         let is_news = last.is_none_or(|last| last.extent != snapshot.extent || last.position != snapshot.position);
         if !is_news || !snapshot.has_gpu_spans() {

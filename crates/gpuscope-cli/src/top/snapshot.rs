@@ -1,21 +1,23 @@
 //! What `report` says of one window, without what holds only for a whole capture.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 use anyhow::Result;
 use gpuscope::backend::MarkKind;
 use gpuscope::capture::{Capture, Process, Window};
-use gpuscope_report::steps::{ProcessSteps, Source};
-use gpuscope_report::summary::{Grouping, Section, Summary};
+use gpuscope_report::analysis::steps::{Source, Steps};
+use gpuscope_report::diagnosis::{Finding, Role};
+use gpuscope_report::summary::Summary;
+use gpuscope_report::tables::Grouping;
 use gpuscope_report::units::{counted, time};
-use gpuscope_report::{Selection, naming_hint};
+use gpuscope_report::wording::naming_hint;
+use gpuscope_report::{Analysis, Selection};
 
 use super::history::History;
 
 pub struct Snapshot {
     pub summary: Summary,
-    /// The programs, and the busiest device.
+    /// The programs, and the device that the verdict is about.
     pub subject: String,
     /// Which part of the capture the figures are of.
     pub extent: String,
@@ -33,11 +35,11 @@ pub struct Snapshot {
 impl Snapshot {
     /// Also adds the window's steps to `history`.
     pub fn of(window: &Window, history: &mut History) -> Result<Self> {
-        let selection = Selection::all(&window.capture)?;
-        let mut summary = Summary::of(&selection, Grouping::Path)?;
-        reword_verdict(&mut summary);
-        let leaders = leading_steps(&selection, &summary);
-        let steady = || leaders.iter().flat_map(|found| &found.steps).filter(|step| step.is_steady);
+        let analysis = Analysis::of(&window.capture)?;
+        let summary = Summary::of(&Selection::all(&analysis), Grouping::Path);
+        let leaders: Vec<&Steps> =
+            summary.diagnosis.subjects.iter().map(|process| &analysis.processes[*process].steps).collect();
+        let steady = || leaders.iter().flat_map(|steps| &steps.all).filter(|step| step.is_steady);
         history.add(&steady().map(|step| step.times.clone()).collect::<Vec<_>>());
 
         // Other steps are numbered from the window's start, and so not as in a report.
@@ -47,7 +49,7 @@ impl Snapshot {
         let seconds = |nanos: u64| Some(nanos.saturating_sub(window.origin_ns?) as f64 / 1e9);
         let seconds = window.times.as_ref().and_then(|times| Some(seconds(times.start)?..seconds(times.end)?));
         Ok(Self {
-            subject: subject(&summary),
+            subject: subject(&analysis, &summary),
             extent: extent(window, seconds.as_ref(), frames),
             position: seconds.map(|seconds| seconds.end),
             summary,
@@ -64,15 +66,24 @@ impl Snapshot {
     }
 
     pub fn step_noun(&self) -> &'static str {
-        self.summary.steps.as_ref().map_or("step", |pace| pace.noun())
+        self.summary.step_noun()
     }
 
     pub fn has_gpu_spans(&self) -> bool {
-        has_gpu_spans(&self.summary)
+        self.summary.has_gpu_work()
     }
 
-    pub fn verdict(&self) -> &[String] {
-        &self.summary.diagnosis.verdict
+    /// What a window lacks, the program may still have.
+    pub fn verdict(&self) -> Vec<&str> {
+        if !self.has_gpu_spans() {
+            return vec!["No GPU work has finished in this window."];
+        }
+        let verdict = self.summary.diagnosis.findings.iter().filter(|said| said.finding.role() == Role::Verdict);
+        let texts = verdict.map(|said| match said.finding {
+            Finding::NoSteps => "No steps in this window: the work does not repeat, or needs a longer --window.",
+            _ => &said.text,
+        });
+        texts.collect()
     }
 
     /// Losses, and what else bears on the figures.
@@ -84,53 +95,29 @@ impl Snapshot {
     pub fn hints(&self) -> Vec<String> {
         let Summary { steps, diagnosis, work, .. } = &self.summary;
         let mut hints = Vec::new();
-        let slow_firsts = work.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.work)));
+        let slow_firsts = work.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.name)));
         if let Some((extra_ns, name)) = slow_firsts.max() {
             let extra = time(extra_ns as f64);
             hints.push(format!("A slow first span is in total, not in share: {extra} more for {name}."));
         }
-        if let Some(worst) = steps.as_ref().and_then(|pace| pace.stutters.first()) {
+        if let Some(worst) = steps.as_ref().and_then(|steps| steps.stutters.first()) {
+            let (detail, worst) = (&worst.detail, &worst.stutter);
             let place =
                 if self.has_frame_numbers { format!(", in {} {}", self.step_noun(), worst.step) } else { "".into() };
             let (duration, usual) = (time(worst.duration_ns as f64), time(worst.usual_ns as f64));
-            hints.push(format!("Worst stutter{place}: {duration} for the usual {usual}; {}.", worst.detail));
+            hints.push(format!("Worst stutter{place}: {duration} for the usual {usual}; {detail}."));
         }
         // A pipeline's first use in a later window is not its first.
-        hints.extend(diagnosis.hints.iter().filter(|hint| self.is_whole || !hint.contains("first use")).cloned());
-        let passes = &work[..work.partition_point(|row| row.section == Section::Passes)];
-        hints.extend(naming_hint(passes).map(String::from));
+        let is_first_use =
+            |finding: &Finding| matches!(finding, Finding::FirstUses { .. } | Finding::FirstUsesInStartUp { .. });
+        for said in diagnosis.findings.iter().filter(|said| said.finding.role() == Role::Hint) {
+            if self.is_whole || !is_first_use(&said.finding) {
+                hints.push(said.text.clone());
+            }
+        }
+        hints.extend(naming_hint(self.summary.passes()).map(String::from));
         hints
     }
-}
-
-fn has_gpu_spans(summary: &Summary) -> bool {
-    summary.devices.iter().any(|device| device.spans > 0)
-}
-
-/// What a window lacks, the program may still have.
-fn reword_verdict(summary: &mut Summary) {
-    if !has_gpu_spans(summary) {
-        summary.diagnosis.verdict = vec!["No GPU work has finished in this window.".into()];
-    } else if let Some(first) = summary.diagnosis.verdict.first_mut()
-        && first.starts_with("Steps: none")
-    {
-        *first = "No steps in this window: the work does not repeat, or needs a longer --window.".into();
-    }
-}
-
-/// The steps that the verdict is about: in each run, those of the process with the busiest device.
-fn leading_steps<'a>(selection: &'a Selection<'_>, summary: &Summary) -> Vec<&'a ProcessSteps> {
-    let mut busiest = BTreeMap::new();
-    for (index, process) in selection.capture.processes().iter().enumerate() {
-        let devices = summary.devices.iter().filter(|device| device.process == process.id);
-        if let Some(busy_ns) = devices.filter_map(|device| Some(device.timing.as_ref()?.busy_ns)).max() {
-            // Sessions of one process share its id.
-            let weighed = (busy_ns, selection.steps.of_process(index).map_or(0, |found| found.steps.len()), index);
-            let known = busiest.entry(process.run).or_insert(weighed);
-            *known = weighed.max(*known);
-        }
-    }
-    busiest.into_values().filter_map(|(.., index)| selection.steps.of_process(index)).collect()
 }
 
 fn last_change(process: &Process) -> Option<MarkKind> {
@@ -143,16 +130,18 @@ fn ends_in_pause(capture: &Capture) -> bool {
     recorded.peek().is_some() && recorded.all(is_paused)
 }
 
-fn subject(summary: &Summary) -> String {
+fn subject(analysis: &Analysis<'_>, summary: &Summary) -> String {
     let mut programs: Vec<&str> = summary.processes.iter().map(|process| &process.program[..]).collect();
     programs.sort_unstable();
     programs.dedup();
     let used = || summary.devices.iter().filter(|device| device.spans > 0);
-    let busiest = used().max_by_key(|device| device.timing.as_ref().map(|timing| timing.busy_ns));
-    let Some(busiest) = busiest else { return programs.join(", ") };
+    let main = summary.diagnosis.subjects.first().and_then(|process| analysis.processes[*process].devices.first());
+    let Some(main) = used().find(|device| main.is_none_or(|main| *main == device.index)) else {
+        return programs.join(", ");
+    };
     let others = used().count() as u64 - 1;
     let others = if others > 0 { format!(" and {}", counted(others, "other device")) } else { String::new() };
-    format!("{} on {}{others}", programs.join(", "), busiest.name)
+    format!("{} on {}{others}", programs.join(", "), main.name)
 }
 
 fn extent(window: &Window, seconds: Option<&Range<f64>>, frames: Option<Range<u64>>) -> String {

@@ -1,7 +1,7 @@
 //! What the user has chosen to see, and what each key does to that.
 
 use super::keys::Key;
-use super::rows::{Column, Order};
+use super::rows::{COLUMNS, Column, Order};
 
 const MAX_FILTER_BYTES: usize = 512;
 
@@ -103,8 +103,8 @@ impl View {
             Key::Char('i') => return Some(Request::TypeToProgram),
             Key::Char('+' | '=') => return Some(Request::ScaleWindow(2.0)),
             Key::Char('-') => return Some(Request::ScaleWindow(0.5)),
-            Key::Char('s' | '>') | Key::Right => self.sort_by_next(Column::ALL.into_iter()),
-            Key::Char('<') | Key::Left => self.sort_by_next(Column::ALL.into_iter().rev()),
+            Key::Char('s' | '>') | Key::Right => self.sort_by_next(COLUMNS.into_iter()),
+            Key::Char('<') | Key::Left => self.sort_by_next(COLUMNS.into_iter().rev()),
             Key::Char('r') => self.order.is_reversed = !self.order.is_reversed,
             Key::Char('/') => self.focus = Focus::Filter,
             Key::Escape => self.order.filter.clear(),
@@ -131,14 +131,14 @@ impl View {
     fn sort_by_next(&mut self, columns: impl Iterator<Item = Column> + Clone) {
         let Order { by, column, .. } = self.order;
         let mut later = columns.cycle().skip_while(|other| *other != column).skip(1);
-        self.order.column = later.find(|other| other.is_in(by)).unwrap_or_default();
+        self.order.column = later.find(|other| by.has(*other)).unwrap_or_default();
         self.order.is_reversed = false;
         self.scroll = 0;
     }
 
     fn next_grouping(&mut self) {
         self.order.by = self.order.by.next();
-        if !self.order.column.is_in(self.order.by) {
+        if !self.order.by.has(self.order.column) {
             self.order.column = Column::default();
         }
         self.scroll = 0;

@@ -1,19 +1,19 @@
-//! What one run contributes to a comparison, as plain data. No other file of `compare` reads a capture.
+//! What one run contributes to a comparison, as plain data. No other file of `compare` reads an analysis.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use gpuscope::backend::{Label, Labels};
-use gpuscope::capture::Capture;
 use gpuscope::counters::Counter;
-use gpuscope::{Error, Kind, Size, Span};
+use gpuscope::{Kind, Size};
 use rustc_hash::FxHashMap;
 
-pub use crate::diagnosis::Cause;
+pub use crate::analysis::Cause;
+pub use crate::analysis::steps::Source as StepSource;
+use crate::analysis::{Analysis, Batch, BusyFinder, KeptSpan, Origin};
+use crate::diagnosis::Diagnosis;
 use crate::distribution::quantile;
-use crate::filter::{Match, Selection, earliest};
-use crate::intervals::Union;
-use crate::steps::Source;
-use crate::summary::{Grouping, Summary, work_label};
+use crate::intervals::{Union, reaching};
+use crate::selection::Selection;
 
 /// A median leaves out the first spans in a run: one in this many, and at least one if any other remains.
 const WARM_UP_SHARE: usize = 10;
@@ -60,17 +60,10 @@ pub struct WorkTotals {
     pub bytes: Amount,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum StepSource {
-    Frames,
-    Marks,
-    Inferred,
-}
-
-/// What a run's steps are like, whichever work is chosen.
+/// What the steps of a run's main process are like, whichever work is chosen. Other processes' work is outside them.
 #[derive(Clone, Debug, Default)]
 pub struct RunSteps {
-    /// One for each process whose steps count.
+    /// Empty if it has no steps.
     pub sources: Vec<StepSource>,
     /// Steady or not.
     pub count: u64,
@@ -91,7 +84,7 @@ impl RunSteps {
 pub struct Totals {
     pub paths: BTreeMap<Key, PathTotals>,
     pub work: BTreeMap<Key, WorkTotals>,
-    /// The union of the chosen spans, summed over devices.
+    /// The busy time within the chosen spans, summed over devices.
     pub busy: Amount,
     /// From the first submit to the end of the last GPU work, chosen or not.
     pub wall_ns: u64,
@@ -112,40 +105,33 @@ pub struct Totals {
 
 impl Totals {
     /// One for each time that `gpuscope record` started its program; one in all for a library's capture.
-    pub fn of_each_run(selection: &Selection<'_>) -> Result<Vec<Self>, Error> {
-        let capture = selection.capture;
-        let processes = capture.processes();
+    pub fn of_each_run(selection: &Selection<'_>) -> Vec<Self> {
+        let analysis = selection.analysis;
+        let processes = analysis.capture.processes();
         let count = processes.iter().map(|process| process.run + 1).max().unwrap_or(0);
         let mut runs: Vec<RunTally> = (0..count).map(|_| RunTally::default()).collect();
-        let limit = Summary::of(selection, Grouping::Name)?.diagnosis.limit;
-        for (index, process) in processes.iter().enumerate() {
+        for process in processes {
             let totals = &mut runs[process.run].totals;
-            totals.limit = Some(limit);
             totals.tags.extend(process.tags.clone());
             totals.started_unix_us = totals.started_unix_us.or(process.started_unix_us);
-            if let Some(found) = selection.steps.of_process(index) {
-                totals.steps.sources.push(match found.source {
-                    Source::Frames => StepSource::Frames,
-                    Source::Marks => StepSource::Marks,
-                    Source::Inferred => StepSource::Inferred,
-                });
-                totals.steps.count += found.steps.len() as u64;
-                let steady = found.steps.iter().filter(|step| step.is_steady);
-                totals.steps.steady_ns.extend(steady.map(|step| step.duration_ns()));
-            }
         }
-        selection.try_visit_all(|span, matched| {
-            if let Some(device) = span.device() {
-                let run = &mut runs[processes[span.process_index()].run];
-                let is_steady = selection.steps.of(span).is_some_and(|step| step.is_steady);
-                run.add_any(span, is_steady);
-                if matched == Match::Chosen {
-                    run.add_chosen(span, device, is_steady);
-                }
-            }
-            Ok::<(), Error>(())
-        })?;
-        Ok(runs.into_iter().map(|run| run.finish(capture)).collect())
+        for (index, limit) in Diagnosis::limits(selection) {
+            let (run, steps) = (&mut runs[processes[index].run], &analysis.processes[index].steps);
+            let main = || steps.all.iter().filter(|step| step.is_main);
+            run.main_process = Some(index);
+            run.totals.limit = Some(limit);
+            run.totals.steps = RunSteps {
+                sources: Vec::from_iter(main().next().map(|_| steps.source)),
+                count: main().count() as u64,
+                steady_ns: main().filter(|step| step.is_steady).map(|step| step.duration_ns()).collect(),
+                steady_spans: 0,
+            };
+        }
+        let mut busy = BusyFinder::new(analysis.capture, &analysis.spans);
+        for batch in analysis.spans.batches.iter().filter(|batch| batch.origin != Origin::Thread) {
+            runs[processes[batch.process].run].add_batch(selection, batch, &mut busy);
+        }
+        runs.into_iter().map(|run| run.finish(analysis)).collect()
     }
 }
 
@@ -166,8 +152,9 @@ impl Amount {
 #[derive(Default)]
 struct RunTally {
     totals: Totals,
+    main_process: Option<usize>,
     paths: FxHashMap<(Kind, Label), PathTally>,
-    work: FxHashMap<(Kind, Label), WorkTally>,
+    work: FxHashMap<usize, WorkTally>,
     devices: BTreeMap<usize, DeviceTally>,
     first_ns: Option<u64>,
     last_ns: u64,
@@ -196,51 +183,71 @@ struct WorkTally {
 }
 
 impl RunTally {
-    fn add_any(&mut self, span: &Span<'_>, is_steady: bool) {
-        self.totals.steps.steady_spans += u64::from(is_steady && work_label(span).is_some());
-        self.first_ns = Some(earliest(span).min(self.first_ns.unwrap_or(u64::MAX)));
-        self.last_ns = self.last_ns.max(span.end().or(span.submitted()).map_or(0, |end| end.as_nanos()));
-    }
-
-    fn add_chosen(&mut self, span: &Span<'_>, device: usize, is_steady: bool) {
-        let path = self.paths.entry((span.kind(), span.label())).or_default();
-        path.spans += 1;
-        path.durations.extend(span.duration_ns());
-        for (counter, value) in span.counters() {
-            let own = path.counters.entry(counter).or_default();
-            own.spans += 1;
-            own.sum.add(value, is_steady);
-        }
-
-        let device = self.devices.entry(device).or_default();
-        device.process = span.process_index();
-        // A scope across submits also holds the idle time between them.
-        if !span.crosses_submissions() {
-            self.spans += 1;
-            self.unmeasured += u64::from(span.duration_ns().is_none());
-            if let Some((start, end)) = span.start().zip(span.end()) {
-                device.busy.add(start.as_nanos(), end.as_nanos());
-                if is_steady {
-                    device.steady_busy.add(start.as_nanos(), end.as_nanos());
+    fn add_batch(&mut self, selection: &Selection<'_>, batch: &Batch, busy: &mut BusyFinder<'_>) {
+        let (analysis, spans) = (selection.analysis, &selection.analysis.spans);
+        let (mut chosen, mut is_steady) = (None::<Union>, false);
+        for span in spans.of(batch) {
+            let is_in_steady_step = analysis.step_of(batch, &span).is_some_and(|step| step.is_steady);
+            is_steady = is_in_steady_step && self.main_process == Some(batch.process);
+            self.totals.steps.steady_spans += u64::from(is_steady && analysis.work_of(&span).is_some());
+            self.first_ns = [self.first_ns, spans.submitted(batch), Some(span.moment)].into_iter().flatten().min();
+            self.last_ns = self.last_ns.max(span.times().map_or(span.moment, |times| times.end));
+            if !selection.includes(batch, &span) {
+                continue;
+            }
+            self.add_chosen(analysis, &span, is_steady);
+            // A scope across submits also holds the idle time between them.
+            if matches!(batch.origin, Origin::Submission(_)) {
+                self.spans += 1;
+                self.unmeasured += u64::from(span.duration_ns().is_none());
+                let chosen = chosen.get_or_insert_default();
+                if let Some(times) = span.times() {
+                    chosen.add(times.start, times.end);
                 }
             }
         }
 
-        let Some(label) = work_label(span) else { return };
-        let own = self.work.entry((span.kind(), label)).or_default();
+        let (Origin::Submission(index), Some(mut chosen)) = (batch.origin, chosen) else { return };
+        let device = self.devices.entry(spans.submissions[index].device).or_default();
+        device.process = batch.process;
+        let chosen = chosen.parts();
+        for part in busy.of(&spans.submissions[index]) {
+            for times in reaching(chosen, part) {
+                let (start, end) = (part.start.max(times.start), part.end.min(times.end));
+                device.busy.add(start, end);
+                if is_steady {
+                    device.steady_busy.add(start, end);
+                }
+            }
+        }
+    }
+
+    fn add_chosen(&mut self, analysis: &Analysis<'_>, span: &KeptSpan<'_>, is_steady: bool) {
+        let path = self.paths.entry((span.shape.kind, span.shape.label)).or_default();
+        path.spans += 1;
+        path.durations.extend(span.duration_ns());
+        for (counter, value) in analysis.spans.counters(span) {
+            let own = path.counters.entry(*counter).or_default();
+            own.spans += 1;
+            own.sum.add(*value, is_steady);
+        }
+
+        let Some(work) = analysis.work_of(span) else { return };
+        let own = self.work.entry(work).or_default();
         own.work.spans.add(1, is_steady);
-        if let Some(Size::Bytes(bytes)) = span.size() {
+        if let Some(Size::Bytes(bytes)) = span.shape.size {
             own.work.bytes.add(bytes, is_steady);
         }
         let Some(nanos) = span.duration_ns() else { return };
         own.durations.push(nanos);
         own.work.time.add(nanos, is_steady);
-        if let Some(size) = span.size() {
+        if let Some(size) = span.shape.size {
             own.work.sizes.entry(size).or_default().add(nanos, is_steady);
         }
     }
 
-    fn finish(self, capture: &Capture) -> Totals {
+    fn finish(self, analysis: &Analysis<'_>) -> Totals {
+        let capture = analysis.capture;
         let mut totals = self.totals;
         totals.busy.unmeasured_share = self.unmeasured as f64 / self.spans.max(1) as f64;
         for (index, mut device) in self.devices {
@@ -253,7 +260,10 @@ impl RunTally {
         }
         totals.wall_ns = self.last_ns.saturating_sub(self.first_ns.unwrap_or(u64::MAX));
         totals.paths = paths(self.paths, capture.labels());
-        totals.work = works(self.work, capture.labels());
+        for (work, tally) in self.work {
+            let work = &analysis.works.all[work];
+            totals.work.insert((work.kind, work.name.clone()), tally.finish());
+        }
         let mut modes: Vec<&str> = capture.counter_sets().iter().map(|set| set.name()).collect();
         if capture.processes().iter().any(|process| process.is_intrusive) {
             modes.push("intrusive");
@@ -287,30 +297,10 @@ fn paths(tallies: FxHashMap<(Kind, Label), PathTally>, labels: &Labels) -> BTree
     paths
 }
 
-/// Spans that do not say what they ran go by their names, so several labels can be one work.
-fn works(tallies: FxHashMap<(Kind, Label), WorkTally>, labels: &Labels) -> BTreeMap<Key, WorkTotals> {
-    let mut groups = BTreeMap::<Key, Vec<WorkTally>>::new();
-    for ((kind, label), tally) in tallies {
-        groups.entry((kind, labels.name(label).into())).or_default().push(tally);
+impl WorkTally {
+    fn finish(mut self) -> WorkTotals {
+        self.work.time.unmeasured_share = 1.0 - self.durations.len() as f64 / self.work.spans.run as f64;
+        self.work.median_ns = quantile(after_warm_up(&mut self.durations), 0.5);
+        self.work
     }
-    groups.into_iter().map(|(key, group)| (key, merged(group))).collect()
-}
-
-fn merged(group: Vec<WorkTally>) -> WorkTotals {
-    let mut work = WorkTotals::default();
-    let mut warm = Vec::new();
-    let mut measured = 0;
-    for mut tally in group {
-        work.time.absorb(tally.work.time);
-        work.spans.absorb(tally.work.spans);
-        work.bytes.absorb(tally.work.bytes);
-        for (size, time) in tally.work.sizes {
-            work.sizes.entry(size).or_default().absorb(time);
-        }
-        measured += tally.durations.len();
-        warm.extend_from_slice(after_warm_up(&mut tally.durations));
-    }
-    work.time.unmeasured_share = 1.0 - measured as f64 / work.spans.run as f64;
-    work.median_ns = quantile(&mut warm, 0.5);
-    work
 }

@@ -3,9 +3,10 @@
 //! Where every dispatch has stamps, only barriers lie between one's end and the next one's start. That gap is the floor:
 //! what a span would read with no work in it.
 
-use gpuscope::{Kind, Span};
+use gpuscope::Kind;
 
-use crate::units::{percent, time};
+use super::finding::Finding;
+use crate::analysis::KeptSpan;
 
 /// Times are sorted into classes, this many for each doubling.
 const CLASSES_PER_DOUBLING: usize = 8;
@@ -42,43 +43,37 @@ fn class_of(nanos: u64) -> usize {
     doublings as usize * CLASSES_PER_DOUBLING + fraction
 }
 
-#[derive(Clone, Copy)]
-struct Previous {
-    submission: u64,
-    end: u64,
-}
-
-/// One device's commands, in a capture that has stamps around each of them.
+/// Commands that each have stamps of their own.
 pub(super) struct Floor {
     durations: Vec<Class>,
     gaps: Vec<Class>,
-    previous: Option<Previous>,
+    previous_end: Option<u64>,
 }
 
 impl Floor {
     pub fn new() -> Self {
-        Self { durations: vec![Class::default(); CLASSES], gaps: vec![Class::default(); CLASSES], previous: None }
+        Self { durations: vec![Class::default(); CLASSES], gaps: vec![Class::default(); CLASSES], previous_end: None }
     }
 
-    #[inline]
-    pub fn add(&mut self, span: &Span<'_>) {
-        match (span.kind(), span.submission(), span.start(), span.end()) {
-            (Kind::Compute | Kind::Blit | Kind::Draw, Some(submission), Some(start), Some(end)) => {
-                self.add_command(submission, start.as_nanos(), end.as_nanos());
+    /// Adds the spans of one submission.
+    pub fn add<'a>(&mut self, spans: impl Iterator<Item = KeptSpan<'a>>) {
+        self.previous_end = None;
+        for span in spans {
+            match (span.shape.kind, span.times()) {
+                (Kind::Compute | Kind::Blit | Kind::Draw, Some(times)) => self.add_command(times.start, times.end),
+                (Kind::Scope, _) => {}
+                _ => self.previous_end = None,
             }
-            (Kind::Scope, ..) => {}
-            _ => self.previous = None,
         }
     }
 
-    fn add_command(&mut self, submission: u64, start: u64, end: u64) {
+    fn add_command(&mut self, start: u64, end: u64) {
         let duration = end.saturating_sub(start);
         self.durations[class_of(duration)].add(Class { count: 1, total_ns: duration });
-        if let Some(previous) = self.previous.filter(|previous| previous.submission == submission) {
-            let gap = start.saturating_sub(previous.end);
+        if let Some(previous_end) = self.previous_end.replace(end) {
+            let gap = start.saturating_sub(previous_end);
             self.gaps[class_of(gap)].add(Class { count: 1, total_ns: gap });
         }
-        self.previous = Some(Previous { submission, end });
     }
 
     fn median_gap_class(&self) -> Option<usize> {
@@ -91,21 +86,16 @@ impl Floor {
         median.filter(|_| count >= MIN_GAPS)
     }
 
-    pub fn hint(&self) -> Option<String> {
+    pub fn finding(&self) -> Option<Finding> {
         let floor = self.median_gap_class()?;
         let all = Class::sum(&self.durations);
         let short = Class::sum(self.durations.get(..floor + CLASSES_PER_DOUBLING)?);
         let share = short.total_ns as f64 / all.total_ns.max(1) as f64;
-        if share < NOTABLE {
-            return None;
-        }
-        Some(format!(
-            "Stamps dominate: two with no work between them read about {} apart, and {} of the commands, with {} of \
-             their time, read less than twice that. The program is faster unrecorded; a coarser --detail disturbs it less.",
-            time(self.gaps[floor].total_ns as f64 / self.gaps[floor].count as f64),
-            percent(short.count as f64 / all.count as f64),
-            percent(share),
-        ))
+        (share >= NOTABLE).then(|| Finding::StampsDominate {
+            floor_ns: self.gaps[floor].total_ns / self.gaps[floor].count,
+            share_of_commands: short.count as f64 / all.count as f64,
+            share_of_their_time: share,
+        })
     }
 }
 
@@ -113,13 +103,13 @@ impl Floor {
 mod tests {
     use super::*;
 
-    fn hint(gap: u64, durations: impl Iterator<Item = u64>) -> Option<String> {
+    fn hint(gap: u64, durations: impl Iterator<Item = u64>) -> Option<Finding> {
         let (mut floor, mut now) = (Floor::new(), 0);
         for duration in durations {
-            floor.add_command(0, now, now + duration);
+            floor.add_command(now, now + duration);
             now += duration + gap;
         }
-        floor.hint()
+        floor.finding()
     }
 
     #[test]
@@ -132,8 +122,8 @@ mod tests {
     #[test]
     fn short_spans_are_named_only_if_they_have_much_of_the_time() {
         let mixed = |long: u64| (0..1000).map(move |index| if index % 10 == 0 { long } else { 50_000 });
-        let said = hint(40_000, mixed(450_000)).unwrap();
-        assert!(said.contains("40.0 µs apart, and 90.0% of the commands, with 50.0% of their time"), "{said}");
+        let found = Finding::StampsDominate { floor_ns: 40_000, share_of_commands: 0.9, share_of_their_time: 0.5 };
+        assert_eq!(hint(40_000, mixed(450_000)), Some(found));
         assert_eq!(hint(40_000, mixed(5_000_000)), None);
         assert_eq!(hint(1_000, mixed(450_000)), None);
         assert_eq!(hint(0, mixed(450_000)), None);

@@ -1,15 +1,46 @@
 //! How fast a program's steps are.
 
+use gpuscope::backend::HostActivity;
 use serde::Serialize;
 
-use super::stutters::{MAX_STUTTERS, Stutter};
+use super::subject::Subject;
+use crate::analysis::steps::Source;
+use crate::analysis::{Cause, Doing};
 use crate::distribution::quantile;
-use crate::units::{counted, rate, time};
 
-#[derive(Debug, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum PaceSource {
+    Present,
+    /// Marks, or frames that the program ends itself.
+    Program,
+    Inferred,
+}
+
+impl PaceSource {
+    pub fn noun(self) -> &'static str {
+        if self == Self::Present { "frame" } else { "step" }
+    }
+
+    fn of(subject: &Subject<'_>) -> Self {
+        let host = &subject.activity.host;
+        let was_recorded = subject.analysis.capture.processes().iter().any(|process| process.is_launcher);
+        let has_presented =
+            || host.is_empty() || host.all().any(|call| call.doing == Doing::Call(HostActivity::Present));
+        match subject.activity.steps.source {
+            Source::Inferred => Self::Inferred,
+            Source::Frames if subject.activity.steps.window.is_some() || (was_recorded && has_presented()) => {
+                Self::Present
+            }
+            _ => Self::Program,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
 pub struct Pace {
-    /// `present`, `program` or `inferred`.
-    pub source: &'static str,
+    pub source: PaceSource,
+    /// Of the main phase.
     pub count: u64,
     /// The rest is of the steady steps, and absent if there are none.
     pub per_second: Option<f64>,
@@ -18,8 +49,6 @@ pub struct Pace {
     /// The rate of the slowest hundredth.
     pub one_percent_low_per_second: Option<f64>,
     pub gpu_busy_median_ns: Option<u64>,
-    /// Worst first.
-    pub stutters: Vec<Stutter>,
 }
 
 fn per_second(durations: &[u64]) -> Option<f64> {
@@ -28,8 +57,19 @@ fn per_second(durations: &[u64]) -> Option<f64> {
 }
 
 impl Pace {
+    /// `None` if no step is chosen.
+    pub(super) fn of(subjects: &[Subject<'_>]) -> Option<Self> {
+        let source = PaceSource::of(subjects.iter().find(|subject| !subject.steps.is_empty())?);
+        let (mut durations, mut busy) = (Vec::new(), Vec::new());
+        for Subject { steady, activity, .. } in subjects {
+            durations.extend(steady.iter().map(|step| step.duration_ns()));
+            busy.extend(steady.iter().map(|step| activity.timeline.within(&step.on_gpu).get(Cause::Gpu)));
+        }
+        Some(Self::new(source, subjects.iter().map(|subject| subject.steps.len() as u64).sum(), durations, busy))
+    }
+
     /// `durations` and `busy` have a value for each steady step.
-    pub(super) fn new(source: &'static str, count: u64, mut durations: Vec<u64>, mut busy: Vec<u64>) -> Self {
+    fn new(source: PaceSource, count: u64, mut durations: Vec<u64>, mut busy: Vec<u64>) -> Self {
         durations.sort_unstable();
         let slowest = &durations[durations.len() - durations.len().div_ceil(100)..];
         Self {
@@ -40,30 +80,7 @@ impl Pace {
             median_ns: quantile(&mut durations, 0.5),
             p99_ns: quantile(&mut durations, 0.99),
             gpu_busy_median_ns: quantile(&mut busy, 0.5),
-            stutters: Vec::new(),
         }
-    }
-
-    pub fn noun(&self) -> &'static str {
-        if self.source == "present" { "frame" } else { "step" }
-    }
-
-    /// Whether the list of stutters is at its limit, so that milder ones may be missing.
-    pub(crate) fn has_full_stutter_list(&self) -> bool {
-        self.stutters.len() == MAX_STUTTERS
-    }
-
-    pub(super) fn sentence(&self) -> Option<String> {
-        let inferred = if self.source == "inferred" { " of repeating work" } else { "" };
-        Some(format!(
-            "{}{inferred}, {} a second: median {}, p99 {}, 1% low {} a second, GPU busy {} in each.",
-            counted(self.count, self.noun()),
-            rate(self.per_second?),
-            time(self.median_ns? as f64),
-            time(self.p99_ns? as f64),
-            rate(self.one_percent_low_per_second?),
-            time(self.gpu_busy_median_ns? as f64),
-        ))
     }
 }
 
@@ -75,7 +92,7 @@ mod tests {
     fn the_low_is_the_rate_of_the_slowest_hundredth() {
         let mut durations = vec![10_000_000; 198];
         durations.extend([30_000_000, 50_000_000]);
-        let pace = Pace::new("present", 201, durations, vec![4, 5, 6]);
+        let pace = Pace::new(PaceSource::Present, 201, durations, vec![4, 5, 6]);
         assert_eq!(
             (pace.median_ns, pace.p99_ns, pace.gpu_busy_median_ns),
             (Some(10_000_000), Some(10_000_000), Some(5))

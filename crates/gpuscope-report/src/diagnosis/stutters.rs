@@ -1,16 +1,16 @@
 //! Steps that took much longer than their neighbours, and what grew in each.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
-use gpuscope::backend::{HostActivity, Labels};
+use gpuscope::backend::HostActivity;
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::cause::Cause;
-use super::idle::Timeline;
+use super::subject::Subject;
+use crate::analysis::steps::Step;
+use crate::analysis::{Cause, Doing, Section, Shape};
 use crate::distribution::quantile;
-use crate::host::HostCalls;
-use crate::steps::Step;
-use crate::units::time;
 
 /// A stutter takes this many times as long as its neighbours, and this much longer.
 const FACTOR: u64 = 2;
@@ -18,18 +18,22 @@ const MIN_EXCESS_NS: u64 = 1_000_000;
 /// On each side.
 const NEIGHBOURS: usize = 8;
 const MIN_STEPS: usize = 5;
-pub(super) const MAX_STUTTERS: usize = 100;
+pub const MAX_STUTTERS: usize = 100;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Stutter {
+    /// The step that holds the cause.
     pub step: u64,
+    /// With frames in flight, slow work delays a later frame than its own. The durations are then that frame's.
+    pub delayed_step: Option<u64>,
     pub duration_ns: u64,
     /// The median of its neighbours.
     pub usual_ns: u64,
     pub cause: Cause,
-    pub detail: String,
     #[serde(skip)]
-    pub process: usize,
+    pub growth: Growth,
+    #[serde(skip)]
+    pub grown_ns: u64,
     #[serde(skip)]
     pub times: Range<u64>,
 }
@@ -40,111 +44,210 @@ impl Stutter {
     }
 }
 
-/// One process's steady steps, and what it did in them.
-pub(super) struct Evidence<'a> {
-    pub process: usize,
-    pub steps: &'a [&'a Step],
-    pub timeline: &'a Timeline,
-    pub host: &'a HostCalls,
-    pub labels: &'a Labels,
+/// What took longer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Growth {
+    /// The cause says all that is known.
+    Cause,
+    Work(String),
+    /// The longest call of the cause's kind: a compilation's pipeline, or a function.
+    Call(String),
+    DriverCall(String),
+    Sleep,
 }
 
-impl Evidence<'_> {
-    /// Worst first. The detail of one that the GPU caused is left to the caller, who has the spans.
-    pub fn stutters(&self) -> Vec<Stutter> {
-        let mut durations: Vec<u64> = self.steps.iter().map(|step| step.duration_ns()).collect();
-        let Some(quick) = quantile(&mut durations, 0.1).filter(|_| self.steps.len() >= MIN_STEPS) else {
-            return Vec::new();
-        };
-        let mut found = Vec::new();
-        for (index, step) in self.steps.iter().enumerate() {
-            let duration_ns = step.duration_ns();
-            if duration_ns < quick.saturating_mul(FACTOR) {
-                continue;
+/// A measure of a step that may have grown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Part {
+    OwnCode,
+    InDriver,
+    InCalls(HostActivity, Cause),
+    OnGpu(Cause),
+}
+
+/// Worst first.
+pub(super) fn stutters(subjects: &[Subject<'_>]) -> Vec<Stutter> {
+    let mut found: Vec<(Neighbourhood<'_>, u64)> = subjects.iter().flat_map(slow_steps).collect();
+    found.sort_by_key(|(_, excess_ns)| Reverse(*excess_ns));
+    let mut stutters: Vec<Stutter> = Vec::new();
+    for (around, excess_ns) in found.into_iter().take(MAX_STUTTERS) {
+        let stutter = around.explain(excess_ns);
+        // One slow pass can delay two frames.
+        if !stutters.iter().any(|known| known.step == stutter.step && known.times.start == stutter.times.start) {
+            stutters.push(stutter);
+        }
+    }
+    stutters
+}
+
+/// Each with its excess.
+fn slow_steps<'a>(subject: &'a Subject<'a>) -> Vec<(Neighbourhood<'a>, u64)> {
+    let mut durations: Vec<u64> = subject.steady.iter().map(|step| step.duration_ns()).collect();
+    let Some(quick) = quantile(&mut durations, 0.1).filter(|_| subject.steady.len() >= MIN_STEPS) else {
+        return Vec::new();
+    };
+    let mut found = Vec::new();
+    for (index, step) in
+        subject.steady.iter().enumerate().filter(|(_, step)| step.duration_ns() >= quick.saturating_mul(FACTOR))
+    {
+        let around = Neighbourhood { subject, index };
+        let usual_ns = around.usual(Step::duration_ns);
+        if step.duration_ns() >= usual_ns.saturating_mul(FACTOR).max(usual_ns.saturating_add(MIN_EXCESS_NS)) {
+            found.push((around, step.duration_ns() - usual_ns));
+        }
+    }
+    found
+}
+
+/// A steady step among its neighbours.
+#[derive(Clone, Copy)]
+struct Neighbourhood<'a> {
+    subject: &'a Subject<'a>,
+    index: usize,
+}
+
+impl<'a> Neighbourhood<'a> {
+    fn step(&self) -> &'a Step {
+        self.subject.steady[self.index]
+    }
+
+    fn neighbours(&self) -> impl Iterator<Item = &'a Step> {
+        let (steps, index) = (&self.subject.steady, self.index);
+        let around = index.saturating_sub(NEIGHBOURS)..(index + NEIGHBOURS + 1).min(steps.len());
+        around.filter(move |at| *at != index).map(move |at| steps[at])
+    }
+
+    fn usual(&self, measure: impl Fn(&Step) -> u64) -> u64 {
+        quantile(&mut self.neighbours().map(measure).collect::<Vec<_>>(), 0.5).unwrap_or(0)
+    }
+
+    fn growth(&self, measure: impl Fn(&Step) -> u64) -> u64 {
+        measure(self.step()).saturating_sub(self.usual(measure))
+    }
+
+    fn measure(&self, part: Part, step: &Step) -> u64 {
+        let (activity, times) = (self.subject.activity, &step.on_host);
+        match (part, self.subject.thread_of(step).filter(|_| !activity.host.is_empty())) {
+            (Part::OnGpu(cause), _) => activity.timeline.within(&step.times).get(cause),
+            (_, None) => 0,
+            (Part::OwnCode, Some(thread)) => {
+                activity.host.between_calls(thread, times).map(|own| own.end - own.start).sum()
             }
-            let usual_ns = self.usual(index, &|times| times.end - times.start);
-            if duration_ns >= usual_ns.saturating_mul(FACTOR).max(usual_ns.saturating_add(MIN_EXCESS_NS)) {
-                found.push((index, duration_ns - usual_ns));
+            (Part::InDriver, Some(thread)) => {
+                activity.host.time_in(thread, times, |call| call.doing == Doing::DriverCall)
+            }
+            (Part::InCalls(wanted, _), Some(thread)) => {
+                activity.host.time_in(thread, times, |call| call.doing.activity() == Some(wanted))
             }
         }
-        found.sort_by_key(|(_, excess)| std::cmp::Reverse(*excess));
-        found.into_iter().take(MAX_STUTTERS).map(|(index, excess)| self.explain(index, excess)).collect()
     }
 
-    fn usual(&self, index: usize, measure: &dyn Fn(&Range<u64>) -> u64) -> u64 {
-        let around = index.saturating_sub(NEIGHBOURS)..(index + NEIGHBOURS + 1).min(self.steps.len());
-        let mut values: Vec<u64> = around.filter(|at| *at != index).map(|at| measure(&self.steps[at].times)).collect();
-        quantile(&mut values, 0.5).unwrap_or(0)
+    fn most_grown(&self, parts: impl IntoIterator<Item = Part>) -> (Part, u64) {
+        let grown = parts.into_iter().map(|part| (part, self.growth(|step| self.measure(part, step))));
+        grown.max_by_key(|(_, nanos)| *nanos).unwrap_or((Part::OnGpu(Cause::Unknown), 0))
     }
 
-    fn growth(&self, index: usize, measure: &dyn Fn(&Range<u64>) -> u64) -> u64 {
-        measure(&self.steps[index].times).saturating_sub(self.usual(index, measure))
-    }
-
-    fn explain(&self, index: usize, excess_ns: u64) -> Stutter {
+    fn explain(&self, excess_ns: u64) -> Stutter {
         // With frames in flight the GPU stays busy through a stall of the host, so the host is asked first.
-        let on_host = self.host.main_thread(&self.steps[index].times).map(|_| self.largest_on_host(index));
-        let (cause, grown_ns) = match on_host {
-            Some((cause, grown_ns)) if grown_ns >= excess_ns / 2 => (cause, grown_ns),
-            _ => self.largest_on_device(index),
+        let compiling = Part::InCalls(HostActivity::Compilation, Cause::Compilation);
+        let allocating = Part::InCalls(HostActivity::Allocation, Cause::Allocation);
+        let (mut part, mut grown_ns) = self.most_grown([Part::OwnCode, Part::InDriver, compiling, allocating]);
+        if grown_ns < excess_ns / 2 {
+            (part, grown_ns) = self.most_grown(Cause::OF_IDLE_TIME.into_iter().chain([Cause::Gpu]).map(Part::OnGpu));
+        }
+        let (cause, growth) = match part {
+            _ if grown_ns < excess_ns / 3 => (Cause::Mixed, Growth::Cause),
+            Part::OwnCode if self.growth(|step| self.asleep_ns(step)) > grown_ns / 2 => (Cause::Cpu, Growth::Sleep),
+            Part::OwnCode => (Cause::Cpu, Growth::Cause),
+            Part::InDriver => (Cause::Cpu, self.longest_call(None).map_or(Growth::Cause, Growth::DriverCall)),
+            Part::InCalls(_, cause) | Part::OnGpu(cause) => {
+                let activity = match cause {
+                    Cause::Compilation => Some(HostActivity::Compilation),
+                    Cause::Allocation => Some(HostActivity::Allocation),
+                    Cause::Present => Some(HostActivity::Present),
+                    _ => None,
+                };
+                (cause, activity.and_then(|_| self.longest_call(activity)).map_or(Growth::Cause, Growth::Call))
+            }
         };
-        let step = self.steps[index];
-        let (cause, detail) = match cause {
-            _ if grown_ns < excess_ns / 3 => (Cause::Mixed, "no one part grew most".into()),
-            Cause::Gpu => (cause, format!("the GPU was busy for {} more", time(grown_ns as f64))),
-            _ => (cause, self.detail(cause, grown_ns, &step.times)),
-        };
+        let step = self.step();
         let (duration_ns, times) = (step.duration_ns(), step.times.clone());
         let usual_ns = duration_ns - excess_ns;
-        Stutter { step: step.number, duration_ns, usual_ns, cause, detail, process: self.process, times }
+        let stutter =
+            Stutter { step: step.number, delayed_step: None, duration_ns, usual_ns, cause, growth, grown_ns, times };
+        if cause == Cause::Gpu { self.with_culprit(stutter) } else { stutter }
     }
 
-    /// Each step has a main thread of its own, since a pool's threads can take turns.
-    fn largest_on_host(&self, index: usize) -> (Cause, u64) {
-        let in_calls = |activity| {
-            let time_in =
-                |times: &_| self.host.main_thread(times).map_or(0, |thread| self.host.time_in(thread, activity, times));
-            self.growth(index, &time_in)
-        };
-        let own_code = |times: &Range<u64>| {
-            let Some(thread) = self.host.main_thread(times) else { return 0 };
-            let in_calls: u64 = HostActivity::ALL.iter().map(|it| self.host.time_in(thread, *it, times)).sum();
-            let in_profiler: u64 = self.host.during(thread, times).iter().map(|call| u64::from(call.profiler_ns)).sum();
-            (times.end - times.start).saturating_sub(in_calls).saturating_sub(in_profiler)
-        };
-        let grown = [
-            (Cause::Cpu, self.growth(index, &own_code)),
-            (Cause::Compilation, in_calls(HostActivity::Compilation)),
-            (Cause::Allocation, in_calls(HostActivity::Allocation)),
-        ];
-        grown.into_iter().max_by_key(|(_, nanos)| *nanos).unwrap_or((Cause::Unknown, 0))
+    fn asleep_ns(&self, step: &Step) -> u64 {
+        let (host, Some(thread)) = (&self.subject.activity.host, self.subject.thread_of(step)) else { return 0 };
+        let asleep =
+            |own: Range<u64>| host.cpu.during(thread, &own).map_or(0, |used| own.end - own.start - used.thread_ns);
+        host.between_calls(thread, &step.on_host).map(asleep).sum()
     }
 
-    fn largest_on_device(&self, index: usize) -> (Cause, u64) {
-        let causes = Cause::OF_IDLE_TIME.into_iter().chain([Cause::Gpu]);
-        let grown = causes.map(|cause| (cause, self.growth(index, &|times| self.timeline.within(times).get(cause))));
-        grown.max_by_key(|(_, nanos)| *nanos).unwrap_or((Cause::Unknown, 0))
+    /// `None` stands for a driver call.
+    fn longest_call(&self, activity: Option<HostActivity>) -> Option<String> {
+        let (step, host) = (self.step(), &self.subject.activity.host);
+        let times = step.on_host.start..step.on_host.end.max(step.times.end);
+        let calls = host.during(self.subject.thread_of(step)?, &times).iter();
+        let longest =
+            calls.filter(|call| call.doing.activity() == activity).max_by_key(|call| call.end - call.start)?;
+        Some(self.subject.analysis.labels().name(longest.subject).into())
     }
 
-    fn detail(&self, cause: Cause, grown_ns: u64, times: &Range<u64>) -> String {
-        let grown = time(grown_ns as f64);
-        let longest = |activity| {
-            let calls = self.host.threads().flat_map(|thread| self.host.during(thread, times));
-            let call = calls.filter(|call| call.activity == activity).max_by_key(|call| call.end - call.start);
-            call.map_or("", |call| self.labels.name(call.subject))
+    /// Finds the step whose work kept the GPU busy in the stutter, and the work in it that grew.
+    fn with_culprit(&self, stutter: Stutter) -> Stutter {
+        let steps = &self.subject.steady;
+        let running = self.index.saturating_sub(NEIGHBOURS)..(self.index + 2).min(steps.len());
+        let share = |index: &usize| crate::intervals::overlap(&steps[*index].on_gpu, &stutter.times);
+        let culprit = Self { index: running.max_by_key(share).unwrap_or(self.index), ..*self };
+        let (own, others) = (
+            culprit.work_times(culprit.step()),
+            Vec::from_iter(culprit.neighbours().map(|step| culprit.work_times(step))),
+        );
+        let grown = own.iter().map(|(identity, (nanos, shape))| {
+            let mut usual: Vec<u64> =
+                others.iter().map(|other| other.get(identity).map_or(0, |(nanos, _)| *nanos)).collect();
+            (nanos.saturating_sub(quantile(&mut usual, 0.5).unwrap_or(0)), identity, shape)
+        });
+        // Where all work slowed alike, no one piece is to blame.
+        let most = grown.max_by_key(|(nanos, identity, _)| (*nanos, **identity));
+        let Some((grown_ns, (_, work), shape)) = most.filter(|(nanos, ..)| *nanos >= stutter.excess_ns() / 3) else {
+            return stutter;
         };
-        match cause {
-            Cause::Cpu => format!("the program's own code took {grown} more"),
-            Cause::Compilation => {
-                format!("compiling took {grown} more, longest for {}", longest(HostActivity::Compilation))
-            }
-            Cause::Allocation => {
-                format!("allocating took {grown} more, longest in {}", longest(HostActivity::Allocation))
-            }
-            Cause::Present => format!("presenting took {grown} more, longest in {}", longest(HostActivity::Present)),
-            Cause::RoundTrips => format!("round trips took {grown} more"),
-            Cause::Dependency => format!("submitted work waited {grown} longer to start"),
-            _ => format!("the GPU was idle for {grown} more, and the capture cannot tell why"),
+        let analysis = self.subject.analysis;
+        let name = if shape.has_several_pipelines() {
+            analysis.works.all[*work].name.clone()
+        } else {
+            analysis.name_of(shape.label, shape.work)
+        };
+        let step = culprit.step();
+        if step.number == stutter.step {
+            return Stutter { growth: Growth::Work(name), grown_ns, ..stutter };
         }
+        let times = step.on_gpu.start..step.on_gpu.end.max(stutter.times.end);
+        Stutter {
+            step: step.number,
+            delayed_step: Some(stutter.step),
+            growth: Growth::Work(name),
+            grown_ns,
+            times,
+            ..stutter
+        }
+    }
+
+    /// By label and work. A pass with several pipelines goes by its work alone, since its label may be made from those.
+    fn work_times(&self, step: &Step) -> FxHashMap<(usize, usize), (u64, &'a Shape)> {
+        let analysis = self.subject.analysis;
+        let mut totals = FxHashMap::<(usize, usize), (u64, &Shape)>::default();
+        for span in self.subject.submissions_of(step).flat_map(|submission| analysis.spans.of_submission(submission)) {
+            let Some(work) = analysis.work_of(&span).filter(|_| span.shape.section() == Section::Passes) else {
+                continue;
+            };
+            let label = if span.shape.has_several_pipelines() { 0 } else { span.shape.label.index() };
+            let (total_ns, _) = totals.entry((label, work)).or_insert((0, span.shape));
+            *total_ns = total_ns.saturating_add(span.duration_ns().unwrap_or(0));
+        }
+        totals
     }
 }

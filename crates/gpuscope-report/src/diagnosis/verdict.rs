@@ -1,142 +1,139 @@
-//! What limits a program, in two or three plain sentences.
+//! What limits a program, the evidence for that, and what to look at next.
 
-use super::cause::{ByCause, Cause};
-use crate::units::{counted, percent, time};
+use super::finding::{Finding, IdleShare};
+use super::hints::NOTABLE;
+use super::leaders::leading_work;
+use super::limit::limit;
+use super::pacing::{Pacing, vertical_sync};
+use super::subject::Subject;
+use super::threads::ThreadTime;
+use crate::analysis::{ByCause, Cause};
+use crate::intervals::holds;
+use crate::selection::Selection;
 
-/// A GPU that is busy this much of the time is the limit.
-const GPU_BOUND: f64 = 0.75;
-/// Else a cause is the limit if it has this much of the idle time, and this much of all the time.
-const LEADING_IN_IDLE: f64 = 0.6;
-const LEADING_IN_ALL: f64 = 0.3;
-
-/// Round trips need less of the time if this many of the submits are such, since short work is mostly overhead itself.
-const MOSTLY_ROUND_TRIPS: f64 = 0.8;
-const ROUND_TRIPS_IN_ALL: f64 = 0.1;
-
-/// `round_trip_share` is of the number of submits.
-pub(super) fn limit(steady: &ByCause, round_trip_share: f64) -> Cause {
-    if steady.total() == 0 {
-        return Cause::Unknown;
-    }
-    if steady.share(Cause::Gpu) >= GPU_BOUND {
-        return Cause::Gpu;
-    }
-    let leader = steady.ranked()[0];
-    let leads_idle_time = steady.get(leader) as f64 >= LEADING_IN_IDLE * steady.idle() as f64;
-    if leads_idle_time && (steady.share(leader) >= LEADING_IN_ALL || leader == Cause::Unknown) {
-        leader
-    } else if round_trip_share >= MOSTLY_ROUND_TRIPS && steady.share(Cause::RoundTrips) >= ROUND_TRIPS_IN_ALL {
-        Cause::RoundTrips
-    } else {
-        Cause::Mixed
-    }
-}
-
-/// What the sentences rest on.
-pub(super) struct Facts<'a> {
-    pub steady: &'a ByCause,
+pub(super) struct Verdict {
     pub limit: Cause,
-    pub has_host_calls: bool,
-    pub round_trips: u64,
-    pub submissions: u64,
-    /// The work with the largest share, and that share.
-    pub leading_work: Option<&'a str>,
+    /// The time that it is about.
+    pub by_cause: ByCause,
+    pub is_about_steps: bool,
+    pub findings: Vec<Finding>,
 }
 
-/// How a cause of idle time reads after "idle".
-fn phrase(cause: Cause) -> &'static str {
-    match cause {
-        Cause::Cpu => "while the program ran its own code or slept",
-        Cause::Compilation => "while shaders or pipelines were compiled",
-        Cause::Allocation => "while memory was allocated or freed",
-        Cause::Present => "while the program presented or acquired images",
-        Cause::RoundTrips => "between short submits that were each waited for",
-        Cause::Dependency => "although work had been submitted",
-        _ => "for a reason that the capture cannot tell",
+/// What the findings rest on.
+struct Evidence<'a> {
+    selection: &'a Selection<'a>,
+    /// There is at least one.
+    subjects: &'a [Subject<'a>],
+    by_cause: ByCause,
+    thread: ThreadTime,
+    is_about_steps: bool,
+    round_trips: u64,
+    submits: u64,
+}
+
+impl Verdict {
+    pub fn of(selection: &Selection<'_>, subjects: &[Subject<'_>]) -> Self {
+        let mut by_cause = ByCause::default();
+        let (mut round_trips, mut submits) = (0, 0);
+        for subject in subjects {
+            by_cause.add_all(&subject.by_cause);
+            round_trips +=
+                subject.activity.timeline.round_trips.iter().filter(|end| holds(&subject.times, **end)).count() as u64;
+            submits += subject.submissions_in(&subject.times).count() as u64;
+        }
+        if by_cause.total() == 0 {
+            return Self {
+                limit: Cause::Unknown,
+                by_cause,
+                is_about_steps: false,
+                findings: vec![Finding::NoPlacedWork],
+            };
+        }
+        let is_about_steps = subjects.iter().all(|subject| subject.is_about_steps);
+        let thread = ThreadTime::of(subjects);
+        let (limit, findings) =
+            Evidence { selection, subjects, by_cause, thread, is_about_steps, round_trips, submits }.weigh();
+        Self { limit, by_cause, is_about_steps, findings }
     }
 }
 
-impl Facts<'_> {
-    pub fn sentences(&self) -> Vec<String> {
-        if self.steady.total() == 0 {
-            return vec!["No GPU work has a place in time, so the limit is unknown.".into()];
+impl Evidence<'_> {
+    fn weigh(&self) -> (Cause, Vec<Finding>) {
+        // A chosen stretch has a pace too, if it is mostly whole steps.
+        let in_steps = self.subjects.iter().flat_map(|subject| &subject.steady).map(|step| step.duration_ns() as f64);
+        let has_pace = self.is_about_steps || in_steps.sum::<f64>() >= 0.75 * self.by_cause.total() as f64;
+        let subjects = if has_pace { self.subjects } else { &[] };
+        let pacing = Pacing { subjects, by_cause: &self.by_cause, thread: &self.thread };
+        if let Some(paced) = pacing.by_display() {
+            return (Cause::Present, vec![paced]);
         }
-        let busy = percent(self.steady.share(Cause::Gpu));
-        let idle = |cause| format!("{} {}", percent(self.steady.share(cause)), phrase(cause));
-        let subject = match self.limit {
-            Cause::Gpu => return vec![format!("The GPU is the limit: it is busy {busy} of the time."), self.advice()],
-            Cause::Cpu => "The CPU is the limit",
-            Cause::Compilation => "Compilation is the limit",
-            Cause::Allocation => "Allocation is the limit",
-            Cause::Present => "Presenting is the limit",
-            Cause::RoundTrips => "Round trips are the limit",
-            Cause::Dependency => "A dependency is the limit",
-            Cause::Mixed => "No one limit leads",
-            Cause::Unknown => "The limit is unknown",
+        if let Some(capped) = pacing.capped() {
+            return (Cause::Cpu, vec![capped]);
+        }
+
+        let limit = limit(&self.by_cause, self.round_trips as f64 / self.submits.max(1) as f64);
+        let mut findings = match pacing.taking_turns() {
+            Some(turns) if matches!(limit, Cause::Cpu | Cause::Mixed) => vec![turns, self.longer_side()],
+            turns => [self.statement(limit), self.advice(limit)].into_iter().chain(turns).collect(),
         };
-        let causes = self.steady.ranked().into_iter().take(if self.limit == Cause::Mixed { 2 } else { 1 });
-        let causes = causes.map(idle).collect::<Vec<_>>().join(" and ");
-        vec![format!("{subject}: the GPU is busy {busy} of the time, and idle {causes}."), self.advice()]
-    }
-
-    fn advice(&self) -> String {
-        match self.limit {
-            Cause::Gpu | Cause::Mixed => match self.leading_work {
-                Some(work) => format!("Look first at {work}."),
-                None => "Record with a finer --detail to see which work takes the time.".into(),
-            },
-            Cause::Cpu => "Profile the submitting thread on the CPU, or submit the next work before waiting.".into(),
-            Cause::Compilation => {
-                "Make pipelines ahead of time or on another thread, and keep a pipeline cache.".into()
-            }
-            Cause::Allocation => "Keep and reuse memory, or allocate it ahead of time.".into(),
-            Cause::Present => {
-                "That is usual with vertical sync. Turn it off to see how fast the program could run.".into()
-            }
-            Cause::RoundTrips => format!(
-                "Put more work in each submit and wait less often: each of {} cost {} of idle time.",
-                counted(self.round_trips, "round trip"),
-                time(self.steady.get(Cause::RoundTrips) as f64 / self.round_trips.max(1) as f64)
-            ),
-            Cause::Dependency => {
-                "Look for a semaphore or an event that is signalled late, or another user of the GPU.".into()
-            }
-            Cause::Unknown if self.has_host_calls => "Health and the clock bound say what the capture lacks.".into(),
-            Cause::Unknown => {
-                "It has no host calls: `gpuscope record` captures those, and tells why a GPU is idle.".into()
-            }
+        if !findings.iter().any(|finding| matches!(finding, Finding::OtherLayer { .. })) {
+            findings.extend(self.other_layer());
         }
+        if limit != Cause::RoundTrips && self.by_cause.share(Cause::RoundTrips) >= NOTABLE && self.round_trips > 0 {
+            findings.push(Finding::ShortSubmits { count: self.round_trips, submits: self.submits });
+        }
+        (limit, findings)
     }
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+    fn longer_side(&self) -> Finding {
+        self.advice(if self.by_cause.get(Cause::Gpu) >= self.by_cause.get(Cause::Cpu) {
+            Cause::Gpu
+        } else {
+            Cause::Cpu
+        })
+    }
 
-    #[test]
-    fn a_limit_must_lead_clearly() {
-        use Cause::*;
-        for (times, expected) in [
-            (&[][..], Unknown),
-            (&[(Gpu, 80), (Cpu, 20)], Gpu),
-            (&[(Gpu, 72), (Cpu, 28)], Mixed),
-            (&[(Gpu, 60), (Present, 35), (Cpu, 5)], Present),
-            (&[(Gpu, 20), (Cpu, 45), (Compilation, 35)], Mixed),
-            (&[(Gpu, 72), (Unknown, 28)], Unknown),
-        ] {
-            let mut steady = ByCause::default();
-            for (cause, nanos) in times {
-                steady.add(*cause, *nanos);
+    fn statement(&self, limit: Cause) -> Finding {
+        let causes = match limit {
+            Cause::Gpu => Vec::new(),
+            Cause::Mixed => self.by_cause.ranked().into_iter().take(2).collect(),
+            _ => vec![limit],
+        };
+        let idle = causes.into_iter().map(|cause| IdleShare { cause, share: self.by_cause.share(cause) }).collect();
+        Finding::Limit { limit, busy_share: self.by_cause.share(Cause::Gpu), idle, thread: self.thread.state() }
+    }
+
+    fn advice(&self, limit: Cause) -> Finding {
+        let subject = &self.subjects[0];
+        match limit {
+            Cause::Gpu => leading_work(self.selection, self.subjects, self.is_about_steps),
+            // The largest part is worth a look, whichever side it is on.
+            Cause::Mixed => {
+                let largest = self.by_cause.ranked().into_iter().take(1).chain([Cause::Gpu]);
+                self.advice(largest.max_by_key(|cause| self.by_cause.get(*cause)).unwrap_or(Cause::Gpu))
             }
-            assert_eq!(limit(&steady, 0.0), expected, "{times:?}");
+            Cause::Cpu => self.thread.finding(subject),
+            Cause::Compilation => Finding::Compiling,
+            Cause::Allocation => Finding::Allocating,
+            Cause::Present => self.other_layer().unwrap_or(Finding::Presenting { sync: vertical_sync(subject) }),
+            Cause::Dependency => self.other_layer().unwrap_or(Finding::LateStart),
+            Cause::RoundTrips => {
+                Finding::RoundTrips { count: self.round_trips, idle_ns: self.by_cause.get(Cause::RoundTrips) }
+            }
+            Cause::Unknown if subject.activity.host.is_empty() => Finding::NoHostCalls,
+            Cause::Unknown => Finding::LacksEvidence,
         }
     }
 
-    #[test]
-    fn round_trips_lead_if_nearly_every_submit_is_one() {
-        let mut steady = ByCause::default();
-        steady.add(Cause::Gpu, 72);
-        steady.add(Cause::RoundTrips, 28);
-        assert_eq!([0.5, 0.9].map(|share| limit(&steady, share)), [Cause::Mixed, Cause::RoundTrips]);
+    /// A lower layer's work would show as a slow present, or as work that starts late.
+    fn other_layer(&self) -> Option<Finding> {
+        let (subject, mut layers) = (&self.subjects[0], Vec::new());
+        for device in &subject.activity.devices {
+            layers.extend_from_slice(&subject.analysis.capture.devices()[*device].lower_layers);
+        }
+        layers.sort_unstable();
+        layers.dedup();
+        let share = self.by_cause.share(Cause::Present) + self.by_cause.share(Cause::Dependency);
+        (!layers.is_empty() && share >= NOTABLE).then_some(Finding::OtherLayer { layers, share })
     }
 }

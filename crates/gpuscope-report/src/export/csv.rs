@@ -6,9 +6,8 @@ use std::io::{self, Write};
 use gpuscope::counters::Counter;
 
 use crate::error::Error;
-use crate::filter::Selection;
 use crate::inert;
-use crate::summary::parts_of;
+use crate::selection::Selection;
 
 const COLUMNS: [&str; 16] = [
     "process",
@@ -32,15 +31,15 @@ const COLUMNS: [&str; 16] = [
 const LATER_COLUMNS: [&str; 6] = ["work", "size", "step", "commands", "formats", "pipelines"];
 
 pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
-    let counters = selection.capture.counter_sets().iter().flat_map(|set| set.counters());
+    let counters = selection.analysis.capture.counter_sets().iter().flat_map(|set| set.counters());
     let counters: Vec<Counter> = counters.filter(|counter| *counter != Counter::Timestamp).collect();
     let mut writer = csv::Writer::from_writer(output);
     let header = COLUMNS.into_iter().chain(counters.iter().map(|counter| counter.name())).chain(LATER_COLUMNS);
     writer.write_record(header).map_err(unwrapped)?;
-    let labels = selection.capture.labels();
     let mut row = csv::ByteRecord::new();
     let mut size = String::new();
-    selection.try_visit(|span| {
+    selection.stream(|streamed| {
+        let span = streamed.span;
         row.clear();
         let (device, queue) = (span.device().map(|index| index as u64), span.queue().map(u64::from));
         add_numbers(&mut row, [Some(span.process().into()), device, queue, span.submission(), span.frame()]);
@@ -55,16 +54,9 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         if let Some(known) = span.size() {
             let _ = write!(size, "{known}");
         }
-        let details = crate::host::contents(span);
         row.extend([&*inert::cell(span.work().unwrap_or_default()), &size]);
-        let commands = Some(u64::from(details.commands)).filter(|count| *count > 0);
-        add_numbers(&mut row, [selection.steps.of(span).map(|step| step.number), commands]);
-        row.extend(
-            [labels.name(details.formats), &parts_of(labels, details.pipelines).join(" + ")]
-                .map(inert::cell)
-                .iter()
-                .map(|cell| cell.as_bytes()),
-        );
+        add_numbers(&mut row, [streamed.step(), streamed.commands()]);
+        row.extend([&*inert::cell(streamed.formats()), &inert::cell(&streamed.pipelines())]);
         writer.write_byte_record(&row).map_err(|error| Error::Output(unwrapped(error)))
     })?;
     Ok(writer.flush()?)

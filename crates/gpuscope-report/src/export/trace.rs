@@ -1,6 +1,5 @@
 //! What goes into a trace, whatever its format.
 
-use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 
@@ -11,12 +10,12 @@ use gpuscope::{Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
-use crate::diagnosis::Timeline;
+use crate::analysis::pauses::interrupt;
+use crate::analysis::steps::Source;
+use crate::error::Error;
 use crate::links::{Flow, Flows, Links};
-use crate::steps::Source;
-use crate::summary::{Grouping, Summary};
-use crate::tracks::{QueueRow, Track, compiled_pipeline, frames, merged_calls, whole_steps};
-use crate::{Error, Selection};
+use crate::selection::{Selection, Streamed};
+use crate::tracks::{QueueRow, Track, whole_steps};
 
 /// One lane of a track, or a counter.
 #[derive(Clone, Copy)]
@@ -58,8 +57,6 @@ struct Trace<'a, S> {
     sink: &'a mut S,
     selection: &'a Selection<'a>,
     capture: &'a Capture,
-    /// The process of each device that has a span in the trace.
-    owners: BTreeMap<usize, usize>,
     tracks: FxHashMap<(usize, Track), (Lanes, Vec<Lane>)>,
     counters: FxHashMap<(usize, Counter), (Lane, String)>,
     /// Processes that follow each other through `exec` share their ids, and a thread can own only one lane.
@@ -71,20 +68,20 @@ struct Trace<'a, S> {
 }
 
 pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Result<(), Error> {
-    let (capture, links) = (selection.capture, Links::find(selection)?);
-    let timelines = Summary::of(selection, Grouping::Name)?.diagnosis.timelines;
-    let (owners, tracks, counters, named_threads, submits) = Default::default();
+    let (capture, links) = (selection.analysis.capture, Links::find(selection, |_| true));
+    let (tracks, counters, named_threads, submits) = Default::default();
     let flow_count = links.count;
     let mut trace =
-        Trace { sink, selection, capture, owners, tracks, counters, named_threads, lane_count: 0, submits, flow_count };
+        Trace { sink, selection, capture, tracks, counters, named_threads, lane_count: 0, submits, flow_count };
     for (index, process) in capture.processes().iter().enumerate().filter(|(_, process)| !process.is_launcher) {
         trace.sink.process(process.id, &process.program)?;
         trace.add_steps(index)?;
         trace.add_memory(index)?;
     }
-    links.try_visit(selection, |span, flows| Ok::<(), Error>(trace.add(span, flows)?))?;
-    for (device, process) in std::mem::take(&mut trace.owners) {
-        trace.add_idle(process, device, &timelines[device])?;
+    selection.stream(|span| Ok::<(), Error>(trace.add(span, links.of(&span.kept))?))?;
+    for process in 0..capture.processes().len() {
+        trace.add_idle(process)?;
+        trace.add_unfinished(process)?;
     }
     Ok(())
 }
@@ -104,18 +101,23 @@ impl<S: Sink> Trace<'_, S> {
     /// Where the steps are the frames, one track shows both.
     fn add_steps(&mut self, process: usize) -> io::Result<()> {
         let selection = self.selection;
-        let are_frames = selection.steps.of_process(process).is_some_and(|found| found.source == Source::Frames);
-        for (number, start, end) in frames(self.capture, process) {
-            if selection.includes_time(start) && (!are_frames || selection.includes_frame(number, start)) {
-                let values = [("frame", Value::Number(number)), ("step", Value::Number(number))];
-                let values = if are_frames { &values[..] } else { &values[..1] };
-                self.put(process, Track::Frames, &Slice::unlinked("frame", "frame", start..end, values))?;
-            }
+        let activity = &selection.analysis.processes[process];
+        let are_frames = activity.steps.source == Source::Frames;
+        for step in whole_steps(selection, process) {
+            let values = [("frame", Value::Number(step.number)), ("step", Value::Number(step.number))];
+            let (track, name, values) =
+                if are_frames { (Track::Frames, "frame", &values[..]) } else { (Track::Steps, "step", &values[1..]) };
+            self.put(process, track, &Slice::unlinked(name, name, step.times.clone(), values))?;
         }
-        if !are_frames {
-            for step in whole_steps(selection, process) {
-                let values = &[("step", Value::Number(step.number))];
-                self.put(process, Track::Steps, &Slice::unlinked("step", "step", step.times.clone(), values))?;
+        for two in self.capture.processes()[process].frame_ends.windows(2).filter(|_| !are_frames) {
+            let (number, times) = (two[1].0, two[0].1.as_nanos()..two[1].1.as_nanos());
+            let is_whole = number.checked_sub(two[0].0) == Some(1) && !interrupt(&activity.pauses, &times);
+            if is_whole && times.start <= times.end && selection.includes_time(times.start) {
+                self.put(
+                    process,
+                    Track::Frames,
+                    &Slice::unlinked("frame", "frame", times, &[("frame", Value::Number(number))]),
+                )?;
             }
         }
         Ok(())
@@ -137,29 +139,50 @@ impl<S: Sink> Trace<'_, S> {
         Ok(())
     }
 
-    fn add_idle(&mut self, process: usize, device: usize, timeline: &Timeline) -> io::Result<()> {
-        for stretch in timeline.idle() {
-            let slice = Slice::unlinked(stretch.cause.name(), "idle", stretch.start..stretch.end, &[]);
-            self.put(process, Track::Idle { device }, &slice)?;
+    fn add_idle(&mut self, process: usize) -> io::Result<()> {
+        let (analysis, chosen) = (self.selection.analysis, self.selection.times_of(process));
+        for device in analysis.processes[process].devices.iter().copied() {
+            let Some(timeline) = analysis.timeline_of_device(device) else { continue };
+            for times in &chosen {
+                for stretch in timeline.idle_during(times) {
+                    let within = stretch.start.max(times.start)..stretch.end.min(times.end);
+                    self.put(
+                        process,
+                        Track::Idle { device },
+                        &Slice::unlinked(stretch.cause.name(), "idle", within, &[]),
+                    )?;
+                }
+            }
         }
         Ok(())
     }
 
-    fn add(&mut self, span: &Span<'_>, mut flows: Flows) -> io::Result<()> {
-        let Some(start) = crate::filter::moment(span) else { return Ok(()) };
-        let (process, end) = (span.process_index(), span.end().map(|end| end.as_nanos()));
-        if let Some(device) = span.device() {
-            self.owners.insert(device, process);
+    /// Work that never finished has no span, so it is an instant at its submit.
+    fn add_unfinished(&mut self, process: usize) -> io::Result<()> {
+        for work in &self.capture.processes()[process].unfinished {
+            let (start, name) = (work.submitted.as_nanos(), &self.selection.analysis.name_of(work.label, work.work));
+            if self.selection.includes_time(start) {
+                let slice =
+                    Slice { name, category: "unfinished", start, end: None, flows: Flows::default(), values: &[] };
+                self.put(process, Track::Submits(work.thread), &slice)?;
+            }
         }
+        Ok(())
+    }
+
+    fn add(&mut self, streamed: &Streamed<'_>, mut flows: Flows) -> io::Result<()> {
+        let span = streamed.span;
+        let Some(start) = span.start().or(span.submitted()).map(|time| time.as_nanos()) else { return Ok(()) };
+        let (process, end) = (span.process_index(), span.end().map(|end| end.as_nanos()));
         self.mark_submit(span, &mut flows)?;
         self.mark_wake_up(span, &mut flows)?;
         let size = span.size().map(|size| size.to_string());
         let numbers = [
             ("submission", span.submission()),
             ("frame", span.frame()),
-            ("step", self.selection.steps.of(span).map(|step| step.number)),
+            ("step", streamed.step()),
             ("bytes", if let Some(Size::Bytes(bytes)) = span.size() { Some(bytes) } else { None }),
-            ("calls", merged_calls(span)),
+            ("calls", streamed.merged_polls()),
             ("bound_ns", span.bound_ns().filter(|bound| *bound > 0)),
         ];
         let numbers = numbers.into_iter().chain([("duration_ns", span.duration_ns().filter(|_| end.is_none()))]);
@@ -167,13 +190,12 @@ impl<S: Sink> Trace<'_, S> {
             .filter_map(|(name, value)| Some((name, value?)))
             .chain(span.counters().map(|(counter, value)| (counter.name(), value)));
         let mut values: Vec<_> = numbers.map(|(name, value)| (name, Value::Number(value))).collect();
-        values.extend((span.path() != span.name()).then_some(("path", Value::Text(span.path()))));
+        values.extend((span.path() != streamed.title()).then_some(("path", Value::Text(span.path()))));
         values.extend((span.status() != Status::Ok).then_some(("status", Value::Text(span.status().name()))));
-        let texts =
-            [("work", span.work()), ("size", size.as_deref()), ("pipeline", compiled_pipeline(span, self.capture))];
+        let texts = [("work", span.work()), ("size", size.as_deref()), ("pipeline", streamed.compiled_pipeline())];
         values.extend(texts.into_iter().filter_map(|(name, text)| Some((name, Value::Text(text?)))));
         let category = if end.is_some() { span.kind().name() } else { "unmeasured" };
-        let slice = Slice { name: span.name(), category, start, end, flows, values: &values };
+        let slice = Slice { name: streamed.title(), category, start, end, flows, values: &values };
         self.put(process, Track::of(span), &slice)?;
 
         for ((counter, value), device) in

@@ -2,25 +2,13 @@
 
 use std::collections::HashMap;
 
-use gpuscope::backend::Label;
-use gpuscope::capture::Capture;
-use gpuscope::{Kind, Size, Span};
+use gpuscope::Size;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::packed::Packed;
-use crate::tracks::{compiled_pipeline, merged_calls};
+use crate::selection::Streamed;
 use crate::units::bytes;
-
-#[derive(PartialEq, Eq, Hash)]
-struct Key {
-    kind: Kind,
-    label: Label,
-    work: Label,
-    size: Option<Size>,
-    pipelines: Label,
-    calls: Option<u64>,
-}
 
 /// Sizes that drift make many descriptions, so each text is written once too.
 #[derive(Default, Serialize)]
@@ -43,35 +31,37 @@ impl Texts {
 /// Every column but `calls` holds indices of texts.
 #[derive(Default, Serialize)]
 pub(super) struct Descriptions {
+    /// By shape and number of polls.
     #[serde(skip)]
-    known: FxHashMap<Key, u64>,
+    known: FxHashMap<(usize, Option<u64>), u64>,
     #[serde(flatten)]
     texts: Texts,
     kind: Packed,
     name: Packed,
     path: Packed,
     work: Packed,
+    /// The name of its row in a table of work.
+    row: Packed,
     size: Packed,
     pipeline: Packed,
     calls: Packed,
 }
 
 impl Descriptions {
-    pub fn index(&mut self, span: &Span<'_>, capture: &Capture) -> u64 {
-        let (details, calls) = (crate::host::contents(span), merged_calls(span));
-        let (work, size, pipelines) = (span.work_label(), span.size(), details.pipelines);
-        let key = Key { kind: span.kind(), label: span.label(), work, size, pipelines, calls };
-        *self.known.entry(key).or_insert_with(|| {
-            let size = size.map(|size| match size {
+    pub fn index(&mut self, streamed: &Streamed<'_>) -> u64 {
+        let (span, calls) = (streamed.span, streamed.merged_polls());
+        *self.known.entry((streamed.kept.shape_number, calls)).or_insert_with(|| {
+            let size = span.size().map(|size| match size {
                 Size::Bytes(amount) => bytes(amount as f64),
                 _ => size.to_string(),
             });
             self.kind.push(self.texts.index(Some(span.kind().name())));
-            self.name.push(self.texts.index(Some(span.name())));
+            self.name.push(self.texts.index(Some(streamed.title())));
             self.path.push(self.texts.index(Some(span.path())));
             self.work.push(self.texts.index(span.work()));
+            self.row.push(self.texts.index(streamed.row_name()));
             self.size.push(self.texts.index(size.as_deref()));
-            self.pipeline.push(self.texts.index(compiled_pipeline(span, capture)));
+            self.pipeline.push(self.texts.index(streamed.compiled_pipeline()));
             self.calls.push(calls.unwrap_or(Packed::NONE));
             self.kind.count() - 1
         })

@@ -7,22 +7,26 @@ use serde_json::{Value, json};
 use super::bins::Bins;
 use super::packed::Packed;
 use super::survey::Survey;
-use crate::diagnosis::{Cause, Timeline};
+use crate::analysis::{Analysis, Cause, Timeline};
+use crate::summary::Summary;
 
 /// More devices than this would not fit on a screen.
 const MAX_DEVICES: usize = 8;
 
-pub(super) fn overview(survey: &Survey<'_>, timelines: &[Timeline]) -> Value {
-    let mut used: Vec<usize> = (0..timelines.len()).filter(|device| timelines[*device].start().is_some()).collect();
-    used.sort_by_key(|device| Reverse(timelines[*device].totals().get(Cause::Gpu)));
-    let mut shown = used[..used.len().min(MAX_DEVICES)].to_vec();
+pub(super) fn overview(survey: &Survey<'_>, analysis: &Analysis<'_>, summary: &Summary) -> Value {
+    let timed =
+        summary.devices.iter().filter_map(|device| Some((Reverse(device.timing.as_ref()?.busy_ns), device.index)));
+    let mut used: Vec<_> = timed.collect();
+    used.sort_unstable();
+    let mut shown: Vec<usize> = used.iter().take(MAX_DEVICES).map(|(_, index)| *index).collect();
     shown.sort_unstable();
-    let devices =
-        shown.iter().map(|index| json!({ "index": index, "causes": causes(survey.bins, &timelines[*index]) }));
+    let devices = shown.iter().filter_map(|index| {
+        Some(json!({ "index": index, "causes": causes(survey.bins, analysis.timeline_of_device(*index)?) }))
+    });
 
     let mut work = Vec::new();
     for (rank, totals) in survey.work_ns.iter().enumerate().filter(|(_, totals)| totals.iter().any(|ns| *ns > 0)) {
-        let name = survey.leading.get(rank).map(|row| &row.work);
+        let name = survey.leading.get(rank).map(|row| &row.name);
         work.push(json!({ "name": name, "ns": Packed::from_iter(totals.iter().copied()) }));
     }
     json!({

@@ -2,18 +2,15 @@
 
 use std::ops::Range;
 
-use gpuscope::Span;
 use serde_json::{Value, json};
 
 use super::packed::Packed;
-use crate::intervals::Union;
 
 /// At 60 frames a second, 18 minutes.
 const MAX_POINTS: usize = 65_536;
 
 #[derive(Clone)]
 pub(super) struct Point {
-    pub process: usize,
     pub number: u64,
     pub times: Range<u64>,
     /// How long the GPU was busy, if that is known.
@@ -89,40 +86,6 @@ impl Series {
     }
 }
 
-/// Makes a point of each submission. The spans of one come together.
-#[derive(Default)]
-pub(super) struct Submissions {
-    series: Series,
-    /// Its process and number.
-    open: Option<(usize, u64)>,
-    busy: Union,
-}
-
-impl Submissions {
-    #[inline]
-    pub fn add(&mut self, span: &Span<'_>, times: &Range<u64>) {
-        let Some(number) = span.submission().filter(|_| !span.crosses_submissions()) else { return };
-        if self.open != Some((span.process_index(), number)) {
-            self.close();
-            self.open = Some((span.process_index(), number));
-        }
-        self.busy.add(times.start, times.end);
-    }
-
-    fn close(&mut self) {
-        let (Some((process, number)), cost_ns) = (self.open.take(), self.busy.length()) else { return };
-        let parts = self.busy.parts();
-        let times = parts[0].start..parts[parts.len() - 1].end;
-        self.series.add(Point { process, number, times, gpu_ns: Some(cost_ns), cost_ns });
-        self.busy.clear();
-    }
-
-    pub fn into_series(mut self) -> Series {
-        self.close();
-        self.series
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -132,7 +95,7 @@ mod tests {
         let mut series = Series::default();
         for number in 0..1_000_003 {
             let cost_ns = if [5, 999_000, 1_000_002].contains(&number) { number + 100 } else { 10 };
-            series.add(Point { process: 0, number, times: number..number + 1, gpu_ns: None, cost_ns });
+            series.add(Point { number, times: number..number + 1, gpu_ns: None, cost_ns });
         }
         assert_eq!((series.stride, series.points.len()), (16, 62_501));
         assert_eq!(Vec::from_iter(series.slowest(3).iter().map(|point| point.number)), [1_000_002, 999_000, 5]);

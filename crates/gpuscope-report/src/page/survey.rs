@@ -1,17 +1,16 @@
-//! One pass over the spans, for the overview and for choosing where the page has detail.
+//! The page's extent, overview and series, and where in time its spans are.
 
 use std::ops::Range;
 
-use gpuscope::backend::Label;
-use gpuscope::{Error, Kind, Span};
 use rustc_hash::FxHashMap;
 
 use super::bins::Bins;
 use super::coverage::Density;
-use super::series::{Point, Series, Submissions};
-use crate::diagnosis::Cause;
-use crate::filter::{Match, Selection, can_be_first_event, earliest, moment};
-use crate::summary::{Section, Summary, WorkRow, work_label};
+use super::series::{Point, Series};
+use crate::analysis::{BusyFinder, Cause, Section};
+use crate::selection::Selection;
+use crate::summary::Summary;
+use crate::tables::WorkRow;
 use crate::tracks::whole_steps;
 
 /// This many works have a colour of their own in the overview.
@@ -20,9 +19,8 @@ const LEADING_WORKS: usize = 6;
 const WATCHED_WORKS: usize = 20;
 
 pub(super) struct Survey<'a> {
+    pub extent: Range<u64>,
     pub bins: Bins,
-    /// Where `--from` counts from.
-    pub first_event: u64,
     pub density: Density,
     /// How many spans start in each bin.
     pub spans: Vec<u64>,
@@ -34,100 +32,91 @@ pub(super) struct Survey<'a> {
     /// Of steps if `has_steps`, else of submissions.
     pub series: Series,
     pub has_steps: bool,
-    summary: &'a Summary,
-    /// Each work's place in the summary.
-    ranks: FxHashMap<(Kind, Label), usize>,
 }
 
 impl<'a> Survey<'a> {
-    pub fn of(selection: &Selection<'_>, summary: &'a Summary) -> Result<Self, Error> {
-        let bins = Bins::new(&summary.extent, summary.spans);
-        let passes = summary.work.partition_point(|row| row.section == Section::Passes);
-        let leading = &summary.work[..passes.min(LEADING_WORKS)];
-        let series = steps(selection);
+    pub fn of(selection: &Selection<'_>, summary: &'a Summary) -> Self {
+        let (analysis, extent, passes) = (selection.analysis, extent(selection), summary.passes());
+        let bins = Bins::new(&extent, summary.spans);
+        let (leading, watched) =
+            (&passes[..passes.len().min(LEADING_WORKS)], &passes[..passes.len().min(WATCHED_WORKS)]);
+        let steps = steps(selection);
+        let has_steps = !steps.points.is_empty();
         let mut survey = Self {
+            extent,
             bins,
-            first_event: u64::MAX,
             density: Density::new(summary.spans),
             spans: vec![0; bins.count],
             leading,
             work_ns: vec![vec![0; bins.count]; leading.len() + 1],
-            longest: vec![0..0; passes.min(WATCHED_WORKS)],
-            has_steps: !series.points.is_empty(),
-            series,
-            summary,
-            ranks: FxHashMap::default(),
+            longest: vec![0..0; watched.len()],
+            has_steps,
+            series: if has_steps { steps } else { submissions(selection) },
         };
-        let mut submissions = Submissions::default();
-        let mut owners = vec![None; summary.devices.len()];
-        selection.try_visit_all(|span, matched| {
-            if can_be_first_event(span) {
-                survey.first_event = survey.first_event.min(earliest(span));
-            }
-            if let Some(device) = span.device() {
-                owners[device] = Some(span.process_index());
-            }
-            let Some(start) = moment(span).filter(|_| matched == Match::Chosen) else { return Ok(()) };
-            survey.density.add(start);
-            survey.spans[bins.index(start)] += 1;
-            if let Some(end) = span.end() {
-                survey.add_work(span, start..end.as_nanos());
-                if !survey.has_steps {
-                    submissions.add(span, &(start..end.as_nanos()));
-                }
-            }
-            Ok::<(), Error>(())
-        })?;
-        if survey.first_event == u64::MAX {
-            survey.first_event = bins.origin;
-        }
-        if survey.has_steps {
-            survey.add_busy_times(&owners);
-        } else {
-            survey.series = submissions.into_series();
-        }
         survey.series.finish();
-        Ok(survey)
+
+        let ranks: FxHashMap<_, usize> = watched.iter().map(|row| (row.kind, &row.name)).zip(0..).collect();
+        let rank = |work: &crate::analysis::Work| ranks.get(&(work.kind, &work.name)).copied().unwrap_or(usize::MAX);
+        let ranks: Vec<usize> = analysis.works.all.iter().map(rank).collect();
+        selection.for_each(|_, span| {
+            survey.density.add(span.moment);
+            survey.spans[bins.index(span.moment)] += 1;
+            if let (Section::Passes, Some(work), Some(times)) =
+                (span.shape.section(), analysis.work_of(span), span.times())
+            {
+                survey.add_work(ranks[work], times);
+            }
+        });
+        survey
     }
 
     #[inline]
-    fn add_work(&mut self, span: &Span<'_>, times: Range<u64>) {
-        let Some(work) = work_label(span).filter(|_| Section::of(span.kind()) == Section::Passes) else { return };
-        let watched = &self.summary.work[..self.longest.len()];
-        let rank = *self.ranks.entry((span.kind(), work)).or_insert_with(|| {
-            let name = span.work().unwrap_or(span.name());
-            watched.iter().position(|row| row.kind == span.kind().name() && row.work == name).unwrap_or(usize::MAX)
-        });
+    fn add_work(&mut self, rank: usize, times: Range<u64>) {
         self.bins.spread(&times, &mut self.work_ns[rank.min(self.leading.len())]);
         if let Some(longest) = self.longest.get_mut(rank).filter(|it| it.end - it.start < times.end - times.start) {
             *longest = times;
         }
     }
+}
 
-    /// As in the report, a step's busy time is that of its process's busiest device. `owners` has each one's process.
-    fn add_busy_times(&mut self, owners: &[Option<usize>]) {
-        let timelines = &self.summary.diagnosis.timelines;
-        let mut busiest = FxHashMap::default();
-        for (timeline, process) in timelines.iter().zip(owners).filter(|(timeline, _)| timeline.start().is_some()) {
-            let known = busiest.entry(*process).or_insert(timeline);
-            if timeline.totals().get(Cause::Gpu) > known.totals().get(Cause::Gpu) {
-                *known = timeline;
-            }
-        }
-        for point in &mut self.series.points {
-            let timeline = busiest.get(&Some(point.process));
-            point.gpu_ns = timeline.map(|timeline| timeline.within(&point.times).get(Cause::Gpu));
+/// From the first submit or start of a chosen span to the last end, with any idle time that was chosen beside them.
+fn extent(selection: &Selection<'_>) -> Range<u64> {
+    let (analysis, mut start, mut end) = (selection.analysis, u64::MAX, 0);
+    selection.for_each(|batch, span| {
+        start = start.min(span.moment).min(analysis.spans.submitted(batch).unwrap_or(u64::MAX));
+        end = end.max(span.times().map_or(span.moment, |times| times.end));
+    });
+    for (index, activity) in analysis.processes.iter().enumerate().filter(|_| selection.limits_time()) {
+        let Some(recorded) = activity.timeline.extent() else { continue };
+        let chosen = selection
+            .times_of(index)
+            .into_iter()
+            .map(|times| times.start.max(recorded.start)..times.end.min(recorded.end));
+        for times in chosen.filter(|times| !times.is_empty()) {
+            (start, end) = (start.min(times.start), end.max(times.end));
         }
     }
+    start.min(end)..end
 }
 
 fn steps(selection: &Selection<'_>) -> Series {
     let mut series = Series::default();
-    for process in 0..selection.capture.processes().len() {
-        for step in whole_steps(selection, process).into_iter().filter(|step| selection.includes_step(step)) {
-            let (number, times, cost_ns) = (step.number, step.times.clone(), step.duration_ns());
-            series.add(Point { process, number, times, gpu_ns: None, cost_ns });
+    for (process, activity) in selection.analysis.processes.iter().enumerate() {
+        for step in whole_steps(selection, process).filter(|step| selection.includes_step(step)) {
+            let gpu_ns = activity.timeline.extent().map(|_| activity.timeline.within(&step.on_gpu).get(Cause::Gpu));
+            series.add(Point { number: step.number, times: step.times.clone(), gpu_ns, cost_ns: step.duration_ns() });
         }
+    }
+    series
+}
+
+fn submissions(selection: &Selection<'_>) -> Series {
+    let analysis = selection.analysis;
+    let (mut series, mut busy) = (Series::default(), BusyFinder::new(analysis.capture, &analysis.spans));
+    for submission in analysis.spans.submissions.iter().filter(|submission| selection.includes_submission(submission)) {
+        let Some(times) = submission.ran.clone() else { continue };
+        let cost_ns = busy.of(submission).iter().map(|part| part.end - part.start).sum();
+        series.add(Point { number: submission.number, times, gpu_ns: Some(cost_ns), cost_ns });
     }
     series
 }

@@ -3,8 +3,15 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::describe::work::{pass_lines, size_line};
-use crate::summary::{LabelNode, Section, SizeRow, Summary, Times, WorkRow};
+use crate::analysis::Section;
+use crate::summary::Summary;
+use crate::tables::{Column, LabelNode, Line, SizeRow, Times, WorkRow};
+use crate::wording::pass_lines;
+
+const COLUMNS: [Column; 10] = {
+    use Column::*;
+    [Name, Kind, Size, Count, Median, P95, Max, Total, Share, PerStep]
+};
 
 /// Names and sizes that never repeat must not make the page huge, so a table or a tree keeps only its largest.
 const MAX_ROWS: usize = 2000;
@@ -12,52 +19,57 @@ const MAX_SIZES: usize = 4000;
 const MAX_LABELS: usize = 10_000;
 
 #[derive(Serialize)]
-pub(super) struct Table<'a> {
+pub(super) struct Tab<'a> {
     title: &'static str,
-    rows: Vec<Row<'a>>,
+    is_work: bool,
+    rows: Vec<TabRow<'a>>,
     /// How many rows and sizes it lacks.
     omitted: usize,
 }
 
-impl<'a> Table<'a> {
-    fn new(title: &'static str, mut rows: impl Iterator<Item = Row<'a>>) -> Self {
-        let kept: Vec<Row<'a>> = rows.by_ref().take(MAX_ROWS).collect();
+impl<'a> Tab<'a> {
+    fn new(title: &'static str, mut rows: impl Iterator<Item = TabRow<'a>>) -> Self {
+        let kept: Vec<TabRow<'a>> = rows.by_ref().take(MAX_ROWS).collect();
         let omitted = rows.count() + kept.iter().map(|row| row.size_count - row.sizes.len()).sum::<usize>();
-        Self { title, rows: kept, omitted }
+        Self { title, is_work: false, rows: kept, omitted }
     }
 }
 
 #[derive(Serialize)]
-struct Row<'a> {
+struct TabRow<'a> {
     name: &'a str,
-    kind: &'static str,
-    size: String,
+    kind: &'a str,
+    /// These two have an item for each column.
+    cells: Vec<String>,
+    numbers: [Option<f64>; COLUMNS.len()],
     /// What a pass held, or which call was the longest.
     facts: String,
     #[serde(flatten)]
     times: &'a Times,
-    per_step_ns: Option<u64>,
     histogram: &'a [u64],
     /// Empty unless it has several.
-    sizes: Vec<Row<'a>>,
+    sizes: Vec<TabRow<'a>>,
     /// With those that are left out.
     size_count: usize,
 }
 
-impl<'a> Row<'a> {
-    fn plain(name: &'a str, kind: &'static str, times: &'a Times) -> Self {
-        let (size, facts) = (String::new(), String::new());
-        Self { name, kind, size, facts, times, per_step_ns: None, histogram: &[], sizes: Vec::new(), size_count: 0 }
+impl<'a> TabRow<'a> {
+    fn new(line: Line<'a>) -> Self {
+        Self {
+            name: line.name,
+            kind: line.kind,
+            cells: line.cells(&COLUMNS),
+            numbers: COLUMNS.map(|column| line.number(column)),
+            facts: String::new(),
+            times: line.times,
+            histogram: &[],
+            sizes: Vec::new(),
+            size_count: 0,
+        }
     }
 
     fn of_size(row: &'a WorkRow, size: &'a SizeRow) -> Self {
-        let facts = Some(pass_lines(row, size).join(". ")).filter(|lines| !lines.is_empty());
-        Self {
-            size: size_line(&row.work, row.kind, size).size,
-            facts: facts.filter(|text| text != "1 dispatch").unwrap_or_default(),
-            per_step_ns: size.per_step_ns,
-            ..Self::plain(&row.work, row.kind, &size.times)
-        }
+        Self { facts: pass_lines(row, size).join(". "), ..Self::new(Line::of_size(row, size)) }
     }
 
     fn of_work(row: &'a WorkRow, max_sizes: usize) -> Self {
@@ -65,32 +77,33 @@ impl<'a> Row<'a> {
             return Self { histogram: &row.histogram, ..Self::of_size(row, only) };
         }
         Self {
-            per_step_ns: row.per_step_ns,
             histogram: &row.histogram,
             sizes: row.sizes.iter().take(max_sizes).map(|size| Self::of_size(row, size)).collect(),
             size_count: row.sizes.len(),
-            ..Self::plain(&row.work, row.kind, &row.times)
+            ..Self::new(Line::of_work(row))
         }
     }
 }
 
+pub(super) fn columns(step_noun: &str) -> [Value; COLUMNS.len()] {
+    COLUMNS.map(|column| json!({ "key": format!("{column:?}"), "title": column.title("work", step_noun), "isText": column.is_text() }))
+}
+
 /// Those that have rows. The summary's rows must be grouped by path.
-pub(super) fn tables(summary: &Summary) -> Vec<Table<'_>> {
+pub(super) fn tables(summary: &Summary) -> Vec<Tab<'_>> {
     let mut tables = Vec::new();
     for rows in summary.work.chunk_by(|a, b| a.section == b.section) {
         let max_sizes = (MAX_SIZES / rows.iter().filter(|row| row.sizes.len() > 1).count().max(1)).max(3);
-        tables.push(Table::new(rows[0].section.title(), rows.iter().map(|row| Row::of_work(row, max_sizes))));
+        let table = Tab::new(rows[0].section.title(), rows.iter().map(|row| TabRow::of_work(row, max_sizes)));
+        tables.push(Tab { is_work: true, ..table });
     }
-    let buffers = summary.rows.iter().filter(|row| row.section == Section::CommandBuffers).map(|row| Row {
-        histogram: &row.histogram,
-        ..Row::plain(row.path.as_ref().unwrap_or(&row.name), row.kind, &row.times)
-    });
-    tables.push(Table::new(Section::CommandBuffers.title(), buffers));
-    let calls = summary
-        .host_calls
-        .iter()
-        .map(|row| Row { facts: format!("longest: {}", row.longest), ..Row::plain(row.work, "cpu", &row.times) });
-    tables.push(Table::new("Host calls", calls));
+    let buffers = summary.rows.iter().filter(|row| row.section == Section::CommandBuffers);
+    let buffers = buffers.map(|row| TabRow { histogram: &row.histogram, ..TabRow::new(Line::of_name(row)) });
+    tables.push(Tab::new(Section::CommandBuffers.title(), buffers));
+    let calls = summary.host_calls.iter();
+    let calls =
+        calls.map(|row| TabRow { facts: format!("longest: {}", row.longest), ..TabRow::new(Line::of_host_calls(row)) });
+    tables.push(Tab::new("Host calls", calls));
     tables.retain(|table| !table.rows.is_empty());
     tables
 }

@@ -3,19 +3,17 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use gpuscope::{Error, Span, Status};
+use gpuscope::{Error, Status};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::coverage::Coverage;
 use super::descriptions::Descriptions;
 use super::packed::Packed;
-use crate::diagnosis::{self, Cause};
-use crate::filter::{Selection, moment};
+use crate::analysis::{Cause, KeptSpan, Timeline};
 use crate::intervals::{Union, overlap};
 use crate::links::{Flow, Flows, Links};
-use crate::pauses::pauses;
-use crate::summary::Summary;
+use crate::selection::{Selection, Streamed};
 use crate::tracks::{QueueRow, Track, whole_steps};
 
 /// A span brings a busy stretch and a gap with a few causes. So does each that `--name` hides, without any bound.
@@ -23,7 +21,7 @@ const STRETCHES_PER_SPAN: u64 = 3;
 const SPARE_STRETCHES: u64 = 500_000;
 
 #[derive(Default, Serialize)]
-struct Spans {
+struct TrackSpans {
     description: Packed,
     /// For a span with no place in time, its submit.
     start: Packed,
@@ -70,37 +68,33 @@ impl Intervals {
     }
 }
 
-pub(super) struct Timeline<'a> {
+pub(super) struct Drawing<'a> {
     selection: &'a Selection<'a>,
-    summary: &'a Summary,
     coverage: &'a Coverage,
+    extent: Range<u64>,
     origin: u64,
     descriptions: Descriptions,
-    tracks: BTreeMap<(usize, Track), Spans>,
+    tracks: BTreeMap<(usize, Track), TrackSpans>,
 }
 
-impl<'a> Timeline<'a> {
-    pub fn of(selection: &'a Selection<'a>, summary: &'a Summary, coverage: &'a Coverage) -> Result<Self, Error> {
-        let (origin, descriptions, tracks) = (summary.extent.start, Descriptions::default(), BTreeMap::new());
-        let mut timeline = Self { selection, summary, coverage, origin, descriptions, tracks };
-        let covered_start = |span: &Span<'_>| {
-            moment(span).filter(|start| coverage.touches(*start, span.end().map_or(*start, |end| end.as_nanos())))
-        };
-        let links = if summary.host_calls.is_empty() {
-            Links::default()
-        } else {
-            Links::find_for(selection, |call| covered_start(call).is_some())?
-        };
-        links.try_visit(selection, |span, flows| {
-            if let Some(start) = covered_start(span) {
-                timeline.add(span, start, flows);
+impl<'a> Drawing<'a> {
+    pub fn of(selection: &'a Selection<'a>, extent: Range<u64>, coverage: &'a Coverage) -> Result<Self, Error> {
+        let (origin, descriptions, tracks) = (extent.start, Descriptions::default(), BTreeMap::new());
+        let mut drawing = Self { selection, coverage, extent, origin, descriptions, tracks };
+        let is_covered =
+            |span: &KeptSpan<'_>| coverage.touches(span.moment, span.times().map_or(span.moment, |times| times.end));
+        let links = Links::find(selection, is_covered);
+        selection.stream(|span| {
+            if is_covered(&span.kept) {
+                drawing.add(span, links.of(&span.kept));
             }
             Ok::<(), Error>(())
         })?;
-        Ok(timeline)
+        Ok(drawing)
     }
 
-    fn add(&mut self, span: &Span<'_>, start: u64, flows: Flows) {
+    fn add(&mut self, streamed: &Streamed<'_>, flows: Flows) {
+        let span = streamed.span;
         let spans = self.tracks.entry((span.process_index(), Track::of(span))).or_default();
         for (flow, ends) in [(flows.at_start, &mut spans.submits), (flows.at_end, &mut spans.waits)] {
             if let Flow::From(id) | Flow::To(id) = flow {
@@ -108,12 +102,12 @@ impl<'a> Timeline<'a> {
                 ends.span.push(spans.start.count());
             }
         }
-        spans.description.push(self.descriptions.index(span, self.selection.capture));
-        spans.start.push(start.wrapping_sub(self.origin));
+        spans.description.push(self.descriptions.index(streamed));
+        spans.start.push(streamed.kept.moment.wrapping_sub(self.origin));
         spans.duration.push(span.start().and(span.duration_ns()).unwrap_or(0));
         spans.bound.push(span.bound_ns().unwrap_or(0));
         spans.status.push(span.status() as u64);
-        spans.step.push(self.selection.steps.of(span).map_or(Packed::NONE, |step| step.number));
+        spans.step.push(streamed.step().unwrap_or(Packed::NONE));
         if let Some(submitted) = span.submitted() {
             spans.submit.push(submitted.as_nanos().wrapping_sub(self.origin));
         }
@@ -121,7 +115,7 @@ impl<'a> Timeline<'a> {
 
     /// The part of `times` that is on the page, from the origin.
     fn on_page(&self, times: &Range<u64>) -> Option<Value> {
-        let (start, end) = (times.start.max(self.origin), times.end.min(self.summary.extent.end));
+        let (start, end) = (times.start.max(self.origin), times.end.min(self.extent.end));
         (start <= end).then(|| json!({ "start": start - self.origin, "end": end - self.origin }))
     }
 
@@ -130,10 +124,10 @@ impl<'a> Timeline<'a> {
     }
 
     /// Each is numbered by its cause's place in `causes`. `None` if there are too many.
-    fn stretches(&self, timeline: &diagnosis::Timeline, causes: &[Cause]) -> Option<Intervals> {
+    fn stretches(&self, timeline: &Timeline, causes: &[Cause]) -> Option<Intervals> {
         let limit = STRETCHES_PER_SPAN * self.shown() + SPARE_STRETCHES;
         let mut intervals = Intervals::from(self.origin);
-        let Range { start, end } = self.summary.extent;
+        let Range { start, end } = self.extent;
         let mut last = None;
         for part in &self.coverage.0 {
             for stretch in timeline.stretches(part.start.max(start)..part.end.min(end)) {
@@ -152,7 +146,7 @@ impl<'a> Timeline<'a> {
 
     fn steps(&self) -> Intervals {
         let mut intervals = Intervals::from(self.origin);
-        for process in 0..self.selection.capture.processes().len() {
+        for process in 0..self.selection.analysis.capture.processes().len() {
             for step in whole_steps(self.selection, process) {
                 if step.times.end > self.origin && self.coverage.touches(step.times.start, step.times.end) {
                     intervals.push(&step.times, step.number);
@@ -165,20 +159,19 @@ impl<'a> Timeline<'a> {
     /// The times in which some process was paused and nothing is known of any device.
     fn pauses(&self) -> Vec<Value> {
         let (mut paused, mut recorded) = (Union::default(), Union::default());
-        for pause in self.selection.capture.processes().iter().flat_map(pauses) {
+        for pause in self.selection.analysis.processes.iter().flat_map(|process| &process.pauses) {
             paused.add(pause.start, pause.end);
         }
         // Work runs on after a pause begins, and another process or a later run can be recorded during it.
-        for part in self.summary.diagnosis.timelines.iter().flat_map(|timeline| timeline.recorded()) {
+        for part in self.selection.analysis.processes.iter().flat_map(|process| process.timeline.recorded()) {
             recorded.add(part.start, part.end);
         }
-        let on_page =
-            paused.without(&mut recorded).into_iter().filter(|pause| overlap(pause, &self.summary.extent) > 0);
+        let on_page = paused.without(&mut recorded).into_iter().filter(|pause| overlap(pause, &self.extent) > 0);
         on_page.filter_map(|pause| self.on_page(&pause)).collect()
     }
 
     fn tracks(&self) -> Vec<Value> {
-        let capture = self.selection.capture;
+        let capture = self.selection.analysis.capture;
         let first_process = self.tracks.keys().next().map(|(process, _)| *process);
         let several = self.tracks.keys().any(|(process, _)| Some(*process) != first_process);
         let tracks = self.tracks.iter().map(|((process, track), spans)| {
@@ -199,7 +192,9 @@ impl<'a> Timeline<'a> {
 
     pub fn into_json(self) -> Value {
         let causes: Vec<Cause> = std::iter::once(Cause::Gpu).chain(Cause::OF_IDLE_TIME).collect();
-        let devices = self.summary.diagnosis.timelines.iter().map(|timeline| {
+        let (analysis, unused) = (self.selection.analysis, Timeline::default());
+        let devices = (0..analysis.devices.len()).map(|device| {
+            let timeline = analysis.timeline_of_device(device).unwrap_or(&unused);
             let between = timeline.not_recorded().filter_map(|gap| self.on_page(&gap));
             json!({ "stretches": self.stretches(timeline, &causes), "unrecorded": between.collect::<Vec<_>>() })
         });

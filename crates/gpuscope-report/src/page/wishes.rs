@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use super::coverage::Wish;
 use super::survey::Survey;
+use crate::analysis::Analysis;
 use crate::summary::Summary;
 
 const SLOWEST_POINTS: usize = 20;
@@ -14,18 +15,23 @@ const LONGEST_GAPS: usize = 5;
 const NEIGHBOURS: u64 = 3;
 
 /// Most important first. `usual` is an ordinary part of the run, to set the others against.
-pub(super) fn wishes(summary: &Summary, survey: &Survey<'_>, usual: Option<Range<u64>>) -> Vec<Wish> {
-    let step_ns = summary.steps.as_ref().and_then(|pace| pace.median_ns).unwrap_or(0);
+pub(super) fn wishes(
+    analysis: &Analysis<'_>,
+    summary: &Summary,
+    survey: &Survey<'_>,
+    usual: Option<Range<u64>>,
+) -> Vec<Wish> {
+    let step_ns = summary.steps.as_ref().and_then(|steps| steps.pace.median_ns).unwrap_or(0);
     let around = |times: Range<u64>| Wish { times, margin_ns: step_ns.saturating_mul(NEIGHBOURS) };
-    let stutters = summary.steps.iter().flat_map(|pace| &pace.stutters).map(|stutter| stutter.times.clone());
+    let stutters = summary.steps.iter().flat_map(|steps| &steps.stutters).map(|said| said.stutter.times.clone());
     let slowest = survey.series.slowest(SLOWEST_POINTS).into_iter().map(|point| point.times.clone());
-    let Range { start, end } = summary.extent;
+    let Range { start, end } = survey.extent;
     let lists: [Vec<Range<u64>>; 5] = [
         stutters.collect(),
         slowest.collect(),
         usual.into_iter().chain([start..start, end..end]).collect(),
         survey.longest.iter().filter(|times| !times.is_empty()).cloned().collect(),
-        if survey.has_steps { Vec::new() } else { longest_gaps(summary) },
+        if survey.has_steps { Vec::new() } else { longest_gaps(analysis, &survey.extent) },
     ];
     // The lists take turns, so that a hundred stutters leave room for the rest.
     let mut wishes = Vec::new();
@@ -36,9 +42,9 @@ pub(super) fn wishes(summary: &Summary, survey: &Survey<'_>, usual: Option<Range
 }
 
 /// Without steps there are no stutters, and a stall shows only as idle time. Longest first.
-fn longest_gaps(summary: &Summary) -> Vec<Range<u64>> {
+fn longest_gaps(analysis: &Analysis<'_>, extent: &Range<u64>) -> Vec<Range<u64>> {
     let mut longest = BinaryHeap::new();
-    for gap in summary.diagnosis.timelines.iter().flat_map(|timeline| timeline.idle()) {
+    for gap in analysis.processes.iter().flat_map(|process| process.timeline.idle_during(extent)) {
         longest.push(Reverse((gap.end - gap.start, gap.start)));
         if longest.len() > LONGEST_GAPS {
             longest.pop();

@@ -23,8 +23,9 @@ use std::path::Path;
 use std::process::Command;
 
 use gpuscope::capture::Capture;
-use gpuscope_report::Selection;
-use gpuscope_report::summary::{Grouping, Summary};
+use gpuscope_report::summary::Summary;
+use gpuscope_report::tables::Grouping;
+use gpuscope_report::{Analysis, Selection};
 use gpuscope_test_support::Scratch;
 use serde_json::Value;
 
@@ -43,7 +44,7 @@ fn report(bytes: Vec<u8>) -> Value {
         return serde_json::from_slice(&output.stdout).unwrap();
     }
     let capture = Capture::from_storage("simulated".as_ref(), Cursor::new(bytes)).unwrap();
-    serde_json::to_value(Summary::of(&Selection::all(&capture).unwrap(), Grouping::Name).unwrap()).unwrap()
+    serde_json::to_value(Summary::of(&Selection::all(&Analysis::of(&capture).unwrap()), Grouping::Name)).unwrap()
 }
 
 fn seeds() -> Range<u64> {
@@ -53,7 +54,6 @@ fn seeds() -> Range<u64> {
 }
 
 #[test]
-#[ignore = "the present method does not reach these figures"]
 fn nearly_all_programs_get_the_right_steps_and_limit() {
     let mut totals = BTreeMap::<Score, u64>::new();
     let mut by_program = BTreeMap::<&str, BTreeMap<Score, u64>>::new();

@@ -101,7 +101,7 @@ pub fn draw(frame: &mut Frame<'_>, scene: &Scene<'_>, view: &mut View) {
     if height >= 2 && !snapshot.history.rates(1).is_empty() {
         draw_history(frame, room.top(height), snapshot, scene.coloured(Color::Cyan));
     }
-    let table = table::Table::new(snapshot, &view.order);
+    let table = table::WorkList::new(snapshot, &view.order);
     let unused = room.0.height.saturating_sub(table.height());
     let hints = notes(&snapshot.hints(), DIM, width, unused.max((screen.height / 12).min(room.spare())));
     let area = room.bottom(hints.len() as u16);

@@ -1,8 +1,8 @@
 //! The table of work, with as many columns as fit.
 
+use gpuscope_report::analysis::Section;
 use gpuscope_report::document::shortened;
 use gpuscope_report::inert;
-use gpuscope_report::summary::Section;
 use gpuscope_report::units::count;
 use ratatui::Frame;
 use ratatui::layout::{Alignment, Constraint, Rect};
@@ -11,7 +11,7 @@ use ratatui::text::Line;
 use ratatui::widgets;
 use unicode_width::UnicodeWidthStr;
 
-use crate::top::rows::{By, Column, Order, Row, rows};
+use crate::top::rows::{self, By, COLUMNS, Column, Order, rows};
 use crate::top::snapshot::Snapshot;
 use crate::top::view::View;
 
@@ -26,10 +26,10 @@ const WIDEST_CELL: usize = 24;
 
 enum Entry<'a> {
     Heading(Section),
-    Row(Row<'a>),
+    Row(rows::Line<'a>),
 }
 
-pub struct Table<'a> {
+pub struct WorkList<'a> {
     entries: Vec<Entry<'a>>,
     step_noun: &'static str,
 }
@@ -40,7 +40,7 @@ struct Shown {
     width: usize,
 }
 
-impl<'a> Table<'a> {
+impl<'a> WorkList<'a> {
     pub fn new(snapshot: &'a Snapshot, order: &Order) -> Self {
         let (mut entries, mut section) = (Vec::new(), Section::Passes);
         for row in rows(&snapshot.summary, order) {
@@ -91,8 +91,8 @@ impl<'a> Table<'a> {
 
     fn columns(&self, entries: &[Entry<'_>], order: &Order, room: usize) -> Vec<Shown> {
         let mut columns = Vec::new();
-        for column in Column::ALL.into_iter().filter(|column| column.is_in(order.by)) {
-            let mut title = column.title(order.by, self.step_noun);
+        for column in COLUMNS.into_iter().filter(|column| order.by.has(*column)) {
+            let mut title = order.by.title(column, self.step_noun);
             if column == order.column {
                 title.push(if order.is_rising() { '▲' } else { '▼' });
             }

@@ -9,8 +9,7 @@ use parquet::data_type::ByteArray;
 use parquet::errors::Result;
 
 use super::values::{Group, Numbers, Texts, write_lists};
-use crate::filter::Selection;
-use crate::summary::parts_of;
+use crate::selection::Streamed;
 
 /// One start of a program by `gpuscope record`, or a library's session.
 pub(super) struct Run<'a> {
@@ -33,24 +32,25 @@ impl<'a> Run<'a> {
 }
 
 /// What one row is made from.
-pub(super) struct Row<'a> {
-    selection: &'a Selection<'a>,
+pub(super) struct Record<'a> {
+    streamed: &'a Streamed<'a>,
     run: &'a Run<'a>,
     process: &'a Process,
     device: Option<&'a DeviceInfo>,
     span: &'a Span<'a>,
 }
 
-impl<'a> Row<'a> {
-    pub fn new(selection: &'a Selection<'a>, runs: &'a [Run<'a>], span: &'a Span<'a>) -> Self {
-        let process = &selection.capture.processes()[span.process_index()];
-        let device = span.device().map(|index| &selection.capture.devices()[index].info);
-        Self { selection, run: &runs[process.run], process, device, span }
+impl<'a> Record<'a> {
+    pub fn new(capture: &'a Capture, runs: &'a [Run<'a>], streamed: &'a Streamed<'a>) -> Self {
+        let span = streamed.span;
+        let process = &capture.processes()[span.process_index()];
+        let device = span.device().map(|index| &capture.devices()[index].info);
+        Self { streamed, run: &runs[process.run], process, device, span }
     }
 }
 
-type ReadNumber = fn(&Row<'_>) -> Option<u64>;
-type ReadText = for<'a> fn(&Row<'a>) -> Option<Cow<'a, str>>;
+type ReadNumber = fn(&Record<'_>) -> Option<u64>;
+type ReadText = for<'a> fn(&Record<'a>) -> Option<Cow<'a, str>>;
 
 enum Content {
     Number(ReadNumber, Numbers),
@@ -62,19 +62,19 @@ enum Content {
     Tags(Vec<usize>),
 }
 
-pub(super) struct Column {
+pub(super) struct Field {
     pub name: &'static str,
     content: Content,
 }
 
-pub(super) fn all() -> Vec<Column> {
-    let number = |name, read: ReadNumber| Column { name, content: Content::Number(read, Numbers::default()) };
-    let text = |name, read: ReadText| Column { name, content: Content::Text(read, Texts::default()) };
+pub(super) fn all() -> Vec<Field> {
+    let number = |name, read: ReadNumber| Field { name, content: Content::Number(read, Numbers::default()) };
+    let text = |name, read: ReadText| Field { name, content: Content::Text(read, Texts::default()) };
     let run_time = Content::Time(|row| row.run.first_process.started_unix_us, Numbers::default());
     let mut columns = vec![
         text("run_id", |row| known(&row.run.id)),
-        Column { name: "run_time", content: run_time },
-        Column { name: "tags", content: Content::Tags(Vec::new()) },
+        Field { name: "run_time", content: run_time },
+        Field { name: "tags", content: Content::Tags(Vec::new()) },
         text("program", |row| known(&row.process.program)),
         text("api", |row| known(&row.device?.api)),
         text("device_name", |row| known(&row.device?.name)),
@@ -97,13 +97,13 @@ pub(super) fn all() -> Vec<Column> {
         number("thread", |row| Some(row.span.thread())),
         text("work", |row| known(row.span.work()?)),
         text("size", |row| Some(row.span.size()?.to_string().into())),
-        number("step", |row| Some(row.selection.steps.of(row.span)?.number)),
-        number("commands", |row| Some(crate::host::contents(row.span).commands.into()).filter(|count| *count > 0)),
-        text("formats", |row| known(row.selection.capture.labels().name(crate::host::contents(row.span).formats))),
-        text("pipelines", pipelines),
+        number("step", |row| row.streamed.step()),
+        number("commands", |row| row.streamed.commands()),
+        text("formats", |row| known(row.streamed.formats())),
+        text("pipelines", |row| Some(row.streamed.pipelines()).filter(|text| !text.is_empty()).map(Cow::from)),
     ];
     for counter in Counter::ALL.iter().copied().filter(|counter| *counter != Counter::Timestamp) {
-        columns.push(Column { name: counter.name(), content: Content::Counter(counter, Numbers::default()) });
+        columns.push(Field { name: counter.name(), content: Content::Counter(counter, Numbers::default()) });
     }
     columns
 }
@@ -112,12 +112,7 @@ fn known(text: &str) -> Option<Cow<'_, str>> {
     if text.is_empty() { None } else { Some(text.into()) }
 }
 
-fn pipelines<'a>(row: &Row<'a>) -> Option<Cow<'a, str>> {
-    let parts = parts_of(row.selection.capture.labels(), crate::host::contents(row.span).pipelines);
-    if parts.is_empty() { None } else { Some(parts.join(" + ").into()) }
-}
-
-impl Column {
+impl Field {
     /// In Parquet's schema language.
     pub fn declaration(&self) -> String {
         let name = self.name;
@@ -137,7 +132,7 @@ impl Column {
         ["start_ns", "end_ns"].contains(&self.name)
     }
 
-    pub fn add(&mut self, row: &Row<'_>) {
+    pub fn add(&mut self, row: &Record<'_>) {
         match &mut self.content {
             Content::Number(read, numbers) | Content::Time(read, numbers) => numbers.push(read(row)),
             Content::Counter(counter, numbers) => numbers.push(row.span.counter(*counter)),

@@ -12,17 +12,17 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 
-use self::columns::{Column, Row, Run};
+use self::columns::{Field, Record, Run};
 use crate::error::Error;
-use crate::filter::Selection;
+use crate::selection::Selection;
 
 /// About what DuckDB gives one thread. Only this many rows are in memory.
 const ROWS_IN_A_GROUP: usize = 1 << 17;
 
 pub fn write_parquet(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
-    let runs = Run::all_of(selection.capture);
+    let runs = Run::all_of(selection.analysis.capture);
     let mut file = File::new(columns::all(), &runs, output)?;
-    selection.try_visit(|span| file.add(&Row::new(selection, &runs, span)))?;
+    selection.stream(|span| file.add(&Record::new(selection.analysis.capture, &runs, span)))?;
     file.finish()
 }
 
@@ -31,13 +31,13 @@ struct File<'a> {
     writer: SerializedFileWriter<Vec<u8>>,
     output: &'a mut dyn Write,
     runs: &'a [Run<'a>],
-    columns: Vec<Column>,
+    columns: Vec<Field>,
     waiting_rows: usize,
 }
 
 impl<'a> File<'a> {
-    fn new(columns: Vec<Column>, runs: &'a [Run<'a>], output: &'a mut dyn Write) -> Result<Self, Error> {
-        let fields: String = columns.iter().map(Column::declaration).collect();
+    fn new(columns: Vec<Field>, runs: &'a [Run<'a>], output: &'a mut dyn Write) -> Result<Self, Error> {
+        let fields: String = columns.iter().map(Field::declaration).collect();
         let schema = parse_message_type(&format!("message spans {{ {fields} }}"))?;
         let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
         for column in columns.iter().filter(|column| column.is_mostly_distinct()) {
@@ -47,7 +47,7 @@ impl<'a> File<'a> {
         Ok(Self { writer, output, runs, columns, waiting_rows: 0 })
     }
 
-    fn add(&mut self, row: &Row<'_>) -> Result<(), Error> {
+    fn add(&mut self, row: &Record<'_>) -> Result<(), Error> {
         for column in &mut self.columns {
             column.add(row);
         }

@@ -7,7 +7,7 @@
 function rowButton(row) {
   const button = element("button", "plain name", swatch(row.kind === "cpu" ? row.name : row.kind), keepEnd(row.name));
   button.title = row.name;
-  const nameOf = (/** @type {Description} */ it) => (it.kind === "command_buffer" ? it.path : (it.work ?? it.name));
+  const nameOf = (/** @type {Description} */ it) => (it.kind === "command_buffer" ? it.path : (it.row ?? it.work ?? it.name));
   button.addEventListener("click", () => timeline.showLongest((it) => it.kind === row.kind && nameOf(it) === row.name, row.max_ns));
   return button;
 }
@@ -19,7 +19,7 @@ function rowButton(row) {
 
   const verdict = byId("verdict");
   if (data.lead) verdict.append(element("p", "warning", data.lead));
-  if (devices.some((device) => device.spans > 0)) {
+  if (data.hasGpuWork) {
     for (const sentence of diagnosis.verdict) verdict.append(element("p", "sentence", sentence));
     if (diagnosis.start_up) verdict.append(element("p", "aside", diagnosis.start_up));
     for (const hint of diagnosis.hints) verdict.append(element("p", "aside", hint));

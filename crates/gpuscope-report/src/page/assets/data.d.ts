@@ -3,7 +3,9 @@
 interface Row {
   kind: string;
   name: string;
-  size: string;
+  /** These two have an item for each column. */
+  cells: string[];
+  numbers: (number | null)[];
   facts: string;
   count: number;
   unmeasured: Record<string, number>;
@@ -15,7 +17,6 @@ interface Row {
   max_ns: number | null;
   first_use_extra_ns: number | null;
   counters: Record<string, { mean: number }>;
-  per_step_ns: number | null;
   histogram: number[];
   /** Empty unless it has several. */
   sizes: Row[];
@@ -25,6 +26,7 @@ interface Row {
 
 interface Table {
   title: string;
+  is_work: boolean;
   rows: Row[];
   omitted: number;
 }
@@ -45,6 +47,8 @@ interface Description {
   name: string;
   path: string;
   work: string | null;
+  /** The name of its row in a table of work. */
+  row: string | null;
   size: string | null;
   pipeline: string | null;
   calls: number | null;
@@ -96,11 +100,13 @@ interface PageData {
   title: string;
   spans: number;
   lead: string | null;
+  hasGpuWork: boolean;
   diagnosis: { verdict: string[]; start_up: string | null; hints: string[]; idle: { cause: string; ns: number }[] };
   /** That of the verdict, if there are steady steps. */
   steadyBusyShare: number | null;
   namingHint: string | null;
   stutters: { stutter: Stutter; times: Stretch }[];
+  columns: { key: string; title: string; isText: boolean }[];
   tables: Table[];
   trees: { title: string; roots: LabelNode[]; omitted: number }[];
   warnings: string[];
@@ -213,4 +219,6 @@ interface Column {
   value(row: Row): number | string | null;
   cell(row: Row): Node | string;
   isText?: boolean;
+  /** It is left out if no row has a value. */
+  isOptional?: boolean;
 }

@@ -2,7 +2,7 @@
 
 /** @type {Record<string, string>} */
 const IDLE_REASONS = {
-  cpu: "the thread that next submitted ran the program's own code, or slept",
+  cpu: "the thread that next submitted ran the program's own code, slept, or was in another call of the driver",
   compilation: "the thread that next submitted was compiling",
   allocation: "the thread that next submitted was allocating",
   present: "the thread that next submitted was presenting or acquiring an image",

@@ -91,11 +91,10 @@ const lanes = (() => {
    */
   function lookOfSpan(track, index) {
     const description = descriptionAt(track.descriptions[index]);
-    const { kind, name, work, size, pipeline } = description;
+    const { kind, name, work, row, size, pipeline } = description;
     const source = { track, index, description };
     if (kind === "cpu") return { source, text: [name, pipeline ?? size ?? ""].join(" "), colour: work ?? kind };
-    // A pass's label says more than how many pipelines it used.
-    return { source, text: kind === "render" ? name : (work ?? name), colour: track.unmeasured ? "warn" : kind };
+    return { source, text: kind === "render" ? name : (row ?? name), colour: track.unmeasured ? "warn" : kind };
   }
 
   /**

@@ -3,18 +3,12 @@
   const PAGE = 200;
   /** As in the text report, a work starts with its leading sizes shown if it has this share, and they have that. */
   const [SHARE_FOR_SIZES, SHARE_OF_A_SIZE, SHOWN_SIZES] = [0.1, 0.04, 3];
-  const isWork = (/** @type {Table} */ { title }) => ["Work", "Draws", "Stages"].includes(title);
+  const isWork = (/** @type {Table} */ table) => table.is_work;
   const views = [...data.tables.filter(isWork), ...data.trees, ...data.tables.filter((table) => !isWork(table))];
   const state = { view: views.at(0), sortedBy: "share", descending: true, limit: PAGE };
   /** @type {Set<unknown>} */
   const toggled = new Set();
   const filter = /** @type {HTMLInputElement} */ (byId("filter"));
-
-  const timeColumn = (/** @type {string} */ title, /** @type {(row: Row) => number | null} */ value) => ({
-    title,
-    value,
-    cell: (/** @type {Row} */ row) => formatTime(value(row)),
-  });
 
   const histogram = (/** @type {Row} */ row) => {
     const counts = row.histogram;
@@ -28,9 +22,9 @@
     return Object.assign(element("div", "histogram", ...bars), { title, role: "img" });
   };
 
-  const countCell = (/** @type {Row} */ row) => {
-    const missing = Object.entries(row.unmeasured).map(([status, count]) => ` + ${formatCount(count)} ${status}`);
-    return element("span", "", formatCount(row.count), element("span", "warning", ...missing));
+  const countCell = (/** @type {Row} */ row, /** @type {string} */ text) => {
+    const missing = Object.entries(row.unmeasured).map(([status, count]) => `, ${formatCount(count)} ${status}`);
+    return element("span", "", text, element("span", "warning", ...missing));
   };
 
   const toggle = (/** @type {unknown} */ item) => {
@@ -41,9 +35,9 @@
     buttons()[focused]?.focus();
   };
 
-  const sizeCell = (/** @type {Row} */ row) => {
-    if (row.sizes.length === 0) return row.size;
-    const button = element("button", "plain link", `${formatCount(row.size_count)} sizes`);
+  const sizeCell = (/** @type {Row} */ row, /** @type {string} */ text) => {
+    if (row.sizes.length === 0) return text;
+    const button = element("button", "plain link", text);
     button.ariaExpanded = String(toggled.has(row));
     button.addEventListener("click", () => toggle(row));
     return button;
@@ -55,18 +49,24 @@
     return row.sizes.slice(0, SHOWN_SIZES).filter(({ share }) => (share ?? 0) >= SHARE_OF_A_SIZE);
   };
 
+  /**
+   * The cells that are more than their text.
+   * @type {Record<string, (row: Row, text: string) => Node | string>}
+   */
+  const richCells = { Name: rowButton, Size: sizeCell, Count: countCell, Max: (row, text) => (row.first_use_extra_ns ? "* " : "") + text };
+
   /** @type {Column[]} */
   const fixed = [
-    { title: "work", value: (row) => row.name, cell: rowButton, isText: true },
-    { title: "kind", value: (row) => row.kind, cell: (row) => row.kind, isText: true },
-    { title: "size", value: (row) => row.size, cell: sizeCell, isText: true },
-    { title: "count", value: (row) => row.count, cell: countCell },
-    timeColumn("median", (row) => row.median_ns),
-    timeColumn("p95", (row) => row.p95_ns),
-    { title: "max", value: (row) => row.max_ns, cell: (row) => (row.first_use_extra_ns ? "* " : "") + formatTime(row.max_ns) },
-    timeColumn("total", (row) => row.total_ns),
-    { title: "share", value: (row) => row.share, cell: (row) => formatShare(row.share) },
-    timeColumn(`a ${data.stepNoun}`, (row) => row.per_step_ns || null),
+    ...data.columns.map(({ key, title, isText }, index) => ({
+      title,
+      isText,
+      isOptional: key === "PerStep",
+      value: (/** @type {Row} */ row) => (isText ? row.cells[index] : row.numbers[index]),
+      cell: (/** @type {Row} */ row) => {
+        const text = row.cells[index] === "-" ? "–" : row.cells[index];
+        return richCells[key]?.(row, text) ?? text;
+      },
+    })),
     { title: "distribution", value: (row) => (row.median_ns ? (row.p95_ns ?? 0) / row.median_ns : null), cell: histogram, isText: true },
   ];
 
@@ -108,9 +108,9 @@
    */
   const workTable = (rows, wanted) => {
     const counters = new Set(rows.flatMap((row) => Object.keys(row.counters)));
-    const hasSteps = rows.some((row) => row.per_step_ns !== null);
+    const isNeeded = (/** @type {Column} */ { isOptional, value }) => !isOptional || rows.some((row) => value(row) !== null);
     /** @type {Column[]} */
-    const columns = [...fixed.filter(({ title }) => hasSteps || title !== `a ${data.stepNoun}`), ...[...counters].map(counterColumn)];
+    const columns = [...fixed.filter(isNeeded), ...[...counters].map(counterColumn)];
     const { value } = columns.find(({ title }) => title === state.sortedBy) ?? fixed[0];
     const shown = rows.filter((row) => row.name.toLowerCase().includes(wanted));
     shown.sort((first, second) => {

@@ -1,0 +1,214 @@
+//! All the facts of a capture, worked out once: its spans, submissions and host calls, each GPU's busy and idle time,
+//! and the steps. Every output is a view of them.
+
+mod busy;
+mod cause;
+mod cpu_time;
+mod host;
+mod idle;
+pub(crate) mod pauses;
+mod section;
+mod shape;
+mod spans;
+pub mod steps;
+mod timeline;
+
+use std::ops::Range;
+
+use gpuscope::Error;
+use gpuscope::backend::{Label, Labels, Unfinished};
+use gpuscope::capture::{Capture, Process};
+
+pub use self::busy::BusyFinder;
+pub use self::cause::{ByCause, Cause};
+pub use self::host::{Call, Doing, Host};
+use self::idle::IdleFinder;
+pub use self::section::Section;
+pub use self::shape::{Shape, Work, Works, parts_of};
+pub use self::spans::{Batch, KeptSpan, Origin, Spans, Submission};
+use self::steps::{Evidence, Step, Steps};
+pub use self::timeline::{Stretch, Timeline};
+
+const NAMED_WORK: usize = 8;
+
+pub struct Analysis<'c> {
+    pub capture: &'c Capture,
+    pub spans: Spans,
+    pub works: Works,
+    /// In the order of `Capture::processes`.
+    pub processes: Vec<ProcessActivity>,
+    /// In the order of `Capture::devices`.
+    pub devices: Vec<DeviceActivity>,
+    /// Where `--from` counts from: the first GPU work or scope. The host calls that prepare for it can come seconds
+    /// earlier.
+    pub first_event: u64,
+}
+
+#[derive(Default)]
+pub struct ProcessActivity {
+    /// Indices of its submissions, in the order in which they were made.
+    pub submissions: Vec<usize>,
+    /// Those of its devices that have submissions.
+    pub devices: Vec<usize>,
+    pub host: Host,
+    pub pauses: Vec<Range<u64>>,
+    /// Busy while any of its devices is. A program that uses one device after another has one timeline all the same.
+    pub timeline: Timeline,
+    pub steps: Steps,
+}
+
+#[derive(Default)]
+pub struct DeviceActivity {
+    /// `None` if it has no submissions.
+    pub process: Option<usize>,
+    /// In the order in which they were made.
+    pub submissions: Vec<usize>,
+    /// `None` if it is the same as its process's.
+    timeline: Option<Timeline>,
+}
+
+impl<'c> Analysis<'c> {
+    pub fn of(capture: &'c Capture) -> Result<Self, Error> {
+        Self::with_progress(capture, |_| ())
+    }
+
+    /// Decodes the capture once. `progress` is told now and then how many spans have been read.
+    pub fn with_progress(capture: &'c Capture, progress: impl Fn(u64)) -> Result<Self, Error> {
+        let mut spans = Spans::with_capacity(capture.span_count());
+        let mut processes: Vec<ProcessActivity> = capture.processes().iter().map(|_| Default::default()).collect();
+        let mut first_event = None::<u64>;
+        capture.for_each_span(|span| {
+            let index = spans.push(span);
+            if index.is_multiple_of(1 << 16) {
+                progress(index as u64);
+            }
+            if let Some(record) = span.host_call() {
+                return processes[span.process_index()].host.add(span, record);
+            }
+            for time in [span.start(), span.submitted()].into_iter().flatten() {
+                first_event = Some(first_event.unwrap_or(u64::MAX).min(time.as_nanos()));
+            }
+        })?;
+        let works = Works::new(spans.shapes(), capture.labels());
+        let devices = capture.devices().iter().map(|_| DeviceActivity::default()).collect();
+        let mut analysis = Self { capture, spans, works, processes, devices, first_event: first_event.unwrap_or(0) };
+        analysis.sort_submissions();
+        for (index, process) in capture.processes().iter().enumerate() {
+            analysis.find_idle_time(index, process);
+            analysis.find_steps(index, process);
+        }
+        Ok(analysis)
+    }
+
+    fn sort_submissions(&mut self) {
+        let mut finder = BusyFinder::new(self.capture, &self.spans);
+        let extent = |submission| {
+            let parts = finder.of(submission);
+            Some(parts.first()?.start..parts.last()?.end)
+        };
+        let extents: Vec<_> = self.spans.submissions.iter().map(extent).collect();
+        for (submission, ran) in self.spans.submissions.iter_mut().zip(extents) {
+            submission.ran = ran;
+        }
+        let all = &self.spans.submissions;
+        let mut order = Vec::from_iter(0..all.len());
+        order.sort_by_key(|index| all[*index].submitted);
+        for index in order {
+            let Submission { process, device, .. } = all[index];
+            if self.devices[device].process.replace(process).is_none() {
+                self.processes[process].devices.push(device);
+            }
+            self.devices[device].submissions.push(index);
+            self.processes[process].submissions.push(index);
+        }
+    }
+
+    fn find_idle_time(&mut self, index: usize, process: &Process) {
+        let activity = &mut self.processes[index];
+        let ran = activity.submissions.iter().filter_map(|index| self.spans.submissions[*index].ran.as_ref());
+        let mut work_ends: Vec<u64> = ran.map(|ran| ran.end).collect();
+        work_ends.sort_unstable();
+        activity.host.finish(process, &work_ends);
+        activity.pauses = pauses::pauses(process);
+
+        let mut busy = BusyFinder::new(self.capture, &self.spans);
+        let mut timeline = |submissions: &[usize]| {
+            let mut idle = IdleFinder::new(&self.spans.submissions, submissions, &activity.host, &activity.pauses);
+            busy.for_each(submissions, |stretch| idle.add(stretch));
+            idle.timeline
+        };
+        if activity.devices.len() > 1 {
+            for device in &activity.devices {
+                self.devices[*device].timeline = Some(timeline(&self.devices[*device].submissions));
+            }
+        }
+        activity.timeline = timeline(&activity.submissions);
+    }
+
+    fn find_steps(&mut self, index: usize, process: &Process) {
+        let ProcessActivity { submissions, host, pauses, timeline, .. } = &self.processes[index];
+        let steps = steps::find(&Evidence {
+            process,
+            spans: &self.spans,
+            works: &self.works,
+            submissions,
+            host,
+            pauses,
+            timeline,
+        });
+        for (place, step) in steps.all.iter().enumerate() {
+            for submission in steps.submissions_of(step) {
+                self.spans.submissions[*submission].step = Some(place);
+            }
+        }
+        self.processes[index].steps = steps;
+    }
+
+    pub fn labels(&self) -> &'c Labels {
+        self.capture.labels()
+    }
+
+    /// A span's path, and its work if that says more.
+    pub fn name_of(&self, label: Label, work: Label) -> String {
+        let labels = self.labels();
+        if work == Label::ROOT || labels.name(work) == labels.name(label) {
+            return labels.path(label).into();
+        }
+        format!("{} ({})", labels.path(label), labels.name(work))
+    }
+
+    /// The first few different names of some work that has no spans.
+    pub fn names_of<'u>(&self, unfinished: impl IntoIterator<Item = &'u Unfinished>) -> Vec<String> {
+        let mut names = Vec::new();
+        for name in unfinished.into_iter().map(|work| self.name_of(work.label, work.work)) {
+            if names.len() < NAMED_WORK && !names.contains(&name) {
+                names.push(name);
+            }
+        }
+        names
+    }
+
+    /// `None` for a device that ran nothing.
+    pub fn timeline_of_device(&self, device: usize) -> Option<&Timeline> {
+        let device = &self.devices[device];
+        device.timeline.as_ref().or(Some(&self.processes[device.process?].timeline))
+    }
+
+    /// The row of a table of work that a span is counted in.
+    #[inline]
+    pub fn work_of(&self, span: &KeptSpan<'_>) -> Option<usize> {
+        self.works.of_shape[span.shape_number]
+    }
+
+    /// GPU work belongs to the step in which it was submitted, and a thread's span to the one in which it began.
+    #[inline]
+    pub fn step_of(&self, batch: &Batch, span: &KeptSpan<'_>) -> Option<&Step> {
+        let steps = &self.processes[batch.process].steps;
+        let place = match batch.origin {
+            Origin::Submission(index) => self.spans.submissions[index].step,
+            Origin::AcrossSubmissions { submitted, frame, .. } => steps.place_of(submitted, frame),
+            Origin::Thread => steps.place_of(span.moment, None),
+        };
+        Some(&steps.all[place?])
+    }
+}

@@ -1,0 +1,93 @@
+//! What a verdict is about: in each run one process, and of its time the steady steps if they explain it.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use gpuscope::capture::Process;
+
+use crate::analysis::steps::Step;
+use crate::analysis::{Analysis, ByCause, Cause, ProcessActivity, Submission};
+use crate::intervals::Union;
+use crate::selection::Selection;
+
+/// Steps do not explain a run if the rest, after its start-up, has this many times their time and their busy time.
+const DWARFED: u64 = 4;
+
+pub(super) struct Subject<'a> {
+    pub analysis: &'a Analysis<'a>,
+    pub index: usize,
+    pub process: &'a Process,
+    pub activity: &'a ProcessActivity,
+    /// The chosen steps of the main phase.
+    pub steps: Vec<&'a Step>,
+    pub steady: Vec<&'a Step>,
+    /// The verdict is about these parts of its timeline, which are in order and apart.
+    pub times: Vec<Range<u64>>,
+    pub by_cause: ByCause,
+    /// `times` are those of the steady steps.
+    pub is_about_steps: bool,
+}
+
+impl<'a> Subject<'a> {
+    /// For each run, the process whose GPUs were busiest in the chosen time.
+    pub fn of_each_run(selection: &Selection<'a>) -> Vec<Self> {
+        let analysis = selection.analysis;
+        let mut busiest = BTreeMap::new();
+        for (index, activity) in analysis.processes.iter().enumerate().filter(|(_, it)| it.timeline.extent().is_some())
+        {
+            let chosen = activity.timeline.within_all(&selection.times_of(index));
+            let weighed = (chosen.get(Cause::Gpu), chosen.total(), index);
+            let known = busiest.entry(analysis.capture.processes()[index].run).or_insert(weighed);
+            *known = weighed.max(*known);
+        }
+        busiest.into_values().map(|(.., index)| Self::new(selection, index)).collect()
+    }
+
+    fn new(selection: &Selection<'a>, index: usize) -> Self {
+        let analysis = selection.analysis;
+        let activity = &analysis.processes[index];
+        let steps: Vec<&Step> = selection.steps_of(index).filter(|step| step.is_main).collect();
+        let steady: Vec<&Step> = steps.iter().copied().filter(|step| step.is_steady).collect();
+        let is_about_steps =
+            !selection.limits_time() && !steady.is_empty() && !are_dwarfed(activity, &steps, steady[0]);
+        let times = if is_about_steps { on_gpu(&steady) } else { selection.times_of(index) };
+        let (process, by_cause) = (&analysis.capture.processes()[index], activity.timeline.within_all(&times));
+        Self { analysis, index, process, activity, steps, steady, times, by_cause, is_about_steps }
+    }
+
+    pub fn submissions_of(&self, step: &Step) -> impl Iterator<Item = &'a Submission> + use<'a> {
+        let all = &self.analysis.spans.submissions;
+        self.activity.steps.submissions_of(step).iter().map(move |index| &all[*index])
+    }
+
+    /// Those that began to run in some of its time.
+    pub fn submissions_in(&self, times: &[Range<u64>]) -> impl Iterator<Item = &'a Submission> {
+        let all = &self.analysis.spans.submissions;
+        let own = self.activity.submissions.iter().map(move |index| &all[*index]);
+        own.filter(|submission| submission.ran.as_ref().is_some_and(|ran| crate::intervals::holds(times, ran.start)))
+    }
+
+    /// The thread that submitted most of a step. Each step has its own, since a pool's threads can take turns.
+    pub fn thread_of(&self, step: &Step) -> Option<u64> {
+        let mut threads: Vec<u64> = self.submissions_of(step).map(|submission| submission.thread).collect();
+        threads.sort_unstable();
+        threads.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).map(|same| same[0])
+    }
+
+    pub fn is_on_software(&self) -> bool {
+        self.activity.devices.iter().any(|device| self.analysis.capture.devices()[*device].traits.is_software)
+    }
+}
+
+/// In order and apart.
+pub(super) fn on_gpu(steps: &[&Step]) -> Vec<Range<u64>> {
+    Union::from_iter(steps.iter().map(|step| step.on_gpu.clone())).into_parts()
+}
+
+fn are_dwarfed(activity: &ProcessActivity, steps: &[&Step], first_steady: &Step) -> bool {
+    let later = &steps[steps.partition_point(|step| step.on_gpu.start < first_steady.on_gpu.start)..];
+    let in_steps = activity.timeline.within_all(&on_gpu(later));
+    let in_all = activity.timeline.within(&(first_steady.on_gpu.start..u64::MAX));
+    let is_dwarfed = |own: u64, all: u64| all.saturating_sub(own) > own.saturating_mul(DWARFED);
+    is_dwarfed(in_steps.total(), in_all.total()) && is_dwarfed(in_steps.get(Cause::Gpu), in_all.get(Cause::Gpu))
+}

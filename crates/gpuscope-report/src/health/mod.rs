@@ -1,0 +1,59 @@
+//! What is missing from a capture or doubtful in it, and why.
+
+mod caveat;
+mod encoders;
+
+use std::collections::BTreeMap;
+
+use gpuscope::Status;
+use gpuscope::capture::Device;
+
+pub use self::caveat::Caveat;
+use self::encoders::Encoders;
+use crate::selection::Selection;
+
+/// A clock whose measured period is off by more than this part does not run as its driver says.
+const PERIOD_TOLERANCE: f64 = 0.005;
+
+/// The most important first. `unmeasured` counts the chosen spans by the names of their statuses.
+pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static str, u64>) -> Vec<Caveat> {
+    let analysis = selection.analysis;
+    let (capture, encoders) = (analysis.capture, Encoders::of(selection));
+    let is_intrusive = capture.processes().iter().any(|process| process.is_intrusive);
+    let was_per_dispatch = capture.processes().iter().any(|process| process.is_per_dispatch);
+
+    let mut caveats = Vec::from_iter(encoders.hidden_kernels(was_per_dispatch));
+    if is_intrusive {
+        caveats.push(Caveat::Intrusive {});
+    }
+    for status in Status::ALL.iter().copied() {
+        caveats.extend(unmeasured.get(status.name()).map(|count| Caveat::UnmeasuredSpans { status, count: *count }));
+    }
+    let work = analysis.names_of(capture.processes().iter().flat_map(|process| &process.unfinished));
+    if !work.is_empty() {
+        caveats.push(Caveat::UnfinishedWork { work });
+    }
+    caveats.extend(capture.devices().iter().flat_map(clock_faults));
+    caveats.extend(capture.health().losses().map(|(loss, count)| Caveat::Lost { loss, count }));
+    caveats.extend(capture.notes().iter().map(|note| Caveat::Recorded { note: note.clone() }));
+    // The caveat about an intrusive capture says more than this one.
+    if !is_intrusive {
+        caveats.extend(encoders.unmerged());
+    }
+    caveats
+}
+
+fn clock_faults(device: &Device) -> Vec<Caveat> {
+    let mut faults = Vec::new();
+    for clock in &device.clocks {
+        if let Some(offset_ns) = clock.rejected_pairs_offset_ns() {
+            faults.push(Caveat::WrongClockPairs { device: device.info.name.clone(), offset_ns });
+        }
+        if let (Some(nominal_ns), Some(measured_ns)) = (clock.spec().period_ns(), clock.measured_period_ns())
+            && (measured_ns / nominal_ns - 1.0).abs() > PERIOD_TOLERANCE
+        {
+            faults.push(Caveat::WrongClockPeriod { device: device.info.name.clone(), nominal_ns, measured_ns });
+        }
+    }
+    faults
+}

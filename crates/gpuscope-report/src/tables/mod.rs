@@ -1,0 +1,24 @@
+//! The chosen spans, added up by work, by name, by label, by device and by kind of host call.
+
+mod columns;
+mod devices;
+mod durations;
+mod host_calls;
+mod rows;
+mod tally;
+mod tree;
+mod work;
+
+pub use self::columns::{Column, Line};
+pub(crate) use self::devices::devices;
+pub use self::devices::{Clock, Device, Queue, Spread, Timing};
+pub use self::host_calls::HostRow;
+pub(crate) use self::host_calls::host_rows;
+pub(crate) use self::rows::name_rows;
+pub use self::rows::{Grouping, NameRow};
+pub(crate) use self::tally::Tallies;
+pub use self::tally::{Counted, Times};
+pub use self::tree::LabelNode;
+pub(crate) use self::tree::Trees;
+pub(crate) use self::work::work_rows;
+pub use self::work::{PassFacts, SizeRow, WorkRow};

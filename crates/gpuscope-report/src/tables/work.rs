@@ -1,0 +1,158 @@
+//! Time for each work, whatever labels surround it, and for each of its sizes.
+
+use std::cmp::Reverse;
+
+use gpuscope::backend::{Label, Labels};
+use gpuscope::{Kind, Size};
+use serde::Serialize;
+
+use super::rows::Grouping;
+use super::tally::{Group, Tallies, Times};
+use crate::analysis::{Section, Work, parts_of};
+use crate::units::by_name;
+
+/// For each size of a work, this many different passes are listed.
+const LISTED_PASSES: usize = 3;
+
+#[derive(Debug, Serialize)]
+pub struct WorkRow {
+    #[serde(serialize_with = "by_name")]
+    pub kind: Kind,
+    /// As the tables show it. For a pass with several pipelines, its label or its formats; else the same as `work`.
+    pub name: String,
+    /// The value of the column `work` that has most of its time. A span that does not say goes by its name.
+    pub work: String,
+    /// The share is of the summed time of its section.
+    #[serde(flatten)]
+    pub times: Times,
+    /// The mean in a steady step of the processes that run it, if all of it there was measured.
+    pub per_step_ns: Option<u64>,
+    /// Largest total first.
+    pub sizes: Vec<SizeRow>,
+    #[serde(skip)]
+    pub section: Section,
+    /// Only when rows are grouped by path, as for the page.
+    #[serde(skip)]
+    pub histogram: Vec<u64>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct SizeRow {
+    pub size: Option<String>,
+    #[serde(flatten)]
+    pub times: Times,
+    pub per_step_ns: Option<u64>,
+    /// Passes of one work and size can still differ. These are the leading ones, if they say what they held.
+    pub passes: Vec<PassFacts>,
+    #[serde(skip)]
+    pub parsed_size: Option<Size>,
+}
+
+/// Passes with the same path and formats.
+#[derive(Debug, Serialize)]
+pub struct PassFacts {
+    /// Of the time of their size.
+    pub share: Option<f64>,
+    pub formats: Option<String>,
+    /// Draws or dispatches in one pass.
+    pub min_commands: u32,
+    pub max_commands: u32,
+    /// The first few of the passes that have most of the time, if they used several.
+    pub pipelines: Vec<String>,
+    /// The path that it ran under.
+    pub path: String,
+    /// The path is the program's, and not made up from the pipelines.
+    #[serde(skip)]
+    pub has_own_label: bool,
+    /// It used more pipelines than are listed.
+    #[serde(skip)]
+    pub has_more_pipelines: bool,
+}
+
+/// By section, and within each by falling share.
+pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRow> {
+    let (selection, analysis) = (tallies.selection, tallies.selection.analysis);
+    let steady_steps = |process| selection.steps_of(process).filter(|step| step.is_steady).count() as u64;
+    let steady_steps: Vec<u64> = (0..analysis.processes.len()).map(steady_steps).collect();
+    let has_steps = steady_steps.iter().any(|count| *count > 0);
+
+    let mut rows = Vec::new();
+    for (work, group) in tallies.grouped(|member| Some(&analysis.works.all[member.work?])) {
+        let steps: u64 = group.steady_in().into_iter().map(|process| steady_steps[process]).sum();
+        let steps = has_steps.then_some(steps.max(1));
+        let histogram = if grouping == Grouping::Path { group.histogram() } else { Vec::new() };
+        rows.push(WorkRow { histogram, ..work_row(work, &group, steps, tallies.labels) });
+    }
+    rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_total_ns())));
+    for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
+        let whole = section.iter().filter_map(|row| row.times.steady_total_ns()).map(|nanos| nanos as f64).sum();
+        for row in section {
+            row.times.set_share_of(whole);
+            for size in &mut row.sizes {
+                size.times.set_share_of(whole);
+            }
+        }
+    }
+    rows
+}
+
+fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &Labels) -> WorkRow {
+    let per_step_ns = |group: &Group<'_>| Some(group.steady_ns()? / steady_steps?);
+    let mut sizes = Vec::new();
+    for (size, own) in group.split(|member| Some(member.shape.size)) {
+        sizes.push(SizeRow {
+            size: size.map(|size| size.to_string()),
+            times: own.times(),
+            per_step_ns: per_step_ns(&own),
+            passes: leading_passes(&own, labels),
+            parsed_size: size,
+        });
+    }
+    sizes.sort_by_key(|size| Reverse(size.times.steady_total_ns()));
+    // Only spans of one size can show that a first use was slow.
+    let first_use_extra_ns = sizes.iter().filter_map(|size| size.times.first_use_extra_ns).reduce(u64::saturating_add);
+    let times = match &sizes[..] {
+        [only] => only.times.clone(),
+        _ => Times { first_use_extra_ns, ..group.times() },
+    };
+    let by_column = group.split(|member| Some(member.shape.work_name(labels)));
+    WorkRow {
+        kind: work.kind,
+        name: work.name.clone(),
+        work: by_column.iter().max_by_key(|(_, own)| own.total_ns()).map_or("", |(name, _)| name).into(),
+        times,
+        per_step_ns: per_step_ns(group),
+        sizes,
+        section: Section::of(work.kind),
+        histogram: Vec::new(),
+    }
+}
+
+fn leading_passes(group: &Group<'_>, labels: &Labels) -> Vec<PassFacts> {
+    let by_identity = group.split(|member| {
+        let pass = member.shape.pass.filter(|_| member.shape.section() == Section::Passes)?;
+        // The pipelines of one pass change from frame to frame, and with them any name that is made from them.
+        let label = member.shape.label;
+        let is_made_up = member.shape.has_several_pipelines() && !member.shape.has_own_label(labels);
+        Some((if is_made_up { labels.parent(label) } else { label }, pass.formats))
+    });
+    let mut passes: Vec<Group<'_>> = by_identity.into_values().collect();
+    passes.sort_by_key(|own| Reverse(own.total_ns()));
+    passes.iter().take(LISTED_PASSES).filter_map(|own| pass_facts(own, group.total_ns(), labels)).collect()
+}
+
+fn pass_facts(own: &Group<'_>, whole_ns: u64, labels: &Labels) -> Option<PassFacts> {
+    let shape = own.members.iter().max_by_key(|member| member.tally.total_ns)?.shape;
+    let (pass, commands) = (shape.pass?, own.members.iter().map(|member| member.shape.commands()));
+    let pipelines = parts_of(labels, pass.pipelines);
+    Some(PassFacts {
+        share: (whole_ns > 0).then(|| own.total_ns() as f64 / whole_ns as f64),
+        formats: (pass.formats != Label::ROOT).then(|| labels.name(pass.formats).into()),
+        min_commands: commands.clone().min()?,
+        max_commands: commands.max()?,
+        has_more_pipelines: pass.pipeline_count as usize > pipelines.len(),
+        pipelines: pipelines.into_iter().map(String::from).collect(),
+        path: labels.path(shape.label).into(),
+        has_own_label: shape.has_own_label(labels) || labels.parent(shape.label) != Label::ROOT,
+    })
+}

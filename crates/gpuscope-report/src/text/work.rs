@@ -1,0 +1,106 @@
+//! The tables of work and of its sizes.
+
+use std::cmp::Reverse;
+
+use gpuscope::counters::Counter;
+
+use crate::document::{Document, Table};
+use crate::tables::{Column, Line, SizeRow, Times, WorkRow};
+use crate::units::{count, mean, percent};
+use crate::wording::pass_lines;
+
+/// A work shows its leading sizes if it has this share, and of those the ones with this share.
+const SHARE_FOR_SIZES: f64 = 0.1;
+const SHARE_OF_A_SIZE: f64 = 0.04;
+const SHOWN_SIZES: usize = 3;
+/// A pass says what it holds if it has this share.
+const SHARE_FOR_FACTS: f64 = 0.03;
+
+pub(super) fn table(columns: &[Column], name: &str, step_noun: &str) -> Table {
+    let text_columns = columns.iter().filter(|column| column.is_text()).count();
+    Table::new(text_columns, columns.iter().map(|column| column.title(name, step_noun)))
+}
+
+/// Those that some row has a value for.
+fn columns(rows: &[WorkRow]) -> Vec<Column> {
+    use Column::*;
+    let is_needed = |column: &Column| match column {
+        Size => rows.iter().flat_map(|row| &row.sizes).any(|size| size.size.is_some()),
+        PerStep => rows.iter().any(|row| row.per_step_ns.is_some()),
+        _ => true,
+    };
+    [Name, Kind, Size, Count, Median, P95, Total, Share, PerStep].into_iter().filter(is_needed).collect()
+}
+
+fn add_facts(table: &mut Table, row: &WorkRow, size: &SizeRow) {
+    table.rows.extend(pass_lines(row, size).into_iter().map(|line| vec![format!("    {line}")]));
+}
+
+/// `rows` are those of one section. With no `limit`, every row and size is listed.
+pub(super) fn add_work(document: &mut Document, rows: &[WorkRow], limit: Option<usize>, step_noun: &str) {
+    let columns = columns(rows);
+    let mut table = table(&columns, "work", step_noun);
+    let has_share = |times: &Times, least: f64| limit.is_none() || times.share >= Some(least);
+    for row in rows.iter().take(limit.unwrap_or(usize::MAX)) {
+        table.rows.push(Line::of_work(row).cells(&columns));
+        if let [only] = &row.sizes[..] {
+            if has_share(&row.times, SHARE_FOR_FACTS) {
+                add_facts(&mut table, row, only);
+            }
+        } else if has_share(&row.times, SHARE_FOR_SIZES) {
+            let leading = row.sizes.iter().take(limit.map_or(usize::MAX, |_| SHOWN_SIZES));
+            for size in leading.filter(|size| has_share(&size.times, SHARE_OF_A_SIZE)) {
+                let mut line = Line::of_size(row, size);
+                (line.name, line.kind) = ("", "");
+                table.rows.push(line.cells(&columns));
+                add_facts(&mut table, row, size);
+            }
+        }
+    }
+    document.heading(rows[0].section.title());
+    document.table(table);
+    add_rest(document, rows.iter().skip(limit.unwrap_or(usize::MAX)).map(|row| &row.times));
+}
+
+/// One row for each size of each work.
+pub(super) fn add_sizes(document: &mut Document, rows: &[WorkRow], limit: Option<usize>, step_noun: &str) {
+    let mut sizes: Vec<_> = rows.iter().flat_map(|row| row.sizes.iter().map(move |size| (row, size))).collect();
+    sizes.sort_by_key(|(_, size)| Reverse(size.times.steady_total_ns()));
+    let columns = columns(rows);
+    let mut table = table(&columns, "work", step_noun);
+    let (shown, rest) = sizes.split_at(limit.unwrap_or(usize::MAX).min(sizes.len()));
+    for (row, size) in shown {
+        table.rows.push(Line::of_size(row, size).cells(&columns));
+        add_facts(&mut table, row, size);
+    }
+    document.heading(format!("{} by size", rows[0].section.title()));
+    document.table(table);
+    add_rest(document, rest.iter().map(|(_, size)| &size.times));
+}
+
+pub(super) fn add_rest<'a>(document: &mut Document, rest: impl ExactSizeIterator<Item = &'a Times>) {
+    let rows = rest.len() as u64;
+    if rows > 0 {
+        let share = percent(rest.filter_map(|times| times.share).fold(0.0, |sum, share| sum + share));
+        document.line(format!("{} more, {share} together; `gpuscope report --all` lists them.", count(rows)));
+    }
+}
+
+pub(super) fn add_counters(document: &mut Document, rows: &[WorkRow], limit: usize) {
+    let mut counted: Vec<&WorkRow> = rows.iter().filter(|row| !row.times.counters.is_empty()).take(limit).collect();
+    counted.sort_by_key(|row| row.kind.name());
+    for rows in counted.chunk_by(|a, b| a.kind == b.kind) {
+        let names = Counter::ALL.iter().map(|counter| counter.name());
+        let names: Vec<&str> =
+            names.filter(|name| rows.iter().any(|row| row.times.counters.contains_key(name))).collect();
+        document.heading(format!("Counters, mean for one {} span", rows[0].kind));
+        for names in names.chunks(4) {
+            let mut table = Table::new(1, ["work"].iter().chain(names));
+            for row in rows {
+                let value = |name| row.times.counters.get(name).map_or("-".into(), |counted| mean(counted.mean));
+                table.rows.push([row.name.clone()].into_iter().chain(names.iter().map(value)).collect());
+            }
+            document.table(table);
+        }
+    }
+}

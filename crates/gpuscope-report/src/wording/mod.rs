@@ -1,0 +1,13 @@
+//! The sentences of a report. Everything before this module is data, and nothing after it reads a sentence.
+
+mod caveats;
+mod devices;
+mod findings;
+mod passes;
+mod stutters;
+
+pub use self::caveats::caveat;
+pub use self::devices::device_lines;
+pub use self::findings::finding;
+pub use self::passes::{first_uses, naming_hint, pass_lines};
+pub use self::stutters::stutter;

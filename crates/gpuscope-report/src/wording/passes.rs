@@ -1,0 +1,90 @@
+//! The lines beside a table of work: what a pass holds, slow first uses, and how to get names.
+
+use gpuscope::Kind;
+
+use crate::tables::{PassFacts, SizeRow, WorkRow};
+use crate::units::{count, counted, percent, time};
+
+/// Beside others of its size, a pass needs this share of their time to be listed.
+const SHARE_AMONG_PASSES: f64 = 0.15;
+
+/// The switches are those in each project's source.
+const REAL_NAMES: &str = "For names, not hashes: ggml GGML_VK_DEBUG_MARKERS=1, wgpu WGPU_DEBUG=1, DXVK DXVK_DEBUG=markers, \
+    Zink MESA_GPU_TRACES=markers, Dawn use_user_defined_labels_in_backend, or vkSetDebugUtilsObjectNameEXT.";
+
+/// Such as "in frame/main; B8G8R8A8_UNORM; 3 draws with sky, terrain". `None` if that says nothing new.
+fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {
+    let noun = match row.kind {
+        Kind::Render => "draw",
+        Kind::Compute => "dispatch",
+        _ => "command",
+    };
+    let mut commands = counted(facts.max_commands.into(), noun);
+    if facts.min_commands < facts.max_commands {
+        commands = format!("{} to {commands}", count(facts.min_commands.into()));
+    }
+    if !facts.pipelines.is_empty() {
+        commands +=
+            &format!(" with {}{}", facts.pipelines.join(", "), if facts.has_more_pipelines { ", …" } else { "" });
+    }
+    let mut parts = Vec::new();
+    if facts.has_own_label && facts.path != row.name {
+        parts.push(format!("in {}", facts.path));
+    }
+    parts.extend(facts.formats.clone());
+    let is_one_dispatch = row.kind == Kind::Compute && facts.max_commands == 1 && parts.is_empty();
+    if facts.max_commands > 0 && !is_one_dispatch {
+        parts.push(commands);
+    }
+    (!parts.is_empty()).then(|| parts.join("; "))
+}
+
+/// A line for each of a size's leading passes, with its share if there are others.
+pub fn pass_lines(row: &WorkRow, size: &SizeRow) -> Vec<String> {
+    let mut lines = Vec::new();
+    for facts in &size.passes {
+        let Some(text) = pass_facts(row, facts) else { continue };
+        match facts.share {
+            _ if size.passes.len() == 1 => lines.push(text),
+            Some(share) if lines.is_empty() || share >= SHARE_AMONG_PASSES => {
+                lines.push(format!("{}: {text}", percent(share)))
+            }
+            _ => {}
+        }
+    }
+    lines
+}
+
+/// Such as "compute 0123abcd".
+fn is_hash(name: &str) -> bool {
+    name.rsplit_once(' ').is_some_and(|(kind, hash)| {
+        ["compute", "render", "ray tracing"].contains(&kind)
+            && hash.len() == 8
+            && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
+    })
+}
+
+/// How to get real names, if most pipelines have none.
+pub fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
+    let mut names = Vec::new();
+    for row in rows.iter().filter(|row| row.kind != Kind::Blit) {
+        match row.sizes[0].passes.first().filter(|facts| !facts.pipelines.is_empty()) {
+            Some(facts) => names.extend(&facts.pipelines),
+            None if row.sizes[0].passes.first().is_some_and(|facts| facts.max_commands == 0) => {}
+            None => names.push(&row.work),
+        }
+    }
+    (2 * names.iter().filter(|name| is_hash(name)).count() > names.len()).then_some(REAL_NAMES)
+}
+
+/// One line on first uses that were slow, if there are any.
+pub fn first_uses(rows: &[WorkRow]) -> Option<String> {
+    let slow = rows.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.name)));
+    let (extra, work) = slow.clone().max()?;
+    let others = slow.count() as u64 - 1;
+    let others = if others > 0 { format!(", as did {}", counted(others, "other row")) } else { String::new() };
+    Some(format!(
+        "First use: {work} took {} longer than usual{others}. That is in total, not in share.",
+        time(extra as f64)
+    ))
+}
