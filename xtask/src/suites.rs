@@ -108,7 +108,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Core => {
             test(
                 "--lib --test clocks --test recording --test captures --test reports --test views --test compare \
-                 --test inputs --test header --test truth",
+                 --test inputs --test header --test gate --test truth",
                 Schedule::Parallel,
             )?;
             test("--bin gpuscope", Schedule::Parallel)?;

@@ -1,15 +1,21 @@
-//! How often `gpuscope compare` is right about real runs on lavapipe: six a side, equal or with one pass tripled.
+//! How often `gpuscope compare` is right about real runs on lavapipe: six a side in turns, of equal programs, with one
+//! pass tripled, and with a stall on the host in every fifth step.
+
+use std::time::Duration;
 
 use gpuscope_bench::{has_flag, publish};
 use gpuscope_report::document::Document;
 use gpuscope_selftest::checks::THREADS;
 use gpuscope_selftest::vulkan::{Gpu, Instance, Purpose, Scene};
 use gpuscope_test_support::drivers::Driver::Lavapipe;
-use gpuscope_test_support::{Scratch, run};
+use gpuscope_test_support::{gpuscope, run};
 
 const TRIALS: usize = 20;
+const PROGRAMS: [&str; 3] = ["--plain", "--tripled", "--hitching"];
+const STALL: Duration = Duration::from_millis(80);
 
-fn workload(factor: u32) -> anyhow::Result<()> {
+fn workload() -> anyhow::Result<()> {
+    let factor = if has_flag("--tripled") { 3 } else { 1 };
     let gpu = Gpu::new(Instance::new()?, 0, Purpose::UnawareProgram)?;
     let scene = Scene::new(&gpu)?;
     let buffer = gpu.begin(Default::default())?;
@@ -19,35 +25,37 @@ fn workload(factor: u32) -> anyhow::Result<()> {
     }
     gpu.labelled(buffer, b"draw", || scene.render_pass(buffer, 40));
     gpu.end(buffer)?;
-    for _ in 0..20 {
+    for step in 1..=20 {
         gpu.run(&[buffer])?;
+        if step % 5 == 0 && has_flag("--hitching") {
+            std::thread::sleep(STALL);
+        }
     }
     Ok(())
 }
 
 fn main() -> anyhow::Result<()> {
-    if let Some((_, factor)) = [("--plain", 1), ("--tripled", 3)].into_iter().find(|(flag, _)| has_flag(flag)) {
-        return workload(factor);
+    if PROGRAMS.into_iter().any(has_flag) {
+        return workload();
     }
     let own = std::env::current_exe()?;
-    let mut failures = [0; 2];
+    let mut failures = [0; PROGRAMS.len()];
     for _ in 0..TRIALS {
-        let [base, others @ ..] = ["--plain", "--plain", "--tripled"].map(|flag| {
-            let scratch = Scratch::default();
-            run(Lavapipe.select(&mut scratch.record(&["--runs=6"])).arg(&own).arg(flag)).exits(0);
-            scratch
-        });
-        for (failures, new) in failures.iter_mut().zip(others) {
-            let ran = base.compare(&new, &[]);
+        for (failures, flag) in failures.iter_mut().zip(PROGRAMS) {
+            let mut compare = gpuscope();
+            compare.args(["compare", "--run", "\"$BENCH\" --plain", &format!("\"$BENCH\" {flag}")]).env("BENCH", &own);
+            let ran = run(Lavapipe.select(&mut compare));
             anyhow::ensure!(ran.code < 2, "{}", ran.stderr);
             *failures += ran.code;
         }
     }
+    let [equal, tripled, hitching] = failures;
     let mut document = Document::default();
-    document.heading(format!("gpuscope compare, {TRIALS} trials"));
+    document.heading(format!("gpuscope compare --run, {TRIALS} trials"));
     document.line(format!(
-        "Equal programs failed the gate {} times; tripled work failed it {} times.",
-        failures[0], failures[1]
+        "Equal programs failed the gate {equal} times, tripled work {tripled} times, and hitches {hitching} times."
     ));
-    publish(&serde_json::json!({ "trials": TRIALS, "false_alarms": failures[0], "caught": failures[1] }), &document)
+    let figures =
+        serde_json::json!({ "trials": TRIALS, "false_alarms": equal, "caught": tripled, "hitches_caught": hitching });
+    publish(&figures, &document)
 }

@@ -52,3 +52,11 @@ fn repeated_runs_go_into_one_capture_and_tripled_work_fails_the_gate() {
     assert_eq!((&worst["path"], worst["percent"].as_f64()), (&"varied".into(), Some(200.0)));
     run(base.record(&["--runs=3"]).arg("false")).exits(1).says("stopped after run 1 of 3");
 }
+
+#[test]
+fn compare_records_two_commands_with_the_counters_that_its_gate_needs() {
+    let mut compare = gpuscope_test_support::gpuscope();
+    compare.args(["compare", "--json", "--gate=counters", "--runs=1", "--run", "\"$PAIR\" pair 1", "\"$PAIR\" pair 3"]);
+    let worst = &run(Lavapipe.select(&mut compare).env("PAIR", built("scenario"))).exits(1).json()["counters"][0];
+    assert_eq!((&worst["path"], worst["total"]["percent"].as_f64()), (&"varied".into(), Some(200.0)));
+}

@@ -9,7 +9,7 @@ use super::totals::Totals;
 
 const FEWEST_RUNS_A_SIDE: usize = 3;
 /// Neighbouring runs must be this many standard deviations more alike than independent runs would be.
-const DEVIATIONS: f64 = 2.0;
+const DEVIATIONS: f64 = 2.3;
 /// A smaller drift is not worth a warning, whatever the threshold.
 const SMALLEST_PERCENT: f64 = 5.0;
 

@@ -80,7 +80,7 @@ fn leading_work(comparison: &Comparison) -> Vec<&ComparedWork> {
     let explains = |work: &&ComparedWork| {
         let TotalChange { change, repeats, .. } = &work.total;
         let is_sure = change.is_slower() || change.is_faster() || work.median.is_some_and(|median| median.is_slower());
-        let is_large = change.verdict != Verdict::Unchanged
+        let is_large = change.percent.is_none_or(|percent| percent.abs() > comparison.threshold_percent)
             && work.total.weight() > LEADING_SHARE * moved_ns
             && comparison.is_notable(change, *repeats);
         is_sure || is_large || is_named(comparison, work, false)
