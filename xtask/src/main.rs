@@ -6,6 +6,7 @@ mod circles;
 mod cross;
 mod frameworks;
 mod install;
+mod interface;
 mod patch;
 mod setup;
 mod shell;

@@ -105,6 +105,18 @@ pub fn llama() -> Result<()> {
     })
 }
 
+/// onnxruntime, and the model all-MiniLM-L6-v2 from Hugging Face.
+pub fn transformer() -> Result<()> {
+    let list = "tests/vulkan/transformer/requirements.txt";
+    let folder = tools().join("transformer");
+    once(list, || {
+        pip(&folder)?.args(["-r", list]).run()?;
+        let download = "import sys, huggingface_hub as hub; \
+            hub.hf_hub_download('Xenova/all-MiniLM-L6-v2', 'onnx/model.onnx', local_dir=sys.argv[1])";
+        command("python3", "-c").arg(download).arg(folder.join("model")).env("PYTHONPATH", &folder).run()
+    })
+}
+
 /// Chromium, and Perfetto's trace processor.
 pub fn viewers() -> Result<()> {
     packages("chromium")?;

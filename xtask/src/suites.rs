@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, apple_link, circles, cross, frameworks, install, setup, standin};
+use crate::{apple, apple_link, circles, cross, frameworks, install, interface, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -30,7 +30,7 @@ fn tests_in(folder: &str) -> Result<String> {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Suite {
-    /// rustfmt, import circles, clippy, rustdoc, and the linters and type checkers for JavaScript and Python
+    /// rustfmt, import circles, clippy, rustdoc, the public items, and the linters and type checkers for JavaScript and Python
     Lint,
     /// Clocks, captures, reports and the command line, with no GPU
     Core,
@@ -108,7 +108,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::Core => {
             test(
                 "--lib --test clocks --test recording --test captures --test reports --test views --test compare \
-                 --test inputs --test header --test gate --test truth",
+                 --test inputs --test header --test gate --test truth --test analysis --test version",
                 Schedule::Parallel,
             )?;
             test("--bin gpuscope", Schedule::Parallel)?;
@@ -119,6 +119,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(setup::OVERLAYS)?;
             setup::python()?;
             setup::llama()?;
+            setup::transformer()?;
             test(&tests_in("tests/vulkan/tests")?, Schedule::OneAtATime)
         }
         Suite::Wgpu => {
@@ -130,6 +131,7 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             standin::cargo(&format!("clippy {METAL} --all-targets -- -D warnings"))?.run()?;
             let strict = "--cfg=gpuscope_standin -D warnings";
             standin::cargo("doc -p gpuscope-metal --no-deps")?.env("RUSTDOCFLAGS", strict).run()?;
+            interface::check_metal()?;
             test_metal("--lib --test metal_direct --test metal_profiler --test metal_reports --test metal_tool")?;
             standin::cargo(&format!("test {METAL} --doc"))?.run()
         }
@@ -180,6 +182,9 @@ fn lint() -> Result<()> {
     circles::check()?;
     cargo(&format!("clippy {} --all-targets --locked -- -D warnings", everything())).run()?;
     cargo(&format!("doc {} --no-deps --lib", everything())).env("RUSTDOCFLAGS", "-D warnings").run()?;
+    if cfg!(target_os = "linux") {
+        interface::check_portable()?;
+    }
     setup::python()?;
     setup::node()?;
     let ruff = setup::tools().join("python/bin/ruff");

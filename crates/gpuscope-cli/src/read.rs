@@ -8,7 +8,9 @@ use anyhow::{Result, ensure};
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::Summary;
 use gpuscope_report::tables::Grouping;
-use gpuscope_report::{Analysis, Layout, Selection, View as ReportView, describe, export, inert, write_page};
+use gpuscope_report::{
+    Analysis, Layout, Selection, View as ReportView, describe, export, health, inert, wording, write_page,
+};
 
 use crate::arguments::{By, Export, Format, Input, Report, View};
 use crate::{input, terminal};
@@ -112,8 +114,11 @@ fn convert(
     let is_free = input::is_standard(output) || !input::is_capture(output);
     ensure!(is_free, "{} is a capture. Choose another output file", output.display());
     let capture = input::open(input.file()?)?;
-    with_selection(&capture, input, |selection| terminal::save(output, |output| write(selection, output)))?;
-    for warning in capture.health().warnings() {
+    let unfinished = with_selection(&capture, input, |selection| {
+        terminal::save(output, |output| write(selection, output))?;
+        Ok(health::unfinished_work(selection.analysis))
+    })?;
+    for warning in unfinished.iter().map(wording::caveat).chain(capture.health().warnings()) {
         terminal::say(warning);
     }
     Ok(())

@@ -5,6 +5,7 @@ use std::process::Command;
 use gpuscope::backend::HostActivity;
 use gpuscope::capture::{Capture, Process};
 
+use crate::verdicts::Said;
 use crate::{Running, Scratch, run, wait_until};
 
 /// Longer than the second after which a hang is first written, so the stream must go on writing.
@@ -30,6 +31,7 @@ pub fn kill_in_wait(scratch: &Scratch, record: &mut Command, wait: &str) -> Vec<
     let (process, labels) = (hung(&capture).unwrap(), capture.labels());
     let [call] = process.open_calls[..] else { panic!("{:?}", process.open_calls) };
     assert_eq!((labels.name(call.name), call.activity), (wait, HostActivity::Wait));
+    assert_eq!(Said::of(scratch).finding("hang")["call"], wait);
     let mut names = Vec::new();
     for work in &process.unfinished {
         assert_eq!((work.thread, capture.devices()[work.device].process), (call.thread, program));

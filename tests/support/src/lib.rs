@@ -4,6 +4,7 @@
 pub mod clocks;
 pub mod drivers;
 pub mod hangs;
+pub mod invariants;
 pub mod made;
 pub mod perfetto;
 pub mod programs;
@@ -162,7 +163,8 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-/// A capture in a folder of its own, whose name has a space and letters beyond ASCII.
+/// A capture in a folder of its own, whose name has a space and letters beyond ASCII. When it is dropped, every capture in
+/// that folder must hold the [invariants].
 pub struct Scratch {
     pub folder: TempDir,
     pub path: PathBuf,
@@ -172,6 +174,22 @@ impl Default for Scratch {
     fn default() -> Self {
         let folder = tempfile::Builder::new().prefix("größe 測定 ").tempdir().unwrap();
         Self { path: folder.path().join("my rün.gpuscope"), folder }
+    }
+}
+
+impl Drop for Scratch {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            return;
+        }
+        for entry in std::fs::read_dir(self.folder.path()).into_iter().flatten().flatten() {
+            // Opening a named pipe would block. Tests also leave files that are no captures, on purpose.
+            if entry.file_type().is_ok_and(|kind| kind.is_file())
+                && let Ok(capture) = Capture::open(entry.path())
+            {
+                invariants::check(&capture);
+            }
+        }
     }
 }
 

@@ -83,3 +83,15 @@ pub fn llama_cpp(model: &Path) -> Vec<String> {
     }
     line
 }
+
+/// Eight inferences of a real transformer, which needs SwiftShader. The script says what `arguments` mean.
+pub fn transformer(arguments: &[&str]) -> Vec<String> {
+    let packages = tools().join("transformer");
+    let model = packages.join("model/onnx/model.onnx");
+    assert!(model.is_file(), "the transformer is not installed. Run `cargo xtask test`");
+    let path = format!("PYTHONPATH={}:{}", packages.display(), repository().join("python").display());
+    let mut line = vec!["env".into(), path, "python3".into()];
+    line.extend([repository().join("tests/vulkan/transformer/embed.py"), model].map(|path| path.display().to_string()));
+    line.extend(arguments.iter().map(ToString::to_string));
+    line
+}

@@ -1,6 +1,8 @@
 //! Checks of a report's verdict against what a program planted.
 
-use crate::{Ran, Scratch};
+use serde_json::Value;
+
+use crate::{Ran, Scratch, gpuscope, run};
 
 /// The capture of a program with one planted cause, and what that program measured itself.
 pub struct Planted {
@@ -68,4 +70,61 @@ pub fn assert_first_stutter(planted: &Planted, frames: u64, stalled: u64, cause:
     };
     assert_eq!(stutter["cause"], if cause == "pass" { "gpu" } else { cause }, "{text}");
     assert_eq!(stutter["detail"].as_str().unwrap().starts_with("shadows"), cause == "pass", "{text}");
+}
+
+/// The default report of a capture, as data and as text.
+pub struct Said {
+    pub json: Value,
+    pub text: String,
+}
+
+impl Said {
+    pub fn of(scratch: &Scratch) -> Self {
+        Self::with(scratch, &[])
+    }
+
+    /// `options` are those of `gpuscope report`.
+    pub fn with(scratch: &Scratch, options: &[&str]) -> Self {
+        let report = |form: &[&str]| run(gpuscope().arg("report").arg(&scratch.path).args(options).args(form)).exits(0);
+        let (json, text) = (report(&["--json"]).json(), report(&[]).stdout);
+        println!("{text}");
+        Self { json, text }
+    }
+
+    pub fn limit(&self) -> &str {
+        self.json["diagnosis"]["limit"].as_str().unwrap()
+    }
+
+    pub fn step_count(&self) -> u64 {
+        self.json["steps"]["count"].as_u64().unwrap_or(0)
+    }
+
+    pub fn stutters(&self) -> &[Value] {
+        self.json["steps"]["stutters"].as_array().unwrap()
+    }
+
+    fn findings(&self) -> &[Value] {
+        self.json["diagnosis"]["findings"].as_array().unwrap()
+    }
+
+    pub fn codes(&self) -> Vec<&str> {
+        self.findings().iter().map(|finding| finding["code"].as_str().unwrap()).collect()
+    }
+
+    pub fn has(&self, code: &str) -> bool {
+        self.codes().contains(&code)
+    }
+
+    #[track_caller]
+    pub fn finding(&self, code: &str) -> &Value {
+        let found = self.findings().iter().find(|finding| finding["code"] == code);
+        found.unwrap_or_else(|| panic!("{code} is not among {:?}", self.codes()))
+    }
+
+    /// The row of the table of work.
+    #[track_caller]
+    pub fn work(&self, name: &str) -> &Value {
+        let found = self.json["work"].as_array().unwrap().iter().find(|row| row["name"] == name);
+        found.unwrap_or_else(|| panic!("no work is named {name}"))
+    }
 }

@@ -126,10 +126,12 @@ fn an_unnamed_pass_says_what_it_holds_and_how_to_get_names() {
     }
     model.device.submit(1_000_000_000, model.now);
     model.device.session.finish().unwrap();
-    let report = scratch.run("report", &[]).prints("2 pipelines  render  1920x1080").prints("Steps: none");
+    let report = scratch.run("report", &[]).prints("pass to B8G8R8A8_UNORM + D32_SFLOAT  render  1920x1080");
     report
-        .prints("B8G8R8A8_UNORM + D32_SFLOAT; 7 to 9 draws with render 0123abcd, render 89abcdef\n")
+        .prints("  7 to 9 draws with render 0123abcd, render 89abcdef\n")
+        .prints("Steps: none")
         .prints("DXVK_DEBUG=markers");
+    assert_eq!(scratch.report()["work"][0]["work"], "2 pipelines");
     assert!(scratch.report()["steps"].is_null());
     assert!(!language_model().run("report", &[]).stdout.contains("DXVK_DEBUG"));
 }

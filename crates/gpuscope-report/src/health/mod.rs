@@ -10,6 +10,7 @@ use gpuscope::capture::Device;
 
 pub use self::caveat::Caveat;
 use self::encoders::Encoders;
+use crate::analysis::Analysis;
 use crate::selection::Selection;
 
 /// A clock whose measured period is off by more than this part does not run as its driver says.
@@ -29,10 +30,7 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
     for status in Status::ALL.iter().copied() {
         caveats.extend(unmeasured.get(status.name()).map(|count| Caveat::UnmeasuredSpans { status, count: *count }));
     }
-    let work = analysis.names_of(capture.processes().iter().flat_map(|process| &process.unfinished));
-    if !work.is_empty() {
-        caveats.push(Caveat::UnfinishedWork { work });
-    }
+    caveats.extend(unfinished_work(analysis));
     caveats.extend(capture.devices().iter().flat_map(clock_faults));
     caveats.extend(capture.health().losses().map(|(loss, count)| Caveat::Lost { loss, count }));
     caveats.extend(capture.notes().iter().map(|note| Caveat::Recorded { note: note.clone() }));
@@ -41,6 +39,12 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
         caveats.extend(encoders.unmerged());
     }
     caveats
+}
+
+/// Such work has no spans, so a table of spans must be told of it.
+pub fn unfinished_work(analysis: &Analysis<'_>) -> Option<Caveat> {
+    let work = analysis.names_of(analysis.capture.processes().iter().flat_map(|process| &process.unfinished));
+    (!work.is_empty()).then_some(Caveat::UnfinishedWork { work })
 }
 
 fn clock_faults(device: &Device) -> Vec<Caveat> {

@@ -31,8 +31,11 @@ pub fn device_lines(device: &Device) -> Vec<String> {
     }
     if device.uses_clock {
         // A second clock with no calibration is one that nothing used.
-        let used =
-            device.clocks.iter().enumerate().filter(|(index, clock)| *index == 0 || clock.source != ClockSource::Uncalibrated);
+        let used = device
+            .clocks
+            .iter()
+            .enumerate()
+            .filter(|(index, clock)| *index == 0 || clock.source != ClockSource::Uncalibrated);
         lines.extend(used.flat_map(|(_, clock)| clock_lines(clock)));
     }
     let methods: Vec<String> =

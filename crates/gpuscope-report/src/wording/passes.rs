@@ -31,7 +31,7 @@ fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {
     if facts.has_own_label && facts.path != row.name {
         parts.push(format!("in {}", facts.path));
     }
-    parts.extend(facts.formats.clone());
+    parts.extend(facts.formats.clone().filter(|formats| !row.name.ends_with(formats)));
     let is_one_dispatch = row.kind == Kind::Compute && facts.max_commands == 1 && parts.is_empty();
     if facts.max_commands > 0 && !is_one_dispatch {
         parts.push(commands);

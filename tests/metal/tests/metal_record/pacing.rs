@@ -4,6 +4,7 @@ use gpuscope::backend::PresentMode::{self, Fifo, Immediate, Unknown};
 use gpuscope::capture::Process;
 use gpuscope_metal_tests::client;
 use gpuscope_test_support::hangs::kill_in_wait;
+use gpuscope_test_support::verdicts::Said;
 use gpuscope_test_support::{Scratch, run};
 
 const FRAMES: usize = 60;
@@ -68,4 +69,16 @@ fn a_program_that_is_killed_in_a_hang_leaves_its_wait_and_its_unfinished_work() 
     let scratch = Scratch::default();
     let unfinished = kill_in_wait(&scratch, scratch.record(&[]).arg(client("hang")), "waitUntilCompleted");
     assert_eq!(unfinished, [("stuck".into(), "advance".into())]);
+}
+
+#[test]
+fn the_verdict_tells_a_limiter_from_work_a_worker_and_the_display() {
+    let verdict = |mode| Said::of(&record(&["pacing", mode], &[]));
+    assert!(verdict("limiter").has("capped"));
+    let busy = verdict("busy");
+    assert!(busy.limit() == "cpu" && !busy.has("capped"));
+    assert_eq!(verdict("worker").limit(), "compilation");
+    assert_eq!(verdict("vsync").finding("paced_by_display")["refresh_per_second"], 60.0);
+    let windows = verdict("windows");
+    assert_eq!((windows.step_count(), &windows.finding("main_window")["width"]), (FRAMES as u64, &640.into()));
 }

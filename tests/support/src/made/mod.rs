@@ -89,7 +89,9 @@ impl Made {
 
     /// Opens the capture in memory.
     pub fn capture(self) -> Capture {
-        Capture::from_storage("made".as_ref(), Cursor::new(self.bytes())).unwrap()
+        let capture = Capture::from_storage("made".as_ref(), Cursor::new(self.bytes())).unwrap();
+        crate::invariants::check(&capture);
+        capture
     }
 
     /// Writes the capture to a file, for the command.

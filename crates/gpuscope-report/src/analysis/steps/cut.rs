@@ -13,6 +13,8 @@ use crate::distribution::quantile;
 const NEARLY_USUAL: f64 = 0.8;
 /// The mean score that the steps of a repetition have.
 const LEAST_EVENNESS: f64 = 0.6;
+/// Steps that are only roughly alike need this share with exactly the work of the step before.
+const LEAST_SAME_WORK: f64 = 0.3;
 /// A step weighs at most this many medians, so that a stall does not make its phase the main one.
 const HEAVIEST_STEP: u64 = 3;
 /// What lies between two steps is a phase of its own if it has more than this many steps' units.
@@ -94,10 +96,15 @@ impl Cut {
         let share = |count: usize| count as f64 / (steps.len() - 1) as f64;
         let mut durations: Vec<u64> = steps.iter().map(|step| sequence.duration_ns(step)).collect();
         let heaviest = quantile(&mut durations, 0.5)?.saturating_mul(HEAVIEST_STEP);
+        let same_work = share(pairs().filter(|(a, b)| a.works_hash == b.works_hash).count());
+        // Long stretches of unrelated work from a few kernels are roughly alike by chance, but never equal.
+        if evenness < NEARLY_USUAL && same_work < LEAST_SAME_WORK {
+            return None;
+        }
         Some(Self {
             usual,
             evenness,
-            same_work: share(pairs().filter(|(a, b)| a.works_hash == b.works_hash).count()),
+            same_work,
             same_sizes: share(pairs().filter(|(a, b)| a.sizes_hash == b.sizes_hash).count()),
             waited: share(steps[1..].iter().filter(|step| sequence.units[step.start].follows_wait).count()),
             weight_ns: durations.iter().map(|nanos| heaviest.min(*nanos)).fold(0, u64::saturating_add),

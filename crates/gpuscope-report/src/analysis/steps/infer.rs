@@ -61,6 +61,10 @@ fn is_finer_better(sequence: &Sequence, coarse: &Cut, fine: &Cut) -> bool {
     if fine.evenness < AS_EVEN * coarse.evenness {
         return false;
     }
+    let sizes_cycle = fine.same_sizes < 0.5 && coarse.same_sizes >= 0.7;
+    if sizes_cycle && fine.same_work >= 0.9 && ratio <= LONGEST_CYCLE {
+        return false;
+    }
     let extra = Extra::of(sequence, coarse, fine);
     let only_coarse_is_waited_for = fine.waited < 0.5 && coarse.waited >= 0.5;
     if only_coarse_is_waited_for && (extra.is_some() || fine.same_sizes < 0.9) {
@@ -73,8 +77,7 @@ fn is_finer_better(sequence: &Sequence, coarse: &Cut, fine: &Cut) -> bool {
         Some(Extra::Prelude) => true,
         Some(Extra::Conclusion) => ratio > MOST_BATCHES,
         None => {
-            let is_cycle =
-                fine.same_sizes < 0.5 && coarse.same_sizes >= 0.7 || fine.same_work < 0.5 && coarse.same_work >= 0.7;
+            let is_cycle = sizes_cycle || (fine.same_work < 0.5 && coarse.same_work >= 0.7);
             !(is_cycle && (ratio <= LONGEST_CYCLE || fine.waited < 0.5))
         }
     }
@@ -152,7 +155,7 @@ mod tests {
 
     #[test]
     fn units_that_take_turns_are_one_step() {
-        for step in ["a b", "a a b b", "1 4 7"] {
+        for step in ["a b", "a a b b", "1 4 7", "a A"] {
             assert_eq!(steps(&times(step, 6)), [step; 6]);
         }
     }

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::sequence::Sequence;
+use super::sequence::{Content, Sequence};
 use super::step::Step;
 use super::template::Template;
 use crate::distribution::quantile;
@@ -33,13 +33,8 @@ impl Phase {
     fn new(sequence: &Sequence, steps: &[Step], segment: Range<usize>) -> Self {
         let whole = steps[segment.clone()].iter().filter(|step| step.is_whole);
         let mut durations: Vec<u64> = whole.map(Step::duration_ns).collect();
-        let mut by_cost: Vec<Range<usize>> = segment.clone().map(|step| step..step + 1).collect();
-        let middle = by_cost.len() / 2;
-        by_cost.select_nth_unstable_by(middle, |a, b| {
-            sequence.content(a).usual_ns.total_cmp(&sequence.content(b).usual_ns)
-        });
         Self {
-            usual: by_cost.swap_remove(middle),
+            usual: usual_step(sequence, segment.clone()),
             steps: segment.len(),
             weight_ns: quantile(&mut durations, 0.5).unwrap_or(0).saturating_mul(segment.len() as u64),
             gpu_ns: sequence.content(&segment).usual_ns,
@@ -59,6 +54,15 @@ impl Phase {
     fn is_loading_for(&self, later: &Self) -> bool {
         self.end() <= later.start() && later.steps >= SHORTEST_PHASE && OTHER_LOAD * self.gpu_ns <= later.gpu_ns
     }
+}
+
+/// The one of median cost. `steps` is not empty.
+fn usual_step(sequence: &Sequence, steps: Range<usize>) -> Range<usize> {
+    let mut by_cost: Vec<Range<usize>> = steps.map(|step| step..step + 1).collect();
+    let middle = by_cost.len() / 2;
+    by_cost
+        .select_nth_unstable_by(middle, |a, b| sequence.content(a).usual_ns.total_cmp(&sequence.content(b).usual_ns));
+    by_cost.swap_remove(middle)
 }
 
 /// `sequence` has a unit for each step.
@@ -82,6 +86,10 @@ pub(super) fn set_apart(sequence: &Sequence, steps: &mut [Step]) {
     }
 }
 
+fn has_like_load(first: Content, second: Content) -> bool {
+    first.usual_ns.max(second.usual_ns) <= OTHER_LOAD * first.usual_ns.min(second.usual_ns)
+}
+
 /// Cuts the steps wherever their work changes for good.
 fn segments(sequence: &Sequence) -> Vec<Range<usize>> {
     let count = sequence.units.len();
@@ -89,8 +97,9 @@ fn segments(sequence: &Sequence) -> Vec<Range<usize>> {
     let (mut segments, mut start) = (Vec::new(), 0);
     for step in 1..count {
         let mut is_alike = |step: usize| {
-            let is_idle = template.content.commands + sequence.content(&(step..step + 1)).commands == 0;
-            is_idle || template.compare(&(step..step + 1)).score() >= ALIKE
+            let (usual, own) = (template.content, sequence.content(&(step..step + 1)));
+            let is_idle = usual.commands + own.commands == 0;
+            is_idle || (has_like_load(usual, own) && template.compare(&(step..step + 1)).score() >= ALIKE)
         };
         if is_alike(step) {
             template.set(step..step + 1);
@@ -109,11 +118,9 @@ fn group(sequence: &Sequence, mut segments: Vec<Phase>) -> Vec<Phase> {
     segments.sort_by_key(|segment| Reverse(segment.weight_ns));
     let mut phases: Vec<(Phase, Template<'_>)> = Vec::new();
     for segment in segments {
-        let own_ns = sequence.content(&segment.usual).usual_ns;
+        let own = sequence.content(&segment.usual);
         let same = phases.iter_mut().position(|(_, template)| {
-            let usual_ns = template.content.usual_ns;
-            own_ns.max(usual_ns) <= OTHER_LOAD * own_ns.min(usual_ns)
-                && template.compare(&segment.usual).work_score() >= ALIKE
+            has_like_load(template.content, own) && template.compare(&segment.usual).work_score() >= ALIKE
         });
         match same.or((phases.len() == MOST_PHASES).then_some(0)) {
             Some(same) => {
@@ -134,8 +141,8 @@ fn group(sequence: &Sequence, mut segments: Vec<Phase>) -> Vec<Phase> {
 
 /// Whether the first of some marked steps is only what came before a mark that opens a loop.
 pub(super) fn is_opened_by_a_mark(sequence: &Sequence) -> bool {
-    let middle = sequence.units.len() / 2;
-    middle > 0 && !Template::new(sequence, middle..middle + 1).compare(&(0..1)).holds_a_step()
+    let later = 1..sequence.units.len();
+    !later.is_empty() && !Template::new(sequence, usual_step(sequence, later)).compare(&(0..1)).holds_a_step()
 }
 
 #[cfg(test)]
@@ -159,6 +166,7 @@ mod tests {
     fn a_loading_screen_is_set_apart_even_if_it_takes_longer() {
         assert_eq!(main_frames(&[("l", 30, 500), ("SGP", 100, 16)]), [0, 100]);
         assert_eq!(main_frames(&[("g", 30, 500), ("G", 100, 16)]), [0, 100]);
+        assert_eq!(main_frames(&[("i", 30, 500), ("Gi", 100, 16)]), [0, 100]);
     }
 
     #[test]

@@ -1,0 +1,130 @@
+//! One report never contradicts itself or another output, and a filter changes no fact.
+
+use gpuscope::backend::DeviceTraits;
+use gpuscope_test_support::Scratch;
+use gpuscope_test_support::made::{MS, Made, US, kernel};
+use gpuscope_test_support::verdicts::Said;
+
+#[test]
+fn devices_that_are_used_one_after_another_are_busy_in_each_step() {
+    let mut made = Made::default();
+    let process = made.run("tests");
+    let mut main = process.thread();
+    for _ in 0..5 {
+        let gpu = process.device("GPU");
+        main.work(3 * MS);
+        for _ in 0..20 {
+            main.work(100 * US).run(&gpu, &[kernel("case", 5 * MS)]);
+        }
+    }
+    let said = Said::of(&made.save());
+    assert_eq!((said.step_count(), said.limit()), (100, "gpu"));
+    assert_eq!(said.json["steps"]["gpu_busy_median_ns"], 5 * MS);
+}
+
+#[test]
+fn a_works_time_for_a_step_is_divided_by_its_own_processs_steps() {
+    let mut made = Made::default();
+    for (process, work, steps) in [(made.run("trainer"), "train", 20), (made.process("viewer"), "draw", 200)] {
+        let (gpu, mut main) = (process.device("GPU"), process.thread());
+        for _ in 0..steps {
+            main.work(10 * US).run(&gpu, &[kernel(work, if work == "train" { 40 * MS } else { MS })]).mark_step();
+        }
+    }
+    let said = Said::of(&made.save());
+    assert_eq!([&said.work("train")["per_step_ns"], &said.work("draw")["per_step_ns"]], [40 * MS, MS]);
+    assert_eq!(said.finding("main_process")["program"], "trainer");
+    assert_eq!(said.step_count(), 20);
+}
+
+#[test]
+fn a_wait_inside_a_command_buffer_is_idle_in_both_report_and_compare() {
+    let mut made = Made::default();
+    let process = made.run("events");
+    let gpu = process.device_with("GPU", DeviceTraits { buffers_hold_waits: true, ..DeviceTraits::default() });
+    let mut main = process.thread();
+    let after_event = kernel("second", 2 * MS).starting_at(main.now() + 50 * MS);
+    main.run(&gpu, &[kernel("first", 3 * MS), after_event]);
+    let scratch = made.save();
+    let timing = &scratch.report()["devices"][0]["timing"];
+    assert_eq!([&timing["busy_ns"], &timing["idle_ns"]], [5 * MS, 47 * MS]);
+    assert_eq!(scratch.compare(&scratch, &["--json"]).json()["busy"]["base"].as_f64().unwrap().round(), 5e6);
+}
+
+/// 100 ms of GPU work, a stall of 800 ms on the host, and 100 ms more.
+fn stalled() -> Scratch {
+    let mut made = Made::default();
+    let process = made.run("stall");
+    let (gpu, mut main) = (process.device("GPU"), process.thread());
+    for step in 0..20 {
+        main.work(if step == 10 { 800 * MS } else { 0 }).run(&gpu, &[kernel("scene", 10 * MS)]);
+    }
+    made.save()
+}
+
+#[test]
+fn a_stretch_keeps_the_idle_time_at_its_edges() {
+    let said = Said::with(&stalled(), &["--from=50ms", "--to=550ms"]);
+    let timing = &said.json["devices"][0]["timing"];
+    assert_eq!([&timing["busy_ns"], &timing["idle_ns"]], [50 * MS, 450 * MS]);
+    assert_eq!((said.limit(), &said.finding("limit")["busy_share"]), ("cpu", &0.1.into()));
+}
+
+#[test]
+fn a_stretch_inside_a_stall_is_all_idle() {
+    let said = Said::with(&stalled(), &["--from=200ms", "--to=300ms"]);
+    assert_eq!((said.limit(), &said.json["diagnosis"]["idle"][0]["ns"]), ("cpu", &(100 * MS).into()));
+    assert!(said.text.contains("The CPU is the limit") && !said.text.contains("no spans"));
+}
+
+#[test]
+fn with_steps_in_flight_the_stutter_is_the_step_that_holds_the_slow_work() {
+    for is_marked in [false, true] {
+        let mut made = Made::default();
+        let process = made.run("ahead");
+        let (gpu, mut main) = (process.device("GPU"), process.thread());
+        let mut in_flight = [0; 3];
+        for step in 0..60 {
+            let simulate = if step == 30 { kernel("simulate", 80 * MS).groups(80) } else { kernel("simulate", MS) };
+            main.wait_for(in_flight[step % 3]).work(100 * US);
+            in_flight[step % 3] = main.submit(&gpu, &[simulate, kernel("shade", MS)]);
+            if is_marked {
+                main.work(US).mark_step();
+            }
+        }
+        let scratch = made.save();
+        let said = Said::of(&scratch);
+        let [stutter] = said.stutters() else { panic!() };
+        assert_eq!((&stutter["step"], &stutter["cause"]), (&30.into(), &"gpu".into()));
+        assert_eq!(Said::with(&scratch, &["--steps=30..31"]).work("simulate")["total_ns"], 80 * MS);
+    }
+}
+
+#[test]
+fn a_name_chooses_rows_and_leaves_the_verdict() {
+    let mut made = Made::default();
+    let process = made.run("model");
+    let (gpu, mut main) = (process.device("GPU"), process.thread());
+    for _ in 0..20 {
+        main.work(100 * US).run(&gpu, &[kernel("matmul", 9 * MS), kernel("norm", MS)]);
+    }
+    let scratch = made.save();
+    let (all, named) = (Said::of(&scratch), Said::with(&scratch, &["--name=norm"]));
+    assert_eq!((&named.json["diagnosis"], &named.json["steps"]), (&all.json["diagnosis"], &all.json["steps"]));
+    assert_eq!(named.json["work"].as_array().unwrap().len(), 1);
+    assert!(!named.text.contains("--detail"));
+}
+
+/// The benchmark `scale` has the time that this takes.
+#[test]
+fn twenty_thousand_submitting_threads_have_their_steps() {
+    let mut made = Made::default();
+    let process = made.run("server");
+    let (gpu, mut now) = (process.device("GPU"), 0);
+    for _ in 0..20_000 {
+        now = process.thread().sleep_until(now).work(100 * US).run(&gpu, &[kernel("request", 2 * MS)]).now();
+    }
+    let said = Said::of(&made.save());
+    assert_eq!((said.step_count(), said.limit()), (20_000, "gpu"));
+    assert_eq!(said.json["steps"]["median_ns"], 2100 * US);
+}
