@@ -60,6 +60,8 @@ enum Bench {
     Layer,
     /// Speed and memory of `gpuscope report`, beside Perfetto's trace processor
     Report,
+    /// How the time of `gpuscope report` grows with threads, devices, processes, kernels and sizes
+    Scale,
     /// Ten million scopes on several threads
     Soak,
     /// How often `gpuscope compare` is right on real runs
@@ -106,7 +108,7 @@ fn bench(bench: Bench, arguments: &[String]) -> Result<()> {
     if matches!(bench, Bench::Wgpu | Bench::WgpuScope | Bench::Vulkan | Bench::Layer | Bench::Soak | Bench::Compare) {
         setup::packages(setup::VULKAN)?;
     }
-    if matches!(bench, Bench::Layer | Bench::Report | Bench::Compare) {
+    if matches!(bench, Bench::Layer | Bench::Report | Bench::Scale | Bench::Compare) {
         cargo("build --release --package gpuscope-cli").run()?;
     }
     if matches!(bench, Bench::Report) {

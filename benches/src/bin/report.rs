@@ -48,6 +48,8 @@ fn report(scratch: &Scratch) -> Usage {
 struct Page {
     megabytes: f64,
     write_nanos: f64,
+    /// For the same capture.
+    report_nanos: f64,
     /// From asking a running Chromium for it until a click on "Slowest step" has been drawn.
     usable_nanos: f64,
 }
@@ -58,14 +60,15 @@ fn page() -> anyhow::Result<Page> {
     assert_eq!(scratch.capture().span_count(), 10_000_000);
     let file = scratch.beside("page.html");
     let write = || scratch.run("view", &[&"--no-open", &"-o", &file]).exits(0);
-    let write_nanos = median((0..3).map(|_| timed(write).1));
+    let rounds: Vec<[f64; 2]> = (0..3).map(|_| [timed(write).1, report(&scratch).nanos]).collect();
+    let [write_nanos, report_nanos] = [0, 1].map(|side| median(rounds.iter().map(|round| round[side])));
     let open = || {
         let seen = inspect_slowest(&file);
         assert_eq!(seen["spans_by_step"]["49900"], SPANS_IN_A_STEP);
         seen["usable_ms"].as_f64().unwrap() * 1e6
     };
     let usable_nanos = median((0..3).map(|_| open()));
-    Ok(Page { megabytes: std::fs::metadata(&file)?.len() as f64 / 1e6, write_nanos, usable_nanos })
+    Ok(Page { megabytes: std::fs::metadata(&file)?.len() as f64 / 1e6, write_nanos, report_nanos, usable_nanos })
 }
 
 fn main() -> anyhow::Result<()> {
@@ -101,6 +104,7 @@ fn main() -> anyhow::Result<()> {
     document.line(format!("A span takes {bytes:.1} bytes in the capture."));
     document.heading("gpuscope view, for 10 million spans: medians of 3");
     document.line(format!("The page takes {:.1} MB, and {} to write.", page.megabytes, time(page.write_nanos)));
+    document.line(format!("That is {:.2}x the time of its report.", page.write_nanos / page.report_nanos));
     document.line(format!("Chromium loads it and shows the slowest step in {}.", time(page.usable_nanos)));
     let json = json!({
         "speedup": peer / one,
@@ -109,6 +113,7 @@ fn main() -> anyhow::Result<()> {
         "bytes_per_span": bytes,
         "page_mb": page.megabytes,
         "page_write_s": page.write_nanos / 1e9,
+        "page_of_report": page.write_nanos / page.report_nanos,
         "page_usable_s": page.usable_nanos / 1e9,
     });
     publish(&json, &document)
