@@ -3,8 +3,8 @@
 use gpuscope_bench::{median, publish, timed};
 use gpuscope_report::document::{Document, Table};
 use gpuscope_report::units::{count, time};
-use gpuscope_test_support::{Scratch, gpuscope};
 use gpuscope_test_support::made::{Made, US, kernel};
+use gpuscope_test_support::{Scratch, gpuscope};
 use serde_json::json;
 
 /// Every thread, device, process, kernel or size has this many submits, so the spans grow tenfold too.
@@ -53,8 +53,13 @@ fn report(scratch: &Scratch) {
 fn main() -> anyhow::Result<()> {
     let mut table = Table::new(1, ["of", "few", "time", "many", "time", "ratio"]);
     let mut json = json!({});
-    let cases =
-        [(Many::Threads, 2000), (Many::Devices, 1000), (Many::Processes, 1000), (Many::Kernels, 2000), (Many::Sizes, 2000)];
+    let cases = [
+        (Many::Threads, 2000),
+        (Many::Devices, 1000),
+        (Many::Processes, 1000),
+        (Many::Kernels, 2000),
+        (Many::Sizes, 2000),
+    ];
     for (many, few) in cases {
         let captures = [capture(many, few), capture(many, 10 * few)];
         let round = || captures.each_ref().map(|scratch| timed(|| report(scratch)).1);

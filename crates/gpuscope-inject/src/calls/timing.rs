@@ -1,19 +1,15 @@
-//! Reads the clocks around one call of the API.
+//! Reads the clocks around one host call.
 
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use gpuscope::backend::{
-    DriverCall, HostCall, HostFunction, Label, Recorder, add_host_call, after_host_call, guard, thread_id,
-};
+use gpuscope::backend::{HostCall, HostFunction, Label, Recorder, add_host_call, guard, thread_id};
 use gpuscope::clock::CpuTime;
 
 use super::cpu_clocks::CpuClocks;
+use super::driver::end_burst;
 use super::open::ThreadCall;
 use crate::session::supervision;
-
-/// A driver call that takes less than this is not recorded.
-const SLOW_DRIVER_CALL_NS: u64 = 100_000;
 
 /// What a thread keeps between its host calls.
 struct ThreadState {
@@ -58,6 +54,7 @@ pub fn time_host_call<R>(
     function: HostFunction,
     call: impl FnOnce() -> R,
 ) -> (R, TimedCall) {
+    end_burst();
     let frame = recorder.frame();
     let (result, call) = with_thread_state(recorder, |state| match state {
         Some(state) => state.time(recorder, function, call),
@@ -114,29 +111,6 @@ impl ThreadState {
     }
 }
 
-/// Makes any other call of the API exactly once, and records it under the function's `name` if it was slow.
-#[inline]
-pub fn time_driver_call<R>(recorder: &Recorder, name: &str, call: impl FnOnce() -> R) -> R {
-    if !recorder.is_enabled() {
-        return call();
-    }
-    let start = CpuTime::now();
-    let result = call();
-    let end = CpuTime::now();
-    if end.nanos_since(start) >= Some(SLOW_DRIVER_CALL_NS) {
-        guard(|| add_driver_call(recorder, name, start, end));
-    }
-    result
-}
-
-#[cold]
-fn add_driver_call(recorder: &Recorder, name: &str, start: CpuTime, end: CpuTime) {
-    after_host_call(|| {
-        let name = recorder.labels().intern(Label::ROOT, name);
-        recorder.add_driver_call(DriverCall { name, thread: thread_id(), start, end });
-    });
-}
-
 #[cfg(all(test, unix))]
 mod tests {
     use std::time::Duration;
@@ -170,19 +144,5 @@ mod tests {
         assert!(readings[1].thread_ns - readings[0].thread_ns < 20_000_000, "{readings:?}");
         assert!(readings.windows(2).all(|pair| pair[1].time.nanos_since(pair[0].time) >= Some(250_000)));
         assert_eq!(capture.span_count(), 10_000);
-    }
-
-    #[test]
-    fn a_driver_call_is_recorded_only_if_it_is_slow_and_never_as_a_span() {
-        let capture = record(|recorder| {
-            time_driver_call(recorder, "resize", || std::thread::sleep(Duration::from_millis(1)));
-            for _ in 0..1000 {
-                time_driver_call(recorder, "quick", || ());
-            }
-        });
-        let calls = &capture.processes()[0].driver_calls;
-        assert_eq!((capture.labels().name(calls[0].name), capture.span_count()), ("resize", 0));
-        assert!(calls.iter().all(|call| call.end.nanos_since(call.start) >= Some(SLOW_DRIVER_CALL_NS)));
-        assert!(calls.len() < 100);
     }
 }

@@ -54,7 +54,7 @@ pub enum Finding {
     },
     NoPlacedWork,
 
-    /// The four that say what the limit is. A verdict has one of them.
+    /// These four say what the limit is. A verdict has one of them, unless another layer may hide it.
     Limit {
         limit: Cause,
         busy_share: f64,
@@ -119,6 +119,7 @@ pub enum Finding {
     OtherLayer {
         layers: Vec<String>,
         share: f64,
+        busy_share: f64,
     },
     NoHostCalls,
     LacksEvidence,

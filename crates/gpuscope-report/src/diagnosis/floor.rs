@@ -86,12 +86,15 @@ impl Floor {
         median.filter(|_| count >= MIN_GAPS)
     }
 
-    pub fn finding(&self) -> Option<Finding> {
+    /// `busy_ns` is that of the same submissions, whose passes may far outweigh their commands.
+    pub fn finding(&self, busy_ns: u64) -> Option<Finding> {
         let floor = self.median_gap_class()?;
         let all = Class::sum(&self.durations);
         let short = Class::sum(self.durations.get(..floor + CLASSES_PER_DOUBLING)?);
         let share = short.total_ns as f64 / all.total_ns.max(1) as f64;
-        (share >= NOTABLE).then(|| Finding::StampsDominate {
+        // Each short span has a floor's worth of gap beside it, which is busy time too.
+        let is_notable = share >= NOTABLE && 2.0 * short.total_ns as f64 >= NOTABLE * busy_ns as f64;
+        is_notable.then(|| Finding::StampsDominate {
             floor_ns: self.gaps[floor].total_ns / self.gaps[floor].count,
             share_of_commands: short.count as f64 / all.count as f64,
             share_of_their_time: share,
@@ -109,7 +112,7 @@ mod tests {
             floor.add_command(now, now + duration);
             now += duration + gap;
         }
-        floor.finding()
+        floor.finding(now)
     }
 
     #[test]
@@ -128,5 +131,14 @@ mod tests {
         assert_eq!(hint(1_000, mixed(450_000)), None);
         assert_eq!(hint(0, mixed(450_000)), None);
         assert_eq!(hint(40_000, mixed(450_000).take(50)), None);
+    }
+
+    #[test]
+    fn short_copies_beside_long_passes_are_not_named() {
+        let mut floor = Floor::new();
+        for index in 0..1000 {
+            floor.add_command(index * 90_000, index * 90_000 + 50_000);
+        }
+        assert!(floor.finding(90_000_000).is_some() && floor.finding(900_000_000).is_none());
     }
 }

@@ -74,7 +74,7 @@ pub(super) fn stamps(subject: &Subject<'_>) -> Option<Finding> {
             floor.add(subject.analysis.spans.of_submission(submission));
         }
     }
-    floor.finding()
+    floor.finding(subject.by_cause.get(Cause::Gpu))
 }
 
 /// Idle time that is charged to the program's own code while some other thread compiles.

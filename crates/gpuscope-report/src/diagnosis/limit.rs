@@ -24,11 +24,17 @@ pub(super) fn limit(steady: &ByCause, round_trip_share: f64) -> Cause {
     let leads_idle_time = steady.get(leader) as f64 >= LEADING_IN_IDLE * steady.idle() as f64;
     if leads_idle_time && (steady.share(leader) >= LEADING_IN_ALL || leader == Cause::Unknown) {
         leader
-    } else if round_trip_share >= MOSTLY_ROUND_TRIPS && steady.share(Cause::RoundTrips) >= ROUND_TRIPS_IN_ALL {
+    } else if round_trip_share >= MOSTLY_ROUND_TRIPS && round_trips_lead(steady) {
         Cause::RoundTrips
     } else {
         Cause::Mixed
     }
+}
+
+fn round_trips_lead(steady: &ByCause) -> bool {
+    let on_host = [Cause::Cpu, Cause::Compilation, Cause::Allocation, Cause::Present];
+    let share = steady.share(Cause::RoundTrips);
+    share >= ROUND_TRIPS_IN_ALL && on_host.into_iter().all(|cause| steady.share(cause) <= share)
 }
 
 #[cfg(test)]
@@ -60,5 +66,7 @@ mod tests {
         steady.add(Cause::Gpu, 72);
         steady.add(Cause::RoundTrips, 28);
         assert_eq!([0.5, 0.9].map(|share| limit(&steady, share)), [Cause::Mixed, Cause::RoundTrips]);
+        steady.add(Cause::Cpu, 30);
+        assert_eq!(limit(&steady, 0.9), Cause::Mixed);
     }
 }

@@ -24,6 +24,8 @@ const MOST: f64 = 0.6;
 const LEAST_ROOM: f64 = 0.04;
 /// The least part of the time that a limiter sleeps for, and that taking turns costs.
 const NOTABLE: f64 = 0.12;
+/// A thread that works for this part of a step has no time to spare.
+const SATURATED: f64 = 0.9;
 
 /// The steady steps of all subjects.
 pub(super) struct Pacing<'a> {
@@ -60,6 +62,26 @@ impl Pacing<'_> {
         are_even.then(|| near.iter().sum::<f64>() / near.len() as f64)
     }
 
+    /// The submitting thread's CPU time in a usual step, outside its calls.
+    fn working_ns(&self) -> Option<u64> {
+        self.usual(|subject, step| {
+            let (host, Some(thread)) = (&subject.activity.host, subject.thread_of(step)) else { return 0 };
+            let own = host.between_calls(thread, &step.on_host);
+            own.map(|own| host.cpu.during(thread, &own).map_or(0, |used| used.thread_ns)).sum()
+        })
+    }
+
+    /// A host that works through each step, beside a GPU that keeps running dry, gains nothing from a faster GPU.
+    pub fn is_host_saturated(&self) -> bool {
+        let (Some(working_ns), Some(step_ns)) = (self.working_ns(), self.usual(|_, step| step.duration_ns())) else {
+            return false;
+        };
+        let idle_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Cpu));
+        self.count() >= MIN_STEPS as u64
+            && working_ns as f64 >= SATURATED * step_ns as f64
+            && idle_ns.unwrap_or(0) as f64 > (1.0 - SATURATED) * step_ns as f64
+    }
+
     pub fn by_display(&self) -> Option<Finding> {
         if vertical_sync(self.subjects.first()?) != VerticalSync::On {
             return None;
@@ -75,11 +97,7 @@ impl Pacing<'_> {
             waiting.extend(subject.steady.iter().map(|step| overlap_with_all(waits, &step.on_host)));
         }
         let busy_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Gpu))?;
-        let working_ns = self.usual(|subject, step| {
-            let (host, Some(thread)) = (&subject.activity.host, subject.thread_of(step)) else { return 0 };
-            let own = host.between_calls(thread, &step.on_host);
-            own.map(|own| host.cpu.during(thread, &own).map_or(0, |used| used.thread_ns)).sum()
-        })?;
+        let working_ns = self.working_ns()?;
         let frame_ns = frame_ns as u64;
         let room_ns = quantile(&mut waiting, 0.5)?.min(frame_ns.saturating_sub(busy_ns.max(working_ns)));
         let has_room = room_ns as f64 >= LEAST_ROOM * frame_ns as f64;

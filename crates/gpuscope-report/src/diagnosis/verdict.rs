@@ -71,14 +71,18 @@ impl Evidence<'_> {
             return (Cause::Cpu, vec![capped]);
         }
 
-        let limit = limit(&self.by_cause, self.round_trips as f64 / self.submits.max(1) as f64);
+        let limit = match limit(&self.by_cause, self.round_trips as f64 / self.submits.max(1) as f64) {
+            Cause::Gpu | Cause::Mixed if pacing.is_host_saturated() => Cause::Cpu,
+            limit => limit,
+        };
+        let other_layer = self.other_layer();
         let mut findings = match pacing.taking_turns() {
             Some(turns) if matches!(limit, Cause::Cpu | Cause::Mixed) => vec![turns, self.longer_side()],
+            // The usual statement would call time idle that the layer may fill.
+            _ if other_layer.is_some() && matches!(limit, Cause::Present | Cause::Dependency) => Vec::new(),
             turns => [self.statement(limit), self.advice(limit)].into_iter().chain(turns).collect(),
         };
-        if !findings.iter().any(|finding| matches!(finding, Finding::OtherLayer { .. })) {
-            findings.extend(self.other_layer());
-        }
+        findings.extend(other_layer);
         if limit != Cause::RoundTrips && self.by_cause.share(Cause::RoundTrips) >= NOTABLE && self.round_trips > 0 {
             findings.push(Finding::ShortSubmits { count: self.round_trips, submits: self.submits });
         }
@@ -115,8 +119,8 @@ impl Evidence<'_> {
             Cause::Cpu => self.thread.finding(subject),
             Cause::Compilation => Finding::Compiling,
             Cause::Allocation => Finding::Allocating,
-            Cause::Present => self.other_layer().unwrap_or(Finding::Presenting { sync: vertical_sync(subject) }),
-            Cause::Dependency => self.other_layer().unwrap_or(Finding::LateStart),
+            Cause::Present => Finding::Presenting { sync: vertical_sync(subject) },
+            Cause::Dependency => Finding::LateStart,
             Cause::RoundTrips => {
                 Finding::RoundTrips { count: self.round_trips, idle_ns: self.by_cause.get(Cause::RoundTrips) }
             }
@@ -134,6 +138,7 @@ impl Evidence<'_> {
         layers.sort_unstable();
         layers.dedup();
         let share = self.by_cause.share(Cause::Present) + self.by_cause.share(Cause::Dependency);
-        (!layers.is_empty() && share >= NOTABLE).then_some(Finding::OtherLayer { layers, share })
+        let busy_share = self.by_cause.share(Cause::Gpu);
+        (!layers.is_empty() && share >= NOTABLE).then_some(Finding::OtherLayer { layers, share, busy_share })
     }
 }

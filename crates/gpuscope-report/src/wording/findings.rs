@@ -108,9 +108,10 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             time(&(idle_ns / count.max(&1)))
         ),
         Finding::LateStart => "Look for a semaphore or an event that is signalled late, or another user of the GPU.".into(),
-        Finding::OtherLayer { layers, share } => format!(
-            "Work of a layer below gpuscope's is not recorded, so the GPU may be busy in the {} that look like presenting \
-             or waiting to start. To tell, record without {}.",
+        Finding::OtherLayer { layers, share, busy_share } => format!(
+            "The program's own work keeps the GPU busy {} of the time. Another {} looks like presenting or waiting to \
+             start, but a layer below gpuscope's may fill it with work that is not recorded. To tell, record without {}.",
+            percent(*busy_share),
             percent(*share),
             layers.join(", ")
         ),

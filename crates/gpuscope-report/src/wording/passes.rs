@@ -82,7 +82,8 @@ pub fn first_uses(rows: &[WorkRow]) -> Option<String> {
     let slow = rows.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.name)));
     let (extra, work) = slow.clone().max()?;
     let others = slow.count() as u64 - 1;
-    let others = if others > 0 { format!(", as did {}", counted(others, "other row")) } else { String::new() };
+    let others =
+        if others > 0 { format!(", and {} began slowly too", counted(others, "other row")) } else { String::new() };
     Some(format!(
         "First use: {work} took {} longer than usual{others}. That is in total, not in share.",
         time(extra as f64)

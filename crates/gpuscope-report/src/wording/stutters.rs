@@ -11,7 +11,7 @@ pub fn stutter(stutter: &Stutter, noun: &str) -> String {
         (Growth::Work(name), _) => format!("{name} took {grown} more"),
         (Growth::Sleep, _) => format!("the submitting thread was not running for {grown} more"),
         (Growth::DriverCall(function), _) => format!("driver calls took {grown} more, longest in {function}"),
-        (_, Cause::Cpu) => format!("the program's own code took {grown} more"),
+        (_, Cause::Cpu) => format!("the submitting thread spent {grown} more outside the timed API calls"),
         (_, Cause::Gpu) => format!("the GPU was busy for {grown} more"),
         (_, Cause::Compilation) => format!("compiling took {grown} more"),
         (_, Cause::Allocation) => format!("allocating took {grown} more"),

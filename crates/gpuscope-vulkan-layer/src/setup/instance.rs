@@ -7,6 +7,7 @@ use ash::vk;
 use gpuscope::backend::guard;
 use gpuscope_vulkan::chain;
 
+use crate::host::driver_calls;
 use crate::intercept::{hooks, surfaces};
 use crate::loader::{Position, cast_function};
 use crate::registered::{INSTANCES, Instance, devices_left, is_label_command};
@@ -100,6 +101,6 @@ unsafe extern "system" fn destroy_instance(instance: vk::Instance, allocator: Op
     // SAFETY: the program passes a live instance or null.
     if let Some(known) = unsafe { INSTANCES.remove(instance) } {
         // SAFETY: the program is done with the instance.
-        unsafe { known.raw.destroy_instance(allocator) };
+        driver_calls::time("vkDestroyInstance", || unsafe { known.raw.destroy_instance(allocator) });
     }
 }

@@ -48,15 +48,15 @@ pub struct CpuUse {
     pub process_ns: u64,
 }
 
-/// A slow call of the API that is no host call, such as making a swapchain.
+/// A slow call of the API that is no host call, such as making a swapchain; or a burst of short ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct DriverCall {
-    /// The function, as a label under the root.
+    /// The function of the longest call, as a label under the root.
     pub name: Label,
     /// The calling thread.
     pub thread: u64,
-    /// Just before the call.
+    /// As long before the end as the calls took together.
     pub start: CpuTime,
-    /// Just after the call.
+    /// Just after the last call.
     pub end: CpuTime,
 }

@@ -174,3 +174,14 @@ fn the_leading_draw_is_named_where_draws_were_timed() {
     let leading = said.finding("leading_work");
     assert_eq!((&leading["work"], &leading["draw"]["work"]), (&"world".into(), &"trees".into()));
 }
+
+#[test]
+fn a_host_that_never_has_to_wait_is_the_limit_although_the_gpu_is_mostly_busy() {
+    let said = Said::of(&record(|main, gpu| {
+        for _ in 0..50 {
+            main.work(10 * MS).submit(gpu, &[kernel("scene", 8 * MS)]);
+        }
+    }));
+    assert_eq!((said.limit(), &said.finding("limit")["busy_share"]), ("cpu", &0.8.into()));
+    assert!(!said.has("leading_work") && !said.has("taking_turns"));
+}
