@@ -8,11 +8,24 @@ pub fn overlap(first: &Range<u64>, second: &Range<u64>) -> u64 {
     first.end.min(second.end).saturating_sub(first.start.max(second.start))
 }
 
+/// The same as `partition_point`, but quick if the answer is near `guess`.
+#[inline]
+pub fn partition_near<T>(items: &[T], guess: usize, is_before: impl Fn(&T) -> bool) -> usize {
+    let mut reach = 4;
+    loop {
+        let (start, end) = (guess.min(items.len()).saturating_sub(reach), guess.saturating_add(reach).min(items.len()));
+        if (start == 0 || is_before(&items[start - 1])) && items.get(end).is_none_or(|item| !is_before(item)) {
+            return start + items[start..end].partition_point(is_before);
+        }
+        reach *= 16;
+    }
+}
+
 /// Those of some intervals that reach into `times`. The intervals are in order and apart.
 #[inline]
 pub fn reaching<'a>(intervals: &'a [Range<u64>], times: &Range<u64>) -> &'a [Range<u64>] {
     let later = &intervals[intervals.partition_point(|interval| interval.end <= times.start)..];
-    &later[..later.partition_point(|interval| interval.start < times.end)]
+    &later[..partition_near(later, 0, |interval| interval.start < times.end)]
 }
 
 /// The length that `times` shares with some intervals, which are in order and apart.
@@ -111,6 +124,14 @@ impl Union {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_search_finds_the_same_place_from_any_guess() {
+        let items = Vec::from_iter(0..200);
+        for (place, guess) in (0..=200).flat_map(|place| [0, 3, 100, 199, 200, 5000].map(|guess| (place, guess))) {
+            assert_eq!(partition_near(&items, guess, |item| *item < place), place);
+        }
+    }
 
     #[test]
     fn agrees_with_marking_every_nanosecond() {

@@ -1,5 +1,6 @@
 //! What each thread of a process was doing: its calls of the API, and its waits for other threads' calls.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use gpuscope::backend::{HostActivity, HostRecord, Label};
 use gpuscope::capture::Process;
 
 use super::cpu_time::CpuClocks;
-use crate::intervals::{Union, overlap, overlap_with_all};
+use crate::intervals::{Union, overlap, overlap_with_all, partition_near};
 
 /// Polls that follow each other this closely leave no room for other work.
 const SPINNING_NS: u64 = 5_000;
@@ -81,6 +82,8 @@ pub struct Host {
     /// Each thread's calls are in order and apart.
     threads: BTreeMap<u64, Vec<Call>>,
     pub cpu: CpuClocks,
+    /// Where the last search ended. The next is nearly always for a time close to it.
+    last_found: Cell<usize>,
 }
 
 impl Host {
@@ -183,8 +186,9 @@ impl Host {
     /// Those of a thread's calls that reach into `times`, with the profiler's time before them.
     pub fn during(&self, thread: u64, times: &Range<u64>) -> &[Call] {
         let calls = self.of_thread(thread);
-        let later = &calls[calls.partition_point(|call| call.end <= times.start)..];
-        &later[..later.partition_point(|call| call.entered() < times.end)]
+        self.last_found.set(partition_near(calls, self.last_found.get(), |call| call.end <= times.start));
+        let later = &calls[self.last_found.get()..];
+        &later[..partition_near(later, 0, |call| call.entered() < times.end)]
     }
 
     /// The time that a thread spent within `times` in the calls that `is_wanted` picks.

@@ -70,6 +70,10 @@ impl<'a> IdleFinder<'a> {
                 .timeline
                 .push(submit..gap.end, if next.is_covered { Cause::Dependency } else { Cause::Unknown });
         }
+        // Between two parts of one submission, the host has long done its part.
+        if before.first == after.first {
+            return self.timeline.push(gap, Cause::Dependency);
+        }
         self.explain_host_time(before, next, gap);
     }
 
@@ -131,7 +135,7 @@ impl<'a> IdleFinder<'a> {
 mod tests {
     use gpuscope::backend::Label;
 
-    use super::super::timeline::Stretch;
+    use super::super::gaps::Stretch;
     use super::*;
 
     const MS: u64 = 1_000_000;

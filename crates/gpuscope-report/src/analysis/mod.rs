@@ -4,6 +4,7 @@
 mod busy;
 mod cause;
 mod cpu_time;
+mod gaps;
 mod host;
 mod idle;
 pub(crate) mod pauses;
@@ -21,13 +22,14 @@ use gpuscope::capture::{Capture, Process};
 
 pub use self::busy::BusyFinder;
 pub use self::cause::{ByCause, Cause};
+pub use self::gaps::Stretch;
 pub use self::host::{Call, Doing, Host};
 use self::idle::IdleFinder;
 pub use self::section::Section;
 pub use self::shape::{Shape, Work, Works, parts_of};
 pub use self::spans::{Batch, KeptSpan, Origin, Spans, Submission};
 use self::steps::{Evidence, Step, Steps};
-pub use self::timeline::{Stretch, Timeline};
+pub use self::timeline::Timeline;
 
 const NAMED_WORK: usize = 8;
 
@@ -206,7 +208,7 @@ impl<'c> Analysis<'c> {
         let steps = &self.processes[batch.process].steps;
         let place = match batch.origin {
             Origin::Submission(index) => self.spans.submissions[index].step,
-            Origin::AcrossSubmissions { submitted, frame, .. } => steps.place_of(submitted, frame),
+            Origin::AcrossSubmissions(ref last) => steps.place_of(last.submitted, last.frame),
             Origin::Thread => steps.place_of(span.moment, None),
         };
         Some(&steps.all[place?])

@@ -71,17 +71,21 @@ impl Submission {
 }
 
 /// Where a batch's spans ran.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Origin {
     Thread,
     /// The index of a submission.
     Submission(usize),
     /// Scopes that began in an earlier submission, and so may hold idle time.
-    AcrossSubmissions {
-        device: usize,
-        submitted: u64,
-        frame: Option<u64>,
-    },
+    AcrossSubmissions(Box<LastSubmit>),
+}
+
+/// The submit in which some scopes ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LastSubmit {
+    pub device: usize,
+    pub submitted: u64,
+    pub frame: Option<u64>,
 }
 
 /// Neighbouring spans of one submission or one thread.
@@ -197,7 +201,7 @@ impl Spans {
         let (process, thread, frame) = (span.process_index(), span.thread(), span.frame());
         let origin = match (span.device(), span.submission(), span.submitted().map(|time| time.as_nanos())) {
             (Some(device), _, Some(submitted)) if span.crosses_submissions() => {
-                Origin::AcrossSubmissions { device, submitted, frame }
+                Origin::AcrossSubmissions(Box::new(LastSubmit { device, submitted, frame }))
             }
             (Some(device), Some(number), Some(submitted)) => {
                 let batch = self.batches.len();
@@ -251,7 +255,7 @@ impl Spans {
         match batch.origin {
             Origin::Thread => None,
             Origin::Submission(index) => Some(self.submissions[index].device),
-            Origin::AcrossSubmissions { device, .. } => Some(device),
+            Origin::AcrossSubmissions(ref last) => Some(last.device),
         }
     }
 
@@ -260,7 +264,7 @@ impl Spans {
         match batch.origin {
             Origin::Thread => None,
             Origin::Submission(index) => Some(self.submissions[index].submitted),
-            Origin::AcrossSubmissions { submitted, .. } => Some(submitted),
+            Origin::AcrossSubmissions(ref last) => Some(last.submitted),
         }
     }
 }

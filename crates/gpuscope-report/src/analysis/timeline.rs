@@ -3,24 +3,15 @@
 use std::ops::Range;
 
 use super::cause::{ByCause, Cause};
+use super::gaps::{Gaps, Stretch};
 use crate::intervals::{overlap, overlap_with_all, reaching};
-
-/// A stretch of a GPU's time with one cause.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stretch {
-    pub start: u64,
-    pub end: u64,
-    pub cause: Cause,
-}
 
 /// From the first span to the last, without the pauses of the recording.
 #[derive(Debug, Default)]
 pub struct Timeline {
     /// In order. What is not idle in these was busy.
     recorded: Vec<Range<u64>>,
-    /// In order. There can be one for each span, so the causes are kept apart, where they need no padding.
-    idle: Vec<Range<u64>>,
-    causes: Vec<Cause>,
+    idle: Gaps,
     totals: ByCause,
     /// When each round trip ended: a short submit that was waited for, and followed at once by the next.
     pub round_trips: Vec<u64>,
@@ -47,15 +38,8 @@ impl Timeline {
             Some(last) if last.end == times.start => last.end = times.end,
             _ => self.recorded.push(times.clone()),
         }
-        if cause == Cause::Gpu {
-            return;
-        }
-        match self.idle.last_mut() {
-            Some(last) if last.end == times.start && self.causes.last() == Some(&cause) => last.end = times.end,
-            _ => {
-                self.idle.push(times);
-                self.causes.push(cause);
-            }
+        if cause != Cause::Gpu {
+            self.idle.push(Stretch { start: times.start, end: times.end, cause });
         }
     }
 
@@ -87,13 +71,8 @@ impl Timeline {
 
     /// The idle stretches that reach into `times`, in order and uncut.
     pub fn idle_during(&self, times: &Range<u64>) -> impl Iterator<Item = Stretch> + use<'_> {
-        let (first, end) = (self.idle.partition_point(|gap| gap.end <= times.start), times.end);
-        let later = self.idle[first..].iter().zip(&self.causes[first..]);
-        later.take_while(move |(gap, _)| gap.start < end).map(|(gap, cause)| Stretch {
-            start: gap.start,
-            end: gap.end,
-            cause: *cause,
-        })
+        let end = times.end;
+        self.idle.after(times.start).take_while(move |gap| gap.start < end)
     }
 
     /// `None` if the GPU did nothing.
@@ -117,8 +96,7 @@ impl Timeline {
         let busy = |start, end| Stretch { start, end, cause: Cause::Gpu };
         let all = reaching(&self.recorded, &times).iter().flat_map(move |part| {
             // The gap before `times` says where the first busy stretch starts.
-            let earlier = &self.idle[..self.idle.partition_point(|gap| gap.end <= from)];
-            let start = earlier.last().map_or(part.start, |gap| gap.end.max(part.start));
+            let start = self.idle.last_end(from).map_or(part.start, |end| end.max(part.start));
             let idle = move || self.idle_during(&(start..part.end));
             let busy_starts = std::iter::once(start).chain(idle().map(|gap| gap.end));
             let gaps = idle().map(Some).chain([None]);

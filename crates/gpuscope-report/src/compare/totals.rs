@@ -207,7 +207,7 @@ impl RunTally {
             }
         }
 
-        let (Origin::Submission(index), Some(mut chosen)) = (batch.origin, chosen) else { return };
+        let (&Origin::Submission(index), Some(mut chosen)) = (&batch.origin, chosen) else { return };
         let device = self.devices.entry(spans.submissions[index].device).or_default();
         device.process = batch.process;
         let chosen = chosen.parts();

@@ -1,7 +1,5 @@
 //! The work with the most time.
 
-use rustc_hash::FxHashMap;
-
 use super::finding::{Finding, Leader};
 use super::subject::Subject;
 use crate::analysis::{Analysis, Section, Submission};
@@ -11,23 +9,22 @@ use crate::tables::{Grouping, Tallies, work_rows};
 /// The summed time of each work in some submissions.
 pub(super) struct WorkTimes<'a> {
     analysis: &'a Analysis<'a>,
-    pub by_work: FxHashMap<usize, u64>,
+    by_work: Vec<u64>,
 }
 
 impl<'a> WorkTimes<'a> {
     pub fn of<'s>(analysis: &'a Analysis<'a>, submissions: impl Iterator<Item = &'s Submission>) -> Self {
-        let mut by_work = FxHashMap::<usize, u64>::default();
+        let mut by_work = vec![0u64; analysis.works.all.len()];
         for span in submissions.flat_map(|submission| analysis.spans.of_submission(submission)) {
             if let (Some(work), Some(duration_ns)) = (analysis.work_of(&span), span.duration_ns()) {
-                let total_ns = by_work.entry(work).or_default();
-                *total_ns = total_ns.saturating_add(duration_ns);
+                by_work[work] = by_work[work].saturating_add(duration_ns);
             }
         }
         Self { analysis, by_work }
     }
 
     pub fn leader(&self, section: Section) -> Option<Leader> {
-        let all = self.by_work.iter().map(|(work, nanos)| (&self.analysis.works.all[*work], *nanos));
+        let all = self.analysis.works.all.iter().zip(self.by_work.iter().copied());
         leader(all.filter(|(work, _)| Section::of(work.kind) == section).map(|(work, nanos)| (nanos, &work.name[..])))
     }
 }

@@ -4,8 +4,8 @@ use gpuscope::backend::HostActivity;
 use serde::Serialize;
 
 use super::subject::Subject;
+use crate::analysis::Doing;
 use crate::analysis::steps::Source;
-use crate::analysis::{Cause, Doing};
 use crate::distribution::quantile;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -61,9 +61,9 @@ impl Pace {
     pub(super) fn of(subjects: &[Subject<'_>]) -> Option<Self> {
         let source = PaceSource::of(subjects.iter().find(|subject| !subject.steps.is_empty())?);
         let (mut durations, mut busy) = (Vec::new(), Vec::new());
-        for Subject { steady, activity, .. } in subjects {
+        for Subject { steady, .. } in subjects {
             durations.extend(steady.iter().map(|step| step.duration_ns()));
-            busy.extend(steady.iter().map(|step| activity.timeline.within(&step.on_gpu).get(Cause::Gpu)));
+            busy.extend(steady.iter().map(|step| step.busy_ns));
         }
         Some(Self::new(source, subjects.iter().map(|subject| subject.steps.len() as u64).sum(), durations, busy))
     }

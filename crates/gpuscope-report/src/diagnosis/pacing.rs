@@ -76,7 +76,7 @@ impl Pacing<'_> {
         let (Some(working_ns), Some(step_ns)) = (self.working_ns(), self.usual(|_, step| step.duration_ns())) else {
             return false;
         };
-        let idle_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Cpu));
+        let idle_ns = self.usual(|_, step| step.idle_for_cpu_ns);
         self.count() >= MIN_STEPS as u64
             && working_ns as f64 >= SATURATED * step_ns as f64
             && idle_ns.unwrap_or(0) as f64 > (1.0 - SATURATED) * step_ns as f64
@@ -96,7 +96,7 @@ impl Pacing<'_> {
         for (subject, waits) in self.subjects.iter().zip(&waits) {
             waiting.extend(subject.steady.iter().map(|step| overlap_with_all(waits, &step.on_host)));
         }
-        let busy_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Gpu))?;
+        let busy_ns = self.usual(|_, step| step.busy_ns)?;
         let working_ns = self.working_ns()?;
         let frame_ns = frame_ns as u64;
         let room_ns = quantile(&mut waiting, 0.5)?.min(frame_ns.saturating_sub(busy_ns.max(working_ns)));
@@ -131,8 +131,8 @@ impl Pacing<'_> {
             subject.thread_of(step).map_or(0, |thread| subject.activity.host.time_in(thread, &step.on_host, is_wait))
         })?;
         let step_ns = self.usual(|_, step| step.duration_ns())?;
-        let idle_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Cpu))?;
-        let busy_ns = self.usual(|subject, step| subject.activity.timeline.within(&step.on_gpu).get(Cause::Gpu))?;
+        let idle_ns = self.usual(|_, step| step.idle_for_cpu_ns)?;
+        let busy_ns = self.usual(|_, step| step.busy_ns)?;
         let gain_ns = idle_ns.min(waiting_ns).min(busy_ns);
         let follows_waits = host_ns as f64 >= MOST * self.thread.total_ns as f64;
         (follows_waits && gain_ns as f64 >= NOTABLE * step_ns as f64 && gain_ns > 0).then(|| Finding::TakingTurns {

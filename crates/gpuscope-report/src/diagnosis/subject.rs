@@ -86,8 +86,10 @@ pub(super) fn on_gpu(steps: &[&Step]) -> Vec<Range<u64>> {
 
 fn are_dwarfed(activity: &ProcessActivity, steps: &[&Step], first_steady: &Step) -> bool {
     let later = &steps[steps.partition_point(|step| step.on_gpu.start < first_steady.on_gpu.start)..];
-    let in_steps = activity.timeline.within_all(&on_gpu(later));
-    let in_all = activity.timeline.within(&(first_steady.on_gpu.start..u64::MAX));
+    let in_steps_ns = later.iter().map(|step| step.on_gpu.end - step.on_gpu.start).fold(0, u64::saturating_add);
+    let busy_ns = later.iter().map(|step| step.busy_ns).fold(0, u64::saturating_add);
+    let (all, before) = (activity.timeline.totals(), activity.timeline.within(&(0..first_steady.on_gpu.start)));
     let is_dwarfed = |own: u64, all: u64| all.saturating_sub(own) > own.saturating_mul(DWARFED);
-    is_dwarfed(in_steps.total(), in_all.total()) && is_dwarfed(in_steps.get(Cause::Gpu), in_all.get(Cause::Gpu))
+    is_dwarfed(in_steps_ns, all.total() - before.total())
+        && is_dwarfed(busy_ns, all.get(Cause::Gpu) - before.get(Cause::Gpu))
 }

@@ -17,6 +17,7 @@ use gpuscope::capture::Process;
 use self::sequence::{SequenceBuilder, Unit};
 pub use self::step::{MainWindow, Source, Step, Steps};
 use self::submitted::{Commands, Submitted};
+use super::cause::Cause;
 use super::host::Host;
 use super::pauses::{hide, interrupt};
 use super::shape::Works;
@@ -58,6 +59,10 @@ pub(super) fn find(evidence: &Evidence<'_>) -> Steps {
     }
     assign_submissions(&mut steps, spans, submissions);
     place_on_gpu(&mut steps, spans, submissions);
+    for step in &mut steps.all {
+        let by_cause = evidence.timeline.within(&step.on_gpu);
+        (step.busy_ns, step.idle_for_cpu_ns) = (by_cause.get(Cause::Gpu), by_cause.get(Cause::Cpu));
+    }
     if steps.source != Source::Inferred {
         find_phases(&mut steps, &submitted);
     }

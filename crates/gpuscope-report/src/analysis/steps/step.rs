@@ -22,6 +22,9 @@ pub struct Step {
     pub on_gpu: Range<u64>,
     /// Whichever of the two gives its duration.
     pub times: Range<u64>,
+    /// In `on_gpu`: the busy time, and the idle time of the cause `cpu`.
+    pub busy_ns: u64,
+    pub idle_for_cpu_ns: u64,
     /// It was recorded from a known start to a known end.
     pub is_whole: bool,
     /// It belongs to the phase that the verdict is about.
