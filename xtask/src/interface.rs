@@ -16,7 +16,8 @@ const RUSTDOC: &str = "#!/bin/sh\nRUSTC_BOOTSTRAP=1 exec rustdoc -Z unstable-opt
 
 /// The crates that build on Linux as they are.
 pub fn check_portable() -> Result<()> {
-    let cargo = shell::cargo("doc -p gpuscope -p gpuscope-vulkan -p gpuscope-wgpu --all-features --no-deps --lib");
+    // With the whole workspace's features, the dependencies have been checked already.
+    let cargo = shell::cargo("doc --workspace --all-features --no-deps --lib");
     check(cargo, &shell::target().join("doc"), &["gpuscope", "gpuscope_vulkan", "gpuscope_wgpu"])
 }
 

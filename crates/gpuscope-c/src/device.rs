@@ -11,11 +11,11 @@ use parking_lot::Mutex;
 
 use crate::arguments::{Growable, Unchecked, not_null};
 use crate::failure::{Failure, answer, c_text};
-use crate::handles::Table;
+use crate::handles::HandleTable;
 use crate::session::SESSIONS;
 use crate::types::{GpuscopeObject, GpuscopeProfiler, GpuscopeResult, GpuscopeSession, GpuscopeSupport};
 
-pub static PROFILERS: Table<DeviceProfiler> = Table::new("gpuscope_profiler_create");
+pub static PROFILERS: HandleTable<DeviceProfiler> = HandleTable::new("gpuscope_profiler_create");
 
 pub struct DeviceProfiler {
     pub profiler: Profiler,

@@ -14,13 +14,13 @@ use crate::types::GpuscopeResult;
 static NEXT_HANDLE: AtomicU64 = AtomicU64::new(1);
 
 /// The live objects of one type. None is used or dropped under the lock.
-pub struct Table<T> {
+pub struct HandleTable<T> {
     /// The function that gives such handles.
     source: &'static str,
     objects: Mutex<BTreeMap<u64, Arc<T>>>,
 }
 
-impl<T> Table<T> {
+impl<T> HandleTable<T> {
     pub const fn new(source: &'static str) -> Self {
         Self { source, objects: Mutex::new(BTreeMap::new()) }
     }

@@ -12,14 +12,14 @@ use parking_lot::Mutex;
 use crate::arguments::{Unchecked, name_of, not_null};
 use crate::device::PROFILERS;
 use crate::failure::{Failure, answer};
-use crate::handles::Table;
+use crate::handles::HandleTable;
 use crate::pass::OpenPass;
 use crate::types::{GpuscopeObject, GpuscopeProfiler, GpuscopeRecording, GpuscopeResult};
 
 type CommandBuffer = ProtocolObject<dyn MTLCommandBuffer>;
 
 /// Empty once it has ended, for a thread that had already looked it up.
-static RECORDINGS: Table<Mutex<Option<OpenRecording>>> = Table::new("gpuscope_recording_begin");
+static RECORDINGS: HandleTable<Mutex<Option<OpenRecording>>> = HandleTable::new("gpuscope_recording_begin");
 
 struct OpenRecording {
     pass: Option<OpenPass>,

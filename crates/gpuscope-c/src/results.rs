@@ -8,7 +8,7 @@ use gpuscope::{Session, Span};
 
 use crate::arguments::{Growable, not_null};
 use crate::failure::{Failure, answer, c_text};
-use crate::handles::Table;
+use crate::handles::HandleTable;
 use crate::session::SESSIONS;
 use crate::types::{
     GpuscopeCounter, GpuscopeResult, GpuscopeResults, GpuscopeSession, GpuscopeSpan, GpuscopeSummary, GpuscopeText,
@@ -17,7 +17,7 @@ use crate::types::{
 /// The header's `GPUSCOPE_UNKNOWN`.
 const UNKNOWN: u64 = u64::MAX;
 
-static RESULTS: Table<Reading> = Table::new("gpuscope_results_read");
+static RESULTS: HandleTable<Reading> = HandleTable::new("gpuscope_results_read");
 
 /// What the spans point to. Its contents stay in place when it moves or grows.
 #[derive(Default)]

@@ -10,10 +10,10 @@ use gpuscope::counters::CounterSet;
 
 use crate::arguments::{Growable, not_null, unknown_setting};
 use crate::failure::{Failure, answer};
-use crate::handles::Table;
+use crate::handles::HandleTable;
 use crate::types::{GpuscopeResult, GpuscopeSession, GpuscopeSessionOptions};
 
-pub static SESSIONS: Table<OpenSession> = Table::new("gpuscope_session_create");
+pub static SESSIONS: HandleTable<OpenSession> = HandleTable::new("gpuscope_session_create");
 
 pub struct OpenSession {
     pub session: Session,

@@ -124,13 +124,13 @@ fn has_too_long_path(recorder: &Recorder, label: Label) -> bool {
 }
 
 #[derive(Default)]
-struct Table {
+struct ScopeTable {
     /// In the order in which they began.
     scopes: Vec<CarriedScope>,
     last_number: u64,
 }
 
-impl Table {
+impl ScopeTable {
     /// For a scope or a revision. It is never 0.
     fn next_number(&mut self) -> u64 {
         self.last_number += 1;
@@ -157,7 +157,7 @@ impl Table {
 /// The carried scopes of one profiler.
 #[derive(Default)]
 pub(super) struct CarriedScopes {
-    table: Mutex<Table>,
+    table: Mutex<ScopeTable>,
     /// Changes whenever a scope opens or closes, and is 0 while none is open, so that recordings seldom need the lock.
     revision: AtomicU64,
 }
@@ -171,13 +171,13 @@ impl CarriedScopes {
         }
     }
 
-    fn publish_revision(&self, table: &mut Table) {
+    fn publish_revision(&self, table: &mut ScopeTable) {
         let has_open_scopes = table.open_scopes().next().is_some();
         self.revision.store(if has_open_scopes { table.next_number() } else { 0 }, Relaxed);
     }
 
     /// Also gives up the scopes of earlier frames, since nothing tells a back end that a frame has ended.
-    fn lock_for_this_frame(&self, recorder: &Recorder) -> MutexGuard<'_, Table> {
+    fn lock_for_this_frame(&self, recorder: &Recorder) -> MutexGuard<'_, ScopeTable> {
         let mut table = self.table.lock();
         let mut has_changed = false;
         for scope in table.open_scopes().filter(|scope| scope.frame != recorder.frame()) {
@@ -341,7 +341,7 @@ impl CarriedScopes {
     }
 }
 
-fn deliver_finished(table: &mut Table, recorder: &Recorder, batch: &mut Batch) {
+fn deliver_finished(table: &mut ScopeTable, recorder: &Recorder, batch: &mut Batch) {
     for scope in table.scopes.extract_if(.., |scope| scope.is_finished()) {
         let Some(header) = scope.header else {
             recorder.count_dropped(1);

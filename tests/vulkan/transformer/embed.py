@@ -10,11 +10,10 @@ import sys
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 os.environ["ORT_WEBGPU_EP_ALLOW_SOFTWARE_ADAPTER"] = "1"
 
+import gpuscope
 import numpy
 import onnxruntime
 import onnxruntime_ep_webgpu as webgpu
-
-import gpuscope
 
 onnxruntime.disable_telemetry_events()
 onnxruntime.register_execution_provider_library("webgpu", webgpu.get_library_path())

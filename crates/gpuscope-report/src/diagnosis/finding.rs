@@ -135,6 +135,8 @@ pub enum Finding {
 
     StartUp {
         duration_ns: u64,
+        /// Else another phase comes between.
+        ends_at_steady_step: bool,
         busy_ns: u64,
         /// On all threads, where they are notable.
         compilation_ns: Option<u64>,
@@ -213,7 +215,9 @@ pub enum VerticalSync {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
+#[allow(clippy::enum_variant_names, reason = "they are the values in the JSON")]
 pub enum Place {
+    BeforeSteps,
     BetweenSteps,
     AfterSteps,
 }

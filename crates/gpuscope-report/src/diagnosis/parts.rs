@@ -1,4 +1,4 @@
-//! The parts of a run that are in none of its main steps: the start-up, and what lies between and after them.
+//! The parts of a run that are in none of its main steps: the start-up, and what lies before, between and after them.
 
 use std::ops::Range;
 
@@ -16,9 +16,9 @@ const NOTABLE: f64 = 0.1;
 
 pub(super) struct Parts<'a> {
     subject: &'a Subject<'a>,
-    /// From the first recorded event to the first steady step.
+    /// From the first recorded event to the first steady step, or to an earlier phase that is not loading.
     start_up: Range<u64>,
-    /// From there on.
+    /// From the first steady step on.
     in_steps: Vec<Range<u64>>,
     end: u64,
 }
@@ -36,7 +36,10 @@ impl<'a> Parts<'a> {
         let later = &subject.steps[subject.steps.partition_point(|step| step.on_gpu.start < first.on_gpu.start)..];
         let in_steps = on_gpu(later);
         let end = in_steps.last()?.end.max(extent.end);
-        Some(Self { subject, start_up: began..first.on_gpu.start, in_steps, end })
+        let mut earlier = activity.steps.all.iter().take_while(|step| step.number < first.number);
+        let other_phase = earlier.find(|step| step.is_whole && !step.is_main && !step.is_loading);
+        let start_up = began..other_phase.unwrap_or(first).on_gpu.start.max(began);
+        Some(Self { subject, start_up, in_steps, end })
     }
 
     fn run_ns(&self) -> f64 {
@@ -72,6 +75,7 @@ impl<'a> Parts<'a> {
         let is_large = busy_ns as f64 >= 0.5 * self.run_ns() && !self.subject.is_on_software();
         Some(Finding::StartUp {
             duration_ns,
+            ends_at_steady_step: self.in_steps.first().is_some_and(|first| first.start == self.start_up.end),
             busy_ns,
             compilation_ns: notable(HostActivity::Compilation),
             allocation_ns: notable(HostActivity::Allocation),
@@ -85,10 +89,12 @@ impl<'a> Parts<'a> {
         if self.share_of_steps().is_none() {
             return Vec::new();
         }
+        let before = Vec::from_iter(self.in_steps.first().map(|first| self.start_up.end..first.start));
         let between = self.in_steps.windows(2).map(|two| two[0].end..two[1].start).collect();
         let after = Vec::from_iter(self.in_steps.last().map(|last| last.end..self.end));
         let mut findings = Vec::new();
-        for (place, times) in [(Place::BetweenSteps, between), (Place::AfterSteps, after)] {
+        for (place, times) in [(Place::BeforeSteps, before), (Place::BetweenSteps, between), (Place::AfterSteps, after)]
+        {
             let by_cause = self.subject.activity.timeline.within_all(&times);
             let (duration_ns, busy_ns) = (by_cause.total(), by_cause.get(Cause::Gpu));
             let share_of_run = duration_ns as f64 / self.run_ns();

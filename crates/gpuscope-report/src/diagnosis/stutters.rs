@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use gpuscope::Size;
 use gpuscope::backend::HostActivity;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
@@ -49,7 +50,11 @@ impl Stutter {
 pub enum Growth {
     /// The cause says all that is known.
     Cause,
-    Work(String),
+    /// The size is that of its longest span, if most neighbours have that at another size.
+    Work {
+        name: String,
+        size: Option<Size>,
+    },
     /// The longest call of the cause's kind: a compilation's pipeline, or a function.
     Call(String),
     DriverCall(String),
@@ -73,23 +78,28 @@ pub(super) fn stutters(subjects: &[Subject<'_>]) -> Vec<Stutter> {
     for (around, excess_ns) in found.into_iter().take(MAX_STUTTERS) {
         let stutter = around.explain(excess_ns);
         // One slow pass can delay two frames.
-        if !stutters.iter().any(|known| known.step == stutter.step && known.times.start == stutter.times.start) {
+        let is_known =
+            stutters.iter().any(|known| known.step == stutter.step && known.times.start == stutter.times.start);
+        if !is_known && around.subject.has_steady_step_in(stutter.step..=stutter.step) {
             stutters.push(stutter);
         }
     }
     stutters
 }
 
-/// Each with its excess.
+/// Each with its excess. A filter does not change what is usual, and a chosen step can delay a later one.
 fn slow_steps<'a>(subject: &'a Subject<'a>) -> Vec<(Neighbourhood<'a>, u64)> {
-    let mut durations: Vec<u64> = subject.steady.iter().map(|step| step.duration_ns()).collect();
-    let Some(quick) = quantile(&mut durations, 0.1).filter(|_| subject.steady.len() >= MIN_STEPS) else {
+    let mut durations: Vec<u64> = subject.peers.iter().map(|step| step.duration_ns()).collect();
+    let Some(quick) = quantile(&mut durations, 0.1).filter(|_| subject.peers.len() >= MIN_STEPS) else {
         return Vec::new();
     };
     let mut found = Vec::new();
     for (index, step) in
-        subject.steady.iter().enumerate().filter(|(_, step)| step.duration_ns() >= quick.saturating_mul(FACTOR))
+        subject.peers.iter().enumerate().filter(|(_, step)| step.duration_ns() >= quick.saturating_mul(FACTOR))
     {
+        if !subject.has_steady_step_in(step.number.saturating_sub(NEIGHBOURS as u64)..=step.number.saturating_add(1)) {
+            continue;
+        }
         let around = Neighbourhood { subject, index };
         let usual_ns = around.usual(Step::duration_ns);
         if step.duration_ns() >= usual_ns.saturating_mul(FACTOR).max(usual_ns.saturating_add(MIN_EXCESS_NS)) {
@@ -97,6 +107,13 @@ fn slow_steps<'a>(subject: &'a Subject<'a>) -> Vec<(Neighbourhood<'a>, u64)> {
         }
     }
     found
+}
+
+/// One work in one step.
+struct WorkTime<'a> {
+    total_ns: u64,
+    longest_ns: u64,
+    longest: &'a Shape,
 }
 
 /// A steady step among its neighbours.
@@ -108,11 +125,11 @@ struct Neighbourhood<'a> {
 
 impl<'a> Neighbourhood<'a> {
     fn step(&self) -> &'a Step {
-        self.subject.steady[self.index]
+        self.subject.peers[self.index]
     }
 
     fn neighbours(&self) -> impl Iterator<Item = &'a Step> {
-        let (steps, index) = (&self.subject.steady, self.index);
+        let (steps, index) = (&self.subject.peers, self.index);
         let around = index.saturating_sub(NEIGHBOURS)..(index + NEIGHBOURS + 1).min(steps.len());
         around.filter(move |at| *at != index).map(move |at| steps[at])
     }
@@ -197,7 +214,7 @@ impl<'a> Neighbourhood<'a> {
 
     /// Finds the step whose work kept the GPU busy in the stutter, and the work in it that grew.
     fn with_culprit(&self, stutter: Stutter) -> Stutter {
-        let steps = &self.subject.steady;
+        let steps = &self.subject.peers;
         let running = self.index.saturating_sub(NEIGHBOURS)..(self.index + 2).min(steps.len());
         let share = |index: &usize| crate::intervals::overlap(&steps[*index].on_gpu, &stutter.times);
         let culprit = Self { index: running.max_by_key(share).unwrap_or(self.index), ..*self };
@@ -205,48 +222,48 @@ impl<'a> Neighbourhood<'a> {
             culprit.work_times(culprit.step()),
             Vec::from_iter(culprit.neighbours().map(|step| culprit.work_times(step))),
         );
-        let grown = own.iter().map(|(identity, (nanos, shape))| {
+        let grown = own.iter().map(|(identity, time)| {
             let mut usual: Vec<u64> =
-                others.iter().map(|other| other.get(identity).map_or(0, |(nanos, _)| *nanos)).collect();
-            (nanos.saturating_sub(quantile(&mut usual, 0.5).unwrap_or(0)), identity, shape)
+                others.iter().map(|other| other.get(identity).map_or(0, |it| it.total_ns)).collect();
+            (time.total_ns.saturating_sub(quantile(&mut usual, 0.5).unwrap_or(0)), identity, time.longest)
         });
         // Where all work slowed alike, no one piece is to blame.
         let most = grown.max_by_key(|(nanos, identity, _)| (*nanos, **identity));
-        let Some((grown_ns, (_, work), shape)) = most.filter(|(nanos, ..)| *nanos >= stutter.excess_ns() / 3) else {
+        let Some((grown_ns, identity, shape)) = most.filter(|(nanos, ..)| *nanos >= stutter.excess_ns() / 3) else {
             return stutter;
         };
         let analysis = self.subject.analysis;
         let name = if shape.has_several_pipelines() {
-            analysis.works.all[*work].name.clone()
+            analysis.works.all[identity.1].name.clone()
         } else {
             analysis.name_of(shape.label, shape.work)
         };
+        let resized = others.iter().filter(|other| other.get(identity).is_some_and(|it| it.longest.size != shape.size));
+        let growth = Growth::Work { name, size: shape.size.filter(|_| 2 * resized.count() > others.len()) };
         let step = culprit.step();
         if step.number == stutter.step {
-            return Stutter { growth: Growth::Work(name), grown_ns, ..stutter };
+            return Stutter { growth, grown_ns, ..stutter };
         }
         let times = step.on_gpu.start..step.on_gpu.end.max(stutter.times.end);
-        Stutter {
-            step: step.number,
-            delayed_step: Some(stutter.step),
-            growth: Growth::Work(name),
-            grown_ns,
-            times,
-            ..stutter
-        }
+        Stutter { step: step.number, delayed_step: Some(stutter.step), growth, grown_ns, times, ..stutter }
     }
 
     /// By label and work. A pass with several pipelines goes by its work alone, since its label may be made from those.
-    fn work_times(&self, step: &Step) -> FxHashMap<(usize, usize), (u64, &'a Shape)> {
+    fn work_times(&self, step: &Step) -> FxHashMap<(usize, usize), WorkTime<'a>> {
         let analysis = self.subject.analysis;
-        let mut totals = FxHashMap::<(usize, usize), (u64, &Shape)>::default();
+        let mut totals = FxHashMap::default();
         for span in self.subject.submissions_of(step).flat_map(|submission| analysis.spans.of_submission(submission)) {
             let Some(work) = analysis.work_of(&span).filter(|_| span.shape.section() == Section::Passes) else {
                 continue;
             };
             let label = if span.shape.has_several_pipelines() { 0 } else { span.shape.label.index() };
-            let (total_ns, _) = totals.entry((label, work)).or_insert((0, span.shape));
-            *total_ns = total_ns.saturating_add(span.duration_ns().unwrap_or(0));
+            let own =
+                totals.entry((label, work)).or_insert(WorkTime { total_ns: 0, longest_ns: 0, longest: span.shape });
+            let duration_ns = span.duration_ns().unwrap_or(0);
+            own.total_ns = own.total_ns.saturating_add(duration_ns);
+            if duration_ns > own.longest_ns {
+                (own.longest_ns, own.longest) = (duration_ns, span.shape);
+            }
         }
         totals
     }

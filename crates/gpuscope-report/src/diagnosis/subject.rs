@@ -1,7 +1,7 @@
 //! What a verdict is about: in each run one process, and of its time the steady steps if they explain it.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use gpuscope::capture::Process;
 
@@ -18,9 +18,11 @@ pub(super) struct Subject<'a> {
     pub index: usize,
     pub process: &'a Process,
     pub activity: &'a ProcessActivity,
-    /// The chosen steps of the main phase.
+    /// The chosen steps of the main phase; or of the other phases, if a filter chooses mostly those.
     pub steps: Vec<&'a Step>,
     pub steady: Vec<&'a Step>,
+    /// The steady steps of the same phases, chosen or not.
+    pub peers: Vec<&'a Step>,
     /// The verdict is about these parts of its timeline, which are in order and apart.
     pub times: Vec<Range<u64>>,
     pub by_cause: ByCause,
@@ -46,13 +48,26 @@ impl<'a> Subject<'a> {
     fn new(selection: &Selection<'a>, index: usize) -> Self {
         let analysis = selection.analysis;
         let activity = &analysis.processes[index];
-        let steps: Vec<&Step> = selection.steps_of(index).filter(|step| step.is_main).collect();
-        let steady: Vec<&Step> = steps.iter().copied().filter(|step| step.is_steady).collect();
+        let (main, others): (Vec<&Step>, Vec<&Step>) = selection.steps_of(index).partition(|step| step.is_main);
+        let length = |steps: &[&Step]| -> f64 {
+            steps.iter().filter(|step| step.is_whole).map(|step| step.duration_ns() as f64).sum()
+        };
+        let is_main_phase = !selection.limits_time() || length(&others) <= length(&main);
+        let steps = if is_main_phase { main } else { others };
+        let is_steady = |step: &&Step| if is_main_phase { step.is_steady } else { step.is_whole && !step.is_main };
+        let steady: Vec<&Step> = steps.iter().copied().filter(is_steady).collect();
+        let peers = activity.steps.all.iter().filter(is_steady).collect();
         let is_about_steps =
             !selection.limits_time() && !steady.is_empty() && !are_dwarfed(activity, &steps, steady[0]);
         let times = if is_about_steps { on_gpu(&steady) } else { selection.times_of(index) };
         let (process, by_cause) = (&analysis.capture.processes()[index], activity.timeline.within_all(&times));
-        Self { analysis, index, process, activity, steps, steady, times, by_cause, is_about_steps }
+        Self { analysis, index, process, activity, steps, steady, peers, times, by_cause, is_about_steps }
+    }
+
+    /// Whether a chosen steady step has one of these numbers.
+    pub fn has_steady_step_in(&self, numbers: RangeInclusive<u64>) -> bool {
+        let place = self.steady.partition_point(|step| step.number < *numbers.start());
+        self.steady.get(place).is_some_and(|step| numbers.contains(&step.number))
     }
 
     pub fn submissions_of(&self, step: &Step) -> impl Iterator<Item = &'a Submission> + use<'a> {

@@ -56,8 +56,9 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             time(room_ns)
         ),
         Finding::Capped { per_second, step_ns, asleep_ns, busy_share } => format!(
-            "The program holds itself to {} a second: in each {noun} of {}, it sleeps for {} while the GPU is idle, and \
-             the GPU is busy {} of the time. If that is a limiter, faster code gains nothing until it is lifted.",
+            "Most {noun}s are held to {} a second: in each, of {}, the program sleeps for {} while the GPU is idle, and the \
+             GPU is busy {} of the time. If that is a limiter, faster code gains nothing until it is lifted; else look for a \
+             wait for input, a file or another process.",
             rate(*per_second),
             time(step_ns),
             time(asleep_ns),
@@ -121,17 +122,22 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             "Another {} of the run, {}, {} those {noun}s{}: the GPU was busy for {}{}.",
             percent(*share_of_run),
             time(duration_ns),
-            if *place == Place::BetweenSteps { "lies between" } else { "follows" },
+            match place {
+                Place::BeforeSteps => "precedes",
+                Place::BetweenSteps => "lies between",
+                Place::AfterSteps => "follows",
+            },
             other_steps(*steps, noun),
             time(busy_ns),
             led_by(work.as_ref())
         ),
 
-        Finding::StartUp { duration_ns, busy_ns, compilation_ns, allocation_ns, steps, work } => {
+        Finding::StartUp { duration_ns, ends_at_steady_step, busy_ns, compilation_ns, allocation_ns, steps, work } => {
             let mut parts = vec![format!("the GPU was busy for {}{}", time(busy_ns), led_by(work.as_ref()))];
             parts.extend(compilation_ns.map(|nanos| format!("compilation took {} on all threads", time(&nanos))));
             parts.extend(allocation_ns.map(|nanos| format!("allocation took {} on all threads", time(&nanos))));
-            format!("Start-up, {} before the first steady {noun}{}: {}.", time(duration_ns), other_steps(*steps, noun), parts.join(", "))
+            let end = if *ends_at_steady_step { format!("the first steady {noun}") } else { "the first phase".into() };
+            format!("Start-up, {} before {end}{}: {}.", time(duration_ns), other_steps(*steps, noun), parts.join(", "))
         }
 
         Finding::FirstUses { share } => format!("{FIRST_USE}: first uses are {} of the busy time.", percent(*share)),

@@ -9,8 +9,9 @@ use crate::units::{count, counted, percent, time};
 const SHARE_AMONG_PASSES: f64 = 0.15;
 
 /// The switches are those in each project's source.
-const REAL_NAMES: &str = "For names, not hashes: ggml GGML_VK_DEBUG_MARKERS=1, wgpu WGPU_DEBUG=1, DXVK DXVK_DEBUG=markers, \
-    Zink MESA_GPU_TRACES=markers, Dawn use_user_defined_labels_in_backend, or vkSetDebugUtilsObjectNameEXT.";
+const REAL_NAMES: &str = "For names, not hashes: ggml GGML_VK_DEBUG_MARKERS=1, Rust's wgpu WGPU_DEBUG=1, \
+    wgpu-py set_instance_extras(flags=[\"Debug\"]), DXVK DXVK_DEBUG=markers, Zink MESA_GPU_TRACES=markers, \
+    Dawn use_user_defined_labels_in_backend, or vkSetDebugUtilsObjectNameEXT.";
 
 /// Such as "in frame/main; B8G8R8A8_UNORM; 3 draws with sky, terrain". `None` if that says nothing new.
 fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {

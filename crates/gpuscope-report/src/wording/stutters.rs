@@ -8,7 +8,8 @@ use crate::units::time;
 pub fn stutter(stutter: &Stutter, noun: &str) -> String {
     let grown = time(stutter.grown_ns as f64);
     let what = match (&stutter.growth, stutter.cause) {
-        (Growth::Work(name), _) => format!("{name} took {grown} more"),
+        (Growth::Work { name, size: None }, _) => format!("{name} took {grown} more"),
+        (Growth::Work { name, size: Some(size) }, _) => format!("{name} took {grown} more, at the size {size}"),
         (Growth::Sleep, _) => format!("the submitting thread was not running for {grown} more"),
         (Growth::DriverCall(function), _) => format!("driver calls took {grown} more, longest in {function}"),
         (_, Cause::Cpu) => format!("the submitting thread spent {grown} more outside the timed API calls"),

@@ -10,15 +10,15 @@ use rustc_hash::FxHashMap;
 use crate::objects::formats::{self, Format};
 
 /// A fact about each live object of one type.
-pub struct Table<H, T>(RwLock<FxHashMap<H, T>>);
+pub struct ByHandle<H, T>(RwLock<FxHashMap<H, T>>);
 
-impl<H, T> Default for Table<H, T> {
+impl<H, T> Default for ByHandle<H, T> {
     fn default() -> Self {
         Self(RwLock::default())
     }
 }
 
-impl<H: Hash + Eq, T: Copy> Table<H, T> {
+impl<H: Hash + Eq, T: Copy> ByHandle<H, T> {
     pub fn insert(&self, handle: H, fact: T) {
         self.0.write().insert(handle, fact);
     }
@@ -98,9 +98,9 @@ struct Swapchain {
 
 #[derive(Default)]
 pub struct Resources {
-    pub buffer_sizes: Table<vk::Buffer, u64>,
-    pub images: Table<vk::Image, Image>,
-    pub view_formats: Table<vk::ImageView, vk::Format>,
+    pub buffer_sizes: ByHandle<vk::Buffer, u64>,
+    pub images: ByHandle<vk::Image, Image>,
+    pub view_formats: ByHandle<vk::ImageView, vk::Format>,
     swapchains: Mutex<FxHashMap<vk::SwapchainKHR, Swapchain>>,
 }
 

@@ -96,7 +96,10 @@ fn with_steps_in_flight_the_stutter_is_the_step_that_holds_the_slow_work() {
         let said = Said::of(&scratch);
         let [stutter] = said.stutters() else { panic!() };
         assert_eq!((&stutter["step"], &stutter["cause"]), (&30.into(), &"gpu".into()));
-        assert_eq!(Said::with(&scratch, &["--steps=30..31"]).work("simulate")["total_ns"], 80 * MS);
+        assert!(stutter["detail"].as_str().unwrap().contains("at the size 80x1x1"));
+        let chosen = Said::with(&scratch, &["--steps=30..31"]);
+        assert_eq!((&chosen.work("simulate")["total_ns"], chosen.stutters()), (&(80 * MS).into(), said.stutters()));
+        assert!(Said::with(&scratch, &["--steps=31..40"]).stutters().is_empty());
     }
 }
 

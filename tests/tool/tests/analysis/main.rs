@@ -1,5 +1,6 @@
 //! What the command says of made programs, whose every time is known.
 
 mod agreement;
+mod kept;
 mod steps;
 mod verdicts;

@@ -131,3 +131,20 @@ fn a_pass_is_one_row_whatever_its_pipelines_and_the_column_keeps_its_values() {
     let passes = scratch.csv().into_iter().filter(|row| row["kind"] == "render").take(3);
     assert_eq!(Vec::from_iter(passes.map(|row| row["work"].clone())), ["7 pipelines", "8 pipelines", "9 pipelines"]);
 }
+
+#[test]
+fn earlier_scenes_are_no_start_up_and_a_filter_gives_them_a_rate() {
+    let scratch = record(|main, gpu| {
+        for (scene, frames, busy_ns) in [("build", 200, 5 * MS), ("texture", 200, 5 * MS), ("refract", 25, 95 * MS)] {
+            for _ in 0..frames {
+                main.work(5 * MS).run(gpu, &[pass(scene, busy_ns)]).present(&[Window::new(0, Immediate)]);
+            }
+        }
+    });
+    let said = Said::of(&scratch);
+    let earlier = said.finding("other_part");
+    assert_eq!((said.step_count(), &earlier["place"], &earlier["steps"]), (25, &"before_steps".into(), &399.into()));
+    assert_eq!(said.finding("start_up")["duration_ns"], 5 * MS);
+    let part = Said::with(&scratch, &["--steps=50..150"]);
+    assert_eq!((part.step_count(), &part.json["steps"]["per_second"]), (100, &100.0.into()));
+}

@@ -112,6 +112,15 @@ impl Cut {
         })
     }
 
+    /// Whether most of its steps begin outside the other's.
+    pub fn lies_between(&self, other: &Self) -> bool {
+        let is_inside = |step: &&Range<usize>| {
+            let place = other.steps.partition_point(|others| others.end <= step.start);
+            other.steps.get(place).is_some_and(|others| others.contains(&step.start))
+        };
+        2 * self.steps.iter().filter(is_inside).count() < self.steps.len()
+    }
+
     /// From its first step to its last.
     pub fn extent(&self) -> Range<usize> {
         self.steps[0].start..self.steps[self.steps.len() - 1].end

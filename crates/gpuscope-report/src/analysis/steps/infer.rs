@@ -53,6 +53,10 @@ fn is_same_phase(sequence: &Sequence, first: &Range<usize>, second: &Range<usize
 }
 
 fn is_finer_better(sequence: &Sequence, coarse: &Cut, fine: &Cut) -> bool {
+    // Loops that take turns, as training and evaluation do, do not nest.
+    if fine.lies_between(coarse) && coarse.lies_between(fine) {
+        return fine.weight_ns > coarse.weight_ns;
+    }
     let ratio = fine.steps.len() as f64 / coarse.steps.len() as f64;
     if ratio < NESTED {
         let merit = |cut: &Cut| cut.steps.len() as f64 * cut.evenness.powi(2) * (1.0 + cut.waited);
@@ -179,6 +183,14 @@ mod tests {
     #[test]
     fn the_phase_with_the_most_time_leads() {
         assert_eq!(steps(&format!("{} {} {}", times("l", 100), times("AB", 5), times("z", 40))), ["AB"; 5]);
+    }
+
+    #[test]
+    fn of_two_loops_that_take_turns_the_longer_leads() {
+        for (training, evaluation, epochs) in [(30, 10, 4), (30, 10, 2), (12, 12, 5), (10, 15, 3), (50, 3, 6)] {
+            let epoch = format!("{} {}", times("fbbo", training), times("fm", evaluation));
+            assert_eq!(steps(&times(&epoch, epochs)), vec!["fbbo"; training * epochs], "{epoch}");
+        }
     }
 
     #[test]

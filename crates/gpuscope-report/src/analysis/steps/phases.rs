@@ -80,6 +80,7 @@ pub(super) fn set_apart(sequence: &Sequence, steps: &mut [Step]) {
             if is_before || (is_large && segment.len() >= LATER_PHASE_STEPS) {
                 for step in &mut steps[segment.clone()] {
                     step.is_main = false;
+                    step.is_loading = is_before && (!is_large || phase.is_loading_for(main));
                 }
             }
         }

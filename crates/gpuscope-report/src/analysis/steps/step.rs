@@ -29,6 +29,8 @@ pub struct Step {
     pub is_whole: bool,
     /// It belongs to the phase that the verdict is about.
     pub is_main: bool,
+    /// It belongs to an earlier phase that gave the GPU far less to do than the main one.
+    pub is_loading: bool,
     /// It is whole, in the main phase, and not warm-up. Rates and times are those of such steps.
     pub is_steady: bool,
     /// Its part of `Steps::members`.

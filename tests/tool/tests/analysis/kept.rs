@@ -1,0 +1,41 @@
+//! Kept captures of real programs on lavapipe.
+
+use gpuscope_test_support::verdicts::Said;
+use gpuscope_test_support::{Scratch, repository};
+
+fn kept(name: &str) -> Said {
+    let (scratch, path) = (Scratch::default(), repository().join(format!("tests/tool/captures/v2-{name}.gpuscope.gz")));
+    let mut unpacked = flate2::read::GzDecoder::new(std::fs::File::open(path).unwrap());
+    std::io::copy(&mut unpacked, &mut std::fs::File::create(&scratch.path).unwrap()).unwrap();
+    let said = Said::of(&scratch);
+    assert_eq!(said.json["health"]["complete"], true);
+    said
+}
+
+/// The second release wrote it, so it has no CPU times, presents or driver calls.
+#[test]
+fn a_transformers_inferences_are_its_steps() {
+    let said = kept("transformer");
+    assert_eq!((said.step_count(), said.limit(), &said.json["spans"]), (8, "gpu", &4496.into()));
+}
+
+#[test]
+fn supertuxkarts_race_is_one_pass_and_its_loading_frames_are_start_up() {
+    let said = kept("supertuxkart");
+    assert_eq!((said.step_count(), said.limit(), &said.finding("start_up")["steps"]), (164, "gpu", &25.into()));
+    assert_eq!(said.work("pass to B8G8R8A8_UNORM + D32_SFLOAT")["count"], 164);
+}
+
+/// Each frame has 157 short copies, beside passes with nine tenths of the time.
+#[test]
+fn pygfx_is_not_told_that_stamps_dominate() {
+    let said = kept("pygfx");
+    assert_eq!((said.step_count(), said.codes()), (40, vec!["steps", "limit", "leading_work", "start_up"]));
+}
+
+/// A test program on a driver with a 60 Hz display. Another thread waits for its presents.
+#[test]
+fn presents_and_cpu_times_are_read_back() {
+    let said = kept("display");
+    assert_eq!((said.step_count(), &said.finding("paced_by_display")["refresh_per_second"]), (120, &60.0.into()));
+}
