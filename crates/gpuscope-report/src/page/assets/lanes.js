@@ -13,7 +13,8 @@ const { descriptionAt, descriptionCount } = (() => {
   function descriptionAt(index) {
     const text = (/** @type {string} */ column) => texts[columns[column][index]] ?? null;
     const calls = columns.calls[index] < 0 ? null : columns.calls[index];
-    return { kind: text("kind"), name: text("name"), path: text("path"), work: text("work"), size: text("size"), pipeline: text("pipeline"), calls };
+    const names = { name: text("name"), path: text("path"), work: text("work"), row: text("row") };
+    return { kind: text("kind"), ...names, size: text("size"), pipeline: text("pipeline"), calls };
   }
 
   return { descriptionAt, descriptionCount: columns.kind.length };
