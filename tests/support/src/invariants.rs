@@ -73,19 +73,21 @@ fn busy_and_idle_add_up(analysis: &Analysis<'_>, summary: &Summary) {
     assert_eq!(with_a_cause_ns, busy_and_idle_ns(summary)[1], "the causes do not add up to the idle time");
 }
 
-/// Work may run on beside the next step's. Until that begins, it lies in its own step's busy time.
+/// Work may run on beside the next step's, and on another queue before the previous step's turn.
+/// In between, it lies in its own step's busy time.
 fn steps_hold_their_work(analysis: &Analysis<'_>) {
     let spans = &analysis.spans;
     for process in &analysis.processes {
         let mut next_start = u64::MAX;
-        for step in process.steps.all.iter().rev() {
+        for (place, step) in process.steps.all.iter().enumerate().rev() {
+            let previous_turn = process.steps.all[..place].last().map_or(0, |previous| previous.on_gpu.start);
             let (mut work, mut first_start) = (Vec::new(), u64::MAX);
             for submission in process.steps.submissions_of(step).iter().map(|index| &spans.submissions[*index]) {
                 first_start = submission.ran.as_ref().map_or(first_start, |ran| ran.start.min(first_start));
                 let passes = spans.of_submission(submission).filter(|span| span.shape.section() == Section::Passes);
                 for times in passes.filter_map(|span| span.times()) {
                     // A clock's error can put work before the step that submitted it.
-                    work.push(times.start.max(step.on_host.start)..times.end.min(next_start));
+                    work.push(times.start.max(step.on_host.start).max(previous_turn)..times.end.min(next_start));
                 }
             }
             let (work_ns, busy_ns) = (covered_ns(work), process.timeline.within(&step.on_gpu).get(Cause::Gpu));
