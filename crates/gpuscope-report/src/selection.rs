@@ -59,6 +59,10 @@ impl<'a> Selection<'a> {
         Self { has_name: None, ..self.clone() }
     }
 
+    pub(crate) fn limits_names(&self) -> bool {
+        self.has_name.is_some()
+    }
+
     /// Whether the capture has spans, and the filter lets none through.
     pub fn matches_nothing(&self) -> bool {
         let spans = &self.analysis.spans;
@@ -177,7 +181,7 @@ impl<'a> Streamed<'a> {
         self.row_name().filter(|_| self.kept.shape.has_several_pipelines()).unwrap_or(self.span.name())
     }
 
-    /// The released column: the draws or dispatches in a pass, or the polls that a wait stands for.
+    /// The released column: the draws or dispatches in a pass, the members of a group, or the polls that a wait stands for.
     pub fn commands(&self) -> Option<u64> {
         let commands = self.span.host_call().map_or(self.kept.shape.commands(), |call| call.polls);
         (commands > 0).then_some(commands.into())

@@ -10,7 +10,7 @@ use crate::analysis::{ByCause, Cause, Section, pauses};
 use crate::diagnosis::{Diagnosis, Finding, Pace, Role, Stutter};
 use crate::health::{Caveat, caveats};
 use crate::selection::Selection;
-use crate::tables::{Device, Grouping, HostRow, LabelNode, NameRow, Tallies, Trees, WorkRow};
+use crate::tables::{Balance, Device, Grouping, HostRow, LabelNode, Line, NameRow, Tallies, Trees, WorkRow};
 use crate::{tables, wording};
 
 #[derive(Debug, Serialize)]
@@ -26,6 +26,12 @@ pub struct Summary {
     pub diagnosis: Answer,
     pub steps: Option<StepSummary>,
     pub work: Vec<WorkRow>,
+    /// The JSON has its times for each device.
+    #[serde(skip)]
+    pub balance: Option<Balance>,
+    /// Some rows are left out by their names.
+    #[serde(skip)]
+    pub limits_names: bool,
     /// Empty if the program has no labels.
     pub labels: Vec<LabelNode>,
     pub cpu_scopes: Vec<LabelNode>,
@@ -125,7 +131,16 @@ impl Summary {
         let diagnosis = Diagnosis::of(selection);
         let (trees, tallies) = (Trees::of(selection), Tallies::of(selection));
         let busy_share = |label| trees.gpu.total_ns(label) as f64 / busy_ns.unwrap_or(0).max(1) as f64;
-        let rows = tables::name_rows(&tallies, grouping, busy_share);
+        let mut rows = tables::name_rows(&tallies, grouping, busy_share);
+        let mut work = tables::work_rows(&tallies, grouping);
+        let balance = if selection.limits_names() {
+            Balance::of(&tables::work_rows(&Tallies::of(&selection.with_all_names()), Grouping::Name), &devices)
+        } else {
+            Balance::of(&work, &devices)
+        };
+        if let Some(balance) = &balance {
+            balance.set_shares(&mut work, &mut rows);
+        }
         let recorded = || capture.processes().iter().enumerate().filter(|(_, process)| !process.is_launcher);
         Self {
             processes: recorded()
@@ -138,7 +153,9 @@ impl Summary {
             intrusive: recorded().any(|(_, process)| process.is_intrusive),
             steps: StepSummary::of(&diagnosis),
             diagnosis: Answer::new(diagnosis, &on_all_devices),
-            work: tables::work_rows(&tallies, grouping),
+            work,
+            balance,
+            limits_names: selection.limits_names(),
             labels: if trees.gpu.has_labels { trees.gpu.nodes(labels, busy_ns) } else { Vec::new() },
             cpu_scopes: trees.cpu.nodes(labels, None),
             host_calls: tables::host_rows(&tallies),
@@ -161,6 +178,11 @@ impl Summary {
     /// The rows of passes, dispatches and transfers.
     pub fn passes(&self) -> &[WorkRow] {
         &self.work[..self.work.partition_point(|row| row.section == Section::Passes)]
+    }
+
+    /// The line that makes those add up to the busy time.
+    pub fn rest(&self) -> Option<Line<'_>> {
+        Line::of_rest(self.balance.as_ref().filter(|_| !self.limits_names)?)
     }
 
     /// What a reader must know before the rows. It is also the first of the warnings.

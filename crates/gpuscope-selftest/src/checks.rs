@@ -16,6 +16,7 @@ pub const FLOOR: &str = "floor";
 pub const FLOOR_SPANS: usize = 101;
 /// Shorter work is dominated by fixed costs.
 const SHORTEST_NS: u64 = 3_000_000;
+const LONG_WAIT_NS: u64 = 300_000_000;
 const TOLERANCE: f64 = 0.25;
 const ROUNDS: RangeInclusive<usize> = 3..=40;
 
@@ -161,12 +162,22 @@ impl Round {
         found.ok_or_else(|| anyhow::anyhow!("no {kind} span named `{name}` came back"))
     }
 
+    /// Work is made larger until it reads long enough. Where stamps miss it, that would go on until the GPU hangs.
+    pub fn ensure_it_reads(&self, nanos: u64) -> Result<()> {
+        let waited_ns = self.after.as_nanos().saturating_sub(self.before.as_nanos());
+        let is_missed = waited_ns > LONG_WAIT_NS && nanos < waited_ns / 10_000;
+        anyhow::ensure!(!is_missed, "work that took {} ms reads {nanos} ns", waited_ns / 1_000_000);
+        Ok(())
+    }
+
     fn sized(&self, kind: Kind) -> Result<[u64; 3]> {
         let [a, b, c] = SIZES.map(|(_, name)| {
             let span = self.find(kind, name)?;
             span.duration_ns.ok_or_else(|| anyhow::anyhow!("`{name}` is {}", span.status))
         });
-        Ok([a?, b?, c?])
+        let times = [a?, b?, c?];
+        self.ensure_it_reads(times.iter().sum())?;
+        Ok(times)
     }
 }
 

@@ -8,6 +8,7 @@ use ash::vk::{self, Handle};
 use gpuscope::backend::{Detail, Label, NoteCode, Work, guard, readable};
 use gpuscope::{Kind, Session, Size};
 use gpuscope_inject::environment;
+use gpuscope_vulkan::layer::Awaited;
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::host::compilations::{Compilations, Product, Products, products};
@@ -99,6 +100,24 @@ impl Tracker {
         } else {
             self.host.wait(hook, timeout, call)
         }
+    }
+
+    /// Makes and times a call that waits until one queue, or with `None` the whole device, is idle.
+    pub fn wait_until_idle(
+        &self,
+        hook: Hook,
+        queue: Option<vk::Queue>,
+        call: impl FnOnce() -> vk::Result,
+    ) -> vk::Result {
+        let handed_over = guard(|| self.profiler.before_idle(queue)).unwrap_or_default();
+        let result = self.host.time(hook, call);
+        guard(|| self.profiler.after_idle(handed_over, result));
+        result
+    }
+
+    /// Call before a command that orders or marks work.
+    pub fn note_barrier(&self, buffer: vk::CommandBuffer, awaited: Awaited) {
+        self.buffers.edit(buffer, |commands| commands.stream.note_barrier(awaited));
     }
 
     pub fn add_swapchain(&self, swapchain: vk::SwapchainKHR, info: &vk::SwapchainCreateInfoKHR<'_>) {

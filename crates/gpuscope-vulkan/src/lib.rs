@@ -46,6 +46,8 @@ pub use record::recording::Recording;
 pub mod layer {
     pub use crate::device::discover::first_listed;
     pub use crate::device::family::needs_host_reset;
+    pub use crate::device::ordering::Awaited;
+    pub use crate::profiler::HandedOver;
     pub use crate::record::recorded::PassTarget;
     pub use crate::record::sampler::Inside;
     pub use crate::record::stream::{CommandStream, PassStart, Usage};

@@ -45,10 +45,22 @@ impl Source for LockedQueues {
     }
 }
 
+/// Held from the preparation of a submit until the driver has it, so that the two happen in one order. A program need
+/// not do that itself on a queue that is internally synchronized.
+struct SubmitLock {
+    queue: vk::Queue,
+    lock: Mutex<()>,
+}
+
+/// For some queues, how many batches the driver had been given when the program began to wait for them.
+#[derive(Debug, Default)]
+pub struct HandedOver(Vec<(vk::Queue, u64)>);
+
 /// Measures scopes on one device. Threads may share it.
 pub struct Profiler {
     allocator: Arc<Allocator>,
     queues: Arc<LockedQueues>,
+    submit_locks: Vec<SubmitLock>,
     device: DeviceId,
     /// Under the layer, each command buffer gets a span.
     times_buffers: bool,
@@ -151,6 +163,8 @@ impl Profiler {
         let (device, mut queues) = unsafe { set_up(session, new, layer.as_ref()) };
         queues.collect(Ok(()));
         let allocator = queues.allocator.clone();
+        let submit_locks =
+            queues.queues.iter().map(|queue| SubmitLock { queue: queue.handle, lock: Mutex::new(()) }).collect();
         let queues = Arc::new(LockedQueues(Mutex::new(queues)));
         session.recorder().add_source(Arc::downgrade(&queues) as Weak<dyn Source>);
         let queue_submit2 = if allocator.storage().enabled.synchronization2_extension {
@@ -158,7 +172,7 @@ impl Profiler {
         } else {
             new.device.fp_v1_3().queue_submit2
         };
-        Self { allocator, queues, device, times_buffers: layer.is_some(), queue_submit2 }
+        Self { allocator, queues, submit_locks, device, times_buffers: layer.is_some(), queue_submit2 }
     }
 
     /// Starts to follow a command buffer that begins at `inside`.
@@ -183,6 +197,7 @@ impl Profiler {
         find: impl Fn(vk::CommandBuffer) -> Option<Recorded>,
         call: impl FnOnce(&[S], vk::Fence) -> Result<(), vk::Result>,
     ) -> Result<(), vk::Result> {
+        let _in_turn = self.submit_locks.iter().find(|own| own.queue == queue).map(|own| own.lock.lock());
         let is_outside_window = self.context().recorder().skip_submit();
         let submit = Submit { queue, batches, fence, times_buffers: self.times_buffers, is_outside_window };
         // An exit handler may submit after its thread's locals have gone.
@@ -211,12 +226,23 @@ impl Profiler {
         after_host_call(|| self.queues.0.lock().collect(result.result()));
     }
 
-    /// Collects after the program has waited until one queue, or with `None` the whole device, was idle.
-    pub fn after_idle(&self, handle: Option<vk::Queue>, result: vk::Result) {
+    /// Call before the program waits until one queue, or with `None` the whole device, is idle. Other threads may go on
+    /// submitting meanwhile.
+    pub fn before_idle(&self, handle: Option<vk::Queue>) -> HandedOver {
+        let mut counts = Vec::new();
+        for own in self.submit_locks.iter().filter(|own| handle.is_none_or(|handle| handle == own.queue)) {
+            let _in_turn = own.lock.lock();
+            counts.extend(self.queues.0.lock().find(own.queue).map(|queue| (own.queue, queue.submitted_batches())));
+        }
+        HandedOver(counts)
+    }
+
+    /// Collects after that wait gave `result`.
+    pub fn after_idle(&self, handed_over: HandedOver, result: vk::Result) {
         let mut queues = self.queues.0.lock();
-        for queue in &mut queues.queues {
-            if result == vk::Result::SUCCESS && handle.is_none_or(|handle| handle == queue.handle) {
-                queue.note_idle();
+        for (handle, batches) in handed_over.0 {
+            if let Some(queue) = queues.find(handle).filter(|_| result == vk::Result::SUCCESS) {
+                queue.note_finished(batches);
             }
         }
         after_host_call(|| queues.collect(result.result()));

@@ -18,7 +18,9 @@ use crate::device::context::Context;
 use crate::device::discover::Hardware;
 use crate::device::enabled::Enabled;
 use crate::device::family::QueryAccess;
+use crate::device::ordering::Overlap;
 use crate::device::query_kind::QueryKind;
+use crate::device::quirks::Quirks;
 
 /// A device, and what it was made from.
 #[derive(Clone, Copy)]
@@ -94,18 +96,23 @@ pub(crate) unsafe fn set_up(
         info.queues.push(described);
     }
     let id = session.recorder().add_device(info);
-    // SAFETY: the physical device belongs to the instance.
-    let device_type = unsafe { instance.get_physical_device_properties(physical_device) }.device_type;
+    let detail = layer.map_or(Detail::Dispatches, |layer| layer.detail);
+    // A library's user may leave work between scopes.
+    let sees_each_command = layer.is_some() && detail >= Detail::Dispatches;
+    let mut context = Context::new(session, id, device, &hardware, enabled, detail);
+    context.reset_on_host = reset_on_host;
+    if sees_each_command {
+        context.overlap = choose_overlap(&context);
+    }
+    let Quirks { overlaps_work, stamps, .. } = hardware.quirks;
     let traits = DeviceTraits {
-        // A library's user may leave work between scopes.
-        times_each_command: layer.is_some(),
-        is_software: device_type == vk::PhysicalDeviceType::CPU,
+        times_each_command: sees_each_command,
+        times_all_work: sees_each_command,
+        hides_overlap: overlaps_work && !stamps.stamps_stall && !sees_each_command,
+        is_software: hardware.properties.device_type == vk::PhysicalDeviceType::CPU,
         ..DeviceTraits::default()
     };
     session.recorder().set_traits(id, traits);
-    let detail = layer.map_or(Detail::Dispatches, |layer| layer.detail);
-    let mut context = Context::new(session, device, &hardware, enabled, detail);
-    context.reset_on_host = reset_on_host;
 
     let mut widths: Vec<u32> = Vec::new();
     let mut clocks: Vec<ClockId> = Vec::new();
@@ -122,6 +129,17 @@ pub(crate) unsafe fn set_up(
     }
     let allocator = Arc::new(SlotAllocator::new(context, QueryKind::ALL.map(QueryKind::spec)));
     (id, DeviceQueues { allocator, queues, clocks, calibrator, pacer: PairPacer::default() })
+}
+
+/// A group has one time and one set of counters. So whoever asks for each dispatch, or for its counters, gets each alone.
+fn choose_overlap(context: &Context) -> Overlap {
+    if !context.quirks.overlaps_work || context.quirks.stamps.stamps_at_encoder_end {
+        Overlap::Ignored
+    } else if context.recorder().is_per_dispatch() || context.wants_statistics() {
+        Overlap::Prevented
+    } else {
+        Overlap::Grouped
+    }
 }
 
 /// A queue that cannot be timed goes with the widest clock, which its unmeasured spans do not use.

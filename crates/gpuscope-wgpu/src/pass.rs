@@ -15,7 +15,8 @@ use super::wgpu;
 /// The queries that a pass writes by itself, at its start and its end.
 struct BoundaryQueries<'a> {
     query_set: &'a wgpu::QuerySet,
-    start: u32,
+    /// `None` if the encoder has written it.
+    start: Option<u32>,
     end: u32,
 }
 
@@ -27,11 +28,12 @@ impl Recording {
         name: &str,
     ) -> Pass<'_, wgpu::ComputePass<'e>> {
         let boundaries = self.reserve_boundaries();
-        let timestamp_writes = self.locate_boundaries(boundaries).map(|queries| wgpu::ComputePassTimestampWrites {
-            query_set: queries.query_set,
-            beginning_of_pass_write_index: Some(queries.start),
-            end_of_pass_write_index: Some(queries.end),
-        });
+        let timestamp_writes =
+            self.begin_boundaries(encoder, boundaries).map(|queries| wgpu::ComputePassTimestampWrites {
+                query_set: queries.query_set,
+                beginning_of_pass_write_index: queries.start,
+                end_of_pass_write_index: Some(queries.end),
+            });
         let pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: Some(name), timestamp_writes });
         self.open_pass(pass, name, boundaries)
     }
@@ -44,9 +46,9 @@ impl Recording {
         descriptor: &wgpu::RenderPassDescriptor<'_>,
     ) -> Pass<'_, wgpu::RenderPass<'e>> {
         let boundaries = if descriptor.timestamp_writes.is_none() { self.reserve_boundaries() } else { None };
-        let our_writes = self.locate_boundaries(boundaries).map(|queries| wgpu::RenderPassTimestampWrites {
+        let our_writes = self.begin_boundaries(encoder, boundaries).map(|queries| wgpu::RenderPassTimestampWrites {
             query_set: queries.query_set,
-            beginning_of_pass_write_index: Some(queries.start),
+            beginning_of_pass_write_index: queries.start,
             end_of_pass_write_index: Some(queries.end),
         });
         let pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
@@ -75,11 +77,30 @@ impl Recording {
         }
     }
 
+    /// See `Quirks::overlaps_work`.
     #[inline(always)]
-    fn locate_boundaries(&mut self, boundaries: Option<Timing>) -> Option<BoundaryQueries<'_>> {
+    fn begin_boundaries(
+        &mut self,
+        encoder: &mut wgpu::CommandEncoder,
+        boundaries: Option<Timing>,
+    ) -> Option<BoundaryQueries<'_>> {
         let Timing::Ends { start: Sample::Slot(slot), .. } = boundaries? else { return None };
-        let (query_set, start) = self.active()?.list.locate(slot);
-        Some(BoundaryQueries { query_set, start, end: start + 1 })
+        let active = &*self.active()?;
+        let (abilities, (query_set, start)) = (&active.device().abilities, active.list.locate(slot));
+        if !abilities.quirks.overlaps_work || abilities.quirks.stamps.stamps_at_encoder_end {
+            return Some(BoundaryQueries { query_set, start: Some(start), end: start + 1 });
+        }
+        if abilities.in_encoders {
+            encoder.write_timestamp(query_set, start);
+        } else {
+            let at_end = wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: None,
+                end_of_pass_write_index: Some(start),
+            };
+            encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes: Some(at_end) });
+        }
+        Some(BoundaryQueries { query_set, start: None, end: start + 1 })
     }
 
     fn open_pass<P: Target>(&mut self, mut pass: P, name: &str, boundaries: Option<Timing>) -> Pass<'_, P> {

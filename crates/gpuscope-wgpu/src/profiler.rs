@@ -10,6 +10,7 @@ use gpuscope::clock::ClockSpec;
 use super::collector::Collector;
 use super::create::ProfiledDevice;
 use super::discover::{Abilities, Overrides};
+use super::quirks::Quirks;
 use super::recording::Recording;
 use super::resolve::SubmittedWork;
 use super::{native, wgpu};
@@ -38,7 +39,10 @@ impl Profiler {
         let info = abilities.describe(&device.adapter_info(), spec.period_ns(), calibration);
         let id = recorder.add_device(info);
         let is_software = device.adapter_info().device_type == wgpu::DeviceType::Cpu;
-        recorder.set_traits(id, DeviceTraits { is_software, ..DeviceTraits::default() });
+        let Quirks { overlaps_work, stamps, .. } = abilities.quirks;
+        // wgpu has no barrier to put after a late stamp, so there the work may overlap after all.
+        let hides_overlap = overlaps_work && (!stamps.stamps_stall || stamps.late_stamps);
+        recorder.set_traits(id, DeviceTraits { is_software, hides_overlap, ..DeviceTraits::default() });
         let clock = recorder.add_clock(id, spec);
         if abilities.at_passes && abilities.quirks.stamps.stamps_stall {
             recorder.mark_intrusive();

@@ -16,6 +16,10 @@ pub(super) struct Quirks {
     /// Resetting a query would wait too, but it can corrupt lavapipe's heap: no query may be reset in the submit that
     /// wrote it. `gpuscope-vulkan`'s `quirks.rs` has the details of both faults.
     pub deferred_stamps: bool,
+    /// On Vulkan, wgpu 31 writes a pass's start stamp at the top of the pipe, so a GPU that overlaps work takes it while
+    /// earlier passes still run. Every other stamp is at the bottom. So the encoder writes that stamp, in every version,
+    /// for the same reading in each. Such a GPU is the rule, so this is not listed as a quirk.
+    pub overlaps_work: bool,
     /// Only on Vulkan.
     pub stamps: StampQuirks,
 }
@@ -32,6 +36,7 @@ impl Quirks {
         Self {
             metal_rules: adapter.backend == wgpu::Backend::Metal,
             deferred_stamps: is_vulkan && adapter.name.starts_with("llvmpipe"),
+            overlaps_work: is_vulkan && gpu.overlaps_work(),
             stamps: if is_vulkan { StampQuirks::of(gpu) } else { StampQuirks::default() },
         }
     }

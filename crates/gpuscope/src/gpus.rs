@@ -1,12 +1,15 @@
 //! Vulkan drivers whose timestamps mean something else, or cost more, than usual.
 //!
-//! The evidence is each driver's source. None of it has been run on the hardware.
+//! The evidence is each driver's source or its maker's word. None of it has been run on the hardware.
 
 const APPLE: u32 = 0x106B;
 const ARM: u32 = 0x13B5;
 const BROADCOM: u32 = 0x14E4;
+const GOOGLE: u32 = 0x1AE0;
 const IMAGINATION: u32 = 0x1010;
 const INTEL: u32 = 0x8086;
+const MESA: u32 = 0x1_0005;
+const NVIDIA: u32 = 0x10DE;
 const QUALCOMM: u32 = 0x5143;
 
 /// What a Vulkan device says about itself.
@@ -22,6 +25,13 @@ pub struct GpuIdentity<'a> {
     pub driver_name: &'a str,
 }
 
+impl GpuIdentity<'_> {
+    /// Whether commands with no barrier between them can run together. Lavapipe and SwiftShader run one after another.
+    pub fn overlaps_work(self) -> bool {
+        ![MESA, GOOGLE].contains(&self.vendor_id)
+    }
+}
+
 /// How one driver's timestamps differ.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct StampQuirks {
@@ -32,9 +42,14 @@ pub struct StampQuirks {
     /// Only whole passes can be timed. On an Apple GPU, MoltenVK puts every stamp off to the end of the Metal encoder
     /// (`MVKCommandBuffer.mm`).
     pub stamps_at_encoder_end: bool,
-    /// A stamp keeps work from overlapping, so the capture is intrusive. Turnip waits for idle at any stamp past the top
-    /// of the pipe (`tu_CmdWriteTimestamp2`), and on Gen9 ANV stalls compute work (`ANV_PIPE_POST_SYNC_BIT`).
+    /// A stamp keeps the work before it from overlapping the work after it. Turnip waits for idle at any stamp past the
+    /// top of the pipe (`tu_CmdWriteTimestamp2`), NVK does after compute work (`nvk_CmdWriteTimestamp2`), and on Gen9 ANV
+    /// stalls compute work (`ANV_PIPE_POST_SYNC_BIT`). For NVIDIA's own driver, see the next field.
     pub stamps_stall: bool,
+    /// Work can begin before the stamp that precedes it is written, so a barrier must follow a start stamp. NVIDIA's older
+    /// drivers order work behind each stamp, and its newer ones need not (llama.cpp, pull request 21865). No version is
+    /// given for the change, so all get the barrier, and with it all stall.
+    pub late_stamps: bool,
 }
 
 impl StampQuirks {
@@ -46,10 +61,14 @@ impl StampQuirks {
         let is_turnip = [gpu.driver_name, gpu.name].iter().any(|name| name.to_ascii_lowercase().contains("turnip"));
         // On Linux, Intel has no Vulkan driver but Mesa's.
         let is_mesa = gpu.driver_name.contains("Mesa") || (gpu.driver_name.is_empty() && cfg!(target_os = "linux"));
+        let is_nvk = [gpu.driver_name, gpu.name].iter().any(|name| name.contains("NVK"));
         Self {
             tiled_passes: [QUALCOMM, ARM, APPLE, IMAGINATION, BROADCOM].contains(&gpu.vendor_id),
             stamps_at_encoder_end: gpu.vendor_id == APPLE && is_moltenvk,
-            stamps_stall: is_turnip || (gpu.vendor_id == INTEL && is_mesa && is_gen9(gpu.device_id)),
+            stamps_stall: is_turnip
+                || gpu.vendor_id == NVIDIA
+                || (gpu.vendor_id == INTEL && is_mesa && is_gen9(gpu.device_id)),
+            late_stamps: gpu.vendor_id == NVIDIA && !is_nvk,
         }
     }
 
@@ -59,6 +78,7 @@ impl StampQuirks {
             (self.tiled_passes, "tiled_passes"),
             (self.stamps_at_encoder_end, "stamps_at_encoder_end"),
             (self.stamps_stall, "stamps_stall"),
+            (self.late_stamps, "late_stamps"),
         ];
         all.into_iter().filter(|(is_set, _)| *is_set).map(|(_, name)| name.into()).collect()
     }
@@ -94,7 +114,7 @@ mod tests {
         for vendor in [0x5143, 0x13B5, 0x106B, 0x1010, 0x14E4] {
             assert_eq!(quirks(vendor, 1, "GPU", "driver"), ["tiled_passes"], "{vendor:#x}");
         }
-        for (vendor, driver) in [(0x1002, "radv"), (0x10DE, "NVIDIA"), (0x10005, "llvmpipe")] {
+        for (vendor, driver) in [(0x1002, "radv"), (0x10005, "llvmpipe")] {
             assert!(quirks(vendor, 0x1912, "GPU", driver).is_empty(), "{driver}");
         }
     }
@@ -112,6 +132,13 @@ mod tests {
     fn turnip_stalls_under_either_name() {
         assert_eq!(quirks(QUALCOMM, 1, "Adreno 740", "turnip Mesa driver"), ["tiled_passes", "stamps_stall"]);
         assert_eq!(quirks(QUALCOMM, 1, "Turnip Adreno (TM) 740", ""), ["tiled_passes", "stamps_stall"]);
+    }
+
+    #[test]
+    fn both_of_nvidias_drivers_stall_and_only_its_own_writes_late() {
+        assert_eq!(quirks(NVIDIA, 1, "NVIDIA GeForce RTX 3060", "NVIDIA"), ["stamps_stall", "late_stamps"]);
+        assert_eq!(quirks(NVIDIA, 1, "NVIDIA GeForce RTX 3060", "NVK"), ["stamps_stall"]);
+        assert_eq!(quirks(NVIDIA, 1, "NVIDIA GeForce RTX 3060 (NVK GA106)", ""), ["stamps_stall"]);
     }
 
     #[test]

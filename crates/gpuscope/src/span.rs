@@ -187,9 +187,20 @@ impl<'a> Span<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn pass(&self) -> Option<PassRecord> {
-        let Content::Work { formats, pipelines, commands, pipeline_count, .. } = self.raw.content else { return None };
+        let Content::Work { formats, pipelines, commands, pipeline_count, is_group: false, .. } = self.raw.content
+        else {
+            return None;
+        };
         let pass = PassRecord { formats, pipelines, pipeline_count: pipeline_count.into(), commands };
         (pass != PassRecord::default()).then_some(pass)
+    }
+
+    /// How many commands it stands for, if it is a group of several that ran together.
+    #[doc(hidden)]
+    #[inline]
+    pub fn together(&self) -> Option<std::num::NonZeroU32> {
+        let Content::Work { commands, is_group: true, .. } = self.raw.content else { return None };
+        commands.try_into().ok()
     }
 
     /// `None` unless it is a call of the API, such as a submit or a wait.

@@ -20,6 +20,7 @@ pub fn check(capture: &Capture) {
     let summary = Summary::of(&selection, Grouping::Name);
     assert_eq!(summary.spans, capture.span_count());
     busy_and_idle_add_up(&analysis, &summary);
+    rows_add_up(&analysis, &summary);
     steps_hold_their_work(&analysis);
     comparison_agrees(&selection, &summary);
     if summary.spans <= MOST_EXPORTED_SPANS {
@@ -73,6 +74,21 @@ fn busy_and_idle_add_up(analysis: &Analysis<'_>, summary: &Summary) {
     assert_eq!(with_a_cause_ns, busy_and_idle_ns(summary)[1], "the causes do not add up to the idle time");
 }
 
+fn rows_add_up(analysis: &Analysis<'_>, summary: &Summary) {
+    if analysis.spans.shapes().iter().any(|shape| shape.method.is_some() && !shape.is_placed) {
+        return;
+    }
+    let timings = || summary.devices.iter().filter_map(|device| device.timing.as_ref());
+    let in_rows_ns: u64 = summary.passes().iter().filter_map(|row| row.times.own_ns).sum();
+    let rest_ns: u64 = timings().map(|timing| timing.outside_work_ns).sum();
+    let twice_ns: u64 = timings().map(|timing| timing.side_by_side_ns).sum();
+    assert_eq!(
+        in_rows_ns + rest_ns - twice_ns,
+        busy_and_idle_ns(summary)[0],
+        "the rows do not add up to the busy time"
+    );
+}
+
 /// Work may run on beside the next step's, and on another queue before the previous step's turn.
 /// In between, it lies in its own step's busy time.
 fn steps_hold_their_work(analysis: &Analysis<'_>) {
@@ -118,7 +134,7 @@ fn comparison_agrees(selection: &Selection<'_>, summary: &Summary) {
     for row in &summary.work {
         let key = (row.kind, row.name.clone());
         let total_ns: u64 = runs.iter().filter_map(|run| run.work.get(&key)).map(|work| work.time.run).sum();
-        assert_eq!(total_ns, row.times.total_ns.unwrap_or(0), "{key:?} in compare");
+        assert_eq!(total_ns, row.times.own_ns.unwrap_or(0), "{key:?} in compare");
     }
     if let [Totals { limit: Some(limit), .. }] = runs[..] {
         assert_eq!(limit, summary.diagnosis.limit, "the limit in compare");

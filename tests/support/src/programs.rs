@@ -38,9 +38,16 @@ pub fn ffmpeg_placebo() -> Vec<String> {
 }
 
 pub fn mpv() -> Vec<String> {
+    mpv_on(Driver::Lavapipe, &[])
+}
+
+pub fn mpv_on(driver: Driver, variables: &[(&str, &str)]) -> Vec<String> {
     // mpv takes a software device only when it is named.
-    let listing =
-        run(Driver::Lavapipe.select(&mut Command::new("mpv")).args(["--no-config", "--vulkan-device=help"])).stdout;
+    let listing = run(driver
+        .select(&mut Command::new("mpv"))
+        .envs(variables.iter().copied())
+        .args(["--no-config", "--vulkan-device=help"]))
+    .stdout;
     let device = listing.split('\'').nth(1).unwrap_or_else(|| panic!("mpv lists no device: {listing}"));
     let options = "--no-config --vo=gpu --gpu-api=vulkan --gpu-context=x11vk --ao=null --untimed --frames=60 --quiet";
     [words(&format!("mpv {options} av://lavfi:testsrc2=s=640x360:r=30")), vec![format!("--vulkan-device={device}")]]

@@ -1,6 +1,8 @@
 //! Starts the `scenario` program, under the layer or with the library.
 #![allow(missing_docs, reason = "test code")]
 
+pub mod model;
+
 use std::process::Command;
 
 use gpuscope_test_support::drivers::{DRIVERS, Driver, VALIDATION, add_layer, assert_valid, with_validation};

@@ -20,7 +20,7 @@ fn assert_no_new_messages(recorded: &Ran, plain: &Ran) {
 fn changes(scratch: &Scratch) -> Vec<(MarkKind, u64)> {
     let capture = scratch.capture();
     let marks = capture.processes().iter().flat_map(|process| &process.marks);
-    marks.filter(|mark| mark.kind != MarkKind::MemoryInUse).map(|mark| (mark.kind, mark.time.as_nanos())).collect()
+    marks.filter(|mark| !mark.kind.has_device()).map(|mark| (mark.kind, mark.time.as_nanos())).collect()
 }
 
 #[test]

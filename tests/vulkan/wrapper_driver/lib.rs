@@ -4,10 +4,12 @@
 //! - graphics, compute and transfer-only queue families ([`queues`]);
 //! - commands that lavapipe 22 lacks ([`commands`]);
 //! - a display, if `DISPLAY_BLOCKS` is set ([`display`]);
-//! - the identity of another driver, which `POSE_AS` chooses ([`poses`]).
+//! - the identity of another driver, which `POSE_AS` chooses ([`poses`]);
+//! - in place of lavapipe's queue, a GPU that overlaps its work, if `MODEL` is set ([`model`]).
 
 mod commands;
 mod display;
+mod model;
 mod poses;
 mod queues;
 mod wrapped;
@@ -44,7 +46,8 @@ unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const 
 /// The function to hand out for `name`, given the wrapped driver's.
 fn choose(name: &CStr, real: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
     let name = name.to_str().ok()?;
-    let replaced = real.and_then(|_| replacement(name.trim_end_matches("KHR")));
+    let plain_name = name.trim_end_matches("KHR");
+    let replaced = real.and_then(|_| model::find(plain_name.trim_end_matches("EXT")).or(replacement(plain_name)));
     let own = replaced.or(commands::find(name)).or(display::find(name));
     match own {
         // SAFETY: it is the address of a function, which the caller casts to the signature of `name`.
@@ -67,7 +70,7 @@ fn replacement(name: &str) -> Option<*const ()> {
 }
 
 fn added_extensions() -> impl Iterator<Item = &'static CStr> {
-    commands::EXTENSIONS.into_iter().chain(display::extension())
+    commands::EXTENSIONS.into_iter().chain([queues::EXTENSION]).chain(display::extension())
 }
 
 unsafe extern "system" fn list_extensions(
@@ -116,6 +119,7 @@ unsafe extern "system" fn create_device(
 }
 
 unsafe extern "system" fn destroy_device(_device: vk::Device, _allocator: *const vk::AllocationCallbacks<'_>) {
+    model::stop();
     commands::print_true_times();
     queues::reset();
     // SAFETY: the caller has finished with the device, which was made without an allocator.

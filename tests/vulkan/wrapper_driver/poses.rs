@@ -1,9 +1,10 @@
-//! The identity that the device claims. Only the identity changes: the work and its stamps are still lavapipe's.
+//! The identity that the device claims: that of `POSE_AS`, or else the model's. It changes nothing that the device does.
 
 use std::ffi::CStr;
 
 use ash::vk::{self, DriverId, StructureType};
 
+use crate::model::rules;
 use crate::wrapped;
 
 struct Pose {
@@ -14,7 +15,19 @@ struct Pose {
 }
 
 fn pose() -> Option<Pose> {
-    Some(match &std::env::var("POSE_AS").ok()?[..] {
+    Some(match &std::env::var("POSE_AS").or(std::env::var("MODEL")).ok()?[..] {
+        "radv" | "late-flushes" => Pose {
+            vendor: 0x1002,
+            device: 0x73BF,
+            name: c"AMD Radeon RX 6800 (RADV NAVI21)",
+            driver: DriverId::MESA_RADV,
+        },
+        "lavapipe" => return None,
+        "swiftshader" => {
+            Pose { vendor: 0x1AE0, device: 0xC0DE, name: c"SwiftShader", driver: DriverId::GOOGLE_SWIFTSHADER }
+        }
+        "nvk" => nvidia(c"NVIDIA GeForce RTX 3060 (NVK GA106)", DriverId::MESA_NVK),
+        "nvidia-old" | "nvidia-new" => nvidia(c"NVIDIA GeForce RTX 3060", DriverId::NVIDIA_PROPRIETARY),
         "turnip" => {
             Pose { vendor: 0x5143, device: 0x0605_0002, name: c"Turnip Adreno (TM) 650", driver: DriverId::MESA_TURNIP }
         }
@@ -33,15 +46,43 @@ fn intel(device: u32, name: &'static CStr) -> Pose {
     Pose { vendor: 0x8086, device, name, driver: DriverId::INTEL_OPEN_SOURCE_MESA }
 }
 
+fn nvidia(name: &'static CStr, driver: DriverId) -> Pose {
+    Pose { vendor: 0x10DE, device: 0x2503, name, driver }
+}
+
 impl Pose {
+    /// What the driver calls itself.
+    fn driver_name(&self) -> &'static CStr {
+        match self.driver {
+            DriverId::MESA_RADV => c"radv",
+            DriverId::MESA_NVK => c"NVK",
+            DriverId::NVIDIA_PROPRIETARY => c"NVIDIA",
+            DriverId::INTEL_OPEN_SOURCE_MESA => c"Intel open-source Mesa driver",
+            DriverId::MESA_TURNIP => c"turnip Mesa driver",
+            DriverId::MESA_PANVK => c"panvk",
+            DriverId::GOOGLE_SWIFTSHADER => c"SwiftShader driver",
+            _ => c"MoltenVK",
+        }
+    }
+
     fn apply(&self, properties: &mut vk::PhysicalDeviceProperties) {
         *properties = properties.vendor_id(self.vendor).device_id(self.device).device_name(self.name).unwrap();
+        if rules::chosen().is_some() {
+            properties.device_type = vk::PhysicalDeviceType::DISCRETE_GPU;
+        }
+    }
+}
+
+fn set_period(properties: &mut vk::PhysicalDeviceProperties) {
+    if let Some(rules) = rules::chosen() {
+        properties.limits.timestamp_period = rules.period_ns as f32;
     }
 }
 
 pub unsafe extern "system" fn properties(physical: vk::PhysicalDevice, properties: &mut vk::PhysicalDeviceProperties) {
     // SAFETY: the physical device is one of the instance's.
     *properties = unsafe { wrapped::instance().get_physical_device_properties(physical) };
+    set_period(properties);
     if let Some(pose) = pose() {
         pose.apply(properties);
     }
@@ -50,6 +91,7 @@ pub unsafe extern "system" fn properties(physical: vk::PhysicalDevice, propertie
 pub unsafe extern "system" fn properties2(physical: vk::PhysicalDevice, all: &mut vk::PhysicalDeviceProperties2<'_>) {
     // SAFETY: the physical device is one of the instance's, and Vulkan requires the chain to be writable.
     unsafe { wrapped::instance().get_physical_device_properties2(physical, all) };
+    set_period(&mut all.properties);
     let Some(pose) = pose() else { return };
     pose.apply(&mut all.properties);
     let mut link = all.p_next.cast::<vk::BaseOutStructure<'_>>();
@@ -58,10 +100,12 @@ pub unsafe extern "system" fn properties2(physical: vk::PhysicalDevice, all: &mu
         let header = unsafe { link.read() };
         if header.s_type == StructureType::PHYSICAL_DEVICE_DRIVER_PROPERTIES {
             // SAFETY: the tag names this type.
-            unsafe { (*link.cast::<vk::PhysicalDeviceDriverProperties<'_>>()).driver_id = pose.driver };
+            let driver = unsafe { &mut *link.cast::<vk::PhysicalDeviceDriverProperties<'_>>() };
+            *driver = driver.driver_id(pose.driver).driver_name(pose.driver_name()).unwrap();
         } else if header.s_type == StructureType::PHYSICAL_DEVICE_VULKAN_1_2_PROPERTIES {
             // SAFETY: the tag names this type.
-            unsafe { (*link.cast::<vk::PhysicalDeviceVulkan12Properties<'_>>()).driver_id = pose.driver };
+            let driver = unsafe { &mut *link.cast::<vk::PhysicalDeviceVulkan12Properties<'_>>() };
+            *driver = driver.driver_id(pose.driver).driver_name(pose.driver_name()).unwrap();
         }
         link = header.p_next;
     }

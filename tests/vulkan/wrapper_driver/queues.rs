@@ -1,15 +1,20 @@
 //! Three queue families of one queue each. All work runs on the wrapped driver's only queue.
+//!
+//! The queues synchronize themselves. With `SLOW_SUBMITS` set, one submit in fifty waits 3 ms before it takes its turn.
 
-use std::ffi::c_void;
+use std::ffi::{CStr, c_void};
 use std::sync::Mutex;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk::{self, Handle, QueueFlags};
 
+use crate::model::rules;
 use crate::wrapped;
 
-const FAMILIES: [QueueFlags; 3] = [
+pub const EXTENSION: &CStr = c"VK_KHR_internally_synchronized_queues";
+
+pub const FAMILIES: [QueueFlags; 3] = [
     QueueFlags::from_raw(QueueFlags::GRAPHICS.as_raw() | QueueFlags::COMPUTE.as_raw() | QueueFlags::TRANSFER.as_raw()),
     QueueFlags::from_raw(QueueFlags::COMPUTE.as_raw() | QueueFlags::TRANSFER.as_raw()),
     QueueFlags::TRANSFER,
@@ -41,7 +46,8 @@ pub fn find(name: &str) -> Option<*const ()> {
 
 fn family(queue_flags: QueueFlags) -> vk::QueueFamilyProperties {
     let min_image_transfer_granularity = vk::Extent3D { width: 1, height: 1, depth: 1 };
-    vk::QueueFamilyProperties { queue_flags, queue_count: 1, timestamp_valid_bits: 64, min_image_transfer_granularity }
+    let timestamp_valid_bits = rules::chosen().map_or(64, |rules| rules.valid_bits);
+    vk::QueueFamilyProperties { queue_flags, queue_count: 1, timestamp_valid_bits, min_image_transfer_granularity }
 }
 
 unsafe extern "system" fn list_families(_: vk::PhysicalDevice, count: &mut u32, first: *mut vk::QueueFamilyProperties) {
@@ -70,6 +76,10 @@ extern "system" fn get_queue(_: vk::Device, family: u32, _index: u32, queue: &mu
 
 extern "system" fn get_queue2(device: vk::Device, info: &vk::DeviceQueueInfo2<'_>, queue: &mut vk::Queue) {
     get_queue(device, info.queue_family_index, info.queue_index, queue);
+}
+
+pub fn family_of(queue: vk::Queue) -> usize {
+    QUEUES.iter().position(|own| own.as_ptr() as u64 == queue.as_raw()).expect("the queue is one of the wrapper's")
 }
 
 /// Makes the queues new for the next device.
@@ -103,6 +113,10 @@ unsafe extern "system" fn submit(
     batches: *const vk::SubmitInfo<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
+    static SUBMITS: AtomicUsize = AtomicUsize::new(0);
+    if count > 0 && SUBMITS.fetch_add(1, Relaxed).is_multiple_of(50) && std::env::var_os("SLOW_SUBMITS").is_some() {
+        std::thread::sleep(std::time::Duration::from_millis(3));
+    }
     // SAFETY: Vulkan requires `count` valid batches, and the lock keeps other threads off the queue.
     with_real_queue(|device, queue| unsafe { (device.fp_v1_0().queue_submit)(queue, count, batches, fence) })
 }

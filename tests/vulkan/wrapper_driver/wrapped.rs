@@ -44,8 +44,10 @@ pub unsafe extern "system" fn create_instance(
     let create = instance_function(vk::Instance::null(), c"vkCreateInstance").unwrap();
     // SAFETY: the function was found by the name that has this signature.
     let create: vk::PFN_vkCreateInstance = unsafe { std::mem::transmute(create) };
+    // The wrapper calls core functions whatever version the program asks for.
+    let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_3);
     // SAFETY: the loader passes a complete create info, a null or valid allocator, and room for the handle.
-    let result = unsafe { create(info, allocator, instance) };
+    let result = unsafe { create(&info.application_info(&application), allocator, instance) };
     if result == vk::Result::SUCCESS {
         // SAFETY: the instance was just made by the driver that `LOOKUP` belongs to.
         let loaded = unsafe { ash::Instance::load(&ash::StaticFn { get_instance_proc_addr: *LOOKUP }, *instance) };

@@ -69,6 +69,9 @@ pub fn rows<'a>(summary: &'a Summary, order: &Order) -> Vec<Line<'a>> {
         By::Size => summary.work.iter().flat_map(|row| row.sizes.iter().map(|size| Line::of_size(row, size))).collect(),
         By::Path => summary.rows.iter().map(Line::of_name).collect(),
     };
+    if order.by != By::Path {
+        rows.extend(summary.rest());
+    }
     // With `--detail buffers`, or only scopes, these are all that was timed.
     if order.by != By::Path && summary.work.iter().all(|row| row.times.count == 0) {
         let holders = [Section::Scopes, Section::CommandBuffers];

@@ -66,7 +66,8 @@ impl DeviceState {
             // Only Apple GPUs sample at stage boundaries, and only their driver is known to merge encoders.
             merges_passes: counters.supports(SamplingPoint::Stage),
             times_each_command: counters.has_timestamps && recorder.is_per_dispatch(),
-            is_software: false,
+            times_all_work: recorder.is_supervised(),
+            ..DeviceTraits::default()
         };
         recorder.set_traits(id, traits);
         Self {

@@ -10,6 +10,7 @@ use gpuscope::backend::HostActivity;
 use super::busy::Busy;
 use super::cause::Cause;
 use super::host::{Call, Doing, Host};
+use super::overhead::Overhead;
 use super::spans::Submission;
 use super::timeline::{HostStretch, Timeline};
 use crate::intervals::overlap;
@@ -24,6 +25,10 @@ pub(super) struct IdleFinder<'a> {
     submissions: &'a [Submission],
     host: &'a Host,
     pauses: &'a [Range<u64>],
+    /// By device.
+    overheads: &'a [Overhead],
+    /// In the current gap, when the profiler's copies ended and when its resets began.
+    between_own_commands: Range<u64>,
     /// When work was submitted that ran at an unknown time.
     hidden: Vec<u64>,
     previous: Option<Busy>,
@@ -31,11 +36,26 @@ pub(super) struct IdleFinder<'a> {
 
 impl<'a> IdleFinder<'a> {
     /// `own` are the indices of the submissions whose timeline it makes.
-    pub fn new(submissions: &'a [Submission], own: &[usize], host: &'a Host, pauses: &'a [Range<u64>]) -> Self {
+    pub fn new(
+        submissions: &'a [Submission],
+        own: &[usize],
+        host: &'a Host,
+        pauses: &'a [Range<u64>],
+        overheads: &'a [Overhead],
+    ) -> Self {
         let hiding = own.iter().map(|index| &submissions[*index]).filter(|submission| submission.hides_work());
         let mut hidden: Vec<u64> = hiding.map(|submission| submission.submitted).collect();
         hidden.sort_unstable();
-        Self { timeline: Timeline::default(), submissions, host, pauses, hidden, previous: None }
+        Self {
+            timeline: Timeline::default(),
+            submissions,
+            host,
+            pauses,
+            overheads,
+            between_own_commands: 0..0,
+            hidden,
+            previous: None,
+        }
     }
 
     /// Busy stretches must come in order and apart.
@@ -62,6 +82,10 @@ impl<'a> IdleFinder<'a> {
             return self.timeline.push(gap, Cause::Unknown);
         }
 
+        let overhead = |submission: &Submission| self.overheads.get(submission.device).copied().unwrap_or_default();
+        self.between_own_commands =
+            gap.start.saturating_add(overhead(previous).copies_ns)..gap.end.saturating_sub(overhead(next).resets_ns);
+
         // A library sees only the work that it was told of, and none of the host's calls.
         if self.host.is_empty() {
             let submit = next.submitted.clamp(gap.start, gap.end);
@@ -72,9 +96,21 @@ impl<'a> IdleFinder<'a> {
         }
         // Between two parts of one submission, the host has long done its part.
         if before.first == after.first {
-            return self.timeline.push(gap, Cause::Dependency);
+            return self.push_wait(gap, Cause::Dependency);
         }
         self.explain_host_time(before, next, gap);
+    }
+
+    /// The profiler's own commands at the two ends of a gap are no dependency of the program's.
+    fn push_wait(&mut self, times: Range<u64>, cause: Cause) {
+        if cause != Cause::Dependency || times.is_empty() {
+            return self.timeline.push(times, cause);
+        }
+        let start = self.between_own_commands.start.clamp(times.start, times.end);
+        let end = self.between_own_commands.end.clamp(start, times.end);
+        self.timeline.push_profilers(times.start..start);
+        self.timeline.push(start..end, cause);
+        self.timeline.push_profilers(end..times.end);
     }
 
     fn explain_host_time(&mut self, busy: Busy, next: &Submission, gap: Range<u64>) {
@@ -120,11 +156,11 @@ impl<'a> IdleFinder<'a> {
                 Some(HostActivity::Present) => Cause::Present,
                 _ => latency(&times),
             };
-            self.timeline.push(times, cause);
+            self.push_wait(times, cause);
         }
         push_own_code(&mut self.timeline, reached..before.end);
         let until_start = latency(&(handed_over..gap.end));
-        self.timeline.push(handed_over..gap.end, until_start);
+        self.push_wait(handed_over..gap.end, until_start);
         if own_code == Cause::RoundTrips && until_start == Cause::RoundTrips {
             self.timeline.round_trips.push(gap.end);
         }
@@ -145,6 +181,7 @@ mod tests {
         submissions: Vec<Submission>,
         busy: Vec<Busy>,
         host: Host,
+        overheads: Vec<Overhead>,
     }
 
     impl Run {
@@ -161,7 +198,7 @@ mod tests {
 
         fn timeline(&mut self, pauses: &[Range<u64>]) -> Timeline {
             self.host.put_in_order(&[]);
-            let mut finder = IdleFinder::new(&self.submissions, &[], &self.host, pauses);
+            let mut finder = IdleFinder::new(&self.submissions, &[], &self.host, pauses, &self.overheads);
             super::super::busy::visit_merged(&mut self.busy, &mut |busy| finder.add(busy));
             finder.timeline
         }
@@ -209,6 +246,18 @@ mod tests {
         loose_clock.work(1, 0, 0..10).work(1, 50, 60..70).call(1, HostActivity::Submit, 50..51, 0);
         loose_clock.submissions[1].bound_ns = 51;
         assert_eq!(loose_clock.idle(), [(Cause::Unknown, 50)]);
+    }
+
+    #[test]
+    fn the_profilers_own_commands_are_no_dependency_and_do_not_shorten_a_stall() {
+        let mut run =
+            Run { overheads: vec![Overhead { floor_ns: None, resets_ns: 10, copies_ns: 30 }], ..Run::default() };
+        run.work(1, 0, 0..100).work(1, 5, 135..200).work(1, 6, 300..400).work(1, 900, 950..999);
+        run.call(1, HostActivity::Submit, 900..901, 0);
+        let timeline = run.timeline(&[]);
+        let totals = [Cause::Unknown, Cause::Dependency, Cause::Cpu].map(|cause| timeline.totals().get(cause));
+        assert_eq!(totals, [35 + 40 + 10, 60 + 40, 500]);
+        assert_eq!(timeline.profilers_within(std::slice::from_ref(&(0..290))), 35 + 30);
     }
 
     #[test]

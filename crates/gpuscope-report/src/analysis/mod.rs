@@ -7,6 +7,8 @@ mod cpu_time;
 mod gaps;
 mod host;
 mod idle;
+mod overhead;
+mod overlap;
 pub(crate) mod pauses;
 mod section;
 mod shape;
@@ -16,15 +18,17 @@ mod timeline;
 
 use std::ops::Range;
 
-use gpuscope::Error;
 use gpuscope::backend::{Label, Labels, Unfinished};
 use gpuscope::capture::{Capture, Process};
+use gpuscope::{Error, Kind};
 
 pub use self::busy::BusyFinder;
 pub use self::cause::{ByCause, Cause};
 pub use self::gaps::Stretch;
 pub use self::host::{Call, Doing, Host};
 use self::idle::IdleFinder;
+pub use self::overhead::Overhead;
+pub use self::overlap::Coverage;
 pub use self::section::Section;
 pub use self::shape::{Shape, Work, Works, parts_of};
 pub use self::spans::{Batch, KeptSpan, Origin, Spans, Submission};
@@ -44,6 +48,8 @@ pub struct Analysis<'c> {
     /// Where `--from` counts from: the first GPU work or scope. The host calls that prepare for it can come seconds
     /// earlier.
     pub first_event: u64,
+    /// In the order of `Capture::devices`.
+    pub overheads: Vec<Overhead>,
 }
 
 #[derive(Default)]
@@ -93,8 +99,14 @@ impl<'c> Analysis<'c> {
         })?;
         let works = Works::new(spans.shapes(), capture.labels());
         let devices = capture.devices().iter().map(|_| DeviceActivity::default()).collect();
-        let mut analysis = Self { capture, spans, works, processes, devices, first_event: first_event.unwrap_or(0) };
+        let (first_event, overheads) = (first_event.unwrap_or(0), Overhead::of_each_device(capture));
+        let mut analysis = Self { capture, spans, works, processes, devices, first_event, overheads };
         analysis.sort_submissions();
+        for device in &analysis.devices {
+            for (index, nanos) in overlap::shared_times(&analysis.spans, &device.submissions) {
+                analysis.spans.set_shared(index, nanos);
+            }
+        }
         for (index, process) in capture.processes().iter().enumerate() {
             analysis.find_idle_time(index, process);
             analysis.find_steps(index, process);
@@ -135,7 +147,13 @@ impl<'c> Analysis<'c> {
 
         let mut busy = BusyFinder::new(self.capture, &self.spans);
         let mut timeline = |submissions: &[usize]| {
-            let mut idle = IdleFinder::new(&self.spans.submissions, submissions, &activity.host, &activity.pauses);
+            let mut idle = IdleFinder::new(
+                &self.spans.submissions,
+                submissions,
+                &activity.host,
+                &activity.pauses,
+                &self.overheads,
+            );
             busy.for_each(submissions, |stretch| idle.add(stretch));
             idle.timeline
         };
@@ -194,6 +212,30 @@ impl<'c> Analysis<'c> {
     pub fn timeline_of_device(&self, device: usize) -> Option<&Timeline> {
         let device = &self.devices[device];
         device.timeline.as_ref().or(Some(&self.processes[device.process?].timeline))
+    }
+
+    /// `times` are in order and apart.
+    pub fn coverage(&self, device: usize, times: &[Range<u64>]) -> Coverage {
+        Coverage::of(&self.spans, &self.devices[device].submissions, times)
+    }
+
+    /// Whether all of a device's passes, dispatches and transfers have times, so that the rest of its busy time lies
+    /// between commands.
+    pub fn times_all_work(&self, device: usize) -> bool {
+        let traits = self.capture.devices()[device].traits;
+        let submissions = || self.devices[device].submissions.iter().map(|index| &self.spans.submissions[*index]);
+        let has = |is_wanted: fn(Kind) -> bool| {
+            submissions()
+                .flat_map(|submission| self.spans.of_submission(submission))
+                .any(|span| is_wanted(span.shape.kind))
+        };
+        // Older captures do not say how fine their detail was, but a dispatch's span shows it.
+        let is_fine = if traits.times_all_work {
+            has(|kind| Section::of(kind) == Section::Passes)
+        } else {
+            traits.times_each_command && has(|kind| matches!(kind, Kind::Compute | Kind::Blit))
+        };
+        is_fine && !submissions().any(|submission| submission.has_untimed_work && submission.ran.is_some())
     }
 
     /// The row of a table of work that a span is counted in.

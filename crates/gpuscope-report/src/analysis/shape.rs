@@ -1,6 +1,7 @@
 //! What many spans have in common, stored once.
 
 use std::collections::BTreeMap;
+use std::num::NonZeroU32;
 
 use gpuscope::backend::{HostActivity, Label, Labels, PassRecord};
 use gpuscope::{Kind, Method, Size, Span, Status};
@@ -31,6 +32,8 @@ pub struct Shape {
     /// The span has a start on the CPU's clock.
     pub is_placed: bool,
     pub holds_several_kernels: bool,
+    /// The span is a group of this many commands that ran together.
+    pub together: Option<NonZeroU32>,
 }
 
 impl Shape {
@@ -48,6 +51,7 @@ impl Shape {
             method: span.method(),
             is_placed: span.start().is_some(),
             holds_several_kernels: span.holds_several_kernels(),
+            together: span.together(),
         }
     }
 
@@ -66,9 +70,9 @@ impl Shape {
         self.pass.is_some_and(|pass| pass.pipeline_count > 1)
     }
 
-    /// The draws or dispatches in a pass; 0 for any other span.
+    /// The draws or dispatches in a pass, or the members of a group; 0 for any other span.
     pub fn commands(&self) -> u32 {
-        self.pass.map_or(0, |pass| pass.commands)
+        self.pass.map_or(self.together.map_or(0, u32::from), |pass| pass.commands)
     }
 
     /// The name of what ran, as the column `work` has it. A span that does not say goes by its own name.

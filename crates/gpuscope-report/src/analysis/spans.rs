@@ -6,6 +6,7 @@ use gpuscope::counters::Counter;
 use gpuscope::{Kind, Span};
 use rustc_hash::FxHashMap;
 
+use super::section::Section;
 use super::shape::{Shape, ShapeNumbers};
 
 /// In place of a time that does not fit in 32 bits.
@@ -24,6 +25,7 @@ struct Stored {
 pub struct Submission {
     pub process: usize,
     pub device: usize,
+    pub queue: u32,
     pub number: u64,
     pub thread: u64,
     pub frame: Option<u64>,
@@ -45,6 +47,8 @@ pub struct Submission {
     pub is_covered: bool,
     pub(super) has_unmeasured_buffer: bool,
     pub(super) has_unmeasured_work: bool,
+    /// That is a pass, a dispatch or a transfer, and not only a label.
+    pub(super) has_untimed_work: bool,
 }
 
 impl Submission {
@@ -59,6 +63,7 @@ impl Submission {
             if shape.status != gpuscope::Status::NotWritten {
                 self.has_unmeasured_buffer |= shape.kind == Kind::CommandBuffer;
                 self.has_unmeasured_work = true;
+                self.has_untimed_work |= shape.section() == Section::Passes;
             }
             return;
         };
@@ -109,12 +114,19 @@ pub struct KeptSpan<'a> {
     /// When it began; for one with no place in time, when it was submitted.
     pub moment: u64,
     duration_ns: u64,
+    shared_ns: u64,
 }
 
 impl KeptSpan<'_> {
     #[inline]
     pub fn duration_ns(&self) -> Option<u64> {
         self.shape.method.map(|_| self.duration_ns)
+    }
+
+    /// Its duration; for a render pass, without the time that it shares with passes that ended before it on its queue.
+    #[inline]
+    pub fn own_ns(&self) -> Option<u64> {
+        Some(self.duration_ns()?.saturating_sub(self.shared_ns))
     }
 
     #[inline]
@@ -147,6 +159,8 @@ pub struct Spans {
     stored: Vec<Stored>,
     /// By a span's place: its moment and its duration.
     wide: FxHashMap<usize, (u64, u64)>,
+    /// By a span's place, what `KeptSpan::own_ns` leaves out. Empty if no work overlaps.
+    shared: Vec<u64>,
     shapes: ShapeNumbers,
     counted: Vec<Counted>,
     counter_values: Vec<(Counter, u64)>,
@@ -204,9 +218,18 @@ impl Spans {
                 Origin::AcrossSubmissions(Box::new(LastSubmit { device, submitted, frame }))
             }
             (Some(device), Some(number), Some(submitted)) => {
-                let batch = self.batches.len();
-                let known =
-                    Submission { process, device, number, thread, frame, submitted, batch, ..Default::default() };
+                let (batch, queue) = (self.batches.len(), span.queue().unwrap_or(0));
+                let known = Submission {
+                    process,
+                    device,
+                    queue,
+                    number,
+                    thread,
+                    frame,
+                    submitted,
+                    batch,
+                    ..Default::default()
+                };
                 self.submissions.push(known);
                 Origin::Submission(self.submissions.len() - 1)
             }
@@ -215,6 +238,11 @@ impl Spans {
         // A scope comes after the spans inside it, so later spans can start earlier than the first.
         let base = moment.saturating_sub(1 << 30);
         self.batches.push(Batch { process, thread, origin, spans: self.stored.len()..self.stored.len(), base });
+    }
+
+    pub(super) fn set_shared(&mut self, index: usize, nanos: u64) {
+        self.shared.resize(self.stored.len(), 0);
+        self.shared[index] = nanos;
     }
 
     pub fn shapes(&self) -> &[Shape] {
@@ -230,8 +258,8 @@ impl Spans {
             } else {
                 (base.wrapping_add(stored.offset.into()), stored.duration.into())
             };
-            let shape_number = stored.shape as usize;
-            KeptSpan { index, shape: &self.shapes.shapes[shape_number], shape_number, moment, duration_ns }
+            let (shape_number, shared_ns) = (stored.shape as usize, self.shared.get(index).copied().unwrap_or(0));
+            KeptSpan { index, shape: &self.shapes.shapes[shape_number], shape_number, moment, duration_ns, shared_ns }
         })
     }
 

@@ -13,6 +13,8 @@ pub struct Timeline {
     recorded: Vec<Range<u64>>,
     idle: Gaps,
     totals: ByCause,
+    /// The idle time that the profiler's own commands took, in order. Its cause is `unknown`.
+    profilers: Vec<Range<u64>>,
     /// When each round trip ended: a short submit that was waited for, and followed at once by the next.
     pub round_trips: Vec<u64>,
     /// The idle time of the cause `cpu`, with the thread that the GPU waited for.
@@ -41,6 +43,20 @@ impl Timeline {
         if cause != Cause::Gpu {
             self.idle.push(Stretch { start: times.start, end: times.end, cause });
         }
+    }
+
+    pub(super) fn push_profilers(&mut self, times: Range<u64>) {
+        self.push(times.clone(), Cause::Unknown);
+        match self.profilers.last_mut() {
+            _ if times.is_empty() => {}
+            Some(last) if last.end == times.start => last.end = times.end,
+            _ => self.profilers.push(times),
+        }
+    }
+
+    /// The idle time that the profiler's own commands took. `times` are apart.
+    pub fn profilers_within(&self, times: &[Range<u64>]) -> u64 {
+        times.iter().map(|part| overlap_with_all(&self.profilers, part)).sum()
     }
 
     pub fn totals(&self) -> ByCause {

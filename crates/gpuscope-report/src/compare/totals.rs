@@ -21,7 +21,7 @@ const WARM_UP_SHARE: usize = 10;
 /// A kind, and a path or a work's name.
 pub type Key = (Kind, String);
 
-/// A sum over spans, of nanoseconds, spans, bytes or a counter. What lies outside the steady steps is `run - steady`.
+/// A sum over spans, of own nanoseconds, spans, bytes or a counter. What lies outside the steady steps is `run - steady`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Amount {
     /// In the whole run.
@@ -51,11 +51,11 @@ pub struct CounterTotals {
 #[derive(Clone, Debug, Default)]
 pub struct WorkTotals {
     pub time: Amount,
-    /// Absent if none of the work's spans was measured.
+    /// Absent unless some of it ran alone and was measured.
     pub median_ns: Option<u64>,
     /// The time at each size.
     pub sizes: BTreeMap<Size, Amount>,
-    /// Measured or not, as are the bytes.
+    /// Measured or not, as are the bytes. A group counts as its members.
     pub spans: Amount,
     pub bytes: Amount,
 }
@@ -179,6 +179,9 @@ struct PathTally {
 #[derive(Default)]
 struct WorkTally {
     work: WorkTotals,
+    /// Commands that have a time, alone or in a group.
+    measured: u64,
+    /// Of those that ran alone.
     durations: Vec<u64>,
 }
 
@@ -225,7 +228,7 @@ impl RunTally {
     fn add_chosen(&mut self, analysis: &Analysis<'_>, span: &KeptSpan<'_>, is_steady: bool) {
         let path = self.paths.entry((span.shape.kind, span.shape.label)).or_default();
         path.spans += 1;
-        path.durations.extend(span.duration_ns());
+        path.durations.extend(span.own_ns());
         for (counter, value) in analysis.spans.counters(span) {
             let own = path.counters.entry(*counter).or_default();
             own.spans += 1;
@@ -234,12 +237,16 @@ impl RunTally {
 
         let Some(work) = analysis.work_of(span) else { return };
         let own = self.work.entry(work).or_default();
-        own.work.spans.add(1, is_steady);
+        let commands = span.shape.together.map_or(1, |commands| commands.get().into());
+        own.work.spans.add(commands, is_steady);
         if let Some(Size::Bytes(bytes)) = span.shape.size {
             own.work.bytes.add(bytes, is_steady);
         }
-        let Some(nanos) = span.duration_ns() else { return };
-        own.durations.push(nanos);
+        let Some(nanos) = span.own_ns() else { return };
+        own.measured += commands;
+        if span.shape.together.is_none() {
+            own.durations.push(nanos);
+        }
         own.work.time.add(nanos, is_steady);
         if let Some(size) = span.shape.size {
             own.work.sizes.entry(size).or_default().add(nanos, is_steady);
@@ -299,7 +306,7 @@ fn paths(tallies: FxHashMap<(Kind, Label), PathTally>, labels: &Labels) -> BTree
 
 impl WorkTally {
     fn finish(mut self) -> WorkTotals {
-        self.work.time.unmeasured_share = 1.0 - self.durations.len() as f64 / self.work.spans.run as f64;
+        self.work.time.unmeasured_share = 1.0 - self.measured as f64 / self.work.spans.run as f64;
         self.work.median_ns = quantile(after_warm_up(&mut self.durations), 0.5);
         self.work
     }

@@ -85,10 +85,16 @@ pub enum Finding {
     LeadingWork {
         #[serde(flatten)]
         work: Leader,
-        /// The share is of the work in a steady step, and not of all.
+        /// The share is of the busy time in the steady steps, and not of all.
         in_steps: bool,
         /// Of the draws' time, if single draws were timed.
         draw: Option<Leader>,
+    },
+    /// Both are shares of the busy time.
+    BetweenCommands {
+        share: f64,
+        /// The part that the profiler's stamps explain, if their cost is known.
+        stamps_share: Option<f64>,
     },
     /// Only command buffers or scopes were timed.
     NoTimedWork,
@@ -159,6 +165,10 @@ pub enum Finding {
         share_of_commands: f64,
         share_of_their_time: f64,
     },
+    /// The GPU ran the profiler's resets and copies while the program's work waited.
+    ProfilerCommands {
+        share: f64,
+    },
     ShortSubmits {
         count: u64,
         submits: u64,
@@ -175,6 +185,7 @@ impl Finding {
             Self::FirstUses { .. }
             | Self::FirstUsesInStartUp { .. }
             | Self::StampsDominate { .. }
+            | Self::ProfilerCommands { .. }
             | Self::ShortSubmits { .. }
             | Self::BackgroundCompilation { .. } => Role::Hint,
             _ => Role::Verdict,

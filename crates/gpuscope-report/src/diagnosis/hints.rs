@@ -7,7 +7,6 @@ use gpuscope::backend::{HostActivity, Label};
 use rustc_hash::FxHashMap;
 
 use super::finding::Finding;
-use super::floor::Floor;
 use super::subject::Subject;
 use crate::analysis::{ByCause, Cause};
 use crate::intervals::{holds, reaching};
@@ -65,16 +64,6 @@ pub(super) fn first_uses(subjects: &[Subject<'_>], by_cause: &ByCause) -> Option
     let is_in_start_up = subjects.iter().all(|subject| subject.is_about_steps) && inside_ns < all_ns / 2.0;
     (is_in_start_up && all_ns >= 0.5 * all_busy_ns)
         .then_some(Finding::FirstUsesInStartUp { duration_ns: all_ns as u64 })
-}
-
-pub(super) fn stamps(subject: &Subject<'_>) -> Option<Finding> {
-    let (capture, mut floor) = (subject.analysis.capture, Floor::new());
-    for submission in subject.submissions_in(&subject.times) {
-        if capture.devices()[submission.device].traits.times_each_command {
-            floor.add(subject.analysis.spans.of_submission(submission));
-        }
-    }
-    floor.finding(subject.by_cause.get(Cause::Gpu))
 }
 
 /// Idle time that is charged to the program's own code while some other thread compiles.

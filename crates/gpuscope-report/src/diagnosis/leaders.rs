@@ -2,11 +2,11 @@
 
 use super::finding::{Finding, Leader};
 use super::subject::Subject;
-use crate::analysis::{Analysis, Section, Submission};
+use crate::analysis::{Analysis, Cause, Section, Submission};
 use crate::selection::Selection;
-use crate::tables::{Grouping, Tallies, work_rows};
+use crate::tables::{Balance, Grouping, Tallies, devices, work_rows};
 
-/// The summed time of each work in some submissions.
+/// The own time of each work in some submissions.
 pub(super) struct WorkTimes<'a> {
     analysis: &'a Analysis<'a>,
     by_work: Vec<u64>,
@@ -16,42 +16,49 @@ impl<'a> WorkTimes<'a> {
     pub fn of<'s>(analysis: &'a Analysis<'a>, submissions: impl Iterator<Item = &'s Submission>) -> Self {
         let mut by_work = vec![0u64; analysis.works.all.len()];
         for span in submissions.flat_map(|submission| analysis.spans.of_submission(submission)) {
-            if let (Some(work), Some(duration_ns)) = (analysis.work_of(&span), span.duration_ns()) {
-                by_work[work] = by_work[work].saturating_add(duration_ns);
+            if let (Some(work), Some(own_ns)) = (analysis.work_of(&span), span.own_ns()) {
+                by_work[work] = by_work[work].saturating_add(own_ns);
             }
         }
         Self { analysis, by_work }
     }
 
+    /// Its share is of the section's time.
     pub fn leader(&self, section: Section) -> Option<Leader> {
+        leader(self.of_section(section), None)
+    }
+
+    fn of_section(&self, section: Section) -> impl Iterator<Item = (u64, &str)> + Clone {
         let all = self.analysis.works.all.iter().zip(self.by_work.iter().copied());
-        leader(all.filter(|(work, _)| Section::of(work.kind) == section).map(|(work, nanos)| (nanos, &work.name[..])))
+        all.filter(move |(work, _)| Section::of(work.kind) == section).map(|(work, nanos)| (nanos, &work.name[..]))
     }
 }
 
-fn leader<'a>(all: impl Iterator<Item = (u64, &'a str)> + Clone) -> Option<Leader> {
+/// Its share is of `whole_ns`, or else of all of them.
+fn leader<'a>(all: impl Iterator<Item = (u64, &'a str)> + Clone, whole_ns: Option<u64>) -> Option<Leader> {
     let (nanos, name) = all.clone().max().filter(|(nanos, _)| *nanos > 0)?;
-    Some(Leader {
-        work: name.into(),
-        share: nanos as f64 / all.map(|(nanos, _)| u128::from(nanos)).sum::<u128>() as f64,
-    })
+    let whole_ns = whole_ns.unwrap_or_else(|| all.map(|(nanos, _)| nanos).fold(0, u64::saturating_add));
+    Some(Leader { work: name.into(), share: nanos as f64 / whole_ns.max(nanos) as f64 })
 }
 
 /// Of a steady step, or else as the table of all the chosen time has it. Names choose rows, and change no verdict.
 pub(super) fn leading_work(selection: &Selection<'_>, subjects: &[Subject<'_>], in_steps: bool) -> Finding {
-    let sections = [Section::Passes, Section::Draws];
-    let [work, draw] = if in_steps {
+    let busy_ns = subjects.iter().map(|subject| subject.by_cause.get(Cause::Gpu)).fold(0, u64::saturating_add);
+    let (work, draw);
+    if in_steps {
         let steady =
             subjects.iter().flat_map(|subject| subject.steady.iter().flat_map(|step| subject.submissions_of(step)));
         let times = WorkTimes::of(selection.analysis, steady);
-        sections.map(|section| times.leader(section))
+        (work, draw) = (leader(times.of_section(Section::Passes), Some(busy_ns)), times.leader(Section::Draws));
     } else {
         let rows = work_rows(&Tallies::of(&selection.with_all_names()), Grouping::Name);
-        sections.map(|section| {
-            let own = rows.iter().filter(|row| row.section == section);
-            leader(own.map(|row| (row.times.steady_total_ns().unwrap_or(0), &row.name[..])))
-        })
-    };
+        let of = |section| {
+            let own = rows.iter().filter(move |row| row.section == section);
+            own.map(|row| (row.times.steady_own_ns().unwrap_or(0), &row.name[..]))
+        };
+        let whole_ns = Balance::of(&rows, &devices(selection)).map(|balance| balance.whole_ns);
+        (work, draw) = (leader(of(Section::Passes), whole_ns), leader(of(Section::Draws), None));
+    }
     match (work, draw) {
         (Some(work), draw) => Finding::LeadingWork { work, in_steps, draw },
         (None, Some(work)) => Finding::LeadingWork { work, in_steps, draw: None },

@@ -1,8 +1,8 @@
 //! Says why: what limits a program, what else takes its time, and which steps stuttered. Its findings are data;
 //! `wording` makes sentences of them.
 
+mod between;
 mod finding;
-mod floor;
 mod hang;
 mod hints;
 mod leaders;
@@ -53,7 +53,8 @@ impl Diagnosis {
             findings.extend(parts.others().into_iter().filter(|_| verdict.is_about_steps).chain(parts.start_up()));
         }
         findings.extend(hints::first_uses(&subjects, &verdict.by_cause));
-        findings.extend(subjects.iter().find_map(hints::stamps));
+        let gpu_matters = findings.iter().any(|finding| matches!(finding, Finding::LeadingWork { .. }));
+        findings.extend(subjects.first().into_iter().flat_map(|subject| between::findings(subject, gpu_matters)));
         findings.extend(hints::background_compilation(&subjects, &verdict.by_cause));
         findings.sort_by_key(Finding::role);
         Self {

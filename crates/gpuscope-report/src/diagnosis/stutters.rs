@@ -259,7 +259,7 @@ impl<'a> Neighbourhood<'a> {
             let label = if span.shape.has_several_pipelines() { 0 } else { span.shape.label.index() };
             let own =
                 totals.entry((label, work)).or_insert(WorkTime { total_ns: 0, longest_ns: 0, longest: span.shape });
-            let duration_ns = span.duration_ns().unwrap_or(0);
+            let duration_ns = span.own_ns().unwrap_or(0);
             own.total_ns = own.total_ns.saturating_add(duration_ns);
             if duration_ns > own.longest_ns {
                 (own.longest_ns, own.longest) = (duration_ns, span.shape);

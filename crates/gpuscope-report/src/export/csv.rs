@@ -28,7 +28,7 @@ const COLUMNS: [&str; 16] = [
     "thread",
 ];
 /// These follow the counters.
-const LATER_COLUMNS: [&str; 6] = ["work", "size", "step", "commands", "formats", "pipelines"];
+const LATER_COLUMNS: [&str; 7] = ["work", "size", "step", "commands", "formats", "pipelines", "own_ns"];
 
 pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
     let counters = selection.analysis.capture.counter_sets().iter().flat_map(|set| set.counters());
@@ -57,6 +57,7 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         row.extend([&*inert::cell(span.work().unwrap_or_default()), &size]);
         add_numbers(&mut row, [streamed.step(), streamed.commands()]);
         row.extend([&*inert::cell(streamed.formats()), &inert::cell(&streamed.pipelines())]);
+        add_numbers(&mut row, [streamed.kept.own_ns()]);
         writer.write_byte_record(&row).map_err(|error| Error::Output(unwrapped(error)))
     })?;
     Ok(writer.flush()?)

@@ -16,6 +16,8 @@ pub enum Caveat {
         was_per_dispatch: bool,
     },
     Intrusive {},
+    /// See `DeviceTraits::hides_overlap`.
+    HiddenOverlap {},
     UnmeasuredSpans {
         #[serde(serialize_with = "by_name")]
         status: Status,
@@ -57,6 +59,7 @@ impl Caveat {
         match self {
             Self::HiddenKernels { .. } => "hidden_kernels",
             Self::Intrusive {} => "intrusive",
+            Self::HiddenOverlap {} => "hidden_overlap",
             Self::UnmeasuredSpans { .. } => "unmeasured_spans",
             Self::UnfinishedWork { .. } => "unfinished_work",
             Self::WrongClockPairs { .. } => "wrong_clock_pairs",

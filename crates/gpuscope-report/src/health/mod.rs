@@ -10,7 +10,7 @@ use gpuscope::capture::Device;
 
 pub use self::caveat::Caveat;
 use self::encoders::Encoders;
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, Section};
 use crate::selection::Selection;
 
 /// A clock whose measured period is off by more than this part does not run as its driver says.
@@ -26,6 +26,10 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
     let mut caveats = Vec::from_iter(encoders.hidden_kernels(was_per_dispatch));
     if is_intrusive {
         caveats.push(Caveat::Intrusive {});
+    }
+    let is_finer_than_buffers = analysis.spans.shapes().iter().any(|shape| shape.section() < Section::CommandBuffers);
+    if is_finer_than_buffers && capture.devices().iter().any(|device| device.traits.hides_overlap) {
+        caveats.push(Caveat::HiddenOverlap {});
     }
     for status in Status::ALL.iter().copied() {
         caveats.extend(unmeasured.get(status.name()).map(|count| Caveat::UnmeasuredSpans { status, count: *count }));

@@ -8,9 +8,9 @@ use crate::summary::Summary;
 use crate::tables::{Column, LabelNode, Line, SizeRow, Times, WorkRow};
 use crate::wording::pass_lines;
 
-const COLUMNS: [Column; 10] = {
+const COLUMNS: [Column; 11] = {
     use Column::*;
-    [Name, Kind, Size, Count, Median, P95, Max, Total, Share, PerStep]
+    [Name, Kind, Size, Count, Median, P95, Max, Total, Own, Share, PerStep]
 };
 
 /// Names and sizes that never repeat must not make the page huge, so a table or a tree keeps only its largest.
@@ -59,7 +59,10 @@ impl<'a> TabRow<'a> {
             name: line.name,
             kind: line.kind,
             cells: line.cells(&COLUMNS),
-            numbers: COLUMNS.map(|column| line.number(column)),
+            // The page leaves out a column without numbers, and an own time is worth showing only if it differs.
+            numbers: COLUMNS.map(|column| {
+                line.number(column).filter(|_| column != Column::Own || line.times.own_ns != line.times.total_ns)
+            }),
             facts: String::new(),
             times: line.times,
             histogram: &[],
@@ -94,7 +97,8 @@ pub(super) fn tables(summary: &Summary) -> Vec<Tab<'_>> {
     let mut tables = Vec::new();
     for rows in summary.work.chunk_by(|a, b| a.section == b.section) {
         let max_sizes = (MAX_SIZES / rows.iter().filter(|row| row.sizes.len() > 1).count().max(1)).max(3);
-        let table = Tab::new(rows[0].section.title(), rows.iter().map(|row| TabRow::of_work(row, max_sizes)));
+        let mut table = Tab::new(rows[0].section.title(), rows.iter().map(|row| TabRow::of_work(row, max_sizes)));
+        table.rows.extend(summary.rest().filter(|_| rows[0].section == Section::Passes).map(TabRow::new));
         tables.push(Tab { is_work: true, ..table });
     }
     let buffers = summary.rows.iter().filter(|row| row.section == Section::CommandBuffers);

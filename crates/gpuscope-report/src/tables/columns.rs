@@ -2,6 +2,7 @@
 
 use gpuscope::Size;
 
+use super::balance::Balance;
 use super::host_calls::HostRow;
 use super::rows::NameRow;
 use super::tally::Times;
@@ -19,6 +20,7 @@ pub enum Column {
     P95,
     Max,
     Total,
+    Own,
     #[default]
     Share,
     PerStep,
@@ -40,6 +42,7 @@ impl Column {
             Self::P95 => "p95",
             Self::Max => "max",
             Self::Total => "total",
+            Self::Own => "own",
             Self::Share => "share",
             Self::PerStep => return format!("a {step}"),
         }
@@ -64,7 +67,8 @@ impl<'a> Line<'a> {
         match &row.sizes[..] {
             [only] => Self::of_size(row, only),
             several => {
-                let size = counted(several.len() as u64, "size");
+                let are_groups = several.iter().all(|size| size.together.is_some());
+                let size = if are_groups { "together".into() } else { counted(several.len() as u64, "size") };
                 Self {
                     size,
                     per_step_ns: row.per_step_ns,
@@ -82,7 +86,18 @@ impl<'a> Line<'a> {
             (Some(Size::Bytes(amount)), _) => bytes(amount as f64),
             _ => own.size.clone().unwrap_or("-".into()),
         };
+        let size = match own.together {
+            Some(commands) if own.size.is_some() => format!("{commands} together, {size}"),
+            Some(commands) => format!("{commands} together"),
+            None => size,
+        };
         Self { size, per_step_ns: own.per_step_ns, ..Self::plain(row.section, &row.name, row.kind.name(), &own.times) }
+    }
+
+    /// The busy time that is in no other line. `None` if there is none.
+    pub fn of_rest(balance: &'a Balance) -> Option<Self> {
+        let name = if balance.is_between_commands { "(between commands)" } else { "(outside the timed work)" };
+        (balance.rest.total_ns > Some(0)).then(|| Self::plain(Section::Passes, name, "-", &balance.rest))
     }
 
     pub fn of_name(row: &'a NameRow) -> Self {
@@ -100,12 +115,13 @@ impl<'a> Line<'a> {
     /// What a column of numbers is sorted by.
     pub fn number(&self, column: Column) -> Option<f64> {
         let whole = match column {
-            Column::Share => return self.times.share,
-            Column::Count => Some(self.times.count),
+            Column::Share => return self.times.shown_share(),
+            Column::Count => Some(self.times.count).filter(|_| self.times.span_count() > 0),
             Column::Median => self.times.median_ns,
             Column::P95 => self.times.p95_ns,
             Column::Max => self.times.max_ns,
             Column::Total => self.times.total_ns,
+            Column::Own => self.times.own_ns,
             Column::PerStep => self.per_step_ns.filter(|nanos| *nanos > 0),
             Column::Name | Column::Kind | Column::Size => None,
         };
@@ -117,6 +133,7 @@ impl<'a> Line<'a> {
             Column::Name => self.name.into(),
             Column::Kind => self.kind.into(),
             Column::Size => self.size.clone(),
+            Column::Count if self.times.span_count() == 0 => "-".into(),
             Column::Count if self.times.unmeasured.is_empty() => count(self.times.count),
             Column::Count => format!("{} of {}", count(self.times.count), count(self.times.span_count())),
             Column::Share => self.number(column).map_or("-".into(), percent),

@@ -59,12 +59,21 @@ impl Queue {
     }
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub struct Timing {
     /// The union of its measured spans.
     pub busy_ns: u64,
+    /// The part of that in no pass, dispatch or transfer, such as barriers. Absent unless all of those were timed.
+    pub between_commands_ns: Option<u64>,
+    /// The part in no span of such work, whether or not all was timed.
+    #[serde(skip)]
+    pub outside_work_ns: u64,
+    /// How much of the work's own time is counted again, since other work ran beside it.
+    pub side_by_side_ns: u64,
     /// The rest of the time from its first span to its last, as far as that was recorded.
     pub idle_ns: u64,
+    /// The part of that which the profiler's own resets and copies took while work was waiting. Its cause is `unknown`.
+    pub profiler_ns: u64,
     /// From the last work before each pause of the recording to the first after it.
     pub not_recorded_ns: u64,
     pub submissions: u64,
@@ -184,6 +193,7 @@ fn timing(placed: &[Placed<'_>], by_cause: ByCause, not_recorded_ns: u64) -> Opt
         mean_bound_ns: bounds_ns.div_ceil(spans.max(1).into()) as u64,
         max_bound_ns: submissions().map(|submission| submission.bound_ns).max().unwrap_or(0),
         by_cause,
+        ..Timing::default()
     })
 }
 
@@ -196,7 +206,16 @@ fn timing_of(selection: &Selection<'_>, device: usize, times: &[Vec<Range<u64>>]
     let placed: Vec<_> =
         chosen.filter_map(|submission| Some(Placed { submission, ran: submission.ran.as_ref()? })).collect();
     let not_recorded_ns = timeline.not_recorded().map(|gap| overlap_with_all(times, &gap)).sum();
-    timing(&placed, timeline.within_all(times), not_recorded_ns)
+    let (timing, coverage) =
+        (timing(&placed, timeline.within_all(times), not_recorded_ns)?, analysis.coverage(device, times));
+    let outside_work_ns = timing.busy_ns.saturating_sub(coverage.in_work_ns);
+    Some(Timing {
+        between_commands_ns: analysis.times_all_work(device).then_some(outside_work_ns),
+        outside_work_ns,
+        side_by_side_ns: coverage.side_by_side_ns,
+        profiler_ns: timeline.profilers_within(times),
+        ..timing
+    })
 }
 
 pub(crate) fn devices(selection: &Selection<'_>) -> Vec<Device> {

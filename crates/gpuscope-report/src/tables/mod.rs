@@ -1,5 +1,6 @@
 //! The chosen spans, added up by work, by name, by label, by device and by kind of host call.
 
+mod balance;
 mod columns;
 mod devices;
 mod durations;
@@ -9,6 +10,7 @@ mod tally;
 mod tree;
 mod work;
 
+pub use self::balance::Balance;
 pub use self::columns::{Column, Line};
 pub(crate) use self::devices::devices;
 pub use self::devices::{Clock, Device, Queue, Spread, Timing};

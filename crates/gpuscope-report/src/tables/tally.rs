@@ -41,6 +41,7 @@ struct First {
     /// Its place in the capture.
     index: usize,
     duration_ns: u64,
+    own_ns: u64,
 }
 
 /// The chosen spans of one shape.
@@ -49,28 +50,37 @@ pub(super) struct Tally {
     spans: u64,
     pub durations: Durations,
     pub total_ns: u64,
+    own_ns: u64,
     counters: Vec<(Counter, Counted)>,
     firsts: Vec<First>,
-    /// The time in the chosen steady steps, and the processes that those are of.
+    /// The own time in the chosen steady steps, and the processes that those are of.
     steady_ns: u64,
     steady_in: Vec<usize>,
 }
 
 /// What every row says of its spans.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
 pub struct Times {
     /// Measured spans.
     pub count: u64,
     pub unmeasured: BTreeMap<&'static str, u64>,
     /// A sum: overlapping time counts twice.
     pub total_ns: Option<u64>,
+    /// The same without the time that render passes spent waiting for earlier ones.
+    pub own_ns: Option<u64>,
     pub share: Option<f64>,
+    /// Of `own_ns`. Only passes, dispatches and transfers have one.
+    pub share_of_busy: Option<f64>,
+    /// These four leave groups out, unless it has nothing else.
     pub min_ns: Option<u64>,
     pub median_ns: Option<u64>,
     pub p95_ns: Option<u64>,
     pub max_ns: Option<u64>,
     /// How much longer than the median its first uses took, if they were outliers.
     pub first_use_extra_ns: Option<u64>,
+    /// The same of their own times.
+    #[serde(skip)]
+    pub(super) first_use_own_ns: u64,
     pub counters: BTreeMap<&'static str, Counted>,
 }
 
@@ -80,12 +90,25 @@ impl Times {
         Some(self.total_ns?.saturating_sub(self.first_use_extra_ns.unwrap_or(0)))
     }
 
+    pub fn steady_own_ns(&self) -> Option<u64> {
+        Some(self.own_ns?.saturating_sub(self.first_use_own_ns))
+    }
+
+    /// The share that tables show.
+    pub fn shown_share(&self) -> Option<f64> {
+        self.share_of_busy.or(self.share)
+    }
+
     pub fn span_count(&self) -> u64 {
         self.count + self.unmeasured.values().sum::<u64>()
     }
 
     pub(crate) fn set_share_of(&mut self, whole: f64) {
         self.share = self.steady_total_ns().filter(|_| whole > 0.0).map(|own| own as f64 / whole);
+    }
+
+    pub(crate) fn set_share_of_busy(&mut self, busy_ns: u64) {
+        self.share_of_busy = self.steady_own_ns().map(|own| own as f64 / busy_ns.max(1) as f64);
     }
 }
 
@@ -108,17 +131,18 @@ impl<'a> Tallies<'a> {
             }
             let step = if batch.origin == Origin::Thread { None } else { analysis.step_of(batch, span) };
             if step.is_some_and(|step| step.is_steady && selection.includes_step(step)) {
-                tally.steady_ns = tally.steady_ns.saturating_add(span.duration_ns().unwrap_or(0));
+                tally.steady_ns = tally.steady_ns.saturating_add(span.own_ns().unwrap_or(0));
                 if tally.steady_in.last() != Some(&batch.process) {
                     tally.steady_in.push(batch.process);
                 }
             }
-            let Some(duration_ns) = span.duration_ns() else { return };
+            let (Some(duration_ns), Some(own_ns)) = (span.duration_ns(), span.own_ns()) else { return };
             if tally.firsts.last().is_none_or(|newest| newest.process < batch.process) {
-                tally.firsts.push(First { process: batch.process, index: span.index, duration_ns });
+                tally.firsts.push(First { process: batch.process, index: span.index, duration_ns, own_ns });
             }
             tally.durations.push(duration_ns);
             tally.total_ns = tally.total_ns.saturating_add(duration_ns);
+            tally.own_ns = tally.own_ns.saturating_add(own_ns);
         });
         Self { selection, labels: analysis.labels(), by_shape }
     }
@@ -164,8 +188,15 @@ impl<'a> Group<'a> {
         groups
     }
 
+    /// Those whose durations say how long one span takes. A group's is that of several.
+    fn typical(&self) -> impl Iterator<Item = &Member<'a>> {
+        let is_single = |member: &&Member<'_>| member.shape.together.is_none();
+        let has_singles = self.members.iter().filter(is_single).any(|member| member.shape.method.is_some());
+        self.members.iter().filter(move |member| !has_singles || is_single(member))
+    }
+
     fn durations(&self) -> impl Iterator<Item = u64> {
-        self.members.iter().flat_map(|member| member.tally.durations.iter())
+        self.typical().flat_map(|member| member.tally.durations.iter())
     }
 
     pub fn total_ns(&self) -> u64 {
@@ -191,30 +222,38 @@ impl<'a> Group<'a> {
 
     /// Without a share.
     pub fn times(&self) -> Times {
-        let (mut unmeasured, mut counters, mut firsts) = (BTreeMap::new(), Vec::new(), Vec::new());
+        let (mut unmeasured, mut counters, mut count, mut own_ns) = (BTreeMap::new(), Vec::new(), 0, 0u64);
         for Member { shape, tally, .. } in &self.members {
             if shape.method.is_none() {
                 *unmeasured.entry(shape.status.name()).or_default() += tally.spans;
+            } else {
+                count += tally.spans;
             }
             for (counter, more) in &tally.counters {
                 counted(&mut counters, *counter).add(more.spans, more.total);
             }
-            firsts.extend_from_slice(&tally.firsts);
+            own_ns = own_ns.saturating_add(tally.own_ns);
         }
+        let mut firsts: Vec<First> = self.typical().flat_map(|member| &member.tally.firsts).copied().collect();
         firsts.sort_unstable();
         firsts.dedup_by_key(|first| first.process);
         let durations = &mut Vec::from_iter(self.durations())[..];
         let median_ns = quantile(durations, 0.5);
+        let median = median_ns.unwrap_or(0);
+        let slow = slow_firsts(durations, &firsts, median);
         Times {
-            count: durations.len() as u64,
+            count,
             unmeasured,
             total_ns: median_ns.map(|_| self.total_ns()),
+            own_ns: median_ns.map(|_| own_ns),
             share: None,
+            share_of_busy: None,
             min_ns: durations.iter().min().copied(),
             median_ns,
             p95_ns: quantile(durations, 0.95),
             max_ns: durations.iter().max().copied(),
-            first_use_extra_ns: median_ns.and_then(|median| first_use_extra(durations, &firsts, median)),
+            first_use_extra_ns: slow.iter().map(|first| first.duration_ns - median).reduce(u64::saturating_add),
+            first_use_own_ns: slow.iter().map(|first| first.own_ns.saturating_sub(median)).fold(0, u64::saturating_add),
             counters: counters.iter().map(|(counter, counted)| (counter.name(), *counted)).collect(),
         }
     }
@@ -236,21 +275,16 @@ impl<'a> Group<'a> {
     }
 }
 
-/// How much longer than `median` the first uses took that were outliers. One name can cover work of several sizes, and
-/// a large one that merely comes first is none.
-fn first_use_extra(durations: &[u64], firsts: &[First], median: u64) -> Option<u64> {
-    if durations.len() < OUTLIER_MIN_SPANS {
-        return None;
-    }
-    let first_durations = firsts.iter().map(|first| first.duration_ns);
-    let slow = first_durations.clone().filter(|first| *first > median.saturating_mul(OUTLIER_FACTOR));
-    let half = slow.clone().min()? / 2;
-    let like_firsts = first_durations.filter(|first| *first >= half).count();
+/// The first uses that were outliers. One name can cover work of several sizes, and a large one that merely comes first
+/// is none.
+fn slow_firsts(durations: &[u64], firsts: &[First], median: u64) -> Vec<First> {
+    let is_slow = |first: &First| first.duration_ns > median.saturating_mul(OUTLIER_FACTOR);
+    let slow: Vec<First> = firsts.iter().copied().filter(is_slow).collect();
+    let Some(half) = slow.iter().map(|first| first.duration_ns / 2).min() else { return slow };
+    let like_firsts = firsts.iter().filter(|first| first.duration_ns >= half).count();
     let like_later = durations.iter().filter(|duration| **duration >= half).count() - like_firsts;
-    if like_later * RECURRING_ONE_IN > durations.len() - firsts.len() {
-        return None;
-    }
-    slow.map(|first| first - median).reduce(u64::saturating_add)
+    let recurs = like_later * RECURRING_ONE_IN > durations.len() - firsts.len();
+    if recurs || durations.len() < OUTLIER_MIN_SPANS { Vec::new() } else { slow }
 }
 
 #[cfg(test)]
@@ -260,9 +294,12 @@ mod tests {
     #[test]
     fn a_large_size_that_comes_first_is_not_a_slow_first_use() {
         let firsts =
-            [First { process: 0, index: 0, duration_ns: 400 }, First { process: 1, index: 3, duration_ns: 500 }];
-        assert_eq!(first_use_extra(&[400, 100, 100, 110, 100, 100], &firsts[..1], 100), Some(300));
-        assert_eq!(first_use_extra(&[400, 100, 400, 100, 400, 100], &firsts[..1], 100), None);
-        assert_eq!(first_use_extra(&[400, 100, 100, 500, 100, 100], &firsts, 100), Some(700));
+            [(0, 400), (1, 500)].map(|(process, nanos)| First { process, index: 0, duration_ns: nanos, own_ns: nanos });
+        let extra = |durations: &[u64], firsts| -> u64 {
+            slow_firsts(durations, firsts, 100).iter().map(|first| first.duration_ns - 100).sum()
+        };
+        assert_eq!(extra(&[400, 100, 100, 110, 100, 100], &firsts[..1]), 300);
+        assert_eq!(extra(&[400, 100, 400, 100, 400, 100], &firsts[..1]), 0);
+        assert_eq!(extra(&[400, 100, 100, 500, 100, 100], &firsts), 700);
     }
 }

@@ -1,6 +1,7 @@
 //! Time for each work, whatever labels surround it, and for each of its sizes.
 
 use std::cmp::Reverse;
+use std::num::NonZeroU32;
 
 use gpuscope::backend::{Label, Labels};
 use gpuscope::{Kind, Size};
@@ -22,10 +23,10 @@ pub struct WorkRow {
     pub name: String,
     /// The value of the column `work` that has most of its time. A span that does not say goes by its name.
     pub work: String,
-    /// The share is of the summed time of its section.
+    /// `share` is of the summed time of its section.
     #[serde(flatten)]
     pub times: Times,
-    /// The mean in a steady step of the processes that run it, if all of it there was measured.
+    /// Its mean own time in a steady step of the processes that run it, if all of it there was measured.
     pub per_step_ns: Option<u64>,
     /// Largest total first.
     pub sizes: Vec<SizeRow>,
@@ -39,6 +40,8 @@ pub struct WorkRow {
 #[derive(Debug, Serialize)]
 pub struct SizeRow {
     pub size: Option<String>,
+    /// Each span is a group of this many commands.
+    pub together: Option<NonZeroU32>,
     #[serde(flatten)]
     pub times: Times,
     pub per_step_ns: Option<u64>,
@@ -83,7 +86,7 @@ pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRo
         let histogram = if grouping == Grouping::Path { group.histogram() } else { Vec::new() };
         rows.push(WorkRow { histogram, ..work_row(work, &group, steps, tallies.labels) });
     }
-    rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_total_ns())));
+    rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_own_ns())));
     for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
         let whole = section.iter().filter_map(|row| row.times.steady_total_ns()).map(|nanos| nanos as f64).sum();
         for row in section {
@@ -99,21 +102,23 @@ pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRo
 fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &Labels) -> WorkRow {
     let per_step_ns = |group: &Group<'_>| Some(group.steady_ns()? / steady_steps?);
     let mut sizes = Vec::new();
-    for (size, own) in group.split(|member| Some(member.shape.size)) {
+    for ((size, together), own) in group.split(|member| Some((member.shape.size, member.shape.together))) {
         sizes.push(SizeRow {
             size: size.map(|size| size.to_string()),
+            together,
             times: own.times(),
             per_step_ns: per_step_ns(&own),
             passes: leading_passes(&own, labels),
             parsed_size: size,
         });
     }
-    sizes.sort_by_key(|size| Reverse(size.times.steady_total_ns()));
+    sizes.sort_by_key(|size| Reverse(size.times.steady_own_ns()));
     // Only spans of one size can show that a first use was slow.
     let first_use_extra_ns = sizes.iter().filter_map(|size| size.times.first_use_extra_ns).reduce(u64::saturating_add);
+    let first_use_own_ns = sizes.iter().map(|size| size.times.first_use_own_ns).fold(0, u64::saturating_add);
     let times = match &sizes[..] {
         [only] => only.times.clone(),
-        _ => Times { first_use_extra_ns, ..group.times() },
+        _ => Times { first_use_extra_ns, first_use_own_ns, ..group.times() },
     };
     let by_column = group.split(|member| Some(member.shape.work_name(labels)));
     WorkRow {

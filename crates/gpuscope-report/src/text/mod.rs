@@ -104,12 +104,16 @@ fn add_work_tables(document: &mut Document, summary: &Summary, layout: Layout) {
     for rows in summary.work.chunk_by(|a: &WorkRow, b| a.section == b.section) {
         let is_main = rows[0].section == Section::Passes;
         let limit = layout.limit(if rows[0].section == Section::Stages { LESSER_ROWS } else { LEADING_ROWS });
+        let rest = summary.rest().filter(|_| is_main);
         if layout.view == View::Size {
-            work::add_sizes(document, rows, limit, noun);
+            work::add_sizes(document, rows, rest, limit, noun);
         } else {
-            work::add_work(document, rows, limit, noun);
+            work::add_work(document, rows, rest, limit, noun);
         }
         if is_main {
+            for line in summary.balance.iter().flat_map(wording::overlap_lines) {
+                document.line(line);
+            }
             for line in wording::first_uses(rows).as_deref().into_iter().chain(wording::naming_hint(rows)) {
                 document.line(line);
             }

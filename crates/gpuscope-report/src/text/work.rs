@@ -15,6 +15,8 @@ const SHARE_OF_A_SIZE: f64 = 0.04;
 const SHOWN_SIZES: usize = 3;
 /// A pass says what it holds if it has this share.
 const SHARE_FOR_FACTS: f64 = 0.03;
+/// The column of own times is shown once some row has no more than this of its total to itself.
+const MOSTLY_OWN: f64 = 0.95;
 
 pub(super) fn table(columns: &[Column], name: &str, step_noun: &str) -> Table {
     let text_columns = columns.iter().filter(|column| column.is_text()).count();
@@ -26,10 +28,24 @@ fn columns(rows: &[WorkRow]) -> Vec<Column> {
     use Column::*;
     let is_needed = |column: &Column| match column {
         Size => rows.iter().flat_map(|row| &row.sizes).any(|size| size.size.is_some()),
+        Own => rows.iter().any(|row| differs_from_its_total(&row.times)),
         PerStep => rows.iter().any(|row| row.per_step_ns.is_some()),
         _ => true,
     };
-    [Name, Kind, Size, Count, Median, P95, Total, Share, PerStep].into_iter().filter(is_needed).collect()
+    [Name, Kind, Size, Count, Median, P95, Total, Own, Share, PerStep].into_iter().filter(is_needed).collect()
+}
+
+fn differs_from_its_total(times: &Times) -> bool {
+    times
+        .own_ns
+        .zip(times.total_ns)
+        .is_some_and(|(own_ns, total_ns)| own_ns as f64 <= MOSTLY_OWN * total_ns as f64 && own_ns < total_ns)
+}
+
+/// Says what the shares are of.
+fn title(rows: &[WorkRow], order: &str) -> String {
+    let whole = if rows.iter().any(|row| row.times.share_of_busy.is_some()) { "the busy time" } else { "their total" };
+    format!("{}{order}, with shares of {whole}", rows[0].section.title())
 }
 
 fn add_facts(table: &mut Table, row: &WorkRow, size: &SizeRow) {
@@ -37,10 +53,16 @@ fn add_facts(table: &mut Table, row: &WorkRow, size: &SizeRow) {
 }
 
 /// `rows` are those of one section. With no `limit`, every row and size is listed.
-pub(super) fn add_work(document: &mut Document, rows: &[WorkRow], limit: Option<usize>, step_noun: &str) {
+pub(super) fn add_work(
+    document: &mut Document,
+    rows: &[WorkRow],
+    rest: Option<Line<'_>>,
+    limit: Option<usize>,
+    step_noun: &str,
+) {
     let columns = columns(rows);
     let mut table = table(&columns, "work", step_noun);
-    let has_share = |times: &Times, least: f64| limit.is_none() || times.share >= Some(least);
+    let has_share = |times: &Times, least: f64| limit.is_none() || times.shown_share() >= Some(least);
     for row in rows.iter().take(limit.unwrap_or(usize::MAX)) {
         table.rows.push(Line::of_work(row).cells(&columns));
         if let [only] = &row.sizes[..] {
@@ -57,32 +79,40 @@ pub(super) fn add_work(document: &mut Document, rows: &[WorkRow], limit: Option<
             }
         }
     }
-    document.heading(rows[0].section.title());
+    table.rows.extend(rest.map(|line| line.cells(&columns)));
+    document.heading(title(rows, ""));
     document.table(table);
     add_rest(document, rows.iter().skip(limit.unwrap_or(usize::MAX)).map(|row| &row.times));
 }
 
 /// One row for each size of each work.
-pub(super) fn add_sizes(document: &mut Document, rows: &[WorkRow], limit: Option<usize>, step_noun: &str) {
+pub(super) fn add_sizes(
+    document: &mut Document,
+    rows: &[WorkRow],
+    rest: Option<Line<'_>>,
+    limit: Option<usize>,
+    step_noun: &str,
+) {
     let mut sizes: Vec<_> = rows.iter().flat_map(|row| row.sizes.iter().map(move |size| (row, size))).collect();
-    sizes.sort_by_key(|(_, size)| Reverse(size.times.steady_total_ns()));
+    sizes.sort_by_key(|(_, size)| Reverse(size.times.steady_own_ns()));
     let columns = columns(rows);
     let mut table = table(&columns, "work", step_noun);
-    let (shown, rest) = sizes.split_at(limit.unwrap_or(usize::MAX).min(sizes.len()));
+    let (shown, unlisted) = sizes.split_at(limit.unwrap_or(usize::MAX).min(sizes.len()));
     for (row, size) in shown {
         table.rows.push(Line::of_size(row, size).cells(&columns));
         add_facts(&mut table, row, size);
     }
-    document.heading(format!("{} by size", rows[0].section.title()));
+    table.rows.extend(rest.map(|line| line.cells(&columns)));
+    document.heading(title(rows, " by size"));
     document.table(table);
-    add_rest(document, rest.iter().map(|(_, size)| &size.times));
+    add_rest(document, unlisted.iter().map(|(_, size)| &size.times));
 }
 
 pub(super) fn add_rest<'a>(document: &mut Document, rest: impl ExactSizeIterator<Item = &'a Times>) {
     let rows = rest.len() as u64;
     if rows > 0 {
-        let share = percent(rest.filter_map(|times| times.share).fold(0.0, |sum, share| sum + share));
-        document.line(format!("{} more, {share} together; `gpuscope report --all` lists them.", count(rows)));
+        let share = percent(rest.filter_map(Times::shown_share).fold(0.0, |sum, share| sum + share));
+        document.line(format!("{} more, {share} in all; `gpuscope report --all` lists them.", count(rows)));
     }
 }
 

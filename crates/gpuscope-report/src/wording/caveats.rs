@@ -19,6 +19,11 @@ pub fn caveat(caveat: &Caveat) -> String {
         Caveat::Intrusive {} => "Intrusive: commands were kept apart to time each one, so they could not overlap and \
             totals may be longer than in a plain run."
             .into(),
+        Caveat::HiddenOverlap {} => {
+            "Dispatches and transfers with no barrier between them can run together, and the first \
+            then has the time of all. This capture cannot tell which did; `gpuscope record` at its default detail can."
+                .into()
+        }
         Caveat::UnmeasuredSpans { status, count } => {
             format!("{} unmeasured ({status}): {}.", counted(*count, "span"), reason(*status))
         }

@@ -6,6 +6,8 @@ use crate::tables::{Clock, Device, Queue, Spread, Timing};
 use crate::units::{bytes, count, counted, percent, time};
 
 const SHOWN_DISCONTINUITIES: usize = 5;
+/// The profiler's own commands get a line from this share of a device's time on.
+const NOTABLE_OVERHEAD: f64 = 0.01;
 
 pub fn device_lines(device: &Device) -> Vec<String> {
     let mut lines = Vec::new();
@@ -16,6 +18,10 @@ pub fn device_lines(device: &Device) -> Vec<String> {
             lines.push(format!(
                 "Not recorded: {paused}, while the recording was paused. That is neither busy nor idle."
             ));
+        }
+        if timing.profiler_ns as f64 >= NOTABLE_OVERHEAD * (timing.busy_ns as f64 + timing.idle_ns as f64).max(1.0) {
+            let own = time(timing.profiler_ns as f64);
+            lines.push(format!("About {own} of the unknown time is gpuscope's own resets and copies of queries."));
         }
         lines.extend(latency_line(timing));
     }

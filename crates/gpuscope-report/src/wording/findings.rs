@@ -74,10 +74,11 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
         ),
 
         Finding::LeadingWork { work, in_steps, draw } => {
-            let whole = if *in_steps { format!("the work in a {noun}") } else { "all work".into() };
+            let whole = if *in_steps { format!("the busy time in a {noun}") } else { "the busy time".into() };
             let draw = draw.as_ref().map(|Leader { work, share }| format!(" The leading draw is {work}, {} of the draws' time.", percent(*share)));
             format!("Look first at {}, {} of {whole}.{}", work.work, percent(work.share), draw.unwrap_or_default())
         }
+        Finding::BetweenCommands { share, stamps_share } => between_commands(*share, *stamps_share),
         Finding::NoTimedWork => "Record with a finer --detail to see which work takes the time.".into(),
         Finding::OwnCode { share: None } => "Profile the submitting thread on the CPU: the capture cannot tell whether it worked or slept.".into(),
         Finding::OwnCode { share: Some(share) } => {
@@ -151,6 +152,11 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             percent(*share_of_commands),
             percent(*share_of_their_time),
         ),
+        Finding::ProfilerCommands { share } => format!(
+            "For about {} of the time, work waited behind gpuscope's own resets and copies, which surround each submit. \
+             The program is faster unrecorded.",
+            percent(*share)
+        ),
         Finding::ShortSubmits { count: short, submits } => format!(
             "{} of {} were short and were waited for. Fewer waits would keep the GPU busier.",
             count(*short),
@@ -159,6 +165,23 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
         Finding::BackgroundCompilation { share } => {
             format!("For {} of the time the GPU was idle while another thread compiled. It may be awaited.", percent(*share))
         }
+    }
+}
+
+fn between_commands(share: f64, stamps_share: Option<f64>) -> String {
+    let between = format!("{} of the busy time lies between commands", percent(share));
+    match stamps_share {
+        None => format!("{between}: in barriers, in changes of pass, and in gpuscope's own samples."),
+        Some(stamps) if stamps >= share / 2.0 => {
+            format!(
+                "{between}, and gpuscope's stamps explain most of that. A coarser --detail disturbs the program less."
+            )
+        }
+        Some(stamps) => format!(
+            "{between}, in barriers and layout changes; gpuscope's stamps explain only {}. Use fewer barriers, or put \
+             independent work between the same two.",
+            percent(stamps)
+        ),
     }
 }
 

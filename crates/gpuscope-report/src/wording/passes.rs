@@ -1,12 +1,14 @@
-//! The lines beside a table of work: what a pass holds, slow first uses, and how to get names.
+//! The lines beside a table of work: what a pass holds, what overlaps, slow first uses, and how to get names.
 
 use gpuscope::Kind;
 
-use crate::tables::{PassFacts, SizeRow, WorkRow};
+use crate::tables::{Balance, PassFacts, SizeRow, WorkRow};
 use crate::units::{count, counted, percent, time};
 
 /// Beside others of its size, a pass needs this share of their time to be listed.
 const SHARE_AMONG_PASSES: f64 = 0.15;
+/// Overlap gets a line from this share of the busy time on.
+const SHARE_OF_OVERLAP: f64 = 0.01;
 
 /// The switches are those in each project's source.
 const REAL_NAMES: &str = "For names, not hashes: ggml GGML_VK_DEBUG_MARKERS=1, Rust's wgpu WGPU_DEBUG=1, \
@@ -56,6 +58,25 @@ pub fn pass_lines(row: &WorkRow, size: &SizeRow) -> Vec<String> {
     lines
 }
 
+/// What the table cannot tell apart.
+pub fn overlap_lines(balance: &Balance) -> Vec<String> {
+    let mut lines = Vec::new();
+    if balance.together_share >= SHARE_OF_OVERLAP {
+        lines.push(format!(
+            "{} is in commands that no barrier parts, so they run together and have one time. --per-dispatch times each \
+             alone, which is intrusive.",
+            percent(balance.together_share)
+        ));
+    }
+    if balance.side_by_side_share >= SHARE_OF_OVERLAP {
+        lines.push(format!(
+            "The shares add up to {} more than the whole, since some work ran side by side. Each part may have slowed the other.",
+            percent(balance.side_by_side_share)
+        ));
+    }
+    lines
+}
+
 /// Such as "compute 0123abcd".
 fn is_hash(name: &str) -> bool {
     name.rsplit_once(' ').is_some_and(|(kind, hash)| {
@@ -68,7 +89,9 @@ fn is_hash(name: &str) -> bool {
 /// How to get real names, if most pipelines have none.
 pub fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
     let mut names = Vec::new();
-    for row in rows.iter().filter(|row| row.kind != Kind::Blit) {
+    // A group's work is a list of its members.
+    let has_single = |row: &&WorkRow| row.sizes.iter().any(|size| size.together.is_none());
+    for row in rows.iter().filter(has_single).filter(|row| row.kind != Kind::Blit) {
         match row.sizes[0].passes.first().filter(|facts| !facts.pipelines.is_empty()) {
             Some(facts) => names.extend(&facts.pipelines),
             None if row.sizes[0].passes.first().is_some_and(|facts| facts.max_commands == 0) => {}

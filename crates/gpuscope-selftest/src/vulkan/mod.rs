@@ -1,20 +1,22 @@
 //! The self-test and the demonstration workload on Vulkan.
 
 mod gpu;
+mod pipeline_facts;
+mod round;
 mod scene;
 
 use anyhow::Result;
 use ash::vk;
 use gpuscope::backend::Detail;
-use gpuscope::clock::CpuTime;
 use gpuscope::counters::{Counter, CounterSet, DeviceInfo};
 use gpuscope::{Kind, Session};
-use gpuscope_vulkan::{Profiler, Recording};
+use gpuscope_vulkan::Recording;
 
 pub use gpu::{Gpu, Instance, Purpose};
+pub use round::run_round;
 pub use scene::{Commands, Rendering, SIDE, Scene, Target};
 
-use crate::checks::{self, Check, Round, SIZES, Seen, THREADS, Tested};
+use crate::checks::{self, Check, SIZES, THREADS, Tested};
 use crate::workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
 
 /// The size of each of the workload's compute passes, and of each of its render passes.
@@ -80,6 +82,7 @@ fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
         checks::causality(&rounds),
         Check::attempt("the floor, a span with no work", || checks::floor(&run(&empty_scopes)?)),
     ];
+    results.extend(pipeline_facts::checks(&gpu, &scene, info));
     if !info.has_set(CounterSet::Statistic) {
         results.push(Check::unsupported("invocation counts", checks::why_missing(info, "statistic")));
         return Ok(results);
@@ -98,26 +101,6 @@ fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
         results.push(Check::attempt(name, || Ok(checks::counted(round.find(kind, "counted")?, counter, allowed))));
     }
     Ok(results)
-}
-
-/// Records one command buffer with scopes, submits it and waits for it.
-pub fn run_round(
-    gpu: &Gpu,
-    profiler: &Profiler,
-    session: &Session,
-    record: &dyn Fn(vk::CommandBuffer, &mut Recording),
-) -> Result<Round> {
-    let buffer = gpu.begin(vk::CommandBufferUsageFlags::empty())?;
-    // SAFETY: the buffer has just begun, and is submitted below with this recording.
-    let mut recording = unsafe { profiler.record(buffer, gpu.family) };
-    record(buffer, &mut recording);
-    let recorded = recording.finish();
-    gpu.end(buffer)?;
-    let before = CpuTime::now();
-    gpu.run_recorded(profiler, buffer, &recorded)?;
-    let after = CpuTime::now();
-    gpu.free(buffer);
-    Ok(Round { spans: Seen::finished(session), before, after })
 }
 
 pub fn workload_spans_per_compute_pass(_: Detail) -> usize {

@@ -8,6 +8,7 @@ use gpuscope::backend::{Work, guard};
 use gpuscope::{Kind, Size};
 use gpuscope_inject::calls::time_driver_call;
 use gpuscope_inject::forward::{self, Forwarder, Forwarding, MAX_WORDS, Word, forward};
+use gpuscope_vulkan::layer::Awaited;
 
 use crate::host::driver_calls;
 use crate::loader::cast_function;
@@ -121,7 +122,7 @@ fn around(tracker: &Tracker, buffer: vk::CommandBuffer, function: &Function, cal
 fn note_untimed(tracker: &Tracker, buffer: vk::CommandBuffer, role: Role) {
     match role {
         Role::PushesConstants => tracker.note_unknown_constants(buffer),
-        Role::Orders => tracker.buffers.edit(buffer, |commands| commands.stream.note_action()),
+        Role::Orders => tracker.note_barrier(buffer, Awaited::default()),
         _ => {}
     }
 }

@@ -6,11 +6,13 @@ use ash::vk::{self, CommandBuffer};
 use gpuscope::Size;
 use gpuscope::backend::{Detail, guard};
 use gpuscope_vulkan::chain::{slice, text};
+use gpuscope_vulkan::layer::Awaited;
 
 use crate::host::compilations::{Product, Products, products};
 use crate::intercept::hook_macro::{after, before, hooks, on_success};
 use crate::intercept::submit;
 use crate::objects::binaries::{self, Binary};
+use crate::objects::dependencies;
 use crate::objects::describe::{self, PipelineInfo};
 use crate::objects::names::RAY_TRACING;
 use crate::objects::resources::Image;
@@ -74,9 +76,9 @@ hooks! {
     [vkWaitSemaphores vkWaitSemaphoresKHR](device: vk::Device, info: Pointer, timeout: u64) -> vk::Result =
         after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
     [vkQueueWaitIdle](queue: vk::Queue) -> vk::Result =
-        after(|| tracker.host.time(hook, call), |result| tracker.profiler.after_idle(Some(queue), result));
+        tracker.wait_until_idle(hook, Some(queue), call);
     [vkDeviceWaitIdle](device: vk::Device) -> vk::Result =
-        after(|| tracker.host.time(hook, call), |result| tracker.profiler.after_idle(None, result));
+        tracker.wait_until_idle(hook, None, call);
     [vkWaitForPresentKHR](device: vk::Device, swapchain: u64, id: u64, timeout: u64) -> vk::Result =
         tracker.host.wait(hook, timeout, call);
     [vkWaitForPresent2KHR](device: vk::Device, swapchain: u64, info: &PresentWait2Info) -> vk::Result =
@@ -325,6 +327,25 @@ hooks! {
             // SAFETY: the program's array is valid.
             tracker.remember_constants(buffer, destination, unsafe { slice(info.p_values.cast(), info.size) });
         });
+
+    [vkCmdPipelineBarrier](
+        buffer: CommandBuffer, from: vk::PipelineStageFlags, to: vk::PipelineStageFlags, flags: u32, memory_count: u32,
+        memory: Pointer, buffer_count: u32, buffers: Pointer, image_count: u32, images: Pointer
+    ) -> () =
+        before(call, || tracker.note_barrier(buffer, Awaited::between_classic(from, to)));
+    [vkCmdWaitEvents](
+        buffer: CommandBuffer, count: u32, events: Pointer, from: vk::PipelineStageFlags, to: vk::PipelineStageFlags,
+        memory_count: u32, memory: Pointer, buffer_count: u32, buffers: Pointer, image_count: u32, images: Pointer
+    ) -> () =
+        before(call, || tracker.note_barrier(buffer, Awaited::between_classic(from, to)));
+    [vkCmdPipelineBarrier2 vkCmdPipelineBarrier2KHR](buffer: CommandBuffer, info: *const vk::DependencyInfo<'_>) -> () =
+        // SAFETY: the program's info is valid.
+        before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(slice(info, 1)) }));
+    [vkCmdWaitEvents2 vkCmdWaitEvents2KHR](
+        buffer: CommandBuffer, count: u32, events: Pointer, infos: *const vk::DependencyInfo<'_>
+    ) -> () =
+        // SAFETY: the program gives a valid info for each event.
+        before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(slice(infos, count)) }));
 
     [vkCmdDispatch](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () = tracker.dispatch(buffer, [x, y, z], call);
     [vkCmdDispatchBase vkCmdDispatchBaseKHR](

@@ -7,6 +7,7 @@ use crc32fast::Hasher;
 use gpuscope::backend::Label;
 use gpuscope_vulkan::chain;
 
+use crate::objects::dependencies::PassBarriers;
 use crate::objects::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
 use crate::objects::{binaries, formats};
 
@@ -32,7 +33,9 @@ pub unsafe fn render_pass(names: &Names, info: &vk::RenderPassCreateInfo<'_>) ->
         outputs.depths.extend(unsafe { subpass.p_depth_stencil_attachment.as_ref() }.map(|depth| depth.attachment));
     }
     let formats = outputs.formats(names, |index| Some(attachments.get(index)?.format));
-    Object { view_masks: Some(masks.collect()), formats, ..Object::default() }
+    // SAFETY: the create info is valid.
+    let barriers = unsafe { PassBarriers::of(info) };
+    Object { view_masks: Some(masks.collect()), formats, barriers, ..Object::default() }
 }
 
 /// # Safety
@@ -52,7 +55,9 @@ pub unsafe fn render_pass2(names: &Names, info: &vk::RenderPassCreateInfo2<'_>) 
     }
     let formats = outputs.formats(names, |index| Some(attachments.get(index)?.format));
     let view_masks = subpasses.iter().map(|subpass| subpass.view_mask).collect();
-    Object { view_masks: Some(view_masks), formats, ..Object::default() }
+    // SAFETY: the create info is valid.
+    let barriers = unsafe { PassBarriers::of2(info) };
+    Object { view_masks: Some(view_masks), formats, barriers, ..Object::default() }
 }
 
 /// The indices of the attachments that a pass's subpasses draw to. Those that it only reads or resolves to are left out,

@@ -7,6 +7,7 @@ use gpuscope::backend::{Label, Labels};
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
 
+use crate::objects::dependencies::PassBarriers;
 use crate::objects::text::label_of;
 
 // What stands before the hash of shaders that have no name.
@@ -24,6 +25,8 @@ pub struct Object {
     pub view_masks: Option<Arc<[u32]>>,
     /// For a render pass, the formats that it draws to.
     pub formats: Label,
+    /// For a render pass.
+    pub barriers: PassBarriers,
 }
 
 impl Object {

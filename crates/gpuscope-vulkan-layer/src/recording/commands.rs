@@ -6,7 +6,7 @@ use ash::vk::{self, Handle};
 use gpuscope::backend::{Label, Work};
 use gpuscope::{Kind, Size};
 use gpuscope_vulkan::Recorded;
-use gpuscope_vulkan::layer::{CommandStream, Inside, PassStart, PassTarget};
+use gpuscope_vulkan::layer::{Awaited, CommandStream, Inside, PassStart, PassTarget};
 
 use crate::objects::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
 use crate::recording::constants::PushedConstants;
@@ -172,7 +172,10 @@ impl Commands {
         info: &vk::RenderPassBeginInfo<'_>,
         contents: vk::SubpassContents,
     ) {
-        let Object { view_masks, formats, .. } = names.get(info.render_pass);
+        let Object { view_masks, formats, barriers, .. } = names.get(info.render_pass);
+        if barriers.before != Awaited::default() {
+            self.stream.note_barrier(barriers.before);
+        }
         let pass = Pass { handle: info.render_pass, view_masks, subpass: 0 };
         let has_one_subpass = pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
         self.stream.begin_pass(PassStart {
@@ -207,8 +210,11 @@ impl Commands {
     }
 
     pub fn end_pass(&mut self, names: &Names) {
-        let own_name = self.pass.take().and_then(|pass| names.get(pass.handle).name);
-        self.stream.end_pass(own_name.map(|name| names.label(&name)).or(self.first_drawn));
+        let Object { name, barriers, .. } = self.pass.take().map(|pass| names.get(pass.handle)).unwrap_or_default();
+        self.stream.end_pass(name.map(|name| names.label(&name)).or(self.first_drawn));
+        if barriers.after != Awaited::default() {
+            self.stream.note_barrier(barriers.after);
+        }
     }
 
     pub fn before_secondary(&mut self, secondary: &Executable) {

@@ -6,6 +6,7 @@ use gpuscope::backend::Label;
 use gpuscope::backend::model::{Sample, SlotRange};
 use gpuscope::clock::CpuTime;
 
+use crate::collect::overhead::OverheadStamps;
 use crate::device::context::Context;
 use crate::record::recorded::{BufferRecord, Recorded, ResultPlace};
 
@@ -55,6 +56,12 @@ impl BufferRun {
 pub(crate) struct CompletionMarker {
     pub place: SlotRange,
     pub value: u64,
+}
+
+/// The timestamps around the profiler's own commands, in a batch that times those.
+pub(crate) struct Probe {
+    pub run: BufferRun,
+    pub stamps: OverheadStamps,
 }
 
 /// A debug label on the queue itself, or a gap in the recording.
@@ -124,6 +131,7 @@ pub(crate) struct SubmittedBatch {
     pub times_buffers: bool,
     /// The timestamps between them.
     pub buffer_stamps: Option<BufferRun>,
+    pub probe: Option<Probe>,
     pub treatment: Treatment,
     /// The profiler's own command buffer that ends it.
     pub added_last: Option<vk::CommandBuffer>,
@@ -164,6 +172,7 @@ impl SubmittedBatch {
         let mut stamps = self.runs.iter().flat_map(|run| [run.start, run.end]);
         self.layout != Layout::default()
             && self.failure.is_none()
+            && self.probe.is_none()
             && !results.any(|place| *place == ResultPlace::Lost(Status::NoSlot))
             && !stamps.any(|stamp| stamp == Sample::Missing(Status::NoSlot))
     }
@@ -179,7 +188,8 @@ impl SubmittedBatch {
 
     /// Frees its result memory. The GPU must have finished with the batch.
     pub fn release_results(&self, context: &Context) {
-        for place in self.runs.iter().chain(&self.buffer_stamps).flat_map(|run| &run.results) {
+        let probe = self.probe.as_ref().map(|probe| &probe.run);
+        for place in self.runs.iter().chain(&self.buffer_stamps).chain(probe).flat_map(|run| &run.results) {
             if let ResultPlace::Copied(range) = place {
                 context.results.release(*range);
             }

@@ -2,6 +2,9 @@
 
 pub(crate) mod batch;
 pub(crate) mod convert;
+mod groups;
+mod held;
+pub(crate) mod overhead;
 pub(crate) mod own_buffers;
 pub(crate) mod queue;
 pub(crate) mod queues;

@@ -47,6 +47,9 @@ pub(crate) struct Queue {
     pub own_buffers: OwnBuffers,
     pub pending: PendingSubmissions<Box<SubmittedBatch>>,
     pub spares: SpareBatches,
+    /// Some batch on it has waited for a semaphore.
+    pub has_waited: bool,
+    timed_batches: u64,
     /// Those that wait for their fence.
     resolved: VecDeque<Box<SubmittedBatch>>,
     resolver: QueueResolver,
@@ -70,6 +73,8 @@ impl Queue {
             own_buffers,
             pending: PendingSubmissions::default(),
             spares: SpareBatches::default(),
+            has_waited: false,
+            timed_batches: 0,
             resolved: VecDeque::new(),
             resolver: QueueResolver::new(Header { clock: Some(clock), queue: number, ..Header::default() }),
             progress: Progress::default(),
@@ -97,9 +102,19 @@ impl Queue {
         }
     }
 
-    /// Notes that the program has waited for all its work.
-    pub fn note_idle(&mut self) {
-        self.progress.finished = self.progress.submitted;
+    /// Returns how many came before this one.
+    pub fn count_timed_batch(&mut self) -> u64 {
+        self.timed_batches += 1;
+        self.timed_batches - 1
+    }
+
+    pub fn submitted_batches(&self) -> u64 {
+        self.progress.submitted
+    }
+
+    /// Notes that the program has waited for this many of its first batches.
+    pub fn note_finished(&mut self, batches: u64) {
+        self.progress.finished = self.progress.finished.max(batches);
     }
 
     /// Resolves the batches that have finished. Returns whether there were any.

@@ -1,14 +1,17 @@
 //! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
 
-use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp};
+use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp, Timing};
 use gpuscope::backend::{Batch, Header, Label, Labels, PassContents, RawSpan, Recorder};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
 use crate::collect::batch::{BufferRun, CompletionMarker, QueueLabel, SubmittedBatch};
+use crate::collect::groups::{self, Command, Member};
+use crate::collect::held::{Held, Item};
 use crate::collect::unfinished::{CLEAR_PASS, COMMAND_BUFFER, Lookahead};
 use crate::device::context::Context;
-use crate::record::recorded::{BufferRecord, Event, PassTarget, ResultPlace};
+use crate::device::ordering::{Overlap, Running};
+use crate::record::recorded::{BufferRecord, Event, NO_STAMP, PassTarget, ResultPlace};
 
 /// A suspended pass whose last part has not come yet.
 struct SplitPass {
@@ -70,6 +73,12 @@ pub(crate) struct QueueResolver {
     header: Header,
     /// Of the newest command buffer.
     end: Option<Stamp>,
+    /// The rest is for devices whose commands are grouped.
+    held: Held,
+    members: Vec<Member>,
+    /// When the newest span of work ended, and the newest group.
+    work_end: u64,
+    group_end: Option<Stamp>,
 }
 
 impl QueueResolver {
@@ -103,16 +112,25 @@ impl QueueResolver {
             let stamp = |sample| batch.failure.map_or_else(|| self.buffer_stamps.stamp(sample), Err);
             let (start, end) = (stamp(run.start), stamp(run.end));
             if batch.times_buffers {
-                self.add_buffer_span(recorder, run, start, end);
+                let name = run.record().map_or(Label::ROOT, |record| record.name);
+                self.take(recorder, Item::Buffer { name, start, end });
             }
             if let Some(record) = run.record() {
                 self.reader.load(&mut self.samples, run, batch.failure);
                 self.samples.supply(end);
+                self.samples.supply(Err(Status::Unsupported));
                 self.add_spans_of(record);
             }
         }
+        self.release_held(recorder);
         // A pass cannot outlast its batch.
         self.end_split_pass(recorder, Err(Status::Incomplete));
+        if let Some(probe) = batch.probe.as_ref().filter(|_| batch.failure.is_none()) {
+            self.reader.load(&mut self.samples, &probe.run, None);
+            let (first, last) = (&batch.runs[0], &batch.runs[batch.runs.len() - 1]);
+            let [start, end] = [first.start, last.end].map(|sample| self.buffer_stamps.stamp(sample));
+            probe.stamps.add_marks(context, &self.samples, start, end);
+        }
     }
 
     /// For a batch that is not recorded. Its labels still name later work.
@@ -129,9 +147,77 @@ impl QueueResolver {
         self.apply_queue_label(recorder, QueueLabel::Gap);
     }
 
-    fn add_buffer_span(&mut self, recorder: &Recorder, run: &BufferRun, start: Stamp, end: Stamp) {
+    /// Follows an item, or keeps it behind the commands that are held.
+    #[inline]
+    fn take(&mut self, recorder: &Recorder, item: Item) {
+        if self.held.items.is_empty() { self.follow(recorder, item) } else { self.held.items.push(item) }
+    }
+
+    fn follow(&mut self, recorder: &Recorder, item: Item) {
+        match item {
+            Item::Command(command) => {
+                let label = if self.enclosing == Label::ROOT { command.name } else { self.enclosing };
+                self.add_work(command.span(recorder.labels().innermost_or(label, CLEAR_PASS)));
+            }
+            Item::Buffer { name, start, end } => self.add_buffer_span(recorder, name, start, end),
+            Item::BeginRegion { name, stamp } => {
+                let mut region = Region::new(name, self.header, Some(stamp));
+                region.prefix = self.queue_regions.path();
+                self.buffer_regions.begin(recorder, region);
+                self.update_path(recorder);
+            }
+            Item::EndRegion { stamp } => self.end_buffer_region(recorder, stamp, false),
+        }
+    }
+
+    fn add_work(&mut self, span: RawSpan) {
+        self.work_end = span.end;
+        self.spans.push(span);
+    }
+
+    fn hold(&mut self, record: &BufferRecord, scope: &Scope) {
+        let Timing::Ends { start, end, .. } = scope.timing else { return };
+        if !self.held.is_joined_by(record.context(), scope.kind, start != NO_STAMP) {
+            self.release_held(record.context().recorder());
+        }
+        self.held.running.add(scope.kind);
+        self.held.items.push(Item::Command(Command {
+            kind: scope.kind,
+            name: scope.label,
+            work: scope.work.map(|id| *record.scopes.work(id)).unwrap_or_default(),
+            start: self.samples.stamp(start),
+            end: self.samples.stamp(end),
+        }));
+    }
+
+    /// Makes one span of the held commands. A label that begins or ends among them is cut short to leave them out.
+    fn release_held(&mut self, recorder: &Recorder) {
+        self.held.running = Running::default();
+        let Some((first, last, last_place)) = self.held.first_and_last_command() else { return };
+        let mut items = std::mem::take(&mut self.held.items);
+        if last_place > 0 {
+            self.group_end = Some(last.end);
+            for item in items.drain(..=last_place) {
+                match item {
+                    Item::Command(command) => self.members.push(Member { command, enclosing: self.enclosing }),
+                    Item::BeginRegion { name, .. } => {
+                        self.follow(recorder, Item::BeginRegion { name, stamp: last.end })
+                    }
+                    Item::EndRegion { .. } => self.end_buffer_region(recorder, first.start, true),
+                    Item::Buffer { .. } => self.follow(recorder, item),
+                }
+            }
+            self.add_work(groups::span_of(recorder.labels(), &self.members));
+            self.members.clear();
+        }
+        for item in items.drain(..) {
+            self.follow(recorder, item);
+        }
+        self.held.items = items;
+    }
+
+    fn add_buffer_span(&mut self, recorder: &Recorder, name: Label, start: Stamp, end: Stamp) {
         let labels = recorder.labels();
-        let name = run.record().map_or(Label::ROOT, |record| record.name);
         let label = labels.innermost_or(labels.join(self.enclosing, name), COMMAND_BUFFER);
         self.spans.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
         self.queue_regions.start_waiting(self.header, start);
@@ -152,6 +238,10 @@ impl QueueResolver {
     fn add_scopes(&mut self, record: &BufferRecord, scopes: &[Scope]) {
         let labels = record.context().recorder().labels();
         for scope in scopes {
+            if record.context().overlap == Overlap::Grouped {
+                self.hold(record, scope);
+                continue;
+            }
             let label = if self.enclosing == Label::ROOT { scope.label } else { self.enclosing };
             self.samples.add_span(&record.scopes, scope, labels.innermost_or(label, CLEAR_PASS), &mut self.spans);
         }
@@ -160,16 +250,12 @@ impl QueueResolver {
     fn apply(&mut self, recorder: &Recorder, event: Event) {
         match event {
             Event::BeginRegion { name, stamp } => {
-                let mut region = Region::new(name, self.header, Some(self.samples.stamp(stamp)));
-                region.prefix = self.queue_regions.path();
-                self.buffer_regions.begin(recorder, region);
-                self.update_path(recorder);
+                self.take(recorder, Item::BeginRegion { name, stamp: self.samples.stamp(stamp) });
             }
-            Event::EndRegion { stamp } => {
-                self.end_buffer_region(recorder, self.samples.stamp(stamp));
-                self.update_path(recorder);
-            }
+            Event::EndRegion { stamp } => self.take(recorder, Item::EndRegion { stamp: self.samples.stamp(stamp) }),
+            Event::Barrier(awaited) => self.held.running.pass_barrier(awaited),
             Event::BeginSplitPass { stamp, target } => {
+                self.release_held(recorder);
                 self.split_pass = Some(SplitPass { label: self.enclosing, start: self.samples.stamp(stamp), target });
                 self.split_contents.clear();
             }
@@ -183,8 +269,14 @@ impl QueueResolver {
         }
     }
 
-    fn end_buffer_region(&mut self, recorder: &Recorder, end: Stamp) {
+    /// A region that a group has cut short, and that has no other work, gets no span: it is in the group's name.
+    fn end_buffer_region(&mut self, recorder: &Recorder, end: Stamp, ends_in_group: bool) {
         let Some(region) = self.buffer_regions.end() else { return };
+        self.update_path(recorder);
+        let is_cut = ends_in_group || region.start == self.group_end;
+        if is_cut && matches!(region.start, Some(Ok(start)) if self.work_end <= start) {
+            return;
+        }
         if region.header.submission != self.header.submission {
             region.deliver(recorder, end, self.header.seen);
         } else if let Some(span) = region.span(recorder.labels(), end) {
@@ -197,7 +289,7 @@ impl QueueResolver {
             let label = recorder.labels().innermost_or(label, CLEAR_PASS);
             let mut span = RawSpan::new(label, Kind::Render, Method::InEncoder, start, end);
             span.set_work(target.work(recorder.labels(), &self.split_contents));
-            self.spans.push(span);
+            self.add_work(span);
         }
     }
 

@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use ash::vk;
 use gpuscope::Session;
 use gpuscope::backend::model::{Lane, LaneSpec, SampleStorage, SlotAllocator, SlotRange};
-use gpuscope::backend::{Detail, NoteCode, Recorder};
+use gpuscope::backend::{Detail, DeviceId, NoteCode, Recorder};
 use gpuscope::counters::CounterSet;
 
 use crate::device::discover::Hardware;
 use crate::device::enabled::Enabled;
 use crate::device::family::Family;
+use crate::device::ordering::Overlap;
 use crate::device::placeholders::Placeholders;
 use crate::device::query_kind::QueryKind;
 use crate::device::quirks::Quirks;
@@ -31,12 +32,24 @@ pub(crate) struct Context {
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
     /// What the layer times. A library user's scopes do not depend on it.
     pub detail: Detail,
+    pub overlap: Overlap,
+    pub id: DeviceId,
+    /// As the driver gives it.
+    pub period_ns: Option<f64>,
     families: Vec<Family>,
     wants_statistics: AtomicBool,
+    has_intruded: AtomicBool,
 }
 
 impl Context {
-    pub fn new(session: &Session, device: &ash::Device, hardware: &Hardware, enabled: Enabled, detail: Detail) -> Self {
+    pub fn new(
+        session: &Session,
+        id: DeviceId,
+        device: &ash::Device,
+        hardware: &Hardware,
+        enabled: Enabled,
+        detail: Detail,
+    ) -> Self {
         let mut wants_statistics = enabled.statistics && session.recorder().wants(CounterSet::Statistic);
         if wants_statistics && detail == Detail::Buffers {
             session.recorder().note(
@@ -65,8 +78,12 @@ impl Context {
             results: ResultMemory::new(device, hardware.memory),
             reset_on_host: None,
             detail,
+            overlap: Overlap::Ignored,
+            id,
+            period_ns: hardware.period_ns(),
             families: if enabled.several_gpus { Vec::new() } else { hardware.families.clone() },
             wants_statistics: wants_statistics.into(),
+            has_intruded: false.into(),
         }
     }
 
@@ -81,6 +98,14 @@ impl Context {
 
     pub fn note(&self, code: NoteCode, sentence: &str) {
         self.recorder().note(code, sentence);
+    }
+
+    /// Notes that a stamp or a barrier of the profiler's has kept work from overlapping.
+    pub fn note_intrusion(&self) {
+        if !self.has_intruded.load(Relaxed) {
+            self.has_intruded.store(true, Relaxed);
+            self.recorder().mark_intrusive();
+        }
     }
 
     pub fn note_failure(&self, what: &str, error: vk::Result) {

@@ -4,6 +4,7 @@ pub(crate) mod context;
 pub(crate) mod discover;
 pub(crate) mod enabled;
 pub(crate) mod family;
+pub(crate) mod ordering;
 pub(crate) mod placeholders;
 pub(crate) mod queries;
 pub(crate) mod query_kind;

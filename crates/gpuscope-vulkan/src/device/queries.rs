@@ -95,6 +95,14 @@ impl<'a> Transfers<'a> {
         self.barrier(Stage::ALL_COMMANDS, Stage::TRANSFER, Access::TRANSFER_READ | Access::TRANSFER_WRITE);
     }
 
+    /// Holds later commands back until all earlier ones have finished, and flushes nothing. Older versions of Mesa drop
+    /// the stages of a barrier that lists no memory.
+    pub fn wait_for_all(self) {
+        let (all, flags, memory) = (Stage::ALL_COMMANDS, vk::DependencyFlags::empty(), [vk::MemoryBarrier::default()]);
+        // SAFETY: the buffer is recording outside a pass, and every queue has this stage.
+        unsafe { self.context.device.cmd_pipeline_barrier(self.buffer, all, all, flags, &memory, &[], &[]) };
+    }
+
     /// See `Quirks::deferred_stamps`. Lavapipe skips a barrier that ends its command buffer, so a second one stands there.
     pub fn finish_deferred_stamps(self) {
         self.wait_for_queries();

@@ -24,6 +24,8 @@ pub(crate) struct Quirks {
     pub queries_flush_state: bool,
     /// Those of hardware drivers, which wgpu shares.
     pub stamps: StampQuirks,
+    /// See `GpuIdentity::overlaps_work`. It is the rule, and so not listed as a quirk.
+    pub overlaps_work: bool,
 }
 
 impl Quirks {
@@ -32,7 +34,12 @@ impl Quirks {
         let name = &properties.device_name_as_c_str().unwrap_or_default().to_string_lossy();
         let is_lavapipe = name.starts_with("llvmpipe") && properties.vendor_id == vk::VendorId::MESA.as_raw() as u32;
         let gpu = GpuIdentity { vendor_id: properties.vendor_id, device_id: properties.device_id, name, driver_name };
-        Self { deferred_stamps: is_lavapipe, queries_flush_state: is_lavapipe, stamps: StampQuirks::of(gpu) }
+        Self {
+            deferred_stamps: is_lavapipe,
+            queries_flush_state: is_lavapipe,
+            stamps: StampQuirks::of(gpu),
+            overlaps_work: gpu.overlaps_work(),
+        }
     }
 
     pub fn names(self) -> Vec<String> {

@@ -4,4 +4,5 @@ pub(crate) mod recorded;
 pub(crate) mod recording;
 pub(crate) mod sampler;
 pub(crate) mod secondary;
+pub(crate) mod spacing;
 pub(crate) mod stream;

@@ -12,10 +12,13 @@ use gpuscope::backend::{Label, Labels, PassContents, Work};
 use gpuscope::{Size, Status};
 
 use crate::device::context::{Allocator, Context};
+use crate::device::ordering::Awaited;
 use crate::device::queries::QueryRange;
 
 /// The timestamp that the profiler writes after the command buffer.
 pub(crate) const BUFFER_END: Sample = Sample::Supplied(0);
+/// In place of a timestamp between two commands that run together.
+pub(crate) const NO_STAMP: Sample = Sample::Supplied(1);
 
 /// What a pass draws to.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +37,7 @@ impl PassTarget {
     }
 }
 
-/// One end of something that can span command buffers.
+/// Something whose meaning can depend on other command buffers.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Event {
     BeginRegion {
@@ -61,6 +64,8 @@ pub(crate) enum Event {
     EndSplitPass {
         stamp: Sample,
     },
+    /// Only where commands are grouped.
+    Barrier(Awaited),
 }
 
 impl Event {
@@ -70,7 +75,7 @@ impl Event {
             | Self::EndRegion { stamp }
             | Self::BeginSplitPass { stamp, .. }
             | Self::EndSplitPass { stamp } => Some(stamp),
-            Self::NameSplitPass { .. } | Self::DrawInSplitPass { .. } => None,
+            Self::NameSplitPass { .. } | Self::DrawInSplitPass { .. } | Self::Barrier(_) => None,
         }
     }
 }

@@ -53,7 +53,7 @@ impl StampedWork {
     }
 }
 
-/// What follows a timestamp under `Quirks::deferred_stamps`.
+/// What follows a timestamp that the driver would take late.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Flush {
     /// Whatever comes next brings its own.
@@ -63,6 +63,8 @@ enum Flush {
     Barrier,
     /// The command buffer may end here.
     TwoBarriers,
+    /// See `StampQuirks::late_stamps`.
+    Wait,
 }
 
 pub(crate) struct Sampler {
@@ -134,12 +136,29 @@ impl Sampler {
     /// Writes a timestamp for one end of a span of this kind, if that is possible here.
     #[inline]
     pub fn stamp(&mut self, kind: Kind, edge: Edge) -> Sample {
+        let query_kind = if kind == Kind::CommandBuffer { QueryKind::BufferTimestamp } else { QueryKind::Timestamp };
+        self.stamp_in(query_kind, kind, edge)
+    }
+
+    /// A stamp like the one before a transfer, for the profiler's own command buffers.
+    pub fn own_start_stamp(&mut self) -> Sample {
+        self.stamp_in(QueryKind::BufferTimestamp, Kind::Blit, Edge::Start)
+    }
+
+    #[inline]
+    fn stamp_in(&mut self, query_kind: QueryKind, kind: Kind, edge: Edge) -> Sample {
         let Some(views) = self.slots_for_a_stamp(kind) else { return Sample::Missing(Status::Unsupported) };
-        let is_deferred = self.record.context().quirks.deferred_stamps;
-        let flush = if is_deferred { self.flush_after(kind, edge) } else { Flush::Nothing };
+        let quirks = &self.record.context().quirks;
+        let is_deferred = quirks.deferred_stamps;
+        let flush = if is_deferred {
+            self.flush_after(kind, edge)
+        } else if quirks.stamps.late_stamps && edge == Edge::Start && self.is_outside_a_pass(kind) {
+            Flush::Wait
+        } else {
+            Flush::Nothing
+        };
 
         let count = if flush == Flush::SpareStamp { 2 * views } else { views };
-        let query_kind = if kind == Kind::CommandBuffer { QueryKind::BufferTimestamp } else { QueryKind::Timestamp };
         let Some(slot) = self.reserve(query_kind, count) else { return Sample::Missing(Status::NoSlot) };
         if views > 1 {
             // Of a stamp's slots for each view, only the first is sure to be written.
@@ -160,8 +179,23 @@ impl Sampler {
             Flush::Barrier => unsafe { Transfers::new(context, buffer) }.wait_for_queries(),
             // SAFETY: `flush_after` asks for barriers only outside a pass.
             Flush::TwoBarriers => unsafe { Transfers::new(context, buffer) }.finish_deferred_stamps(),
+            Flush::Wait => self.wait_for_all(),
         }
         Sample::Slot(slot)
+    }
+
+    /// Whether work of this kind is sure to begin outside a pass. The library does not see passes.
+    fn is_outside_a_pass(&self, kind: Kind) -> bool {
+        let is_followed = kind == Kind::Render && self.stamped_work != StampedWork::Some;
+        self.inside == Inside::Nothing && (is_followed || matches!(kind, Kind::Compute | Kind::Blit))
+    }
+
+    /// Adds a barrier that waits for all earlier work, unless a pass is open or nothing can be timed here.
+    pub fn wait_for_all(&self) {
+        if self.inside == Inside::Nothing && self.family.access != QueryAccess::None {
+            // SAFETY: the buffer is recording outside a pass.
+            unsafe { Transfers::new(self.record.context(), self.record.handle) }.wait_for_all();
+        }
     }
 
     /// What makes the driver take this stamp before the work that follows it.

@@ -5,9 +5,11 @@ use gpuscope::backend::model::{Sample, Scope, ScopeId, Timing};
 use gpuscope::backend::{Detail, Label, NoteCode, Runs, Work};
 use gpuscope::{Kind, Method, Status};
 
+use crate::device::ordering::Awaited;
 use crate::record::recorded::{BUFFER_END, Event, PassTarget, Recorded};
 use crate::record::sampler::{Edge, Inside, Sampler, StampedWork};
 use crate::record::secondary;
+use crate::record::spacing::Spacing;
 
 /// How a command buffer may be used.
 #[derive(Clone, Copy, Debug, Default)]
@@ -47,6 +49,7 @@ enum OpenPass {
 /// One command buffer of an unmodified program, while it is recorded.
 pub struct CommandStream {
     sampler: Sampler,
+    spacing: Spacing,
     usage: Usage,
     detail: Detail,
     /// Until its first action, the buffer might yet turn out to resume a pass, before which no stamp may be written.
@@ -83,6 +86,7 @@ impl CommandStream {
         }
         let may_resume = enabled.dynamic_rendering && inside == Inside::Nothing;
         Self {
+            spacing: Spacing::new(sampler.record.context().overlap),
             sampler,
             usage,
             detail,
@@ -99,6 +103,7 @@ impl CommandStream {
         if self.may_resume && self.usage.secondary {
             self.stamp_waiting_regions(|_, _| Sample::Missing(Status::Unsupported));
         }
+        self.spacing.close(&mut self.sampler);
         self.sampler.record.name = name;
         self.sampler.finish()
     }
@@ -118,9 +123,18 @@ impl CommandStream {
         self.statistics_allowed = false;
     }
 
+    /// Call before a command that orders or marks work, with the work that it waits for.
+    #[inline]
+    pub fn note_barrier(&mut self, awaited: Awaited) {
+        self.note_action();
+        if !self.is_in_pass() {
+            self.spacing.barrier(&mut self.sampler, awaited);
+        }
+    }
+
     /// Notes a command that cannot stand between the parts of a suspended pass.
     #[inline]
-    pub fn note_action(&mut self) {
+    fn note_action(&mut self) {
         if !self.is_in_pass() {
             self.sampler.record.leaves_suspended = Some(false);
         }
@@ -151,7 +165,9 @@ impl CommandStream {
     }
 
     fn begin_scope(&mut self, kind: Kind, work: Work) -> ScopeId {
-        let start = self.sampler.stamp(kind, Edge::Start);
+        let sampler = &mut self.sampler;
+        let start =
+            if kind == Kind::Draw { sampler.stamp(kind, Edge::Start) } else { self.spacing.begin(sampler, kind) };
         let timing = Timing::Ends { start, end: Sample::Missing(Status::Incomplete), method: Method::InEncoder };
         let scopes = &mut self.sampler.record.scopes;
         let id = scopes.push(Scope::new(work.name, kind, timing));
@@ -167,11 +183,10 @@ impl CommandStream {
     }
 
     fn end_scope(&mut self, id: ScopeId) {
-        let Scope { kind, counters, .. } = self.sampler.record.scopes[id];
-        if counters[0].is_some() {
+        if self.sampler.record.scopes[id].counters[0].is_some() {
             self.sampler.end_statistics();
         }
-        let stamp = self.sampler.stamp(kind, Edge::End);
+        let stamp = self.spacing.end(&mut self.sampler, id);
         if let Timing::Ends { end, .. } = &mut self.sampler.record.scopes[id].timing {
             *end = stamp;
         }
@@ -248,7 +263,8 @@ impl CommandStream {
         } else if pass.suspends {
             self.note_action();
             self.note_no_statistics();
-            let stamp = self.sampler.stamp(Kind::Render, Edge::Start);
+            self.spacing.close(&mut self.sampler);
+            let stamp = self.spacing.begin(&mut self.sampler, Kind::Render);
             self.sampler.record.add_event(Event::BeginSplitPass { stamp, target: pass.target });
             self.pass = Some(OpenPass::Suspending);
         } else {
@@ -314,15 +330,23 @@ impl CommandStream {
 
     /// Opens a debug-label region. One named `ROOT` has no span and is left out of paths.
     pub fn begin_region(&mut self, name: Label) {
-        let stamp = if self.may_resume { BUFFER_END } else { self.sampler.stamp(Kind::Scope, Edge::Start) };
+        let stamp = if self.may_resume { BUFFER_END } else { self.label_stamp(Edge::Start) };
         self.sampler.record.add_event(Event::BeginRegion { name, stamp });
     }
 
     /// Closes a debug-label region, which an earlier command buffer may have opened.
     pub fn end_region(&mut self) {
-        let stamp =
-            if self.may_resume { self.end_waiting_region() } else { self.sampler.stamp(Kind::Scope, Edge::End) };
+        let stamp = if self.may_resume { self.end_waiting_region() } else { self.label_stamp(Edge::End) };
         self.sampler.record.add_event(Event::EndRegion { stamp });
+    }
+
+    fn label_stamp(&mut self, edge: Edge) -> Sample {
+        let stamp = self.spacing.label(&mut self.sampler, edge);
+        let context = self.sampler.record.context();
+        if self.is_in_pass() && context.quirks.stamps.stamps_stall && matches!(stamp, Sample::Slot(_)) {
+            context.note_intrusion();
+        }
+        stamp
     }
 
     fn end_waiting_region(&mut self) -> Sample {
@@ -343,6 +367,7 @@ impl CommandStream {
 
     /// Call just before `secondary` is executed.
     pub fn before_secondary(&mut self, secondary: &Recorded) {
+        self.spacing.before_unseen_work(&mut self.sampler);
         if secondary.0.resumes {
             self.resume();
         } else if secondary.0.leaves_suspended.is_some() {

@@ -5,8 +5,10 @@ use gpuscope::Status;
 use gpuscope::backend::{Header, NoteCode};
 
 use crate::collect::batch::{BufferRun, Layout, QueueLabel, SubmittedBatch, Treatment};
+use crate::collect::overhead;
 use crate::collect::queues::DeviceQueues;
 use crate::device::family::QueryAccess;
+use crate::device::ordering::Overlap;
 use crate::record::recorded::Recorded;
 use crate::submission::submit::{Storage, SubmitInfo};
 use crate::submission::surround::surround;
@@ -102,6 +104,8 @@ pub(crate) unsafe fn prepare<S: SubmitInfo>(
     // SAFETY: the caller is about to submit to this queue.
     unsafe { make_room(queues, own) };
 
+    queues.queues[own].has_waited |= submit.batches.iter().any(S::waits);
+
     let mut rewritten = Vec::with_capacity(submit.batches.len() + 1);
     rewritten.extend_from_slice(submit.batches);
     let Scratch { runs, chosen, batches, layout, storage } = scratch;
@@ -133,8 +137,9 @@ pub(crate) unsafe fn prepare<S: SubmitInfo>(
         // SAFETY: an empty batch is valid, and `storage` outlives its use.
         rewritten.extend(unsafe { S::empty().with_buffers(copies(), &mut storage[chosen.len()]) });
     }
-    if context.quirks.stamps.stamps_stall {
-        context.recorder().mark_intrusive();
+    // Where commands are grouped, reading the results shows whether a stamp has parted any.
+    if context.quirks.stamps.stamps_stall && context.overlap != Overlap::Grouped {
+        context.note_intrusion();
     }
     let header = context.recorder().begin_submission(queue.clock, queue.number);
     let header = Header { is_outside_window: submit.is_outside_window, ..header };
@@ -183,6 +188,12 @@ fn choose_treatment<S: SubmitInfo>(
     if !submit.batches[index..].iter().any(S::signals) {
         return Treatment::CopyInside;
     }
+    // On hardware, a batch after a signal is a second submission to the kernel. That is worth it only if another queue
+    // waits for the signal: this queue's later work follows the copies anyway.
+    let is_awaited = queues.queues.iter().enumerate().any(|(index, queue)| index != own && queue.has_waited);
+    if queues.allocator.storage().quirks.overlaps_work && !is_awaited {
+        return Treatment::CopyInside;
+    }
     // Once its semaphore is signalled, a buffer may run again. Only this queue is sure to reset it after our copies.
     let family = queues.queues[own].own_buffers.family;
     let has_sibling = queues.queues.iter().filter(|queue| queue.own_buffers.family == family).count() > 1;
@@ -216,7 +227,11 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
     if treatment != Treatment::Reset && runs.iter().any(is_unsampled) {
         context.recorder().note_unsampled_buffer();
     }
+    let can_probe = access == QueryAccess::Commands && !context.quirks.stamps.stamps_at_encoder_end;
+    let is_probed =
+        can_probe && times_buffers && treatment != Treatment::Reset && overhead::is_due(queue.count_timed_batch());
     if access == QueryAccess::Commands
+        && !is_probed
         && let Some(mut spare) = queue.spares.take(layout)
     {
         for (kept, run) in spare.runs.iter_mut().zip(runs) {
@@ -241,7 +256,7 @@ unsafe fn make_batch(queues: &mut DeviceQueues, own: usize, wanted: Wanted<'_>) 
         return MadeBatch { batch, is_surrounded: false };
     }
     // SAFETY: the batch is about to be submitted to this queue, which can be timed.
-    if let Err(error) = unsafe { surround(&queues.allocator, &mut queue.own_buffers, &mut batch) } {
+    if let Err(error) = unsafe { surround(&queues.allocator, &mut queue.own_buffers, &mut batch, is_probed) } {
         context.note_failure("a command buffer", error);
         batch.failure = Some(Status::NoSlot);
         return MadeBatch { batch, is_surrounded: false };

@@ -33,6 +33,9 @@ pub trait SubmitInfo: Copy {
     /// Whether it signals a semaphore.
     fn signals(&self) -> bool;
 
+    /// Whether it waits for one.
+    fn waits(&self) -> bool;
+
     /// A batch with nothing in it.
     fn empty() -> Self;
 
@@ -54,6 +57,10 @@ impl SubmitInfo for vk::SubmitInfo<'_> {
 
     fn signals(&self) -> bool {
         self.signal_semaphore_count > 0
+    }
+
+    fn waits(&self) -> bool {
+        self.wait_semaphore_count > 0
     }
 
     fn empty() -> Self {
@@ -102,6 +109,10 @@ impl SubmitInfo for vk::SubmitInfo2<'_> {
 
     fn signals(&self) -> bool {
         self.signal_semaphore_info_count > 0
+    }
+
+    fn waits(&self) -> bool {
+        self.wait_semaphore_info_count > 0
     }
 
     fn empty() -> Self {

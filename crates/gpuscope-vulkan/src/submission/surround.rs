@@ -8,10 +8,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, LazyLock};
 
 use ash::vk;
+use gpuscope::backend::model::{Sample, SlotRange};
 use gpuscope::backend::{Detail, NoteCode};
 use gpuscope::{Kind, Status};
 
-use crate::collect::batch::{BufferRun, CompletionMarker, SubmittedBatch, Treatment};
+use crate::collect::batch::{BufferRun, CompletionMarker, Probe, SubmittedBatch, Treatment};
+use crate::collect::overhead::OverheadStamps;
 use crate::collect::own_buffers::OwnBuffers;
 use crate::device::context::{Allocator, Context};
 use crate::device::family::QueryAccess;
@@ -22,7 +24,7 @@ use crate::record::sampler::{Edge, Sampler, StampedWork};
 /// Each new marker has a value that its memory has never held, so the host need not clear it.
 static NEXT_MARKER: LazyLock<AtomicU64> = LazyLock::new(|| std::hash::RandomState::new().hash_one(0).into());
 
-/// Records the batch's added command buffers.
+/// Records the batch's added command buffers. With `is_probed`, they also time themselves.
 ///
 /// # Safety
 /// The batch is about to be submitted to a queue of `source`'s family, which can be timed.
@@ -30,16 +32,19 @@ pub(crate) unsafe fn surround(
     allocator: &Arc<Allocator>,
     source: &mut OwnBuffers,
     batch: &mut SubmittedBatch,
+    is_probed: bool,
 ) -> Result<(), vk::Result> {
     let context = allocator.storage();
     let family = context.family(source.family);
-    let mut stamps = None;
-    if batch.times_buffers && batch.treatment != Treatment::Reset {
+    let new_sampler = || {
         // SAFETY: the builder points the sampler at each of its own buffers as it begins them.
-        let sampler = stamps.insert(unsafe { Sampler::new(allocator, vk::CommandBuffer::null(), family) });
+        let mut sampler = unsafe { Sampler::new(allocator, vk::CommandBuffer::null(), family) };
         sampler.resets_inline = true;
-    }
-    Builder { context, access: family.access, source, batch, stamps, copied: 0 }.build()
+        sampler
+    };
+    let stamps = (batch.times_buffers && batch.treatment != Treatment::Reset).then(new_sampler);
+    let probe = is_probed.then(new_sampler);
+    Builder { context, access: family.access, source, batch, stamps, probe, first_probes: None, copied: 0 }.build()
 }
 
 struct Builder<'a> {
@@ -49,6 +54,10 @@ struct Builder<'a> {
     batch: &'a mut SubmittedBatch,
     /// Present if whole command buffers are timed.
     stamps: Option<Sampler>,
+    /// Present if the profiler's own commands are timed.
+    probe: Option<Sampler>,
+    /// The two stamps before the first resets.
+    first_probes: Option<[Sample; 2]>,
     /// The runs before this have had their results copied.
     copied: usize,
 }
@@ -67,6 +76,9 @@ impl<'a> Builder<'a> {
             let group = previous.end..self.group_end(previous.end);
             let transfers = self.begin_buffer(|batch| &mut batch.runs[group.start].added_before)?;
             self.stamp_end_of(previous);
+            if let Some(probe) = self.probe.as_mut().filter(|_| group.start == 0) {
+                self.first_probes = Some([probe.own_start_stamp(), probe.own_start_stamp()]);
+            }
             if reads_results && self.overwrites_uncopied_results(group.clone()) {
                 self.copy_results_before(transfers, group.start);
                 // This keeps what the group's secondaries save behind those copies.
@@ -98,12 +110,27 @@ impl<'a> Builder<'a> {
             let run = self.batch.buffer_stamps.insert(BufferRun::new(vk::CommandBuffer::null(), Some(stamps.finish())));
             copy_results(transfers, self.access, run);
         }
-        if let Some(place) = self.context.acquire_results(1) {
+        let marker = self.context.acquire_results(1);
+        self.end_probe(transfers, marker);
+        if let Some(place) = marker {
             let value = NEXT_MARKER.fetch_add(1, Relaxed);
             transfers.write_after_results(place, value);
             self.batch.marker = Some(CompletionMarker { place, value });
         }
         transfers.end()
+    }
+
+    /// Ends the batch as a plain one would, but without marking it, and then takes the last stamp.
+    fn end_probe(&mut self, transfers: Transfers<'_>, marker: Option<SlotRange>) {
+        let (Some(mut probe), Some([first, before_resets])) = (self.probe.take(), self.first_probes) else { return };
+        if let Some(marker) = marker {
+            transfers.write_after_results(marker, 0);
+        }
+        let stamps = OverheadStamps { first, before_resets, after_copies: probe.own_start_stamp() };
+        let mut run = BufferRun::new(vk::CommandBuffer::null(), Some(probe.finish()));
+        transfers.wait_for_queries();
+        copy_results(transfers, self.access, &mut run);
+        self.batch.probe = Some(Probe { run, stamps });
     }
 
     /// `place` says where in the batch the buffer goes.
@@ -113,7 +140,7 @@ impl<'a> Builder<'a> {
     ) -> Result<Transfers<'a>, vk::Result> {
         let buffer = self.source.begin(&self.context.device)?;
         *place(self.batch) = Some(buffer);
-        if let Some(stamps) = &mut self.stamps {
+        for stamps in self.stamps.iter_mut().chain(&mut self.probe) {
             stamps.record.handle = buffer;
         }
         // SAFETY: the buffer is recording until `end`, has no pass, and gets query commands only if `access` allows.

@@ -26,9 +26,7 @@ pub(crate) struct Catalog {
 
 impl Catalog {
     pub fn of_this_process(counter_sets: Vec<CounterSet>) -> Self {
-        let program = std::env::current_exe().ok();
-        let program = program.as_deref().and_then(std::path::Path::file_name).unwrap_or_default();
-        Self::of_program(&program.to_string_lossy(), &counter_sets)
+        Self::of_program(&platform::program_name(), &counter_sets)
     }
 
     pub fn of_program(program: &str, counter_sets: &[CounterSet]) -> Self {
@@ -80,10 +78,15 @@ impl Catalog {
     }
 
     pub fn set_traits(&mut self, device: DeviceId, traits: DeviceTraits) {
-        let DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software } = traits;
         if let Some(device) = self.change().devices.get_mut(device.index()) {
-            device.traits =
-                Some(schema::DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software });
+            device.traits = Some(schema::DeviceTraits {
+                buffers_hold_waits: traits.buffers_hold_waits,
+                merges_passes: traits.merges_passes,
+                times_each_command: traits.times_each_command,
+                times_all_work: traits.times_all_work,
+                hides_overlap: traits.hides_overlap,
+                is_software: traits.is_software,
+            });
         }
     }
 
@@ -180,6 +183,12 @@ pub(super) fn device_info(device: schema::Device) -> DeviceInfo {
 }
 
 pub(super) fn device_traits(traits: schema::DeviceTraits) -> DeviceTraits {
-    let schema::DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software } = traits;
-    DeviceTraits { buffers_hold_waits, merges_passes, times_each_command, is_software }
+    DeviceTraits {
+        buffers_hold_waits: traits.buffers_hold_waits,
+        merges_passes: traits.merges_passes,
+        times_each_command: traits.times_each_command,
+        times_all_work: traits.times_all_work,
+        hides_overlap: traits.hides_overlap,
+        is_software: traits.is_software,
+    }
 }

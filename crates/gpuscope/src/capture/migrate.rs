@@ -40,12 +40,19 @@ pub(super) struct StreamOrigin {
 /// The traits that the back ends of older releases had.
 pub(super) fn device_traits(info: &DeviceInfo, origin: StreamOrigin) -> DeviceTraits {
     let is_metal = info.api == "metal";
+    let is_software = info.name.starts_with("llvmpipe") || info.name.starts_with("SwiftShader");
     DeviceTraits {
         buffers_hold_waits: is_metal,
         merges_passes: is_metal,
         // A library's user may leave work between scopes. On Metal only splitting an encoder times each dispatch.
         times_each_command: origin.is_recorded && (info.api == "vulkan" || origin.is_intrusive),
-        is_software: info.name.starts_with("llvmpipe") || info.name.starts_with("SwiftShader"),
+        // On Vulkan that depends on `--detail`, which the capture does not have.
+        times_all_work: origin.is_recorded && is_metal,
+        // No release followed the barriers.
+        hides_overlap: (info.api == "vulkan" || info.driver.starts_with("Vulkan"))
+            && !is_software
+            && !origin.is_intrusive,
+        is_software,
     }
 }
 
@@ -78,8 +85,12 @@ mod tests {
             device_traits(&info, StreamOrigin { is_recorded, is_intrusive: false })
         };
         let none = DeviceTraits::default();
-        assert_eq!(traits("metal", "M2", true), DeviceTraits { buffers_hold_waits: true, merges_passes: true, ..none });
-        assert_eq!(traits("vulkan", "RADV", true), DeviceTraits { times_each_command: true, ..none });
+        let metal = DeviceTraits { buffers_hold_waits: true, merges_passes: true, times_all_work: true, ..none };
+        assert_eq!(traits("metal", "M2", true), metal);
+        assert_eq!(
+            traits("vulkan", "RADV", true),
+            DeviceTraits { times_each_command: true, hides_overlap: true, ..none }
+        );
         assert_eq!(traits("vulkan", "llvmpipe (LLVM)", false), DeviceTraits { is_software: true, ..none });
     }
 }

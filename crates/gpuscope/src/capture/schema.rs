@@ -157,6 +157,9 @@ pub(super) struct Work {
     pub activity: Option<u32>,
     #[prost(uint32, tag = "10")]
     pub pipeline_count: u32,
+    /// `count` is then the number of commands that ran together.
+    #[prost(bool, tag = "11")]
+    pub is_group: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -259,6 +262,10 @@ pub(super) struct DeviceTraits {
     pub times_each_command: bool,
     #[prost(bool, tag = "4")]
     pub is_software: bool,
+    #[prost(bool, tag = "5")]
+    pub times_all_work: bool,
+    #[prost(bool, tag = "6")]
+    pub hides_overlap: bool,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -209,7 +209,7 @@ impl SurveyedStream {
         let indices: FxHashMap<u32, usize> = devices.keys().copied().zip(contents.devices.len()..).collect();
         let clocks = places.into_iter().map(|(id, device, fit)| (id, (indices[&device], fit))).collect();
         contents.devices.extend(devices.into_values());
-        marks.retain(|mark| mark.kind != MarkKind::MemoryInUse || indices.contains_key(&mark.device));
+        marks.retain(|mark| !mark.kind.has_device() || indices.contains_key(&mark.device));
         for mark in &mut marks {
             mark.device = indices.get(&mark.device).map_or(0, |index| *index as u32);
         }

@@ -22,12 +22,13 @@ pub(super) fn encode(
 ) -> schema::Work {
     let sized = encode_size(size);
     match content {
-        Content::Work { formats, pipelines, commands, pipeline_count, .. } => schema::Work {
+        Content::Work { formats, pipelines, commands, pipeline_count, is_group, .. } => schema::Work {
             name,
             formats: number(formats),
             pipelines: number(pipelines),
             count: commands,
             pipeline_count: pipeline_count.into(),
+            is_group,
             ..sized
         },
         Content::HostCall { activity, pipeline, polls, .. } => {
@@ -78,6 +79,7 @@ impl DecodedWork {
             pipelines: label(message.pipelines)?,
             commands: message.count,
             pipeline_count: message.pipeline_count.try_into().unwrap_or(u16::MAX),
+            is_group: message.is_group,
         };
         Some(Self { work, activity: message.activity.and_then(HostActivity::from_code) })
     }

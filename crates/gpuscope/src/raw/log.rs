@@ -81,19 +81,25 @@ const _: () = assert!(size_of::<RawSpan>() <= 64);
 /// What a span stands for. The variants have the fields of [`Work`] and of `HostRecord`, laid out to share their room.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Content {
-    Work { name: Label, formats: Label, pipelines: Label, commands: u32, pipeline_count: u16 },
+    Work { name: Label, formats: Label, pipelines: Label, commands: u32, pipeline_count: u16, is_group: bool },
     HostCall { activity: HostActivity, pipeline: Label, polls: u32, profiler_ns: u32 },
 }
 
 impl Content {
     /// The content of a span which only holds others.
-    pub const NONE: Self =
-        Self::Work { name: Label::ROOT, formats: Label::ROOT, pipelines: Label::ROOT, commands: 0, pipeline_count: 0 };
+    pub const NONE: Self = Self::Work {
+        name: Label::ROOT,
+        formats: Label::ROOT,
+        pipelines: Label::ROOT,
+        commands: 0,
+        pipeline_count: 0,
+        is_group: false,
+    };
 
     #[inline]
     pub fn of_work(work: &Work) -> Self {
-        let Work { name, formats, pipelines, commands, pipeline_count, size: _ } = *work;
-        Self::Work { name, formats, pipelines, commands, pipeline_count }
+        let Work { name, formats, pipelines, commands, pipeline_count, is_group, size: _ } = *work;
+        Self::Work { name, formats, pipelines, commands, pipeline_count, is_group }
     }
 }
 
@@ -126,8 +132,8 @@ impl RawSpan {
     #[inline]
     pub fn work(&self) -> Work {
         match self.content {
-            Content::Work { name, formats, pipelines, commands, pipeline_count } => {
-                Work { name, size: self.size, formats, pipelines, commands, pipeline_count }
+            Content::Work { name, formats, pipelines, commands, pipeline_count, is_group } => {
+                Work { name, size: self.size, formats, pipelines, commands, pipeline_count, is_group }
             }
             Content::HostCall { .. } => Work::new(Label::ROOT, self.size),
         }

@@ -14,6 +14,19 @@ named_enum! {
         Paused = "paused",
         /// Work is recorded again.
         Resumed = "resumed",
+        /// A span with no work in it has read `value` nanoseconds on a device.
+        StampFloor = "stamp_floor",
+        /// The profiler's own commands before a batch have taken `value` nanoseconds on a device.
+        OwnResets = "own_resets",
+        /// Its own commands after a batch have.
+        OwnCopies = "own_copies",
+    }
+}
+
+impl MarkKind {
+    /// Whether a mark of this kind is about one device.
+    pub fn has_device(self) -> bool {
+        !matches!(self, Self::StepEnd | Self::Paused | Self::Resumed)
     }
 }
 
@@ -24,7 +37,7 @@ pub struct Mark {
     pub kind: MarkKind,
     /// When.
     pub time: CpuTime,
-    /// For memory, the device: its number in the session, or in a capture its index.
+    /// If its kind has one, the device: its number in the session, or in a capture its index.
     pub device: u32,
     /// The number that [`MarkKind`] describes.
     pub value: u64,

@@ -19,10 +19,12 @@ pub struct Work {
     pub formats: Label,
     /// The first pipelines of a pass that used several, as the parts of one path.
     pub pipelines: Label,
-    /// The draws or dispatches in a pass.
+    /// The draws or dispatches in a pass, or the members of a group.
     pub commands: u32,
     /// How many pipelines a pass used. A session has no names for more than fit here.
     pub pipeline_count: u16,
+    /// The span is a group: commands with no barrier between them, which a GPU runs together.
+    pub is_group: bool,
 }
 
 /// What a pass held.

@@ -131,3 +131,25 @@ fn twenty_thousand_submitting_threads_have_their_steps() {
     assert_eq!((said.step_count(), said.limit()), (20_000, "gpu"));
     assert_eq!(said.json["steps"]["median_ns"], 2100 * US);
 }
+
+/// Four passes as an M5 Max timed them: all begin at once, and their work is in the ratio 1:2:4:8.
+#[test]
+fn render_passes_that_wait_for_each_other_have_times_of_their_own() {
+    use gpuscope_test_support::made::{GpuWork, Made, US, pass};
+    let mut made = Made::default();
+    let process = made.run("renderer");
+    let (gpu, mut thread) = (process.device("GPU"), process.thread());
+    for _ in 0..10 {
+        let start = Some(thread.now() + 50 * US);
+        let passes = [("a", 234), ("b", 681), ("c", 1572), ("d", 3352)];
+        thread.run(&gpu, &passes.map(|(name, micros)| GpuWork { start, ..pass(name, micros * US) }));
+    }
+    let scratch = made.save();
+    let report = scratch.report();
+    let column = |field: &str| {
+        Vec::from_iter(report["work"].as_array().unwrap().iter().map(|row| row[field].as_u64().unwrap() / US))
+    };
+    assert_eq!((column("median_ns"), column("per_step_ns")), (vec![3352, 1572, 681, 234], vec![1780, 891, 447, 234]));
+    scratch.run("report", &[]).prints("Look first at d, 53.1% of the busy time").prints("33.5 ms  17.8 ms  53.1%");
+    assert_eq!(scratch.csv().iter().find(|row| row["name"] == "c").unwrap()["own_ns"], "891000");
+}

@@ -23,6 +23,7 @@ mod v30 {
     mod across_submits;
     mod cases;
     mod lost;
+    mod overlap;
     mod quirks;
     mod rig;
 }
@@ -38,6 +39,7 @@ mod v31 {
     mod across_submits;
     mod cases;
     mod lost;
+    mod overlap;
     mod quirks;
     mod rig;
 }
@@ -58,6 +60,18 @@ fn in_own_processes(prepare: fn(&mut Command), test: impl FnOnce(Driver)) {
             .env("TEST_DRIVER", format!("{driver:?}"));
         prepare(driver.validate(&mut command));
         print!("{}", assert_valid(run(&mut command).exits(0).prints("1 passed")).stdout);
+    }
+}
+
+/// The same for two models of a GPU that overlaps its work.
+fn on_models(test: impl FnOnce()) {
+    if std::env::var_os("MODEL").is_some() {
+        return test();
+    }
+    for model in ["radv", "anv-gen12"] {
+        let mut command = Command::new(std::env::current_exe().unwrap());
+        command.args(["--exact", "--nocapture", std::thread::current().name().unwrap()]).env("MODEL", model);
+        assert_valid(run(Driver::Wrapper.validate(&mut command)).exits(0).prints("1 passed"));
     }
 }
 

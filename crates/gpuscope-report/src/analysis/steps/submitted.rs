@@ -60,7 +60,7 @@ impl Submitted<'_> {
         let spans = self.spans.of_submission(&self.spans.submissions[submission]);
         for span in spans.filter(|span| commands.include(span.shape.kind)) {
             let work = self.works.of_shape[span.shape_number].unwrap_or(span.shape.label.index());
-            builder.add_command(span.shape_number, span.shape, work, span.duration_ns().unwrap_or(0));
+            builder.add_command(span.shape_number, span.shape, work, span.own_ns().unwrap_or(0));
         }
     }
 

@@ -105,6 +105,7 @@ pub(super) fn all() -> Vec<Field> {
     for counter in Counter::ALL.iter().copied().filter(|counter| *counter != Counter::Timestamp) {
         columns.push(Field { name: counter.name(), content: Content::Counter(counter, Numbers::default()) });
     }
+    columns.push(number("own_ns", |row| row.streamed.kept.own_ns()));
     columns
 }
 

@@ -60,7 +60,7 @@
     ...data.columns.map(({ key, title, isText }, index) => ({
       title,
       isText,
-      isOptional: key === "PerStep",
+      isOptional: key === "PerStep" || key === "Own",
       value: (/** @type {Row} */ row) => (isText ? row.cells[index] : row.numbers[index]),
       cell: (/** @type {Row} */ row) => {
         const text = row.cells[index] === "-" ? "–" : row.cells[index];

@@ -95,8 +95,14 @@ mod tests {
     use crate::counters::DeviceInfo;
     use crate::{Kind, Method, Size};
 
-    const TRAITS: DeviceTraits =
-        DeviceTraits { buffers_hold_waits: true, merges_passes: false, times_each_command: true, is_software: false };
+    const TRAITS: DeviceTraits = DeviceTraits {
+        buffers_hold_waits: true,
+        times_each_command: true,
+        merges_passes: false,
+        times_all_work: true,
+        hides_overlap: false,
+        is_software: false,
+    };
 
     fn at(nanos: u64) -> CpuTime {
         CpuTime::from_nanos(nanos)

@@ -43,6 +43,11 @@ impl Recorder {
         self.catalog.lock().mark_per_dispatch();
     }
 
+    /// Whether `gpuscope record` made the session, and so sees all of the program's calls.
+    pub fn is_supervised(&self) -> bool {
+        self.supervisor.get().is_some()
+    }
+
     /// Whether [`Self::mark_per_dispatch`] was called.
     pub fn is_per_dispatch(&self) -> bool {
         self.catalog.lock().is_per_dispatch()

@@ -5,6 +5,7 @@
 mod bench;
 mod frames;
 mod loops;
+mod overlap;
 mod waits;
 mod window;
 
@@ -28,6 +29,11 @@ pub fn play(name: &str, argument: &str) -> Result<()> {
         "limiter" => frames::limiter(argument == "sleep"),
         "reconfigure" => frames::reconfigure(argument.parse()?),
         "unpaced" => frames::unpaced(),
+        "attention" => overlap::attention(argument),
+        "barriers" => overlap::barriers(),
+        "two-queues" => overlap::two_queues(),
+        "chain" => overlap::chain(argument == "alternating"),
+        "race" => overlap::race(),
         _ => bail!("there is no ordinary program `{name}`"),
     }
 }

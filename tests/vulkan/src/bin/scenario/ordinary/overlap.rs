@@ -1,0 +1,143 @@
+//! Programs whose work a GPU can overlap. Their times are meant for the wrapper driver's model.
+
+use std::ffi::CStr;
+
+use anyhow::Result;
+use ash::vk;
+
+use crate::rig::{Order, Rig};
+
+const STEPS: usize = 12;
+
+/// A name for the one pipeline, and a number of workgroups.
+fn dispatch(rig: &Rig, buffer: vk::CommandBuffer, name: &CStr, groups: u32) {
+    rig.set_name(rig.pipeline, name).expect("the pipeline takes a name");
+    // Binding another pipeline in between makes the layer look the name up again.
+    rig.bind(buffer, vk::Pipeline::null(), 1);
+    rig.bind(buffer, rig.pipeline, 1);
+    // SAFETY: the buffer is recording outside a pass, after `bind`.
+    unsafe { rig.device.cmd_dispatch(buffer, groups, 1, 1) };
+}
+
+/// Three labelled products with no barrier between them, and then one kernel alone. `form` is `plain`, `reversed`, or
+/// `buffers` for a command buffer for each.
+pub fn attention(form: &str) -> Result<()> {
+    let rig = Rig::new(&Order::default())?;
+    let queue = rig.queues[0];
+    let mut products = [(c"q", c"wide", 8000), (c"k", c"narrow", 2000), (c"v", c"narrow", 2000)];
+    if form == "reversed" {
+        products.reverse();
+    }
+    let product = |buffer, (label, name, groups)| rig.labelled(buffer, label, || dispatch(&rig, buffer, name, groups));
+    let finish = |buffer| {
+        rig.barrier(buffer);
+        rig.labelled(buffer, c"mix", || dispatch(&rig, buffer, c"softmax", 4000));
+    };
+    let mut buffers = Vec::new();
+    if form == "buffers" {
+        for one in products {
+            buffers.push(rig.record(queue, |buffer| product(buffer, one))?);
+        }
+        buffers.push(rig.record(queue, finish)?);
+    } else {
+        buffers.push(rig.record(queue, |buffer| {
+            for one in products {
+                product(buffer, one);
+            }
+            finish(buffer);
+        })?);
+    }
+    for _ in 0..STEPS {
+        let batch = vk::SubmitInfo::default().command_buffers(&buffers);
+        // SAFETY: the buffers are executable and not pending, and only this thread uses the queue.
+        unsafe { rig.device.queue_submit(queue.raw, &[batch], vk::Fence::null()) }?;
+        rig.wait(queue)?;
+    }
+    Ok(())
+}
+
+/// Short dispatches, each followed by a barrier.
+pub fn barriers() -> Result<()> {
+    let rig = Rig::new(&Order::default())?;
+    for _ in 0..STEPS {
+        rig.run(rig.queues[0], |buffer| {
+            for _ in 0..100 {
+                dispatch(&rig, buffer, c"short", 1);
+                rig.barrier(buffer);
+            }
+        })?;
+    }
+    Ok(())
+}
+
+/// A long kernel on the graphics queue, and beside it one of half its length on the compute queue.
+pub fn two_queues() -> Result<()> {
+    let rig = Rig::new(&Order { families: 2, ..Order::default() })?;
+    let long = rig.record(rig.queues[0], |buffer| dispatch(&rig, buffer, c"long", 400_000))?;
+    let beside = rig.record(rig.queues[1], |buffer| dispatch(&rig, buffer, c"beside", 200_000))?;
+    for _ in 0..STEPS {
+        rig.submit(rig.queues[0], long)?;
+        rig.submit(rig.queues[1], beside)?;
+        rig.wait(rig.queues[0])?;
+        rig.wait(rig.queues[1])?;
+    }
+    Ok(())
+}
+
+/// Short submits that are all made at once. Each signals a semaphore, for which the next waits: on the same queue, or with
+/// `alternates` on the other.
+pub fn chain(alternates: bool) -> Result<()> {
+    let rig = Rig::new(&Order { families: 2, ..Order::default() })?;
+    let mut semaphores = Vec::new();
+    for index in 0..100 {
+        let queue = rig.queues[if alternates { index % 2 } else { 0 }];
+        let once = vk::CommandBufferUsageFlags::ONE_TIME_SUBMIT;
+        let buffers = [rig.record_with(queue, once, |buffer| dispatch(&rig, buffer, c"link", 1))?];
+        // SAFETY: the create info is complete.
+        semaphores.push(unsafe { rig.device.create_semaphore(&Default::default(), None) }?);
+        let (waits, stages) = (&semaphores[index.saturating_sub(1)..index], [vk::PipelineStageFlags::ALL_COMMANDS]);
+        let batch = vk::SubmitInfo::default()
+            .wait_dst_stage_mask(&stages)
+            .wait_semaphores(waits)
+            .command_buffers(&buffers)
+            .signal_semaphores(&semaphores[index..]);
+        // SAFETY: the buffer is executable, each semaphore is signalled and awaited once, and one thread submits.
+        unsafe { rig.device.queue_submit(queue.raw, &[batch], vk::Fence::null()) }?;
+    }
+    Ok(())
+}
+
+/// Two threads submit to one queue with no lock. One waits for its fences, and the other until the queue is idle.
+pub fn race() -> Result<()> {
+    const SUBMITS: usize = 1000;
+    let rig = Rig::new(&Order { extensions: &[c"VK_KHR_internally_synchronized_queues"], ..Order::default() })?;
+    let (device, queue) = (&rig.device, rig.queues[0]);
+    let mut buffers = Vec::new();
+    for _ in 0..2 * SUBMITS {
+        buffers.push(rig.record(queue, |buffer| {
+            rig.bind(buffer, rig.pipeline, 1);
+            rig.dispatch(buffer);
+        })?);
+    }
+    let submit_all = |buffers: &[vk::CommandBuffer], fence: vk::Fence| -> Result<()> {
+        for buffer in buffers.chunks(1) {
+            // SAFETY: the queue synchronizes itself, the buffer is executable, and the fence is null or this thread's.
+            unsafe {
+                device.queue_submit(queue.raw, &[vk::SubmitInfo::default().command_buffers(buffer)], fence)?;
+                if fence == vk::Fence::null() {
+                    device.queue_wait_idle(queue.raw)?;
+                } else {
+                    device.wait_for_fences(&[fence], true, u64::MAX)?;
+                    device.reset_fences(&[fence])?;
+                }
+            }
+        }
+        Ok(())
+    };
+    // SAFETY: the create info is complete.
+    let fence = unsafe { device.create_fence(&Default::default(), None) }?;
+    std::thread::scope(|scope| {
+        let other = scope.spawn(|| submit_all(&buffers[..SUBMITS], fence));
+        submit_all(&buffers[SUBMITS..], vk::Fence::null()).and(other.join().expect("the thread does not panic"))
+    })
+}

@@ -1,0 +1,42 @@
+//! A model of a GPU that overlaps its work. It replaces the wrapped driver's queue, and runs no shader.
+//!
+//! | Variable | Effect |
+//! |---|---|
+//! | `MODEL` | Turns it on, with one vendor's [`rules`] |
+//! | `MODEL_SLOWDOWN` | Multiplies every time, so that a small program can keep the GPU busy |
+//! | `OTHER_PROCESS` | The share of the time in which another process has the GPU, such as `0.7` |
+//! | `TRUTH_LOG` | The file that [`truth`] writes |
+//!
+//! [`commands`] lists what a command buffer holds, [`pipe`] works out when each command of a batch runs, and [`gpu`] lets
+//! batches finish at those times.
+
+mod clock;
+mod commands;
+mod effects;
+mod gpu;
+mod objects;
+mod pipe;
+pub mod rules;
+mod submits;
+mod swapchain;
+mod truth;
+
+pub use self::gpu::stop;
+
+/// The model's own version of a function, by its name without a vendor's suffix.
+pub fn find(name: &str) -> Option<*const ()> {
+    rules::chosen()?;
+    let finders = [commands::find, objects::find, submits::find, swapchain::find, clock::find];
+    finders.into_iter().find_map(|find| find(name))
+}
+
+/// # Safety
+/// `first` points to `count` items, unless that is zero.
+unsafe fn items<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    // SAFETY: the caller's array has that many items.
+    unsafe { gpuscope_vulkan::chain::slice(first, count) }
+}
+
+fn number_in(variable: &str) -> Option<f64> {
+    Some(std::env::var(variable).ok()?.parse().unwrap_or_else(|_| panic!("{variable} is a number")))
+}
