@@ -12,6 +12,7 @@ mod setup;
 mod shell;
 mod standin;
 mod suites;
+mod wine;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -25,7 +26,7 @@ enum Task {
     Demo,
     /// Install what the tests need and run them
     Test {
-        /// One suite; without it, all but `apple-link`, `install` and `fuzz`
+        /// One suite; without it, all but `apple-link`, `current-lavapipe`, `direct3d`, `flatpak`, `install` and `fuzz`
         suite: Option<suites::Suite>,
         /// Passed to the test programs, such as a name to filter by
         #[arg(last = true)]

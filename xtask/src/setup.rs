@@ -117,6 +117,27 @@ pub fn transformer() -> Result<()> {
     })
 }
 
+/// The drivers, and the real programs that run on them.
+pub fn vulkan_programs() -> Result<()> {
+    packages(&format!("{VULKAN} {PROGRAMS} {OVERLAYS}"))?;
+    python()?;
+    llama()?;
+    transformer()
+}
+
+/// Returns its manifest.
+pub fn current_lavapipe() -> Result<PathBuf> {
+    let folder = tools().join("lavapipe");
+    let manifest = folder.join(format!("share/vulkan/icd.d/lvp_icd.{}.json", std::env::consts::ARCH));
+    if !manifest.exists() {
+        if command("micromamba", "--version").text().is_err() {
+            bail!("a current lavapipe comes from conda-forge. Install micromamba");
+        }
+        command("micromamba", "create -q -y -c conda-forge mesa-lavapipe -p").arg(folder).run()?;
+    }
+    Ok(manifest)
+}
+
 /// Chromium, and Perfetto's trace processor.
 pub fn viewers() -> Result<()> {
     packages("chromium")?;

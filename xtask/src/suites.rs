@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, apple_link, circles, cross, frameworks, install, interface, setup, standin};
+use crate::{apple, apple_link, circles, cross, frameworks, install, interface, setup, standin, wine};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -38,6 +38,12 @@ pub enum Suite {
     Vulkan,
     /// wgpu 30 and 31 on both drivers
     Wgpu,
+    /// The Vulkan and wgpu suites on conda-forge's lavapipe. It needs micromamba
+    CurrentLavapipe,
+    /// A Direct3D 11 program through Wine and DXVK, in a Debian 13 root. It needs root
+    Direct3d,
+    /// `gpuscope record` around `flatpak run`
+    Flatpak,
     /// The Metal library: against the stand-in, or on a Mac against its device
     Metal,
     /// `gpuscope record` on Objective-C programs, against the stand-in
@@ -89,13 +95,13 @@ enum Schedule {
 }
 
 fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
-    let test = |targets: &str, schedule: Schedule| {
+    let tests = |targets: &str, schedule: Schedule| -> Result<Command> {
         cargo(&format!("build {} --bins --examples", everything())).run()?;
-        cargo(&format!("test {} {targets} --", everything()))
-            .args((schedule == Schedule::OneAtATime).then_some("--test-threads=1"))
-            .args(arguments)
-            .run()
+        let mut tests = cargo(&format!("test {} {targets} --", everything()));
+        tests.args((schedule == Schedule::OneAtATime).then_some("--test-threads=1")).args(arguments);
+        Ok(tests)
     };
+    let test = |targets: &str, schedule: Schedule| tests(targets, schedule)?.run();
     let metal_tests = |targets: &str| -> Result<Command> {
         standin::cargo(&format!("build {METAL} --lib --bins --examples"))?.run()?;
         let mut tests = standin::cargo(&format!("test {METAL} {targets} -- --test-threads=1"))?;
@@ -115,16 +121,22 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             cargo(&format!("test {} --doc --", everything())).args(arguments).run()
         }
         Suite::Vulkan => {
-            setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
-            setup::packages(setup::OVERLAYS)?;
-            setup::python()?;
-            setup::llama()?;
-            setup::transformer()?;
+            setup::vulkan_programs()?;
             test(&tests_in("tests/vulkan/tests")?, Schedule::OneAtATime)
         }
         Suite::Wgpu => {
             setup::packages(setup::VULKAN)?;
             test("--test wgpu", Schedule::OneAtATime)
+        }
+        Suite::CurrentLavapipe => {
+            setup::vulkan_programs()?;
+            let targets = format!("--no-fail-fast --test wgpu {}", tests_in("tests/vulkan/tests")?);
+            tests(&targets, Schedule::OneAtATime)?.env("LAVAPIPE_ICD", setup::current_lavapipe()?).run()
+        }
+        Suite::Direct3d => tests("--test direct3d", Schedule::OneAtATime)?.env("WINE_ROOT", wine::root()?).run(),
+        Suite::Flatpak => {
+            setup::packages(&format!("{} flatpak", setup::VULKAN))?;
+            test("--test flatpak", Schedule::OneAtATime)
         }
         Suite::Metal if cfg!(target_os = "linux") => {
             standin::check()?;

@@ -81,6 +81,8 @@ unsafe extern "system" fn list_extensions(
 ) -> vk::Result {
     // SAFETY: the physical device is one of the instance's.
     let mut all = unsafe { wrapped::instance().enumerate_device_extension_properties(physical) }.unwrap();
+    // The loader never finishes a list that names an extension twice.
+    all.retain(|own| !added_extensions().any(|added| own.extension_name_as_c_str() == Ok(added)));
     for name in added_extensions() {
         all.push(vk::ExtensionProperties::default().extension_name(name).unwrap().spec_version(1));
     }

@@ -32,10 +32,11 @@ pub struct Record {
     /// Counter sets: timestamp, statistic, stageutilization
     #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_set)]
     pub counters: Vec<CounterSet>,
-    /// How fine the spans are: buffers, passes, dispatches or draws [default: dispatches on Vulkan, passes on Metal]
+    /// How fine the spans are: buffers, passes, dispatches or draws [default: passes on Metal; on Vulkan also
+    /// dispatches, with those that run together as one]
     #[arg(long, value_name = "LEVEL", value_parser = detail)]
     pub detail: Option<Detail>,
-    /// The same as --detail dispatches. On Metal this changes how the work overlaps
+    /// The same as --detail dispatches. It keeps dispatches from overlapping, to time each alone
     #[arg(long, conflicts_with = "detail")]
     pub per_dispatch: bool,
     /// Only frames A to B - 1, as in 100..200, 100.. or ..200; or one frame. The program runs on

@@ -11,6 +11,7 @@ mod family;
 #[cfg(not(all(target_os = "linux", not(gpuscope_standin))))]
 #[path = "lifeline.rs"]
 mod family;
+mod flatpak;
 mod output;
 mod part;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]

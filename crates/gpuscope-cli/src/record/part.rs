@@ -17,7 +17,7 @@ use crate::arguments::Record;
 use crate::control::{OwnedSwitch, State};
 use crate::terminal::say;
 
-/// Only Metal programs run in sandboxes that hide paths.
+/// Apple's sandbox hides paths. Flatpak's can be told to show them.
 const PASSES_DESCRIPTOR: bool = cfg!(any(target_vendor = "apple", gpuscope_standin));
 
 pub struct Part<'a> {
@@ -44,6 +44,10 @@ impl<'a> Part<'a> {
             say(format!("paused. To begin, run in another terminal: gpuscope resume {}", capture.display()));
         }
         Ok(Self { arguments, switch, _inherited: passed })
+    }
+
+    pub fn switch_path(&self) -> &Path {
+        &self.switch.path
     }
 
     /// Call just before each run starts.

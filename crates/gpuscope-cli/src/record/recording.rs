@@ -13,7 +13,7 @@ use super::descendants::{self, Ending};
 use super::family::Family;
 use super::output::Output;
 use super::part::Part;
-use super::{platform, signals};
+use super::{flatpak, platform, signals};
 use crate::arguments::Record;
 use crate::terminal::say;
 
@@ -32,12 +32,14 @@ impl<'a> Recording<'a> {
         let program = platform::executable(&arguments.command[0])?;
         let output = Output::claim(&arguments.output)?;
         let mut command = Command::new(&program);
-        command.args(&arguments.command[1..]).env(CAPTURE_VARIABLE, output.file.path());
+        command.env(CAPTURE_VARIABLE, output.file.path());
         command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
         let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
         command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
         let loading = platform::Loading::arrange(&mut command, library, output.file.path())?;
         let part = Part::arrange(arguments, &mut command, output.file.path())?;
+        let shown = flatpak::Shown { library, capture: output.file.path(), switch: part.switch_path() };
+        command.args(flatpak::arguments(&program, &arguments.command[1..], &shown));
         Ok(Self { arguments, program, command, output, loading, part })
     }
 

@@ -1,7 +1,5 @@
 //! Measures what gpuscope assumes about the way a GPU overlaps work, and holds the device's quirks against it.
 
-use std::ops::RangeInclusive;
-
 use anyhow::{Context, Result};
 use ash::vk::{self, PipelineStageFlags as Stage};
 use gpuscope::backend::GpuIdentity;
@@ -25,7 +23,8 @@ const LONG_NS: u64 = 1_000_000;
 const NOTICEABLE_NS: u64 = 8_000;
 const BARRIERS_IN_A_ROUND: usize = 31;
 const RAW_STAMPS: u32 = 2;
-const ROUNDS: RangeInclusive<usize> = 5..=40;
+const ROUNDS: usize = 5;
+const ATTEMPTS: usize = 12;
 
 pub(super) fn checks(gpu: &Gpu, scene: &Scene<'_>, info: &DeviceInfo) -> Vec<Check> {
     if has_quirk(info, "stamps_at_encoder_end") {
@@ -54,21 +53,26 @@ fn micros(nanos: u64) -> String {
     format!("{:.1} µs", nanos as f64 / 1e3)
 }
 
-/// Other load can only add time, so the least of each reading counts. It tries again while `judge` fails.
+/// Other load can only add time, so the least of each reading counts. A machine's speed can also change between two
+/// readings, so a fault must show in every attempt.
 fn judge_least<const N: usize>(
     mut measure: impl FnMut() -> Result<[u64; N]>,
     judge: impl Fn([u64; N]) -> Finding,
 ) -> Result<Finding> {
-    let mut least = [u64::MAX; N];
-    for round in 1..=*ROUNDS.end() {
-        for (least, nanos) in least.iter_mut().zip(measure()?) {
-            *least = nanos.min(*least);
+    let mut attempts = 0;
+    loop {
+        let mut least = [u64::MAX; N];
+        for _ in 0..ROUNDS {
+            for (least, nanos) in least.iter_mut().zip(measure()?) {
+                *least = nanos.min(*least);
+            }
         }
-        if round >= *ROUNDS.start() && judge(least).passed {
-            break;
+        attempts += 1;
+        let finding = judge(least);
+        if finding.passed || attempts == ATTEMPTS {
+            return Ok(finding);
         }
     }
-    Ok(judge(least))
 }
 
 /// `fault` says which of gpuscope's assumptions the reading breaks.
@@ -177,6 +181,8 @@ impl Bench<'_> {
     /// From a stamp that a barrier follows to one just before long work, with or without a barrier of its own.
     fn time_to_start_stamp(&self, has_barrier: bool) -> Result<u64> {
         self.run(&|buffer, _| {
+            // Some drivers go wrong only once a render pass has run.
+            self.scene.render_pass(buffer, 1);
             self.raw_stamp(buffer, 0);
             self.wait(buffer);
             self.raw_stamp(buffer, 1);

@@ -3,8 +3,11 @@
 use ash::vk;
 use gpuscope::backend::{GpuIdentity, StampQuirks};
 
-/// The workarounds that one driver needs. Lavapipe's were seen on Mesa 22.3.6 (`lvp_execute.c`), and are harmless where
-/// the fault has been mended.
+/// Lavapipe 25.0.7 still has the fault of [`Quirks::queries_flush_state`], and 26.2.3 does not.
+const MENDED_QUERIES: u32 = vk::make_api_version(0, 26, 2, 0);
+
+/// The workarounds that one driver needs. Lavapipe's were traced in Mesa 22.3.6 (`lvp_execute.c`). Its stamps are still
+/// deferred in 26.2.3.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Quirks {
     /// Once a framebuffer exists, lavapipe's rasterizer threads take a timestamp, behind earlier draws and only at the
@@ -36,7 +39,7 @@ impl Quirks {
         let gpu = GpuIdentity { vendor_id: properties.vendor_id, device_id: properties.device_id, name, driver_name };
         Self {
             deferred_stamps: is_lavapipe,
-            queries_flush_state: is_lavapipe,
+            queries_flush_state: is_lavapipe && properties.driver_version < MENDED_QUERIES,
             stamps: StampQuirks::of(gpu),
             overlaps_work: gpu.overlaps_work(),
         }

@@ -85,6 +85,8 @@ struct Pipe<'a> {
     /// Indices of the launched works that have not finished.
     running: Vec<usize>,
     last_launch: f64,
+    /// Something has been written since the last flush.
+    is_dirty: bool,
     put_off_flush_ns: f64,
     stamps: Vec<Stamp>,
 }
@@ -96,6 +98,7 @@ pub fn schedule<'a>(rules: Rules, steps: &'a [Step]) -> Schedule<'a> {
         launched: Vec::new(),
         running: Vec::new(),
         last_launch: 0.0,
+        is_dirty: false,
         put_off_flush_ns: 0.0,
         stamps: Vec::new(),
     };
@@ -104,7 +107,10 @@ pub fn schedule<'a>(rules: Rules, steps: &'a [Step]) -> Schedule<'a> {
             Step::Work(work) => pipe.launch(work),
             Step::Barrier { waits_for, flushes } => pipe.barrier(waits_for, *flushes),
             Step::Stamp { is_at_top, .. } => pipe.stamp(*is_at_top),
-            Step::Effect { cost_ns, .. } => pipe.pass_time(*cost_ns),
+            Step::Effect { effect, cost_ns } => {
+                pipe.is_dirty |= matches!(effect, Effect::CopyQueries(_) | Effect::Write { .. });
+                pipe.pass_time(*cost_ns);
+            }
         }
     }
     pipe.run_down(|_| true, 0.0);
@@ -119,6 +125,7 @@ impl<'a> Pipe<'a> {
             self.run_down(|unit| unit == Unit::Graphics, if self.rules.is_tiled { TILED_TAIL_NS } else { TAIL_NS });
         }
         self.last_launch = self.now;
+        self.is_dirty = true;
         self.running.push(self.launched.len());
         self.launched.push(Launched { work, end: 0.0, service_ns: 0.0, remaining_ns: work.alone_ns });
     }
@@ -129,6 +136,7 @@ impl<'a> Pipe<'a> {
             stamp.latest = Some(self.now);
         }
         self.pass_time(WAIT_NS);
+        let flushes = flushes && std::mem::take(&mut self.is_dirty);
         if flushes && self.rules.flushes_late {
             self.put_off_flush_ns = FLUSH_NS;
         } else if flushes {

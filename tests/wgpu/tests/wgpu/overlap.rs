@@ -15,7 +15,6 @@ fn a_light_pass_is_not_charged_with_the_heavy_one_before_it() {
             let round = rig.run(|recording, encoder| {
                 rig.dispatch(&mut recording.compute_pass(encoder, "heavy"), 20_000);
                 rig.dispatch(&mut recording.compute_pass(encoder, "light"), 1_000);
-                rig.draw(recording, encoder);
             });
             let micros = |kind, name| round.find(kind, name).unwrap().duration_ns.unwrap() / 1000;
             // The model takes 2,020 and 120 µs for the two, and 15 µs for a barrier.
@@ -24,7 +23,12 @@ fn a_light_pass_is_not_charged_with_the_heavy_one_before_it() {
                 (2019..2090).contains(&heavy) && (119..160).contains(&light),
                 "{features:?}: {heavy} and {light} µs"
             );
-            assert!(micros(Kind::Render, "draw") < 100);
+
+            let round = rig.run(|recording, encoder| {
+                rig.dispatch(&mut recording.compute_pass(encoder, "heavy"), 20_000);
+                rig.draw(recording, encoder);
+            });
+            assert!(round.find(Kind::Render, "draw").unwrap().duration_ns < Some(100_000), "{round:?}");
         }
     });
 }
