@@ -203,6 +203,14 @@ impl<'a> Span<'a> {
         commands.try_into().ok()
     }
 
+    /// The different works in a group, as the parts of one path. `ROOT` unless it is a group of several works.
+    #[doc(hidden)]
+    #[inline]
+    pub fn members(&self) -> Label {
+        let Content::Work { pipelines, is_group: true, .. } = self.raw.content else { return Label::ROOT };
+        pipelines
+    }
+
     /// `None` unless it is a call of the API, such as a submit or a wait.
     #[doc(hidden)]
     #[inline]

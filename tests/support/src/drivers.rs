@@ -26,11 +26,7 @@ pub const DRIVERS: [Driver; 2] = [Driver::Lavapipe, Driver::SwiftShader];
 impl Driver {
     pub fn manifest(self) -> PathBuf {
         match self {
-            Self::Lavapipe => {
-                let folder = Path::new("/usr/share/vulkan/icd.d");
-                let for_this_machine = format!("lvp_icd.{}.json", std::env::consts::ARCH);
-                installed("LAVAPIPE_ICD", &[folder.join(for_this_machine), folder.join("lvp_icd.json")])
-            }
+            Self::Lavapipe => installed("LAVAPIPE_ICD", &system_lavapipe()),
             Self::SwiftShader => from_chromium("SWIFTSHADER_ICD", "vk_swiftshader_icd.json"),
             Self::Wrapper => driver_manifest("wrapper", &built("examples/libwrapper_driver.so"), "1.3.0"),
             Self::Mock => driver_manifest("mock", &from_chromium("MOCK_ICD_LIBRARY", "libVkICD_mock_icd.so"), "1.4.0"),
@@ -39,7 +35,9 @@ impl Driver {
 
     pub fn select(self, command: &mut Command) -> &mut Command {
         if self == Self::Wrapper {
-            let wrapped: Value = serde_json::from_slice(&std::fs::read(Self::Lavapipe.manifest()).unwrap()).unwrap();
+            // The model knows the commands that the system's lavapipe offers, and a later one offers more.
+            let manifest = installed("WRAPPED_ICD", &system_lavapipe());
+            let wrapped: Value = serde_json::from_slice(&std::fs::read(manifest).unwrap()).unwrap();
             command.env("WRAPPED_DRIVER", wrapped["ICD"]["library_path"].as_str().unwrap());
         }
         command.env("VK_ICD_FILENAMES", self.manifest()).env_remove("VK_DRIVER_FILES")
@@ -74,6 +72,11 @@ pub fn with_slow_rasterizer(command: &mut Command) -> &mut Command {
 
 pub fn validation_library() -> PathBuf {
     from_chromium("VALIDATION_LIBRARY", "libVkLayer_khronos_validation.so")
+}
+
+fn system_lavapipe() -> [PathBuf; 2] {
+    let folder = Path::new("/usr/share/vulkan/icd.d");
+    [folder.join(format!("lvp_icd.{}.json", std::env::consts::ARCH)), folder.join("lvp_icd.json")]
 }
 
 /// The file that `variable` names, or else the first of `places` that exists.

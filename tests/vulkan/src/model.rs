@@ -95,7 +95,7 @@ impl Modelled {
             let count = span.together().map_or(1, u32::from) as usize;
             let commands: Vec<&Value> = by_family.get_mut(&family.into()).unwrap().drain(..count).collect();
             let names: BTreeSet<&str> = commands.iter().map(|command| command["name"].as_str().unwrap()).collect();
-            if !names.contains("") && names.len() <= 4 {
+            if !names.contains("") && names.len() <= 16 {
                 assert_eq!(work.split(" + ").collect::<BTreeSet<_>>(), names, "{}", self.text);
             }
             let nanos: f64 = commands.iter().map(|command| number(&command["ns"])).sum();

@@ -1,6 +1,6 @@
 //! What a GPU that overlaps its work would show, on the wrapper driver's model of one.
 
-use gpuscope::Kind::{Compute, Scope};
+use gpuscope::Kind::{CommandBuffer, Compute, Render, Scope};
 use gpuscope_test_support::drivers::Driver::Wrapper;
 use gpuscope_test_support::drivers::assert_valid;
 use gpuscope_test_support::{Scratch, assert_census, gpuscope, measured, programs, run};
@@ -29,6 +29,7 @@ fn llama_cpps_shares_and_limit_are_true_on_every_model() {
         println!("{model}: off by {:.4}\n{}", recorded.assert_shares_are_true(), recorded.text);
         recorded.assert_limit_is_true("gpu");
         assert!(recorded.text.contains("so they run together and have one time"), "{}", recorded.text);
+        assert!(recorded.text.contains("It also ran in groups with other work"), "{}", recorded.text);
         assert_eq!(recorded.report["steps"]["count"], 7, "{}", recorded.text);
     }
     let alone =
@@ -91,7 +92,24 @@ fn products_in_buffers_of_their_own_are_a_group_unless_the_stamps_between_them_s
         let stalls = STALLING.contains(&model);
         let expected = if stalls { &["wide", "narrow", "softmax"][..] } else { &["narrow + wide", "softmax"] };
         assert_eq!((&recorded.row_names()[..], &recorded.report["intrusive"]), (expected, &stalls.into()), "{model}");
+        if !stalls {
+            assert_census(&recorded.scratch.spans(), CommandBuffer, &[("command buffer", 12), ("k + q + v", 12)]);
+        }
     }
+}
+
+#[test]
+fn a_dispatch_joins_only_the_passes_that_it_runs_beside() {
+    for model in MODELS {
+        let recorded = record_on(model, &[], &[], &ordinary(&["passes-after-a-dispatch", "1"]));
+        recorded.assert_shares_are_true();
+        assert_census(&recorded.scratch.spans(), Render, &[("cull + shadow", 12), ("light", 12), ("post", 12)]);
+    }
+    let recorded = record_on("radv", &[], &[], &ordinary(&["passes-after-a-dispatch", "60000"]));
+    recorded.assert_shares_are_true();
+    assert_census(&recorded.scratch.spans(), Render, &[("cull + light + post + shadow", 12)]);
+    assert_census(&recorded.scratch.spans(), Scope, &[]);
+    recorded.scratch.run("report", &[&"--by=label"]).prints("cull + light + post + shadow").prints("holds them all");
 }
 
 #[test]
@@ -118,6 +136,17 @@ fn reordering_products_that_run_together_is_no_regression() {
         ["plain", "reversed"].map(|form| record_on("radv", &[], &["--runs=4"], &ordinary(&["attention", form])));
     let compared = base.scratch.compare(&new.scratch, &["--gate=time,counts", "--json"]).exits(0).json();
     assert!(compared["work"].as_array().unwrap().iter().all(|work| work["presence"] == "both"), "{compared}");
+}
+
+#[test]
+fn a_barrier_that_parts_a_group_is_not_more_work_and_a_slower_group_is_shown() {
+    let record = |form, slowdown| {
+        record_on("radv", &[("MODEL_SLOWDOWN", slowdown)], &["--runs=4"], &ordinary(&["attention", form]))
+    };
+    let (base, parted, slower) = (record("plain", "1"), record("parted", "1"), record("plain", "2"));
+    base.scratch.compare(&parted.scratch, &["--gate=time,counts"]).exits(0).prints("ran together");
+    let text = base.scratch.compare(&slower.scratch, &["--gate=time"]).exits(1).stdout;
+    assert!(text.lines().any(|line| line.contains("narrow + wide") && line.contains("slower")), "{text}");
 }
 
 #[test]
@@ -153,7 +182,8 @@ fn gpuscopes_own_commands_are_not_the_programs_dependency() {
     let recorded = record_on("radv", &[("MODEL_SLOWDOWN", "100")], &[], &ordinary(&["chain"]));
     // The chain never lets the GPU rest, so all that is not busy is gpuscope's.
     let (idle_ns, profiler_ns) = (number(&recorded.timing()["idle_ns"]), number(&recorded.timing()["profiler_ns"]));
-    assert!(profiler_ns > 0.85 * idle_ns && recorded.finding("profiler_commands").is_some(), "{}", recorded.text);
+    assert!(profiler_ns > 0.85 * idle_ns && recorded.text.contains("gpuscope's own resets"), "{}", recorded.text);
+    assert!(!recorded.text.contains("cannot tell"), "{}", recorded.text);
     assert_ne!(recorded.report["diagnosis"]["limit"], "dependency", "{}", recorded.text);
 }
 

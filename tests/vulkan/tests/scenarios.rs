@@ -237,10 +237,10 @@ fn selftest_and_devices_on_both_drivers() {
         let device = &listed["devices"][0];
         let facts = (
             device["counter_sets"].as_array().unwrap().len(),
-            device["quirks"].as_array().unwrap().len(),
+            device["quirks"].to_string().contains("deferred_stamps"),
             device["period_ns"].as_f64(),
         );
-        assert_eq!(facts, if driver == Lavapipe { (2, 2, Some(1.0)) } else { (1, 0, Some(1.0)) });
+        assert_eq!(facts, if driver == Lavapipe { (2, true, Some(1.0)) } else { (1, false, Some(1.0)) });
     }
     run(gpuscope().arg("devices").env("VK_ICD_FILENAMES", "/none.json")).exits(2).says("Install a Vulkan driver");
 }

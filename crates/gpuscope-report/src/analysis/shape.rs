@@ -34,6 +34,8 @@ pub struct Shape {
     pub holds_several_kernels: bool,
     /// The span is a group of this many commands that ran together.
     pub together: Option<NonZeroU32>,
+    /// The works in a group of several, as the parts of one path; else `ROOT`.
+    pub members: Label,
 }
 
 impl Shape {
@@ -52,6 +54,7 @@ impl Shape {
             is_placed: span.start().is_some(),
             holds_several_kernels: span.holds_several_kernels(),
             together: span.together(),
+            members: span.members(),
         }
     }
 
@@ -83,6 +86,9 @@ impl Shape {
     /// Whether the label is the program's. Without one, a back end names a pass after the pipelines in it.
     pub fn has_own_label(&self, labels: &Labels) -> bool {
         let name = labels.name(self.label);
+        if self.together.is_some() {
+            return !name.starts_with(self.work_name(labels));
+        }
         match self.pass.map_or(Vec::new(), |pass| parts_of(labels, pass.pipelines))[..] {
             [first, second, ..] => {
                 !name.strip_prefix(first).is_some_and(|rest| rest.is_empty() || rest.contains(second))

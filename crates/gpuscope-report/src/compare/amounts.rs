@@ -45,6 +45,13 @@ impl TotalChange {
         self.parts().any(Change::is_slower)
     }
 
+    /// For a row whose amount may have come from another.
+    pub(super) fn withhold_verdict(&mut self) {
+        for part in std::iter::once(&mut self.change).chain(&mut self.outside) {
+            part.verdict = Verdict::Inconclusive;
+        }
+    }
+
     /// What the change comes to in a whole run, which sets totals for a step against those for a run.
     pub(super) fn weight(&self) -> f64 {
         (self.change.new - self.change.base).abs() * self.repeats

@@ -8,7 +8,7 @@ use super::amounts::{Per, TotalChange, are_alike, range};
 use super::drift::Drift;
 use super::paths::{self, ComparedPath};
 use super::totals::Totals;
-use super::work::{ComparedWork, Presence};
+use super::work::{self, ComparedWork, Presence};
 
 /// Fewer runs than this on a side can show only gross changes.
 const ADVISED_RUNS: usize = 4;
@@ -38,6 +38,7 @@ pub enum Caveat {
     OnlyCommandBuffersShared,
     UnmeasuredPaths(u64),
     PartialTotals(u64),
+    Regrouped,
     Drifted(Drift),
     RiseCouldHide {
         percent: f64,
@@ -104,6 +105,9 @@ pub fn of_results<'a>(
     let unmeasured = before.intersection(&after).count() - medians.len();
     if unmeasured > 0 {
         caveats.push(Caveat::UnmeasuredPaths(unmeasured as u64));
+    }
+    if !work::regrouped(sides).is_empty() {
+        caveats.push(Caveat::Regrouped);
     }
     let partial = totals.filter(|total| total.is_partial).count();
     if partial > 0 {

@@ -10,7 +10,7 @@ use super::amounts::{self, Judge, Per, Sample, Samples, TotalChange};
 use super::paths::{self, Name};
 use super::statistics::{Change, Test, Verdict, mean};
 use super::totals::{Amount, Key, Totals};
-use super::work::Presence;
+use super::work::{self, Presence};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -27,7 +27,7 @@ pub struct ComparedCount {
     pub presence: Presence,
     #[serde(flatten)]
     pub total: TotalChange,
-    /// The work is new, and no larger than the work of its kind that is gone.
+    /// It has taken the place of other work, and is no larger than that.
     #[serde(skip)]
     pub(super) is_replacement: bool,
 }
@@ -99,6 +99,7 @@ pub fn counts(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<Co
         });
     }
     excuse_replacements(&mut rows);
+    excuse_regrouping(&mut rows, &work::regrouped(sides));
     rows.sort_by_key(|row| (rank(&row.total).0, row.of, rank(&row.total).1));
     rows
 }
@@ -119,9 +120,21 @@ fn excuse_replacements(rows: &mut [ComparedCount]) {
         // The margin is for the rounding of means.
         row.is_replacement = sums[&group(row)].iter().all(|[removed, added]| *added <= removed * (1.0 + 1e-9));
         if row.is_replacement {
-            for part in std::iter::once(&mut row.total.change).chain(&mut row.total.outside) {
-                part.verdict = Verdict::Inconclusive;
-            }
+            row.total.withhold_verdict();
+        }
+    }
+}
+
+/// Commands that only moved into or out of a group are no rise.
+fn excuse_regrouping(rows: &mut [ComparedCount], regrouped: &BTreeSet<&str>) {
+    let is_regrouped = |row: &ComparedCount| regrouped.contains(&row.work[..]);
+    let spans = rows.iter().filter(|row| is_regrouped(row) && row.of == Counted::Spans);
+    let rise: f64 = spans.flat_map(|row| row.total.parts()).map(|part| part.new - part.base).sum();
+    // The margin is for the rounding of means.
+    if rise < 1e-6 {
+        for row in rows.iter_mut().filter(|row| is_regrouped(row)) {
+            row.is_replacement = true;
+            row.total.withhold_verdict();
         }
     }
 }

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 pub use crate::analysis::Cause;
 pub use crate::analysis::steps::Source as StepSource;
-use crate::analysis::{Analysis, Batch, BusyFinder, KeptSpan, Origin};
+use crate::analysis::{Analysis, Batch, BusyFinder, KeptSpan, Origin, parts_of};
 use crate::diagnosis::Diagnosis;
 use crate::distribution::quantile;
 use crate::intervals::{Union, reaching};
@@ -58,6 +58,8 @@ pub struct WorkTotals {
     /// Measured or not, as are the bytes. A group counts as its members.
     pub spans: Amount,
     pub bytes: Amount,
+    /// The works in it, if it is a group of several.
+    pub members: Vec<String>,
 }
 
 /// What the steps of a run's main process are like, whichever work is chosen. Other processes' work is outside them.
@@ -237,6 +239,9 @@ impl RunTally {
 
         let Some(work) = analysis.work_of(span) else { return };
         let own = self.work.entry(work).or_default();
+        if own.work.spans.run == 0 {
+            own.work.members = parts_of(analysis.labels(), span.shape.members).into_iter().map(String::from).collect();
+        }
         let commands = span.shape.together.map_or(1, |commands| commands.get().into());
         own.work.spans.add(commands, is_steady);
         if let Some(Size::Bytes(bytes)) = span.shape.size {

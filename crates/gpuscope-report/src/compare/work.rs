@@ -33,7 +33,7 @@ pub struct ComparedWork {
     pub work: String,
     pub presence: Presence,
     pub total: TotalChange,
-    /// Absent unless it was measured on both sides.
+    /// Absent unless it ran alone and was measured on both sides.
     pub median: Option<Change>,
     /// The size that took the most time.
     #[serde(serialize_with = "as_text")]
@@ -42,6 +42,9 @@ pub struct ComparedWork {
     pub new_size: Option<Size>,
     /// The sides ran different sets of sizes. Noise alone can change which of the same sizes leads.
     pub sizes_changed: bool,
+    /// Some of it has a time on each side.
+    #[serde(skip)]
+    pub(super) is_measured: bool,
 }
 
 fn as_text<S: Serializer>(size: &Option<Size>, serializer: S) -> Result<S::Ok, S::Error> {
@@ -75,8 +78,25 @@ pub fn compare(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<C
         (Test::of_times(shared, threshold_percent), Test::of_noisier_times(2 * shared, threshold_percent));
     let judge = Judge { per, test: &test, outside: &outside };
     let mut rows: Vec<ComparedWork> = all.iter().map(|(key, found)| row(key, found, judge)).collect();
+    let regrouped = regrouped(sides);
+    for row in rows.iter_mut().filter(|row| regrouped.contains(&row.work[..])) {
+        row.total.withhold_verdict();
+    }
     rows.sort_by(|a, b| b.is_slower().cmp(&a.is_slower()).then(b.total.weight().total_cmp(&a.total.weight())));
     rows
+}
+
+/// The groups that only one side has, and the works in them. Time and spans move between these rows with a barrier.
+pub fn regrouped(sides: [&[Totals]; 2]) -> BTreeSet<&str> {
+    let mut names = BTreeSet::new();
+    for (runs, others) in [(sides[0], sides[1]), (sides[1], sides[0])] {
+        for (key, work) in runs.iter().flat_map(|run| &run.work) {
+            if !work.members.is_empty() && !others.iter().any(|other| other.work.contains_key(key)) {
+                names.extend(work.members.iter().chain([&key.1]).map(String::as_str));
+            }
+        }
+    }
+    names
 }
 
 fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], judge: Judge<'_>) -> ComparedWork {
@@ -98,6 +118,7 @@ fn row((kind, name): &Key, found: &[Vec<Found<'_>>; 2], judge: Judge<'_>) -> Com
         base_size,
         new_size,
         sizes_changed: base_sizes != new_sizes,
+        is_measured: found.iter().all(|side| side.iter().any(|it| it.work.time.unmeasured_share < 1.0)),
     }
 }
 

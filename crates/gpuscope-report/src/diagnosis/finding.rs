@@ -129,6 +129,11 @@ pub enum Finding {
     },
     NoHostCalls,
     LacksEvidence,
+    /// Most of the idle time is that of gpuscope's own commands.
+    LimitedByRecording {
+        share: f64,
+        busy_share: f64,
+    },
     /// A large part of the run that is in none of the main steps.
     OtherPart {
         place: Place,

@@ -55,6 +55,9 @@ impl Diagnosis {
         findings.extend(hints::first_uses(&subjects, &verdict.by_cause));
         let gpu_matters = findings.iter().any(|finding| matches!(finding, Finding::LeadingWork { .. }));
         findings.extend(subjects.first().into_iter().flat_map(|subject| between::findings(subject, gpu_matters)));
+        if findings.iter().any(|finding| matches!(finding, Finding::LimitedByRecording { .. })) {
+            findings.retain(|finding| !matches!(finding, Finding::ProfilerCommands { .. }));
+        }
         findings.extend(hints::background_compilation(&subjects, &verdict.by_cause));
         findings.sort_by_key(Finding::role);
         Self {

@@ -77,6 +77,11 @@ impl Evidence<'_> {
         };
         let other_layer = self.other_layer();
         let mut findings = match pacing.taking_turns() {
+            _ if limit == Cause::Unknown
+                && let Some(own) = self.own_commands() =>
+            {
+                vec![own, self.advice(Cause::Gpu)]
+            }
             Some(turns) if matches!(limit, Cause::Cpu | Cause::Mixed) => vec![turns, self.longer_side()],
             // The usual statement would call time idle that the layer may fill.
             _ if other_layer.is_some() && matches!(limit, Cause::Present | Cause::Dependency) => Vec::new(),
@@ -87,6 +92,14 @@ impl Evidence<'_> {
             findings.push(Finding::ShortSubmits { count: self.round_trips, submits: self.submits });
         }
         (limit, findings)
+    }
+
+    /// If the idle time that is not the program's is mostly gpuscope's.
+    fn own_commands(&self) -> Option<Finding> {
+        let own = self.subjects.iter().map(|subject| subject.activity.timeline.profilers_within(&subject.times));
+        let share = own.fold(0, u64::saturating_add) as f64 / self.by_cause.total() as f64;
+        (share >= self.by_cause.share(Cause::Unknown) / 2.0)
+            .then_some(Finding::LimitedByRecording { share, busy_share: self.by_cause.share(Cause::Gpu) })
     }
 
     fn longer_side(&self) -> Finding {

@@ -1,5 +1,7 @@
 //! Makes the rows of work add up to the busy time.
 
+use std::collections::BTreeMap;
+
 use super::devices::Device;
 use super::rows::NameRow;
 use super::tally::Times;
@@ -52,6 +54,15 @@ impl Balance {
             for size in &mut row.sizes {
                 size.times.set_share_of_busy(self.whole_ns);
             }
+        }
+        let mut in_groups = BTreeMap::<String, f64>::new();
+        for group in &*work {
+            for member in &group.members {
+                *in_groups.entry(member.clone()).or_default() += group.times.share_of_busy.unwrap_or(0.0);
+            }
+        }
+        for row in work.iter_mut().filter(|row| row.section == Section::Passes) {
+            row.share_in_groups = in_groups.get(&row.name).copied();
         }
         for row in names.iter_mut().filter(|row| row.section == Section::Passes) {
             row.times.set_share_of_busy(self.whole_ns);

@@ -67,8 +67,11 @@ impl<'a> Line<'a> {
         match &row.sizes[..] {
             [only] => Self::of_size(row, only),
             several => {
-                let are_groups = several.iter().all(|size| size.together.is_some());
-                let size = if are_groups { "together".into() } else { counted(several.len() as u64, "size") };
+                let size = match several.iter().filter(|size| size.together.is_none()).count() {
+                    0 => "together".into(),
+                    alone if alone < several.len() => "some together".into(),
+                    alone => counted(alone as u64, "size"),
+                };
                 Self {
                     size,
                     per_step_ns: row.per_step_ns,

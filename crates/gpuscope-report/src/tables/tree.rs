@@ -107,7 +107,8 @@ impl Tree {
         } else {
             own.others += 1;
             let is_renamed = shape.pass.is_some_and(|pass| pass.pipeline_count == 1) && shape.work != label;
-            self.has_labels |= is_renamed || labels.parent(label) != Label::ROOT;
+            let is_labelled_group = shape.together.is_some() && shape.has_own_label(labels);
+            self.has_labels |= is_renamed || is_labelled_group || labels.parent(label) != Label::ROOT;
         }
         if !matches!(batch.origin, Origin::AcrossSubmissions { .. }) {
             self.add_time(batch, span, labels);

@@ -28,6 +28,10 @@ pub struct WorkRow {
     pub times: Times,
     /// Its mean own time in a steady step of the processes that run it, if all of it there was measured.
     pub per_step_ns: Option<u64>,
+    /// The works in it, if it is a group of several.
+    pub members: Vec<String>,
+    /// The share of the busy time in groups that hold this work beside others. This row has none of that time.
+    pub share_in_groups: Option<f64>,
     /// Largest total first.
     pub sizes: Vec<SizeRow>,
     #[serde(skip)]
@@ -127,6 +131,8 @@ fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &
         work: by_column.iter().max_by_key(|(_, own)| own.total_ns()).map_or("", |(name, _)| name).into(),
         times,
         per_step_ns: per_step_ns(group),
+        members: parts_of(labels, group.members[0].shape.members).into_iter().map(String::from).collect(),
+        share_in_groups: None,
         sizes,
         section: Section::of(work.kind),
         histogram: Vec::new(),

@@ -63,6 +63,11 @@ pub fn describe(summary: &Summary, layout: Layout) -> Document {
     if matches!(layout.view, View::Overview | View::Label) {
         let limit = layout.limit(if has_measured_work { LESSER_ROWS } else { 2 * LEADING_ROWS });
         labels::add_tree(&mut document, "Labels", &summary.labels, limit);
+        if !summary.labels.is_empty() {
+            for line in summary.balance.iter().filter_map(wording::labels_in_groups) {
+                document.line(line);
+            }
+        }
         labels::add_tree(&mut document, "CPU scopes", &summary.cpu_scopes, limit);
     }
     if layout.view == View::Label && summary.labels.is_empty() && summary.cpu_scopes.is_empty() {
@@ -82,7 +87,10 @@ pub fn describe(summary: &Summary, layout: Layout) -> Document {
 }
 
 pub(crate) fn title(summary: &Summary) -> String {
-    let mut programs: Vec<&str> = summary.processes.iter().map(|process| &process.program[..]).collect();
+    let used = || summary.devices.iter().filter(|device| device.is_used());
+    let is_named = |id: u32| used().next().is_none() || used().any(|device| device.process == id);
+    let named = summary.processes.iter().filter(|process| is_named(process.id));
+    let mut programs: Vec<&str> = named.map(|process| &process.program[..]).collect();
     programs.sort_unstable();
     programs.dedup();
     programs.truncate(5);

@@ -78,6 +78,11 @@ pub(super) fn add_work(
                 add_facts(&mut table, row, size);
             }
         }
+        if let Some(share) = row.share_in_groups.filter(|share| limit.is_none() || *share >= SHARE_FOR_FACTS) {
+            table
+                .rows
+                .push(vec![format!("    It also ran in groups with other work, which have {} more.", percent(share))]);
+        }
     }
     table.rows.extend(rest.map(|line| line.cells(&columns)));
     document.heading(title(rows, ""));

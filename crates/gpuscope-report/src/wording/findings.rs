@@ -119,6 +119,12 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
         ),
         Finding::NoHostCalls => "It has no host calls: `gpuscope record` captures those, and tells why a GPU is idle.".into(),
         Finding::LacksEvidence => "Health and the clock bound say what the capture lacks.".into(),
+        Finding::LimitedByRecording { share, busy_share } => format!(
+            "The GPU is busy with the program's work {} of the time, and for about {} with gpuscope's own resets and \
+             copies, which surround each submit. Unrecorded, the program is faster and its limit may differ.",
+            percent(*busy_share),
+            percent(*share)
+        ),
         Finding::OtherPart { place, duration_ns, share_of_run, busy_ns, steps, work } => format!(
             "Another {} of the run, {}, {} those {noun}s{}: the GPU was busy for {}{}.",
             percent(*share_of_run),

@@ -9,5 +9,5 @@ mod stutters;
 pub use self::caveats::caveat;
 pub use self::devices::device_lines;
 pub use self::findings::finding;
-pub use self::passes::{first_uses, naming_hint, overlap_lines, pass_lines};
+pub use self::passes::{first_uses, labels_in_groups, naming_hint, overlap_lines, pass_lines};
 pub use self::stutters::stutter;

@@ -77,6 +77,12 @@ pub fn overlap_lines(balance: &Balance) -> Vec<String> {
     lines
 }
 
+/// What the tree of labels lacks.
+pub fn labels_in_groups(balance: &Balance) -> Option<&'static str> {
+    (balance.together_share >= SHARE_OF_OVERLAP)
+        .then_some("A label has the time of commands that ran together only if it holds them all.")
+}
+
 /// Such as "compute 0123abcd".
 fn is_hash(name: &str) -> bool {
     name.rsplit_once(' ').is_some_and(|(kind, hash)| {

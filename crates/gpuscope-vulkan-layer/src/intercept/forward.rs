@@ -122,6 +122,7 @@ fn around(tracker: &Tracker, buffer: vk::CommandBuffer, function: &Function, cal
 fn note_untimed(tracker: &Tracker, buffer: vk::CommandBuffer, role: Role) {
     match role {
         Role::PushesConstants => tracker.note_unknown_constants(buffer),
+        // A wait for an event parts nothing: work that was recorded after the event was set may still run.
         Role::Orders => tracker.note_barrier(buffer, Awaited::default()),
         _ => {}
     }

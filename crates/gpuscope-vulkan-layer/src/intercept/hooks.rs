@@ -333,19 +333,9 @@ hooks! {
         memory: Pointer, buffer_count: u32, buffers: Pointer, image_count: u32, images: Pointer
     ) -> () =
         before(call, || tracker.note_barrier(buffer, Awaited::between_classic(from, to)));
-    [vkCmdWaitEvents](
-        buffer: CommandBuffer, count: u32, events: Pointer, from: vk::PipelineStageFlags, to: vk::PipelineStageFlags,
-        memory_count: u32, memory: Pointer, buffer_count: u32, buffers: Pointer, image_count: u32, images: Pointer
-    ) -> () =
-        before(call, || tracker.note_barrier(buffer, Awaited::between_classic(from, to)));
-    [vkCmdPipelineBarrier2 vkCmdPipelineBarrier2KHR](buffer: CommandBuffer, info: *const vk::DependencyInfo<'_>) -> () =
+    [vkCmdPipelineBarrier2 vkCmdPipelineBarrier2KHR](buffer: CommandBuffer, info: &vk::DependencyInfo<'_>) -> () =
         // SAFETY: the program's info is valid.
-        before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(slice(info, 1)) }));
-    [vkCmdWaitEvents2 vkCmdWaitEvents2KHR](
-        buffer: CommandBuffer, count: u32, events: Pointer, infos: *const vk::DependencyInfo<'_>
-    ) -> () =
-        // SAFETY: the program gives a valid info for each event.
-        before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(slice(infos, count)) }));
+        before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(info) }));
 
     [vkCmdDispatch](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () = tracker.dispatch(buffer, [x, y, z], call);
     [vkCmdDispatchBase vkCmdDispatchBaseKHR](

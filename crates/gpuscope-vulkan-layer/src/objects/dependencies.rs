@@ -53,22 +53,18 @@ impl PassBarriers {
 }
 
 /// # Safety
-/// The infos are valid.
-pub unsafe fn awaited_by(infos: &[vk::DependencyInfo<'_>]) -> Awaited {
-    let mut awaited = Awaited::default();
-    for info in infos {
-        // SAFETY: a valid info has that many barriers of each sort.
-        let (memory, buffers, images) = unsafe {
-            (
-                slice(info.p_memory_barriers, info.memory_barrier_count),
-                slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count),
-                slice(info.p_image_memory_barriers, info.image_memory_barrier_count),
-            )
-        };
-        let memory = memory.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
-        let buffers = buffers.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
-        let images = images.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
-        awaited = memory.chain(buffers).chain(images).fold(awaited, Awaited::and);
-    }
-    awaited
+/// The info is valid.
+pub unsafe fn awaited_by(info: &vk::DependencyInfo<'_>) -> Awaited {
+    // SAFETY: a valid info has that many barriers of each sort.
+    let (memory, buffers, images) = unsafe {
+        (
+            slice(info.p_memory_barriers, info.memory_barrier_count),
+            slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count),
+            slice(info.p_image_memory_barriers, info.image_memory_barrier_count),
+        )
+    };
+    let memory = memory.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
+    let buffers = buffers.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
+    let images = images.iter().map(|one| Awaited::between(one.src_stage_mask, one.dst_stage_mask));
+    memory.chain(buffers).chain(images).fold(Awaited::default(), Awaited::and)
 }

@@ -4,8 +4,10 @@ use gpuscope::backend::model::Stamp;
 use gpuscope::backend::{Label, Labels, RawSpan, Work};
 use gpuscope::{Kind, Method, Size};
 
+use super::unfinished::COMMAND_BUFFER;
+
 /// A name lists this many different members.
-const LISTED: usize = 4;
+const LISTED: usize = 16;
 
 /// A dispatch, a transfer or a pass.
 #[derive(Clone, Copy)]
@@ -52,11 +54,16 @@ pub(super) fn span_of(labels: &Labels, members: &[Member]) -> RawSpan {
             _ => None,
         };
     }
-    let name = list(labels, Label::ROOT, commands().map(|command| command.work_name(labels)));
+    let works = sorted(labels, commands().map(|command| command.work_name(labels)));
+    let name = list(labels, Label::ROOT, &works);
+    let mut work = Work { commands: members.len() as u32, is_group: true, ..Work::new(name, bytes.map(Size::Bytes)) };
+    if works.len() > 1 && labels.is_under_half_full() {
+        work.pipelines = works.iter().take(LISTED).fold(Label::ROOT, |path, member| labels.intern(path, member));
+    }
     let group = Command {
         kind: [Kind::Render, Kind::Compute].into_iter().find(has).unwrap_or(Kind::Blit),
         name,
-        work: Work { commands: members.len() as u32, is_group: true, ..Work::new(name, bytes.map(Size::Bytes)) },
+        work,
         start: members[0].command.start,
         end: members[members.len() - 1].command.end,
     };
@@ -73,7 +80,7 @@ fn path_of(labels: &Labels, members: &[Member], work: Label) -> Label {
             let own = outwards(labels, member.enclosing).take_while(|own| *own != shared).last();
             own.unwrap_or(member.command.work_name(labels))
         };
-        return list(labels, shared, members.iter().map(called));
+        return list(labels, shared, &sorted(labels, members.iter().map(called)));
     }
     if shared != Label::ROOT {
         return shared;
@@ -86,11 +93,24 @@ fn outwards(labels: &Labels, label: Label) -> impl Iterator<Item = Label> {
     std::iter::successors(Some(label), |inner| Some(labels.parent(*inner))).take_while(|own| *own != Label::ROOT)
 }
 
-/// The different names, sorted, as one label under `parent`.
-fn list(labels: &Labels, parent: Label, named: impl Iterator<Item = Label>) -> Label {
+/// For command buffers that are one span. `names` has `ROOT` for one that has none.
+pub(super) fn path_of_buffers(labels: &Labels, enclosing: Label, names: &[Label]) -> Label {
+    match &sorted(labels, names.iter().map(|name| labels.innermost_or(*name, COMMAND_BUFFER)))[..] {
+        [only] => labels.intern(enclosing, &format!("{only} (together)")),
+        several => list(labels, enclosing, several),
+    }
+}
+
+/// Each name once.
+fn sorted(labels: &Labels, named: impl Iterator<Item = Label>) -> Vec<&str> {
     let mut names: Vec<&str> = named.map(|label| labels.name(label)).collect();
     names.sort_unstable();
     names.dedup();
+    names
+}
+
+/// The names as one label under `parent`.
+fn list(labels: &Labels, parent: Label, names: &[&str]) -> Label {
     // Lists that change with every frame must leave room for the program's own names.
     if names.len() > 1 && !labels.is_under_half_full() {
         return labels.intern(parent, "several commands");
@@ -136,7 +156,7 @@ mod tests {
     #[test]
     fn the_order_of_its_members_changes_no_name() {
         let mut members = [("a", "1"), ("b", "2"), ("c", "3"), ("d", "4"), ("e", "5"), ("f", "5")];
-        assert_eq!(names(&members), ["a + b + c + d + 2 more", "1 + 2 + 3 + 4 + 1 more"]);
+        assert_eq!(names(&members), ["a + b + c + d + e + f", "1 + 2 + 3 + 4 + 5"]);
         let before = names(&members);
         members.reverse();
         assert_eq!(names(&members), before);

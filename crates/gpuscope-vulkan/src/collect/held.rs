@@ -9,6 +9,9 @@ use super::groups::Command;
 use crate::device::context::Context;
 use crate::device::ordering::Running;
 
+/// Two stamps that wait for the same work are less than this apart.
+const SAME_END_NS: f64 = 5_000.0;
+
 /// What a batch did, in the order of its commands.
 #[derive(Clone, Copy)]
 pub(super) enum Item {
@@ -40,12 +43,41 @@ impl Held {
         self.running.can_join(kind)
     }
 
-    /// With the place of the last.
-    pub fn first_and_last_command(&self) -> Option<(Command, Command, usize)> {
-        let place = self.items.iter().rposition(|item| matches!(item, Item::Command(_)))?;
-        match (self.items[0], self.items[place]) {
-            (Item::Command(first), Item::Command(last)) => Some((first, last, place)),
-            _ => None,
+    /// A stamp waits for all earlier work. So if a command's is clearly later than the one before, that work is over.
+    pub fn add(&mut self, context: &Context, command: Command) {
+        let last_end = self.commands().next_back().map(|last| last.end);
+        if let (Some(Ok(before)), Ok(end), Some(period_ns)) = (last_end, command.end, context.period_ns)
+            && end.saturating_sub(before) as f64 * period_ns > SAME_END_NS
+        {
+            self.running = Running::default();
         }
+        self.running.add(command.kind);
+        self.items.push(Item::Command(command));
     }
+
+    fn commands(&self) -> impl DoubleEndedIterator<Item = &Command> {
+        self.items.iter().filter_map(|item| if let Item::Command(command) = item { Some(command) } else { None })
+    }
+
+    /// `None` unless several commands are held.
+    pub fn group(&self) -> Option<HeldGroup> {
+        let mut commands = self.commands();
+        let (start, end) = (commands.next()?.start, commands.next_back()?.end);
+        // The labels inside a pass come after it.
+        let is_inside = |item: &Item| match *item {
+            Item::Command(_) => true,
+            Item::Buffer { .. } => false,
+            Item::BeginRegion { stamp, .. } | Item::EndRegion { stamp } => {
+                matches!((stamp, end), (Ok(at), Ok(end)) if at < end)
+            }
+        };
+        Some(HeldGroup { start, end, items: self.items.iter().rposition(is_inside)? + 1 })
+    }
+}
+
+pub(super) struct HeldGroup {
+    pub start: Stamp,
+    pub end: Stamp,
+    /// It holds the first this many items.
+    pub items: usize,
 }

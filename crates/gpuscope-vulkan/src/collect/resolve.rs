@@ -21,6 +21,15 @@ struct SplitPass {
     target: PassTarget,
 }
 
+/// The newest span of a command buffer.
+#[derive(Clone, Copy)]
+struct BufferSpan {
+    /// Among the batch's spans.
+    index: usize,
+    start: Stamp,
+    enclosing: Label,
+}
+
 /// Reads from result memory and query pools. The holder of the device's lock has the only one in use.
 #[derive(Default)]
 struct Reader {
@@ -76,6 +85,9 @@ pub(crate) struct QueueResolver {
     /// The rest is for devices whose commands are grouped.
     held: Held,
     members: Vec<Member>,
+    buffer: Option<BufferSpan>,
+    /// Those of the command buffers in that span.
+    buffer_names: Vec<Label>,
     /// When the newest span of work ended, and the newest group.
     work_end: u64,
     group_end: Option<Stamp>,
@@ -180,31 +192,33 @@ impl QueueResolver {
         if !self.held.is_joined_by(record.context(), scope.kind, start != NO_STAMP) {
             self.release_held(record.context().recorder());
         }
-        self.held.running.add(scope.kind);
-        self.held.items.push(Item::Command(Command {
-            kind: scope.kind,
-            name: scope.label,
-            work: scope.work.map(|id| *record.scopes.work(id)).unwrap_or_default(),
-            start: self.samples.stamp(start),
-            end: self.samples.stamp(end),
-        }));
+        self.held.add(
+            record.context(),
+            Command {
+                kind: scope.kind,
+                name: scope.label,
+                work: scope.work.map(|id| *record.scopes.work(id)).unwrap_or_default(),
+                start: self.samples.stamp(start),
+                end: self.samples.stamp(end),
+            },
+        );
     }
 
     /// Makes one span of the held commands. A label that begins or ends among them is cut short to leave them out.
     fn release_held(&mut self, recorder: &Recorder) {
         self.held.running = Running::default();
-        let Some((first, last, last_place)) = self.held.first_and_last_command() else { return };
+        let group = self.held.group();
         let mut items = std::mem::take(&mut self.held.items);
-        if last_place > 0 {
-            self.group_end = Some(last.end);
-            for item in items.drain(..=last_place) {
+        if let Some(group) = group {
+            self.group_end = Some(group.end);
+            for item in items.drain(..group.items) {
                 match item {
                     Item::Command(command) => self.members.push(Member { command, enclosing: self.enclosing }),
                     Item::BeginRegion { name, .. } => {
-                        self.follow(recorder, Item::BeginRegion { name, stamp: last.end })
+                        self.follow(recorder, Item::BeginRegion { name, stamp: group.end })
                     }
-                    Item::EndRegion { .. } => self.end_buffer_region(recorder, first.start, true),
-                    Item::Buffer { .. } => self.follow(recorder, item),
+                    Item::EndRegion { .. } => self.end_buffer_region(recorder, group.start, true),
+                    Item::Buffer { name, end, .. } => self.extend_buffer_span(recorder, name, end),
                 }
             }
             self.add_work(groups::span_of(recorder.labels(), &self.members));
@@ -219,8 +233,20 @@ impl QueueResolver {
     fn add_buffer_span(&mut self, recorder: &Recorder, name: Label, start: Stamp, end: Stamp) {
         let labels = recorder.labels();
         let label = labels.innermost_or(labels.join(self.enclosing, name), COMMAND_BUFFER);
+        self.buffer = Some(BufferSpan { index: self.spans.len(), start, enclosing: self.enclosing });
+        self.buffer_names.clear();
+        self.buffer_names.push(name);
         self.spans.push(RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
         self.queue_regions.start_waiting(self.header, start);
+        self.end = Some(end);
+    }
+
+    /// Command buffers that a group reaches across are one span, since the first would have the time of all.
+    fn extend_buffer_span(&mut self, recorder: &Recorder, name: Label, end: Stamp) {
+        let Some(BufferSpan { index, start, enclosing }) = self.buffer else { return };
+        self.buffer_names.push(name);
+        let label = groups::path_of_buffers(recorder.labels(), enclosing, &self.buffer_names);
+        self.spans.replace(index, RawSpan::new(label, Kind::CommandBuffer, Method::InEncoder, start, end));
         self.end = Some(end);
     }
 
@@ -269,7 +295,7 @@ impl QueueResolver {
         }
     }
 
-    /// A region that a group has cut short, and that has no other work, gets no span: it is in the group's name.
+    /// A region that a group has cut short, and that has no other work, gets no span.
     fn end_buffer_region(&mut self, recorder: &Recorder, end: Stamp, ends_in_group: bool) {
         let Some(region) = self.buffer_regions.end() else { return };
         self.update_path(recorder);

@@ -97,6 +97,10 @@ impl Running {
         self.all == Awaited::default()
     }
 
+    pub fn ends_with_a_pass(self) -> bool {
+        self.newest == Awaited::PASSES
+    }
+
     /// Whether it can run together with a new command. Passes keep their order, and overlap only at their ends.
     pub fn can_join(self, kind: Kind) -> bool {
         !(self.is_empty() || (self.all == Awaited::PASSES && kind == Kind::Render))

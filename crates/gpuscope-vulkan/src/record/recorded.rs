@@ -166,6 +166,10 @@ impl BufferRecord {
         self.scopes.scopes().len() + self.events.iter().filter(begins_span).count()
     }
 
+    pub fn has_labels(&self) -> bool {
+        self.events.iter().any(|placed| matches!(placed.event, Event::BeginRegion { .. } | Event::EndRegion { .. }))
+    }
+
     pub fn range_count(&self) -> usize {
         self.scopes.ranges().len()
     }

@@ -37,7 +37,7 @@ impl Spacing {
     pub fn begin(&mut self, sampler: &mut Sampler, kind: Kind) -> Sample {
         match self.overlap {
             Overlap::Ignored => return sampler.stamp(kind, Edge::Start),
-            Overlap::Grouped if self.unstamped.is_some() && self.running.can_join(kind) => {
+            Overlap::Grouped if self.unstamped.is_some() && self.joins_unstamped(sampler, kind) => {
                 self.unstamped = None;
                 self.running.add(kind);
                 return NO_STAMP;
@@ -52,6 +52,15 @@ impl Spacing {
         self.running = Running::default();
         self.running.add(kind);
         sampler.stamp(kind, Edge::Start)
+    }
+
+    /// One dispatch that no barrier awaits must not make one span of all later passes. So a pass gets a stamp wherever that
+    /// is harmless, and after a pass in any case. The stamps then show whether the dispatch was over.
+    fn joins_unstamped(&self, sampler: &Sampler, kind: Kind) -> bool {
+        if kind != Kind::Render {
+            return self.running.can_join(kind);
+        }
+        sampler.record.context().quirks.stamps.stamps_stall && !self.running.ends_with_a_pass()
     }
 
     /// The end of what [`Self::begin`] began, which has this scope.

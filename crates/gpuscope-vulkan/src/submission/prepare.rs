@@ -65,7 +65,7 @@ impl Scratch {
     ) -> bool {
         let is_of_use = |Recorded(record): &Recorded| {
             if submit.is_outside_window {
-                record.range_count() > 0 || !record.events.is_empty()
+                record.range_count() > 0 || record.has_labels()
             } else {
                 submit.times_buffers || !record.scopes.scopes().is_empty()
             }

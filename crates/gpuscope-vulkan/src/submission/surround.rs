@@ -17,6 +17,7 @@ use crate::collect::overhead::OverheadStamps;
 use crate::collect::own_buffers::OwnBuffers;
 use crate::device::context::{Allocator, Context};
 use crate::device::family::QueryAccess;
+use crate::device::ordering::Overlap;
 use crate::device::queries::Transfers;
 use crate::record::recorded::ResultPlace;
 use crate::record::sampler::{Edge, Sampler, StampedWork};
@@ -71,6 +72,8 @@ impl<'a> Builder<'a> {
         {
             return Ok(());
         }
+        // Between two buffers, resets could fall within a group of the program's commands.
+        let resets_first = self.context.overlap == Overlap::Grouped && !self.shares_queries();
         let mut previous = 0..0;
         while previous.end < self.batch.runs.len() {
             let group = previous.end..self.group_end(previous.end);
@@ -84,7 +87,11 @@ impl<'a> Builder<'a> {
                 // This keeps what the group's secondaries save behind those copies.
                 transfers.wait_for_queries();
             }
-            self.reset_queries_of(transfers, group.clone());
+            if !resets_first {
+                self.reset_queries_of(transfers, group.clone());
+            } else if group.start == 0 {
+                self.reset_queries_of(transfers, 0..self.batch.runs.len());
+            }
             self.stamp_start_of(transfers, group.clone());
             transfers.end()?;
             previous = group;
@@ -160,6 +167,11 @@ impl<'a> Builder<'a> {
             }
         }
         runs.len()
+    }
+
+    fn shares_queries(&self) -> bool {
+        let runs = &self.batch.runs;
+        (1..runs.len()).any(|index| runs[..index].iter().any(|earlier| earlier.shares_queries(&runs[index])))
     }
 
     fn overwrites_uncopied_results(&self, group: Range<usize>) -> bool {

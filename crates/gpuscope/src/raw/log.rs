@@ -202,6 +202,11 @@ impl Batch {
         self.spans.push(span);
     }
 
+    /// Puts `span` in the place of an earlier one. Neither has counters.
+    pub fn replace(&mut self, index: usize, span: RawSpan) {
+        self.spans[index] = span;
+    }
+
     /// Gives the first span the samples of `other`.
     pub fn retime_first(&mut self, other: RawSpan) {
         if let Some(first) = self.spans.first_mut() {

@@ -17,7 +17,7 @@ pub struct Work {
     pub size: Option<Size>,
     /// The formats of a pass's attachments.
     pub formats: Label,
-    /// The first pipelines of a pass that used several, as the parts of one path.
+    /// The first pipelines of a pass that used several, or the works in a mixed group, as the parts of one path.
     pub pipelines: Label,
     /// The draws or dispatches in a pass, or the members of a group.
     pub commands: u32,

@@ -2,8 +2,9 @@
 
 use ash::vk;
 use gpuscope::clock::CpuTime;
+use gpuscope_vulkan::chain::slice;
 
-use super::{items, rules};
+use super::rules;
 
 const OFFSET_NS: f64 = 11.85e9;
 const DRIFT: f64 = 40e-6;
@@ -32,7 +33,7 @@ unsafe extern "system" fn calibrated_timestamps(
 ) -> vk::Result {
     let nanos = now();
     // SAFETY: the caller gives that many infos.
-    for (index, info) in unsafe { items(infos, count) }.iter().enumerate() {
+    for (index, info) in unsafe { slice(infos, count) }.iter().enumerate() {
         let value = if info.time_domain == vk::TimeDomainKHR::DEVICE { ticks_at(nanos) } else { nanos };
         // SAFETY: the caller has room for a value for each info.
         unsafe { values.add(index).write(value) };

@@ -7,11 +7,12 @@ use std::ffi::c_void;
 use std::sync::{Arc, Mutex};
 
 use ash::vk::{self, CommandBuffer, PipelineStageFlags2 as Stage};
+use gpuscope_vulkan::chain::slice;
 
 use super::effects::{Effect, Query, QueryCopy};
 use super::objects::{self, address_of};
 use super::pipe::{Step, Unit, Work};
-use super::{items, rules};
+use super::rules;
 
 type Pointer = *const c_void;
 
@@ -102,7 +103,7 @@ extern "system" fn end(_: CommandBuffer) -> vk::Result {
 
 unsafe extern "system" fn execute(buffer: CommandBuffer, count: u32, secondaries: *const CommandBuffer) {
     // SAFETY: the caller gives that many handles.
-    for secondary in unsafe { items(secondaries, count) } {
+    for secondary in unsafe { slice(secondaries, count) } {
         let steps = steps_of(*secondary);
         edit(buffer, |recording| recording.steps.extend(steps));
     }
@@ -214,7 +215,7 @@ unsafe extern "system" fn barrier(
     image_count: u32,
 ) {
     // SAFETY: the caller gives that many barriers.
-    let has_access = unsafe { items(memory, memory_count) }.iter().any(|one| !one.src_access_mask.is_empty());
+    let has_access = unsafe { slice(memory, memory_count) }.iter().any(|one| !one.src_access_mask.is_empty());
     add(buffer, barrier_step(widen(from), widen(to), has_access || buffer_count + image_count > 0));
 }
 
@@ -222,9 +223,9 @@ unsafe extern "system" fn barrier2(buffer: CommandBuffer, info: &vk::DependencyI
     // SAFETY: a valid dependency has that many barriers of each sort.
     let (memory, buffers, images) = unsafe {
         (
-            items(info.p_memory_barriers, info.memory_barrier_count),
-            items(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count),
-            items(info.p_image_memory_barriers, info.image_memory_barrier_count),
+            slice(info.p_memory_barriers, info.memory_barrier_count),
+            slice(info.p_buffer_memory_barriers, info.buffer_memory_barrier_count),
+            slice(info.p_image_memory_barriers, info.image_memory_barrier_count),
         )
     };
     let mut masks = Vec::from_iter(memory.iter().map(|one| (one.src_stage_mask, one.dst_stage_mask)));
@@ -295,7 +296,7 @@ unsafe extern "system" fn update_buffer(
         transfer(buffer, "update buffer", size);
     }
     // SAFETY: the caller gives that many bytes.
-    let bytes = unsafe { items(data, size as u32) }.to_vec();
+    let bytes = unsafe { slice(data, size as u32) }.to_vec();
     add(buffer, Step::Effect { effect: Effect::Write { address: address_of(target, offset), bytes }, cost_ns: 0.0 });
 }
 
@@ -307,7 +308,7 @@ unsafe extern "system" fn copy_buffer(
     regions: *const vk::BufferCopy,
 ) {
     // SAFETY: the caller gives that many regions.
-    let regions = unsafe { items(regions, count) };
+    let regions = unsafe { slice(regions, count) };
     transfer(buffer, "copy buffer", regions.iter().map(|region| region.size).sum());
     for region in regions {
         let (from, to) = (address_of(source, region.src_offset), address_of(target, region.dst_offset));

@@ -11,7 +11,7 @@ use ash::vk;
 use super::clock::{now, ticks_at};
 use super::effects::Effect;
 use super::pipe::{self, Step};
-use super::{number_in, rules, truth};
+use super::{rules, truth};
 
 /// From a submit to the start of its work on an idle queue.
 const LATENCY_NS: u64 = 30_000;
@@ -233,4 +233,8 @@ impl Gpu {
             self.add_due(time, Due::Release(Presented { image, ..presented }));
         }
     }
+}
+
+fn number_in(variable: &str) -> Option<f64> {
+    Some(std::env::var(variable).ok()?.parse().unwrap_or_else(|_| panic!("{variable} is a number")))
 }

@@ -29,14 +29,3 @@ pub fn find(name: &str) -> Option<*const ()> {
     let finders = [commands::find, objects::find, submits::find, swapchain::find, clock::find];
     finders.into_iter().find_map(|find| find(name))
 }
-
-/// # Safety
-/// `first` points to `count` items, unless that is zero.
-unsafe fn items<'a, T>(first: *const T, count: u32) -> &'a [T] {
-    // SAFETY: the caller's array has that many items.
-    unsafe { gpuscope_vulkan::chain::slice(first, count) }
-}
-
-fn number_in(variable: &str) -> Option<f64> {
-    Some(std::env::var(variable).ok()?.parse().unwrap_or_else(|_| panic!("{variable} is a number")))
-}

@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use ash::vk::{self, Handle, PipelineStageFlags as Stage};
+use gpuscope_vulkan::chain::slice;
 
-use super::items;
 use crate::wrapped;
 
 type Pointer = *const c_void;
@@ -72,7 +72,7 @@ unsafe extern "system" fn bind_buffers(
     infos: *const vk::BindBufferMemoryInfo<'_>,
 ) -> vk::Result {
     // SAFETY: the caller gives that many infos.
-    for info in unsafe { items(infos, count) } {
+    for info in unsafe { slice(infos, count) } {
         // SAFETY: each info is valid for a binding.
         unsafe { bind_buffer(device, info.buffer, info.memory, info.memory_offset) }.result().unwrap();
     }
@@ -124,7 +124,7 @@ unsafe extern "system" fn create_pass(
 ) -> vk::Result {
     let mut found = Dependencies::default();
     // SAFETY: a valid create info has that many dependencies.
-    for one in unsafe { items(info.p_dependencies, info.dependency_count) } {
+    for one in unsafe { slice(info.p_dependencies, info.dependency_count) } {
         found.add(one.src_subpass, one.dst_subpass, one.src_stage_mask, one.dst_stage_mask);
     }
     // SAFETY: this is the caller's own create info.
@@ -141,7 +141,7 @@ unsafe extern "system" fn create_pass2(
 ) -> vk::Result {
     let mut found = Dependencies::default();
     // SAFETY: a valid create info has that many dependencies.
-    for one in unsafe { items(info.p_dependencies, info.dependency_count) } {
+    for one in unsafe { slice(info.p_dependencies, info.dependency_count) } {
         found.add(one.src_subpass, one.dst_subpass, one.src_stage_mask, one.dst_stage_mask);
     }
     // SAFETY: this is the caller's own create info.

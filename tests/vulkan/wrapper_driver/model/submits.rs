@@ -4,11 +4,12 @@ use std::ffi::c_void;
 
 use ash::vk;
 use gpuscope_vulkan::chain;
+use gpuscope_vulkan::chain::slice;
 
 use super::clock::now;
+use super::commands;
 use super::effects::{self, QueryCopy};
 use super::gpu::{self, Batch, Point, Semaphore};
-use super::{commands, items};
 use crate::{queues, wrapped};
 
 type Pointer = *const c_void;
@@ -56,12 +57,12 @@ unsafe fn batch_of(info: &vk::SubmitInfo<'_>) -> Batch {
     // SAFETY: a valid info has a valid chain, and each array has as many items as its count says.
     unsafe {
         let values = chain::find::<vk::TimelineSemaphoreSubmitInfo>(info.p_next).copied().unwrap_or_default();
-        let wait_values = items(values.p_wait_semaphore_values, values.wait_semaphore_value_count);
-        let signal_values = items(values.p_signal_semaphore_values, values.signal_semaphore_value_count);
-        let buffers = items(info.p_command_buffers, info.command_buffer_count);
+        let wait_values = slice(values.p_wait_semaphore_values, values.wait_semaphore_value_count);
+        let signal_values = slice(values.p_signal_semaphore_values, values.signal_semaphore_value_count);
+        let buffers = slice(info.p_command_buffers, info.command_buffer_count);
         Batch {
-            waits: points(items(info.p_wait_semaphores, info.wait_semaphore_count), wait_values),
-            signals: points(items(info.p_signal_semaphores, info.signal_semaphore_count), signal_values),
+            waits: points(slice(info.p_wait_semaphores, info.wait_semaphore_count), wait_values),
+            signals: points(slice(info.p_signal_semaphores, info.signal_semaphore_count), signal_values),
             steps: buffers.iter().flat_map(|buffer| commands::steps_of(*buffer)).collect(),
             ..Batch::default()
         }
@@ -74,10 +75,10 @@ unsafe fn batch_of2(info: &vk::SubmitInfo2<'_>) -> Batch {
     let point = |info: &vk::SemaphoreSubmitInfo<'_>| Point { semaphore: info.semaphore, value: info.value };
     // SAFETY: each array of a valid info has as many items as its count says.
     unsafe {
-        let buffers = items(info.p_command_buffer_infos, info.command_buffer_info_count);
+        let buffers = slice(info.p_command_buffer_infos, info.command_buffer_info_count);
         Batch {
-            waits: items(info.p_wait_semaphore_infos, info.wait_semaphore_info_count).iter().map(point).collect(),
-            signals: items(info.p_signal_semaphore_infos, info.signal_semaphore_info_count).iter().map(point).collect(),
+            waits: slice(info.p_wait_semaphore_infos, info.wait_semaphore_info_count).iter().map(point).collect(),
+            signals: slice(info.p_signal_semaphore_infos, info.signal_semaphore_info_count).iter().map(point).collect(),
             steps: buffers.iter().flat_map(|info| commands::steps_of(info.command_buffer)).collect(),
             ..Batch::default()
         }
@@ -91,7 +92,7 @@ unsafe extern "system" fn submit(
     fence: vk::Fence,
 ) -> vk::Result {
     // SAFETY: Vulkan requires `count` valid batches.
-    hand_over(queue, unsafe { items(infos, count).iter().map(|info| batch_of(info)).collect() }, fence)
+    hand_over(queue, unsafe { slice(infos, count).iter().map(|info| batch_of(info)).collect() }, fence)
 }
 
 unsafe extern "system" fn submit2(
@@ -101,7 +102,7 @@ unsafe extern "system" fn submit2(
     fence: vk::Fence,
 ) -> vk::Result {
     // SAFETY: Vulkan requires `count` valid batches.
-    hand_over(queue, unsafe { items(infos, count).iter().map(|info| batch_of2(info)).collect() }, fence)
+    hand_over(queue, unsafe { slice(infos, count).iter().map(|info| batch_of2(info)).collect() }, fence)
 }
 
 fn wait_for_family(family: usize) {
@@ -142,7 +143,7 @@ unsafe extern "system" fn create_fence(
 
 unsafe extern "system" fn reset_fences(_: vk::Device, count: u32, fences: *const vk::Fence) -> vk::Result {
     // SAFETY: the caller gives that many fences.
-    for fence in unsafe { items(fences, count) } {
+    for fence in unsafe { slice(fences, count) } {
         gpu::change(|gpu| gpu.signalled_fences.remove(fence));
     }
     vk::Result::SUCCESS
@@ -163,7 +164,7 @@ unsafe extern "system" fn wait_for_fences(
     timeout_ns: u64,
 ) -> vk::Result {
     // SAFETY: the caller gives that many fences.
-    let fences = unsafe { items(fences, count) };
+    let fences = unsafe { slice(fences, count) };
     let needed = if needs_all == vk::TRUE { fences.len() } else { 1 };
     wait_until(timeout_ns, |gpu| fences.iter().filter(|fence| gpu.signalled_fences.contains(fence)).count() >= needed)
 }
@@ -202,7 +203,7 @@ unsafe extern "system" fn wait_for_semaphores(
 ) -> vk::Result {
     // SAFETY: both arrays of a valid info have that many items.
     let all =
-        unsafe { points(items(info.p_semaphores, info.semaphore_count), items(info.p_values, info.semaphore_count)) };
+        unsafe { points(slice(info.p_semaphores, info.semaphore_count), slice(info.p_values, info.semaphore_count)) };
     let needed = if info.flags.contains(vk::SemaphoreWaitFlags::ANY) { 1 } else { all.len() };
     wait_until(timeout_ns, |gpu| all.iter().filter(|point| gpu.has_reached(point)).count() >= needed)
 }

@@ -3,11 +3,12 @@
 use std::ffi::c_void;
 
 use ash::vk::{self, Handle};
+use gpuscope_vulkan::chain::slice;
 
 use super::clock::now;
 use super::gpu::{self, Batch, Point, Presented, Swapchain};
 use super::submits::points;
-use super::{items, truth};
+use super::truth;
 use crate::{queues, wrapped};
 
 type Pointer = *const c_void;
@@ -110,9 +111,9 @@ unsafe extern "system" fn present(queue: vk::Queue, info: &vk::PresentInfoKHR<'_
     // SAFETY: each array of a valid info has as many items as its count says.
     let (waits, swapchains, images) = unsafe {
         (
-            items(info.p_wait_semaphores, info.wait_semaphore_count),
-            items(info.p_swapchains, info.swapchain_count),
-            items(info.p_image_indices, info.swapchain_count),
+            slice(info.p_wait_semaphores, info.wait_semaphore_count),
+            slice(info.p_swapchains, info.swapchain_count),
+            slice(info.p_image_indices, info.swapchain_count),
         )
     };
     let presents = swapchains.iter().zip(images).map(|(&swapchain, &image)| Presented { swapchain, image }).collect();

@@ -222,7 +222,7 @@ fn total_row(work: &ComparedWork) -> Cells {
     // With no measured span it has no time to show.
     let shown = |nanos: f64| if nanos > 0.0 { time(nanos) } else { "-".into() };
     match work.presence {
-        Presence::Both if work.median.is_none() => cells("unmeasured", &shown(change.base), &shown(change.new)).into(),
+        Presence::Both if !work.is_measured => cells("unmeasured", &shown(change.base), &shown(change.new)).into(),
         Presence::Both => row(&work.work, per, change, time),
         Presence::Added => cells("added", "-", &shown(change.new)).into(),
         Presence::Removed => cells("removed", &shown(change.base), "-").into(),

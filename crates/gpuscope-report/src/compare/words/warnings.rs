@@ -37,6 +37,11 @@ impl Caveat {
             Self::UnmeasuredPaths(paths) => {
                 format!("{} could not be compared, being unmeasured on a side.", counted(*paths, "pass"))
             }
+            Self::Regrouped => {
+                "Different commands ran together on the two sides, so their totals are not judged. The busy \
+                 time is, and --per-dispatch on both sides compares each alone."
+                    .into()
+            }
             Self::PartialTotals(totals) => format!(
                 "{} could not be judged, as some runs lack more of their spans than others.",
                 counted(*totals, "total")

@@ -30,6 +30,7 @@ pub fn play(name: &str, argument: &str) -> Result<()> {
         "reconfigure" => frames::reconfigure(argument.parse()?),
         "unpaced" => frames::unpaced(),
         "attention" => overlap::attention(argument),
+        "passes-after-a-dispatch" => overlap::passes_after_a_dispatch(argument.parse()?),
         "barriers" => overlap::barriers(),
         "two-queues" => overlap::two_queues(),
         "chain" => overlap::chain(argument == "alternating"),

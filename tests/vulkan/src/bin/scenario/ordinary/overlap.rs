@@ -4,8 +4,10 @@ use std::ffi::CStr;
 
 use anyhow::Result;
 use ash::vk;
+use gpuscope::Kind;
 
 use crate::rig::{Order, Rig};
+use crate::stage::with_stage;
 
 const STEPS: usize = 12;
 
@@ -19,8 +21,8 @@ fn dispatch(rig: &Rig, buffer: vk::CommandBuffer, name: &CStr, groups: u32) {
     unsafe { rig.device.cmd_dispatch(buffer, groups, 1, 1) };
 }
 
-/// Three labelled products with no barrier between them, and then one kernel alone. `form` is `plain`, `reversed`, or
-/// `buffers` for a command buffer for each.
+/// Three labelled products with no barrier between them, and then one kernel alone. `form` is `plain`, `reversed`,
+/// `parted` for a barrier after the first, or `buffers` for a command buffer for each.
 pub fn attention(form: &str) -> Result<()> {
     let rig = Rig::new(&Order::default())?;
     let queue = rig.queues[0];
@@ -36,13 +38,18 @@ pub fn attention(form: &str) -> Result<()> {
     let mut buffers = Vec::new();
     if form == "buffers" {
         for one in products {
-            buffers.push(rig.record(queue, |buffer| product(buffer, one))?);
+            let buffer = rig.record(queue, |buffer| product(buffer, one))?;
+            rig.set_name(buffer, one.0)?;
+            buffers.push(buffer);
         }
         buffers.push(rig.record(queue, finish)?);
     } else {
         buffers.push(rig.record(queue, |buffer| {
-            for one in products {
+            for (index, one) in products.into_iter().enumerate() {
                 product(buffer, one);
+                if form == "parted" && index == 0 {
+                    rig.barrier(buffer);
+                }
             }
             finish(buffer);
         })?);
@@ -54,6 +61,27 @@ pub fn attention(form: &str) -> Result<()> {
         rig.wait(queue)?;
     }
     Ok(())
+}
+
+/// A dispatch that loops `rounds` times and that no barrier awaits, and then three passes with labels inside.
+pub fn passes_after_a_dispatch(rounds: u32) -> Result<()> {
+    with_stage(None, |stage| {
+        let (gpu, scene) = (stage.shared.gpu, stage.scene);
+        let frame = stage.shared.record(|open| {
+            let buffer = open.buffer;
+            open.scope(Kind::Compute, "cull", |_| scene.dispatch(buffer, 64, rounds));
+            for name in ["shadow", "light", "post"] {
+                open.scope(Kind::Render, name, |_| {
+                    scene.pass(buffer, scene.target, vk::SubpassContents::INLINE, || {
+                        gpu.push_label(buffer, b"draws");
+                        scene.draw(buffer, scene.target, 20);
+                        gpu.pop_label(buffer);
+                    });
+                });
+            }
+        })?;
+        (0..STEPS).try_for_each(|_| stage.shared.run(&[&frame]))
+    })
 }
 
 /// Short dispatches, each followed by a barrier.
