@@ -2,6 +2,9 @@
 //
 // There is nothing to link, except -ldl with a glibc older than 2.34. The calls do nothing when the program is not being
 // recorded, and on systems where it cannot be. Any thread may make them.
+//
+// A signal handler may mark steps, pauses and resumes once the same source file has made any mark outside it. Beginning
+// or ending a scope can allocate.
 #pragma once
 
 #if (defined(__linux__) || defined(__APPLE__)) && defined(__GNUC__)

@@ -9,46 +9,47 @@ import sys
 from collections.abc import Callable
 
 # The codes of gpuscope_marks.h.
-_BEGIN_SCOPE, _END_SCOPE, _END_STEP, _PAUSE, _RESUME = range(1, 6)
+BEGIN_SCOPE, END_SCOPE, _END_STEP, _PAUSE, _RESUME = range(1, 6)
 
-
-def _ignore(code: int, name: bytes) -> None:
-    pass
+LIBRARY_VARIABLE = "GPUSCOPE_LIBRARY"
 
 
 @functools.cache
-def _receiver() -> Callable[[int, bytes], None]:
-    path = os.environ.get("GPUSCOPE_LIBRARY")
+def library() -> ctypes.CDLL | None:
+    path = os.environ.get(LIBRARY_VARIABLE)
     if not path:
-        return _ignore
+        return None
     try:
         # On macOS the library is already loaded, if the system let it in. Vulkan loads it only later.
-        function = ctypes.CDLL(None if sys.platform == "darwin" else path).gpuscope_mark
-    except (OSError, AttributeError):
-        return _ignore
-    function.argtypes = [ctypes.c_int, ctypes.c_char_p]
-    function.restype = None
+        return ctypes.CDLL(None if sys.platform == "darwin" else path)
+    except OSError:
+        return None
+
+
+@functools.cache
+def _receiver() -> Callable[[int, bytes], None] | None:
+    function = getattr(library(), "gpuscope_mark", None)
+    if function is not None:
+        function.argtypes = [ctypes.c_int, ctypes.c_char_p]
+        function.restype = None
     return function
 
 
-def begin_scope(name: bytes) -> None:
-    _receiver()(_BEGIN_SCOPE, name)
-
-
-def end_scope() -> None:
-    _receiver()(_END_SCOPE, b"")
+def mark(code: int, name: bytes = b"") -> None:
+    if receive := _receiver():
+        receive(code, name)
 
 
 def step() -> None:
     """Ends a step, such as a token or an iteration. Reports then count these, in place of frames or inferred steps."""
-    _receiver()(_END_STEP, b"")
+    mark(_END_STEP)
 
 
 def pause() -> None:
     """Work that this process submits from now on is not recorded."""
-    _receiver()(_PAUSE, b"")
+    mark(_PAUSE)
 
 
 def resume() -> None:
     """Ends a pause, also that of `gpuscope record --paused`."""
-    _receiver()(_RESUME, b"")
+    mark(_RESUME)

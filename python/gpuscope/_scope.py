@@ -5,66 +5,53 @@ from __future__ import annotations
 import functools
 import inspect
 import os
-import threading
-import types
 from collections.abc import Callable, Generator
 from typing import Any, TypeVar, cast
 
-from gpuscope._marks import begin_scope, end_scope
+from gpuscope._chain import Chain, Link, current, follow_executors
+from gpuscope._marks import LIBRARY_VARIABLE
+from gpuscope._native import scopes
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-
-class _Thread(threading.local):
-    def __init__(self) -> None:
-        self.open_scopes: list[scope] = []
-        self.is_forked = False
-
-    def start_child(self) -> None:
-        """A child has a recording of its own, in which nothing is open."""
-        self.open_scopes.clear()
-        self.is_forked = True
-
-
-_thread = _Thread()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_thread.start_child)
+if os.environ.get(LIBRARY_VARIABLE):
+    # Tasks inherit this, so one that has no scope never takes another's.
+    current.set(Chain.of((), is_rooted=True))
+    follow_executors()
 
 
 class scope:
     """Names the GPU work that is submitted inside it. Use it in a `with` statement, or as a decorator.
 
-    A decorated generator or coroutine is inside the scope only while it runs, not while it is suspended.
+    It follows the task, also into `asyncio.to_thread` and thread pools. A decorated generator is inside it only while
+    it runs.
     """
 
     def __init__(self, name: str) -> None:
         if not isinstance(name, str):
             raise TypeError(f'a scope needs a name, not a {type(name).__name__}. Write gpuscope.scope("name")')
         self._name = name.replace("\0", "\\x00").encode("utf-8", "backslashreplace")
+        # Its entries that have not ended, in any task. `id` tells them apart, since two can be equal.
+        self._open: dict[int, Link] = {}
 
     def __enter__(self) -> None:
-        begin_scope(self._name)
-        _thread.open_scopes.append(self)
+        if native := scopes():
+            link = Link(native.begin(self._name), self)
+            self._open[id(link)] = link
+            _set_links([*_open_links(), link])
 
     def __exit__(self, *exception: object) -> None:
-        # Interleaved tasks end their scopes out of order. Those that began later go on, outside this one.
-        for later in self._leave():
-            later.__enter__()
+        if not self._open:
+            return
+        own = [link for link in _open_links() if link.scope is self]
+        # It can end in another context than it began in, as in an async generator that another task closes.
+        for link in (own or list(self._open.values()))[-1:]:
+            self._end(link)
+        _set_links(_open_links())
 
-    def _leave(self) -> list[scope]:
-        """Ends this scope and those inside it. Returns those, outermost first."""
-        open_scopes = _thread.open_scopes
-        if self not in open_scopes:
-            if not open_scopes and not _thread.is_forked:
-                # It began on another thread. The recording tells the user of an end without a beginning.
-                end_scope()
-            return []
-        inner: list[scope] = []
-        while (innermost := open_scopes.pop()) is not self:
-            inner.insert(0, innermost)
-            end_scope()
-        end_scope()
-        return inner
+    def _end(self, link: Link) -> None:
+        if self._open.pop(id(link), None) and (native := scopes()):
+            native.end(link.id)
 
     def __call__(self, function: _Function) -> _Function:
         def call(*arguments: Any, **keywords: Any) -> Any:
@@ -75,7 +62,8 @@ class scope:
             return (yield from self._drive(function(*arguments, **keywords)))
 
         async def run(*arguments: Any, **keywords: Any) -> Any:
-            return await types.coroutine(self._drive)(function(*arguments, **keywords))
+            with self:
+                return await function(*arguments, **keywords)
 
         wrapper: Callable[..., Any] = call
         if inspect.isasyncgenfunction(function):
@@ -91,12 +79,16 @@ class scope:
         suspended: list[scope] = []
 
         def run(action: Callable[..., Any], *arguments: Any) -> Any:
+            outer = current.get().links
             for each in [self, *suspended]:
                 each.__enter__()
             try:
                 return action(*arguments)
             finally:
-                suspended[:] = self._leave()
+                inner = [link for link in _open_links() if not any(link is known for known in outer)]
+                suspended[:] = [link.scope for link in inner[1:]]
+                for link in reversed(inner):
+                    link.scope._end(link)
 
         go_on: Callable[[Any], Any] = body.send
         value: Any = None
@@ -114,3 +106,11 @@ class scope:
             except BaseException as error:  # noqa: BLE001 (it is thrown into the body)
                 value = error
                 go_on = body.throw
+
+
+def _open_links() -> list[Link]:
+    return [link for link in current.get().links if id(link) in link.scope._open]
+
+
+def _set_links(links: list[Link]) -> None:
+    current.set(Chain.of(links, current.get().is_rooted))

@@ -6,6 +6,7 @@
 use std::ffi::OsString;
 use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -17,6 +18,8 @@ use crate::terminal::say;
 
 /// A recorded process looks every 50 ms, and takes 100 ms more to resume.
 const TIME_TO_TAKE_EFFECT: Duration = Duration::from_millis(250);
+
+const LOCK_ATTEMPTS: u32 = 40;
 
 /// The switch of a recording that is running.
 pub struct Switch(File);
@@ -58,32 +61,64 @@ pub struct OwnedSwitch {
 }
 
 impl OwnedSwitch {
-    /// An earlier recording into the same file keeps a switch of its own, which no longer has a name.
+    /// Fails with `ResourceBusy` while another recording has this capture. One that was killed keeps a switch of its own,
+    /// which no longer has a name.
     pub fn create(capture: &Path, state: State) -> io::Result<Self> {
         let path = switch_path(capture);
-        let _ = fs::remove_file(&path);
-        let file = OpenOptions::new().read(true).write(true).create_new(true).open(&path)?;
-        // Without locks, `find` takes every switch to be in use.
-        while let Err(TryLockError::WouldBlock) = file.try_lock() {
-            std::thread::yield_now();
+        loop {
+            match OpenOptions::new().read(true).write(true).create_new(true).open(&path) {
+                Ok(file) => {
+                    lock(&file)?;
+                    // Another `record` that starts now can have taken it for a leftover.
+                    if has_name(&file) {
+                        let owned = Self { switch: Switch(file), path };
+                        return owned.switch.set(state).map(|()| owned);
+                    }
+                }
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => remove_leftover(&path)?,
+                Err(error) => return Err(error),
+            }
         }
-        let owned = Self { switch: Switch(file), path };
-        owned.switch.set(state)?;
-        Ok(owned)
+    }
+}
+
+/// Others hold the lock for a moment to see whether a recording has it. Without locks, this succeeds.
+fn lock(file: &File) -> io::Result<()> {
+    for _ in 0..LOCK_ATTEMPTS {
+        if !matches!(file.try_lock(), Err(TryLockError::WouldBlock)) {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    Err(io::ErrorKind::ResourceBusy.into())
+}
+
+fn has_name(file: &File) -> bool {
+    file.metadata().map_or(true, |file| file.nlink() > 0)
+}
+
+fn remove_leftover(path: &Path) -> io::Result<()> {
+    let held = OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK | libc::O_NOFOLLOW).open(path);
+    match &held {
+        Ok(file) if !lock(file).map(|()| has_name(file))? => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        _ => fs::remove_file(path),
     }
 }
 
 impl Drop for OwnedSwitch {
     fn drop(&mut self) {
-        use std::os::unix::fs::MetadataExt;
-        if self.switch.0.metadata().is_ok_and(|file| file.nlink() > 0) {
+        if has_name(&self.switch.0) {
             let _ = fs::remove_file(&self.path);
         }
     }
 }
 
 fn switch_path(capture: &Path) -> PathBuf {
-    let capture = fs::canonicalize(capture).unwrap_or_else(|_| capture.into());
+    // The capture may not exist yet, and its name may be a link to where it will be.
+    let target = || fs::read_link(capture).map_or(capture.into(), |target| capture.with_file_name("").join(target));
+    let capture =
+        fs::canonicalize(capture).or_else(|_| std::path::absolute(target())).unwrap_or_else(|_| capture.into());
     let mut name = OsString::from(".");
     name.push(capture.file_name().unwrap_or_default());
     name.push(".switch");

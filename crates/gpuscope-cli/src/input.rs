@@ -15,6 +15,40 @@ const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 /// Enough to tell a capture from anything else.
 const HEADER_BYTES: u64 = 16;
 
+/// Gzip may unpack to this much, and to this many times its own size on top. Real captures shrink to about a third.
+const FREE_UNPACKED_BYTES: u64 = 256 << 20;
+const MAX_EXPANSION: u64 = 50;
+
+/// Counts the bytes that are read through it.
+struct Counted<R> {
+    source: R,
+    bytes: u64,
+}
+
+impl<R: Read> Read for Counted<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.source.read(buffer).inspect(|bytes| self.bytes += *bytes as u64)
+    }
+}
+
+/// Unpacks gzip, and fails with `FileTooLarge` past the limit.
+struct Unpacker<R>(Counted<MultiGzDecoder<Counted<R>>>);
+
+impl<R: Read> Unpacker<R> {
+    fn new(source: R) -> Self {
+        Self(Counted { source: MultiGzDecoder::new(Counted { source, bytes: 0 }), bytes: 0 })
+    }
+}
+
+impl<R: Read> Read for Unpacker<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.0.bytes > FREE_UNPACKED_BYTES + MAX_EXPANSION * self.0.source.get_ref().bytes {
+            return Err(ErrorKind::FileTooLarge.into());
+        }
+        self.0.read(buffer)
+    }
+}
+
 /// Whether a path stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")
@@ -42,7 +76,7 @@ fn open_stream(name: &Path, mut stream: impl Read) -> Result<Capture> {
     read.map_err(|error| unreadable(name, &error))?;
     ensure!(!start.is_empty(), "{} is empty. Check the command that should write a capture into it", name.display());
     let whole = start.as_slice().chain(stream);
-    if start == GZIP_MAGIC { spool(name, MultiGzDecoder::new(whole)) } else { spool(name, whole) }
+    if start == GZIP_MAGIC { spool(name, Unpacker::new(whole)) } else { spool(name, whole) }
 }
 
 /// Whether the file holds a capture, of any version, compressed or not.
@@ -69,7 +103,7 @@ fn open_gzip(path: &Path) -> Option<impl Read + use<>> {
     }
     let (mut file, mut start) = (File::open(path).ok()?, [0; GZIP_MAGIC.len()]);
     file.read_exact(&mut start).ok()?;
-    (start == GZIP_MAGIC).then(|| MultiGzDecoder::new(Cursor::new(start).chain(file)))
+    (start == GZIP_MAGIC).then(|| Unpacker::new(Cursor::new(start).chain(file)))
 }
 
 fn check_header(name: &Path, header: &[u8]) -> Result<(), gpuscope::Error> {
@@ -99,6 +133,12 @@ fn spool(name: &Path, mut source: impl Read) -> Result<Capture> {
             Ok(0) => break,
             Ok(bytes) => file.write_all(&buffer[..bytes]).map_err(no_room)?,
             Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            Err(error) if error.kind() == ErrorKind::FileTooLarge => bail!(
+                "{} unpacks to over {} MiB and {MAX_EXPANSION} times its size, which no real capture does. If you trust it, \
+                 unpack it with gunzip",
+                name.display(),
+                FREE_UNPACKED_BYTES >> 20
+            ),
             // Each chunk has a checksum of its own, so what came before can be trusted.
             Err(error) if is_bad_gzip(&error) => {
                 let name = name.display();

@@ -20,6 +20,7 @@ use arguments::{Arguments, Command, Form};
 use control::State;
 
 fn main() -> ExitCode {
+    record::survive_file_size_limit();
     match run(Arguments::parse().command) {
         Ok(code) => ExitCode::from(code),
         Err(error) => {

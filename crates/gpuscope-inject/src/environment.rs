@@ -10,8 +10,10 @@ use crate::part::gate::Switch;
 
 /// The path of the capture to append to.
 pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
-/// The capture as an inherited descriptor, for programs that may not open it.
+/// The capture as an inherited descriptor, for programs that may not open it. It also says which file that is.
 pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
+/// The id of `gpuscope record`'s process, which has the capture open under the same number.
+pub const RECORDER_VARIABLE: &str = "GPUSCOPE_RECORDER";
 /// Counter set names, separated by commas.
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// The name of a [`Detail`]. Without it, each API has its own default.

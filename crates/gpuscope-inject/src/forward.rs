@@ -40,6 +40,7 @@ macro_rules! forwarder {
             first: *mut c_void,
             $($argument: $type),*
         ) -> Word {
+            let _boundary = gpuscope::backend::HookBoundary;
             // SAFETY: these arguments cover those of the real function, and a word covers its result.
             let call = |real| unsafe { std::mem::transmute::<AnyFunction, Forwarder>(real)(first, $($argument),*) };
             // SAFETY: the program has called this hook with `first`.

@@ -1,4 +1,5 @@
-//! Passes an open file from `gpuscope record` to its program. A sandbox denies new opens, but honours open descriptors.
+//! Passes an open file from `gpuscope record` to its program. A sandbox or a change of user denies new opens, but
+//! honours open descriptors.
 //!
 //! A variable holds the descriptor's number with the file's device and inode, since a program may have closed that
 //! number and used it again.
@@ -8,6 +9,8 @@ use std::io;
 use std::os::fd::{AsRawFd, FromRawFd, RawFd};
 use std::os::unix::fs::MetadataExt;
 use std::process::Command;
+
+use gpuscope::backend::FileIdentity;
 
 /// Above the numbers that shells and programs pick by hand, and below the usual limit of 256.
 const FIRST_DESCRIPTOR: RawFd = 200;
@@ -22,6 +25,14 @@ pub fn pass(file: &File, command: &mut Command, variable: &str) -> io::Result<Fi
 /// A descriptor of our own for the file that `variable` names, if this process has inherited it.
 pub fn find(variable: &str) -> Option<File> {
     find_described(&std::env::var(variable).ok()?)
+}
+
+/// The number and the file that `variable` names, whether or not this process has inherited it.
+pub(crate) fn described(variable: &str) -> Option<(RawFd, FileIdentity)> {
+    let description = std::env::var(variable).ok()?;
+    let mut parts = description.split(':');
+    let number = parts.next()?.parse().ok()?;
+    Some((number, FileIdentity { device: parts.next()?.parse().ok()?, inode: parts.next()?.parse().ok()? }))
 }
 
 fn find_described(description: &str) -> Option<File> {

@@ -3,6 +3,7 @@
 //! The Vulkan layer and the Metal hooks build on this crate, and the command uses its half of each protocol.
 #![doc(hidden)]
 
+mod ancestors;
 pub mod calls;
 pub mod environment;
 pub mod forward;
@@ -11,8 +12,10 @@ pub mod inherited;
 #[cfg(unix)]
 pub mod locks;
 pub mod marks;
+pub mod notices;
 pub mod part;
 mod session;
 mod supervisor;
 
+pub use gpuscope::backend::HookBoundary;
 pub use session::{finish_at_exit, session};

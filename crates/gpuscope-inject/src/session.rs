@@ -1,15 +1,19 @@
 //! The session of a program that `gpuscope record` started, shared by the libraries that are loaded into it.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::Path;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::sync::{Arc, Once, OnceLock};
 
-use gpuscope::backend::{CaptureFile, Detail, NoteCode, Recorder, Supervisor, on_caught_panic, supervised_session};
-use gpuscope::{Error, Session};
+use gpuscope::Session;
+use gpuscope::backend::{
+    CaptureFile, Detail, NoteCode, Recorder, Supervisor, on_caught_panic, program_name, supervised_session,
+};
 
+use crate::ancestors::ancestors;
 use crate::environment::{self, CAPTURE_VARIABLE};
+use crate::notices;
 use crate::part::gate::Gate;
 use crate::supervisor::{Opening, Supervision};
 
@@ -29,15 +33,18 @@ struct StartedSession {
 static CURRENT: AtomicPtr<Injected> = AtomicPtr::new(std::ptr::null_mut());
 
 impl Injected {
+    fn current() -> Option<&'static Self> {
+        // SAFETY: the pointer is null or comes from a box that is never freed.
+        unsafe { CURRENT.load(Acquire).as_ref() }.filter(|current| current.process == std::process::id())
+    }
+
     fn of_this_process() -> &'static Self {
-        let process = std::process::id();
         loop {
             let seen = CURRENT.load(Acquire);
-            // SAFETY: the pointer is null or comes from a box that is never freed.
-            if let Some(current) = unsafe { seen.as_ref() }.filter(|current| current.process == process) {
+            if let Some(current) = Self::current() {
                 return current;
             }
-            let fresh = Box::into_raw(Box::new(Self { process, recording: OnceLock::new() }));
+            let fresh = Box::into_raw(Box::new(Self { process: std::process::id(), recording: OnceLock::new() }));
             let _ = CURRENT.compare_exchange(seen, fresh, AcqRel, Acquire);
         }
     }
@@ -62,8 +69,9 @@ fn started(opening: Opening) -> Option<&'static StartedSession> {
     Injected::of_this_process().recording.get_or_init(|| start(opening)).as_ref()
 }
 
+/// Takes no lock and allocates nothing.
 fn running() -> Option<&'static StartedSession> {
-    Injected::of_this_process().recording.get()?.as_ref()
+    Injected::current()?.recording.get()?.as_ref()
 }
 
 fn start(opening: Opening) -> Option<StartedSession> {
@@ -72,16 +80,18 @@ fn start(opening: Opening) -> Option<StartedSession> {
         return None;
     }
     let mut supervision = None;
-    let session = open_capture(Path::new(&path)).and_then(|file| {
+    let session = open_capture(Path::new(&path)).map_err(|cause| explain(&cause)).and_then(|file| {
         supervised_session(environment::counter_sets(), file, |recorder| {
             *supervision.insert(supervise(recorder, opening))
         })
+        .map_err(|_| "it could not start a thread to write the capture".into())
     });
     static AT_EXIT: Once = Once::new();
     AT_EXIT.call_once(finish_at_exit);
     on_caught_panic(note_panic);
-    if let Err(error) = &session {
-        complain(&format_args!("this process runs unmeasured: {}", explain(error)));
+    if let Err(cause) = &session {
+        complain(&format_args!("this process runs unmeasured: {cause}"));
+        notices::send(NoteCode::Unmeasured, &format!("{} ran unmeasured: {cause}.", program_name()));
     }
     Some(StartedSession { session: session.ok()?, supervision: supervision? })
 }
@@ -93,31 +103,43 @@ fn supervise(recorder: &Arc<Recorder>, opening: Opening) -> &'static Supervision
     if let Ok(cores) = std::thread::available_parallelism() {
         recorder.set_cores(cores.get() as u32);
     }
+    recorder.set_ancestors(ancestors());
     let gate = Gate::new(environment::window(), environment::switch());
     let supervision = Box::leak(Box::new(Supervision::new(recorder.clone(), gate, opening, finish_at_exit)));
     supervision.follow_window();
     supervision
 }
 
-fn open_capture(path: &Path) -> Result<CaptureFile, Error> {
-    #[cfg(unix)]
-    if let Some(file) = crate::inherited::find(environment::CAPTURE_DESCRIPTOR_VARIABLE) {
-        return Ok(CaptureFile::adopt(file, path));
+#[cfg(unix)]
+fn open_capture(path: &Path) -> io::Result<CaptureFile> {
+    use crate::environment::{CAPTURE_DESCRIPTOR_VARIABLE, RECORDER_VARIABLE};
+
+    let (number, identity) = crate::inherited::described(CAPTURE_DESCRIPTOR_VARIABLE).unzip();
+    let recorder = std::env::var(RECORDER_VARIABLE).ok();
+    let spare_path = recorder.zip(number).map(|(recorder, number)| format!("/proc/{recorder}/fd/{number}").into());
+    match crate::inherited::find(CAPTURE_DESCRIPTOR_VARIABLE) {
+        Some(file) => Ok(CaptureFile::adopt(file, path, spare_path)),
+        None => CaptureFile::join(path, spare_path, identity),
     }
-    CaptureFile::join(path)
 }
 
-fn explain(error: &Error) -> String {
+#[cfg(not(unix))]
+fn open_capture(path: &Path) -> io::Result<CaptureFile> {
+    CaptureFile::join(path, None, None)
+}
+
+fn explain(cause: &io::Error) -> String {
     // A file's permissions give EACCES; a sandbox gives this.
     const EPERM: i32 = 1;
-    match error {
-        Error::Create { path, cause, .. } if cause.raw_os_error() == Some(EPERM) => format!(
-            "a sandbox keeps it from opening {}, and it inherited no descriptor of that file. Record it directly, or \
-             through a launcher that leaves descriptors open",
-            path.display()
-        ),
-        _ => error.to_string(),
-    }
+    let obstacle = if cause.raw_os_error() == Some(EPERM) {
+        "a sandbox keeps it from opening the capture".into()
+    } else {
+        format!("it cannot open the capture ({cause})")
+    };
+    format!(
+        "{obstacle}, and it inherited no descriptor of that file. Record it directly, or through a launcher that leaves \
+         descriptors open"
+    )
 }
 
 /// Has the session closed when the process exits. Handlers run in reverse order, so calling this again after a driver
@@ -126,7 +148,8 @@ pub fn finish_at_exit() {
     #[cfg(unix)]
     {
         extern "C" fn finish() {
-            gpuscope::backend::guard(wind_up);
+            // Not under `guard`, which would hide that `exit` has interrupted the profiler's own work.
+            let _ = std::panic::catch_unwind(wind_up);
         }
         // SAFETY: `finish` does not unwind, and the libraries that hold it are never unloaded.
         unsafe { libc::atexit(finish) };
@@ -141,7 +164,12 @@ fn wind_up() {
     }
     match gpuscope::backend::wind_up(session) {
         Some(Ok(())) => {}
-        Some(Err(error)) => complain(&error),
+        Some(Err(error)) => {
+            complain(&error);
+            if let gpuscope::Error::Write { cause, .. } = error {
+                notices::send(NoteCode::WriteFailed, &format!("Writing the capture failed: {cause}."));
+            }
+        }
         None => complain(&"the capture could not be closed in time, so its end is missing"),
     }
 }

@@ -5,13 +5,14 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::time::Duration;
 
-use gpuscope::backend::{CaptureFile, Label, NoteCode, OpenCall, Recorder, Runs, Supervisor, thread_id};
+use gpuscope::backend::{CaptureFile, Label, OpenCall, Recorder, Runs, Supervisor, thread_id};
 use gpuscope::clock::CpuTime;
 
 use crate::calls::open::OpenCalls;
 #[cfg(unix)]
 use crate::locks;
-use crate::marks::scopes::{ProgramScopes, SubmitScope};
+use crate::marks::marked::MarkedScopes;
+use crate::marks::posted::PostedMarks;
 use crate::part::gate::Gate;
 
 /// From when the capture is incomplete if the process ends without closing it.
@@ -26,9 +27,11 @@ pub enum Opening {
 pub struct Supervision {
     pub recorder: Arc<Recorder>,
     pub gate: Gate,
-    pub scopes: ProgramScopes,
+    pub scopes: MarkedScopes,
+    pub posted: PostedMarks,
     pub open_calls: OpenCalls,
     opening: Opening,
+    last_switch_ns: AtomicU64,
     /// The thread that is running the exit handlers, once gpuscope's has run; else 0.
     exiting_thread: AtomicU64,
     renew_exit_handler: fn(),
@@ -37,9 +40,11 @@ pub struct Supervision {
 impl Supervision {
     pub fn new(recorder: Arc<Recorder>, gate: Gate, opening: Opening, renew_exit_handler: fn()) -> Self {
         Self {
+            scopes: MarkedScopes::new(recorder.clone()),
+            posted: PostedMarks::default(),
             recorder,
             gate,
-            scopes: ProgramScopes::default(),
+            last_switch_ns: AtomicU64::new(0),
             open_calls: OpenCalls::default(),
             opening,
             exiting_thread: AtomicU64::new(0),
@@ -53,25 +58,10 @@ impl Supervision {
         self.exiting_thread.swap(thread_id(), AcqRel) == 0
     }
 
-    fn scope_of_this_thread(&self) -> Label {
-        match self.scopes.for_this_thread() {
-            SubmitScope::Own(label) => label,
-            SubmitScope::Borrowed(label) => {
-                self.recorder.note(
-                    NoteCode::UncertainScope,
-                    "Some work was submitted by a thread that has no scopes, so it is in the scope that another thread \
-                     had open.",
-                );
-                label
-            }
-            SubmitScope::Ambiguous => {
-                self.recorder.note(
-                    NoteCode::UncertainScope,
-                    "Some work is in no scope: a thread without scopes submitted it while several others had one open.",
-                );
-                Label::ROOT
-            }
-        }
+    /// The thread that applies a mark can be overtaken, and the capture must show changes in the order in which they held.
+    fn set_enabled(&self, is_open: bool, time: CpuTime) {
+        let nanos = self.last_switch_ns.fetch_max(time.as_nanos(), Relaxed).max(time.as_nanos());
+        self.recorder.set_enabled_at(is_open, CpuTime::from_nanos(nanos));
     }
 }
 
@@ -90,20 +80,34 @@ impl Supervisor for Supervision {
             self.exiting_thread.store(0, Relaxed);
             (self.renew_exit_handler)();
         }
-        self.scope_of_this_thread()
+        self.scopes.for_submit()
     }
 
     fn end_frame(&self, time: CpuTime, count: &mut dyn FnMut() -> u64) {
         if self.gate.has_frame_limits() {
-            self.gate.update(count, |is_open| self.recorder.set_enabled_at(is_open, time));
+            self.gate.update(count, |is_open| self.set_enabled(is_open, time));
         } else {
             count();
         }
     }
 
+    fn settle_marks(&self) {
+        self.posted.settle(&self.recorder, |position, time| {
+            // A command from outside that came earlier must not count as later.
+            self.gate.read_switch();
+            self.gate.set_by_program(position);
+            self.gate.update(|| self.recorder.frame(), |is_open| self.set_enabled(is_open, time));
+        });
+        self.scopes.collect_orphans();
+    }
+
+    fn abandon_scopes(&self) {
+        self.scopes.abandon();
+    }
+
     fn follow_window(&self) -> Option<Duration> {
         let next_change = self.gate.read_switch();
-        self.gate.update(|| self.recorder.frame(), |is_open| self.recorder.set_enabled_at(is_open, CpuTime::now()));
+        self.gate.update(|| self.recorder.frame(), |is_open| self.set_enabled(is_open, CpuTime::now()));
         next_change
     }
 

@@ -1,6 +1,7 @@
 //! The Vulkan layer that `gpuscope record` loads into a program. Internal to gpuscope: it has no stable interface.
 //!
-//! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::guard`].
+//! Every hook calls the next layer exactly once, and runs its own part under [`gpuscope::backend::guard`] or
+//! [`gpuscope::backend::shield`]. Exceptions and the end of a thread unwind through it.
 #![doc(hidden)]
 
 mod host;

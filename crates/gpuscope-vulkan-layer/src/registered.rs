@@ -1,13 +1,13 @@
 //! The instances and devices that the layer is a part of, each with the way to the layers below.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, c_void};
 use std::sync::OnceLock;
 
 use ash::vk;
 use gpuscope::backend::Devices;
 use gpuscope_inject::forward::AnyFunction;
 
-use crate::loader::Registry;
+use crate::loader::{Registry, cast_function};
 use crate::tracker::Tracker;
 
 pub static INSTANCES: Registry<Instance> = Registry::new();
@@ -42,20 +42,48 @@ pub struct NextLayer {
     pub device: vk::Device,
     pub get_instance_proc_addr: vk::PFN_vkGetInstanceProcAddr,
     pub get_device_proc_addr: vk::PFN_vkGetDeviceProcAddr,
+    /// The program has enabled `VK_EXT_debug_marker`, which only this layer has.
+    pub lacks_markers: bool,
 }
 
 impl NextLayer {
     /// # Safety
     /// The device is alive.
     pub unsafe fn find(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
-        // SAFETY: the device is alive, and the name is terminated.
-        let found = unsafe { (self.get_device_proc_addr)(self.device, name.as_ptr()) };
+        // SAFETY: the device is alive.
+        let found = unsafe { self.find_on_device(name) };
         if found.is_none() && is_label_command(name) {
             // SAFETY: the instance outlives its device.
             return unsafe { (self.get_instance_proc_addr)(self.instance, name.as_ptr()) };
         }
         found
     }
+
+    /// # Safety
+    /// The device is alive.
+    pub unsafe fn find_on_device(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        let stand_in = if self.lacks_markers { marker_stand_in(name) } else { None };
+        // SAFETY: the device is alive, and the name is terminated.
+        stand_in.or_else(|| unsafe { (self.get_device_proc_addr)(self.device, name.as_ptr()) })
+    }
+}
+
+/// A function of `VK_EXT_debug_marker` that does nothing.
+fn marker_stand_in(name: &CStr) -> vk::PFN_vkVoidFunction {
+    extern "system" fn describe(_: vk::Device, _: *const c_void) -> vk::Result {
+        vk::Result::SUCCESS
+    }
+    extern "system" fn mark(_: vk::CommandBuffer, _: *const c_void) {}
+    extern "system" fn end(_: vk::CommandBuffer) {}
+
+    let function = match name.to_bytes() {
+        b"vkDebugMarkerSetObjectNameEXT" | b"vkDebugMarkerSetObjectTagEXT" => describe as *const (),
+        b"vkCmdDebugMarkerBeginEXT" | b"vkCmdDebugMarkerInsertEXT" => mark as *const (),
+        b"vkCmdDebugMarkerEndEXT" => end as *const (),
+        _ => return None,
+    };
+    // SAFETY: each has the signature of its names.
+    Some(unsafe { cast_function(function) })
 }
 
 /// The loader asks the instance for these, and not the device.

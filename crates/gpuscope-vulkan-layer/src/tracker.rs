@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
-use gpuscope::backend::{Detail, Label, NoteCode, Work, guard, readable};
+use gpuscope::backend::{Detail, Label, NoteCode, Work, guard, readable, shield};
 use gpuscope::{Kind, Session, Size};
 use gpuscope_inject::environment;
 use gpuscope_vulkan::layer::Awaited;
@@ -14,6 +14,7 @@ use gpuscope_vulkan::{Profiler, chain};
 use crate::host::compilations::{Compilations, Product, Products, products};
 use crate::host::deferred::DeferredPipelines;
 use crate::host::display::Display;
+use crate::host::heaps::Heaps;
 use crate::host::host_calls::{Hook, HostCalls};
 use crate::host::memory::MemoryInUse;
 use crate::objects::describe::{self, PipelineInfo};
@@ -46,7 +47,13 @@ pub struct Tracker {
 
 impl Tracker {
     /// `hooks` are the names of the hooks, in their order.
-    pub fn new(session: &'static Session, raw: ash::Device, profiler: Profiler, hooks: &[&'static CStr]) -> Self {
+    pub fn new(
+        session: &'static Session,
+        raw: ash::Device,
+        profiler: Profiler,
+        heaps: Heaps,
+        hooks: &[&'static CStr],
+    ) -> Self {
         let recorder = session.recorder();
         let names = Arc::new(Names::new(recorder.labels()));
         Self {
@@ -55,7 +62,7 @@ impl Tracker {
             host: HostCalls::new(recorder, hooks),
             compilations: Compilations::new(recorder, names.clone()),
             display: Display::default(),
-            memory: MemoryInUse::new(recorder, profiler.device_id()),
+            memory: MemoryInUse::new(recorder, profiler.device_id(), heaps),
             names,
             resources: Resources::default(),
             deferred: DeferredPipelines::default(),
@@ -109,9 +116,9 @@ impl Tracker {
         queue: Option<vk::Queue>,
         call: impl FnOnce() -> vk::Result,
     ) -> vk::Result {
-        let handed_over = guard(|| self.profiler.before_idle(queue)).unwrap_or_default();
+        let handed_over = shield(|| self.profiler.before_idle(queue)).unwrap_or_default();
         let result = self.host.time(hook, call);
-        guard(|| self.profiler.after_idle(handed_over, result));
+        shield(|| self.profiler.after_idle(handed_over, result));
         result
     }
 
@@ -133,7 +140,7 @@ impl Tracker {
         note: impl FnOnce(vk::Result) -> Products,
     ) -> vk::Result {
         let (result, measured) = self.host.measure(hook, call);
-        guard(|| {
+        shield(|| {
             let products = note(result);
             if let Some(measured) = measured {
                 self.compilations.hold(measured.call, products);
@@ -200,9 +207,8 @@ impl Tracker {
     /// Times one command, which `begin` opens a span for and `call` records.
     pub fn time<T>(&self, buffer: vk::CommandBuffer, begin: impl FnOnce(&mut Commands), call: impl FnOnce() -> T) -> T {
         guard(|| self.begin_span(buffer, begin));
-        let result = call();
-        guard(|| self.buffers.edit(buffer, |commands| commands.stream.end_command()));
-        result
+        let _open = OpenCommand { buffers: &self.buffers, buffer };
+        call()
     }
 
     pub fn dispatch(&self, buffer: vk::CommandBuffer, grid: [u32; 3], call: impl FnOnce()) {
@@ -267,6 +273,19 @@ impl Tracker {
                 "Some work has no statistic counters: on this driver they would disturb the way it sets push constants.",
             );
         }
+    }
+}
+
+/// Ends a command's span when it is dropped, also if an exception passes through the hook.
+struct OpenCommand<'a> {
+    buffers: &'a Buffers,
+    buffer: vk::CommandBuffer,
+}
+
+impl Drop for OpenCommand<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        guard(|| self.buffers.edit(self.buffer, |commands| commands.stream.end_command()));
     }
 }
 

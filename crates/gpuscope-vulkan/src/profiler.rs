@@ -1,6 +1,5 @@
 //! The profiler of one device.
 
-use std::cell::Cell;
 use std::sync::{Arc, Weak};
 
 use ash::vk;
@@ -18,12 +17,9 @@ use crate::record::recording::Recording;
 use crate::record::sampler::{Inside, Sampler};
 use crate::record::stream::{CommandStream, Usage};
 use crate::setup::{LayerSetup, NewDevice, set_up};
-use crate::submission::prepare::{Scratch, Submit, note_gap, prepare};
+use crate::submission::open::OpenSubmit;
+use crate::submission::prepare::Submit;
 use crate::submission::submit::SubmitInfo;
-
-thread_local! {
-    static SCRATCH: Cell<Option<Box<Scratch>>> = const { Cell::new(None) };
-}
 
 /// The device's lock. The session polls through it.
 struct LockedQueues(Mutex<DeviceQueues>);
@@ -112,11 +108,13 @@ impl Profiler {
         fence: vk::Fence,
         recorded: &[&Recorded],
     ) -> Result<(), vk::Result> {
-        let device = &self.context().device;
+        // SAFETY: the batches are valid, and the result is submitted to `queue`.
+        let open = unsafe { self.begin_submit(queue, submits, fence, among(recorded)) };
+        let (batches, fence) = open.arguments();
         // SAFETY: the batches are valid for this queue and fence, and stay so with the profiler's buffers in them.
-        unsafe {
-            self.submit(queue, submits, fence, among(recorded), |all, fence| device.queue_submit(queue, all, fence))
-        }
+        let result = unsafe { self.context().device.queue_submit(queue, batches, fence) };
+        open.finish(result);
+        result
     }
 
     /// `vkQueueSubmit2`, of Vulkan 1.3 or of `VK_KHR_synchronization2`, measuring the scopes of each command buffer that
@@ -131,12 +129,13 @@ impl Profiler {
         fence: vk::Fence,
         recorded: &[&Recorded],
     ) -> Result<(), vk::Result> {
-        let call = |all: &[vk::SubmitInfo2<'_>], fence| {
-            // SAFETY: the batches are valid for this queue and fence, and stay so with the profiler's buffers in them.
-            unsafe { (self.queue_submit2)(queue, all.len() as u32, all.as_ptr(), fence) }.result()
-        };
-        // SAFETY: the batches are valid, and `call` submits them to `queue`.
-        unsafe { self.submit(queue, submits, fence, among(recorded), call) }
+        // SAFETY: the batches are valid, and the result is submitted to `queue`.
+        let open = unsafe { self.begin_submit(queue, submits, fence, among(recorded)) };
+        let (batches, fence) = open.arguments();
+        // SAFETY: the batches are valid for this queue and fence, and stay so with the profiler's buffers in them.
+        let result = unsafe { (self.queue_submit2)(queue, batches.len() as u32, batches.as_ptr(), fence) }.result();
+        open.finish(result);
+        result
     }
 
     /// Collects finished work now. Optional, since submitting and reading results do it too; a call just after a wait
@@ -160,8 +159,7 @@ impl Profiler {
     /// As for [`Self::new`].
     pub unsafe fn with_layer(session: &Session, new: NewDevice<'_>, layer: Option<LayerSetup>) -> Self {
         // SAFETY: the parts of `new` belong together, and `drop` shuts the queues down before the device goes.
-        let (device, mut queues) = unsafe { set_up(session, new, layer.as_ref()) };
-        queues.collect(Ok(()));
+        let (device, queues) = unsafe { set_up(session, new, layer.as_ref()) };
         let allocator = queues.allocator.clone();
         let submit_locks =
             queues.queues.iter().map(|queue| SubmitLock { queue: queue.handle, lock: Mutex::new(()) }).collect();
@@ -185,40 +183,22 @@ impl Profiler {
         CommandStream::new(unsafe { Sampler::new(&self.allocator, buffer, family) }, usage, inside)
     }
 
-    /// Gives `call` the batches and the fence to submit in place of these.
+    /// Prepares a submit. Other submits to the queue wait until the result is finished.
     ///
     /// # Safety
-    /// As for [`Self::queue_submit`].
-    pub unsafe fn submit<S: SubmitInfo>(
-        &self,
+    /// As for [`Self::queue_submit`]. The result's arguments are submitted to `queue` next.
+    pub unsafe fn begin_submit<'a, S: SubmitInfo>(
+        &'a self,
         queue: vk::Queue,
-        batches: &[S],
+        batches: &'a [S],
         fence: vk::Fence,
         find: impl Fn(vk::CommandBuffer) -> Option<Recorded>,
-        call: impl FnOnce(&[S], vk::Fence) -> Result<(), vk::Result>,
-    ) -> Result<(), vk::Result> {
-        let _in_turn = self.submit_locks.iter().find(|own| own.queue == queue).map(|own| own.lock.lock());
+    ) -> OpenSubmit<'a, S> {
+        let turn = self.submit_locks.iter().find(|own| own.queue == queue).map(|own| own.lock.lock());
         let is_outside_window = self.context().recorder().skip_submit();
         let submit = Submit { queue, batches, fence, times_buffers: self.times_buffers, is_outside_window };
-        // An exit handler may submit after its thread's locals have gone.
-        let mut scratch = SCRATCH.try_with(Cell::take).ok().flatten().unwrap_or_default();
-        let mut prepared = None;
-        // SAFETY: the batches are valid for a submit.
-        if unsafe { scratch.choose(&submit, find) } {
-            // SAFETY: `call` submits the result to this queue, before `scratch` is used again.
-            prepared = unsafe { prepare(&mut self.queues.0.lock(), &submit, &mut scratch) };
-        } else if is_outside_window {
-            note_gap(&mut self.queues.0.lock(), queue);
-        }
-        let result = match &prepared {
-            Some(prepared) => call(&prepared.batches, prepared.fence),
-            None => call(batches, fence),
-        };
-        if let (Some(prepared), Err(error)) = (prepared, result) {
-            self.queues.0.lock().fail(prepared.submission, prepared.fence, error);
-        }
-        let _ = SCRATCH.try_with(|spare| spare.set(Some(scratch)));
-        result
+        // SAFETY: the batches are valid, and the caller submits the result.
+        unsafe { OpenSubmit::new(&self.queues.0, turn, submit, find) }
     }
 
     /// Collects after the program's own wait gave `result`.

@@ -128,7 +128,7 @@ pub(crate) unsafe fn set_up(
         queues.push(Queue::new(queue.handle, number, clocks[clock], own_buffers));
     }
     let allocator = Arc::new(SlotAllocator::new(context, QueryKind::ALL.map(QueryKind::spec)));
-    (id, DeviceQueues { allocator, queues, clocks, calibrator, pacer: PairPacer::default() })
+    (id, DeviceQueues { allocator, queues, clocks, calibrator, pacer: PairPacer::default(), has_had_work: false })
 }
 
 /// A group has one time and one set of counters. So whoever asks for each dispatch, or for its counters, gets each alone.

@@ -1,6 +1,6 @@
 //! What gpuscope's own crates build on. Not part of the public interface: it may change in any release.
 
-pub use crate::capture::file::CaptureFile;
+pub use crate::capture::file::{CaptureFile, FileIdentity};
 #[cfg(feature = "tool")]
 pub use crate::capture::launch::Launch;
 pub use crate::clock::pacing::PairPacer;
@@ -8,6 +8,7 @@ pub use crate::gpus::{GpuIdentity, StampQuirks};
 pub use crate::health::Loss;
 pub use crate::raw::activity::HostActivity;
 pub use crate::raw::device_traits::DeviceTraits;
+pub use crate::raw::heap::{Heap, HeapUse};
 pub use crate::raw::host_call::{HostCall, HostFunction, HostRecord};
 pub use crate::raw::host_samples::{CpuUse, DriverCall, Present, PresentMode};
 pub use crate::raw::labels::{Label, LabelStack, Labels};
@@ -16,7 +17,7 @@ pub use crate::raw::mark::{Mark, MarkKind};
 pub use crate::raw::note::{Note, NoteCode};
 pub use crate::raw::overdue::{OpenCall, Overdue, Unfinished};
 pub use crate::raw::work::{PassContents, PassRecord, Work};
-pub use crate::record::cpu::spans::{add_earlier_host_call, add_host_call, add_marked_scope, after_host_call};
+pub use crate::record::cpu::spans::{MarkedScope, add_earlier_host_call, add_host_call, after_host_call};
 pub use crate::record::detail::Detail;
 #[cfg(feature = "tool")]
 pub use crate::record::output::manual::ManualStream;
@@ -27,8 +28,8 @@ pub use crate::record::session::{Devices, supervised_session};
 pub use crate::record::source::{Source, UnfinishedList};
 pub use crate::record::supervisor::{Runs, Supervisor};
 pub use crate::system::faults::with_fault_signals;
-pub use crate::system::panics::{guard, on_caught_panic};
-pub use crate::system::platform::{BROWSER_LIMIT, IS_BROWSER};
+pub use crate::system::own_work::{HookBoundary, guard, on_caught_panic, shield};
+pub use crate::system::platform::{BROWSER_LIMIT, IS_BROWSER, program_name};
 pub use crate::system::text::readable;
 pub use crate::system::threads::thread_id;
 

@@ -88,8 +88,8 @@ impl Loss {
     pub fn sentence(self, count: u64) -> String {
         let what = match self {
             Self::UnfinishedProcesses => {
-                "The capture is incomplete: up to the last 250 ms may be missing. Processes that ended without closing \
-                 it (killed, crashed, replaced by exec, or unable to write)"
+                "The capture is incomplete. A process that is killed, crashes or is replaced by exec loses up to its last \
+                 250 ms; one that cannot write loses all that follows. Processes that did not close it"
             }
             Self::InFlightSpans => "Spans that were still running then",
             Self::DamagedChunks => "Damaged or cut parts of the file that were skipped",

@@ -18,7 +18,7 @@ const KERNELS_IN_A_SUBMIT: usize = 48;
 pub const SPANS_IN_A_STEP: u64 = (SUBMITS_IN_A_STEP * (KERNELS_IN_A_SUBMIT + 2)) as u64;
 
 fn mark(device: &Synthetic, kind: MarkKind, nanos: u64) {
-    device.session.recorder().add_mark(Mark { kind, time: CpuTime::from_nanos(nanos), device: 0, value: 0 });
+    device.session.recorder().add_mark(Mark { kind, time: CpuTime::from_nanos(nanos), device: 0, heap: 0, value: 0 });
 }
 
 /// Writes marked steps of about 20 ms. In step `slow`, `kernel 17` of `layer 4` takes 300 ms.

@@ -109,3 +109,11 @@ fn bad_input_is_named_and_no_capture_is_replaced() {
         shell(&scratch, &format!("gpuscope export run.gpuscope --format csv -o {name}")).exits(2).says("is a capture");
     }
 }
+
+#[test]
+fn a_small_gzip_file_cannot_fill_the_disk() {
+    let scratch = folder();
+    let header = &std::fs::read(scratch.beside("run.gpuscope")).unwrap()[..16];
+    std::fs::write(scratch.beside("endless.gz"), [gzip(header), gzip(&vec![0; 4 << 20]).repeat(500)].concat()).unwrap();
+    shell(&scratch, "gpuscope report endless.gz").exits(2).says("unpacks to over 256 MiB and 50 times its size");
+}

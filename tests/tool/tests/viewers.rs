@@ -238,7 +238,9 @@ fn planted() -> Scratch {
     let scratch = Scratch::default();
     let mut device = Synthetic::to_file(&scratch.path);
     let recorder = device.session.recorder().clone();
-    let mark = |kind, time, value| recorder.add_mark(Mark { kind, time: CpuTime::from_nanos(time), device: 0, value });
+    let mark = |kind, time, value| {
+        recorder.add_mark(Mark { kind, time: CpuTime::from_nanos(time), device: 0, heap: 0, value })
+    };
     let mut now = 1_000_000 * US;
     call(&device, "allocate", HostActivity::Allocation, now - 2000 * US..now - 1000 * US);
     mark(MarkKind::MemoryInUse, now - 1000 * US, 4_000_000);

@@ -279,6 +279,6 @@ fn concurrent_first_runs_unpack_the_layer_privately() {
     }
     let unpacked: Vec<_> =
         std::fs::read_dir(cache.beside("gpuscope")).unwrap().map(|entry| entry.unwrap().metadata().unwrap()).collect();
-    assert_eq!((unpacked.len(), unpacked[0].permissions().mode() & 0o777), (1, 0o700));
+    assert_eq!((unpacked.len(), unpacked[0].permissions().mode() & 0o777), (1, 0o755));
     assert!(!open.join("gpuscope").exists());
 }

@@ -29,7 +29,7 @@ fn llama_cpps_shares_and_limit_are_true_on_every_model() {
         println!("{model}: off by {:.4}\n{}", recorded.assert_shares_are_true(), recorded.text);
         recorded.assert_limit_is_true("gpu");
         assert!(recorded.text.contains("so they run together and have one time"), "{}", recorded.text);
-        assert!(recorded.text.contains("It also ran in groups with other work"), "{}", recorded.text);
+        assert!(number(&recorded.row("mul_mat_vec_p021_f16_f321")["share_in_groups"]) > 0.0, "{}", recorded.text);
         assert_eq!(recorded.report["steps"]["count"], 7, "{}", recorded.text);
     }
     let alone =
@@ -93,7 +93,11 @@ fn products_in_buffers_of_their_own_are_a_group_unless_the_stamps_between_them_s
         let expected = if stalls { &["wide", "narrow", "softmax"][..] } else { &["narrow + wide", "softmax"] };
         assert_eq!((&recorded.row_names()[..], &recorded.report["intrusive"]), (expected, &stalls.into()), "{model}");
         if !stalls {
-            assert_census(&recorded.scratch.spans(), CommandBuffer, &[("command buffer", 12), ("k + q + v", 12)]);
+            assert_census(
+                &recorded.scratch.spans(),
+                CommandBuffer,
+                &[("command buffer", 12), ("command buffer (together)", 12)],
+            );
         }
     }
 }

@@ -33,7 +33,7 @@ fn work_belongs_to_the_scope_that_submitted_it_and_steps_are_the_programs() {
 
         let report = scratch.report();
         assert_eq!((&report["steps"]["source"], &report["health"]["complete"]), (&"program".into(), &true.into()));
-        recorded.says("a thread that has no scopes");
+        recorded.says("a thread that had no scopes");
         let label =
             |scope: &str| report["labels"].as_array().unwrap().iter().find(|label| label["name"] == scope).unwrap();
         let time_of = |scope: &str| label(scope)["total_ns"].as_u64().unwrap();
@@ -48,6 +48,45 @@ fn work_belongs_to_the_scope_that_submitted_it_and_steps_are_the_programs() {
         let steps = rows.iter().filter(|row| row["path"] == "generate/sample/matmul" && row["kind"] == "compute");
         assert!(steps.map(|row| row["step"].parse::<u64>().unwrap()).eq(0..20));
     }
+}
+
+fn record_owners(which: &str) -> Scratch {
+    let scratch = Scratch::default();
+    run(Lavapipe.select(&mut scratch.record(&[])).args(programs::python("tests/vulkan/marks/owners.py")).arg(which))
+        .exits(0);
+    scratch
+}
+
+#[test]
+fn python_scopes_follow_their_tasks_into_threads() {
+    let scratch = record_owners("tasks");
+    assert_census(&scratch.spans(), Compute, &[("first", 1), ("request a/a", 15), ("request b/b", 15), ("c", 15)]);
+    assert_eq!(scratch.capture().health().warnings(), [""; 0]);
+}
+
+#[test]
+fn a_worker_with_a_scope_of_its_own_keeps_its_callers() {
+    for (which, is_known) in [("pool", true), ("thread", false)] {
+        let scratch = record_owners(which);
+        assert_census(
+            &scratch.spans(),
+            Compute,
+            &[("first", 1), ("train/backward/k", 10), ("train/backward/layer/k", 10)],
+        );
+        assert_eq!(scratch.capture().health().warnings().is_empty(), is_known);
+    }
+}
+
+#[test]
+fn a_child_that_does_the_work_has_its_parents_scopes_and_steps() {
+    let scratch = record_owners("spawn");
+    assert_census(&scratch.spans(), Compute, &[("first", 1), ("warm-up", 1), ("decode/k", 30)]);
+    let steps = &scratch.report()["steps"];
+    assert_eq!((&steps["source"], &steps["count"]), (&"program".into(), &30.into()));
+    let rows = scratch.csv();
+    let kernels = rows.iter().filter(|row| row["path"] == "decode/k" && row["kind"] == "compute");
+    assert!(kernels.map(|row| row["step"].parse::<u64>().unwrap()).eq(1..=30));
+    scratch.run("report", &[]).prints("marks no scopes goes by those of the process that started it");
 }
 
 #[test]
@@ -67,11 +106,10 @@ fn a_python_scope_is_open_exactly_while_its_code_runs() {
         ("stream/decode", 3),
         ("stream/decode/token", 2),
         ("consumer", 2),
-        ("coroutine", 4),
+        ("coroutine", 2),
         ("coroutine/a", 1),
         ("coroutine/b", 1),
         ("early", 1),
-        ("early/late", 1),
         ("late", 1),
         ("late/after", 1),
         ("größe \\x00 \\udc80", 1),

@@ -31,11 +31,24 @@ pub fn numbers(text: &str) -> Result<Range<u64>, String> {
 }
 
 pub fn nanoseconds(text: &str) -> Result<u64, String> {
-    let units = [("ns", 1.0), ("us", 1e3), ("µs", 1e3), ("ms", 1e6), ("s", 1e9)];
+    let units =
+        [("ns", 1.0), ("us", 1e3), ("µs", 1e3), ("ms", 1e6), ("s", 1e9), ("m", 60e9), ("min", 60e9), ("h", 3600e9)];
     let nanos =
         units.into_iter().find_map(|(unit, scale)| Some(text.strip_suffix(unit)?.trim().parse::<f64>().ok()? * scale));
     let nanos = nanos.or((text == "0").then_some(0.0)).filter(|nanos| nanos.is_finite() && *nanos >= 0.0);
     nanos
         .map(|nanos| nanos.round() as u64)
-        .ok_or_else(|| "give a number and one of the units s, ms, us and ns, such as 1.5s".into())
+        .ok_or_else(|| "give a number and one of the units h, m, s, ms, us and ns, such as 1.5s".into())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_time_can_be_in_any_unit_from_nanoseconds_to_hours() {
+        let seconds = ["1.5h", "2m", "2 min", "3s", "500ms"].map(|text| nanoseconds(text).unwrap() as f64 / 1e9);
+        assert_eq!(seconds, [5400.0, 120.0, 120.0, 3.0, 0.5]);
+        assert!(nanoseconds("2").is_err() && nanoseconds("m").is_err());
+    }
 }

@@ -1,4 +1,6 @@
 //! Unpacks the library that the binary carries, where only this user can write and code may run.
+//!
+//! Others may read it, since a program that root records can change its user before it loads the library.
 
 use std::borrow::Cow;
 use std::fs::{self, DirBuilder, Permissions};
@@ -12,6 +14,9 @@ use anyhow::{Result, bail, ensure};
 use tempfile::{NamedTempFile, TempDir};
 
 pub static LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/carried"));
+
+const FOLDER_MODE: u32 = 0o755;
+const FILE_MODE: u32 = 0o644;
 
 pub struct File {
     /// Relative to the unpacked folder.
@@ -48,8 +53,10 @@ pub fn unpack(files: &[File], separators: &[u8]) -> Result<Unpacked> {
         }
     }
     for parent in temporary_folders() {
-        let private = Permissions::from_mode(0o700);
-        let made = tempfile::Builder::new().prefix("gpuscope-").permissions(private).tempdir_in(&parent);
+        let made = tempfile::Builder::new()
+            .prefix("gpuscope-")
+            .permissions(Permissions::from_mode(FOLDER_MODE))
+            .tempdir_in(&parent);
         match made.and_then(|folder| fill(folder.path(), files, separators).map(|()| folder)) {
             Ok(folder) => return Ok(Unpacked::Temporary(folder)),
             Err(error) => refusals.push(format!("{}: {error}", parent.display())),
@@ -76,20 +83,26 @@ fn temporary_folders() -> Vec<PathBuf> {
 }
 
 fn cache_folder() -> Option<PathBuf> {
-    let in_home = if cfg!(target_vendor = "apple") { "Library/Caches" } else { ".cache" };
-    let cache = absolute("XDG_CACHE_HOME").or_else(|| Some(absolute("HOME")?.join(in_home)))?;
+    let (in_home, for_root) =
+        if cfg!(target_vendor = "apple") { ("Library/Caches", "/Library/Caches") } else { (".cache", "/var/cache") };
+    // Other users cannot enter root's home.
+    let default = || if user() == 0 { Some(for_root.into()) } else { Some(absolute("HOME")?.join(in_home)) };
+    let cache = absolute("XDG_CACHE_HOME").or_else(default)?;
     Some(cache.join("gpuscope").join(format!("{}-{:08x}", env!("CARGO_PKG_VERSION"), crc32fast::hash(LIBRARY))))
+}
+
+fn user() -> libc::uid_t {
+    // SAFETY: `geteuid` has no preconditions.
+    unsafe { libc::geteuid() }
 }
 
 /// Makes the folder, and fails if anyone else could replace it or what it holds.
 fn make_private(folder: &Path) -> io::Result<()> {
-    // SAFETY: `geteuid` has no preconditions.
-    let user = unsafe { libc::geteuid() };
     let check = |path: &Path| {
         let metadata = fs::metadata(path)?;
         let is_last = path == folder;
         let guarded = metadata.mode() & 0o022 == 0 || (metadata.mode() & 0o1000 != 0 && !is_last);
-        let trusted = metadata.uid() == user || metadata.uid() == 0;
+        let trusted = metadata.uid() == user() || metadata.uid() == 0;
         if guarded && trusted {
             Ok(())
         } else {
@@ -100,7 +113,7 @@ fn make_private(folder: &Path) -> io::Result<()> {
     for path in folder.ancestors().filter(|path| path.exists()) {
         check(path)?;
     }
-    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(folder)?;
     for path in folder.ancestors().chain(fs::canonicalize(folder)?.ancestors()) {
         check(path)?;
     }
@@ -119,9 +132,10 @@ fn fill(folder: &Path, files: &[File], separators: &[u8]) -> io::Result<()> {
     for file in files {
         let path = folder.join(file.path);
         if fs::read(&path).ok().as_deref() != Some(&file.contents) {
-            DirBuilder::new().recursive(true).mode(0o700).create(path.parent().unwrap_or(folder))?;
+            DirBuilder::new().recursive(true).mode(FOLDER_MODE).create(path.parent().unwrap_or(folder))?;
             let mut draft = NamedTempFile::new_in(folder)?;
             draft.write_all(&file.contents)?;
+            draft.as_file().set_permissions(Permissions::from_mode(FILE_MODE))?;
             draft.persist(path)?;
         }
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
-use gpuscope_inject::environment::{CAPTURE_DESCRIPTOR_VARIABLE, LIBRARY_VARIABLE};
+use gpuscope_inject::environment::LIBRARY_VARIABLE;
 use gpuscope_inject::inherited;
 use gpuscope_metal_inject::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE};
 use tempfile::NamedTempFile;
@@ -34,21 +34,18 @@ pub fn files() -> Vec<File> {
 pub struct Loading {
     /// The library writes to it when it is loaded.
     mark: NamedTempFile,
-    /// Open for the program to inherit, since a sandbox would not let it open them.
-    _inherited: [std::fs::File; 2],
+    /// Open for the program to inherit, since a sandbox would not let it open the file.
+    _inherited: std::fs::File,
 }
 
 impl Loading {
-    pub fn arrange(command: &mut Command, folder: &Path, capture: &Path) -> Result<Self> {
+    pub fn arrange(command: &mut Command, folder: &Path) -> Result<Self> {
         let mark = NamedTempFile::new().context("cannot make a temporary file. Set TMPDIR to a folder of your own")?;
         prepend(command, INSERT_VARIABLE, folder.join(NAME));
         command.env(LOADED_VARIABLE, mark.path()).env(LIBRARY_VARIABLE, folder.join(NAME));
-        let mut pass = |path: &Path, variable| {
-            let passed = OpenOptions::new().append(true).open(path);
-            let passed = passed.and_then(|file| inherited::pass(&file, command, variable));
-            passed.with_context(|| format!("cannot pass {} to the program. Raise `ulimit -n`", path.display()))
-        };
-        let inherited = [pass(mark.path(), LOADED_DESCRIPTOR_VARIABLE)?, pass(capture, CAPTURE_DESCRIPTOR_VARIABLE)?];
+        let passed = OpenOptions::new().append(true).open(mark.path());
+        let inherited = passed.and_then(|file| inherited::pass(&file, command, LOADED_DESCRIPTOR_VARIABLE));
+        let inherited = inherited.context("cannot pass a file to the program. Raise `ulimit -n`")?;
         Ok(Self { mark, _inherited: inherited })
     }
 

@@ -35,6 +35,7 @@ use gpuscope_report::{Analysis, Layout, Selection, describe};
 use self::output::Output;
 use self::part::Part;
 use self::recording::Recording;
+pub use self::signals::survive_file_size_limit;
 pub use self::turns::record_in_turns;
 use crate::arguments::Record;
 use crate::terminal::{self, say};
@@ -47,12 +48,19 @@ pub fn run(arguments: &Record) -> Result<u8> {
 
     signals::install();
     let mut status = recording.run_once()?;
+    let mut failure = None;
     for run in 2..=arguments.runs {
         if !status.success() || signals::was_interrupted() {
             say(format!("stopped after run {} of {}.", run - 1, arguments.runs));
             break;
         }
-        status = recording.run_once()?;
+        match recording.run_once() {
+            Ok(latest) => status = latest,
+            Err(error) => {
+                failure = Some(error.context(format!("stopped after run {} of {}", run - 1, arguments.runs)));
+                break;
+            }
+        }
     }
     signals::restore();
     let Recording { program, output, loading, part, .. } = recording;
@@ -60,6 +68,7 @@ pub fn run(arguments: &Record) -> Result<u8> {
     if let Err(error) = summarise(output, &part, || loading.why_nothing(&program)) {
         say(format!("error: {error:#}"));
     }
+    failure.map_or(Ok(()), Err)?;
     Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(2) as u8)
 }
 

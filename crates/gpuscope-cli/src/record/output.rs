@@ -2,12 +2,18 @@
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, Cursor, Seek};
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use gpuscope::backend::CaptureFile;
+use gpuscope::backend::{CaptureFile, FileIdentity, Note};
 use gpuscope::capture::Capture;
+use gpuscope_inject::environment::{CAPTURE_DESCRIPTOR_VARIABLE, CAPTURE_VARIABLE, RECORDER_VARIABLE};
+use gpuscope_inject::inherited;
+#[cfg(target_os = "linux")]
+use gpuscope_inject::notices::Listener;
 
 use crate::terminal::say;
 
@@ -36,6 +42,10 @@ pub struct Output {
     reader: File,
     /// The same for the capture that this one replaces.
     earlier: Option<File>,
+    /// Open for the program to inherit.
+    passed: Option<File>,
+    #[cfg(target_os = "linux")]
+    listener: Option<Listener>,
     header_bytes: u64,
     given: PathBuf,
     undo: Undo,
@@ -68,7 +78,39 @@ impl Output {
         let file = CaptureFile::create(&undo.path)?;
         let reader = File::open(&undo.path).map_err(refuse)?;
         let header_bytes = reader.metadata().map_err(refuse)?.len();
-        Ok(Self { file, reader, earlier, header_bytes, given: given.into(), undo })
+        Ok(Self {
+            file,
+            reader,
+            earlier,
+            passed: None,
+            #[cfg(target_os = "linux")]
+            listener: None,
+            header_bytes,
+            given: given.into(),
+            undo,
+        })
+    }
+
+    /// Tells the programs that `command` starts how to reach the capture.
+    pub fn pass_to(&mut self, command: &mut Command) -> Result<()> {
+        command.env(CAPTURE_VARIABLE, self.file.path()).env(RECORDER_VARIABLE, std::process::id().to_string());
+        let passed = OpenOptions::new().append(true).open(self.file.path());
+        let passed = passed.and_then(|file| inherited::pass(&file, command, CAPTURE_DESCRIPTOR_VARIABLE));
+        let passed = passed.context("cannot pass the capture to the program. Raise `ulimit -n`")?;
+        self.passed = Some(passed);
+        #[cfg(target_os = "linux")]
+        {
+            self.listener = Listener::new(command);
+        }
+        Ok(())
+    }
+
+    /// What the processes that could not write have said since the last call.
+    pub fn notices(&self) -> Vec<Note> {
+        #[cfg(target_os = "linux")]
+        return self.listener.as_ref().map(Listener::take).unwrap_or_default();
+        #[cfg(not(target_os = "linux"))]
+        Vec::new()
     }
 
     /// The program has started, so the earlier capture can go.
@@ -100,13 +142,20 @@ impl Output {
 
     /// Where the capture is now.
     pub fn finish(&mut self) -> Result<PathBuf> {
-        if !self.file.was_deleted() {
+        let identity = FileIdentity::of(&self.reader.metadata()?);
+        let is_it = |path: &PathBuf| path.metadata().is_ok_and(|found| FileIdentity::of(&found) == identity);
+        if is_it(&self.given) {
             return Ok(self.given.clone());
         }
-        let path = save_copy(&mut self.reader, "rescued-", &std::env::temp_dir()).with_context(|| {
-            format!("{} was deleted during the recording and could not be saved", self.given.display())
-        })?;
-        say(format!("{} was deleted during the recording, so it was saved elsewhere.", self.given.display()));
+        let given = self.given.display();
+        if let Some(path) = fs::read_link(format!("/proc/self/fd/{}", self.reader.as_raw_fd())).ok().filter(is_it) {
+            say(format!("{given} was renamed during the recording."));
+            return Ok(path);
+        }
+        let fate = if self.file.was_deleted() { "deleted" } else { "renamed" };
+        let path = save_copy(&mut self.reader, "rescued-", &std::env::temp_dir())
+            .with_context(|| format!("{given} was {fate} during the recording and could not be saved"))?;
+        say(format!("{given} was {fate} during the recording, so it was saved elsewhere."));
         Ok(path)
     }
 

@@ -1,12 +1,13 @@
 //! The part of the run that is to be recorded: `--frames`, `--delay`, `--duration` and `--paused`.
 
 use std::fs::File;
+use std::io;
 use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result};
 use gpuscope::backend::MarkKind;
-use gpuscope::capture::Capture;
+use gpuscope::capture::{Capture, Process};
 use gpuscope::clock::CpuTime;
 use gpuscope_inject::environment::{SWITCH_DESCRIPTOR_VARIABLE, SWITCH_VARIABLE, WINDOW_VARIABLE};
 use gpuscope_inject::inherited;
@@ -27,9 +28,13 @@ pub struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    pub fn arrange(arguments: &'a Record, command: &mut Command, capture: &Path) -> Result<Self> {
-        let state = if arguments.paused { State::Paused } else { State::Recording };
-        let switch = OwnedSwitch::create(capture, state).context(
+    pub fn arrange(
+        arguments: &'a Record,
+        command: &mut Command,
+        capture: &Path,
+        switch: io::Result<OwnedSwitch>,
+    ) -> Result<Self> {
+        let switch = switch.context(
             "cannot make the file for `gpuscope pause` beside the capture. Choose another folder or a shorter name with -o",
         )?;
         command.env(SWITCH_VARIABLE, &switch.path).env_remove(SWITCH_DESCRIPTOR_VARIABLE);
@@ -74,7 +79,16 @@ impl<'a> Part<'a> {
         }
         let Record { frames, delay, duration, .. } = self.arguments;
         let mut causes = Vec::new();
+        let has = |process: &Process, kind| process.marks.iter().any(|mark| mark.kind == kind);
+        let stayed_paused = |process: &Process| {
+            !process.devices.is_empty() && has(process, MarkKind::Paused) && !has(process, MarkKind::Resumed)
+        };
         if marks().any(|mark| mark.kind == MarkKind::Resumed) {
+            if capture.processes().iter().any(stayed_paused) {
+                causes.push(
+                    "a program's own resume holds only for its process. Resume in the one that does the work".into(),
+                );
+            }
             causes.push("the program submitted nothing in the part that was recorded. Record a longer part".into());
         } else if self.switch.switch.state().is_ok_and(|state| state == State::Paused) {
             causes.push("the recording was paused. Run `gpuscope resume` while the program is working".into());

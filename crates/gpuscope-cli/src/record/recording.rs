@@ -1,13 +1,14 @@
 //! A program that is ready to run with the profiler loaded into it, once or several times, into one capture.
 
 use std::ffi::OsString;
+use std::io::ErrorKind;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use gpuscope::backend::{Detail, Launch, Note, NoteCode};
-use gpuscope_inject::environment::{CAPTURE_VARIABLE, COUNTERS_VARIABLE, DETAIL_VARIABLE};
+use gpuscope_inject::environment::{COUNTERS_VARIABLE, DETAIL_VARIABLE};
 
 use super::descendants::{self, Ending};
 use super::family::Family;
@@ -15,6 +16,7 @@ use super::output::Output;
 use super::part::Part;
 use super::{flatpak, platform, signals};
 use crate::arguments::Record;
+use crate::control::{OwnedSwitch, State};
 use crate::terminal::say;
 
 pub struct Recording<'a> {
@@ -30,14 +32,22 @@ impl<'a> Recording<'a> {
     /// `library` is the folder into which the profiler was unpacked.
     pub fn arrange(arguments: &'a Record, library: &Path) -> Result<Self> {
         let program = platform::executable(&arguments.command[0])?;
-        let output = Output::claim(&arguments.output)?;
+        // The switch's lock shows who has the capture. Its other faults are told after those of the capture itself.
+        let switch =
+            OwnedSwitch::create(&arguments.output, if arguments.paused { State::Paused } else { State::Recording });
+        ensure!(
+            !switch.as_ref().is_err_and(|error| error.kind() == ErrorKind::ResourceBusy),
+            "another `gpuscope record` is writing {}. Wait for it, or choose another file with -o",
+            arguments.output.display()
+        );
+        let mut output = Output::claim(&arguments.output)?;
         let mut command = Command::new(&program);
-        command.env(CAPTURE_VARIABLE, output.file.path());
+        output.pass_to(&mut command)?;
         command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
         let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
         command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
-        let loading = platform::Loading::arrange(&mut command, library, output.file.path())?;
-        let part = Part::arrange(arguments, &mut command, output.file.path())?;
+        let loading = platform::Loading::arrange(&mut command, library)?;
+        let part = Part::arrange(arguments, &mut command, output.file.path(), switch)?;
         let shown = flatpak::Shown { library, capture: output.file.path(), switch: part.switch_path() };
         command.args(flatpak::arguments(&program, &arguments.command[1..], &shown));
         Ok(Self { arguments, program, command, output, loading, part })
@@ -63,6 +73,7 @@ impl<'a> Recording<'a> {
         let status = signals::forwarding_to(family.program(), || family.wait_for_program())?;
         let ending = descendants::wait(&family, output, run_start);
         let mut notes = Vec::from_iter(note_on_status(&name, status));
+        notes.extend(output.notices());
         if ending == Ending::Stopped {
             let text = "The recording was stopped while processes that the program started were still running.";
             notes.push(Note { code: NoteCode::Stopped, text: text.into() });

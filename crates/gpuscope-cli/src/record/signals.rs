@@ -25,8 +25,8 @@ extern "C" fn forward(signal: c_int, info: &libc::siginfo_t, _: *mut c_void) {
 }
 
 /// A signal that was ignored, as under `nohup`, stays ignored, and the program inherits that.
-fn set_handlers(handler: libc::sighandler_t) {
-    for signal in SIGNALS {
+fn set_handlers(signals: &[c_int], handler: libc::sighandler_t) {
+    for &signal in signals {
         // SAFETY: an all-zero action is valid, and `handler` is the default or has the signature that the flag asks for.
         unsafe {
             let mut action: libc::sigaction = std::mem::zeroed();
@@ -40,12 +40,18 @@ fn set_handlers(handler: libc::sighandler_t) {
     }
 }
 
+/// Has a write past `ulimit -f` fail as on a full disk. A program would inherit an ignored signal, but not a handler.
+pub fn survive_file_size_limit() {
+    extern "C" fn do_nothing(_: c_int, _: &libc::siginfo_t, _: *mut c_void) {}
+    set_handlers(&[libc::SIGXFSZ], do_nothing as *const () as libc::sighandler_t);
+}
+
 pub fn install() {
-    set_handlers(forward as *const () as libc::sighandler_t);
+    set_handlers(&SIGNALS, forward as *const () as libc::sighandler_t);
 }
 
 pub fn restore() {
-    set_handlers(libc::SIG_DFL);
+    set_handlers(&SIGNALS, libc::SIG_DFL);
 }
 
 pub fn was_interrupted() -> bool {

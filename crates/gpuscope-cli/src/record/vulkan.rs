@@ -69,7 +69,7 @@ pub fn executable(program: &OsStr) -> anyhow::Result<OsString> {
 pub struct Loading;
 
 impl Loading {
-    pub fn arrange(command: &mut Command, folder: &Path, _capture: &Path) -> anyhow::Result<Self> {
+    pub fn arrange(command: &mut Command, folder: &Path) -> anyhow::Result<Self> {
         command.env(LIBRARY_VARIABLE, folder.join(LIBRARY_FILE));
         // Older loaders look for implicit layers only here. The first list is searched before most others.
         for (variable, default) in [("XDG_CONFIG_DIRS", "/etc/xdg"), ("XDG_DATA_DIRS", "/usr/local/share:/usr/share")] {

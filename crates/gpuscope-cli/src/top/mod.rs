@@ -20,6 +20,9 @@ mod tty;
 mod view;
 mod watch;
 
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
 use anyhow::{Result, bail};
 
 use self::events::Events;
@@ -27,6 +30,7 @@ use self::recorder::Recorder;
 use self::tty::Tty;
 use self::watch::Watch;
 use crate::arguments::Top;
+use crate::input;
 
 pub fn run(arguments: &Top) -> Result<u8> {
     let recording = Some(&arguments.recording).filter(|recording| !recording.parsed.command.is_empty());
@@ -36,6 +40,10 @@ pub fn run(arguments: &Top) -> Result<u8> {
             "there is no capture {}. Start its recording first, or put -- before a program: `gpuscope top -- COMMAND`",
             arguments.file.display()
         ),
+        None if is_program(&arguments.file) => {
+            let program = arguments.file.display();
+            bail!("{program} is a program and not a capture. Put -- before it: `gpuscope top -- {program}`")
+        }
         None => Watch::existing(&arguments.file, arguments.window, arguments.interval)?,
     };
     let events = Events::new()?;
@@ -45,4 +53,10 @@ pub fn run(arguments: &Top) -> Result<u8> {
         return plain::run(watch, recorder, &events);
     };
     live::run(watch, recording.map(|recording| &recording.line[..]), tty, &events)
+}
+
+/// On some file systems every file can be executed, and an empty one may be a capture that is about to be written.
+fn is_program(path: &Path) -> bool {
+    let can_run = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0 && file.mode() & 0o111 != 0);
+    can_run && !input::is_capture(path)
 }

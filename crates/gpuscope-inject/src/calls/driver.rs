@@ -4,7 +4,7 @@
 
 use std::cell::Cell;
 
-use gpuscope::backend::{DriverCall, Label, Recorder, after_host_call, guard, thread_id};
+use gpuscope::backend::{DriverCall, Label, Recorder, after_host_call, shield, thread_id};
 use gpuscope::clock::CpuTime;
 
 /// A call that takes less than this is ignored.
@@ -59,7 +59,7 @@ pub fn time_driver_call<R>(recorder: &Recorder, name: &str, call: impl FnOnce() 
     let result = call();
     let end = CpuTime::now();
     if end.nanos_since(start) >= Some(SHORTEST_NS) {
-        guard(|| after_host_call(|| add_call(recorder, name, start, end)));
+        shield(|| after_host_call(|| add_call(recorder, name, start, end)));
     }
     result
 }

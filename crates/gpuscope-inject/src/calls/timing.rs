@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use gpuscope::backend::{HostCall, HostFunction, Label, Recorder, add_host_call, guard, thread_id};
+use gpuscope::backend::{HostCall, HostFunction, Label, Recorder, add_host_call, shield, thread_id};
 use gpuscope::clock::CpuTime;
 
 use super::cpu_clocks::CpuClocks;
@@ -42,7 +42,7 @@ impl TimedCall {
     /// Adds the call's span to this thread's log.
     #[inline]
     pub fn record(&self) {
-        guard(|| add_host_call(self.recorder, self.frame, &self.call));
+        shield(|| add_host_call(self.recorder, self.frame, &self.call));
     }
 }
 
@@ -78,7 +78,7 @@ fn with_thread_state<T>(recorder: &Arc<Recorder>, action: impl FnOnce(Option<&Th
         if let Ok(mut state) = state.try_borrow_mut()
             && !state.as_ref().is_some_and(is_current)
         {
-            *state = guard(|| ThreadState::new(recorder));
+            *state = shield(|| ThreadState::new(recorder));
         }
         action(state.try_borrow().ok().as_deref().and_then(Option::as_ref))
     })
@@ -97,7 +97,7 @@ impl ThreadState {
         let mut start = CpuTime::now();
         let mut entered = None;
         if self.cpu_clocks.is_due(start) {
-            guard(|| self.cpu_clocks.read(recorder, start));
+            shield(|| self.cpu_clocks.read(recorder, start));
             entered = Some(std::mem::replace(&mut start, CpuTime::now()));
         }
         let open = self.open_call.as_ref().and_then(|open_call| open_call.enter(function, start));
@@ -105,7 +105,7 @@ impl ThreadState {
         let timed = HostCall { entered, ..HostCall::ended_now(function, start) };
         drop(open);
         if self.cpu_clocks.is_due(timed.end) {
-            guard(|| self.cpu_clocks.read(recorder, timed.end));
+            shield(|| self.cpu_clocks.read(recorder, timed.end));
         }
         (result, timed)
     }

@@ -2,7 +2,7 @@
 
 use std::ffi::c_void;
 
-use gpuscope::backend::{HostActivity, guard};
+use gpuscope::backend::{HostActivity, shield};
 use objc2::msg_send;
 use objc2::runtime::AnyObject;
 
@@ -43,7 +43,7 @@ impl Amount {
 fn allocate(site: &CallSite, device: Option<Id>, amount: Amount, call: impl FnOnce() -> Id) -> Id {
     let (made, timed) = site.time(HostActivity::Allocation, call);
     let Some(mut timed) = timed else { return made };
-    guard(|| {
+    shield(|| {
         // SAFETY: Metal has just returned it.
         let bytes = unsafe { made.as_ref() }.and_then(|made| amount.bytes(made));
         // Metal says 0 for a texture that has no memory, or whose size it does not know.

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::{HostActivity, Present, guard};
+use gpuscope::backend::{HostActivity, Present, shield};
 use gpuscope::clock::CpuTime;
 
 use crate::intercept::host_calls::CallSite;
@@ -82,7 +82,7 @@ fn on_drawable(drawable: Id, site: &CallSite, present: impl FnOnce()) {
     if let Some(timed) = timed {
         timed.record();
     }
-    guard(|| end_frame(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now), shown.as_mut_slice()));
+    shield(|| end_frame(HANDLED_COMMIT.get().unwrap_or_else(CpuTime::now), shown.as_mut_slice()));
 }
 
 hooks! {

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 use std::sync::{Arc, OnceLock};
 
-use gpuscope::backend::{HostActivity, HostFunction, Recorder, guard};
+use gpuscope::backend::{HostActivity, HostFunction, Recorder, guard, shield};
 use gpuscope::clock::CpuTime;
 use gpuscope_inject::calls::{TimedCall, time_host_call};
 use gpuscope_metal::is_in_own_handler;
@@ -71,7 +71,8 @@ impl CallSite {
     }
 
     /// Runs the profiler's `prepare`, which may end the frame, and then the program's `commit`.
-    pub fn submit<T>(&self, prepare: impl FnOnce() -> T, commit: impl FnOnce(&T)) {
+    pub fn submit<T>(&self, prepare: impl FnOnce() -> Option<T>, commit: impl FnOnce(&Option<T>)) {
+        let prepare = || shield(prepare).flatten();
         let Some(recorder) = recorder() else { return commit(&prepare()) };
         let (entered, frame) = (CpuTime::now(), recorder.frame());
         let function = self.function(recorder, HostActivity::Submit);

@@ -241,6 +241,7 @@ macro_rules! hooks {
                 sent: objc2::runtime::Sel
                 $(, $parameter: $type)*
             ) $(-> $output)? {
+                let _boundary = gpuscope::backend::HookBoundary;
                 type Method = unsafe extern "C-unwind" fn($crate::intercept::runtime::Id, objc2::runtime::Sel $(, $type)*) $(-> $output)?;
                 // A program that exchanges methods calls the hook under another name.
                 static OWN: std::sync::OnceLock<objc2::runtime::Sel> = std::sync::OnceLock::new();

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use gpuscope::Status;
 use gpuscope::backend::model::{PendingSubmissions, Resolver, SlotAllocator};
-use gpuscope::backend::{Batch, DeviceId, DeviceTraits, Header, NoteCode, Recorder, Source, UnfinishedList, guard};
+use gpuscope::backend::{
+    Batch, DeviceId, DeviceTraits, Header, Heap, HeapUse, NoteCode, Recorder, Source, UnfinishedList, guard,
+};
 use gpuscope::counters::SamplingPoint;
 use objc2_metal::MTLDevice;
 use parking_lot::{Condvar, Mutex};
@@ -98,9 +100,20 @@ impl DeviceState {
         // Held throughout, so that an older reading never follows a newer one.
         let mut known = self.memory_in_use.lock();
         let bytes = self.counters().device.currentAllocatedSize();
-        if known.replace(bytes) != Some(bytes) {
-            self.recorder().set_memory_in_use(self.id, bytes as u64);
+        let earlier = known.replace(bytes);
+        if earlier == Some(bytes) {
+            return;
         }
+        let mut budget_bytes = None;
+        if earlier.is_none() {
+            self.recorder().set_heaps(self.id, &[Heap { size_bytes: None, is_device_local: true }]);
+            budget_bytes = Some(self.counters().device.recommendedMaxWorkingSetSize()).filter(|bytes| *bytes > 0);
+        }
+        self.recorder().set_memory_in_use(
+            self.id,
+            bytes as u64,
+            HeapUse { heap: 0, bytes: bytes as u64, budget_bytes },
+        );
     }
 
     /// Queues are numbered in the order in which they are first seen.

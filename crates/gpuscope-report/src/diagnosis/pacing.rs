@@ -16,6 +16,8 @@ const REFRESH_RATES: [f64; 20] = [
     24.0, 30.0, 48.0, 50.0, 60.0, 72.0, 75.0, 85.0, 90.0, 100.0, 120.0, 144.0, 160.0, 165.0, 170.0, 175.0, 180.0,
     240.0, 360.0, 480.0,
 ];
+/// A lower rate is far more often every second refresh than a display's own.
+const LOWEST_USUAL_RATE: f64 = 48.0;
 const RATE_TOLERANCE: f64 = 0.025;
 /// Steps are even if most lie within this part of their median.
 const EVEN: f64 = 0.15;
@@ -99,6 +101,10 @@ impl Pacing<'_> {
         let busy_ns = self.usual(|_, step| step.busy_ns)?;
         let working_ns = self.working_ns()?;
         let frame_ns = frame_ns as u64;
+        if refresh_per_second < LOWEST_USUAL_RATE && 2 * busy_ns.max(working_ns) > frame_ns {
+            // The frame is too slow for the refresh in between, so faster code would gain.
+            return None;
+        }
         let room_ns = quantile(&mut waiting, 0.5)?.min(frame_ns.saturating_sub(busy_ns.max(working_ns)));
         let has_room = room_ns as f64 >= LEAST_ROOM * frame_ns as f64;
         // A limiter that sleeps at a display's rate leaves more room than the short waits for that display.

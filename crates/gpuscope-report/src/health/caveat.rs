@@ -36,6 +36,11 @@ pub enum Caveat {
         nominal_ns: f64,
         measured_ns: f64,
     },
+    /// Writing failed, and a process's part ends this long before its run did.
+    EndsEarly {
+        program: String,
+        missing_ns: u64,
+    },
     Lost {
         #[serde(skip)]
         loss: Loss,
@@ -64,6 +69,7 @@ impl Caveat {
             Self::UnfinishedWork { .. } => "unfinished_work",
             Self::WrongClockPairs { .. } => "wrong_clock_pairs",
             Self::WrongClockPeriod { .. } => "wrong_clock_period",
+            Self::EndsEarly { .. } => "ends_early",
             Self::Lost { loss, .. } => loss.name(),
             Self::Recorded { note } => note.code.name(),
             Self::UnmergedEncoders { .. } => "unmerged_encoders",

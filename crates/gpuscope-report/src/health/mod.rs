@@ -6,7 +6,8 @@ mod encoders;
 use std::collections::BTreeMap;
 
 use gpuscope::Status;
-use gpuscope::capture::Device;
+use gpuscope::backend::NoteCode;
+use gpuscope::capture::{Capture, Device};
 
 pub use self::caveat::Caveat;
 use self::encoders::Encoders;
@@ -36,6 +37,7 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
     }
     caveats.extend(unfinished_work(analysis));
     caveats.extend(capture.devices().iter().flat_map(clock_faults));
+    caveats.extend(early_end(capture));
     caveats.extend(capture.health().losses().map(|(loss, count)| Caveat::Lost { loss, count }));
     caveats.extend(capture.notes().iter().map(|note| Caveat::Recorded { note: note.clone() }));
     // The caveat about an intrusive capture says more than this one.
@@ -49,6 +51,23 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
 pub fn unfinished_work(analysis: &Analysis<'_>) -> Option<Caveat> {
     let work = analysis.names_of(analysis.capture.processes().iter().flat_map(|process| &process.unfinished));
     (!work.is_empty()).then_some(Caveat::UnfinishedWork { work })
+}
+
+/// The longest loss. Without a failed write, a process that is silent until its end was only idle.
+fn early_end(capture: &Capture) -> Option<Caveat> {
+    capture.notes().iter().find(|note| note.code == NoteCode::WriteFailed)?;
+    let (mut run_end, mut losses) = (None, Vec::new());
+    for process in capture.processes() {
+        if process.is_launcher {
+            run_end = process.last_seen.filter(|_| process.is_closed);
+        } else if !process.is_closed
+            && let Some(missing_ns) = run_end.zip(process.last_seen).and_then(|(end, seen)| end.nanos_since(seen))
+        {
+            losses.push((missing_ns, &process.program));
+        }
+    }
+    let (missing_ns, program) = losses.into_iter().max()?;
+    Some(Caveat::EndsEarly { program: program.clone(), missing_ns })
 }
 
 fn clock_faults(device: &Device) -> Vec<Caveat> {

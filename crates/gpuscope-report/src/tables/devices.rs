@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gpuscope::Method;
-use gpuscope::backend::MarkKind;
 use gpuscope::clock::{ClockFit, ClockSource, DiscontinuityKind};
 use gpuscope::counters::QueueInfo;
 use serde::Serialize;
 
+use super::memory::{Heap, Within};
+use crate::analysis::pauses::pauses;
 use crate::analysis::{ByCause, Cause, Submission};
 use crate::distribution::quantile_by;
 use crate::intervals::overlap_with_all;
@@ -31,8 +32,9 @@ pub struct Device {
     pub methods: BTreeMap<&'static str, u64>,
     pub clocks: Vec<Clock>,
     pub queues: Vec<Queue>,
-    /// The most that the program had allocated on it.
+    /// The most that the program had allocated on it, in the time that was recorded and chosen.
     pub peak_memory_bytes: Option<u64>,
+    pub heaps: Vec<Heap>,
     /// Some of its times are readings of its own clock.
     #[serde(skip)]
     pub uses_clock: bool,
@@ -230,15 +232,20 @@ pub(crate) fn devices(selection: &Selection<'_>) -> Vec<Device> {
             }
         }
     }
-    let mut peaks = vec![None; sampling.len()];
+    let mut marks = vec![Vec::new(); sampling.len()];
     for mark in capture.processes().iter().flat_map(|process| &process.marks) {
-        if let Some(peak) = peaks.get_mut(mark.device as usize).filter(|_| mark.kind == MarkKind::MemoryInUse) {
-            *peak = Some(mark.value).max(*peak);
+        if let Some(own) = marks.get_mut(mark.device as usize).filter(|_| mark.kind.has_device()) {
+            own.push(mark);
         }
     }
+    let pauses: Vec<_> = capture.processes().iter().map(pauses).collect();
     let times: Vec<_> = (0..capture.processes().len()).map(|process| selection.times_of(process)).collect();
     let describe = |(index, device): (usize, &gpuscope::capture::Device)| {
         let methods = Method::ALL.iter().map(|method| method.name()).zip(sampling[index].methods);
+        let within = match capture.processes().iter().position(|process| process.devices.contains(&index)) {
+            Some(process) => Within { chosen: &times[process], pauses: &pauses[process] },
+            None => Within { chosen: &[], pauses: &[] },
+        };
         Device {
             index,
             process: device.process,
@@ -250,7 +257,8 @@ pub(crate) fn devices(selection: &Selection<'_>) -> Vec<Device> {
             methods: methods.filter(|(_, spans)| *spans > 0).collect(),
             clocks: device.clocks.iter().map(Clock::new).collect(),
             queues: device.info.queues.iter().enumerate().map(|(number, info)| Queue::new(number, info)).collect(),
-            peak_memory_bytes: peaks[index],
+            peak_memory_bytes: within.peak_bytes(&marks[index]),
+            heaps: within.heaps(&marks[index], &device.heaps),
             uses_clock: sampling[index].methods.iter().sum::<u64>()
                 > sampling[index].methods[Method::CommandBufferTime as usize],
         }

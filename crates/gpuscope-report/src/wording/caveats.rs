@@ -40,6 +40,10 @@ pub fn caveat(caveat: &Caveat) -> String {
                 "{device} claims {nominal_ns} ns a tick, but ran at {measured_ns:.4} ns. The measured period was used."
             )
         }
+        Caveat::EndsEarly { program, missing_ns } => format!(
+            "Nothing that {program} did in the last {} of the run could be written. Free some space, or record a part.",
+            time(*missing_ns as f64)
+        ),
         Caveat::Lost { loss, count } => loss.sentence(*count),
         Caveat::Recorded { note } => note.text.clone(),
         Caveat::UnmergedEncoders { encoders, gaps_ns, passes_ns } => format!(

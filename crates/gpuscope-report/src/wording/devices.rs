@@ -2,7 +2,7 @@
 
 use gpuscope::clock::ClockSource;
 
-use crate::tables::{Clock, Device, Queue, Spread, Timing};
+use crate::tables::{Clock, Device, Heap, Queue, Spread, Timing};
 use crate::units::{bytes, count, counted, percent, time};
 
 const SHOWN_DISCONTINUITIES: usize = 5;
@@ -25,9 +25,7 @@ pub fn device_lines(device: &Device) -> Vec<String> {
         }
         lines.extend(latency_line(timing));
     }
-    if let Some(peak) = device.peak_memory_bytes {
-        lines.push(format!("Memory in use: at most {}.", bytes(peak as f64)));
-    }
+    lines.extend(device.peak_memory_bytes.map(|peak| memory_line(peak, &device.heaps)));
     if device.queues.len() > 1 || device.queues.iter().any(|queue| queue.name.is_some()) {
         let describe = |queue: &Queue| match &queue.name {
             Some(name) => format!("{} {} \"{name}\"", queue.number, queue.family),
@@ -67,6 +65,26 @@ fn busy_line(timing: &Timing) -> String {
         totals.ranked().into_iter().map(|cause| format!("{} {}", cause.name(), time(totals.get(cause) as f64)));
     let causes = if idle > 0.0 { format!(": {}", causes.collect::<Vec<_>>().join(", ")) } else { String::new() };
     format!("Busy {}{share} in {}. Idle {}{causes}.", time(busy), counted(timing.submissions, "submission"), time(idle))
+}
+
+fn memory_line(peak: u64, heaps: &[Heap]) -> String {
+    let against_limit = |heap: &Heap| match (heap.budget_bytes, heap.size_bytes) {
+        (Some(budget), _) if heap.peak_bytes > budget => format!(", over its budget of {}", bytes(budget as f64)),
+        (Some(budget), _) => format!(" of a budget of {}", bytes(budget as f64)),
+        (None, Some(size)) => format!(" of a heap of {}", bytes(size as f64)),
+        (None, None) => String::new(),
+    };
+    let mut line = format!("Memory in use: at most {}", bytes(peak as f64));
+    if let [only] = heaps
+        && only.is_device_local
+    {
+        return line + &against_limit(only) + ".";
+    }
+    for heap in heaps {
+        let owner = if heap.is_device_local { "device" } else { "host" };
+        line += &format!(". Heap {} ({owner}): {}{}", heap.number, bytes(heap.peak_bytes as f64), against_limit(heap));
+    }
+    line + "."
 }
 
 fn latency_line(timing: &Timing) -> Option<String> {

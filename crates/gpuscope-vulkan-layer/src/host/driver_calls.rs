@@ -1,6 +1,6 @@
 //! Says which of Vulkan's other functions can be slow, so that their time is not taken for the program's own.
 
-use gpuscope::backend::guard;
+use gpuscope::backend::shield;
 use gpuscope_inject::calls::time_driver_call;
 
 /// The verbs of device functions that make, move or free something. Commands and getters are too frequent to time.
@@ -46,7 +46,7 @@ pub fn is_slow_on_an_instance(function: &str) -> bool {
 
 /// Times a call that has no device's tracker at hand.
 pub fn time<R>(function: &str, call: impl FnOnce() -> R) -> R {
-    match guard(gpuscope_inject::session).flatten() {
+    match shield(gpuscope_inject::session).flatten() {
         Some(session) => time_driver_call(session.recorder(), function, call),
         None => call(),
     }

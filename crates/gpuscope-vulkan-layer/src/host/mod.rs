@@ -4,6 +4,7 @@ pub(crate) mod compilations;
 pub(crate) mod deferred;
 pub(crate) mod display;
 pub(crate) mod driver_calls;
+pub(crate) mod heaps;
 pub(crate) mod host_calls;
 pub(crate) mod memory;
 pub(crate) mod windows;

@@ -1,7 +1,7 @@
 //! Declares hooks that have their function's signature.
 
 use ash::vk;
-use gpuscope::backend::guard;
+use gpuscope::backend::{guard, shield};
 
 /// What a hook returns.
 pub trait Outcome: Copy {
@@ -27,6 +27,13 @@ pub fn before<R: Outcome>(call: impl FnOnce() -> R, step: impl FnOnce()) -> R {
 pub fn after<R: Outcome>(call: impl FnOnce() -> R, step: impl FnOnce(R)) -> R {
     let result = call();
     guard(|| step(result));
+    result
+}
+
+/// Like [`after`], for a step that takes locks which the writer needs.
+pub fn shielded_after<R: Outcome>(call: impl FnOnce() -> R, step: impl FnOnce(R)) -> R {
+    let result = call();
+    shield(|| step(result));
     result
 }
 
@@ -66,12 +73,13 @@ macro_rules! hooks {
     (@one $tracker:ident $call:ident $next:ident $hook:ident $name:ident
         ($first:ident: $first_type:ty $(, $parameter:ident: $type:ty)*) $output:ty, $body:expr) => {
         #[allow(non_snake_case, clippy::unused_unit)]
-        unsafe extern "system" fn $name($first: $first_type $(, $parameter: $type)*) -> $output {
+        unsafe extern "system-unwind" fn $name($first: $first_type $(, $parameter: $type)*) -> $output {
+            let _boundary = gpuscope::backend::HookBoundary;
             // SAFETY: the first parameter of a device function is a live dispatchable object.
             let Some(device) = (unsafe { $crate::registered::DEVICES.get($first) }) else { return $crate::intercept::hook_macro::Outcome::UNAVAILABLE };
             let Some(next) = device.next[Index::$name as usize] else { return $crate::intercept::hook_macro::Outcome::UNAVAILABLE };
             // SAFETY: the next layer gave this function for this name.
-            let $next: unsafe extern "system" fn($first_type $(, $type)*) -> $output = unsafe { $crate::loader::cast_function(next) };
+            let $next: unsafe extern "system-unwind" fn($first_type $(, $type)*) -> $output = unsafe { $crate::loader::cast_function(next) };
             // SAFETY: these are the program's own arguments.
             let $call = || unsafe { $next($first $(, $parameter)*) };
             let Some($tracker) = &device.tracker else { return $call() };

@@ -4,12 +4,12 @@ use std::ffi::{CStr, c_void};
 
 use ash::vk::{self, CommandBuffer};
 use gpuscope::Size;
-use gpuscope::backend::{Detail, guard};
+use gpuscope::backend::{Detail, guard, shield};
 use gpuscope_vulkan::chain::{slice, text};
 use gpuscope_vulkan::layer::Awaited;
 
 use crate::host::compilations::{Product, Products, products};
-use crate::intercept::hook_macro::{after, before, hooks, on_success};
+use crate::intercept::hook_macro::{after, before, hooks, on_success, shielded_after};
 use crate::intercept::submit;
 use crate::objects::binaries::{self, Binary};
 use crate::objects::dependencies;
@@ -53,7 +53,7 @@ hooks! {
         before(|| tracker.host.time(hook, call), || tracker.display.forget_fence(fence));
     [vkQueuePresentKHR](queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> vk::Result =
         // SAFETY: the program's argument is valid.
-        after(|| tracker.host.time(hook, call), |result| unsafe { submit::after_present(tracker, info, result) });
+        shielded_after(|| tracker.host.time(hook, call), |result| unsafe { submit::after_present(tracker, info, result) });
     [vkAcquireNextImageKHR](
         device: vk::Device, swapchain: u64, timeout: u64, semaphore: u64, fence: vk::Fence, index: Pointer
     ) -> vk::Result =
@@ -71,10 +71,10 @@ hooks! {
     [vkWaitForFences](device: vk::Device, count: u32, fences: *const vk::Fence, all: u32, timeout: u64) -> vk::Result = {
         // SAFETY: the program's array is valid.
         let fences = unsafe { slice(fences, count) };
-        after(|| tracker.wait_for_fences(hook, fences, timeout, call), |result| tracker.profiler.after_wait(result))
+        shielded_after(|| tracker.wait_for_fences(hook, fences, timeout, call), |result| tracker.profiler.after_wait(result))
     };
     [vkWaitSemaphores vkWaitSemaphoresKHR](device: vk::Device, info: Pointer, timeout: u64) -> vk::Result =
-        after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
+        shielded_after(|| tracker.host.wait(hook, timeout, call), |result| tracker.profiler.after_wait(result));
     [vkQueueWaitIdle](queue: vk::Queue) -> vk::Result =
         tracker.wait_until_idle(hook, Some(queue), call);
     [vkDeviceWaitIdle](device: vk::Device) -> vk::Result =
@@ -89,9 +89,10 @@ hooks! {
     ) -> vk::Result =
         tracker.host.time_with(hook, call, |measured, _| measured.is_poll = !flags.contains(vk::QueryResultFlags::WAIT));
     [vkGetFenceStatus](device: vk::Device, fence: vk::Fence) -> vk::Result =
-        after(|| tracker.wait_for_fences(hook, &[fence], 0, call), |result| if result != vk::Result::NOT_READY {
-            tracker.profiler.after_wait(result);
-        });
+        match tracker.wait_for_fences(hook, &[fence], 0, call) {
+            vk::Result::NOT_READY => vk::Result::NOT_READY,
+            result => shielded_after(|| result, |result| tracker.profiler.after_wait(result)),
+        };
     [vkGetEventStatus](device: vk::Device, event: u64) -> vk::Result = tracker.host.poll(hook, call);
     [vkGetSemaphoreCounterValue vkGetSemaphoreCounterValueKHR](
         device: vk::Device, semaphore: u64, value: Pointer
@@ -102,11 +103,15 @@ hooks! {
         device: vk::Device, info: &vk::MemoryAllocateInfo<'_>, allocator: Pointer, made: *mut vk::DeviceMemory
     ) -> vk::Result = {
         let timed = || tracker.host.time_with(hook, call, |measured, _| measured.bytes = Some(info.allocation_size));
-        // SAFETY: the call wrote the handle.
-        on_success(timed, || tracker.memory.add(unsafe { *made }, info.allocation_size))
+        shielded_after(timed, |result| if result == vk::Result::SUCCESS {
+            // SAFETY: the call accepted `info` and wrote the handle.
+            unsafe { tracker.memory.add(*made, info) };
+        })
     };
-    [vkFreeMemory](device: vk::Device, memory: vk::DeviceMemory, allocator: Pointer) -> () =
-        before(|| tracker.host.time(hook, call), || tracker.memory.remove(memory));
+    [vkFreeMemory](device: vk::Device, memory: vk::DeviceMemory, allocator: Pointer) -> () = {
+        shield(|| tracker.memory.remove(memory));
+        tracker.host.time(hook, call)
+    };
 
     [vkCreateCommandPool](
         device: vk::Device, info: &vk::CommandPoolCreateInfo<'_>, allocator: Pointer, pool: *mut vk::CommandPool

@@ -1,11 +1,10 @@
 //! The calls that the layer rewrites, and frame boundaries.
 
-use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::atomic::Ordering::Relaxed;
 
 use ash::vk;
-use gpuscope::backend::guard;
+use gpuscope::backend::{guard, shield};
 use gpuscope::clock::CpuTime;
 use gpuscope_vulkan::chain;
 use gpuscope_vulkan::layer::{CommandStream, SubmitInfo};
@@ -27,25 +26,29 @@ pub unsafe fn submit<S: SubmitInfo>(
     next: impl Fn(&[S], vk::Fence) -> vk::Result,
 ) -> vk::Result {
     let entered = CpuTime::now();
-    let outcome = Cell::new(None);
-    let call = |batches: &[S], fence| {
-        let result =
-            tracker.host.time_with(hook, || next(batches, fence), |measured, _| measured.entered = Some(entered));
-        outcome.set(Some(result));
-        result.result()
-    };
-    let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
-    guard(|| {
+    let open = shield(|| {
         tracker.display.forget_fence(fence);
         tracker.compilations.release_before_submit();
-        // SAFETY: the batches are valid, `call` submits them to `queue`, and `find` knows each buffer's contents.
-        let _ = unsafe { tracker.profiler.submit(queue, submits, fence, find, call) };
+        let find = |buffer| Some(tracker.buffers.executable(buffer)?.recorded);
+        // SAFETY: the batches are valid, the result is submitted to `queue`, and `find` knows each buffer's contents.
+        unsafe { tracker.profiler.begin_submit(queue, submits, fence, find) }
+    });
+    let (batches, fence) = open.as_ref().map_or((submits, fence), |open| open.arguments());
+    let (result, measured) = tracker.host.measure(hook, || next(batches, fence));
+    shield(|| {
+        if let Some(mut measured) = measured {
+            measured.call.entered = Some(entered);
+            measured.record();
+        }
+        if let Some(open) = open {
+            open.finish(result.result());
+        }
         for submit in submits {
             // SAFETY: a valid batch has a valid chain.
             unsafe { follow_frame_boundary(tracker, submit.next()) };
         }
     });
-    outcome.get().unwrap_or_else(|| next(submits, fence))
+    result
 }
 
 /// # Safety

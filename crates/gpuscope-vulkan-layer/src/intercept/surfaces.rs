@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_void};
 use std::sync::OnceLock;
 
 use ash::vk::{self, Handle};
-use gpuscope::backend::guard;
+use gpuscope::backend::{HookBoundary, guard};
 use gpuscope_inject::forward::{AnyFunction, Forwarder, Forwarding, Word, forward};
 
 use crate::host::driver_calls;
@@ -55,15 +55,19 @@ pub fn hook(instance: &Instance, name: &CStr, next: unsafe extern "system" fn())
     Some(unsafe { cast_function(hook) })
 }
 
-unsafe extern "system" fn destroy_surface(
+type DestroySurface =
+    unsafe extern "system-unwind" fn(vk::Instance, vk::SurfaceKHR, *const vk::AllocationCallbacks<'_>);
+
+unsafe extern "system-unwind" fn destroy_surface(
     instance: vk::Instance,
     surface: vk::SurfaceKHR,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
+    let _boundary = HookBoundary;
     guard(|| WINDOWS.lock().forget_surface(surface));
     // SAFETY: the program passes a live instance.
     let Some(next) = index_of(DESTROY).and_then(|index| unsafe { next_function(instance, index) }) else { return };
     // SAFETY: this is the next layer's `vkDestroySurfaceKHR`, and these are the program's own arguments.
-    let destroy = || unsafe { cast_function::<_, vk::PFN_vkDestroySurfaceKHR>(next)(instance, surface, allocator) };
+    let destroy = || unsafe { cast_function::<_, DestroySurface>(next)(instance, surface, allocator) };
     driver_calls::time(DESTROY, destroy);
 }

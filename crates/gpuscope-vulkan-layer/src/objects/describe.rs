@@ -8,7 +8,7 @@ use gpuscope::backend::Label;
 use gpuscope_vulkan::chain;
 
 use crate::objects::dependencies::PassBarriers;
-use crate::objects::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
+use crate::objects::names::{COMPUTE, Lead, Names, Object, RAY_TRACING, RENDER};
 use crate::objects::{binaries, formats};
 
 /// # Safety
@@ -154,7 +154,7 @@ impl PipelineInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
         let (stages, libraries) =
             unsafe { (chain::slice(self.p_stages, self.stage_count), libraries(self.p_library_info.as_ref())) };
         // SAFETY: the chain and the stages are a valid create info's.
-        unsafe { ray_tracing_pipeline(names, self.p_next, stages, libraries) }
+        unsafe { pipeline(names, self.p_next, stages, libraries) }
     }
 }
 
@@ -163,27 +163,7 @@ impl PipelineInfo for vk::RayTracingPipelineCreateInfoNV<'_> {
 
     unsafe fn describe(&self, names: &Names) -> Object {
         // SAFETY: a valid create info has a valid chain and that many stages.
-        unsafe { ray_tracing_pipeline(names, self.p_next, chain::slice(self.p_stages, self.stage_count), &[]) }
-    }
-}
-
-/// Many pipelines share their hit and miss shaders, so only the ray generation shader may lend its name.
-///
-/// # Safety
-/// As for [`pipeline`].
-unsafe fn ray_tracing_pipeline(
-    names: &Names,
-    next: *const std::ffi::c_void,
-    stages: &[vk::PipelineShaderStageCreateInfo<'_>],
-    libraries: &[vk::Pipeline],
-) -> Object {
-    let generation = stages.iter().find(|stage| stage.stage == vk::ShaderStageFlags::RAYGEN_KHR);
-    // SAFETY: the chain and the stages are valid.
-    unsafe {
-        Object {
-            name: generation.and_then(|stage| stage_name(names, stage)),
-            ..pipeline(names, next, stages, libraries)
-        }
+        unsafe { pipeline(names, self.p_next, chain::slice(self.p_stages, self.stage_count), &[]) }
     }
 }
 
@@ -203,17 +183,19 @@ unsafe fn pipeline(
     libraries: &[vk::Pipeline],
 ) -> Object {
     let mut hasher = Hasher::new();
-    let mut name = None;
+    let mut lenders = Vec::new();
     let mut has_code = false;
     for stage in stages {
         // SAFETY: the stage is valid.
         unsafe {
             has_code |= hash_stage(&mut hasher, names, stage);
-            name = stage_name(names, stage).or(name);
+            lenders.push((lead_of(stage.stage), stage_name(names, stage)));
         }
     }
     for library in libraries {
-        hasher.update(&names.get(*library).hash.unwrap_or(0).to_le_bytes());
+        let Object { hash, lead, name, .. } = names.get(*library);
+        hasher.update(&hash.unwrap_or(0).to_le_bytes());
+        lenders.push((lead, name));
     }
     // SAFETY: the chain is valid, and so is the array of a list of binaries in it.
     let binaries = unsafe { chain::find::<binaries::List>(next).map(|list| chain::slice(list.binaries, list.count)) };
@@ -227,7 +209,22 @@ unsafe fn pipeline(
             hasher.update(&names.get(*binary).hash.unwrap_or(0).to_le_bytes());
         }
     }
-    Object { name, ..Object::with_hash(hasher.finalize()) }
+    let lead = lenders.iter().map(|(lead, _)| *lead).max().unwrap_or_default();
+    let named = lenders.into_iter().filter(|(lead, name)| *lead > Lead::None && name.is_some());
+    let name = named.max_by_key(|(lead, _)| *lead).and_then(|(_, name)| name);
+    Object { name, is_name_borrowed: true, lead, ..Object::with_hash(hasher.finalize()) }
+}
+
+/// Many pipelines share their hit and miss shaders, so those lend no name.
+fn lead_of(stage: vk::ShaderStageFlags) -> Lead {
+    use vk::ShaderStageFlags as Stage;
+    if stage.intersects(Stage::FRAGMENT | Stage::COMPUTE | Stage::RAYGEN_KHR) {
+        Lead::Main
+    } else if stage.intersects(Stage::ALL_GRAPHICS | Stage::TASK_EXT | Stage::MESH_EXT) {
+        Lead::Geometry
+    } else {
+        Lead::None
+    }
 }
 
 /// Returns whether the stage says what its code is.
@@ -298,5 +295,38 @@ pub unsafe fn binary(names: &Names, info: &binaries::CreateInfo, index: usize) -
         let graphics = chain::find::<vk::GraphicsPipelineCreateInfo>(next).map(|info| info.describe(names));
         let rays = chain::find::<vk::RayTracingPipelineCreateInfoKHR>(next).map(|info| info.describe(names));
         compute.or(graphics).or(rays).unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_linked_pipeline_has_the_name_of_its_last_library_with_a_name_and_shaders() {
+        let session: &gpuscope::Session = Box::leak(Box::default());
+        let names = Names::new(session.recorder().labels());
+        let parts = [
+            (Lead::Main, Some("pbr")),
+            (Lead::Geometry, Some("skin")),
+            (Lead::None, Some("blend")),
+            (Lead::Main, None),
+        ];
+        for (handle, (lead, name)) in (1..).zip(parts) {
+            names.insert(
+                vk::Pipeline::from_raw(handle),
+                Object { name: name.map(Into::into), lead, ..Object::with_hash(7) },
+            );
+        }
+        let link = |handles: &[u64]| {
+            let libraries = Vec::from_iter(handles.iter().copied().map(vk::Pipeline::from_raw));
+            let mut list = vk::PipelineLibraryCreateInfoKHR::default().libraries(&libraries);
+            // SAFETY: the info has only its list of libraries, which is valid.
+            unsafe { vk::GraphicsPipelineCreateInfo::default().push_next(&mut list).describe(&names) }.name
+        };
+        assert_eq!(
+            [link(&[1, 2, 3]), link(&[2, 3, 4]), link(&[3, 4])],
+            [Some("pbr".into()), Some("skin".into()), None]
+        );
     }
 }

@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle, ObjectType};
 use gpuscope::backend::{Label, Labels};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
 use crate::objects::dependencies::PassBarriers;
@@ -15,10 +15,29 @@ pub const COMPUTE: &str = "compute";
 pub const RENDER: &str = "render";
 pub const RAY_TRACING: &str = "ray tracing";
 
+/// Names that say only what kind of shader a module holds. mpv gives these to all of its modules.
+const STAGE_NAMES: [&str; 6] = ["vertex", "geometry", "fragment", "compute", "task", "mesh"];
+
+/// How well a library's name stands for a pipeline that is linked from it.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lead {
+    /// It has no shaders, or only hit and miss shaders.
+    #[default]
+    None,
+    /// It has the shaders before rasterization.
+    Geometry,
+    /// It has the fragment or ray generation shader.
+    Main,
+}
+
 #[derive(Clone, Default)]
 pub struct Object {
     /// Its debug name.
     pub name: Option<Arc<str>>,
+    /// The name is that of a module or a library, which other pipelines can have too.
+    pub is_name_borrowed: bool,
+    /// For a pipeline.
+    pub lead: Lead,
     /// Of its shaders. It is the same in every run.
     pub hash: Option<u32>,
     /// For a render pass, each subpass's view mask.
@@ -45,11 +64,13 @@ struct Entry {
 pub struct Names {
     pub labels: &'static Labels,
     objects: RwLock<FxHashMap<(ObjectType, u64), Entry>>,
+    /// For each borrowed name, the hash of the first pipeline that went by it.
+    borrowers: Mutex<FxHashMap<Label, u32>>,
 }
 
 impl Names {
     pub fn new(labels: &'static Labels) -> Self {
-        Self { labels, objects: RwLock::default() }
+        Self { labels, objects: RwLock::default(), borrowers: Mutex::default() }
     }
 
     pub fn label(&self, text: &str) -> Label {
@@ -77,6 +98,7 @@ impl Names {
             let mut objects = self.objects.write();
             let entry = objects.entry((kind, handle)).or_default();
             entry.object.name = name.map(Arc::from);
+            entry.object.is_name_borrowed = false;
             entry.identity.take();
         }
     }
@@ -86,13 +108,43 @@ impl Names {
         let objects = self.objects.read();
         let Some(entry) = objects.get(&(H::TYPE, handle.as_raw())) else { return self.label(prefix) };
         *entry.identity.get_or_init(|| match &entry.object {
+            Object { name: Some(name), is_name_borrowed: true, hash: Some(hash), .. } => self.borrow(name, *hash),
             Object { name: Some(name), .. } => self.label(name),
             Object { hash: Some(hash), .. } => label_of(self.labels, |text| write!(text, "{prefix} {hash:08x}")),
             _ => self.label(prefix),
         })
     }
 
+    /// The name alone if that tells the pipeline from all others so far, and else with the pipeline's hash.
+    fn borrow(&self, name: &str, hash: u32) -> Label {
+        let alone = self.label(name);
+        let is_stage = STAGE_NAMES.iter().any(|stage| stage.eq_ignore_ascii_case(name));
+        if !is_stage && *self.borrowers.lock().entry(alone).or_insert(hash) == hash {
+            return alone;
+        }
+        label_of(self.labels, |text| write!(text, "{name} {hash:08x}"))
+    }
+
     pub fn view_masks(&self, pass: vk::RenderPass) -> Option<Arc<[u32]>> {
         self.get(pass).view_masks
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn different_pipelines_never_share_a_name_that_is_not_their_own() {
+        let session: &gpuscope::Session = Box::leak(Box::default());
+        let names = Names::new(session.recorder().labels());
+        let identity = |handle: u64| names.labels.path(names.identity(vk::Pipeline::from_raw(handle), RENDER));
+        for (handle, name, hash) in [(1, "sky", 10), (2, "sky", 11), (3, "sky", 10), (4, "fragment", 12)] {
+            let object = Object { name: Some(name.into()), is_name_borrowed: true, ..Object::with_hash(hash) };
+            names.insert(vk::Pipeline::from_raw(handle), object);
+        }
+        assert_eq!([1, 2, 3, 4].map(identity), ["sky", "sky 0000000b", "sky", "fragment 0000000c"]);
+        names.set_name(ObjectType::PIPELINE, 2, Some("sky"));
+        assert_eq!(identity(2), "sky");
     }
 }

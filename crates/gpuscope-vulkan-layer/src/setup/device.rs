@@ -5,18 +5,19 @@ use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle};
 use gpuscope::Session;
-use gpuscope::backend::{NoteCode, guard};
+use gpuscope::backend::{HookBoundary, NoteCode, guard, shield};
 use gpuscope_inject::finish_at_exit;
 use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::host::driver_calls;
+use crate::host::heaps::Heaps;
 use crate::intercept::forward::{self, Purpose};
 use crate::intercept::hooks;
 use crate::loader::{Link, Position, SetLoaderData, cast_function, set_loader_data};
 use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer, devices_left};
 use crate::setup::additions::Request;
-use crate::setup::lower_layers;
+use crate::setup::{debug_marker, lower_layers};
 use crate::tracker::{Tracker, detail};
 
 pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
@@ -27,7 +28,7 @@ pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *co
         b"vkDestroyDevice" => destroy_device as *const (),
         _ => {
             // SAFETY: the device is alive, and the name is terminated.
-            let next = unsafe { (known.next_layer.get_device_proc_addr)(device, name) }?;
+            let next = unsafe { known.next_layer.find_on_device(wanted) }?;
             return guard(|| find_hook(&known, wanted, next)).flatten().or(Some(next));
         }
     };
@@ -51,13 +52,21 @@ fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) ->
     hook
 }
 
-pub unsafe extern "system" fn create_device(
+type CreateDevice = unsafe extern "system-unwind" fn(
+    vk::PhysicalDevice,
+    &vk::DeviceCreateInfo<'_>,
+    *const vk::AllocationCallbacks<'_>,
+    &mut vk::Device,
+) -> vk::Result;
+
+pub unsafe extern "system-unwind" fn create_device(
     physical: vk::PhysicalDevice,
     asked: &vk::DeviceCreateInfo<'_>,
     allocator: *const vk::AllocationCallbacks<'_>,
     device: &mut vk::Device,
 ) -> vk::Result {
     const FAILED: vk::Result = vk::Result::ERROR_INITIALIZATION_FAILED;
+    let _boundary = HookBoundary;
     // SAFETY: the loader passes a live physical device.
     let Some(instance) = (unsafe { INSTANCES.get(physical) }) else { return FAILED };
     // SAFETY: the loader passes its own chain.
@@ -70,14 +79,18 @@ pub unsafe extern "system" fn create_device(
         return FAILED;
     };
     // SAFETY: this is the next layer's `vkCreateDevice`.
-    let create: vk::PFN_vkCreateDevice = unsafe { cast_function(create) };
+    let create: CreateDevice = unsafe { cast_function(create) };
     let mut create = |info: &vk::DeviceCreateInfo<'_>| {
         // SAFETY: each create info below is valid, and the other arguments are the program's own.
         driver_calls::time("vkCreateDevice", || unsafe { create(physical, info, allocator, device) })
     };
 
+    // SAFETY: the program's create info is valid for this physical device.
+    let without_markers = unsafe { debug_marker::other_extensions(&instance.raw, physical, asked) };
+    let asked = &without_markers.as_ref().map_or(*asked, |others| asked.enabled_extension_names(others));
+
     position.advance();
-    let session = guard(gpuscope_inject::session).flatten();
+    let session = shield(gpuscope_inject::session).flatten();
     // SAFETY: the program's create info is valid for this physical device.
     let add = |session| guard(|| unsafe { Request::new(session, &instance.raw, physical, asked) });
     let mut request = session.and_then(add);
@@ -95,6 +108,7 @@ pub unsafe extern "system" fn create_device(
         device: *device,
         get_instance_proc_addr: instance.entry.static_fn().get_instance_proc_addr,
         get_device_proc_addr,
+        lacks_markers: without_markers.is_some(),
     };
     let created = Created {
         instance: &instance,
@@ -109,7 +123,7 @@ pub unsafe extern "system" fn create_device(
     // SAFETY: the device was just made, as `created` says.
     unsafe { DEVICES.insert(*device, created.into_device(session)) };
     if let Some(session) = session {
-        guard(|| session.checkpoint());
+        shield(|| session.checkpoint());
     }
     finish_at_exit();
     result
@@ -141,7 +155,7 @@ impl Created<'_> {
             next: hooks::NAMES.iter().map(|name| find(name)).collect(),
             next_forwarded: (0..MAX_FORWARDERS).map(|_| OnceLock::new()).collect(),
             // SAFETY: `raw` is this device.
-            tracker: guard(|| unsafe { self.track(session?, raw) }).flatten(),
+            tracker: shield(|| unsafe { self.track(session?, raw) }).flatten(),
         }
     }
 
@@ -171,7 +185,11 @@ impl Created<'_> {
         let profiler = unsafe { Profiler::with_layer(session, new, Some(setup)) };
         // SAFETY: the link is from the call that has just made the device.
         session.recorder().set_lower_layers(profiler.device_id(), unsafe { lower_layers::find(self.link, device) });
-        Some(Tracker::new(session, raw, profiler, hooks::NAMES))
+        // SAFETY: the physical device belongs to the instance, which outlives the device.
+        let heaps = unsafe {
+            Heaps::read(&self.instance.entry, &self.instance.raw, self.physical, self.instance.has_vulkan_1_1)
+        };
+        Some(Tracker::new(session, raw, profiler, heaps, hooks::NAMES))
     }
 
     fn driver(&self) -> Option<Driver> {
@@ -212,12 +230,16 @@ pub fn abandon_devices(instance: vk::Instance) {
     }
 }
 
-unsafe extern "system" fn destroy_device(device: vk::Device, allocator: *const vk::AllocationCallbacks<'_>) {
+type DestroyDevice = unsafe extern "system-unwind" fn(vk::Device, *const vk::AllocationCallbacks<'_>);
+
+unsafe extern "system-unwind" fn destroy_device(device: vk::Device, allocator: *const vk::AllocationCallbacks<'_>) {
+    let _boundary = HookBoundary;
     // SAFETY: the program passes a live device or null.
     let Some(known) = (unsafe { DEVICES.remove(device) }) else { return };
-    let destroy = known.destroy;
+    // SAFETY: the two types differ only in that this one may unwind.
+    let destroy: DestroyDevice = unsafe { cast_function(known.destroy) };
     let session = known.tracker.as_ref().map(|tracker| tracker.session);
-    guard(|| {
+    shield(|| {
         // No other call on the device can be running, so this drops the profiler and frees its objects.
         drop(known);
         // The program may go on to leave by `_exit`, or by a signal that it raises itself.

@@ -4,14 +4,14 @@ use std::ffi::{CStr, c_char};
 use std::sync::OnceLock;
 
 use ash::vk;
-use gpuscope::backend::guard;
+use gpuscope::backend::{HookBoundary, shield};
 use gpuscope_vulkan::chain;
 
 use crate::host::driver_calls;
 use crate::intercept::{hooks, surfaces};
 use crate::loader::{Position, cast_function};
 use crate::registered::{INSTANCES, Instance, devices_left, is_label_command};
-use crate::setup::device;
+use crate::setup::{debug_marker, device};
 
 /// Calibrated timestamps need it before Vulkan 1.1. The loader keeps it from any driver that lacks it.
 const PROPERTIES2: &CStr = ash::khr::get_physical_device_properties2::NAME;
@@ -27,6 +27,7 @@ pub unsafe extern "system" fn get_instance_proc_addr(
         b"vkCreateInstance" => create_instance as *const (),
         b"vkDestroyInstance" => destroy_instance as *const (),
         b"vkCreateDevice" => device::create_device as *const (),
+        b"vkEnumerateDeviceExtensionProperties" => debug_marker::enumerate_extensions as *const (),
         b"vkGetDeviceProcAddr" => device::get_device_proc_addr as *const (),
         _ => {
             // SAFETY: the loader passes a live instance or null.
@@ -43,11 +44,18 @@ pub unsafe extern "system" fn get_instance_proc_addr(
     Some(unsafe { cast_function(own) })
 }
 
-unsafe extern "system" fn create_instance(
+type CreateInstance = unsafe extern "system-unwind" fn(
+    &vk::InstanceCreateInfo<'_>,
+    *const vk::AllocationCallbacks<'_>,
+    &mut vk::Instance,
+) -> vk::Result;
+
+unsafe extern "system-unwind" fn create_instance(
     info: &vk::InstanceCreateInfo<'_>,
     allocator: *const vk::AllocationCallbacks<'_>,
     instance: &mut vk::Instance,
 ) -> vk::Result {
+    let _boundary = HookBoundary;
     // SAFETY: the loader passes its own chain.
     let Some(position) = (unsafe { Position::find(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO) })
     else {
@@ -72,11 +80,7 @@ unsafe extern "system" fn create_instance(
     position.advance();
     // SAFETY: `create` is the next layer's `vkCreateInstance`, and only the list of extensions differs.
     let result = unsafe {
-        cast_function::<_, vk::PFN_vkCreateInstance>(create)(
-            &info.enabled_extension_names(&extensions),
-            allocator,
-            instance,
-        )
+        cast_function::<_, CreateInstance>(create)(&info.enabled_extension_names(&extensions), allocator, instance)
     };
     if result == vk::Result::SUCCESS {
         let lookup = ash::StaticFn { get_instance_proc_addr };
@@ -89,18 +93,26 @@ unsafe extern "system" fn create_instance(
             INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1, next_surface_functions });
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
-        if let Some(session) = guard(gpuscope_inject::session).flatten() {
-            guard(|| session.checkpoint_with(devices_left()));
+        if let Some(session) = shield(gpuscope_inject::session).flatten() {
+            shield(|| session.checkpoint_with(devices_left()));
         }
     }
     result
 }
 
-unsafe extern "system" fn destroy_instance(instance: vk::Instance, allocator: Option<&vk::AllocationCallbacks<'_>>) {
-    guard(|| device::abandon_devices(instance));
+type DestroyInstance = unsafe extern "system-unwind" fn(vk::Instance, *const vk::AllocationCallbacks<'_>);
+
+unsafe extern "system-unwind" fn destroy_instance(
+    instance: vk::Instance,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    let _boundary = HookBoundary;
+    shield(|| device::abandon_devices(instance));
     // SAFETY: the program passes a live instance or null.
     if let Some(known) = unsafe { INSTANCES.remove(instance) } {
+        // SAFETY: the two types differ only in that this one may unwind.
+        let destroy: DestroyInstance = unsafe { cast_function(known.raw.fp_v1_0().destroy_instance) };
         // SAFETY: the program is done with the instance.
-        driver_calls::time("vkDestroyInstance", || unsafe { known.raw.destroy_instance(allocator) });
+        driver_calls::time("vkDestroyInstance", || unsafe { destroy(instance, allocator) });
     }
 }

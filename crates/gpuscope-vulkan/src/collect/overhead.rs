@@ -36,7 +36,7 @@ impl OverheadStamps {
         for (kind, value) in
             [(MarkKind::StampFloor, floor_ns), (MarkKind::OwnResets, resets_ns), (MarkKind::OwnCopies, copies_ns)]
         {
-            context.recorder().add_mark(Mark { kind, time, device, value });
+            context.recorder().add_mark(Mark { device, value, ..Mark::at(kind, time) });
         }
         Some(())
     }

@@ -19,11 +19,20 @@ pub(crate) struct DeviceQueues {
     /// Taken away when the device may no longer be called.
     pub calibrator: Option<Calibrator>,
     pub pacer: PairPacer,
+    /// The clock is left alone until then: a device that only compiles, such as RADV's null device, crashes if it is read.
+    pub has_had_work: bool,
 }
 
 impl DeviceQueues {
     pub fn find(&mut self, handle: vk::Queue) -> Option<&mut Queue> {
         self.queues.iter_mut().find(|queue| queue.handle == handle)
+    }
+
+    /// Call before work is submitted.
+    pub fn begin_work(&mut self) {
+        if !std::mem::replace(&mut self.has_had_work, true) {
+            self.collect(Ok(()));
+        }
     }
 
     /// Delivers finished work. `outcome` is that of the latest call on the device.
@@ -44,7 +53,7 @@ impl DeviceQueues {
         if has_resolved {
             self.pacer.note_work(now);
         }
-        if self.calibrator.is_some() && self.pacer.take_turn(now) {
+        if self.has_had_work && self.calibrator.is_some() && self.pacer.take_turn(now) {
             self.calibrate();
         }
     }
@@ -92,7 +101,9 @@ impl DeviceQueues {
     /// The device is alive, and nothing will record or submit through the profiler again.
     pub unsafe fn shut_down(&mut self) {
         self.collect(Ok(()));
-        self.calibrate();
+        if self.has_had_work {
+            self.calibrate();
+        }
         self.abandon();
         let context = self.allocator.storage();
         let mut queues = std::mem::take(&mut self.queues);

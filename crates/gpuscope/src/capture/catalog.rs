@@ -4,6 +4,7 @@ use super::schema;
 use crate::clock::ClockSpec;
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::heap::Heap;
 use crate::raw::log::{ClockId, DeviceId};
 use crate::raw::note::NoteCode;
 use crate::system::platform;
@@ -13,13 +14,15 @@ const MAX_NOTE_CHARS: usize = 1000;
 const MAX_LOWER_LAYERS: usize = 16;
 const MAX_THREAD_NAMES: usize = 1024;
 /// Later devices are recorded without their description.
-const MAX_DESCRIBED_DEVICES: usize = 256;
+const MAX_DESCRIBED_DEVICES: usize = 1024;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Catalog {
     /// Rises with every change.
     pub(super) revision: u64,
     pub(super) description: schema::Description,
+    /// For each described device, the revision of its last change.
+    device_revisions: Vec<u64>,
     device_count: u32,
     pub clocks: Vec<(DeviceId, ClockSpec)>,
 }
@@ -42,9 +45,51 @@ impl Catalog {
         &mut self.description
     }
 
+    fn change_device(&mut self, device: DeviceId) -> Option<&mut schema::Device> {
+        *self.device_revisions.get_mut(device.index())? = self.revision + 1;
+        self.change().devices.get_mut(device.index())
+    }
+
+    /// What has changed since that revision.
+    pub(super) fn amendment_since(&self, revision: u64) -> schema::Description {
+        let whole = &self.description;
+        let mut amendment = schema::Description {
+            program: whole.program.clone(),
+            counter_sets: whole.counter_sets.clone(),
+            devices: Vec::new(),
+            device_numbers: Vec::new(),
+            notes: whole.notes.clone(),
+            note_codes: whole.note_codes.clone(),
+            threads: whole.threads.clone(),
+            tags: whole.tags.clone(),
+            ancestors: whole.ancestors.clone(),
+            ..*whole
+        };
+        for (number, (device, changed)) in (0..).zip(whole.devices.iter().zip(&self.device_revisions)) {
+            if *changed > revision {
+                amendment.devices.push(device.clone());
+                amendment.device_numbers.push(number);
+            }
+        }
+        amendment
+    }
+
+    /// Becomes a copy of `newer`, which this was once a copy of.
+    pub(super) fn catch_up(&mut self, newer: &Self) {
+        amend(&mut self.description, newer.amendment_since(self.revision));
+        self.device_revisions.clone_from(&newer.device_revisions);
+        self.clocks.extend_from_slice(&newer.clocks[self.clocks.len()..]);
+        self.device_count = newer.device_count;
+        self.revision = newer.revision;
+    }
+
     pub fn add_device(&mut self, info: DeviceInfo) -> DeviceId {
         if self.description.devices.len() < MAX_DESCRIBED_DEVICES {
             self.change().devices.push(info.into());
+            self.device_revisions.push(self.revision);
+        } else {
+            let text = format!("Only a process's first {MAX_DESCRIBED_DEVICES} devices have names and details.");
+            self.add_note(NoteCode::Note, &text);
         }
         self.device_count += 1;
         DeviceId(self.device_count - 1)
@@ -78,7 +123,7 @@ impl Catalog {
     }
 
     pub fn set_traits(&mut self, device: DeviceId, traits: DeviceTraits) {
-        if let Some(device) = self.change().devices.get_mut(device.index()) {
+        if let Some(device) = self.change_device(device) {
             device.traits = Some(schema::DeviceTraits {
                 buffers_hold_waits: traits.buffers_hold_waits,
                 merges_passes: traits.merges_passes,
@@ -91,9 +136,20 @@ impl Catalog {
     }
 
     pub fn set_lower_layers(&mut self, device: DeviceId, layers: &[String]) {
-        if let Some(device) = self.change().devices.get_mut(device.index()) {
+        if let Some(device) = self.change_device(device) {
             device.lower_layers = layers.iter().take(MAX_LOWER_LAYERS).map(|name| shorten(name)).collect();
         }
+    }
+
+    pub fn set_heaps(&mut self, device: DeviceId, heaps: &[Heap]) {
+        let describe = |&Heap { size_bytes, is_device_local }| schema::Heap { size_bytes, is_device_local };
+        if let Some(device) = self.change_device(device) {
+            device.heaps = heaps.iter().map(describe).collect();
+        }
+    }
+
+    pub fn set_ancestors(&mut self, ancestors: Vec<u32>) {
+        self.change().ancestors = ancestors;
     }
 
     pub fn set_cores(&mut self, cores: u32) {
@@ -118,13 +174,12 @@ impl Catalog {
     }
 
     pub fn name_queue(&mut self, device: DeviceId, queue: u32, name: Option<&str>) {
-        let device = self.description.devices.get_mut(device.0 as usize);
         let name = name.map(shorten);
-        if let Some(queue) = device.and_then(|device| device.queues.get_mut(queue as usize))
-            && queue.name != name
+        let known = self.description.devices.get(device.index()).and_then(|device| device.queues.get(queue as usize));
+        if known.is_some_and(|known| known.name != name)
+            && let Some(device) = self.change_device(device)
         {
-            queue.name = name;
-            self.revision += 1;
+            device.queues[queue as usize].name = name;
         }
     }
 
@@ -137,6 +192,23 @@ impl Catalog {
             self.change().intrusive = true;
         }
     }
+}
+
+/// Stands for a device whose description is missing.
+pub(super) fn unknown_device() -> schema::Device {
+    schema::Device { name: "unknown device".into(), ..Default::default() }
+}
+
+pub(super) fn amend(description: &mut schema::Description, mut amendment: schema::Description) {
+    let mut devices = std::mem::take(&mut description.devices);
+    for (number, device) in amendment.device_numbers.drain(..).zip(amendment.devices.drain(..)) {
+        let number = number as usize;
+        if number < MAX_DESCRIBED_DEVICES {
+            devices.resize_with(devices.len().max(number + 1), unknown_device);
+            devices[number] = device;
+        }
+    }
+    *description = schema::Description { devices, ..amendment };
 }
 
 fn shorten(name: &str) -> String {
@@ -160,6 +232,7 @@ impl From<DeviceInfo> for schema::Device {
             queues: info.queues.into_iter().map(queue).collect(),
             traits: Some(schema::DeviceTraits::default()),
             lower_layers: Vec::new(),
+            heaps: Vec::new(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A capture that is open for writing.
 
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
@@ -18,7 +18,34 @@ pub struct CaptureFile {
     /// Closed only if the program has not closed the descriptor and used its number again.
     file: ManuallyDrop<File>,
     path: PathBuf,
-    identity: Option<(u64, u64)>,
+    /// Another way to the same file, for when it has been renamed or replaced.
+    spare_path: Option<PathBuf>,
+    identity: Option<FileIdentity>,
+}
+
+/// Tells a file from any other, whatever it is called.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileIdentity {
+    /// Its file system.
+    pub device: u64,
+    /// Its number there.
+    pub inode: u64,
+}
+
+impl FileIdentity {
+    /// `None` on systems that have no such numbers.
+    pub fn of(metadata: &Metadata) -> Option<Self> {
+        #[cfg(unix)]
+        {
+            use std::os::unix::fs::MetadataExt;
+            Some(Self { device: metadata.dev(), inode: metadata.ino() })
+        }
+        #[cfg(not(unix))]
+        {
+            let _ = metadata;
+            None
+        }
+    }
 }
 
 impl CaptureFile {
@@ -28,7 +55,11 @@ impl CaptureFile {
             if platform::IS_BROWSER {
                 return Err(io::Error::other("a browser has no files. `Session::new` works there"));
             }
-            let file = Self::open(path, OpenOptions::new().create(true))?;
+            let file = Self::adopt(
+                OpenOptions::new().create(true).append(true).open(path)?,
+                &std::path::absolute(path)?,
+                None,
+            );
             if file.file.metadata()?.is_file() {
                 File::create(path)?;
             }
@@ -60,21 +91,15 @@ impl CaptureFile {
         path.is_file() && search_tail().unwrap_or(false)
     }
 
-    /// Opens a capture that another process made.
-    pub fn join(path: &Path) -> Result<Self, Error> {
-        Self::open(path, &mut OpenOptions::new()).map_err(|cause| Error::Create { path: path.into(), cause })
+    /// Opens a capture that another process made. With an identity, only that file will do.
+    pub fn join(path: &Path, spare_path: Option<PathBuf>, identity: Option<FileIdentity>) -> io::Result<Self> {
+        let file = find(path, spare_path.as_deref(), identity, OpenOptions::new().append(true))?;
+        Ok(Self::adopt(file, path, spare_path))
     }
 
     /// Takes over an open descriptor of the capture at `path`.
-    #[cfg(unix)]
-    pub fn adopt(file: File, path: &Path) -> Self {
-        Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into() }
-    }
-
-    fn open(path: &Path, options: &mut OpenOptions) -> io::Result<Self> {
-        let file = options.append(true).open(path)?;
-        let path = std::path::absolute(path)?;
-        Ok(Self { identity: identity(&file), file: ManuallyDrop::new(file), path })
+    pub fn adopt(file: File, path: &Path, spare_path: Option<PathBuf>) -> Self {
+        Self { identity: identity(&file), file: ManuallyDrop::new(file), path: path.into(), spare_path }
     }
 
     /// Where it was made.
@@ -87,6 +112,19 @@ impl CaptureFile {
         self.file.write_all(chunk)
     }
 
+    /// Where the last append ended.
+    #[cfg(feature = "tool")]
+    pub(super) fn position(&mut self) -> io::Result<u64> {
+        self.file.stream_position()
+    }
+
+    #[cfg(feature = "tool")]
+    pub(super) fn overwrite(&self, offset: u64, chunk: &[u8]) -> io::Result<()> {
+        let mut file = find(&self.path, self.spare_path.as_deref(), self.identity, OpenOptions::new().write(true))?;
+        file.seek(SeekFrom::Start(offset))?;
+        file.write_all(chunk)
+    }
+
     /// The open file, unless the program has closed its descriptor.
     pub fn descriptor(&self) -> Option<&File> {
         self.is_open().then_some(&self.file)
@@ -95,8 +133,7 @@ impl CaptureFile {
     /// Some programs close every descriptor, after which the capture's number may name one of their own files.
     pub fn reopen_if_closed(&mut self) -> io::Result<()> {
         if !self.is_open() {
-            let file = OpenOptions::new().append(true).open(&self.path)?;
-            self.identity = identity(&file);
+            let file = find(&self.path, self.spare_path.as_deref(), self.identity, OpenOptions::new().append(true))?;
             self.file = ManuallyDrop::new(file);
         }
         Ok(())
@@ -127,13 +164,28 @@ impl Drop for CaptureFile {
     }
 }
 
-#[cfg(unix)]
-fn identity(file: &File) -> Option<(u64, u64)> {
-    use std::os::unix::fs::MetadataExt;
-    file.metadata().ok().map(|metadata| (metadata.dev(), metadata.ino()))
+fn identity(file: &File) -> Option<FileIdentity> {
+    FileIdentity::of(&file.metadata().ok()?)
 }
 
-#[cfg(not(unix))]
-fn identity(_: &File) -> Option<(u64, u64)> {
-    None
+/// Opens the capture by either of its paths, and nothing that has taken its place.
+fn find(
+    path: &Path,
+    spare_path: Option<&Path>,
+    identity: Option<FileIdentity>,
+    options: &mut OpenOptions,
+) -> io::Result<File> {
+    // Opening a pipe would wait for a reader. The flag does nothing to a regular file.
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::custom_flags(options, libc::O_NONBLOCK);
+    let check = |found: Metadata| {
+        let is_it = if identity.is_some() { FileIdentity::of(&found) == identity } else { found.is_file() };
+        if is_it { Ok(()) } else { Err(io::Error::other("another file has taken its place")) }
+    };
+    let open = |path: &Path| {
+        check(path.metadata()?)?;
+        let file = options.open(path)?;
+        check(file.metadata()?).map(|()| file)
+    };
+    open(path).or_else(|error| spare_path.and_then(|spare| open(spare).ok()).ok_or(error))
 }

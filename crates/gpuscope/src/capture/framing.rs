@@ -120,9 +120,9 @@ impl<R: Read> Chunks<R> {
 }
 
 fn is_small_when_decoded(payload: &[u8]) -> bool {
-    // The way down to the deepest repeated field: description, devices, counter sets.
-    const NESTED: &[u32] = &[6, 3, 4];
-    fn count(mut bytes: &[u8], nested: &[u32], fields: &mut usize) -> Option<()> {
+    // The way down to the deepest repeated field: description or amendment, devices, counter sets.
+    const NESTED: &[&[u32]] = &[&[6, 23], &[3], &[4]];
+    fn count(mut bytes: &[u8], nested: &[&[u32]], fields: &mut usize) -> Option<()> {
         while !bytes.is_empty() {
             *fields = fields.checked_sub(1)?;
             let (tag, wire_type) = decode_key(&mut bytes).ok()?;
@@ -135,7 +135,7 @@ fn is_small_when_decoded(payload: &[u8]) -> bool {
             };
             let body;
             (body, bytes) = bytes.split_at_checked(length)?;
-            if nested.first() == Some(&tag) {
+            if nested.first().is_some_and(|tags| tags.contains(&tag)) {
                 count(body, &nested[1..], fields)?;
             }
         }

@@ -3,21 +3,28 @@
 use std::collections::BTreeMap;
 use std::io;
 
+use prost::Message;
+
 use super::catalog::Catalog;
 use super::file::CaptureFile;
-use super::stream::StreamWriter;
-use crate::Health;
+use super::framing::frame;
+use super::schema::Chunk;
+use super::stream::new_stream_id;
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
-use crate::raw::labels::Labels;
-use crate::raw::log::Log;
 use crate::raw::note::{Note, NoteCode};
-use crate::raw::overdue::Overdue;
+
+/// The first chunk has this much room for notes, since on a full disk the end of the run has to go in its place.
+const SPARE_BYTES: usize = 512;
+/// Padding of this length and more takes two bytes for its length, so each further byte adds just one.
+const LEAST_PADDING: usize = 128;
 
 /// The stream of one run of `gpuscope record`. Left open, it shows that `record` was killed.
 pub struct Launch {
-    stream: StreamWriter,
     catalog: Catalog,
+    first: Chunk,
+    /// Where the first chunk lies in the file.
+    offset: u64,
 }
 
 impl Launch {
@@ -30,27 +37,67 @@ impl Launch {
     ) -> io::Result<Self> {
         let mut catalog = Catalog::of_program(program, counter_sets);
         catalog.mark_launcher(tags);
-        let mut launch = Self { stream: StreamWriter::new(std::process::id()), catalog };
-        launch.write(file, false).map(|()| launch)
+        let process = std::process::id();
+        let first = Chunk {
+            stream: new_stream_id(process),
+            process,
+            has_typed_works: true,
+            written_at: Some(CpuTime::now().as_nanos()),
+            description: Some(catalog.description.clone()),
+            padding: vec![0; LEAST_PADDING + SPARE_BYTES],
+            ..Chunk::default()
+        };
+        let bytes = framed(&first);
+        file.append(&bytes)?;
+        Ok(Self { catalog, first, offset: file.position()?.saturating_sub(bytes.len() as u64) })
     }
 
     /// Notes that the program has ended. After a note with [`NoteCode::Stopped`], no process joins the capture.
-    pub fn end(mut self, file: &mut CaptureFile, notes: &[Note]) -> io::Result<()> {
-        for note in notes {
-            self.catalog.add_note(note.code, &note.text);
+    pub fn end(self, file: &mut CaptureFile, notes: &[Note]) -> io::Result<()> {
+        let last = Chunk { sequence: 1, ..self.closing_chunk(notes) };
+        if let Err(error) = file.append(&framed(&last)) {
+            let full = Note { code: NoteCode::WriteFailed, text: format!("Writing the capture failed: {error}.") };
+            // The first error is the one to tell.
+            let _ = self.end_in_place(file, [&[full], notes].concat());
+            return Err(error);
         }
-        self.write(file, true)?;
         if notes.iter().any(|note| note.code == NoteCode::Stopped) {
-            file.append(self.stream.stop())?;
+            // It is small, since a process reads only the file's end.
+            file.append(&framed(&Chunk { sequence: 2, stopped: true, description: None, ..last }))?;
         }
         Ok(())
     }
 
-    fn write(&mut self, file: &mut CaptureFile, closed: bool) -> io::Result<()> {
-        let mut result = Ok(());
-        let (log, overdue, labels) = (Log::default(), Overdue::nothing_at(CpuTime::now()), Labels::new(2));
-        self.stream.describe(&self.catalog);
-        self.stream.write(&log, &overdue, &labels, Health::default, closed, |chunk, _| result = file.append(chunk));
-        result
+    fn closing_chunk(&self, notes: &[Note]) -> Chunk {
+        let mut catalog = self.catalog.clone();
+        for note in notes {
+            catalog.add_note(note.code, &note.text);
+        }
+        Chunk {
+            closed: true,
+            written_at: Some(CpuTime::now().as_nanos()),
+            description: Some(catalog.description),
+            padding: Vec::new(),
+            ..self.first.clone()
+        }
     }
+
+    /// Writes as many of the notes as fit over the first chunk, which takes no new space.
+    fn end_in_place(&self, file: &CaptureFile, mut notes: Vec<Note>) -> io::Result<()> {
+        while !notes.is_empty() {
+            let mut chunk = Chunk { padding: vec![0; LEAST_PADDING], ..self.closing_chunk(&notes) };
+            if let Some(spare) = self.first.encoded_len().checked_sub(chunk.encoded_len()) {
+                chunk.padding.resize(LEAST_PADDING + spare, 0);
+                return file.overwrite(self.offset, &framed(&chunk));
+            }
+            notes.pop();
+        }
+        Ok(())
+    }
+}
+
+fn framed(chunk: &Chunk) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    frame(chunk, &mut bytes);
+    bytes
 }

@@ -8,6 +8,7 @@
 
 mod catalog;
 mod columns;
+mod described;
 pub(crate) mod file;
 #[cfg(feature = "tool")]
 mod follow;
@@ -15,6 +16,7 @@ mod framing;
 mod host_records;
 #[cfg(feature = "tool")]
 pub(crate) mod launch;
+mod lending;
 mod migrate;
 mod participants;
 mod reader;

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use crate::clock::{ClockFit, CpuTime};
 use crate::counters::DeviceInfo;
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::heap::Heap;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::log::Header;
 use crate::raw::mark::Mark;
@@ -26,6 +27,9 @@ pub struct Device {
     /// The layers below gpuscope's that may submit work of their own.
     #[doc(hidden)]
     pub lower_layers: Vec<String>,
+    /// Its heaps of memory, if the program's allocations were followed.
+    #[doc(hidden)]
+    pub heaps: Vec<Heap>,
 }
 
 /// One session of one process.
@@ -35,6 +39,14 @@ pub struct Process {
     pub id: u32,
     /// The random id of its stream.
     pub stream: u64,
+    /// The ids of the processes that started it, its parent first.
+    pub ancestors: Vec<u32>,
+    /// The indices of its devices.
+    pub devices: std::ops::Range<usize>,
+    /// Whether it closed its part of the capture.
+    pub is_closed: bool,
+    /// Whether it has CPU scopes of its own.
+    pub has_scopes: bool,
     /// When it began to record, in microseconds since 1970.
     pub started_unix_us: Option<u64>,
     /// For `gpuscope record` itself, the tags of its run.

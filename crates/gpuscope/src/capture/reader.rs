@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use super::columns::decode;
 use super::framing::{Chunks, FILE_HEADER_BYTES, FORMAT_VERSION, MAGIC};
+use super::lending::{LentScopes, lend_steps};
 use super::participants::{Device, Process};
 use super::schema::Chunk;
 use super::survey::{Survey, SurveyResult};
@@ -58,6 +59,7 @@ pub struct Capture {
     /// Where the chunks end that were whole but made no sense.
     refused: Vec<u64>,
     labels: Labels,
+    lent_scopes: LentScopes,
     pub(super) contents: SurveyResult,
 }
 
@@ -77,6 +79,7 @@ impl Capture {
             body_bytes: u64::MAX,
             refused: Vec::new(),
             labels: Labels::new(4 * MAX_NAMES),
+            lent_scopes: LentScopes::default(),
             contents: SurveyResult::default(),
         };
         capture.check_header()?;
@@ -102,7 +105,28 @@ impl Capture {
         health.merged_labels = health.merged_labels.saturating_add(capture.labels.merged.load(Relaxed));
         // Every writer adds a chunk at once, so a bare header is a capture that was cut.
         health.missing_chunks += u64::from(body_bytes == 0);
+        capture.lend_marks()?;
         Ok(capture)
+    }
+
+    fn lend_marks(&mut self) -> Result<(), Error> {
+        let mut notes = Vec::from_iter(lend_steps(&mut self.contents.processes));
+        if let Some(mut lent) = LentScopes::plan(self.processes()) {
+            self.for_each_span(|span| {
+                if span.raw.is_cpu_scope()
+                    && let Some((start, end)) = span.start().zip(span.end())
+                {
+                    lent.add(span.process_index, span.raw.label, start, end);
+                }
+            })?;
+            notes.push(lent.finish(&self.labels));
+            self.lent_scopes = lent;
+            // Makes the longer paths now, so that every later pass finds the same labels.
+            self.for_each_span(|_| ())?;
+        }
+        self.contents.health.notes.extend(notes.iter().map(|note| note.text.clone()));
+        self.contents.notes.extend(notes);
+        Ok(())
     }
 
     fn read_error(&self, cause: io::Error) -> Error {
@@ -187,8 +211,16 @@ impl Capture {
                 .and_then(|()| decode(&chunk, &labels, &mut log))
                 .ok_or_else(changed)?;
             let stream = self.contents.streams.get(&chunk.stream).ok_or_else(changed)?;
-            for (header, ..) in &mut log.headers {
+            let mut later_spans = &mut log.spans[..];
+            for (header, span_count, _) in &mut log.headers {
                 self.contents.processes[stream.index].correct_frame(header);
+                let spans = later_spans.split_off_mut(..*span_count).unwrap_or_default();
+                let scope = self.lent_scopes.at(stream.index, header.submitted);
+                if scope != Label::ROOT && header.clock.is_some() {
+                    for span in spans {
+                        span.label = self.labels.join(scope, span.label);
+                    }
+                }
             }
             for entry in log.entries() {
                 let header = entry.header;

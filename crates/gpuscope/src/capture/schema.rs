@@ -59,6 +59,12 @@ pub(super) struct Chunk {
     /// `gpuscope record` has ended the recording, and no process may join it.
     #[prost(bool, tag = "22")]
     pub stopped: bool,
+    /// In place of a long description: all of it, but of its devices only those that have changed.
+    #[prost(message, optional, tag = "23")]
+    pub amendment: Option<Description>,
+    /// Room for a chunk that may have to replace this one.
+    #[prost(bytes = "vec", tag = "24")]
+    pub padding: Vec<u8>,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -172,6 +178,8 @@ pub(super) struct Mark {
     pub device: u32,
     #[prost(uint64, tag = "4")]
     pub value: u64,
+    #[prost(uint32, tag = "5")]
+    pub heap: u32,
 }
 
 /// Totals since the stream began.
@@ -221,6 +229,12 @@ pub(super) struct Description {
     /// How many cores the process may run on; 0 if unknown.
     #[prost(uint32, tag = "12")]
     pub cores: u32,
+    /// In an amendment, the number of each of `devices`.
+    #[prost(uint32, repeated, tag = "13")]
+    pub device_numbers: Vec<u32>,
+    /// The ids of the processes that started this one, its parent first.
+    #[prost(uint32, repeated, tag = "14")]
+    pub ancestors: Vec<u32>,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -250,6 +264,16 @@ pub(super) struct Device {
     pub traits: Option<DeviceTraits>,
     #[prost(string, repeated, tag = "12")]
     pub lower_layers: Vec<String>,
+    #[prost(message, repeated, tag = "13")]
+    pub heaps: Vec<Heap>,
+}
+
+#[derive(Clone, Copy, PartialEq, Message)]
+pub(super) struct Heap {
+    #[prost(uint64, optional, tag = "1")]
+    pub size_bytes: Option<u64>,
+    #[prost(bool, tag = "2")]
+    pub is_device_local: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]

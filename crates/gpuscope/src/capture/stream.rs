@@ -19,14 +19,24 @@ const MAX_CHUNK_SPANS: usize = 16_384;
 const MAX_CHUNK_LABEL_BYTES: usize = 1 << 20;
 const PIECE_SPANS: usize = 1024;
 const MAX_CHUNK_MARKS: usize = 8192;
+/// A longer description is repeated only after this many times its length, so that a capture grows in step with its devices.
+const SHORT_DESCRIPTION_BYTES: usize = 4096;
+const DESCRIPTION_SPACING: usize = 4;
 /// While anything is overdue, a chunk is written this often, so that a killed process shows how long it hung.
 const OVERDUE_INTERVAL_NS: u64 = 1_000_000_000;
+
+pub(super) fn new_stream_id(process: u32) -> u64 {
+    RandomState::new().hash_one((process, CpuTime::now()))
+}
 
 pub(crate) struct StreamWriter {
     chunk: Chunk,
     chains: Chains,
     catalog: Catalog,
     described_revision: u64,
+    /// The length of the last whole description, and of all chunks since.
+    described_bytes: usize,
+    bytes_since_described: usize,
     numbers: Numbers,
     bytes: Vec<u8>,
     /// What the newest chunk listed as overdue.
@@ -37,12 +47,13 @@ pub(crate) struct StreamWriter {
 
 impl StreamWriter {
     pub fn new(process: u32) -> Self {
-        let stream = RandomState::new().hash_one((process, CpuTime::now()));
         Self {
-            chunk: Chunk { stream, process, ..Chunk::default() },
+            chunk: Chunk { stream: new_stream_id(process), process, ..Chunk::default() },
             chains: Chains::default(),
             catalog: Catalog::default(),
             described_revision: 0,
+            described_bytes: 0,
+            bytes_since_described: 0,
             numbers: Numbers::default(),
             bytes: Vec::new(),
             reported: Overdue::default(),
@@ -53,7 +64,7 @@ impl StreamWriter {
     /// Call after taking a log and before writing it, so that every clock in it is known.
     pub fn describe(&mut self, catalog: &Catalog) {
         if catalog.revision != self.catalog.revision {
-            self.catalog.clone_from(catalog);
+            self.catalog.catch_up(catalog);
         }
     }
 
@@ -126,7 +137,7 @@ impl StreamWriter {
                 emit(self);
             }
             let (kind, time) = (mark.kind as u32, mark.time.as_nanos());
-            self.chunk.marks.push(schema::Mark { kind, time, device: mark.device, value: mark.value });
+            self.chunk.marks.push(schema::Mark { kind, time, device: mark.device, heap: mark.heap, value: mark.value });
         }
     }
 
@@ -150,14 +161,6 @@ impl StreamWriter {
             let message = host_records::encode_driver_call(call, &mut self.tables(labels));
             self.chunk.driver_calls.push(message);
         }
-    }
-
-    /// Gives the chunk after which no process joins the capture. It is small, since a process reads only the file's end.
-    #[cfg(feature = "tool")]
-    pub fn stop(&mut self) -> &[u8] {
-        self.chunk.stopped = true;
-        frame(&self.chunk, &mut self.bytes);
-        &self.bytes
     }
 
     fn tables<'a>(&'a mut self, names: &'a Labels) -> ChunkTables<'a> {
@@ -187,15 +190,28 @@ impl StreamWriter {
         }
     }
 
-    fn emit(&mut self, losses: Option<schema::Losses>, closed: bool, append: &mut impl FnMut(&[u8], usize)) {
+    fn add_description(&mut self, closed: bool) {
         let reminder = closed || self.chunk.sequence.is_multiple_of(16) || self.chunk.sequence == 2;
-        let describe = reminder || self.described_revision != self.catalog.revision;
+        let has_changed = self.described_revision != self.catalog.revision;
+        let is_cheap = self.described_bytes <= SHORT_DESCRIPTION_BYTES
+            || self.bytes_since_described >= DESCRIPTION_SPACING * self.described_bytes;
+        if (reminder || has_changed) && is_cheap {
+            self.described_bytes = prost::Message::encoded_len(&self.catalog.description);
+            self.bytes_since_described = 0;
+            self.chunk.description = Some(self.catalog.description.clone());
+        } else if has_changed {
+            self.chunk.amendment = Some(self.catalog.amendment_since(self.described_revision));
+        }
         self.described_revision = self.catalog.revision;
-        self.chunk.description = if describe { Some(self.catalog.description.clone()) } else { None };
+    }
+
+    fn emit(&mut self, losses: Option<schema::Losses>, closed: bool, append: &mut impl FnMut(&[u8], usize)) {
+        self.add_description(closed);
         self.chunk.losses = losses;
         self.chunk.closed = closed;
         self.chunk.has_typed_works = true;
         frame(&self.chunk, &mut self.bytes);
+        self.bytes_since_described += self.bytes.len();
         append(&self.bytes, self.span_count());
 
         let Chunk { stream, sequence, process, .. } = self.chunk;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use prost::Message;
 use rustc_hash::FxHashMap;
 
-use super::catalog::{MAX_NOTES, device_info, device_traits};
+use super::catalog::{MAX_NOTES, device_info, device_traits, unknown_device};
 use super::columns::Chain;
+use super::described::Described;
 use super::host_records::HostRecords;
 use super::migrate::{self, StreamOrigin};
 use super::participants::{Device, Process};
@@ -14,8 +14,9 @@ use super::schema::{self, Chunk};
 use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::CounterSet;
+use crate::raw::heap::Heap;
 use crate::raw::labels::Label;
-use crate::raw::log::Log;
+use crate::raw::log::{Log, RawSpan};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::{Note, NoteCode};
 use crate::raw::overdue::Overdue;
@@ -24,6 +25,8 @@ use crate::validity::bracket;
 /// Chunks beyond these limits count as damaged.
 const MAX_STREAMS: usize = 16_384;
 const MAX_CLOCKS: usize = 65_536;
+/// As in Vulkan.
+const MAX_HEAPS: usize = 16;
 /// Descriptions beyond this total are left out.
 const MAX_DESCRIPTION_BYTES: usize = 8 << 20;
 
@@ -42,8 +45,9 @@ struct SurveyedStream {
     last_sequence: u64,
     closed: bool,
     has_frames: bool,
+    has_scopes: bool,
     losses: schema::Losses,
-    description: schema::Description,
+    described: Described,
     clocks: BTreeMap<u32, ClockEvidence>,
     frame_ends: Vec<(u64, CpuTime)>,
     marks: Vec<Mark>,
@@ -80,7 +84,7 @@ pub(super) struct SurveyResult {
 
 impl Survey {
     /// `None` if the chunk is past a limit or repeats an earlier one.
-    pub fn add(&mut self, chunk: Chunk, labels: &[Label], log: &Log) -> Option<()> {
+    pub fn add(&mut self, mut chunk: Chunk, labels: &[Label], log: &Log) -> Option<()> {
         if !self.index.contains_key(&chunk.stream) && self.streams.len() < MAX_STREAMS {
             self.index.insert(chunk.stream, self.streams.len());
             self.streams.push(SurveyedStream { id: chunk.stream, process: chunk.process, ..SurveyedStream::default() });
@@ -97,22 +101,18 @@ impl Survey {
         stream.closed = chunk.closed;
         stream.losses = chunk.losses.unwrap_or_default();
         stream.host.add(&chunk, labels);
-        if let Some(description) = chunk.description {
-            let bytes = self.description_bytes - weight(&stream.description) + weight(&description);
-            if bytes <= MAX_DESCRIPTION_BYTES {
-                self.description_bytes = bytes;
-                stream.description = description;
-            }
-        }
+        let of_others = self.description_bytes - stream.described.weight();
+        stream.described.take_from(&mut chunk, MAX_DESCRIPTION_BYTES.saturating_sub(of_others));
+        self.description_bytes = of_others + stream.described.weight();
         stream.add_evidence(&chunk.clocks, &chunk.pairs, log);
         if let Some(frames) = chunk.frames {
             let (mut numbers, mut ends) = (Chain::default(), Chain::default());
             let marks = frames.number.into_iter().zip(frames.end);
             stream.frame_ends.extend(marks.map(|(n, end)| (numbers.follow(n), CpuTime::from_nanos(ends.follow(end)))));
         }
-        for schema::Mark { kind, time, device, value } in chunk.marks {
+        for schema::Mark { kind, time, device, heap, value } in chunk.marks {
             if let Some(kind) = MarkKind::from_code(kind) {
-                stream.marks.push(Mark { kind, time: CpuTime::from_nanos(time), device, value });
+                stream.marks.push(Mark { kind, time: CpuTime::from_nanos(time), device, heap, value });
             }
         }
         Some(())
@@ -122,8 +122,8 @@ impl Survey {
         let mut contents = SurveyResult { span_count: self.span_count, ..SurveyResult::default() };
         contents.health.damaged_chunks = damaged_chunks;
         let origin = StreamOrigin {
-            is_recorded: self.streams.iter().any(|stream| stream.description.launcher),
-            is_intrusive: self.streams.iter().any(|stream| stream.description.intrusive),
+            is_recorded: self.streams.iter().any(|stream| stream.described.description.launcher),
+            is_intrusive: self.streams.iter().any(|stream| stream.described.description.intrusive),
         };
         for stream in self.streams {
             stream.finish(origin, &mut contents);
@@ -137,14 +137,11 @@ impl Survey {
 fn device(process: u32, mut described: schema::Device, origin: StreamOrigin) -> Device {
     let stated = described.traits.map(device_traits);
     let lower_layers = std::mem::take(&mut described.lower_layers);
+    let heap = |schema::Heap { size_bytes, is_device_local }| Heap { size_bytes, is_device_local };
+    let heaps = described.heaps.drain(..).take(MAX_HEAPS).map(heap).collect();
     let info = device_info(described);
     let traits = stated.unwrap_or_else(|| migrate::device_traits(&info, origin));
-    Device { process, info, clocks: Vec::new(), traits, lower_layers }
-}
-
-/// Roughly a description's size in memory.
-fn weight(description: &schema::Description) -> usize {
-    description.encoded_len() + description.devices.len() * size_of::<schema::Device>()
+    Device { process, info, clocks: Vec::new(), traits, lower_layers, heaps }
 }
 
 impl SurveyedStream {
@@ -166,6 +163,7 @@ impl SurveyedStream {
         }
         for entry in log.entries() {
             self.has_frames |= entry.header.frame > 0;
+            self.has_scopes = self.has_scopes || entry.spans.iter().any(RawSpan::is_cpu_scope);
             if let Some(clock) = entry.header.clock.and_then(|clock| self.clocks.get_mut(&clock.0))
                 && let Some(bracket) = bracket(clock.spec, entry.header, entry.spans)
             {
@@ -175,7 +173,8 @@ impl SurveyedStream {
     }
 
     fn finish(self, origin: StreamOrigin, contents: &mut SurveyResult) {
-        let Self { process, description, losses, frame_ends, mut marks, mut host, .. } = self;
+        let Self { process, described: Described { description, .. }, losses, frame_ends, mut marks, mut host, .. } =
+            self;
         let health = &mut contents.health;
         for (total, more) in [
             (&mut health.dropped_spans, losses.dropped_spans),
@@ -201,13 +200,14 @@ impl SurveyedStream {
         let mut devices: BTreeMap<u32, Device> = (0..).zip(description.devices.into_iter().map(new_device)).collect();
         let mut places = Vec::new();
         for (id, clock) in self.clocks {
-            let unknown = || new_device(schema::Device { name: "unknown device".into(), ..Default::default() });
+            let unknown = || new_device(unknown_device());
             let fits = &mut devices.entry(clock.device).or_insert_with(unknown).clocks;
             places.push((id, clock.device, fits.len()));
             fits.push(ClockFit::checked(clock.spec, clock.pairs, &clock.brackets));
         }
         let indices: FxHashMap<u32, usize> = devices.keys().copied().zip(contents.devices.len()..).collect();
         let clocks = places.into_iter().map(|(id, device, fit)| (id, (indices[&device], fit))).collect();
+        let own_devices = contents.devices.len()..contents.devices.len() + devices.len();
         contents.devices.extend(devices.into_values());
         marks.retain(|mark| !mark.kind.has_device() || indices.contains_key(&mark.device));
         for mark in &mut marks {
@@ -234,6 +234,10 @@ impl SurveyedStream {
             run,
             id: process,
             stream: self.id,
+            ancestors: description.ancestors,
+            devices: own_devices,
+            is_closed: self.closed,
+            has_scopes: self.has_scopes,
             started_unix_us: description.started_unix_us,
             tags: description.tags,
             program: description.program,

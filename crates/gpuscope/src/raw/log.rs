@@ -139,6 +139,11 @@ impl RawSpan {
         }
     }
 
+    /// Whether it is one of the program's own scopes on a thread, and not a host call.
+    pub(crate) fn is_cpu_scope(&self) -> bool {
+        self.kind == Kind::Cpu && matches!(self.content, Content::Work { .. })
+    }
+
     /// A span with no samples.
     #[inline]
     pub fn unmeasured(label: Label, kind: Kind, status: Status) -> Self {

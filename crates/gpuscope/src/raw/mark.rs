@@ -20,6 +20,10 @@ named_enum! {
         OwnResets = "own_resets",
         /// Its own commands after a batch have.
         OwnCopies = "own_copies",
+        /// The program now has `value` bytes allocated on one heap of a device.
+        HeapInUse = "heap_in_use",
+        /// The driver says that the process can have `value` bytes on one heap.
+        HeapBudget = "heap_budget",
     }
 }
 
@@ -39,6 +43,8 @@ pub struct Mark {
     pub time: CpuTime,
     /// If its kind has one, the device: its number in the session, or in a capture its index.
     pub device: u32,
+    /// If its kind has one, the heap's place among the device's.
+    pub heap: u32,
     /// The number that [`MarkKind`] describes.
     pub value: u64,
 }
@@ -46,6 +52,6 @@ pub struct Mark {
 impl Mark {
     /// A mark that has no value.
     pub fn at(kind: MarkKind, time: CpuTime) -> Self {
-        Self { kind, time, device: 0, value: 0 }
+        Self { kind, time, device: 0, heap: 0, value: 0 }
     }
 }

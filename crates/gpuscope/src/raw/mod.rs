@@ -2,6 +2,7 @@
 
 pub mod activity;
 pub mod device_traits;
+pub mod heap;
 pub mod host_call;
 pub mod host_samples;
 pub mod labels;

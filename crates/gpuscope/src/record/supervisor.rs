@@ -16,7 +16,7 @@ pub enum Runs {
     Repeatedly,
 }
 
-/// `gpuscope-inject` implements this. The first four methods run on the program's threads, and the rest on the writer's.
+/// `gpuscope-inject` implements this. The first five methods run on the program's threads, and the rest on the writer's.
 pub trait Supervisor: Send + Sync {
     /// Whether a command buffer that begins during a pause needs samples, since it may run after the pause.
     fn wants_samples_while_paused(&self, runs: Runs) -> bool;
@@ -26,7 +26,11 @@ pub trait Supervisor: Send + Sync {
     fn begin_submission(&self, thread: u64) -> Label;
     /// A frame ends. Calls `count` once, which gives the next frame's number, and pauses or resumes if that is due.
     fn end_frame(&self, time: CpuTime, count: &mut dyn FnMut() -> u64);
+    /// Applies the steps, pauses and resumes that the program has posted. The writer calls it too.
+    fn settle_marks(&self);
 
+    /// Records the scopes that are still open as incomplete.
+    fn abandon_scopes(&self);
     /// Pauses or resumes if that is due. Returns how soon it must be called again, if only time passes.
     fn follow_window(&self) -> Option<Duration>;
     /// The host calls that began before this time and have not returned.

@@ -1,7 +1,8 @@
 //! What the core needs from the operating system and from the program that it runs in.
 
 pub mod faults;
-pub mod panics;
+pub mod interruptions;
+pub mod own_work;
 pub mod platform;
 pub mod sync;
 pub mod text;

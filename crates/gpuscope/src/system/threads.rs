@@ -60,31 +60,3 @@ pub(crate) fn is_last_thread() -> bool {
     // An ended main thread stays listed, as a zombie.
     status.contains("\nState:\tZ") && status.contains("\nThreads:\t2\n")
 }
-
-/// Runs `spawn` with signals blocked, so that the new thread never takes one that was meant for the program and a
-/// write past a file size limit gives an error instead of ending the process.
-#[cfg(unix)]
-pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
-    // A thread causes these itself, and if one is blocked the process dies without its handler being asked.
-    // GFXReconstruct guards mapped memory with such a handler, and sandboxes answer system calls with one.
-    const FAULTS: [libc::c_int; 6] =
-        [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE, libc::SIGTRAP, libc::SIGSYS];
-    let [mut blocked, mut before] = [std::mem::MaybeUninit::<libc::sigset_t>::zeroed(); 2];
-    // SAFETY: both sets are writable, and `blocked` is filled before it is read.
-    unsafe {
-        libc::sigfillset(blocked.as_mut_ptr());
-        for fault in FAULTS {
-            libc::sigdelset(blocked.as_mut_ptr(), fault);
-        }
-        libc::pthread_sigmask(libc::SIG_SETMASK, blocked.as_ptr(), before.as_mut_ptr());
-    }
-    let result = spawn();
-    // SAFETY: the call above filled `before`.
-    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
-    result
-}
-
-#[cfg(not(unix))]
-pub(crate) fn without_signals<T>(spawn: impl FnOnce() -> T) -> T {
-    spawn()
-}

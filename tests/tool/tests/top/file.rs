@@ -41,7 +41,7 @@ impl Game {
 
     fn mark(&self, kind: MarkKind) {
         let time = CpuTime::from_nanos(self.now);
-        self.device.session.recorder().add_mark(Mark { kind, time, device: 0, value: 0 });
+        self.device.session.recorder().add_mark(Mark { kind, time, device: 0, heap: 0, value: 0 });
         self.device.session.checkpoint().unwrap();
     }
 }

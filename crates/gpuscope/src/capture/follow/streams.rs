@@ -2,15 +2,15 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use prost::Message;
 use rustc_hash::FxHashMap;
 
 use super::piece::RecentChunk;
+use crate::capture::described::Described;
 use crate::capture::schema::{self, Chunk};
 
 /// Past this many, the stream that has been silent longest is forgotten, unless it has a chunk in the window.
 const MAX_STREAMS: usize = 256;
-const MAX_DESCRIPTION_BYTES: usize = 512 << 10;
+const MAX_DESCRIPTION_BYTES: usize = 2 << 20;
 const MAX_CLOCKS: usize = 64;
 /// The pairs kept for each clock. They cover some seconds, so that a short window still has a good fit.
 const MAX_PAIRS: usize = 64;
@@ -30,7 +30,7 @@ struct FollowedStream {
     last_sequence: Option<u64>,
     is_closed: bool,
     pieces: usize,
-    description: schema::Description,
+    described: Described,
     clocks: BTreeMap<u32, CarriedClock>,
     last_switch: Option<schema::Mark>,
 }
@@ -64,14 +64,11 @@ impl Streams {
         stream.last_sequence = Some(chunk.sequence);
         stream.is_closed = chunk.closed;
         stream.pieces += 1;
-        if let Some(description) = chunk.description.take()
-            && description.encoded_len() <= MAX_DESCRIPTION_BYTES
-        {
-            if description.launcher {
-                self.launcher = Some(chunk.stream);
-            }
-            stream.description = description;
+        if chunk.description.as_ref().is_some_and(|description| description.launcher) {
+            self.launcher = Some(chunk.stream);
         }
+        stream.described.take_from(chunk, MAX_DESCRIPTION_BYTES);
+        chunk.padding = Vec::new();
         Some(())
     }
 
@@ -127,7 +124,7 @@ impl Streams {
         let prelude = |(id, stream): (&u64, &FollowedStream)| Chunk {
             stream: *id,
             process: stream.process,
-            description: Some(stream.description.clone()),
+            description: Some(stream.described.description.clone()),
             clocks: stream.clocks.values().map(|carried| carried.clock).collect(),
             pairs: stream.clocks.values().flat_map(|carried| carried.pairs.iter().copied()).collect(),
             marks: Vec::from_iter(stream.last_switch),
@@ -148,7 +145,8 @@ impl Streams {
     }
 
     pub fn open_processes(&self) -> Vec<u32> {
-        let is_known = |stream: &FollowedStream| stream.last_sequence.is_some() || stream.description.launcher;
+        let is_known =
+            |stream: &FollowedStream| stream.last_sequence.is_some() || stream.described.description.launcher;
         self.all.values().filter(|stream| !stream.is_closed && is_known(stream)).map(|stream| stream.process).collect()
     }
 

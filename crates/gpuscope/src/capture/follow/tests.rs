@@ -140,7 +140,7 @@ fn a_pause_is_still_known_after_its_chunk_has_left_the_window() {
     let scratch = Scratch::new();
     let mut program = Program::new(&scratch.0, "");
     let mut follower = Follower::new(&scratch.0, 15 * MS);
-    let pause = Mark { kind: MarkKind::Paused, time: CpuTime::from_nanos(START), device: 0, value: 0 };
+    let pause = Mark { kind: MarkKind::Paused, time: CpuTime::from_nanos(START), device: 0, heap: 0, value: 0 };
     program.session.recorder().add_mark(pause);
     for _ in 0..10 {
         program.frames(1, 1);

@@ -68,11 +68,37 @@ fn span_since(label: Label, start: CpuTime) -> RawSpan {
     RawSpan::sampled(label, Kind::Cpu, Method::CpuClock, start.as_nanos(), CpuTime::now().as_nanos())
 }
 
-/// Records a scope that the program has marked on this thread, and that ends now.
-pub fn add_marked_scope(recorder: &Arc<Recorder>, label: Label, frame: u64, start: CpuTime) {
-    let span = span_since(label, start);
-    if with_own_log(recorder, |own| append(recorder, &mut own.log.lock(), own.thread, frame, span)).is_none() {
-        recorder.count_dropped(1);
+/// A scope that the program has marked.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct MarkedScope {
+    /// Its path.
+    pub label: Label,
+    /// The thread that began it.
+    pub thread: u64,
+    /// The frame in which it began.
+    pub frame: u64,
+    /// When it began.
+    pub start: CpuTime,
+}
+
+impl MarkedScope {
+    /// Records it as ending now.
+    pub fn end(&self, recorder: &Arc<Recorder>) {
+        let span = span_since(self.label, self.start);
+        let add = |own: &ThreadLog| append(recorder, &mut own.log.lock(), own.thread, self.frame, span);
+        if self.thread != thread_id() || with_own_log(recorder, add).is_none() {
+            add_for_thread(recorder, self.thread, self.frame, span);
+        }
+    }
+
+    /// Records that it never ended.
+    pub fn abandon(&self, recorder: &Recorder) {
+        add_for_thread(
+            recorder,
+            self.thread,
+            self.frame,
+            RawSpan::unmeasured(self.label, Kind::Cpu, Status::Incomplete),
+        );
     }
 }
 
@@ -179,6 +205,10 @@ pub fn after_host_call(work: impl FnOnce()) {
 
 /// Records an earlier call of any thread, such as a compilation whose pipeline got its name only afterwards.
 pub fn add_earlier_host_call(recorder: &Recorder, thread: u64, frame: u64, call: &HostCall) {
+    add_for_thread(recorder, thread, frame, call.span(0));
+}
+
+fn add_for_thread(recorder: &Recorder, thread: u64, frame: u64, span: RawSpan) {
     let header = Header { thread, frame, ..Header::default() };
-    recorder.distribute(crate::raw::log::LoggedBatch { header: &header, spans: &[call.span(0)], counters: &[] });
+    recorder.distribute(crate::raw::log::LoggedBatch { header: &header, spans: &[span], counters: &[] });
 }

@@ -80,7 +80,6 @@ impl Handoff {
     }
 
     /// Ends the writer's sleep, if it has begun. Takes no lock.
-    #[cfg(unix)]
     pub fn wake_writer(&self) {
         self.work.notify_one();
     }

@@ -17,7 +17,8 @@ use crate::raw::log::Log;
 use crate::raw::note::NoteCode;
 use crate::raw::overdue::Overdue;
 use crate::record::recorder::Recorder;
-use crate::system::threads::{is_last_thread, thread_id, without_signals};
+use crate::system::interruptions::without_signals;
+use crate::system::threads::{is_last_thread, thread_id};
 
 /// Finished work is looked for this often, and written at every other look.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -62,6 +63,7 @@ impl Writer {
             let progress = progress.clone();
             move || run(&recorder, file, &progress)
         };
+        // With signals blocked, a write past a limit on file sizes gives an error and does not end the process.
         match without_signals(|| std::thread::Builder::new().name("gpuscope-writer".into()).spawn(work)) {
             Ok(_) => Ok(Self { recorder, progress, path }),
             Err(cause) => Err(Error::Create { path, cause }),
@@ -89,7 +91,9 @@ impl Writer {
     #[cfg(unix)]
     pub fn wind_up(&self) -> Option<Result<(), Error>> {
         let handoff = self.recorder.handoff.as_ref()?;
-        let deadline = Instant::now() + PATIENCE;
+        // The writer may be waiting for a lock that this thread will never release.
+        let patience = if crate::system::own_work::is_interrupted() { PATIENCE / 10 } else { PATIENCE };
+        let deadline = Instant::now() + patience;
         self.progress.winding_up.store(true, Release);
         while self.progress.winding_up.load(Acquire) && !self.progress.ended.load(Acquire) && !self.is_current_thread()
         {

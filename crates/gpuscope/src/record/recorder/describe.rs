@@ -4,6 +4,7 @@ use super::Recorder;
 use crate::clock::ClockSpec;
 use crate::counters::DeviceInfo;
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::heap::Heap;
 use crate::raw::log::{ClockId, DeviceId};
 use crate::raw::note::NoteCode;
 
@@ -31,6 +32,16 @@ impl Recorder {
     /// Names the layers below gpuscope's that may submit work of their own to a device.
     pub fn set_lower_layers(&self, device: DeviceId, layers: Vec<String>) {
         self.catalog.lock().set_lower_layers(device, &layers);
+    }
+
+    /// States which heaps of memory a device has.
+    pub fn set_heaps(&self, device: DeviceId, heaps: &[Heap]) {
+        self.catalog.lock().set_heaps(device, heaps);
+    }
+
+    /// States which processes started this one, its parent first.
+    pub fn set_ancestors(&self, ancestors: Vec<u32>) {
+        self.catalog.lock().set_ancestors(ancestors);
     }
 
     /// States how many cores the process may run on.

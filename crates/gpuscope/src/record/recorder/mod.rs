@@ -3,8 +3,8 @@
 mod describe;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
 use std::sync::{OnceLock, Weak};
 
 use parking_lot::Mutex;
@@ -17,12 +17,14 @@ use super::supervisor::{Runs, Supervisor};
 use crate::capture::Catalog;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::CounterSet;
+use crate::raw::heap::HeapUse;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::labels::{Label, Labels, MAX_NAMES};
 use crate::raw::log::{Batch, ClockId, DeviceId, Header, Log, LoggedBatch};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::NoteCode;
 use crate::raw::overdue::Overdue;
+use crate::system::own_work::shield;
 use crate::system::platform;
 use crate::system::threads::thread_id;
 use crate::{Health, Span};
@@ -42,7 +44,6 @@ pub(crate) struct Outputs {
 pub struct Recorder {
     labels: Labels,
     frame: AtomicU64,
-    steps: AtomicU64,
     submissions: AtomicU64,
     in_flight: AtomicU64,
     dropped: AtomicU64,
@@ -51,6 +52,7 @@ pub struct Recorder {
     sources: Mutex<Vec<Weak<dyn Source>>>,
     live: Option<Live>,
     is_enabled: AtomicBool,
+    posted_switches: AtomicU32,
     pub(crate) process: u32,
     /// Only under `gpuscope record`.
     pub(crate) supervisor: OnceLock<&'static dyn Supervisor>,
@@ -67,9 +69,9 @@ impl Recorder {
         }
         Self {
             is_enabled: AtomicBool::new(true),
+            posted_switches: AtomicU32::new(0),
             labels: Labels::new(MAX_NAMES),
             frame: AtomicU64::new(0),
-            steps: AtomicU64::new(0),
             submissions: AtomicU64::new(0),
             in_flight: AtomicU64::new(0),
             dropped: AtomicU64::new(0),
@@ -88,7 +90,29 @@ impl Recorder {
     /// Whether new work should be measured.
     #[inline]
     pub fn is_enabled(&self) -> bool {
+        if self.posted_switches.load(Acquire) != 0 {
+            self.settle_marks();
+        }
         self.is_enabled.load(Relaxed)
+    }
+
+    /// Counts the pauses and resumes that the program has posted and the supervisor has yet to apply.
+    pub fn posted_switches(&self) -> &AtomicU32 {
+        &self.posted_switches
+    }
+
+    #[cold]
+    fn settle_marks(&self) {
+        if let Some(supervisor) = self.supervisor.get() {
+            shield(|| supervisor.settle_marks());
+        }
+    }
+
+    /// Has the writer take a turn soon. Takes no lock.
+    pub fn wake_writer(&self) {
+        if let Some(handoff) = &self.handoff {
+            handoff.wake_writer();
+        }
     }
 
     /// Pauses or resumes, and marks the time if that is a change.
@@ -243,15 +267,15 @@ impl Recorder {
         }
     }
 
-    /// Ends a step that the program marks. Also during a pause, so that the report knows where later steps begin.
-    pub fn end_step(&self) {
-        let count = self.steps.fetch_add(1, Relaxed) + 1;
-        self.add_mark(Mark { value: count, ..Mark::at(MarkKind::StepEnd, CpuTime::now()) });
-    }
-
-    /// Notes how many bytes the program has allocated on a device.
-    pub fn set_memory_in_use(&self, device: DeviceId, bytes: u64) {
-        self.add_mark(Mark { kind: MarkKind::MemoryInUse, time: CpuTime::now(), device: device.0, value: bytes });
+    /// Notes how many bytes the program has allocated on a device, and on the heap that has changed.
+    pub fn set_memory_in_use(&self, device: DeviceId, bytes: u64, changed: HeapUse) {
+        let time = CpuTime::now();
+        let of_heap = |kind, value| Mark { kind, time, device: device.0, heap: changed.heap, value };
+        self.add_to_capture(|log| {
+            log.marks.push(Mark { heap: 0, ..of_heap(MarkKind::MemoryInUse, bytes) });
+            log.marks.extend(changed.budget_bytes.map(|bytes| of_heap(MarkKind::HeapBudget, bytes)));
+            log.marks.push(of_heap(MarkKind::HeapInUse, changed.bytes));
+        });
     }
 
     /// Adds a mark to the capture.
@@ -283,11 +307,13 @@ impl Recorder {
     /// Gathers whatever has finished.
     pub(crate) fn poll(&self) {
         self.for_each_source(|source| source.poll());
+        self.settle_marks();
         self.drain_thread_logs();
     }
 
     pub(crate) fn poll_in_background(&self) {
         self.for_each_source(|source| source.poll_in_background());
+        self.settle_marks();
         self.drain_thread_logs();
     }
 
@@ -308,6 +334,9 @@ impl Recorder {
 
     pub(crate) fn abandon(&self) {
         self.for_each_source(|source| source.abandon());
+        if let Some(supervisor) = self.supervisor.get() {
+            supervisor.abandon_scopes();
+        }
     }
 
     fn for_each_source(&self, mut action: impl FnMut(&dyn Source)) {
