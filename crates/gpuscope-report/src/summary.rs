@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use gpuscope::backend::NoteCode;
 use gpuscope::capture::Capture;
 use serde::Serialize;
 
@@ -107,6 +108,13 @@ pub struct Health {
     /// The texts of the notes.
     pub warnings: Vec<String>,
     pub notes: Vec<WordedCaveat>,
+}
+
+impl Health {
+    /// Whether the recording says that some work went unmeasured, which may have left no span at all.
+    pub fn lacks_work(&self) -> bool {
+        self.notes.iter().any(|note| note.code == NoteCode::Unmeasured.name())
+    }
 }
 
 #[derive(Debug, Serialize)]

@@ -33,6 +33,7 @@ macro_rules! version {
             /// What this version's `Queue::submit` returns.
             type Submitted = $submitted;
 
+            mod batching;
             mod carried;
             mod collector;
             mod create;

@@ -96,7 +96,7 @@ impl Profiler {
         for recording in &mut own_recordings {
             recording.finish();
         }
-        let work = SubmittedWork::new(allocator, own_recordings);
+        let work = SubmittedWork::new(own_recordings);
         if work.is_empty() {
             return submit(None);
         }

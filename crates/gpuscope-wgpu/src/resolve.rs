@@ -1,4 +1,4 @@
-//! Copies the queries of one submission to a buffer, and turns what comes back into spans.
+//! Copies the queries of some submissions to a buffer, and turns what comes back into spans.
 
 use std::sync::{Arc, OnceLock};
 
@@ -12,60 +12,33 @@ use super::resolve_plan::{QueryRange, ResolvePlan};
 use super::sample::ActiveRecording;
 use super::wgpu;
 
-/// How the resolve of a submission has ended.
+/// How a resolve has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Outcome {
-    /// The results can be read.
-    Mapped,
+    /// The results could be read from this time on.
+    Mapped(CpuTime),
     /// Encoding the resolve or mapping its buffer failed.
     Failed,
-    /// The submission has no queries, or no buffer could be made for them.
+    /// The submissions have no queries, or no buffer could be made for them.
     NoBuffer,
 }
 
 /// Set by wgpu's callbacks, which run inside its calls and so must take none of our locks.
-#[derive(Default)]
-pub(super) struct Progress {
-    /// When the GPU was first seen to have finished the work.
-    pub completed: OnceLock<CpuTime>,
-    pub outcome: OnceLock<Outcome>,
-}
-
-impl Progress {
-    pub fn note_completed(&self) {
-        let _ = self.completed.set(CpuTime::now());
-    }
-
-    fn note_outcome(&self, outcome: Outcome) {
-        let _ = self.outcome.set(outcome);
-    }
-}
+pub(super) type Callback<T> = Arc<OnceLock<T>>;
 
 /// What must be kept of a submission until its results have come.
 pub(super) struct SubmittedWork {
     pub recordings: Vec<ActiveRecording>,
     /// The program submitted some of the work earlier, by itself.
     pub was_flushed: bool,
-    pub plan: ResolvePlan,
-    pub progress: Arc<Progress>,
-    /// Present once the resolve has been encoded.
-    buffers: Option<ResultBuffers>,
+    /// When the GPU was first seen to have finished the work. Absent if its resolve is in the same submit.
+    pub completed: Option<Callback<CpuTime>>,
 }
 
 impl SubmittedWork {
     /// The recordings must have been finished.
-    pub fn new(allocator: &QueryAllocator, recordings: Vec<ActiveRecording>) -> Self {
-        let mut ranges = Vec::with_capacity(recordings.iter().map(|recording| recording.list.ranges().len()).sum());
-        for recording in &recordings {
-            ranges.extend(recording.list.ranges().iter().map(|range| query_range(allocator, range)));
-        }
-        Self {
-            was_flushed: recordings.iter().any(ActiveRecording::is_flushed),
-            recordings,
-            plan: ResolvePlan::new(ranges),
-            progress: Arc::default(),
-            buffers: None,
-        }
+    pub fn new(recordings: Vec<ActiveRecording>) -> Self {
+        Self { was_flushed: recordings.iter().any(ActiveRecording::is_flushed), recordings, completed: None }
     }
 
     /// Whether nothing waits for its results.
@@ -84,47 +57,12 @@ impl SubmittedWork {
         scopes.any(|scope| matches!(scope.timing, Timing::Missing(Status::Unsupported)))
     }
 
-    /// Whether the work has completed and its resolve has yet to be encoded, which happens under Metal's rules.
-    pub fn is_ready_to_resolve(&self) -> bool {
-        self.buffers.is_none() && self.progress.completed.get().is_some() && self.progress.outcome.get().is_none()
+    pub fn ranges(&self) -> impl Iterator<Item = &ReservedRange> {
+        self.recordings.iter().flat_map(|recording| recording.list.ranges())
     }
 
-    /// Commands that copy the results into `buffers` and then map them. If there are none, the outcome says why.
-    pub fn encode_resolve(
-        &mut self,
-        allocator: &QueryAllocator,
-        buffers: Option<ResultBuffers>,
-    ) -> Option<wgpu::CommandBuffer> {
-        self.buffers = buffers;
-        let Some(buffers) = &self.buffers else {
-            self.progress.note_outcome(Outcome::NoBuffer);
-            return None;
-        };
-        let guard = &allocator.storage().guard;
-        if !guard.is_lost()
-            && let Some(commands) = guard.attempt("Resolving queries", || self.encode(allocator, buffers))
-        {
-            return Some(commands);
-        }
-        self.progress.note_outcome(Outcome::Failed);
-        None
-    }
-
-    fn encode(&self, allocator: &QueryAllocator, buffers: &ResultBuffers) -> wgpu::CommandBuffer {
-        let descriptor = wgpu::CommandEncoderDescriptor { label: Some("gpuscope") };
-        let mut encoder = allocator.storage().raw.create_command_encoder(&descriptor);
-        for call in self.plan.calls() {
-            let query_set = allocator.page(call.queries.lane, call.queries.slots);
-            encoder.resolve_query_set(query_set, call.queries.indices(), &buffers.resolved, call.offset);
-        }
-        let bytes = self.plan.bytes();
-        encoder.copy_buffer_to_buffer(&buffers.resolved, 0, &buffers.mappable, 0, bytes);
-        let progress = self.progress.clone();
-        encoder.map_buffer_on_submit(&buffers.mappable, wgpu::MapMode::Read, ..bytes, move |result| {
-            progress.note_completed();
-            progress.note_outcome(if result.is_ok() { Outcome::Mapped } else { Outcome::Failed });
-        });
-        encoder.finish()
+    pub fn completed(&self) -> Option<CpuTime> {
+        self.completed.as_ref()?.get().copied()
     }
 
     /// Takes out of `batch` the spans that may have begun in the part of the work that was flushed.
@@ -135,6 +73,74 @@ impl SubmittedWork {
         let mut crossing = Batch::default();
         batch.move_to(&mut crossing, || may_cross.next() == Some(true));
         crossing
+    }
+}
+
+/// One copy of the queries of some submissions.
+pub(super) struct Resolve {
+    pub submissions: Vec<PendingSubmission<SubmittedWork>>,
+    plan: ResolvePlan,
+    buffers: Option<ResultBuffers>,
+    outcome: Callback<Outcome>,
+}
+
+impl Resolve {
+    /// It also covers `next`, which is to be added to its submissions once that is submitted.
+    pub fn new(
+        allocator: &QueryAllocator,
+        submissions: Vec<PendingSubmission<SubmittedWork>>,
+        next: Option<&SubmittedWork>,
+    ) -> Self {
+        let works = submissions.iter().map(|submission| &submission.work).chain(next);
+        let ranges = works.flat_map(SubmittedWork::ranges).map(|range| query_range(allocator, range));
+        Self { plan: ResolvePlan::new(ranges.collect()), submissions, buffers: None, outcome: Arc::default() }
+    }
+
+    /// The size of the buffers that it needs.
+    pub fn bytes(&self) -> u64 {
+        self.plan.bytes()
+    }
+
+    /// `None` while its results may still come.
+    pub fn outcome(&self) -> Option<Outcome> {
+        self.outcome.get().copied()
+    }
+
+    /// Commands that copy the results into `buffers` and then map them. If there are none, the outcome says why.
+    pub fn encode(
+        &mut self,
+        allocator: &QueryAllocator,
+        buffers: Option<ResultBuffers>,
+    ) -> Option<wgpu::CommandBuffer> {
+        self.buffers = buffers;
+        let Some(buffers) = &self.buffers else {
+            self.outcome.get_or_init(|| Outcome::NoBuffer);
+            return None;
+        };
+        let guard = &allocator.storage().guard;
+        if !guard.is_lost()
+            && let Some(commands) = guard.attempt("Resolving queries", || self.copy_and_map(allocator, buffers))
+        {
+            return Some(commands);
+        }
+        self.outcome.get_or_init(|| Outcome::Failed);
+        None
+    }
+
+    fn copy_and_map(&self, allocator: &QueryAllocator, buffers: &ResultBuffers) -> wgpu::CommandBuffer {
+        let descriptor = wgpu::CommandEncoderDescriptor { label: Some("gpuscope") };
+        let mut encoder = allocator.storage().raw.create_command_encoder(&descriptor);
+        for call in self.plan.calls() {
+            let query_set = allocator.page(call.queries.lane, call.queries.slots);
+            encoder.resolve_query_set(query_set, call.queries.indices(), &buffers.resolved, call.offset);
+        }
+        let bytes = self.plan.bytes();
+        encoder.copy_buffer_to_buffer(&buffers.resolved, 0, &buffers.mappable, 0, bytes);
+        let outcome = self.outcome.clone();
+        encoder.map_buffer_on_submit(&buffers.mappable, wgpu::MapMode::Read, ..bytes, move |result| {
+            let _ = outcome.set(if result.is_ok() { Outcome::Mapped(CpuTime::now()) } else { Outcome::Failed });
+        });
+        encoder.finish()
     }
 }
 
@@ -153,39 +159,35 @@ pub(super) struct ResultReader {
 }
 
 impl ResultReader {
-    /// Delivers a submission's spans: as unmeasured if `mapped` is an error. Returns its buffers if they can be reused.
+    /// Delivers the spans of its submissions: as unmeasured unless `mapped` says since when the results have been there.
+    /// Returns its buffers if they can be reused.
     pub fn deliver(
         &mut self,
         allocator: &QueryAllocator,
-        mut submission: PendingSubmission<SubmittedWork>,
-        mapped: Result<(), Status>,
+        resolve: Resolve,
+        mapped: Result<CpuTime, Status>,
     ) -> Option<ResultBuffers> {
-        let device = allocator.storage();
-        let work = &mut submission.work;
-        submission.header.seen = work.progress.completed.get().copied().unwrap_or_else(CpuTime::now);
-        let header = submission.header;
-
-        let view = mapped.and_then(|()| {
-            let buffers = work.buffers.as_ref().ok_or(Status::GpuError)?;
-            buffers.mappable.get_mapped_range(..work.plan.bytes()).map_err(|_| Status::GpuError)
+        let (device, Resolve { submissions, plan, buffers, .. }) = (allocator.storage(), resolve);
+        let view = mapped.and_then(|_| {
+            let buffers = buffers.as_ref().ok_or(Status::GpuError)?;
+            buffers.mappable.get_mapped_range(..plan.bytes()).map_err(|_| Status::GpuError)
         });
-        let results = view.as_deref().map_err(|status| *status);
-        for recording in &mut work.recordings {
-            self.add_spans(recording, &work.plan, results, &header);
+        for mut submission in submissions {
+            let work = &mut submission.work;
+            submission.header.seen = work.completed().or(mapped.ok()).unwrap_or_else(CpuTime::now);
+            let header = submission.header;
+            for recording in &mut work.recordings {
+                self.add_spans(recording, &plan, view.as_deref().map_err(|status| *status), &header);
+            }
+            if work.was_flushed {
+                let mut crossing = work.take_crossing_spans(&mut self.batch);
+                device.recorder().deliver(&header, &mut self.batch);
+                device.recorder().deliver(&Header { crosses_submissions: true, ..header }, &mut crossing);
+            }
+            submission.deliver(device.recorder(), &mut self.batch);
         }
-        let was_read = view.is_ok();
-        drop(view);
-
-        if work.was_flushed {
-            let mut crossing = work.take_crossing_spans(&mut self.batch);
-            device.recorder().deliver(&header, &mut self.batch);
-            device.recorder().deliver(&Header { crosses_submissions: true, ..header }, &mut crossing);
-        }
-        let work = submission.deliver(device.recorder(), &mut self.batch);
-        if !was_read {
-            return None;
-        }
-        let buffers = work.buffers?;
+        drop(view.ok()?);
+        let buffers = buffers?;
         device.guard.attempt("Unmapping results", || buffers.mappable.unmap())?;
         Some(buffers)
     }

@@ -1,4 +1,4 @@
-//! Plans the resolve calls of one submission, and where their results lie in its buffer.
+//! Plans the resolve calls of some submissions, and where their results lie in the buffer.
 //!
 //! Each call must start at a multiple of 256 bytes, and costs wgpu and the driver far more than a query does. So
 //! neighbouring ranges of one query set share a call, whichever recordings they are from. Gaps are never bridged: the

@@ -8,6 +8,7 @@
 //! | `no-timestamps` | Claims 0 valid bits |
 //! | `no-pools` | Fails to create query pools |
 //! | `exit` | Exits from inside the eleventh call that only the profiler makes, as a signal handler might |
+//! | `call-host` | Calls the program's `fault_point` in each dispatch and submit, where it may throw |
 //! | `list-draw-buffers` | Prints how many draws, binds, queries and barriers each command buffer with a draw has |
 //! | `list-markers` | Prints a line whenever the profiler records the commands that end a batch |
 //! | `no-copies-before-signals` | Ends the process if a batch that signals a semaphore copies query results |
@@ -48,6 +49,15 @@ fn has(fault: &str) -> bool {
     std::env::var("FAULTS").is_ok_and(|faults| faults.split(',').any(|listed| listed == fault))
 }
 
+fn call_host() {
+    if has("call-host") {
+        // SAFETY: the name is terminated.
+        let found = unsafe { libc::dlsym(libc::RTLD_DEFAULT, c"fault_point".as_ptr()) };
+        // SAFETY: a program that asks for this fault exports the function, with this signature.
+        unsafe { cast_function::<_, extern "C-unwind" fn()>(found)() };
+    }
+}
+
 fn remember(name: &CStr, next: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
     // With no layer below, the loader answers from the top of the chain once the instance exists.
     if hook(name).map(|own| own as usize) != Some(next? as usize) {
@@ -70,9 +80,9 @@ macro_rules! hooks {
             hooks.into_iter().find(|(known, _)| name.to_str() == Ok(known)).map(|(_, hook)| unsafe { cast_function(hook) })
         }
         $(#[allow(clippy::unused_unit)]
-        unsafe extern "system" fn $name($($parameter: $type),*) -> $output {
+        unsafe extern "system-unwind" fn $name($($parameter: $type),*) -> $output {
             // SAFETY: the next layer's function of this name has this signature, and gets the arguments unchanged.
-            let $call = || unsafe { next::<unsafe extern "system" fn($($type),*) -> $output>(stringify!($name))($($parameter),*) };
+            let $call = || unsafe { next::<unsafe extern "system-unwind" fn($($type),*) -> $output>(stringify!($name))($($parameter),*) };
             $body
         })*
     };
@@ -189,7 +199,12 @@ hooks! {
         let is_used = unsafe { *value } > 0;
         if has("lost-timelines") || (has("lost-used-timelines") && is_used) { vk::Result::ERROR_DEVICE_LOST } else { result }
     }
+    vkCmdDispatch(buffer: Pointer, x: u32, y: u32, z: u32) -> () {
+        call_host();
+        call();
+    }
     vkQueueSubmit(queue: Pointer, count: u32, batches: *const vk::SubmitInfo<'_>, fence: u64) -> vk::Result {
+        call_host();
         static SUBMITS: AtomicU64 = AtomicU64::new(0);
         // SAFETY: Vulkan requires `batches` to point to `count` structures.
         for batch in unsafe { chain::slice(batches, count) } {
@@ -230,5 +245,9 @@ hooks! {
 
 #[unsafe(no_mangle)]
 extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(interface: &mut Negotiation) -> vk::Result {
-    interface.accept(vkGetInstanceProcAddr, vkGetDeviceProcAddr)
+    // SAFETY: each has its signature, and never unwinds.
+    unsafe {
+        interface
+            .accept(cast_function(vkGetInstanceProcAddr as *const ()), cast_function(vkGetDeviceProcAddr as *const ()))
+    }
 }

@@ -36,36 +36,29 @@ static void end_a_waiting_thread(bool by_signal) {
     pthread_join(thread, nullptr);
 }
 
-// The validation layer calls this from inside the call that it objects to.
-static VkBool32 throw_once(VkDebugUtilsMessageSeverityFlagBitsEXT, VkDebugUtilsMessageTypeFlagsEXT,
-                           const VkDebugUtilsMessengerCallbackDataEXT *message, void *) {
-    throw std::string(message->pMessage);
+static bool must_throw;
+
+// The faulty layer calls this from below gpuscope's.
+extern "C" void fault_point() {
+    if (must_throw) throw std::string("refused");
 }
 
 template <typename Call>
 static void expect_exception(Call call) {
+    must_throw = true;
     try {
         call();
     } catch (const std::string &) {
         puts("caught");
     }
+    must_throw = false;
 }
 
 static void throw_through_hooks() {
-    VkDebugUtilsMessengerEXT messenger;
-    INFO(VkDebugUtilsMessengerCreateInfoEXT, info, DEBUG_UTILS_MESSENGER_CREATE_INFO_EXT);
-    info.messageSeverity = VK_DEBUG_UTILS_MESSAGE_SEVERITY_ERROR_BIT_EXT;
-    info.messageType = VK_DEBUG_UTILS_MESSAGE_TYPE_VALIDATION_BIT_EXT;
-    info.pfnUserCallback = throw_once;
-    OK(FUNCTION(&gpu, vkCreateDebugUtilsMessengerEXT)(gpu.instance, &info, nullptr, &messenger));
     VkCommandBuffer commands = begin(&gpu);
-    expect_exception([&] { vkCmdDispatch(commands, UINT32_MAX, 1, 1); });
+    expect_exception([&] { vkCmdDispatch(commands, 1, 1, 1); });
     OK(vkEndCommandBuffer(commands));
-    INFO(VkSubmitInfo, mistyped, MEMORY_BARRIER);
-    mistyped.commandBufferCount = 1;
-    mistyped.pCommandBuffers = &commands;
-    expect_exception([&] { vkQueueSubmit(gpu.queue, 1, &mistyped, VK_NULL_HANDLE); });
-    FUNCTION(&gpu, vkDestroyDebugUtilsMessengerEXT)(gpu.instance, messenger, nullptr);
+    expect_exception([&] { submit(&gpu, commands); });
 }
 
 static void mark_in_handlers() {

@@ -19,12 +19,12 @@ pipeline = device.create_compute_pipeline(layout="auto", compute=stage)
 lock = threading.Lock()
 
 
-def kernel(label):
+def kernel(label, groups=1):
     with lock:
         encoder = device.create_command_encoder()
         compute = encoder.begin_compute_pass(label=label)
         compute.set_pipeline(pipeline)
-        compute.dispatch_workgroups(1)
+        compute.dispatch_workgroups(groups)
         compute.end()
         device.queue.submit([encoder.finish()])
         device._poll_wait()
@@ -79,7 +79,7 @@ def thread():
 
 
 def serve(pipe):
-    kernel("warm-up")
+    kernel("warm-up", 2)
     pipe.send(None)
     while pipe.recv():
         kernel("k")

@@ -11,7 +11,7 @@ use gpuscope_test_support::drivers::Driver::{self, Lavapipe};
 use gpuscope_test_support::{
     Running, Scratch, SignalTo, assert_census, built, census, gpuscope, measured, repository, run, wait_until,
 };
-use gpuscope_vulkan_tests::record_scenario;
+use gpuscope_vulkan_tests::{record_scenario, with_faults};
 
 /// Builds a file of `tests/vulkan/hosts`.
 fn build(scratch: &Scratch, source: &str) -> PathBuf {
@@ -23,6 +23,7 @@ fn build(scratch: &Scratch, source: &str) -> PathBuf {
         "-Werror",
         "-Iinclude",
         &format!("tests/vulkan/hosts/{source}"),
+        "-rdynamic",
         "-lvulkan",
         "-o",
     ]);
@@ -64,7 +65,8 @@ fn a_thread_can_be_ended_inside_a_call() {
 fn exceptions_pass_through_a_command_and_a_submit_and_leave_no_lock_held() {
     let scratch = Scratch::default();
     let mut command = record(&scratch, Lavapipe, &[], "interrupted.cpp", &["throw"]);
-    run(Lavapipe.validate(&mut command)).exits(0).prints("caught\n").prints("done");
+    with_faults(&mut command, "call-host").env("VK_INSTANCE_LAYERS", "VK_LAYER_GPUSCOPE_faulty");
+    run(&mut command).exits(0).prints("caught\ncaught\ndone");
     let spans = scratch.spans();
     assert_eq!(Vec::from_iter(measured(&spans, Compute).iter().map(|span| &span.name[..])), ["before", "after"]);
 }

@@ -1,26 +1,27 @@
 //! What profiling adds to a whole frame of wgpu 30, with default settings: bare calls, wgpu-profiler and gpuscope.
 //!
-//! A frame records its passes, finishes, submits, waits and reads every time. Its cost is the calling thread's CPU time.
+//! A frame records its passes, finishes, submits and waits, and every time is read or written to a capture. Its cost is
+//! the calling thread's CPU time, as a mean, so that work which is done only now and then counts.
 
 use std::hint::black_box;
 use std::process::Command;
 
-use gpuscope::Session;
+use gpuscope::{Kind, Session};
 use gpuscope_bench::cost::{measure, read_all};
-use gpuscope_bench::{has_flag, median, publish};
+use gpuscope_bench::{has_flag, publish};
 use gpuscope_report::document::{Document, Table};
 use gpuscope_report::units::time;
 use gpuscope_test_support::drivers::DRIVERS;
-use gpuscope_test_support::run;
+use gpuscope_test_support::{Scratch, measured, run};
 use gpuscope_wgpu::v30::{Profiler, request_device};
 use serde_json::{Value, json};
 use wgpu_profiler::GpuProfiler;
 use wgpu30 as wgpu;
 
 const PASS_COUNTS: [usize; 2] = [20, 200];
-const WARM_UP_ROUNDS: usize = 20;
+const WARM_UP_ROUNDS: usize = 100;
 /// Passes for each contender, over all rounds.
-const TOTAL_PASSES: usize = 60_000;
+const TOTAL_PASSES: usize = 200_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Contender {
@@ -30,11 +31,27 @@ enum Contender {
     /// The same, resolved in an encoder of their own and read: the least for a profiler that is given finished work.
     BareRead,
     Peer,
-    Ours,
+    InProcess,
+    ToCapture,
 }
 
-const CONTENDERS: [Contender; 5] =
-    [Contender::Plain, Contender::Bare, Contender::BareRead, Contender::Peer, Contender::Ours];
+const CONTENDERS: [Contender; 6] = [
+    Contender::Plain,
+    Contender::Bare,
+    Contender::BareRead,
+    Contender::Peer,
+    Contender::InProcess,
+    Contender::ToCapture,
+];
+
+/// The CPU time that the only capture's writer has used.
+fn writer_ns() -> f64 {
+    let threads = std::fs::read_dir("/proc/self/task").unwrap().map(|thread| thread.unwrap().path());
+    let mut writers =
+        threads.filter(|thread| std::fs::read(thread.join("comm")).is_ok_and(|name| name == b"gpuscope-writer\n"));
+    let times = std::fs::read_to_string(writers.next().unwrap().join("schedstat")).unwrap();
+    times.split(' ').next().unwrap().parse().unwrap()
+}
 
 struct Bench {
     device: wgpu::Device,
@@ -47,10 +64,11 @@ struct Bench {
     peer: GpuProfiler,
     session: Session,
     profiler: Profiler,
+    to_capture: Profiler,
 }
 
 impl Bench {
-    fn new() -> anyhow::Result<Self> {
+    fn new(to_file: &Session) -> anyhow::Result<Self> {
         let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
         let adapter = pollster::block_on(instance.request_adapter(&Default::default()))?;
         let (device, queue) = pollster::block_on(request_device(&adapter, &Default::default()))?;
@@ -78,6 +96,7 @@ impl Bench {
             names: (0..PASS_COUNTS[1]).map(|index| format!("pass number {index}")).collect(),
             peer: GpuProfiler::new(&device, Default::default())?,
             profiler: Profiler::new(&session, &device, &queue),
+            to_capture: Profiler::new(to_file, &device, &queue),
             device,
             queue,
             pipeline,
@@ -163,14 +182,17 @@ impl Bench {
                     black_box((&result.label, &result.time));
                 }
             }
-            Contender::Ours => {
-                let mut recording = self.profiler.record();
+            Contender::InProcess | Contender::ToCapture => {
+                let profiler = if contender == Contender::InProcess { &self.profiler } else { &self.to_capture };
+                let mut recording = profiler.record();
                 for name in names {
                     self.dispatch(&mut recording.compute_pass(&mut encoder, name));
                 }
-                self.profiler.submit([encoder.finish()], [recording]);
+                profiler.submit([encoder.finish()], [recording]);
                 self.wait();
-                assert_eq!(read_all(&self.session), passes);
+                if contender == Contender::InProcess {
+                    assert_eq!(read_all(&self.session), passes);
+                }
             }
         }
     }
@@ -178,56 +200,65 @@ impl Bench {
     /// Each round runs all contenders in a new order, so that none always follows the same other.
     fn race(&mut self, passes: usize) -> Value {
         let mut random = fastrand::Rng::with_seed(1);
-        let mut rounds = Vec::new();
-        for _ in 0..WARM_UP_ROUNDS + TOTAL_PASSES / passes {
-            let (mut order, mut round) = (CONTENDERS, [0.0; CONTENDERS.len()]);
-            random.shuffle(&mut order);
-            for contender in order {
-                round[contender as usize] = measure(|| self.frame(contender, passes)).1.nanos;
+        let mut run_rounds = |count: usize| {
+            let mut means = [0.0; CONTENDERS.len()];
+            for _ in 0..count {
+                let mut order = CONTENDERS;
+                random.shuffle(&mut order);
+                for contender in order {
+                    means[contender as usize] += measure(|| self.frame(contender, passes)).1.nanos / count as f64;
+                }
             }
-            rounds.push(round);
-        }
-        let rounds = &rounds[WARM_UP_ROUNDS..];
-        let plain = Contender::Plain as usize;
-        let added = |contender: Contender| median(rounds.iter().map(|round| round[contender as usize] - round[plain]));
-        let [_, bare, bare_read, peer, ours] = CONTENDERS.map(added);
+            means
+        };
+        run_rounds(WARM_UP_ROUNDS);
+        let (rounds, writer_before) = (TOTAL_PASSES / passes, writer_ns());
+        let means = run_rounds(rounds);
+        let plain = means[Contender::Plain as usize];
+        let [_, bare, bare_read, peer, in_process, to_capture] = means.map(|mean| mean - plain);
         json!({
-            "passes": passes, "plain_ns": median(rounds.iter().map(|round| round[plain])),
-            "bare_added_ns": bare, "bare_read_added_ns": bare_read, "peer_added_ns": peer, "gpuscope_added_ns": ours,
-            "bare_to_peer": bare / peer, "gpuscope_to_peer": ours / peer, "gpuscope_to_bare": ours / bare,
-            "bare_read_to_peer": bare_read / peer,
+            "passes": passes, "plain_ns": plain, "bare_added_ns": bare, "bare_read_added_ns": bare_read,
+            "peer_added_ns": peer, "in_process_added_ns": in_process, "to_capture_added_ns": to_capture,
+            "writer_added_ns": (writer_ns() - writer_before) / rounds as f64,
+            "in_process_to_peer": in_process / peer, "to_capture_to_peer": to_capture / peer,
         })
     }
 }
 
+fn race_on_this_driver() -> anyhow::Result<Value> {
+    let scratch = Scratch::default();
+    let to_file = Session::to_file(&scratch.path)?;
+    let mut bench = Bench::new(&to_file)?;
+    let rows = PASS_COUNTS.map(|passes| bench.race(passes));
+    to_file.finish()?;
+    let expected: usize = PASS_COUNTS.iter().map(|passes| TOTAL_PASSES + WARM_UP_ROUNDS * passes).sum();
+    anyhow::ensure!(measured(&scratch.spans(), Kind::Compute).len() == expected, "the capture lacks some passes");
+    Ok(Value::from_iter(rows))
+}
+
 fn main() -> anyhow::Result<()> {
     if has_flag("--on-this-driver") {
-        let mut bench = Bench::new()?;
-        println!("{}", Value::from_iter(PASS_COUNTS.map(|passes| bench.race(passes))));
+        println!("{}", race_on_this_driver()?);
         return Ok(());
     }
-    let heads = [
-        "",
-        "passes",
-        "plain",
-        "bare calls",
-        "and read",
-        "wgpu-profiler 0.28",
-        "gpuscope",
-        "of the peer's",
-        "of bare calls",
+    let added = [
+        ("bare calls", "bare_added_ns"),
+        ("and read", "bare_read_added_ns"),
+        ("wgpu-profiler 0.28", "peer_added_ns"),
+        ("in process", "in_process_added_ns"),
+        ("to a capture", "to_capture_added_ns"),
+        ("its writer", "writer_added_ns"),
     ];
+    let ratios = [("in process : peer", "in_process_to_peer"), ("capture : peer", "to_capture_to_peer")];
+    let heads = ["", "passes", "plain"].into_iter().chain(added.iter().chain(&ratios).map(|(head, _)| *head));
     let (mut table, mut rows) = (Table::new(1, heads), Vec::new());
     for driver in DRIVERS {
         let output = run(driver.select(&mut Command::new(std::env::current_exe()?)).arg("--on-this-driver")).exits(0);
         for mut row in serde_json::from_str::<Vec<Value>>(&output.stdout)? {
             let number = |key: &str| row[key].as_f64().unwrap_or(f64::NAN);
             let mut cells = vec![format!("{driver:?}"), row["passes"].to_string(), time(number("plain_ns"))];
-            cells.extend(
-                ["bare_added_ns", "bare_read_added_ns", "peer_added_ns", "gpuscope_added_ns"]
-                    .map(|key| format!("+{}", time(number(key)))),
-            );
-            cells.extend(["gpuscope_to_peer", "gpuscope_to_bare"].map(|key| format!("{:.2}x", number(key))));
+            cells.extend(added.map(|(_, key)| format!("+{}", time(number(key)))));
+            cells.extend(ratios.map(|(_, key)| format!("{:.2}x", number(key))));
             table.rows.push(cells);
             row["driver"] = format!("{driver:?}").into();
             rows.push(row);

@@ -31,14 +31,18 @@ pub(super) struct Subject<'a> {
 }
 
 impl<'a> Subject<'a> {
-    /// For each run, the process whose GPUs were busiest in the chosen time.
+    /// For each run, the process whose GPUs were busiest in the chosen time. The start-up before its steps does not count.
     pub fn of_each_run(selection: &Selection<'a>) -> Vec<Self> {
         let analysis = selection.analysis;
         let mut busiest = BTreeMap::new();
         for (index, activity) in analysis.processes.iter().enumerate().filter(|(_, it)| it.timeline.extent().is_some())
         {
             let chosen = activity.timeline.within_all(&selection.times_of(index));
-            let weighed = (chosen.get(Cause::Gpu), chosen.total(), index);
+            let started = activity.steps.all.iter().find(|step| step.is_steady).map(|step| step.on_gpu.start);
+            let since = if selection.limits_time() { 0 } else { started.unwrap_or(0) };
+            let start_up_ns = activity.timeline.within(&(0..since)).get(Cause::Gpu);
+            let busy_ns = chosen.get(Cause::Gpu).saturating_sub(start_up_ns);
+            let weighed = (busy_ns, chosen.total(), index);
             let known = busiest.entry(analysis.capture.processes()[index].run).or_insert(weighed);
             *known = weighed.max(*known);
         }

@@ -204,7 +204,7 @@ fn add_health(document: &mut Document, summary: &Summary) {
         } else {
             "There are no spans to show."
         });
-    } else if summary.health.unmeasured.is_empty() && summary.health.complete {
+    } else if summary.health.unmeasured.is_empty() && summary.health.complete && !summary.health.lacks_work() {
         document.line("Every span was measured.");
     }
     for warning in summary.health.warnings.iter().skip(usize::from(summary.lead().is_some())) {

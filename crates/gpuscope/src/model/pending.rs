@@ -20,6 +20,13 @@ pub struct PendingSubmission<T> {
 }
 
 impl<T> PendingSubmission<T> {
+    /// Its spans are counted, so that a killed program's capture can say how many it lost. It must be delivered.
+    pub fn new(recorder: &Recorder, header: Header, span_count: usize, work: T) -> Self {
+        let span_count = if header.is_outside_window { 0 } else { span_count };
+        recorder.add_pending_spans(span_count);
+        Self { header, work, span_count }
+    }
+
     /// Hands its spans to the session, and clears `batch`. Set `header.seen` first. Returns the back end's part.
     pub fn deliver(self, recorder: &Recorder, batch: &mut Batch) -> T {
         recorder.deliver(&self.header, batch);
@@ -39,13 +46,11 @@ impl<T> Default for PendingSubmissions<T> {
 }
 
 impl<T> PendingSubmissions<T> {
-    /// Adds a submission. Its spans are counted, so that a killed program's capture can say how many it lost.
+    /// See [`PendingSubmission::new`].
     pub fn add(&mut self, recorder: &Recorder, header: Header, span_count: usize, work: T) {
-        let span_count = if header.is_outside_window { 0 } else { span_count };
-        recorder.add_pending_spans(span_count);
         // Threads can arrive out of order, but never by much.
         let later = self.0.iter().rev().take_while(|other| other.header.submission > header.submission).count();
-        self.0.insert(self.0.len() - later, PendingSubmission { header, work, span_count });
+        self.0.insert(self.0.len() - later, PendingSubmission::new(recorder, header, span_count, work));
     }
 
     /// The index of the submission with this number.
@@ -61,6 +66,12 @@ impl<T> PendingSubmissions<T> {
     /// Takes out the submission at an index.
     pub fn take(&mut self, index: usize) -> Option<PendingSubmission<T>> {
         self.0.remove(index)
+    }
+
+    /// Takes out the oldest submissions, for as long as `is_wanted` holds.
+    pub fn take_while(&mut self, is_wanted: impl Fn(&T) -> bool) -> Vec<PendingSubmission<T>> {
+        let count = self.0.iter().take_while(|pending| is_wanted(&pending.work)).count();
+        self.0.drain(..count).collect()
     }
 
     /// Oldest first.

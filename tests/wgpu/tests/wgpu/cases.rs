@@ -238,10 +238,19 @@ fn a_capture_fills_with_no_call_but_submit() {
     on_both_drivers(|_| {
         let scratch = Scratch::default();
         let rig = Rig::with(Session::to_file(&scratch.path).unwrap(), None, Overrides::default());
-        for _ in 0..300 {
-            rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
-        }
-        wait_until("the idle program's work is written", || Capture::open(&scratch.path).unwrap().span_count() == 300);
+        let submit = |count| {
+            for _ in 0..count {
+                rig.submit(|recording, encoder| rig.dispatch(&mut recording.compute_pass(encoder, "step"), 1));
+            }
+        };
+        let written = || Capture::open(&scratch.path).unwrap().span_count();
+        submit(30);
+        wait_until("all of a short burst is written", || written() == 30);
+        submit(269);
+        wait_until("a stream is written up to its last resolve", || written() > 299 - 16);
+        std::thread::sleep(std::time::Duration::from_millis(60));
+        submit(1);
+        wait_until("a submit after a gap resolves the rest", || written() == 300);
         drop(rig);
         assert_census(&scratch.spans(), Kind::Compute, &[("step", 300)]);
         assert!(scratch.capture().health().is_complete() && scratch.spans().iter().all(|span| span.frame.is_none()));

@@ -12,7 +12,9 @@ mod template;
 
 use std::ops::Range;
 
+use gpuscope::backend::Label;
 use gpuscope::capture::Process;
+use rustc_hash::FxHashSet;
 
 use self::sequence::{SequenceBuilder, Unit};
 pub use self::step::{MainWindow, Source, Step, Steps};
@@ -126,10 +128,23 @@ fn find_phases(steps: &mut Steps, submitted: &Submitted<'_>) {
     let sequence = builder.finish(0);
     phases::set_apart(&sequence, &mut steps.all);
     let is_empty = steps.all[0].members.is_empty() && steps.all.len() > 1;
-    if steps.source == Source::Marks && steps.all[0].number == 0 && (is_empty || phases::is_opened_by_a_mark(&sequence))
+    if steps.source == Source::Marks
+        && steps.all[0].number == 0
+        && (is_empty || phases::is_opened_by_a_mark(&sequence) || is_first_unlike_the_rest(steps, submitted.spans))
     {
         steps.all.remove(0);
     }
+}
+
+/// Whether the second step and the last run the same works at the same sizes, and the first runs none of them.
+fn is_first_unlike_the_rest(steps: &Steps, spans: &Spans) -> bool {
+    let [first, second, .., last] = &steps.all[..] else { return false };
+    let [first, second, last] = [first, second, last].map(|step| {
+        let all = steps.submissions_of(step).iter().flat_map(|index| spans.of_submission(&spans.submissions[*index]));
+        let works = all.filter(|span| span.shape.work != Label::ROOT);
+        works.map(|span| (span.shape.work, span.shape.size)).collect::<FxHashSet<_>>()
+    });
+    !second.is_empty() && second == last && first.is_disjoint(&second)
 }
 
 fn choose_steady(steps: &mut [Step]) {

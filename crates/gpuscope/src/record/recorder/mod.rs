@@ -108,6 +108,11 @@ impl Recorder {
         }
     }
 
+    /// Whether results go to a capture, and none are kept for the program to read.
+    pub fn is_only_to_file(&self) -> bool {
+        self.live.is_none() && self.handoff.is_some()
+    }
+
     /// Has the writer take a turn soon. Takes no lock.
     pub fn wake_writer(&self) {
         if let Some(handoff) = &self.handoff {
