@@ -304,7 +304,7 @@ fn a_noexec_cache_and_temporary_folder_are_passed_over() {
         let ran = run(command.envs(variables.iter().map(|variable| (variable, &noexec)))).exits(0);
         assert_whole(&scratch, &[("count", 1)]);
         let (mode, folder) = ran.stdout.lines().next().unwrap().split_once(' ').unwrap();
-        assert_eq!((mode, Path::new(folder).exists()), ("700", false), "{folder}");
+        assert_eq!((mode, Path::new(folder).exists()), ("755", false), "only its owner may write to {folder}");
     }
 }
 
