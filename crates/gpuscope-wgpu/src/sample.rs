@@ -32,6 +32,7 @@ pub(super) struct ActiveRecording {
     pub is_resolved: bool,
     /// The path of the recording that this was forked from.
     forked_at: Option<Label>,
+    last_label: Label,
     flush_watch: Option<FlushWatch>,
     /// Chosen at the first query, since a fork is made on another thread than the one that uses it.
     shard: Option<Shard>,
@@ -47,6 +48,7 @@ impl ActiveRecording {
             created: CpuTime::now(),
             is_resolved: false,
             forked_at,
+            last_label: Label::ROOT,
             flush_watch: None,
             shard: None,
         }
@@ -95,7 +97,8 @@ impl ActiveRecording {
     #[inline(always)]
     pub fn open(&mut self, name: &str, kind: Kind, timing: Timing, reach: Reach) -> bool {
         let parent = self.parent(if reach == Reach::Pass { None } else { Some(name) });
-        let label = self.device().recorder().labels().intern(parent, name);
+        let label = self.device().recorder().labels().intern_after(self.last_label, parent, name);
+        self.last_label = label;
         let is_kept = self.list.open(Scope::new(label, kind, timing));
         if is_kept {
             self.reaches.open(kind, reach);

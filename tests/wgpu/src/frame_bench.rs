@@ -7,12 +7,12 @@ use std::hint::black_box;
 use std::process::Command;
 
 use gpuscope::{Kind, Session};
-use gpuscope_bench::cost::{measure, read_all};
+use gpuscope_bench::cost::{measure, read_all, writer_nanos};
 use gpuscope_bench::{has_flag, publish};
 use gpuscope_report::document::{Document, Table};
 use gpuscope_report::units::time;
 use gpuscope_test_support::drivers::DRIVERS;
-use gpuscope_test_support::{Scratch, measured, run};
+use gpuscope_test_support::{Scratch, measured};
 use gpuscope_wgpu::v30::{Profiler, request_device};
 use serde_json::{Value, json};
 use wgpu_profiler::GpuProfiler;
@@ -21,7 +21,7 @@ use wgpu30 as wgpu;
 const PASS_COUNTS: [usize; 2] = [20, 200];
 const WARM_UP_ROUNDS: usize = 100;
 /// Passes for each contender, over all rounds.
-const TOTAL_PASSES: usize = 200_000;
+const TOTAL_PASSES: usize = 100_000;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Contender {
@@ -43,15 +43,6 @@ const CONTENDERS: [Contender; 6] = [
     Contender::InProcess,
     Contender::ToCapture,
 ];
-
-/// The CPU time that the only capture's writer has used.
-fn writer_ns() -> f64 {
-    let threads = std::fs::read_dir("/proc/self/task").unwrap().map(|thread| thread.unwrap().path());
-    let mut writers =
-        threads.filter(|thread| std::fs::read(thread.join("comm")).is_ok_and(|name| name == b"gpuscope-writer\n"));
-    let times = std::fs::read_to_string(writers.next().unwrap().join("schedstat")).unwrap();
-    times.split(' ').next().unwrap().parse().unwrap()
-}
 
 struct Bench {
     device: wgpu::Device,
@@ -212,14 +203,14 @@ impl Bench {
             means
         };
         run_rounds(WARM_UP_ROUNDS);
-        let (rounds, writer_before) = (TOTAL_PASSES / passes, writer_ns());
+        let (rounds, writer_before) = (TOTAL_PASSES / passes, writer_nanos());
         let means = run_rounds(rounds);
         let plain = means[Contender::Plain as usize];
         let [_, bare, bare_read, peer, in_process, to_capture] = means.map(|mean| mean - plain);
         json!({
             "passes": passes, "plain_ns": plain, "bare_added_ns": bare, "bare_read_added_ns": bare_read,
             "peer_added_ns": peer, "in_process_added_ns": in_process, "to_capture_added_ns": to_capture,
-            "writer_added_ns": (writer_ns() - writer_before) / rounds as f64,
+            "writer_added_ns": (writer_nanos() - writer_before) / rounds as f64,
             "in_process_to_peer": in_process / peer, "to_capture_to_peer": to_capture / peer,
         })
     }
@@ -253,8 +244,9 @@ fn main() -> anyhow::Result<()> {
     let heads = ["", "passes", "plain"].into_iter().chain(added.iter().chain(&ratios).map(|(head, _)| *head));
     let (mut table, mut rows) = (Table::new(1, heads), Vec::new());
     for driver in DRIVERS {
-        let output = run(driver.select(&mut Command::new(std::env::current_exe()?)).arg("--on-this-driver")).exits(0);
-        for mut row in serde_json::from_str::<Vec<Value>>(&output.stdout)? {
+        let output = driver.select(&mut Command::new(std::env::current_exe()?)).arg("--on-this-driver").output()?;
+        anyhow::ensure!(output.status.success(), "on {driver:?}: {}", String::from_utf8_lossy(&output.stderr));
+        for mut row in serde_json::from_slice::<Vec<Value>>(&output.stdout)? {
             let number = |key: &str| row[key].as_f64().unwrap_or(f64::NAN);
             let mut cells = vec![format!("{driver:?}"), row["passes"].to_string(), time(number("plain_ns"))];
             cells.extend(added.map(|(_, key)| format!("+{}", time(number(key)))));

@@ -102,6 +102,19 @@ impl Labels {
         }
     }
 
+    /// As `intern`, but first tries the label that was made after `previous`. Frames repeat their order, so that one is
+    /// usually right, and lies next in memory where a hash table's place would miss the cache.
+    #[inline]
+    pub fn intern_after(&self, previous: Label, parent: Label, text: &str) -> Label {
+        let next = Label(previous.max(Label::OVERFLOW).0 + 1);
+        if self.is_label_of(next, parent, text) { next } else { self.intern(parent, text) }
+    }
+
+    #[inline(always)]
+    fn is_label_of(&self, label: Label, parent: Label, text: &str) -> bool {
+        self.entry(label).is_some_and(|entry| entry.parent == parent && entry.name_bytes() == text.as_bytes())
+    }
+
     #[inline(never)]
     fn intern_later_name(&self, parent: Label, text: &str) -> Label {
         self.find(1, parent, text).unwrap_or_else(|_| self.insert(parent, text))
@@ -119,7 +132,7 @@ impl Labels {
             if label == Label::ROOT {
                 return Err(place);
             }
-            if self.entry(label).is_some_and(|entry| entry.parent == parent && entry.name_bytes() == text.as_bytes()) {
+            if self.is_label_of(label, parent, text) {
                 return Ok(label);
             }
             at = at.wrapping_add(1);
@@ -296,6 +309,18 @@ impl<T> LabelStack<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_guess_at_the_next_label_never_changes_the_answer() {
+        let labels = Labels::new(16);
+        let frame = labels.intern(Label::ROOT, "frame");
+        let known = [Label::ROOT, frame, labels.intern(frame, "draw"), labels.intern(Label::ROOT, "draw")];
+        for previous in known {
+            for (parent, text) in [(Label::ROOT, "frame"), (frame, "draw"), (Label::ROOT, "draw"), (frame, "new")] {
+                assert_eq!(labels.intern_after(previous, parent, text), labels.intern(parent, text));
+            }
+        }
+    }
 
     #[test]
     fn the_same_text_under_another_parent_is_another_label() {
