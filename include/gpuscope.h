@@ -155,6 +155,29 @@ typedef struct GpuscopeSpan {
   size_t counter_count;
 } GpuscopeSpan;
 
+/// Converts one device's timestamps to CPU time, and checks samples that you resolve yourself.
+typedef struct GpuscopeClock {
+  uint64_t handle;
+} GpuscopeClock;
+
+/// One counter of one sample. It never grows, and its texts last as long as the process.
+typedef struct GpuscopeValue {
+  /// Such as `timestamp` or `compute_invocations`.
+  GpuscopeText counter;
+  /// `ok`, or why there is no value: `unsupported`, `error_value`, or for a timestamp `not_written` or `stale`.
+  GpuscopeText status;
+  /// `GPUSCOPE_UNKNOWN` unless the status is `ok`.
+  uint64_t value;
+} GpuscopeValue;
+
+/// A moment on `CLOCK_UPTIME_RAW`. It never grows.
+typedef struct GpuscopeTime {
+  /// `GPUSCOPE_UNKNOWN` on a device that gives no usable pairs of timestamps.
+  uint64_t cpu_ns;
+  /// The most that it can be off, or likewise unknown.
+  uint64_t bound_ns;
+} GpuscopeTime;
+
 /// One value that the GPU counted.
 typedef struct GpuscopeCounter {
   /// Such as `compute_invocations`.
@@ -191,6 +214,13 @@ enum GpuscopeResult gpuscope_session_destroy(struct GpuscopeSession session) GPU
 /// Says what an `MTLDevice` can measure. The device is retained for the life of the process.
 enum GpuscopeResult gpuscope_device_support(GpuscopeObject device,
                                             struct GpuscopeSupport *support) GPUSCOPE_SWIFT_NAME(gpuscope_device_support(device:support:));
+
+/// Says whether an `MTLDevice` has one counter of a set. The names are Metal's, such as those of
+/// `MTLCommonCounterSetStatistic` and `MTLCommonCounterFragmentsPassed`, or gpuscope's.
+enum GpuscopeResult gpuscope_device_has_counter(GpuscopeObject device,
+                                                const char *set,
+                                                const char *counter,
+                                                bool *has_counter) GPUSCOPE_SWIFT_NAME(gpuscope_device_has_counter(device:set:counter:has_counter:));
 
 /// Starts a profiler for an `MTLDevice`, which is retained for the life of the process. It takes at most 4 of the
 /// device's 32 sample buffers, so make one for each device and share it.
@@ -250,6 +280,28 @@ enum GpuscopeResult gpuscope_results_span(struct GpuscopeResults results,
 
 /// Frees results, with all the texts and counters of their spans.
 enum GpuscopeResult gpuscope_results_destroy(struct GpuscopeResults results) GPUSCOPE_SWIFT_NAME(gpuscope_results_destroy(results:));
+
+/// Starts a clock for an `MTLDevice`, which is retained for the life of the process. Make it before the work, and keep it.
+enum GpuscopeResult gpuscope_clock_create(GpuscopeObject device,
+                                          struct GpuscopeClock *clock) GPUSCOPE_SWIFT_NAME(gpuscope_clock_create(device:clock:));
+
+/// Checks `count` resolved words of 8 bytes, and fills as many `values`. They are whole samples of the set `timestamp`,
+/// `statistic` or `stageutilization`, from `resolveCounterRange:` or from a blit pass. `written_by` is the
+/// `MTLCommandBuffer` that took them. Resolve only after it has completed: an earlier result can look right and be wrong.
+enum GpuscopeResult gpuscope_clock_check(struct GpuscopeClock clock,
+                                         const char *set,
+                                         const void *words,
+                                         size_t count,
+                                         GpuscopeObject written_by,
+                                         struct GpuscopeValue *values) GPUSCOPE_SWIFT_NAME(gpuscope_clock_check(clock:set:words:count:written_by:values:));
+
+/// Converts a GPU timestamp. The clock calls `sampleTimestamps` by itself, at most every 50 ms once it has settled.
+enum GpuscopeResult gpuscope_clock_convert(struct GpuscopeClock clock,
+                                           uint64_t ticks,
+                                           struct GpuscopeTime *time) GPUSCOPE_SWIFT_NAME(gpuscope_clock_convert(clock:ticks:time:));
+
+/// Frees a clock.
+enum GpuscopeResult gpuscope_clock_destroy(struct GpuscopeClock clock) GPUSCOPE_SWIFT_NAME(gpuscope_clock_destroy(clock:));
 
 #ifdef __cplusplus
 }  // extern "C"

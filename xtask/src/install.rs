@@ -62,6 +62,7 @@ fn install_wheel(work: &Path) -> Result<()> {
     let programs = folder.join("venv/bin");
     let mut pip = command(programs.join("pip"), "wheel . --quiet --wheel-dir ..");
     pip.env_remove("GPUSCOPE_CARRIED_TARGET_DIR").env_remove("CARGO_TARGET_DIR").current_dir(&clone).run()?;
+    prepare_release(&clone, &folder)?;
     fs::remove_dir_all(clone)?;
 
     let in_venv = |line: &str| {
@@ -82,6 +83,24 @@ fn install_wheel(work: &Path) -> Result<()> {
     }
     ensure!(report["steps"]["source"] == "program", "the wheel's report lacks the program's steps");
     Ok(())
+}
+
+/// Runs the release workflow's script on the wheel in `assets`, and the command that it packs.
+fn prepare_release(clone: &Path, assets: &Path) -> Result<()> {
+    setup::packages("unzip")?;
+    let (version, checksum) = (env!("CARGO_PKG_VERSION"), "0123456789abcdef".repeat(4));
+    fs::write(assets.join("Gpuscope.xcframework.zip.sha256"), &checksum)?;
+    let prepare = |version: &str| {
+        let arguments = format!(".github/prepare-release {version} https://example.org/gpuscope");
+        command("bash", &arguments).arg(assets).current_dir(clone).text()
+    };
+    ensure!(prepare("0.0.0").is_err(), "a release was prepared from wheels of another version");
+    prepare(version)?;
+    let release = format!("/releases/download/{version}/Gpuscope.xcframework.zip\", \"{checksum}\")");
+    ensure!(fs::read_to_string(clone.join("Package.swift"))?.contains(&release), "Package.swift names no release");
+    let architecture = if cfg!(target_arch = "x86_64") { "x86_64" } else { "arm64" };
+    command("tar", "-xf").arg(assets.join(format!("gpuscope-linux-{architecture}.tar.gz"))).current_dir(clone).run()?;
+    command(clone.join("gpuscope"), "--version").run()
 }
 
 /// Installs, deletes the build folder, and records vkcube from another folder.

@@ -4,6 +4,7 @@ mod apple;
 mod apple_link;
 mod circles;
 mod cross;
+mod debian;
 mod frameworks;
 mod install;
 mod interface;
@@ -12,7 +13,6 @@ mod setup;
 mod shell;
 mod standin;
 mod suites;
-mod wine;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
@@ -26,7 +26,7 @@ enum Task {
     Demo,
     /// Install what the tests need and run them
     Test {
-        /// One suite; without it, all but `apple-link`, `current-lavapipe`, `direct3d`, `flatpak`, `install` and `fuzz`
+        /// One suite; without it, all but `apple-link`, `current-lavapipe`, `direct3d`, `flatpak`, `swift`, `install`, `workflows` and `fuzz`
         suite: Option<suites::Suite>,
         /// Passed to the test programs, such as a name to filter by
         #[arg(last = true)]

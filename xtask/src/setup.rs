@@ -126,17 +126,27 @@ pub fn vulkan_programs() -> Result<()> {
     transformer()
 }
 
+/// Installs packages of conda-forge under `name`, unless `wanted` is there already. Returns that file's path.
+fn from_conda_forge(name: &str, packages: &str, wanted: &str) -> Result<PathBuf> {
+    let folder = tools().join(name);
+    if !folder.join(wanted).exists() {
+        if command("micromamba", "--version").text().is_err() {
+            bail!("this suite takes {packages} from conda-forge. Install micromamba");
+        }
+        command("micromamba", &format!("create -q -y -c conda-forge {packages} -p")).arg(&folder).run()?;
+    }
+    Ok(folder.join(wanted))
+}
+
 /// Returns its manifest.
 pub fn current_lavapipe() -> Result<PathBuf> {
-    let folder = tools().join("lavapipe");
-    let manifest = folder.join(format!("share/vulkan/icd.d/lvp_icd.{}.json", std::env::consts::ARCH));
-    if !manifest.exists() {
-        if command("micromamba", "--version").text().is_err() {
-            bail!("a current lavapipe comes from conda-forge. Install micromamba");
-        }
-        command("micromamba", "create -q -y -c conda-forge mesa-lavapipe -p").arg(folder).run()?;
-    }
-    Ok(manifest)
+    let manifest = format!("share/vulkan/icd.d/lvp_icd.{}.json", std::env::consts::ARCH);
+    from_conda_forge("lavapipe", "mesa-lavapipe", &manifest)
+}
+
+/// Returns its path. ShellCheck lies beside it.
+pub fn actionlint() -> Result<PathBuf> {
+    from_conda_forge("actionlint", "actionlint shellcheck", "bin/actionlint")
 }
 
 /// Chromium, and Perfetto's trace processor.

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
-use crate::{apple, apple_link, circles, cross, frameworks, install, interface, setup, standin, wine};
+use crate::{apple, apple_link, circles, cross, debian, frameworks, install, interface, setup, standin};
 
 /// Built together every time, so that Cargo picks the same features and builds nothing twice.
 fn everything() -> &'static str {
@@ -50,6 +50,8 @@ pub enum Suite {
     MetalRecord,
     /// The C interface from Objective-C and C++, against the stand-in, also under Valgrind
     CInterface,
+    /// The Swift package, its examples and the docs' snippets, against the stand-in in a Debian 13 root. It needs root
+    Swift,
     /// `gpuscope record` on candle, ggml and wgpu, against the stand-in
     MetalClients,
     /// Exports in Perfetto's trace processor and DuckDB, and the page in Chromium
@@ -66,6 +68,8 @@ pub enum Suite {
     Loom,
     /// Installs from git and from packaged crates, and builds the README's snippets against both; then the wheel
     Install,
+    /// actionlint and ShellCheck on the workflows. It needs micromamba
+    Workflows,
     /// Fuzzes the capture reader for 20 minutes
     Fuzz,
 }
@@ -133,7 +137,9 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             let targets = format!("--no-fail-fast --test wgpu {}", tests_in("tests/vulkan/tests")?);
             tests(&targets, Schedule::OneAtATime)?.env("LAVAPIPE_ICD", setup::current_lavapipe()?).run()
         }
-        Suite::Direct3d => tests("--test direct3d", Schedule::OneAtATime)?.env("WINE_ROOT", wine::root()?).run(),
+        Suite::Direct3d => {
+            tests("--test direct3d", Schedule::OneAtATime)?.env("DEBIAN_ROOT", debian::root(debian::WINE)?).run()
+        }
         Suite::Flatpak => {
             setup::packages(&format!("{} flatpak", setup::VULKAN))?;
             test("--test flatpak", Schedule::OneAtATime)
@@ -153,11 +159,14 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(setup::C_INTERFACE)?;
             test_metal("--test c_interface")
         }
+        Suite::Swift if cfg!(target_os = "linux") => {
+            metal_tests("--test swift")?.env("DEBIAN_ROOT", debian::root(debian::SWIFT)?).run()
+        }
         Suite::MetalClients if cfg!(target_os = "linux") => {
             let programs = frameworks::build()?;
             metal_tests("--test metal_clients")?.env("METAL_CLIENTS_DIR", programs).run()
         }
-        Suite::MetalRecord | Suite::CInterface | Suite::MetalClients => {
+        Suite::MetalRecord | Suite::CInterface | Suite::Swift | Suite::MetalClients => {
             bail!("the stand-in needs Linux. On a Mac, `gpuscope selftest` checks recording")
         }
         Suite::Viewers => {
@@ -178,6 +187,12 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             loom.env("RUSTFLAGS", "--cfg loom -D warnings").env("CARGO_TARGET_DIR", shell::target().join("loom")).run()
         }
         Suite::Install => install::check(),
+        Suite::Workflows => {
+            let actionlint = setup::actionlint()?;
+            let shellcheck = actionlint.with_file_name("shellcheck");
+            command(&actionlint, "-shellcheck").arg(&shellcheck).run()?;
+            command(&shellcheck, ".github/prepare-release").run()
+        }
         Suite::Fuzz => fuzz(arguments),
     }
 }

@@ -1,6 +1,6 @@
 //! What a device supports, and its profiler.
 
-use std::ffi::CString;
+use std::ffi::{CString, c_char};
 
 use gpuscope::counters::{CounterSet, SamplingPoint};
 use gpuscope_metal::{Counters, Profiler};
@@ -9,7 +9,7 @@ use objc2::sel;
 use objc2_metal::MTLDevice;
 use parking_lot::Mutex;
 
-use crate::arguments::{Growable, Unchecked, not_null};
+use crate::arguments::{Growable, Unchecked, name_of, not_null};
 use crate::failure::{Failure, answer, c_text};
 use crate::handles::HandleTable;
 use crate::session::SESSIONS;
@@ -30,7 +30,7 @@ struct DeviceTexts {
     missing: CString,
 }
 
-fn as_device(object: Unchecked<'_>) -> Result<&ProtocolObject<dyn MTLDevice>, Failure> {
+pub fn as_device(object: Unchecked<'_>) -> Result<&ProtocolObject<dyn MTLDevice>, Failure> {
     if !object.has(sel!(newCommandQueue)) {
         return Err(object.is_not("an MTLDevice"));
     }
@@ -73,6 +73,26 @@ pub unsafe extern "C" fn gpuscope_device_support(
         let support = support_of(Counters::of(as_device(device)?));
         // SAFETY: the caller passed it to be filled.
         unsafe { output.write(support) };
+        Ok(())
+    })
+}
+
+/// Says whether an `MTLDevice` has one counter of a set. The names are Metal's, such as those of
+/// `MTLCommonCounterSetStatistic` and `MTLCommonCounterFragmentsPassed`, or gpuscope's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn gpuscope_device_has_counter(
+    device: GpuscopeObject,
+    set: *const c_char,
+    counter: *const c_char,
+    has_counter: *mut bool,
+) -> GpuscopeResult {
+    answer(|| {
+        let output = not_null(has_counter, "has_counter")?;
+        // SAFETY: `device` is null or an object, and the names are null or terminated.
+        let (device, set, counter) = unsafe { (Unchecked::new(device, "device")?, name_of(set)?, name_of(counter)?) };
+        let has_counter = Counters::of(as_device(device)?).has_named(&set, &counter);
+        // SAFETY: the pointer is not null, and so may be written.
+        unsafe { output.write(has_counter) };
         Ok(())
     })
 }

@@ -18,3 +18,5 @@ mod pass;
 mod recording;
 
 mod results;
+
+mod samples;

@@ -148,3 +148,32 @@ pub struct GpuscopeSpan {
     pub counters: GpuscopeCounters,
     pub counter_count: usize,
 }
+
+/// Converts one device's timestamps to CPU time, and checks samples that you resolve yourself.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GpuscopeClock {
+    pub handle: u64,
+}
+
+/// One counter of one sample. It never grows, and its texts last as long as the process.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GpuscopeValue {
+    /// Such as `timestamp` or `compute_invocations`.
+    pub counter: GpuscopeText,
+    /// `ok`, or why there is no value: `unsupported`, `error_value`, or for a timestamp `not_written` or `stale`.
+    pub status: GpuscopeText,
+    /// `GPUSCOPE_UNKNOWN` unless the status is `ok`.
+    pub value: u64,
+}
+
+/// A moment on `CLOCK_UPTIME_RAW`. It never grows.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GpuscopeTime {
+    /// `GPUSCOPE_UNKNOWN` on a device that gives no usable pairs of timestamps.
+    pub cpu_ns: u64,
+    /// The most that it can be off, or likewise unknown.
+    pub bound_ns: u64,
+}

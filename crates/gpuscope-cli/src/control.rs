@@ -114,7 +114,7 @@ impl Drop for OwnedSwitch {
     }
 }
 
-fn switch_path(capture: &Path) -> PathBuf {
+pub fn switch_path(capture: &Path) -> PathBuf {
     // The capture may not exist yet, and its name may be a link to where it will be.
     let target = || fs::read_link(capture).map_or(capture.into(), |target| capture.with_file_name("").join(target));
     let capture =

@@ -1,34 +1,23 @@
-//! What the dynamic loader calls: the library's initializer, and its replacements for the functions that make devices.
-
-use std::fs::OpenOptions;
-use std::io::Write;
+//! What the dynamic loader calls: the library's initializer, and its replacements for the functions that make devices
+//! and start programs.
 
 use gpuscope::backend::guard;
 pub use gpuscope_inject::export_marks;
-use gpuscope_inject::inherited;
 use objc2_foundation::NSArray;
 use objc2_metal::MTLDevice;
 
 use crate::hooks::devices;
 use crate::intercept::runtime::{Id, id, observe_outermost, typed};
-use crate::{LOADED_DESCRIPTOR_VARIABLE, LOADED_VARIABLE, Object};
+use crate::{Object, trail};
 
 /// Touches no GPU: this runs in every process that the program starts.
 pub extern "C" fn on_load() {
     guard(|| {
-        leave_mark();
+        trail::begin();
+        devices::hook_device_creation();
         #[cfg(target_vendor = "apple")]
         devices::hook_core_animation();
     });
-}
-
-/// Tells `gpuscope record` that the library was loaded.
-fn leave_mark() {
-    let by_path = || OpenOptions::new().append(true).open(std::env::var_os(LOADED_VARIABLE)?).ok();
-    if let Some(mut mark) = inherited::find(LOADED_DESCRIPTOR_VARIABLE).or_else(by_path) {
-        // If the write fails, only the explanation of an empty capture is worse.
-        let _ = mark.write_all(b".");
-    }
 }
 
 /// # Safety
@@ -51,9 +40,10 @@ pub unsafe fn all_devices(create: impl FnOnce() -> Id) -> Id {
 
 #[cfg(target_os = "macos")]
 pub mod interpose {
-    use std::ffi::c_void;
+    use std::ffi::{c_char, c_int, c_void};
 
     use super::{Id, all_devices, one_device};
+    use crate::children::{self, Execve, PosixSpawn, Words};
 
     // Calls from the interposing library itself reach the real functions.
     unsafe extern "C-unwind" {
@@ -87,6 +77,40 @@ pub mod interpose {
         unsafe { all_devices(|| MTLCopyAllDevicesWithObserver(observer, handler)) }
     }
 
+    // Every other way to start a program ends in one of these.
+    unsafe extern "C" {
+        fn execve(path: *const c_char, arguments: Words, environment: Words) -> c_int;
+        fn posix_spawn(
+            child: *mut c_void,
+            path: *const c_char,
+            actions: *const c_void,
+            attributes: *const c_void,
+            arguments: Words,
+            environment: Words,
+        ) -> c_int;
+    }
+
+    unsafe extern "C" fn execute(path: *const c_char, arguments: Words, environment: Words) -> c_int {
+        // SAFETY: these are the program's own arguments, or an environment like its own.
+        unsafe { children::start(path, environment, |environment| execve(path, arguments, environment)) }
+    }
+
+    unsafe extern "C" fn spawn(
+        child: *mut c_void,
+        path: *const c_char,
+        actions: *const c_void,
+        attributes: *const c_void,
+        arguments: Words,
+        environment: Words,
+    ) -> c_int {
+        // SAFETY: these are the program's own arguments, or an environment like its own.
+        unsafe {
+            children::start(path, environment, |environment| {
+                posix_spawn(child, path, actions, attributes, arguments, environment)
+            })
+        }
+    }
+
     /// dyld reads each pair as a replacement and the function that it replaces.
     #[repr(C)]
     struct Interposed<F> {
@@ -101,6 +125,8 @@ pub mod interpose {
         devices: Interposed<unsafe extern "C-unwind" fn() -> Id>,
         observed_devices: Interposed<unsafe extern "C-unwind" fn(*mut c_void, *mut c_void) -> Id>,
         display_device: Interposed<unsafe extern "C-unwind" fn(u32) -> Id>,
+        execute: Interposed<Execve>,
+        spawn: Interposed<PosixSpawn>,
     }
 
     pub const INTERPOSITIONS: Interpositions = Interpositions {
@@ -108,6 +134,8 @@ pub mod interpose {
         devices: Interposed { replacement: devices, original: MTLCopyAllDevices },
         observed_devices: Interposed { replacement: observed_devices, original: MTLCopyAllDevicesWithObserver },
         display_device: Interposed { replacement: display_device, original: CGDirectDisplayCopyCurrentMetalDevice },
+        execute: Interposed { replacement: execute, original: execve },
+        spawn: Interposed { replacement: spawn, original: posix_spawn },
     };
 }
 
@@ -123,6 +151,16 @@ pub unsafe fn call_next(name: &std::ffi::CStr, display: u32) -> Id {
             std::mem::transmute(libc::dlsym(libc::RTLD_NEXT, name.as_ptr()));
         next.map_or(std::ptr::null_mut(), |next| next(display))
     }
+}
+
+/// The function of this name in the next library that has one.
+///
+/// # Safety
+/// There is one, and `F` is its type.
+#[cfg(gpuscope_standin)]
+pub unsafe fn next<F: Copy>(name: &std::ffi::CStr) -> F {
+    // SAFETY: the name is terminated, and the caller gives the function's type.
+    unsafe { std::mem::transmute_copy(&libc::dlsym(libc::RTLD_NEXT, name.as_ptr())) }
 }
 
 /// Makes a shared library take effect when it is inserted.
@@ -170,6 +208,34 @@ macro_rules! export {
             let name = c"CGDirectDisplayCopyCurrentMetalDevice";
             // SAFETY: the function takes a display, and gives a device or nil.
             unsafe { $crate::entry::one_device(|| $crate::entry::call_next(name, display)) }.cast()
+        }
+
+        use std::ffi::{c_char, c_int, c_void};
+        use $crate::children::{self, Execve, PosixSpawn, Words};
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn execve(path: *const c_char, arguments: Words, environment: Words) -> c_int {
+            // SAFETY: these are the program's own arguments, or an environment like its own.
+            unsafe {
+                let next = $crate::entry::next::<Execve>(c"execve");
+                children::start(path, environment, |environment| next(path, arguments, environment))
+            }
+        }
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn posix_spawn(
+            child: *mut c_void,
+            path: *const c_char,
+            actions: *const c_void,
+            attributes: *const c_void,
+            arguments: Words,
+            environment: Words,
+        ) -> c_int {
+            // SAFETY: these are the program's own arguments, or an environment like its own.
+            unsafe {
+                let next = $crate::entry::next::<PosixSpawn>(c"posix_spawn");
+                children::start(path, environment, |own| next(child, path, actions, attributes, arguments, own))
+            }
         }
     };
 }

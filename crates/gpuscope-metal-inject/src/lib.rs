@@ -6,16 +6,19 @@
 #![doc(hidden)]
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
+pub mod architecture;
+pub mod children;
 pub mod entry;
 mod hooks;
 mod intercept;
 mod profilers;
 mod tracking;
+pub mod trail;
 mod work;
 
-/// The path of a file that the library writes to when it is loaded.
-pub const LOADED_VARIABLE: &str = "GPUSCOPE_LOADED";
-/// The same file as an inherited descriptor, for a program in a sandbox.
-pub const LOADED_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_LOADED_DESCRIPTOR";
+/// What `gpuscope record` calls the library.
+pub const LIBRARY_NAME: &str = "libgpuscope_inject.dylib";
+/// The list of libraries that the loader puts into a program.
+pub const INSERT_VARIABLE: &str = if cfg!(gpuscope_standin) { "LD_PRELOAD" } else { "DYLD_INSERT_LIBRARIES" };
 
 type Object<P> = objc2::runtime::ProtocolObject<P>;

@@ -34,6 +34,8 @@ pub use encode::recording::{Attached, Pass, Recording};
 #[doc(hidden)]
 pub use encode::scopes::CommandScopes;
 pub use profiler::Profiler;
+#[doc(hidden)]
+pub use steps::check::CheckedValue;
 pub use steps::convert::Clock;
 pub use steps::create::{Private, SampleBuffer, Shared, Storage};
 pub use steps::discover::Counters;

@@ -3,13 +3,11 @@
 use std::sync::{Arc, Weak};
 
 use gpuscope::Session;
-use gpuscope::backend::{NoteCode, Source};
+use gpuscope::backend::Source;
 use objc2_metal::{MTL4CommandQueue, MTLCommandBuffer, MTLDevice};
 
-use crate::basics::completion::{is_committed, on_completion};
 use crate::basics::object::Object;
 use crate::collect::device::DeviceState;
-use crate::collect::outcome::Outcome;
 use crate::encode::metal4::Recording4;
 use crate::encode::recording::Recording;
 use crate::encode::scopes::CommandScopes;
@@ -61,10 +59,9 @@ impl Profiler {
         Self { device, _session: session.clone() }
     }
 
-    /// Starts the passes of a command buffer that has not been committed.
+    /// Starts the passes of a command buffer that has not been committed. It may be an `MPSCommandBuffer`.
     pub fn record(&self, commands: &Object<dyn MTLCommandBuffer>) -> Recording {
-        let scopes = if self.device.recorder().is_enabled() { self.follow(commands) } else { None };
-        Recording::new(commands, scopes)
+        Recording::new(commands, |root| if self.device.recorder().is_enabled() { self.follow(root) } else { None })
     }
 
     /// Starts the scopes of one commit to a Metal 4 queue.
@@ -76,21 +73,7 @@ impl Profiler {
     /// Starts the scopes of a classic command buffer. `None` if it cannot be measured, or is the profiler's own.
     #[doc(hidden)]
     pub fn follow(&self, commands: &Object<dyn MTLCommandBuffer>) -> Option<CommandScopes> {
-        let device = &self.device;
-        let queue = commands.commandQueue();
-        if device.resolve_queue.is(&queue) {
-            return None;
-        }
-        if is_committed(commands) || !device.counters().is_for(&commands.device()) {
-            let why = "A command buffer was not measured: it was already committed, or belongs to another device.";
-            device.recorder().note(NoteCode::Misuse, why);
-            return None;
-        }
-        let queue_number = device.queue_number(std::ptr::from_ref(&*queue).addr());
-        let scopes = CommandScopes::new(device, device.clocks.classic(), queue_number);
-        let tracker = scopes.tracker.clone();
-        on_completion(commands, move |commands| tracker.set_outcome(Outcome::of_command_buffer(commands)));
-        Some(scopes)
+        CommandScopes::follow(&self.device, commands)
     }
 
     /// Starts the scopes of Metal 4 work, whose queue is known only at its commit.

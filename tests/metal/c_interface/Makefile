@@ -5,7 +5,7 @@ INCLUDE := -I../../../include
 HEADERS := $(wildcard *.h ../clients/*.h ../../../include/*.h)
 
 .PHONY: all
-all: $(OUT)/c_frames $(OUT)/c_misuse $(OUT)/c_threads
+all: $(OUT)/c_frames $(OUT)/c_misuse $(OUT)/c_own_samples $(OUT)/c_threads
 
 # Objective-C takes the shared library, and C++ the static one.
 $(OUT)/c_%: %.m $(HEADERS) $(LIBRARIES)/libgpuscope_c.so

@@ -1,6 +1,5 @@
 // Clang imports the module map with this, as Swift's importer would, under ARC.
 @import Gpuscope;
-#include "gpuscope_marks.h"
 
 GpuscopeResult start(id device, GpuscopeProfiler *profiler) {
     GpuscopeSessionOptions options = {.struct_size = sizeof options};

@@ -30,6 +30,10 @@ unsafe extern "C" {
     fn standin_new_device(kind: *const c_char) -> *mut Device;
     fn standin_script_command_buffer(device: &Device, samples: *const u64, count: usize, start: f64, end: f64);
     fn standin_script_clock_pairs(device: &Device, values: *const u64, pairs: usize);
+    safe fn standin_new_capture_device(device: &Device) -> *mut Device;
+    safe fn standin_new_mps_command_buffer(
+        commands: &ProtocolObject<dyn MTLCommandBuffer>,
+    ) -> *mut ProtocolObject<dyn MTLCommandBuffer>;
     safe fn standin_truth(device: &Device) -> *mut c_char;
     pub safe fn standin_live_objects() -> i64;
     pub safe fn standin_live_sample_buffers(device: &Device) -> i64;
@@ -50,6 +54,17 @@ unsafe extern "C" {
 pub fn new_device(kind: &str) -> Retained<Device> {
     // SAFETY: the name is terminated, and the caller owns the result.
     unsafe { Retained::from_raw(standin_new_device(CString::new(kind).unwrap().as_ptr())) }.unwrap()
+}
+
+/// The device as Xcode's GPU capture shows it.
+pub fn under_capture(device: &Device) -> Retained<Device> {
+    // SAFETY: the caller owns the result.
+    unsafe { Retained::from_raw(standin_new_capture_device(device)) }.unwrap()
+}
+
+pub fn mps_command_buffer(root: &Commands) -> Commands {
+    // SAFETY: the caller owns the result.
+    unsafe { Retained::from_raw(standin_new_mps_command_buffer(root)) }.unwrap()
 }
 
 /// The samples and the GPU window of the next commit.

@@ -90,6 +90,7 @@ GET0(BOOL, isHeadless)
 GET0(BOOL, isRemovable)
 GET0(MTLSize, maxThreadsPerThreadgroup)
 GET0(NSUInteger, currentAllocatedSize)
+- (uint64_t)recommendedMaxWorkingSetSize { return 16ul << 30; }
 GET0(NSArray *, counterSets)
 GET1(BOOL, supportsCounterSampling, NSUInteger)
 SEND2(sampleTimestamps, uint64_t *, gpuTimestamp, uint64_t *)

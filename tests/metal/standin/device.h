@@ -10,7 +10,11 @@ typedef struct {
     unsigned samplingPoints; // one bit for each MTLCounterSamplingPoint
 } DeviceModel;
 
-@interface StandinDevice : StandinObject {
+// Every driver's device inherits from this private class of Metal's.
+@interface _MTLDevice : StandinObject
+@end
+
+@interface StandinDevice : _MTLDevice {
 @public
     const DeviceModel *model;
     uint64_t registryID, createdNs;

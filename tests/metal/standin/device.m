@@ -4,6 +4,10 @@
 
 enum { SampleBufferQuota = 32 };
 
+@implementation _MTLDevice
+- (id)init { return [super init]; }
+@end
+
 @implementation StandinDevice
 - (id)initWithModel:(const DeviceModel *)deviceModel {
     static uint64_t lastRegistryID = 0x100000400;

@@ -47,7 +47,8 @@ Class *objc_copyClassList(unsigned *count) {
 static void require_first_in_link_order(const char *symbol) {
     Dl_info provider, standin;
     if (!dladdr(dlsym(RTLD_DEFAULT, symbol), &provider) || !dladdr(is_block, &standin)) return;
-    REQUIRE(provider.dli_fbase == standin.dli_fbase,
+    // Swift brings a real blocks runtime, which serves as well.
+    REQUIRE(provider.dli_fbase == standin.dli_fbase || strstr(provider.dli_fname, "libBlocksRuntime"),
             "%s resolves to %s; link -lstandin before -lobjc and -lgnustep-base", symbol, provider.dli_fname);
 }
 

@@ -104,6 +104,10 @@ HELD_PROPERTY(library, setLibrary, LibrarySlot)
 @end
 
 @implementation StandinDevice (Pipelines)
+// Private. MPS makes its pipelines with it.
+- (id)newComputePipelineStateWithDescriptor:(id)descriptor error:(NSError **)error {
+    return new_described_pipeline(self, Compute, descriptor, NULL);
+}
 - (id)newComputePipelineStateWithFunction:(id)function error:(NSError **)error {
     return new_pipeline(self, Compute, function, nil, NULL);
 }

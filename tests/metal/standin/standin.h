@@ -11,6 +11,9 @@
 id standin_new_device(const char *kind);
 // The same inside exactly `depth` debug wrappers (0 to 2).
 id standin_new_wrapped_device(const char *kind, int depth);
+// A device as Xcode's GPU capture shows it, and an MPSCommandBuffer. Both forward; the caller releases them.
+id standin_new_capture_device(id device);
+id standin_new_mps_command_buffer(id commands);
 
 // Every Metal object in the process, descriptors included.
 int64_t standin_live_objects(void);

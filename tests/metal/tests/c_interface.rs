@@ -97,6 +97,16 @@ fn a_device_that_cannot_sample_gives_a_status_and_no_numbers() {
 }
 
 #[test]
+fn a_program_with_its_own_samples_gets_them_checked_and_converted() {
+    let outcome = run_program("apple", "c_own_samples");
+    let (span, encoder) = (&outcome.spans[0], &parse_truth(&outcome.log, "encoder")[0]);
+    for key in ["start_ns", "end_ns"] {
+        let error = span[key].as_u64().unwrap().abs_diff(encoder[key].as_u64().unwrap());
+        assert!(error <= span["bound_ns"].as_u64().unwrap() + 84, "{span} is not at {encoder}");
+    }
+}
+
+#[test]
 fn a_cpp_program_gets_the_true_times_on_four_threads() {
     for devices in SAMPLING {
         assert_eq!(run_program(devices, "c_threads").assert_matches_truth(), 40);

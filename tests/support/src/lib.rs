@@ -2,6 +2,7 @@
 #![allow(missing_docs, reason = "test code")]
 
 pub mod clocks;
+pub mod debian;
 pub mod drivers;
 pub mod hangs;
 pub mod invariants;

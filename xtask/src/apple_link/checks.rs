@@ -24,14 +24,16 @@ fn embeds(binary: &Image, library: &Image) -> Result<()> {
     Ok(())
 }
 
-/// Every function that gives a program a device.
-fn device_functions() -> Vec<Import> {
+/// Every function that gives a program a device, and the two through which all others start a program.
+fn replaced_functions() -> Vec<Import> {
     let import = |library: &str, name: &str| Import { library: library.into(), symbol: format!("_{name}") };
     vec![
         import("Metal", "MTLCreateSystemDefaultDevice"),
         import("Metal", "MTLCopyAllDevices"),
         import("Metal", "MTLCopyAllDevicesWithObserver"),
         import("CoreGraphics", "CGDirectDisplayCopyCurrentMetalDevice"),
+        import("libSystem", "execve"),
+        import("libSystem", "posix_spawn"),
     ]
 }
 
@@ -45,12 +47,12 @@ fn interposes(library: &Image) -> Result<()> {
         ensure!(code.contains(&replacement), "the replacement of {} is outside the library's code", original.symbol);
         originals.push(original);
     }
-    let wanted = device_functions();
+    let wanted = replaced_functions();
     for function in &wanted {
         let count = originals.iter().filter(|original| **original == function).count();
         ensure!(count == 1, "{} of {} is replaced {count} times, not once", function.symbol, function.library);
     }
-    ensure!(originals.len() == wanted.len(), "it replaces more than the device functions: {originals:?}");
+    ensure!(originals.len() == wanted.len(), "it replaces more than those functions: {originals:?}");
     Ok(())
 }
 

@@ -33,6 +33,8 @@ pub fn write(sdk: &Path) -> Result<()> {
     write_library(sdk, "iconv", &BTreeSet::new())?;
     write_framework(sdk, "Foundation", &declared("objc2-foundation", "src/generated")?)?;
     write_framework(sdk, "Metal", &declared("objc2-metal", "src")?)?;
+    // parquet turns on chrono's clock, whose time zones link this. Nothing calls it, and Foundation loads it anyway.
+    write_framework(sdk, "CoreFoundation", &declared("core-foundation-sys", "src")?)?;
     // No dependency has bindings for this one.
     write_framework(sdk, "CoreGraphics", &BTreeSet::from(["CGDirectDisplayCopyCurrentMetalDevice".into()]))
 }

@@ -7,6 +7,7 @@ pub const PATCHES: &[Patch] = &[
         package: "objc2",
         edits: &[
             HIDE_WARNINGS,
+            Edit::Replace { file: "Cargo.toml", old: "\nstd = [", new: "\nstd = [\"disable-encoding-assertions\"," },
             // Off Apple's systems, `available!` knows no version. This makes it answer as macOS 15 would.
             Edit::Replace {
                 file: "src/__macro_helpers/os_version.rs",

@@ -12,6 +12,10 @@ mod family;
 #[path = "lifeline.rs"]
 mod family;
 mod flatpak;
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+mod interpreter;
+#[cfg(any(target_vendor = "apple", gpuscope_standin))]
+mod obstacles;
 mod output;
 mod part;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
@@ -45,6 +49,7 @@ pub fn run(arguments: &Record) -> Result<u8> {
     arguments.tags()?;
     let library = carried::unpack(&platform::files(), platform::SEPARATORS)?;
     let mut recording = Recording::arrange(arguments, library.folder())?;
+    recording.loading.warn();
 
     signals::install();
     let mut status = recording.run_once()?;
@@ -63,9 +68,9 @@ pub fn run(arguments: &Record) -> Result<u8> {
         }
     }
     signals::restore();
-    let Recording { program, output, loading, part, .. } = recording;
+    let Recording { output, loading, part, .. } = recording;
     // The program's own status matters more than a fault in the summary.
-    if let Err(error) = summarise(output, &part, || loading.why_nothing(&program)) {
+    if let Err(error) = summarise(output, &part, || loading.why_nothing()) {
         say(format!("error: {error:#}"));
     }
     failure.map_or(Ok(()), Err)?;

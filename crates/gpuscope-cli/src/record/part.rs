@@ -51,10 +51,6 @@ impl<'a> Part<'a> {
         Ok(Self { arguments, switch, _inherited: passed })
     }
 
-    pub fn switch_path(&self) -> &Path {
-        &self.switch.path
-    }
-
     /// Call just before each run starts.
     pub fn begin_run(&self, command: &mut Command) {
         let is_paused = self.switch.switch.state().is_ok_and(|state| state == State::Paused);

@@ -1,6 +1,5 @@
 //! A program that is ready to run with the profiler loaded into it, once or several times, into one capture.
 
-use std::ffi::OsString;
 use std::io::ErrorKind;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
@@ -16,12 +15,11 @@ use super::output::Output;
 use super::part::Part;
 use super::{flatpak, platform, signals};
 use crate::arguments::Record;
-use crate::control::{OwnedSwitch, State};
+use crate::control::{OwnedSwitch, State, switch_path};
 use crate::terminal::say;
 
 pub struct Recording<'a> {
     arguments: &'a Record,
-    pub program: OsString,
     pub command: Command,
     pub output: Output,
     pub loading: platform::Loading,
@@ -31,7 +29,6 @@ pub struct Recording<'a> {
 impl<'a> Recording<'a> {
     /// `library` is the folder into which the profiler was unpacked.
     pub fn arrange(arguments: &'a Record, library: &Path) -> Result<Self> {
-        let program = platform::executable(&arguments.command[0])?;
         // The switch's lock shows who has the capture. Its other faults are told after those of the capture itself.
         let switch =
             OwnedSwitch::create(&arguments.output, if arguments.paused { State::Paused } else { State::Recording });
@@ -41,20 +38,21 @@ impl<'a> Recording<'a> {
             arguments.output.display()
         );
         let mut output = Output::claim(&arguments.output)?;
-        let mut command = Command::new(&program);
+        let shown = flatpak::Shown { library, capture: output.file.path(), switch: &switch_path(output.file.path()) };
+        let (program, given) = (&arguments.command[0], &arguments.command[1..]);
+        let mut command =
+            platform::command([vec![program.clone()], flatpak::arguments(program, given, &shown)].concat())?;
         output.pass_to(&mut command)?;
         command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
         let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
         command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
         let loading = platform::Loading::arrange(&mut command, library)?;
         let part = Part::arrange(arguments, &mut command, output.file.path(), switch)?;
-        let shown = flatpak::Shown { library, capture: output.file.path(), switch: part.switch_path() };
-        command.args(flatpak::arguments(&program, &arguments.command[1..], &shown));
-        Ok(Self { arguments, program, command, output, loading, part })
+        Ok(Self { arguments, command, output, loading, part })
     }
 
     pub fn run_once(&mut self) -> Result<ExitStatus> {
-        let Self { arguments, command, output, part, .. } = self;
+        let Self { arguments, command, output, loading, part } = self;
         part.begin_run(command);
         let program = PathBuf::from(command.get_program());
         let name = program.file_name().unwrap_or_default().to_string_lossy();
@@ -73,7 +71,7 @@ impl<'a> Recording<'a> {
         let status = signals::forwarding_to(family.program(), || family.wait_for_program())?;
         let ending = descendants::wait(&family, output, run_start);
         let mut notes = Vec::from_iter(note_on_status(&name, status));
-        notes.extend(output.notices());
+        notes.extend(output.notices().into_iter().chain(loading.note()));
         if ending == Ending::Stopped {
             let text = "The recording was stopped while processes that the program started were still running.";
             notes.push(Note { code: NoteCode::Stopped, text: text.into() });

@@ -62,8 +62,11 @@ fn manifest(path: &'static str, mut layer: Value) -> File {
     File { path, contents: text.into_bytes().into() }
 }
 
-pub fn executable(program: &OsStr) -> anyhow::Result<OsString> {
-    Ok(program.into())
+/// The command for a line that a user gave.
+pub fn command(words: Vec<OsString>) -> anyhow::Result<Command> {
+    let mut command = Command::new(&words[0]);
+    command.args(&words[1..]);
+    Ok(command)
 }
 
 pub struct Loading;
@@ -91,8 +94,16 @@ impl Loading {
         Ok(Self)
     }
 
+    /// Nothing shows beforehand whether a program will load the layer.
+    pub fn warn(&self) {}
+
+    /// A child that cannot load the layer leaves no trace.
+    pub fn note(&self) -> Option<gpuscope::backend::Note> {
+        None
+    }
+
     /// Why no process wrote to the capture.
-    pub fn why_nothing(&self, _program: &OsStr) -> Vec<String> {
+    pub fn why_nothing(&self) -> Vec<String> {
         [
         "the Vulkan layer was never loaded, so nothing was recorded. Likely causes:",
         "- The program ended before it reached Vulkan, or did not use it. Many have an option to choose it.",

@@ -62,6 +62,9 @@ fn before_commit(commands: Id) {
             scopes.finish_outside_window();
         }
     } else if let Some(scopes) = buffer.take_scopes().or_else(|| follow_late(commands)) {
+        if buffer.has_early_encoders {
+            recorder.note_unsampled_buffer();
+        }
         scopes.finish(buffer.names.whole_label().map(|label| &**label));
     }
     let committed = *buffer.committed.get_or_init(CpuTime::now);
@@ -70,16 +73,12 @@ fn before_commit(commands: Id) {
     }
 }
 
-/// For a command buffer that has no samples, and is committed in the window after all.
+/// For a command buffer that was made outside the window, and is used in it after all.
 #[cold]
 fn follow_late(raw: Id) -> Option<CommandScopes> {
-    // SAFETY: the program is committing it.
+    // SAFETY: the program is making a call on it.
     let commands = unsafe { typed::<CommandBuffer>(raw) }?;
-    let scopes = profiler(&commands.device())?.follow(commands)?;
-    if detail() > Detail::Buffers {
-        recorder()?.note_unsampled_buffer();
-    }
-    Some(scopes)
+    profiler(&commands.device())?.follow(commands)
 }
 
 /// A pass whose encoder is about to be made.
@@ -104,6 +103,11 @@ fn prepare<D: PassDescriptor>(
 ) -> Option<PreparedPass<D>> {
     let buffer = buffers::find(commands)?;
     let mut locked = buffer.lock();
+    // MLX makes a command buffer long before it encodes into it.
+    if locked.scopes.is_none() && !locked.has_early_encoders {
+        locked.scopes = recorder()?.wants_samples(Runs::Once).then(|| follow_late(commands)).flatten();
+        locked.has_early_encoders = locked.scopes.is_none();
+    }
     locked.names.add_work(None);
     let label = locked.label(role.name());
     let scopes = locked.scopes.as_mut()?;

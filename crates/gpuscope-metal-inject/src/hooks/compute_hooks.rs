@@ -21,8 +21,8 @@ use crate::tracking::plan::StateKind::{
 use crate::tracking::split::Call;
 use crate::work::commands::Command;
 
-/// Methods that change no state, or have their hooks in `encoder_hooks`.
-const NEVER_HELD: [&str; 5] = ["device", "dispatchType", "label", "setLabel:", "endEncoding"];
+/// Methods that have their hooks in `encoder_hooks`.
+const NEVER_HELD: [&str; 2] = ["setLabel:", "endEncoding"];
 
 pub fn hook(encoder: Id) {
     // SAFETY: a command buffer has just returned it.
@@ -40,12 +40,19 @@ fn unknown_methods(class: &AnyClass) -> Vec<Replacement> {
         if !is_general
             && !is_internal
             && !NEVER_HELD.contains(&&*name)
+            && !is_getter(&name, &encoding)
             && let Some(hook) = forwarder(selector, &encoding, around_unknown)
         {
             hooks.push(Replacement { selector, hook });
         }
     }
     hooks
+}
+
+/// MPS asks every encoder for its private properties. Apple's private commands begin with `encode`.
+fn is_getter(name: &str, encoding: &str) -> bool {
+    let returns_nothing = encoding.trim_start_matches('V').starts_with('v');
+    !name.contains(':') && !returns_nothing && !name.starts_with("encode")
 }
 
 fn around_unknown(this: Id, selector: Sel, call: &mut dyn FnMut() -> Word) -> Word {

@@ -27,6 +27,17 @@ pub fn adopt(device: Id) {
     }
 }
 
+/// A hardened program can be allowed to load the library and not to interpose, so devices are also seen as they are made.
+/// Inside an interposed function this hook does nothing, like any other.
+pub fn hook_device_creation() {
+    follow_class(c"_MTLDevice", CREATION);
+}
+
+hooks! {
+    CREATION, this original;
+    c"init"() -> Id = observe(original(this), adopt);
+}
+
 /// A program can get its device from a layer.
 pub fn hook_core_animation() {
     follow_class(c"CAMetalLayer", LAYER);

@@ -21,6 +21,8 @@ use crate::work::names::Names;
 pub struct BufferState {
     /// Taken at the commit. Absent for a buffer that began too early to be likely to run in the window.
     pub scopes: Option<CommandScopes>,
+    /// Encoders were made while it had no scopes, so it can be timed only as a whole.
+    pub has_early_encoders: bool,
     /// The command buffer's label. Each encoder counts as one piece of work under that label.
     pub names: Names,
     pub groups: Groups,

@@ -135,6 +135,9 @@ hooks! {
         compile(site, Some(PipelineSource::ComputeDescriptor(from)), || {
             original(this, from, options, reflection, error)
         });
+    // Private, and what MPS uses.
+    c"newComputePipelineStateWithDescriptor:error:"(from: Id, error: *mut Id) -> Id =
+        compile(site, Some(PipelineSource::ComputeDescriptor(from)), || original(this, from, error));
     c"newRenderPipelineStateWithDescriptor:error:"(from: Id, error: *mut Id) -> Id =
         compile(site, Some(PipelineSource::RenderDescriptor(from)), || original(this, from, error));
     c"newRenderPipelineStateWithDescriptor:options:reflection:error:"

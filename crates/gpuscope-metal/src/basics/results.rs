@@ -22,7 +22,7 @@ pub trait Sample: Sealed + Sized {
     fn from_words(words: &[u64]) -> Self;
 }
 
-fn checked(word: u64) -> Result<u64, Status> {
+pub(crate) fn checked(word: u64) -> Result<u64, Status> {
     if word == MTLCounterErrorValue { Err(Status::ErrorValue) } else { Ok(word) }
 }
 

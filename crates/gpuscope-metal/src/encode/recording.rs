@@ -5,8 +5,9 @@ use std::ops::Deref;
 use gpuscope::Size;
 use gpuscope::backend::model::ScopeId;
 use gpuscope::backend::{Label, Work};
-use objc2::Message;
 use objc2::rc::Retained;
+use objc2::runtime::NSObjectProtocol;
+use objc2::{Message, msg_send, sel};
 use objc2_metal::*;
 
 use crate::basics::completion::is_committed;
@@ -20,14 +21,49 @@ use crate::steps::sample::{Encoder, PassDescriptor};
 /// End it with [`Self::commit`], or drop it just before you commit. The command buffer gets a span under its label.
 pub struct Recording {
     commands: Retained<Object<dyn MTLCommandBuffer>>,
+    /// For an `MPSCommandBuffer`, the command buffer that `scopes` are of. `commitAndContinue` puts another in its place.
+    root: Option<Retained<Object<dyn MTLCommandBuffer>>>,
     /// Absent while the session is disabled.
     scopes: Option<CommandScopes>,
 }
 
+fn root_of(commands: &Object<dyn MTLCommandBuffer>) -> Option<Retained<Object<dyn MTLCommandBuffer>>> {
+    if !commands.respondsToSelector(sel!(rootCommandBuffer)) {
+        return None;
+    }
+    // SAFETY: MPS's property of this name holds a command buffer.
+    unsafe { msg_send![commands, rootCommandBuffer] }
+}
+
+fn finish(scopes: CommandScopes, commands: &Object<dyn MTLCommandBuffer>) {
+    let label = commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
+    if is_committed(commands) {
+        scopes.finish_after_commit(label.as_deref());
+    } else {
+        scopes.finish(label.as_deref());
+    }
+}
+
 impl Recording {
     #[inline]
-    pub(crate) fn new(commands: &Object<dyn MTLCommandBuffer>, scopes: Option<CommandScopes>) -> Self {
-        Self { commands: commands.retain(), scopes }
+    pub(crate) fn new(
+        commands: &Object<dyn MTLCommandBuffer>,
+        follow: impl FnOnce(&Object<dyn MTLCommandBuffer>) -> Option<CommandScopes>,
+    ) -> Self {
+        let root = root_of(commands);
+        Self { commands: commands.retain(), scopes: follow(root.as_deref().unwrap_or(commands)), root }
+    }
+
+    /// Hands over the scopes of a root that MPS has committed, and goes on in the new one.
+    #[inline]
+    fn follow_root(&mut self) {
+        let Some(known) = &mut self.root else { return };
+        let Some(root) = root_of(&self.commands).filter(|root| !std::ptr::eq(&**root, &**known)) else { return };
+        if let Some(mut scopes) = self.scopes.take() {
+            self.scopes = if is_committed(&root) { None } else { scopes.continue_in(&root) };
+            finish(scopes, known);
+        }
+        *known = root;
     }
 
     /// Makes a measured encoder from your descriptor, which is left as it was. `None` if Metal makes none.
@@ -68,7 +104,7 @@ impl Recording {
     pub fn attach<'r, 'd, D: PassDescriptor>(&'r mut self, name: &str, descriptor: &'d D) -> Attached<'r, 'd, D> {
         let mut attachments = Attachments::default();
         let mut open = None;
-        if let Some(scopes) = &mut self.scopes {
+        if let Some(scopes) = self.scopes() {
             let id = scopes.add(D::KIND, scopes.label(name));
             attachments = scopes.attach(id, descriptor);
             open = Some(OpenPass { scopes, id });
@@ -87,7 +123,7 @@ impl Recording {
     /// Opens a scope inside any that are open.
     #[inline]
     pub fn begin_scope(&mut self, name: &str) {
-        if let Some(scopes) = &mut self.scopes {
+        if let Some(scopes) = self.scopes() {
             scopes.begin_group(name);
         }
     }
@@ -103,6 +139,7 @@ impl Recording {
     /// For the C interface, whose passes cannot borrow the recording. `None` while the session is disabled.
     #[doc(hidden)]
     pub fn scopes(&mut self) -> Option<&mut CommandScopes> {
+        self.follow_root();
         self.scopes.as_mut()
     }
 
@@ -117,12 +154,9 @@ impl Recording {
 impl Drop for Recording {
     #[inline]
     fn drop(&mut self) {
-        let Some(scopes) = self.scopes.take() else { return };
-        let label = self.commands.label().map(|label| label.to_string()).filter(|label| !label.is_empty());
-        if is_committed(&self.commands) {
-            scopes.finish_after_commit(label.as_deref());
-        } else {
-            scopes.finish(label.as_deref());
+        self.follow_root();
+        if let Some(scopes) = self.scopes.take() {
+            finish(scopes, self.root.as_ref().unwrap_or(&self.commands));
         }
     }
 }

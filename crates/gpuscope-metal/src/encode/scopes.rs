@@ -7,13 +7,17 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use gpuscope::backend::model::{Scope, ScopeId, ScopeList, Timing};
-use gpuscope::backend::{ClockId, Header, Label, Recorder, Work};
+use gpuscope::backend::{ClockId, Header, Label, NoteCode, Recorder, Work};
 use gpuscope::clock::CpuTime;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Method, Status};
+use objc2_metal::MTLCommandBuffer;
 
+use crate::basics::completion::{is_committed, on_completion};
+use crate::basics::object::Object;
 use crate::basics::program_samples::ProgramSamples;
 use crate::collect::device::DeviceState;
+use crate::collect::outcome::Outcome;
 use crate::collect::spans::{COMMAND_BUFFER_START, CommittedBuffer};
 use crate::collect::tracker::{Completion, CompletionTracker};
 use crate::steps::discover::Counters;
@@ -57,6 +61,33 @@ impl CommandScopes {
             began: CpuTime::now(),
             shares_commit: false,
         }
+    }
+
+    /// The scopes of a classic command buffer. `None` if it cannot be measured, or is the profiler's own.
+    pub(crate) fn follow(device: &Arc<DeviceState>, commands: &Object<dyn MTLCommandBuffer>) -> Option<Self> {
+        let queue = commands.commandQueue();
+        if device.resolve_queue.is(&queue) {
+            return None;
+        }
+        if is_committed(commands) || !device.counters().is_for(&commands.device()) {
+            let why = "A command buffer was not measured: it was already committed, or belongs to another device.";
+            device.recorder().note(NoteCode::Misuse, why);
+            return None;
+        }
+        let queue_number = device.queue_number(std::ptr::from_ref(&*queue).addr());
+        let scopes = Self::new(device, device.clocks.classic(), queue_number);
+        let tracker = scopes.tracker.clone();
+        on_completion(commands, move |commands| tracker.set_outcome(Outcome::of_command_buffer(commands)));
+        Some(scopes)
+    }
+
+    /// The scopes of the command buffer that takes this one's place, in which the same groups are open.
+    pub(crate) fn continue_in(&mut self, commands: &Object<dyn MTLCommandBuffer>) -> Option<Self> {
+        let mut next = Self::follow(&self.tracker.device, commands)?;
+        for group in self.list.open_scopes() {
+            next.enter_path(group.label);
+        }
+        Some(next)
     }
 
     #[inline]

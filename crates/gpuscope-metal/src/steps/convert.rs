@@ -43,7 +43,7 @@ impl Counters {
 /// Converts a device's timestamps to CPU time. Make it before the work, and call [`Self::update`] after.
 #[derive(Debug)]
 pub struct Clock {
-    counters: &'static Counters,
+    pub(super) counters: &'static Counters,
     pacer: PairPacer,
     live: LiveClock,
 }

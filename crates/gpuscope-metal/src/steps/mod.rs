@@ -1,5 +1,6 @@
 //! Metal's steps, one at a time: discover, create, sample, resolve and convert.
 
+pub(crate) mod check;
 pub(crate) mod convert;
 pub(crate) mod create;
 pub(crate) mod discover;

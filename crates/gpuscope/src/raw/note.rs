@@ -39,6 +39,8 @@ named_enum! {
         ProgramKilled = "program_killed",
         /// The recording was stopped while some of the program's processes still ran.
         Stopped = "stopped",
+        /// A program could not load gpuscope's library, and ran without it.
+        UnrecordedProgram = "unrecorded_program",
     }
 }
 

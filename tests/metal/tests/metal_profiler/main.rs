@@ -1,6 +1,7 @@
 //! The profiler against the stand-in's truth. `docs/metal.md` lists the behaviour of real devices that these imitate.
 #![cfg(gpuscope_standin)]
 
+mod forwarding;
 mod in_flight;
 
 use gpuscope::counters::{Counter, CounterSet};

@@ -48,6 +48,13 @@ fn an_encoder_with_an_unknown_method_stays_whole() {
 }
 
 #[test]
+fn an_encoder_of_mps_is_split_and_its_pipeline_has_a_name() {
+    let recorded = record("apple", &["--per-dispatch"], &["mps"]);
+    assert_census(&recorded.spans, Compute, &[("ndarray_matmul", 3)]);
+    assert_same_work(&recorded, "apple", &["mps"]);
+}
+
+#[test]
 fn a_program_keeps_its_own_samples_and_its_28_buffers() {
     for devices in ["apple", "apple+1", "intel", "discrete"] {
         for options in [&[][..], &["--per-dispatch"]] {

@@ -43,6 +43,13 @@ fn a_command_buffer_that_was_encoded_before_the_window_is_measured_in_it() {
 }
 
 #[test]
+fn a_command_buffer_that_was_only_made_in_a_pause_has_its_kernels() {
+    let recorded = record("apple", &["--paused", "--per-dispatch"], &["made_ahead"]);
+    assert_census(&recorded.spans, Compute, &[("advance", 2)]);
+    assert!(!recorded.ran.stderr.contains("only as a whole"));
+}
+
+#[test]
 fn a_paused_recording_has_nothing_on_either_api() {
     for program in ["renderer", "metal4_commits"] {
         let recorded = record("apple", &["--paused"], &[program]);

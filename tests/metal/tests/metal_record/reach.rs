@@ -33,7 +33,66 @@ fn record_names_the_likely_cause_when_it_sees_nothing() {
     script(&scratch, "codesign", "#!/bin/sh\necho 'CodeDirectory v=20500 flags=0x10000(runtime) hashes=1' >&2\n");
     record().says("hardened runtime").says("allow-dyld-environment-variables");
     script(&scratch, "codesign", "#!/bin/sh\necho '[Key] com.apple.security.app-sandbox'\n");
-    record().says("runs in the App Sandbox");
+    std::fs::copy("/bin/sh", scratch.beside("app")).unwrap();
+    let mut command = scratch.record(&[]);
+    command.arg(scratch.beside("app")).arg(&launcher).env("PATH", search_path(&scratch));
+    run(&mut command).exits(0).says("runs in the App Sandbox");
+}
+
+#[test]
+fn record_warns_before_it_starts_a_program_that_will_lose_the_library() {
+    let scratch = Scratch::default();
+    let ran = run(scratch.record(&[]).arg(script(&scratch, "launcher", "#!/bin/sh\necho started >&2\n"))).exits(0);
+    assert!(ran.stderr.split_once("started").unwrap().0.contains("warning: probably nothing will be recorded"));
+    assert!(!record("apple", &[], &["no_cleanup"]).ran.stderr.contains("warning"));
+}
+
+#[test]
+fn env_and_pyenvs_shims_are_left_out_from_before_an_interpreter() {
+    let scratch = Scratch::default();
+    let folder = scratch.folder.path().display();
+    std::fs::create_dir(scratch.beside("real")).unwrap();
+    std::os::unix::fs::symlink(client("uninterposed"), scratch.beside("real/python3")).unwrap();
+    // As macOS would, both take the library away if they run the interpreter.
+    script(
+        &scratch,
+        "pyenv",
+        "#!/bin/sh\n[ $1 = which ] && echo \"$PYENV_ROOT/real/$2\" || exec env -u LD_PRELOAD \"$PYENV_ROOT/real/$2\"\n",
+    );
+    let shim =
+        format!("#!/usr/bin/env bash\nexport PYENV_ROOT=\"{folder}\"\nexec \"{folder}/pyenv\" exec python3 \"$@\"\n");
+    script(&scratch, "python3", &shim);
+    for program in ["python3".into(), script(&scratch, "train.py", "#!/usr/bin/env python3\n")] {
+        let ran = run(scratch.record(&[]).arg(program).env("PATH", search_path(&scratch))).exits(0);
+        assert!(!ran.stderr.contains("warning"), "{}", ran.stderr);
+        assert_census(&scratch.spans(), Compute, &[("step", 1)]);
+    }
+}
+
+#[test]
+fn a_program_of_another_architecture_runs_unrecorded_and_is_named() {
+    for (architecture, header) in [("arm64e", [0x0100_000c, 0x8000_0002]), ("x86_64", [0x0100_0007, 3])] {
+        let scratch = Scratch::default();
+        let child = scratch.beside("child");
+        std::os::unix::fs::symlink(client("libstandin.so"), scratch.beside("libstandin.so")).unwrap();
+        std::fs::copy(client("no_cleanup"), &child).unwrap();
+        std::fs::write(
+            scratch.beside("child.macho"),
+            [0xfeed_facf, header[0], header[1]].map(u32::to_le_bytes).concat(),
+        )
+        .unwrap();
+        run(scratch.record(&[]).arg(client("launcher")).arg(&child)).exits(0);
+        assert_census(&scratch.spans(), Compute, &[("launcher", 1)]);
+        scratch.run("report", &[]).prints(&format!("ran unrecorded: child ({architecture})."));
+        run(scratch.record(&[]).arg(&child)).exits(0).says(&format!("is built for {architecture}"));
+    }
+}
+
+#[test]
+fn a_device_is_found_where_interposing_is_ignored() {
+    for devices in ["apple", "apple+1"] {
+        assert_census(&record(devices, &[], &["uninterposed"]).spans, Compute, &[("step", 1)]);
+    }
 }
 
 #[test]

@@ -1,13 +1,6 @@
-//! A Direct3D 11 program through Wine and DXVK, on the lavapipe of the Debian 13 root that `WINE_ROOT` names.
+//! A Direct3D 11 program through Wine and DXVK, on the lavapipe of a Debian 13 root.
 
-use std::path::PathBuf;
-use std::process::Command;
-
-use gpuscope_test_support::{Ran, Scratch, built, run};
-
-/// The mounts are in a namespace of their own, and end with the command.
-const ENTER: &str = r#"mount -t proc proc "$0/proc" && mount --rbind /dev "$0/dev" && mount --rbind /sys "$0/sys" &&
-    mount --bind "$PWD" "$0/mnt" && exec chroot "$0" env -C /mnt xvfb-run -a sh -ec "$1""#;
+use gpuscope_test_support::{Ran, Scratch, built, debian, run};
 
 /// Xvfb gives a refresh rate of 0 through RandR, and DXVK divides by it.
 const PREPARE: &str = r"x86_64-w64-mingw32-gcc -O1 -Wall -Werror game.c -o game.exe -ld3d11 -ldxgi
@@ -17,12 +10,7 @@ const PREPARE: &str = r"x86_64-w64-mingw32-gcc -O1 -Wall -Werror game.c -o game.
 
 /// Runs a script in the root, from the scratch folder.
 fn in_root(scratch: &Scratch, script: &str) -> Ran {
-    let root = PathBuf::from(std::env::var_os("WINE_ROOT").expect("run `cargo xtask test direct3d`"));
-    let mut command = Command::new("unshare");
-    command.args(["-m", "sh", "-c", ENTER]).arg(root).arg(script).current_dir(scratch.folder.path()).env_clear();
-    run(command.envs([
-        ("PATH", "/usr/sbin:/usr/bin"),
-        ("HOME", "/root"),
+    run(debian::in_root(scratch.folder.path()).args(["xvfb-run", "-a", "sh", "-ec", script]).envs([
         ("XDG_RUNTIME_DIR", "/tmp"),
         ("VK_ICD_FILENAMES", "/usr/share/vulkan/icd.d/lvp_icd.json"),
         ("WINEDEBUG", "-all"),
@@ -31,12 +19,28 @@ fn in_root(scratch: &Scratch, script: &str) -> Ran {
     ]))
 }
 
-#[test]
-fn the_game_has_its_name_its_frames_and_rows_that_add_up() {
+fn prepared() -> Scratch {
     let scratch = Scratch::default();
     std::fs::write(scratch.beside("game.c"), include_str!("game.c")).unwrap();
     std::fs::copy(built("gpuscope"), scratch.beside("gpuscope")).unwrap();
     in_root(&scratch, PREPARE).exits(0);
+    scratch
+}
+
+/// Wine ends the game's threads wherever they are, also inside hooks.
+#[test]
+fn fifty_recordings_end_as_the_game_does() {
+    let scratch = prepared();
+    for _ in 0..50 {
+        let ran = in_root(&scratch, "./gpuscope record -o run.gpuscope -- wine game.exe; wineserver -w");
+        let ran = ran.exits(0).prints("200 frames");
+        assert!(!["panic", "abort", "FATAL"].iter().any(|word| ran.stderr.contains(word)), "{}", ran.stderr);
+    }
+}
+
+#[test]
+fn the_game_has_its_name_its_frames_and_rows_that_add_up() {
+    let scratch = prepared();
     let capture = scratch.path.file_name().unwrap().display();
     in_root(&scratch, &format!("./gpuscope record -o '{capture}' -- wine game.exe; wineserver -w"))
         .exits(0)
