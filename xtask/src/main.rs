@@ -26,7 +26,7 @@ enum Task {
     Demo,
     /// Install what the tests need and run them
     Test {
-        /// One suite; without it, all but `apple-link`, `current-lavapipe`, `direct3d`, `flatpak`, `swift`, `install`, `workflows` and `fuzz`
+        /// One suite; without it, all but `apple-link`, `current-lavapipe`, `pythons`, `direct3d`, `flatpak`, `swift`, `install`, `workflows` and `fuzz`
         suite: Option<suites::Suite>,
         /// Passed to the test programs, such as a name to filter by
         #[arg(last = true)]
@@ -59,6 +59,8 @@ enum Bench {
     Metal,
     /// Cost of `gpuscope record`, beside Mesa's overlay layer
     Layer,
+    /// Cost of `gpuscope record --stacks`
+    Stacks,
     /// Speed and memory of `gpuscope report`, beside Perfetto's trace processor
     Report,
     /// How the time of `gpuscope report` grows with threads, devices, processes, kernels and sizes
@@ -106,10 +108,13 @@ fn bench(bench: Bench, arguments: &[String]) -> Result<()> {
         }
         _ => cargo(&format!("run --release --package gpuscope-bench --bin {name}")),
     };
-    if matches!(bench, Bench::Wgpu | Bench::WgpuScope | Bench::Vulkan | Bench::Layer | Bench::Soak | Bench::Compare) {
+    if matches!(
+        bench,
+        Bench::Wgpu | Bench::WgpuScope | Bench::Vulkan | Bench::Layer | Bench::Stacks | Bench::Soak | Bench::Compare
+    ) {
         setup::packages(setup::VULKAN)?;
     }
-    if matches!(bench, Bench::Layer | Bench::Report | Bench::Scale | Bench::Compare) {
+    if matches!(bench, Bench::Layer | Bench::Stacks | Bench::Report | Bench::Scale | Bench::Compare) {
         cargo("build --release --package gpuscope-cli").run()?;
     }
     if matches!(bench, Bench::Report) {

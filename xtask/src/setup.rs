@@ -138,10 +138,29 @@ fn from_conda_forge(name: &str, packages: &str, wanted: &str) -> Result<PathBuf>
     Ok(folder.join(wanted))
 }
 
-/// Returns its manifest.
-pub fn current_lavapipe() -> Result<PathBuf> {
+/// Has the tests of `command` take conda-forge's lavapipe.
+pub fn use_current_lavapipe(command: &mut Command) -> Result<&mut Command> {
     let manifest = format!("share/vulkan/icd.d/lvp_icd.{}.json", std::env::consts::ARCH);
-    from_conda_forge("lavapipe", "mesa-lavapipe", &manifest)
+    let manifest = from_conda_forge("lavapipe", "mesa-lavapipe", &manifest)?;
+    // ffmpeg and mpv load the system's older copies of these first, and the driver then lacks symbols.
+    let newer = ["libxcb-dri3.so.0", "libxcb-present.so.0", "libstdc++.so.6", "libdrm.so.2"];
+    let newer = std::env::join_paths(newer.map(|name| tools().join("lavapipe/lib").join(name)))?;
+    Ok(command.env("LAVAPIPE_ICD", manifest).env("LD_PRELOAD", newer))
+}
+
+/// Every Python that the wheel is for, joined by `:`.
+pub fn all_pythons() -> Result<std::ffi::OsString> {
+    let mut programs = Vec::new();
+    for minor in 9..=15 {
+        // The ending of a build's name tells it from that without the lock.
+        let build = if minor >= 13 { format!("=*_cp3{minor}") } else { String::new() };
+        programs.push(from_conda_forge(
+            &format!("python-3.{minor}"),
+            &format!("python=3.{minor}.*{build}"),
+            "bin/python",
+        )?);
+    }
+    Ok(std::env::join_paths(programs)?)
 }
 
 /// Returns its path. ShellCheck lies beside it.

@@ -40,6 +40,8 @@ pub enum Suite {
     Wgpu,
     /// The Vulkan and wgpu suites on conda-forge's lavapipe. It needs micromamba
     CurrentLavapipe,
+    /// Stacks on each Python from 3.9 on. It needs micromamba
+    Pythons,
     /// A Direct3D 11 program through Wine and DXVK, in a Debian 13 root. It needs root
     Direct3d,
     /// `gpuscope record` around `flatpak run`
@@ -135,7 +137,11 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::CurrentLavapipe => {
             setup::vulkan_programs()?;
             let targets = format!("--no-fail-fast --test wgpu {}", tests_in("tests/vulkan/tests")?);
-            tests(&targets, Schedule::OneAtATime)?.env("LAVAPIPE_ICD", setup::current_lavapipe()?).run()
+            setup::use_current_lavapipe(&mut tests(&targets, Schedule::OneAtATime)?)?.run()
+        }
+        Suite::Pythons => {
+            setup::vulkan_programs()?;
+            tests("--test stacks", Schedule::OneAtATime)?.arg("python_and").env("PYTHONS", setup::all_pythons()?).run()
         }
         Suite::Direct3d => {
             tests("--test direct3d", Schedule::OneAtATime)?.env("DEBIAN_ROOT", debian::root(debian::WINE)?).run()
@@ -203,7 +209,9 @@ fn lint() -> Result<()> {
     cargo("fmt --all --check").run()?;
     // Cargo finds neither the fuzz target nor modules that a macro declares.
     let unseen = std::fs::read_dir("crates/gpuscope-wgpu/src")?.flatten().map(|entry| entry.path());
-    command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs").args(unseen).run()?;
+    command("rustfmt", "--check --edition 2024 fuzz/read_capture.rs tests/vulkan/stacks/callers.rs")
+        .args(unseen)
+        .run()?;
     cargo("fmt --check --manifest-path tests/metal/frameworks/Cargo.toml").run()?;
     cargo("test --package xtask").run()?;
     circles::check()?;
@@ -215,8 +223,8 @@ fn lint() -> Result<()> {
     setup::python()?;
     setup::node()?;
     let ruff = setup::tools().join("python/bin/ruff");
-    command(&ruff, "check --no-cache python tests").run()?;
-    command(&ruff, "format --no-cache --check python tests").run()?;
+    command(&ruff, "check --no-cache python tests benches").run()?;
+    command(&ruff, "format --no-cache --check python tests benches").run()?;
     command("python3", "-m mypy").env("PYTHONPATH", setup::tools().join("python")).run()?;
     command("npm", "run --silent lint").run()
 }

@@ -16,7 +16,7 @@ pub fn run(arguments: &Compare) -> Result<u8> {
     let filter = Filter { names: arguments.names.clone(), ..Filter::default() };
     let mut reader = Reader { filter, warnings: Vec::new() };
     let sides = match &arguments.run[..] {
-        [old, new] => record_sides([old, new], arguments.runs, gate, &mut reader),
+        [old, new] => record_sides([old, new], arguments, gate, &mut reader),
         _ => read_sides(arguments, &mut reader),
     };
     for Warning { text, captures } in &reader.warnings {
@@ -72,13 +72,13 @@ fn ensure_something_to_check(comparison: &Comparison) -> Result<()> {
     Ok(())
 }
 
-fn record_sides(commands: [&str; 2], runs: u32, gate: Gate, reader: &mut Reader) -> Result<[Vec<Totals>; 2]> {
+fn record_sides(commands: [&str; 2], arguments: &Compare, gate: Gate, reader: &mut Reader) -> Result<[Vec<Totals>; 2]> {
     let folder = tempfile::tempdir().context("cannot make a folder for the captures. Set TMPDIR to one of your own")?;
     let mut counters = vec![CounterSet::Timestamp];
     if gate.on_counters {
         counters.push(CounterSet::Statistic);
     }
-    let [base, new] = record::record_in_turns(commands, runs, &counters, folder.path())?;
+    let [base, new] = record::record_in_turns(commands, arguments.runs, &counters, arguments.stacks, folder.path())?;
     Ok([reader.read(&base, "the base command")?, reader.read(&new, "the new command")?])
 }
 

@@ -48,6 +48,7 @@ fn run(command: Command) -> Result<u8> {
             terminal::print(|output| Ok(output.write_all(&script)?))?;
         }
         Command::Workload => gpuscope_selftest::platform::run_workload()?,
+        Command::SampledWorkload => selftest::run_sampled_workload()?,
         #[cfg(any(target_vendor = "apple", gpuscope_standin))]
         Command::Chain => gpuscope_selftest::metal::run_chain()?,
     }

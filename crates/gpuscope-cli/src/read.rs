@@ -36,6 +36,8 @@ pub fn report(arguments: &Report) -> Result<()> {
         Some(By::Work) => ReportView::Work,
         Some(By::Size) => ReportView::Size,
         Some(By::Label) => ReportView::Label,
+        Some(By::Caller) => ReportView::Caller,
+        Some(By::Stack) => ReportView::Stack,
         None if arguments.tree => ReportView::Label,
         None => ReportView::Overview,
     };
@@ -51,6 +53,7 @@ pub fn export(arguments: &Export) -> Result<()> {
         Format::Parquet => export::write_parquet,
         Format::Perfetto => export::write_perfetto,
         Format::Chrome => export::write_chrome,
+        Format::Folded => export::write_folded,
         Format::Html => return save_page(&arguments.input, &arguments.output),
     };
     convert(&arguments.input, &arguments.output, write)

@@ -18,6 +18,8 @@ pub const RECORDER_VARIABLE: &str = "GPUSCOPE_RECORDER";
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// The name of a [`Detail`]. Without it, each API has its own default.
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
+/// `1` if call stacks are wanted.
+pub const STACKS_VARIABLE: &str = "GPUSCOPE_STACKS";
 /// A [`RecordingWindow`]. Without it, the whole run is recorded.
 pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
 /// The path of a file whose length is odd while the recording is paused. It grows with each command.
@@ -32,6 +34,13 @@ pub const LIBRARY_VARIABLE: &str = "GPUSCOPE_LIBRARY";
 pub fn detail() -> Option<Detail> {
     static DETAIL: OnceLock<Option<Detail>> = OnceLock::new();
     *DETAIL.get_or_init(|| Detail::from_name(&std::env::var(DETAIL_VARIABLE).ok()?))
+}
+
+/// Whether `gpuscope record` was given `--stacks`.
+#[inline]
+pub(crate) fn wants_stacks() -> bool {
+    static IS_WANTED: OnceLock<bool> = OnceLock::new();
+    *IS_WANTED.get_or_init(|| std::env::var_os(STACKS_VARIABLE).is_some_and(|value| value == "1"))
 }
 
 pub(crate) fn counter_sets() -> Vec<CounterSet> {

@@ -15,6 +15,7 @@ pub mod marks;
 pub mod notices;
 pub mod part;
 mod session;
+pub mod stacks;
 mod supervisor;
 
 pub use gpuscope::backend::HookBoundary;

@@ -5,15 +5,17 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::time::Duration;
 
-use gpuscope::backend::{CaptureFile, Label, OpenCall, Recorder, Runs, Supervisor, thread_id};
+use gpuscope::backend::{CaptureFile, Label, OpenCall, Recorder, Runs, StackId, StackRecords, Supervisor, thread_id};
 use gpuscope::clock::CpuTime;
 
 use crate::calls::open::OpenCalls;
+use crate::environment::wants_stacks;
 #[cfg(unix)]
 use crate::locks;
 use crate::marks::marked::MarkedScopes;
 use crate::marks::posted::PostedMarks;
 use crate::part::gate::Gate;
+use crate::stacks::reading::Stacks;
 
 /// From when the capture is incomplete if the process ends without closing it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +32,8 @@ pub struct Supervision {
     pub scopes: MarkedScopes,
     pub posted: PostedMarks,
     pub open_calls: OpenCalls,
+    /// Only with `--stacks`.
+    pub stacks: Option<Stacks>,
     opening: Opening,
     last_switch_ns: AtomicU64,
     /// The thread that is running the exit handlers, once gpuscope's has run; else 0.
@@ -42,6 +46,7 @@ impl Supervision {
         Self {
             scopes: MarkedScopes::new(recorder.clone()),
             posted: PostedMarks::default(),
+            stacks: if wants_stacks() { Stacks::start(&recorder) } else { None },
             recorder,
             gate,
             last_switch_ns: AtomicU64::new(0),
@@ -99,6 +104,14 @@ impl Supervisor for Supervision {
             self.gate.update(|| self.recorder.frame(), |is_open| self.set_enabled(is_open, time));
         });
         self.scopes.collect_orphans();
+    }
+
+    fn common_stack(&self, first: StackId, second: StackId) -> StackId {
+        self.stacks.as_ref().map_or(StackId::NONE, |stacks| stacks.common(first, second))
+    }
+
+    fn take_stacks(&self) -> StackRecords {
+        self.stacks.as_ref().map(Stacks::take_news).unwrap_or_default()
     }
 
     fn abandon_scopes(&self) {

@@ -192,6 +192,11 @@ impl<'a> Streamed<'a> {
         self.span.host_call().map(|call| call.polls.into()).filter(|polls| *polls > 1)
     }
 
+    /// The column: the innermost frame of the program's own code.
+    pub fn caller(&self) -> Option<String> {
+        self.analysis.stacks.caller_name(self.kept.shape.stack)
+    }
+
     pub fn formats(&self) -> &'a str {
         self.analysis.labels().name(self.kept.shape.pass.unwrap_or_default().formats)
     }

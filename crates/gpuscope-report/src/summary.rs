@@ -11,7 +11,9 @@ use crate::analysis::{ByCause, Cause, Section, pauses};
 use crate::diagnosis::{Diagnosis, Finding, Pace, Role, Stutter};
 use crate::health::{Caveat, caveats};
 use crate::selection::Selection;
-use crate::tables::{Balance, Device, Grouping, HostRow, LabelNode, Line, NameRow, Tallies, Trees, WorkRow};
+use crate::tables::{
+    Balance, CallerRow, Device, Grouping, HostRow, IdleRow, LabelNode, Line, NameRow, StackRow, Tallies, Trees, WorkRow,
+};
 use crate::{tables, wording};
 
 #[derive(Debug, Serialize)]
@@ -27,6 +29,9 @@ pub struct Summary {
     pub diagnosis: Answer,
     pub steps: Option<StepSummary>,
     pub work: Vec<WorkRow>,
+    /// Only with stacks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub callers: Option<Callers>,
     /// The JSON has its times for each device.
     #[serde(skip)]
     pub balance: Option<Balance>,
@@ -40,6 +45,17 @@ pub struct Summary {
     pub rows: Vec<NameRow>,
     pub devices: Vec<Device>,
     pub health: Health,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Callers {
+    pub gpu: Vec<CallerRow>,
+    /// In the time that the verdict is about.
+    pub idle: Vec<IdleRow>,
+    /// How many fell in the idle time of the cause `cpu`.
+    pub samples: u64,
+    #[serde(skip)]
+    pub stacks: Vec<StackRow>,
 }
 
 #[derive(Debug, Serialize)]
@@ -149,6 +165,13 @@ impl Summary {
         if let Some(balance) = &balance {
             balance.set_shares(&mut work, &mut rows);
         }
+        let stacks = &selection.analysis.stacks;
+        let callers = (!stacks.is_empty()).then(|| Callers {
+            gpu: tables::caller_rows(&tallies, balance.as_ref().map_or(0, |balance| balance.whole_ns)),
+            idle: tables::idle_rows(stacks, &diagnosis.idle_code),
+            samples: diagnosis.idle_code.samples,
+            stacks: tables::stack_rows(&tallies, &diagnosis.idle_code),
+        });
         let recorded = || capture.processes().iter().enumerate().filter(|(_, process)| !process.is_launcher);
         Self {
             processes: recorded()
@@ -162,6 +185,7 @@ impl Summary {
             steps: StepSummary::of(&diagnosis),
             diagnosis: Answer::new(diagnosis, &on_all_devices),
             work,
+            callers,
             balance,
             limits_names: selection.limits_names(),
             labels: if trees.gpu.has_labels { trees.gpu.nodes(labels, busy_ns) } else { Vec::new() },

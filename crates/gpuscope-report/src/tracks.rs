@@ -14,6 +14,7 @@ pub(crate) enum Track {
     Thread(u64),
     Submits(u64),
     WakeUps(u64),
+    Samples(u64),
     Idle { device: usize },
     Queue { device: usize, queue: u32, row: QueueRow },
 }
@@ -56,6 +57,7 @@ impl Track {
             Self::Thread(id) => thread(id),
             Self::Submits(id) => format!("Submits of {}", thread(id)),
             Self::WakeUps(id) => format!("Wake-ups of {}", thread(id)),
+            Self::Samples(id) => format!("Samples of {}", thread(id)),
             Self::Queue { device, queue, row } => {
                 let row = match row {
                     QueueRow::CommandBuffers => "command buffers",

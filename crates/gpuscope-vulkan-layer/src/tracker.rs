@@ -143,7 +143,7 @@ impl Tracker {
         shield(|| {
             let products = note(result);
             if let Some(measured) = measured {
-                self.compilations.hold(measured.call, products);
+                self.compilations.hold(measured.with_stack(), products);
             }
         });
         result
@@ -239,7 +239,7 @@ impl Tracker {
         call: impl FnOnce(),
     ) {
         let begin = |commands: &mut Commands| {
-            commands.stream.begin_command(Kind::Blit, Work::new(self.names.label(name), bytes().map(Size::Bytes)));
+            commands.begin_command(Kind::Blit, Work::new(self.names.label(name), bytes().map(Size::Bytes)));
         };
         self.time(buffer, begin, call);
     }

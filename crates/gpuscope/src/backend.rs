@@ -16,6 +16,9 @@ pub use crate::raw::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::raw::mark::{Mark, MarkKind};
 pub use crate::raw::note::{Note, NoteCode};
 pub use crate::raw::overdue::{OpenCall, Overdue, Unfinished};
+pub use crate::raw::stack::{
+    CodePlace, Module, NumberedFrame, SampledState, SourceFrame, StackId, StackNode, StackRecords, StackSample, Symbol,
+};
 pub use crate::raw::work::{PassContents, PassRecord, Work};
 pub use crate::record::cpu::spans::{MarkedScope, add_earlier_host_call, add_host_call, after_host_call};
 pub use crate::record::detail::Detail;
@@ -28,6 +31,7 @@ pub use crate::record::session::{Devices, supervised_session};
 pub use crate::record::source::{Source, UnfinishedList};
 pub use crate::record::supervisor::{Runs, Supervisor};
 pub use crate::system::faults::with_fault_signals;
+pub use crate::system::interruptions::without_signals;
 pub use crate::system::own_work::{HookBoundary, guard, on_caught_panic, shield};
 pub use crate::system::platform::{BROWSER_LIMIT, IS_BROWSER, program_name};
 pub use crate::system::text::readable;

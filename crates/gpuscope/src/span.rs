@@ -8,6 +8,7 @@ use crate::kinds::{Kind, Method, Status};
 use crate::raw::host_call::HostRecord;
 use crate::raw::labels::{Label, Labels};
 use crate::raw::log::{Content, Header, RawSpan};
+use crate::raw::stack::StackId;
 use crate::raw::work::PassRecord;
 use crate::size::Size;
 use crate::validity::CheckedTimes;
@@ -53,7 +54,7 @@ impl<'a> Span<'a> {
     /// How much it was asked to do, if that is known.
     #[inline]
     pub fn size(&self) -> Option<Size> {
-        self.raw.size
+        self.raw.size.get()
     }
 
     /// What it covers.
@@ -217,6 +218,13 @@ impl<'a> Span<'a> {
     pub fn host_call(&self) -> Option<HostRecord> {
         let Content::HostCall { activity, pipeline, polls, profiler_ns } = self.raw.content else { return None };
         Some(HostRecord { activity, pipeline, polls, profiler_ns: profiler_ns.into() })
+    }
+
+    /// The code that encoded or made it, as a node of its process's `stacks`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn stack(&self) -> StackId {
+        self.raw.stack()
     }
 
     /// Its start and end before conversion.

@@ -70,6 +70,10 @@ pub fn wgpu_py() -> Vec<String> {
     python("tests/vulkan/tests/wgpu_app.py")
 }
 
+pub fn pygfx() -> Vec<String> {
+    python("tests/vulkan/stacks/scene.py")
+}
+
 /// Writes a llama model of 3 MB with random weights, the same each time.
 pub fn write_tiny_model(path: &Path) {
     let script = python("tests/vulkan/llama/tiny_model.py");

@@ -183,7 +183,8 @@ fn a_disk_that_fills_up_for_good_leaves_a_summary_that_says_how_much_is_missing(
         .args(record.get_args())
         .envs(record.get_envs().filter_map(|(name, value)| Some((name, value?))));
     command.args(["sh", "-c", "\"$0\" steady 300; sleep 2"]).arg(built("scenario"));
-    let ran = run(Lavapipe.select(&mut command).env("MESA_SHADER_CACHE_DISABLE", "true"));
+    // A current lavapipe keeps its memory in files, which the limit would hit too.
+    let ran = run(Driver::SwiftShader.select(&mut command));
     ran.exits(2).says("Nothing that scenario did in the last").says("wrote").says("stopped after run 1 of 2");
     let report = scratch.report();
     let notes = report["health"]["notes"].as_array().unwrap();

@@ -155,7 +155,7 @@ fn a_tiler_has_no_draw_spans_and_says_why() {
     assert_valid(run(Wrapper.validate(&mut command).env("POSE_AS", "panvk").env("LP_NUM_THREADS", "0")).exits(0));
     assert_eq!(described(&scratch, Render), PASSES);
     assert_eq!((described(&scratch, Draw).len(), notes_with(&scratch, "tile by tile")), (0, 1));
-    assert_eq!(scratch.report()["intrusive"], false);
+    assert_eq!(notes_with(&scratch, "Each draw has a timestamp"), 0);
 }
 
 #[track_caller]

@@ -175,7 +175,8 @@ fn assert_treatment(pose: &str, quirks: &[&str], unsupported: &[&str]) {
     seen.unsupported.sort();
     let expected = Treatment {
         quirks: quirks.into(),
-        intrusive: quirks.contains(&"stamps_stall"),
+        // Barriers part all of this work, so only a stamp inside a pass can keep any from overlapping.
+        intrusive: quirks.contains(&"stamps_stall") && !quirks.contains(&"tiled_passes"),
         unsupported: unsupported.iter().map(|span| span.to_string()).collect(),
     };
     assert_eq!(seen, expected, "{pose}");
@@ -184,7 +185,7 @@ fn assert_treatment(pose: &str, quirks: &[&str], unsupported: &[&str]) {
 const LABELS_IN_PASSES: [&str; 3] = ["scope inside", "scope into", "scope out of"];
 
 #[test]
-fn turnip_has_no_labels_in_passes_and_is_intrusive() {
+fn turnip_has_no_labels_in_passes() {
     assert_treatment("turnip", &["stamps_stall", "tiled_passes"], &LABELS_IN_PASSES);
 }
 

@@ -28,6 +28,9 @@ pub struct Compare {
     /// How many runs of each command --run records
     #[arg(long, value_name = "N", default_value_t = 6, conflicts_with_all = ["base", "new"], value_parser = clap::value_parser!(u32).range(1..=1000))]
     pub runs: u32,
+    /// Record with --stacks, to say which callers grew
+    #[arg(long, conflicts_with_all = ["base", "new"])]
+    pub stacks: bool,
     /// A smaller change than this is no regression
     #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = percent)]
     pub threshold: f64,

@@ -74,6 +74,9 @@ Examples:
     /// Run the built-in workload that the self-test and the demonstration record
     #[command(hide = true)]
     Workload,
+    /// The same, and then work and sleep for the sampler to find
+    #[command(hide = true)]
+    SampledWorkload,
     /// Run the chain of kernels that the self-test splits
     #[cfg(any(target_vendor = "apple", gpuscope_standin))]
     #[command(hide = true)]

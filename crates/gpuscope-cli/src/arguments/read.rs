@@ -56,6 +56,7 @@ Examples:
   gpuscope report
   gpuscope report capture.gpuscope --by size --steps 100..200
   gpuscope report capture.gpuscope --by label --name shadow --from 2s --to 2.5s
+  gpuscope report --by caller
   gpuscope report run.gpuscope.gz --json")]
 pub struct Report {
     #[command(flatten)]
@@ -81,6 +82,10 @@ pub enum By {
     Size,
     /// The program's labels, as a tree
     Label,
+    /// The innermost frame of the program's own code, after `record --stacks`
+    Caller,
+    /// Whole call stacks, after `record --stacks`
+    Stack,
 }
 
 #[derive(Args)]
@@ -112,9 +117,10 @@ impl Export {
             "pftrace" | "perfetto-trace" | "perfetto" => Ok(Format::Perfetto),
             "json" => Ok(Format::Chrome),
             "html" => Ok(Format::Html),
+            "folded" => Ok(Format::Folded),
             _ => bail!(
-                "`-o {}` does not say which format to write. Add --format csv, parquet, perfetto, chrome or html, or \
-                 give a name that ends in .csv, .parquet, .pftrace, .json or .html",
+                "`-o {}` does not say which format to write. Add --format csv, parquet, perfetto, chrome, html or folded, or \
+                 give a name that ends in .csv, .parquet, .pftrace, .json, .html or .folded",
                 self.output.display()
             ),
         }
@@ -133,6 +139,8 @@ pub enum Format {
     Chrome,
     /// The page of `gpuscope view` (.html)
     Html,
+    /// One line for each call stack, for flame graphs (.folded)
+    Folded,
 }
 
 #[derive(Args)]

@@ -21,6 +21,7 @@ Examples:
   gpuscope record -- vkcube --c 300
   gpuscope record -o blur.gpuscope --counters timestamp,statistic -- ./blur
   gpuscope record --per-dispatch -- llama-bench -m model.gguf
+  gpuscope record --stacks -- python train.py
   gpuscope record --frames 100..200 -- ./my-game
   gpuscope record --delay 30s --duration 2s -- ./my-game
   gpuscope record --tag commit=4f2a9c1 --tag scene=forest -- ./bench
@@ -39,6 +40,9 @@ pub struct Record {
     /// The same as --detail dispatches. It keeps dispatches from overlapping, to time each alone
     #[arg(long, conflicts_with = "detail")]
     pub per_dispatch: bool,
+    /// Keep the call stack of each launch and host call, and sample the submitting threads, so that reports name code
+    #[arg(long)]
+    pub stacks: bool,
     /// Only frames A to B - 1, as in 100..200, 100.. or ..200; or one frame. The program runs on
     #[arg(long, value_name = "A..B", allow_hyphen_values = true, value_parser = numbers)]
     pub frames: Option<Range<u64>>,
@@ -70,12 +74,13 @@ struct Tag {
 
 impl Record {
     /// One whole run of `command`, at the default detail.
-    pub fn plain(command: Vec<OsString>, output: PathBuf, counters: Vec<CounterSet>) -> Self {
+    pub fn plain(command: Vec<OsString>, output: PathBuf, counters: Vec<CounterSet>, stacks: bool) -> Self {
         Self {
             output,
             counters,
             detail: None,
             per_dispatch: false,
+            stacks,
             frames: None,
             delay: None,
             duration: None,

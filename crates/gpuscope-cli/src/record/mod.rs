@@ -17,6 +17,7 @@ mod interpreter;
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 mod obstacles;
 mod output;
+mod packages;
 mod part;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]
 #[path = "vulkan.rs"]
@@ -26,6 +27,7 @@ mod platform;
 mod platform;
 mod recording;
 mod signals;
+mod symbols;
 mod turns;
 
 use std::os::unix::process::ExitStatusExt;

@@ -140,6 +140,10 @@ impl Output {
             && Capture::from_storage(&self.given, Cursor::new(bytes)).is_ok_and(|part| part.span_count() > 0)
     }
 
+    pub fn read_so_far(&self) -> Result<Capture> {
+        Ok(Capture::from_storage(&self.given, self.reader.try_clone()?)?)
+    }
+
     /// Where the capture is now.
     pub fn finish(&mut self) -> Result<PathBuf> {
         let identity = FileIdentity::of(&self.reader.metadata()?);

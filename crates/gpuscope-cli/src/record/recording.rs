@@ -7,12 +7,13 @@ use std::process::{Command, ExitStatus};
 
 use anyhow::{Result, anyhow, ensure};
 use gpuscope::backend::{Detail, Launch, Note, NoteCode};
-use gpuscope_inject::environment::{COUNTERS_VARIABLE, DETAIL_VARIABLE};
+use gpuscope_inject::environment::{COUNTERS_VARIABLE, DETAIL_VARIABLE, STACKS_VARIABLE};
 
 use super::descendants::{self, Ending};
 use super::family::Family;
 use super::output::Output;
 use super::part::Part;
+use super::symbols::Symbols;
 use super::{flatpak, platform, signals};
 use crate::arguments::Record;
 use crate::control::{OwnedSwitch, State, switch_path};
@@ -24,6 +25,7 @@ pub struct Recording<'a> {
     pub output: Output,
     pub loading: platform::Loading,
     pub part: Part<'a>,
+    symbols: Symbols,
 }
 
 impl<'a> Recording<'a> {
@@ -46,19 +48,20 @@ impl<'a> Recording<'a> {
         command.env(COUNTERS_VARIABLE, arguments.counters.iter().map(|set| set.name()).collect::<Vec<_>>().join(","));
         let detail = if arguments.per_dispatch { Some(Detail::Dispatches) } else { arguments.detail };
         command.env(DETAIL_VARIABLE, detail.map_or("", Detail::name));
+        command.env(STACKS_VARIABLE, if arguments.stacks { "1" } else { "" });
         let loading = platform::Loading::arrange(&mut command, library)?;
         let part = Part::arrange(arguments, &mut command, output.file.path(), switch)?;
-        Ok(Self { arguments, command, output, loading, part })
+        Ok(Self { arguments, command, output, loading, part, symbols: Symbols::default() })
     }
 
     pub fn run_once(&mut self) -> Result<ExitStatus> {
-        let Self { arguments, command, output, loading, part } = self;
+        let Self { arguments, command, output, loading, part, symbols } = self;
         part.begin_run(command);
         let program = PathBuf::from(command.get_program());
         let name = program.file_name().unwrap_or_default().to_string_lossy();
         let run_start = output.size();
         let launch = Launch::begin(&mut output.file, &name, &arguments.counters, arguments.tags()?);
-        let launch = launch.map_err(|error| {
+        let mut launch = launch.map_err(|error| {
             anyhow!(
                 "cannot write {}: {error}. Free some space, or choose another path with -o",
                 arguments.output.display()
@@ -76,11 +79,23 @@ impl<'a> Recording<'a> {
             let text = "The recording was stopped while processes that the program started were still running.";
             notes.push(Note { code: NoteCode::Stopped, text: text.into() });
         }
+        if arguments.stacks {
+            notes.extend(add_symbols(symbols, &mut launch, output).unwrap_or_else(|error| {
+                let text = format!("The stacks have no names, which could not be stored: {error}.");
+                vec![Note { code: NoteCode::PartialStacks, text }]
+            }));
+        }
         if let Err(error) = launch.end(&mut output.file, &notes) {
             say(format!("the end of the capture could not be written: {error}."));
         }
         Ok(status)
     }
+}
+
+fn add_symbols(symbols: &mut Symbols, launch: &mut Launch, output: &mut Output) -> Result<Vec<Note>> {
+    let (records, notes) = symbols.find(&output.read_so_far()?);
+    launch.add_symbols(&mut output.file, &records)?;
+    Ok(notes)
 }
 
 /// `None` if the program succeeded.

@@ -15,12 +15,18 @@ use crate::terminal::say;
 const SIDES: [&str; 2] = ["base", "new"];
 
 /// Writes one capture for each command into `folder`, with `runs` runs each, and returns their paths.
-pub fn record_in_turns(commands: [&str; 2], runs: u32, counters: &[CounterSet], folder: &Path) -> Result<[PathBuf; 2]> {
+pub fn record_in_turns(
+    commands: [&str; 2],
+    runs: u32,
+    counters: &[CounterSet],
+    stacks: bool,
+    folder: &Path,
+) -> Result<[PathBuf; 2]> {
     let library = carried::unpack(&platform::files(), platform::SEPARATORS)?;
     let paths = SIDES.map(|side| folder.join(format!("{side}.gpuscope")));
     let arguments = [0, 1].map(|side| {
         let command = vec!["/bin/sh".into(), "-c".into(), script(commands[side]).into()];
-        Record::plain(command, paths[side].clone(), counters.to_vec())
+        Record::plain(command, paths[side].clone(), counters.to_vec(), stacks)
     });
     let mut recordings = Vec::new();
     for arguments in &arguments {

@@ -3,6 +3,7 @@
 mod recorded;
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 mod splitting;
+mod stacks;
 
 use anyhow::Result;
 use gpuscope::backend::Detail;
@@ -13,6 +14,7 @@ use gpuscope_selftest::checks::{Check, Finding, Outcome};
 use gpuscope_selftest::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES, platform};
 use serde_json::json;
 
+pub use self::stacks::run_sampled_workload;
 use crate::arguments::Form;
 use crate::{devices, terminal};
 
@@ -24,6 +26,7 @@ pub fn run(form: Form) -> Result<u8> {
             record_workload(&["--per-dispatch"], Detail::Dispatches)
         }),
     ];
+    let recording = [recording, stacks::checks()].concat();
     #[cfg(any(target_vendor = "apple", gpuscope_standin))]
     let recording = [recording, splitting::checks()].concat();
     let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);

@@ -31,6 +31,11 @@ impl ThreadCall {
         Some(CallInProgress(self))
     }
 
+    /// Whether the thread is inside a host call.
+    pub fn is_open(&self) -> bool {
+        self.start.load(Relaxed) != 0
+    }
+
     fn read(&self) -> Option<OpenCall> {
         let start = self.start.load(Acquire);
         let HostFunction { name, activity } = HostFunction::from_bits(self.function.load(Acquire))?;

@@ -1,15 +1,16 @@
 //! Reads the clocks around one host call.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 
-use gpuscope::backend::{HostCall, HostFunction, Label, Recorder, add_host_call, shield, thread_id};
+use gpuscope::backend::{HostActivity, HostCall, HostFunction, Label, Recorder, add_host_call, shield, thread_id};
 use gpuscope::clock::CpuTime;
 
 use super::cpu_clocks::CpuClocks;
 use super::driver::end_burst;
 use super::open::ThreadCall;
 use crate::session::supervision;
+use crate::stacks;
 
 /// What a thread keeps between its host calls.
 struct ThreadState {
@@ -17,6 +18,8 @@ struct ThreadState {
     recorder: *const Recorder,
     open_call: Option<Arc<ThreadCall>>,
     cpu_clocks: CpuClocks,
+    /// Stacks are wanted, and the thread has yet to submit.
+    awaits_sampling: Cell<bool>,
 }
 
 thread_local! {
@@ -39,10 +42,16 @@ impl TimedCall {
         self.call.pipeline = self.recorder.labels().intern(Label::ROOT, name);
     }
 
+    /// The call with the code that made it. A poll is too frequent to have one.
+    #[inline]
+    pub fn with_stack(&self) -> HostCall {
+        if self.call.is_poll { self.call } else { HostCall { stack: stacks::here(), ..self.call } }
+    }
+
     /// Adds the call's span to this thread's log.
     #[inline]
     pub fn record(&self) {
-        shield(|| add_host_call(self.recorder, self.frame, &self.call));
+        shield(|| add_host_call(self.recorder, self.frame, &self.with_stack()));
     }
 }
 
@@ -88,12 +97,30 @@ impl ThreadState {
     #[cold]
     fn new(recorder: &Arc<Recorder>) -> Self {
         let open_call = supervision().map(|supervision| supervision.open_calls.add_thread(thread_id()));
-        Self { recorder: Arc::as_ptr(recorder), open_call, cpu_clocks: CpuClocks::new() }
+        Self {
+            recorder: Arc::as_ptr(recorder),
+            open_call,
+            cpu_clocks: CpuClocks::new(),
+            awaits_sampling: Cell::new(stacks::are_wanted()),
+        }
+    }
+
+    #[cold]
+    fn begin_sampling(&self) {
+        self.awaits_sampling.set(false);
+        if let Some(open_call) = &self.open_call
+            && let Some(stacks) = supervision().and_then(|supervision| supervision.stacks.as_ref())
+        {
+            shield(|| stacks.sample_this_thread(open_call));
+        }
     }
 
     /// The readings of the CPU clocks lie outside the call's times.
     #[inline]
     fn time<R>(&self, recorder: &Recorder, function: HostFunction, call: impl FnOnce() -> R) -> (R, HostCall) {
+        if self.awaits_sampling.get() && function.activity == HostActivity::Submit {
+            self.begin_sampling();
+        }
         let mut start = CpuTime::now();
         let mut entered = None;
         if self.cpu_clocks.is_due(start) {
@@ -116,7 +143,6 @@ mod tests {
     use std::time::Duration;
 
     use gpuscope::Session;
-    use gpuscope::backend::HostActivity;
     use gpuscope::capture::Capture;
 
     use super::*;

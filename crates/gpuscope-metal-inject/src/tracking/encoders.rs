@@ -4,7 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use gpuscope::Kind;
 use gpuscope::backend::model::ScopeId;
-use gpuscope::backend::{Label, Labels, Work, guard};
+use gpuscope::backend::{Label, Labels, StackId, Work, guard};
+use gpuscope_inject::stacks;
 use gpuscope_metal::{CommandScopes, Edge};
 use objc2::rc::Retained;
 use objc2_metal::*;
@@ -180,7 +181,7 @@ impl EncoderState {
             labels,
             pipeline: None,
             contents: EncoderContents::default(),
-            target,
+            target: Work { stack: stacks::here(), ..target },
             draws,
             buffer,
             api,
@@ -248,7 +249,10 @@ impl EncoderState {
             (None, Some(pipeline)) => pipeline,
             (command, _) => labels.intern(Label::ROOT, command.unwrap_or(UNKNOWN_PIPELINE)),
         };
-        let work = Work::new(work_name, size);
+        // A render pass has the stack that began it, so only a draw that is timed alone needs its own.
+        let is_in_render_pass = matches!(self.role, Role::Render | Role::RenderPart(_));
+        let stack = if is_in_render_pass && self.draws.is_none() { StackId::NONE } else { stacks::here() };
+        let work = Work { stack, ..Work::new(work_name, size) };
         self.contents.add(action, work);
 
         // Indirect commands, and copies in a compute encoder, share their encoder with pipelines and need their own
@@ -389,7 +393,7 @@ impl EncoderState {
     fn whole_work(&self) -> Work {
         match self.role {
             Role::Render | Role::ParallelRender => self.contents.work_on(self.target, self.labels),
-            _ => self.contents.work(self.labels).unwrap_or_default(),
+            _ => self.contents.work(self.labels).unwrap_or(Work { stack: self.target.stack, ..Work::default() }),
         }
     }
 

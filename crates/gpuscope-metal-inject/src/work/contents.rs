@@ -1,7 +1,8 @@
 //! Adds up the commands of an encoder, or of a part of one, into the work of one span.
 
 use gpuscope::Size;
-use gpuscope::backend::{Label, Labels, PassContents, Work};
+use gpuscope::backend::{Label, Labels, PassContents, StackId, Work};
+use gpuscope_inject::stacks;
 use parking_lot::Mutex;
 use std::io::{Cursor, Write};
 
@@ -27,11 +28,13 @@ pub struct EncoderContents {
     /// The size of the latest draw or dispatch.
     latest_size: Option<Size>,
     others: Option<Others>,
+    /// What the stacks of all commands share.
+    stack: Option<StackId>,
 }
 
 impl Default for EncoderContents {
     fn default() -> Self {
-        Self { pipelines: SPARES.lock().pop().unwrap_or_default(), latest_size: None, others: None }
+        Self { pipelines: SPARES.lock().pop().unwrap_or_default(), latest_size: None, others: None, stack: None }
     }
 }
 
@@ -45,6 +48,7 @@ impl Drop for EncoderContents {
 impl EncoderContents {
     /// Notes one command.
     pub fn add(&mut self, action: Action, work: Work) {
+        self.stack = Some(self.stack.map_or(work.stack, |known| stacks::common(known, work.stack)));
         if action == Action::Pipeline {
             self.pipelines.add(work.name, 1);
             self.latest_size = work.size;
@@ -77,8 +81,11 @@ impl EncoderContents {
 
     /// `None` if there were no commands.
     pub fn work(&self, labels: &Labels) -> Option<Work> {
-        let Some(first_pipeline) = self.pipelines.first() else { return Some(self.others?.work(labels)) };
-        let mut work = self.pipelines.work(labels);
+        let stack = self.stack.unwrap_or_default();
+        let Some(first_pipeline) = self.pipelines.first() else {
+            return Some(Work { stack, ..self.others?.work(labels) });
+        };
+        let mut work = Work { stack, ..self.pipelines.work(labels) };
         match self.others {
             None if work.commands == 1 => work.size = self.latest_size,
             None => {}
@@ -99,7 +106,7 @@ impl EncoderContents {
     /// The work of a render pass, which without commands still loads and stores its target.
     pub fn work_on(&self, target: Work, labels: &Labels) -> Work {
         let work = self.work(labels).unwrap_or_else(|| self.pipelines.work(labels));
-        Work { size: target.size, formats: target.formats, ..work }
+        Work { size: target.size, formats: target.formats, stack: target.stack, ..work }
     }
 }
 

@@ -62,6 +62,13 @@ impl ByCause {
         self.0[cause as usize] = self.get(cause).saturating_add(nanos);
     }
 
+    /// Removes up to `nanos`, and returns how many that was.
+    pub fn take(&mut self, cause: Cause, nanos: u64) -> u64 {
+        let taken = nanos.min(self.get(cause));
+        self.0[cause as usize] -= taken;
+        taken
+    }
+
     pub fn add_all(&mut self, other: &Self) {
         for (own, more) in self.0.iter_mut().zip(other.0) {
             *own = own.saturating_add(more);

@@ -9,6 +9,7 @@ use gpuscope::backend::{HostActivity, HostRecord, Label};
 use gpuscope::capture::Process;
 
 use super::cpu_time::CpuClocks;
+use super::stacks::Stack;
 use crate::intervals::{Union, overlap, overlap_with_all, partition_near};
 
 /// Polls that follow each other this closely leave no room for other work.
@@ -47,11 +48,12 @@ pub struct Call {
     pub doing: Doing,
     /// A compilation's pipeline, or else the function.
     pub subject: Label,
+    pub stack: Option<Stack>,
 }
 
 impl Call {
     pub fn new(times: Range<u64>, doing: Doing, subject: Label) -> Self {
-        Self { start: times.start, end: times.end, profiler_ns: 0, polls: 0, doing, subject }
+        Self { start: times.start, end: times.end, profiler_ns: 0, polls: 0, doing, subject, stack: None }
     }
 
     pub fn times(&self) -> Range<u64> {
@@ -88,12 +90,12 @@ pub struct Host {
 
 impl Host {
     #[inline]
-    pub(super) fn add(&mut self, span: &Span<'_>, record: HostRecord) {
+    pub(super) fn add(&mut self, span: &Span<'_>, record: HostRecord, stack: Option<Stack>) {
         let (Some(start), Some(end)) = (span.start(), span.end()) else { return };
         let subject = if record.pipeline == Label::ROOT { span.label() } else { record.pipeline };
         let call = Call::new(start.as_nanos()..end.as_nanos(), Doing::Call(record.activity), subject);
         let profiler_ns = record.profiler_ns.try_into().unwrap_or(u32::MAX);
-        self.push(span.thread(), Call { profiler_ns, polls: record.polls, ..call });
+        self.push(span.thread(), Call { profiler_ns, polls: record.polls, stack, ..call });
     }
 
     pub(super) fn push(&mut self, thread: u64, call: Call) {
@@ -155,7 +157,10 @@ impl Host {
                 if pause.end - last.end <= working_ns.saturating_add(WAKE_UP_NS.max(asleep_ns / 4)) {
                     let covered_ns = overlap_with_all(in_such_calls, &pause);
                     let start = last.end.saturating_sub(covered_ns.min(asleep_ns)).max(pause.start);
-                    waits.push(Call::new(start..last.end, Doing::Awaiting(activity), last.subject));
+                    waits.push(Call {
+                        stack: last.stack,
+                        ..Call::new(start..last.end, Doing::Awaiting(activity), last.subject)
+                    });
                 }
             }
             waits.retain(|wait| wait.end - wait.start >= SHORTEST_SLEEP_NS / 2);

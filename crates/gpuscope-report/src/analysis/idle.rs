@@ -12,7 +12,7 @@ use super::cause::Cause;
 use super::host::{Call, Doing, Host};
 use super::overhead::Overhead;
 use super::spans::Submission;
-use super::timeline::{HostStretch, Timeline};
+use super::timeline::{CallStretch, HostStretch, Timeline};
 use crate::intervals::overlap;
 
 /// Work that takes no longer than this is a short submit, and a start that comes no later is only the driver's latency.
@@ -156,6 +156,9 @@ impl<'a> IdleFinder<'a> {
                 Some(HostActivity::Present) => Cause::Present,
                 _ => latency(&times),
             };
+            if let Some(stack) = call.stack.filter(|_| cause != Cause::Dependency && !times.is_empty()) {
+                self.timeline.in_calls.push(CallStretch { times: times.clone(), cause, stack });
+            }
             self.push_wait(times, cause);
         }
         push_own_code(&mut self.timeline, reached..before.end);

@@ -7,12 +7,14 @@ mod cpu_time;
 mod gaps;
 mod host;
 mod idle;
+mod idle_code;
 mod overhead;
 mod overlap;
 pub(crate) mod pauses;
 mod section;
 mod shape;
 mod spans;
+mod stacks;
 pub mod steps;
 mod timeline;
 
@@ -27,11 +29,13 @@ pub use self::cause::{ByCause, Cause};
 pub use self::gaps::Stretch;
 pub use self::host::{Call, Doing, Host};
 use self::idle::IdleFinder;
+pub use self::idle_code::IdleCode;
 pub use self::overhead::Overhead;
 pub use self::overlap::Coverage;
 pub use self::section::Section;
 pub use self::shape::{Shape, Work, Works, parts_of};
 pub use self::spans::{Batch, KeptSpan, Origin, Spans, Submission};
+pub use self::stacks::{Frame, Stack, Stacks};
 use self::steps::{Evidence, Step, Steps};
 pub use self::timeline::Timeline;
 
@@ -41,6 +45,7 @@ pub struct Analysis<'c> {
     pub capture: &'c Capture,
     pub spans: Spans,
     pub works: Works,
+    pub stacks: Stacks,
     /// In the order of `Capture::processes`.
     pub processes: Vec<ProcessActivity>,
     /// In the order of `Capture::devices`.
@@ -85,13 +90,15 @@ impl<'c> Analysis<'c> {
         let mut spans = Spans::with_capacity(capture.span_count());
         let mut processes: Vec<ProcessActivity> = capture.processes().iter().map(|_| Default::default()).collect();
         let mut first_event = None::<u64>;
+        let stacks = Stacks::of(capture);
         capture.for_each_span(|span| {
-            let index = spans.push(span);
+            let stack = stacks.find(span.process_index(), span.stack());
+            let index = spans.push(span, stack);
             if index.is_multiple_of(1 << 16) {
                 progress(index as u64);
             }
             if let Some(record) = span.host_call() {
-                return processes[span.process_index()].host.add(span, record);
+                return processes[span.process_index()].host.add(span, record, stack);
             }
             for time in [span.start(), span.submitted()].into_iter().flatten() {
                 first_event = Some(first_event.unwrap_or(u64::MAX).min(time.as_nanos()));
@@ -100,7 +107,7 @@ impl<'c> Analysis<'c> {
         let works = Works::new(spans.shapes(), capture.labels());
         let devices = capture.devices().iter().map(|_| DeviceActivity::default()).collect();
         let (first_event, overheads) = (first_event.unwrap_or(0), Overhead::of_each_device(capture));
-        let mut analysis = Self { capture, spans, works, processes, devices, first_event, overheads };
+        let mut analysis = Self { capture, spans, works, stacks, processes, devices, first_event, overheads };
         analysis.sort_submissions();
         for device in &analysis.devices {
             for (index, nanos) in overlap::shared_times(&analysis.spans, &device.submissions) {

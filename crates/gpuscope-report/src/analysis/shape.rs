@@ -8,6 +8,7 @@ use gpuscope::{Kind, Method, Size, Span, Status};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::section::Section;
+use super::stacks::Stack;
 
 /// What a host call did.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,11 +37,13 @@ pub struct Shape {
     pub together: Option<NonZeroU32>,
     /// The works in a group of several, as the parts of one path; else `ROOT`.
     pub members: Label,
+    /// The code that encoded or made it.
+    pub stack: Option<Stack>,
 }
 
 impl Shape {
     #[inline]
-    pub(super) fn of(span: &Span<'_>) -> Self {
+    pub(super) fn of(span: &Span<'_>, stack: Option<Stack>) -> Self {
         let call = span.host_call().map(|call| CallKind { activity: call.activity, pipeline: call.pipeline });
         Self {
             kind: span.kind(),
@@ -55,6 +58,7 @@ impl Shape {
             holds_several_kernels: span.holds_several_kernels(),
             together: span.together(),
             members: span.members(),
+            stack,
         }
     }
 

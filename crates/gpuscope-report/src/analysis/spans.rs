@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::section::Section;
 use super::shape::{Shape, ShapeNumbers};
+use super::stacks::Stack;
 
 /// In place of a time that does not fit in 32 bits.
 const WIDE: u32 = u32::MAX;
@@ -174,8 +175,8 @@ impl Spans {
 
     /// Returns the span's place.
     #[inline]
-    pub(super) fn push(&mut self, span: &Span<'_>) -> usize {
-        let (index, shape) = (self.stored.len(), Shape::of(span));
+    pub(super) fn push(&mut self, span: &Span<'_>, stack: Option<Stack>) -> usize {
+        let (index, shape) = (self.stored.len(), Shape::of(span, stack));
         let moment = span.start().or(span.submitted()).map_or(0, |time| time.as_nanos());
         let key = BatchKey {
             process: span.process_index(),

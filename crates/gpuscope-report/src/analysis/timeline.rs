@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::cause::{ByCause, Cause};
 use super::gaps::{Gaps, Stretch};
+use super::stacks::Stack;
 use crate::intervals::{overlap, overlap_with_all, reaching};
 
 /// From the first span to the last, without the pauses of the recording.
@@ -19,6 +20,15 @@ pub struct Timeline {
     pub round_trips: Vec<u64>,
     /// The idle time of the cause `cpu`, with the thread that the GPU waited for.
     pub on_host: Vec<HostStretch>,
+    /// The idle time in host calls that have a stack.
+    pub in_calls: Vec<CallStretch>,
+}
+
+#[derive(Clone, Debug)]
+pub struct CallStretch {
+    pub times: Range<u64>,
+    pub cause: Cause,
+    pub stack: Stack,
 }
 
 #[derive(Clone, Debug)]

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::amounts::{self, Judge, Per, TotalChange};
+use super::callers::{self, ComparedCaller};
 use super::caveats::{self, Caveat};
 use super::counts::{self, ComparedCount, ComparedCounter, CounterSum};
 use super::drift::{self, Drift};
@@ -93,6 +94,9 @@ pub struct Comparison {
     /// From the first submit to the end of the last work.
     pub run_time: Option<Change>,
     pub work: Vec<ComparedWork>,
+    /// Only with stacks.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub callers: Vec<ComparedCaller>,
     /// Times are the geometric mean of each run's median, in nanoseconds.
     pub passes: Vec<ComparedPath>,
     pub counts: Vec<ComparedCount>,
@@ -138,6 +142,7 @@ impl Comparison {
             step_time: steps::step_time(sides, per, threshold),
             run_time: steps::run_time(sides, per, threshold),
             work: work::compare(sides, per, threshold),
+            callers: callers::compare(sides, per, threshold),
             passes: paths::medians(sides, threshold),
             counts: counts::counts(sides, per, threshold),
             counters: counts::counters(sides, per, threshold),

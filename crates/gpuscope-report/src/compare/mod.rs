@@ -1,9 +1,10 @@
 //! Compares two sets of runs. The field names are those of `gpuscope compare --json`, and are kept for good.
 //!
-//! `totals` reduces each run to plain data. The families (`work`, `paths`, `steps`, `counts`) judge that data with
+//! `totals` reduces each run to plain data. The families (`work`, `paths`, `steps`, `counts`, `callers`) judge that data with
 //! `amounts` and `statistics`, `comparison` decides the outcome, and `words` makes the sentences and tables.
 
 mod amounts;
+mod callers;
 mod caveats;
 mod comparison;
 mod counts;

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 pub use crate::analysis::Cause;
 pub use crate::analysis::steps::Source as StepSource;
-use crate::analysis::{Analysis, Batch, BusyFinder, KeptSpan, Origin, parts_of};
+use crate::analysis::{Analysis, Batch, BusyFinder, IdleCode, KeptSpan, Origin, Section, Stack, parts_of};
 use crate::diagnosis::Diagnosis;
 use crate::distribution::quantile;
 use crate::intervals::{Union, reaching};
@@ -81,11 +81,23 @@ impl RunSteps {
     }
 }
 
+/// Which time of a function is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CallerTime {
+    /// That of the work which it launches.
+    Gpu,
+    /// That in which the GPU waits for it.
+    Idle,
+}
+
 /// One run. Only the GPU spans that `--name` chooses are in `paths`, `work` and `busy`.
 #[derive(Clone, Debug, Default)]
 pub struct Totals {
     pub paths: BTreeMap<Key, PathTotals>,
     pub work: BTreeMap<Key, WorkTotals>,
+    /// By the name of a function. Empty without stacks.
+    pub callers: BTreeMap<(CallerTime, String), Amount>,
     /// The busy time within the chosen spans, summed over devices.
     pub busy: Amount,
     /// From the first submit to the end of the last GPU work, chosen or not.
@@ -122,6 +134,7 @@ impl Totals {
             let main = || steps.all.iter().filter(|step| step.is_main);
             run.main_process = Some(index);
             run.totals.limit = Some(limit);
+            run.add_idle_code(analysis, index);
             run.totals.steps = RunSteps {
                 sources: Vec::from_iter(main().next().map(|_| steps.source)),
                 count: main().count() as u64,
@@ -157,6 +170,7 @@ struct RunTally {
     main_process: Option<usize>,
     paths: FxHashMap<(Kind, Label), PathTally>,
     work: FxHashMap<usize, WorkTally>,
+    by_stack: BTreeMap<(CallerTime, Stack), Amount>,
     devices: BTreeMap<usize, DeviceTally>,
     first_ns: Option<u64>,
     last_ns: u64,
@@ -188,6 +202,25 @@ struct WorkTally {
 }
 
 impl RunTally {
+    fn add_idle_code(&mut self, analysis: &Analysis<'_>, process: usize) {
+        let activity = &analysis.processes[process];
+        if analysis.stacks.is_empty() {
+            return;
+        }
+        let steady = activity.steps.all.iter().filter(|step| step.is_steady).map(|step| step.on_gpu.clone());
+        let steady = Union::from_iter(steady).into_parts();
+        let rest = Union::from_iter(activity.timeline.extent()).without(&mut Union::from_iter(steady.iter().cloned()));
+        for (times, is_steady) in [(steady, true), (rest, false)] {
+            let mut idle = IdleCode::default();
+            idle.add(&analysis.stacks, process, &activity.timeline, &times);
+            for ((_, stack), nanos) in idle.times {
+                if let Some(stack) = stack {
+                    self.by_stack.entry((CallerTime::Idle, stack)).or_default().add(nanos, is_steady);
+                }
+            }
+        }
+    }
+
     fn add_batch(&mut self, selection: &Selection<'_>, batch: &Batch, busy: &mut BusyFinder<'_>) {
         let (analysis, spans) = (selection.analysis, &selection.analysis.spans);
         let (mut chosen, mut is_steady) = (None::<Union>, false);
@@ -249,6 +282,9 @@ impl RunTally {
         }
         let Some(nanos) = span.own_ns() else { return };
         own.measured += commands;
+        if let Some(stack) = span.shape.stack.filter(|_| span.shape.section() == Section::Passes) {
+            self.by_stack.entry((CallerTime::Gpu, stack)).or_default().add(nanos, is_steady);
+        }
         if span.shape.together.is_none() {
             own.durations.push(nanos);
         }
@@ -276,9 +312,17 @@ impl RunTally {
             let work = &analysis.works.all[work];
             totals.work.insert((work.kind, work.name.clone()), tally.finish());
         }
+        for ((time, stack), amount) in self.by_stack {
+            if let Some(caller) = analysis.stacks.caller(stack) {
+                totals.callers.entry((time, analysis.stacks.frame(caller).function_name())).or_default().absorb(amount);
+            }
+        }
         let mut modes: Vec<&str> = capture.counter_sets().iter().map(|set| set.name()).collect();
         if capture.processes().iter().any(|process| process.is_intrusive) {
             modes.push("intrusive");
+        }
+        if !analysis.stacks.is_empty() {
+            modes.push("stacks");
         }
         totals.mode = modes.join(", ");
         let health = capture.health();

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::Cause;
+use crate::tables::{Code, Launchers};
 
 /// Where a report says a finding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -89,6 +90,9 @@ pub enum Finding {
         in_steps: bool,
         /// Of the draws' time, if single draws were timed.
         draw: Option<Leader>,
+        /// Only with stacks.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        from: Option<Launchers>,
     },
     /// Both are shares of the busy time.
     BetweenCommands {
@@ -112,6 +116,15 @@ pub enum Finding {
         function: String,
         share: f64,
     },
+    /// The leading code in the idle time of one cause.
+    IdleCode {
+        cause: Cause,
+        /// What the shares of that time rest on, if they are estimates.
+        samples: Option<u64>,
+        callers: Vec<CodeShare>,
+    },
+    /// Stacks would name the code that the GPU waits for.
+    NoStacks,
     Compiling,
     Allocating,
     Presenting {
@@ -192,6 +205,7 @@ impl Finding {
             | Self::StampsDominate { .. }
             | Self::ProfilerCommands { .. }
             | Self::ShortSubmits { .. }
+            | Self::NoStacks
             | Self::BackgroundCompilation { .. } => Role::Hint,
             _ => Role::Verdict,
         }
@@ -201,6 +215,13 @@ impl Finding {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct IdleShare {
     pub cause: Cause,
+    pub share: f64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct CodeShare {
+    #[serde(flatten)]
+    pub code: Code,
     pub share: f64,
 }
 

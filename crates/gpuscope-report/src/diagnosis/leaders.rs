@@ -4,7 +4,7 @@ use super::finding::{Finding, Leader};
 use super::subject::Subject;
 use crate::analysis::{Analysis, Cause, Section, Submission};
 use crate::selection::Selection;
-use crate::tables::{Balance, Grouping, Tallies, devices, work_rows};
+use crate::tables::{Balance, Grouping, Launchers, Tallies, devices, work_rows};
 
 /// The own time of each work in some submissions.
 pub(super) struct WorkTimes<'a> {
@@ -59,9 +59,20 @@ pub(super) fn leading_work(selection: &Selection<'_>, subjects: &[Subject<'_>], 
         let whole_ns = Balance::of(&rows, &devices(selection)).map(|balance| balance.whole_ns);
         (work, draw) = (leader(of(Section::Passes), whole_ns), leader(of(Section::Draws), None));
     }
-    match (work, draw) {
-        (Some(work), draw) => Finding::LeadingWork { work, in_steps, draw },
-        (None, Some(work)) => Finding::LeadingWork { work, in_steps, draw: None },
-        (None, None) => Finding::NoTimedWork,
+    let (work, draw) = match (work, draw) {
+        (Some(work), draw) => (work, draw),
+        (None, Some(work)) => (work, None),
+        (None, None) => return Finding::NoTimedWork,
+    };
+    let from = launchers(selection, &work.work);
+    Finding::LeadingWork { work, in_steps, draw, from }
+}
+
+/// As its row has them.
+fn launchers(selection: &Selection<'_>, work: &str) -> Option<Launchers> {
+    if selection.analysis.stacks.is_empty() {
+        return None;
     }
+    let rows = work_rows(&Tallies::of(&selection.with_all_names()), Grouping::Name);
+    rows.into_iter().find(|row| row.name == work)?.from
 }

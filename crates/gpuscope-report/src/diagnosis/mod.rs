@@ -5,6 +5,7 @@ mod between;
 mod finding;
 mod hang;
 mod hints;
+mod idle_code;
 mod leaders;
 mod limit;
 mod pace;
@@ -15,13 +16,13 @@ mod subject;
 mod threads;
 mod verdict;
 
-pub use self::finding::{Finding, IdleShare, Leader, Place, Role, ThreadState, VerticalSync};
+pub use self::finding::{CodeShare, Finding, IdleShare, Leader, Place, Role, ThreadState, VerticalSync};
 pub use self::pace::{Pace, PaceSource};
 use self::parts::Parts;
 pub use self::stutters::{Growth, MAX_STUTTERS, Stutter};
 use self::subject::Subject;
 use self::verdict::Verdict;
-use crate::analysis::{ByCause, Cause};
+use crate::analysis::{ByCause, Cause, IdleCode};
 use crate::selection::Selection;
 
 pub struct Diagnosis {
@@ -35,6 +36,8 @@ pub struct Diagnosis {
     pub in_steady_steps: Option<ByCause>,
     /// For each run, the index of the process that the verdict is about.
     pub subjects: Vec<usize>,
+    /// In the time that the verdict is about. Empty without stacks.
+    pub idle_code: IdleCode,
 }
 
 impl Diagnosis {
@@ -48,7 +51,11 @@ impl Diagnosis {
             findings.extend(steps(subject, pace.as_ref(), parts.as_ref()));
             findings.extend(among_others(subject));
         }
-        findings.extend(verdict.findings);
+        let idle_code = idle_code::of_subjects(&subjects);
+        for finding in verdict.findings {
+            let code = idle_code::finding_after(&finding, &selection.analysis.stacks, &idle_code);
+            findings.extend([finding].into_iter().chain(code));
+        }
         if let Some(parts) = &parts {
             findings.extend(parts.others().into_iter().filter(|_| verdict.is_about_steps).chain(parts.start_up()));
         }
@@ -67,6 +74,7 @@ impl Diagnosis {
             stutters: stutters::stutters(&subjects),
             in_steady_steps: verdict.is_about_steps.then_some(verdict.by_cause),
             subjects: subjects.iter().map(|subject| subject.index).collect(),
+            idle_code,
         }
     }
 

@@ -1,6 +1,7 @@
 //! Steps that took much longer than their neighbours, and what grew in each.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use gpuscope::Size;
@@ -10,8 +11,9 @@ use serde::Serialize;
 
 use super::subject::Subject;
 use crate::analysis::steps::Step;
-use crate::analysis::{Cause, Doing, Section, Shape};
+use crate::analysis::{Call, Cause, Doing, Section, Shape, Stack};
 use crate::distribution::quantile;
+use crate::tables::Code;
 
 /// A stutter takes this many times as long as its neighbours, and this much longer.
 const FACTOR: u64 = 2;
@@ -19,6 +21,8 @@ const MIN_EXCESS_NS: u64 = 1_000_000;
 /// On each side.
 const NEIGHBOURS: usize = 8;
 const MIN_STEPS: usize = 5;
+/// One sample can be chance.
+const FEWEST_SAMPLES: u64 = 2;
 pub const MAX_STUTTERS: usize = 100;
 
 #[derive(Clone, Debug, Serialize)]
@@ -31,6 +35,9 @@ pub struct Stutter {
     /// The median of its neighbours.
     pub usual_ns: u64,
     pub cause: Cause,
+    /// The code that ran in it, or that launched what grew. Only with stacks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub caller: Option<String>,
     #[serde(skip)]
     pub growth: Growth,
     #[serde(skip)]
@@ -190,8 +197,23 @@ impl<'a> Neighbourhood<'a> {
         let step = self.step();
         let (duration_ns, times) = (step.duration_ns(), step.times.clone());
         let usual_ns = duration_ns - excess_ns;
-        let stutter =
-            Stutter { step: step.number, delayed_step: None, duration_ns, usual_ns, cause, growth, grown_ns, times };
+        let caller = match cause {
+            Cause::Cpu => self.most_grown_code(),
+            Cause::Compilation => self.caller_of_longest(HostActivity::Compilation),
+            Cause::Allocation => self.caller_of_longest(HostActivity::Allocation),
+            _ => None,
+        };
+        let stutter = Stutter {
+            step: step.number,
+            delayed_step: None,
+            duration_ns,
+            usual_ns,
+            cause,
+            caller,
+            growth,
+            grown_ns,
+            times,
+        };
         if cause == Cause::Gpu { self.with_culprit(stutter) } else { stutter }
     }
 
@@ -203,13 +225,50 @@ impl<'a> Neighbourhood<'a> {
     }
 
     /// `None` stands for a driver call.
-    fn longest_call(&self, activity: Option<HostActivity>) -> Option<String> {
+    fn longest(&self, activity: Option<HostActivity>) -> Option<&'a Call> {
         let (step, host) = (self.step(), &self.subject.activity.host);
         let times = step.on_host.start..step.on_host.end.max(step.times.end);
         let calls = host.during(self.subject.thread_of(step)?, &times).iter();
-        let longest =
-            calls.filter(|call| call.doing.activity() == activity).max_by_key(|call| call.end - call.start)?;
-        Some(self.subject.analysis.labels().name(longest.subject).into())
+        calls.filter(|call| call.doing.activity() == activity).max_by_key(|call| call.end - call.start)
+    }
+
+    fn longest_call(&self, activity: Option<HostActivity>) -> Option<String> {
+        Some(self.subject.analysis.labels().name(self.longest(activity)?.subject).into())
+    }
+
+    fn caller_of_longest(&self, activity: HostActivity) -> Option<String> {
+        self.subject.analysis.stacks.caller_name(self.longest(Some(activity))?.stack)
+    }
+
+    /// The stacks of the samples in a step, by their callers' functions.
+    fn sampled_code(&self, step: &Step) -> BTreeMap<Option<String>, Vec<(Stack, u64)>> {
+        let (stacks, thread) = (&self.subject.analysis.stacks, self.subject.thread_of(step));
+        let mut by_function = BTreeMap::<_, Vec<_>>::new();
+        for sample in stacks.samples_in(self.subject.index, &step.on_host).iter().filter(|it| Some(it.thread) == thread)
+        {
+            if let Some(stack) = sample.blamed {
+                let function = stacks.caller(stack).map(|caller| stacks.frame(caller).function_name());
+                by_function.entry(function).or_default().push((stack, 1));
+            }
+        }
+        by_function
+    }
+
+    /// The function that has most of the samples which the step has more than its neighbours.
+    fn most_grown_code(&self) -> Option<String> {
+        let own = self.sampled_code(self.step());
+        let others = Vec::from_iter(self.neighbours().filter(|_| !own.is_empty()).map(|step| self.sampled_code(step)));
+        let mut grown = Vec::new();
+        for (function, samples) in &own {
+            let mut usual: Vec<u64> =
+                others.iter().map(|other| other.get(function).map_or(0, Vec::len) as u64).collect();
+            grown.push(((samples.len() as u64).saturating_sub(quantile(&mut usual, 0.5).unwrap_or(0)), samples));
+        }
+        let (most, samples) = grown.iter().max_by_key(|(count, _)| *count)?;
+        if *most < FEWEST_SAMPLES || 2 * most < grown.iter().map(|(count, _)| count).sum() {
+            return None;
+        }
+        Code::of(&self.subject.analysis.stacks, samples).caller
     }
 
     /// Finds the step whose work kept the GPU busy in the stutter, and the work in it that grew.
@@ -240,12 +299,12 @@ impl<'a> Neighbourhood<'a> {
         };
         let resized = others.iter().filter(|other| other.get(identity).is_some_and(|it| it.longest.size != shape.size));
         let growth = Growth::Work { name, size: shape.size.filter(|_| 2 * resized.count() > others.len()) };
-        let step = culprit.step();
+        let (step, caller) = (culprit.step(), analysis.stacks.caller_name(shape.stack));
         if step.number == stutter.step {
-            return Stutter { growth, grown_ns, ..stutter };
+            return Stutter { growth, grown_ns, caller, ..stutter };
         }
         let times = step.on_gpu.start..step.on_gpu.end.max(stutter.times.end);
-        Stutter { step: step.number, delayed_step: Some(stutter.step), growth, grown_ns, times, ..stutter }
+        Stutter { step: step.number, delayed_step: Some(stutter.step), growth, grown_ns, caller, times, ..stutter }
     }
 
     /// By label and work. A pass with several pipelines goes by its work alone, since its label may be made from those.

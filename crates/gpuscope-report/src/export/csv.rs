@@ -28,7 +28,7 @@ const COLUMNS: [&str; 16] = [
     "thread",
 ];
 /// These follow the counters.
-const LATER_COLUMNS: [&str; 7] = ["work", "size", "step", "commands", "formats", "pipelines", "own_ns"];
+const LATER_COLUMNS: [&str; 8] = ["work", "size", "step", "commands", "formats", "pipelines", "own_ns", "caller"];
 
 pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
     let counters = selection.analysis.capture.counter_sets().iter().flat_map(|set| set.counters());
@@ -58,6 +58,7 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         add_numbers(&mut row, [streamed.step(), streamed.commands()]);
         row.extend([&*inert::cell(streamed.formats()), &inert::cell(&streamed.pipelines())]);
         add_numbers(&mut row, [streamed.kept.own_ns()]);
+        row.push_field(inert::cell(&streamed.caller().unwrap_or_default()).as_bytes());
         writer.write_byte_record(&row).map_err(|error| Error::Output(unwrapped(error)))
     })?;
     Ok(writer.flush()?)

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::ops::Range;
+use std::rc::Rc;
 
 use gpuscope::backend::MarkKind;
 use gpuscope::capture::Capture;
@@ -10,6 +11,7 @@ use gpuscope::{Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
+use crate::analysis::Stack;
 use crate::analysis::pauses::interrupt;
 use crate::analysis::steps::Source;
 use crate::error::Error;
@@ -65,14 +67,38 @@ struct Trace<'a, S> {
     /// For each queue, its newest submission whose submit is marked.
     submits: FxHashMap<(usize, u32), u64>,
     flow_count: u64,
+    stack_texts: FxHashMap<Stack, Rc<StackTexts>>,
+}
+
+struct StackTexts {
+    caller: Option<String>,
+    /// One frame on each line, innermost first.
+    frames: String,
+}
+
+impl StackTexts {
+    fn values(&self) -> impl Iterator<Item = (&'static str, Value<'_>)> {
+        let caller = self.caller.as_deref().map(|caller| ("caller", Value::Text(caller)));
+        caller.into_iter().chain([("stack", Value::Text(&self.frames))])
+    }
 }
 
 pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Result<(), Error> {
     let (capture, links) = (selection.analysis.capture, Links::find(selection, |_| true));
-    let (tracks, counters, named_threads, submits) = Default::default();
+    let (tracks, counters, named_threads, submits, stack_texts) = Default::default();
     let flow_count = links.count;
-    let mut trace =
-        Trace { sink, selection, capture, tracks, counters, named_threads, lane_count: 0, submits, flow_count };
+    let mut trace = Trace {
+        sink,
+        selection,
+        capture,
+        tracks,
+        counters,
+        named_threads,
+        lane_count: 0,
+        submits,
+        flow_count,
+        stack_texts,
+    };
     for (index, process) in capture.processes().iter().enumerate().filter(|(_, process)| !process.is_launcher) {
         trace.sink.process(process.id, &process.program)?;
         trace.add_steps(index)?;
@@ -82,6 +108,7 @@ pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Re
     for process in 0..capture.processes().len() {
         trace.add_idle(process)?;
         trace.add_unfinished(process)?;
+        trace.add_samples(process)?;
     }
     Ok(())
 }
@@ -170,6 +197,31 @@ impl<S: Sink> Trace<'_, S> {
         Ok(())
     }
 
+    fn texts_of(&mut self, stack: Stack) -> Rc<StackTexts> {
+        let stacks = &self.selection.analysis.stacks;
+        let texts = self.stack_texts.entry(stack).or_insert_with(|| {
+            let frames = Vec::from_iter(stacks.names(stack).into_iter().rev()).join("\n");
+            Rc::new(StackTexts { caller: stacks.caller_name(Some(stack)), frames })
+        });
+        texts.clone()
+    }
+
+    /// Each is an instant with its caller's name.
+    fn add_samples(&mut self, process: usize) -> io::Result<()> {
+        let stacks = &self.selection.analysis.stacks;
+        for times in self.selection.times_of(process) {
+            for sample in stacks.samples_in(process, &times) {
+                let texts = sample.own.map(|stack| self.texts_of(stack));
+                let name = texts.as_ref().and_then(|texts| texts.caller.as_deref()).unwrap_or("(no caller)");
+                let values = &Vec::from_iter(texts.iter().flat_map(|texts| texts.values()));
+                let slice =
+                    Slice { name, category: "sample", start: sample.time, end: None, flows: Flows::default(), values };
+                self.put(process, Track::Samples(sample.thread), &slice)?;
+            }
+        }
+        Ok(())
+    }
+
     fn add(&mut self, streamed: &Streamed<'_>, mut flows: Flows) -> io::Result<()> {
         let span = streamed.span;
         let Some(start) = span.start().or(span.submitted()).map(|time| time.as_nanos()) else { return Ok(()) };
@@ -177,6 +229,7 @@ impl<S: Sink> Trace<'_, S> {
         self.mark_submit(span, &mut flows)?;
         self.mark_wake_up(span, &mut flows)?;
         let size = span.size().map(|size| size.to_string());
+        let stack = streamed.kept.shape.stack.map(|stack| self.texts_of(stack));
         let numbers = [
             ("submission", span.submission()),
             ("frame", span.frame()),
@@ -194,6 +247,7 @@ impl<S: Sink> Trace<'_, S> {
         values.extend((span.status() != Status::Ok).then_some(("status", Value::Text(span.status().name()))));
         let texts = [("work", span.work()), ("size", size.as_deref()), ("pipeline", streamed.compiled_pipeline())];
         values.extend(texts.into_iter().filter_map(|(name, text)| Some((name, Value::Text(text?)))));
+        values.extend(stack.iter().flat_map(|stack| stack.values()));
         let category = if end.is_some() { span.kind().name() } else { "unmeasured" };
         let slice = Slice { name: streamed.title(), category, start, end, flows, values: &values };
         self.put(process, Track::of(span), &slice)?;
@@ -255,7 +309,7 @@ impl<S: Sink> Trace<'_, S> {
         let (thread, rank) = match track {
             Track::Frames | Track::Steps => (None, 0),
             Track::Thread(thread) => (self.named_threads.insert((id, thread)).then_some(thread), 1),
-            Track::Submits(_) | Track::WakeUps(_) => (None, 2),
+            Track::Submits(_) | Track::WakeUps(_) | Track::Samples(_) => (None, 2),
             Track::Idle { device } => (None, device_rank(device)),
             Track::Queue { device, queue, row } => {
                 (None, device_rank(device) + 1 + queue.min(2047) as i32 * 8 + row as i32)

@@ -51,6 +51,18 @@ pub enum Caveat {
         #[serde(skip)]
         note: Note,
     },
+    /// Launches and samples in which no caller was found.
+    UnreadStacks {
+        launches: u64,
+        of_launches: u64,
+        samples: u64,
+        of_samples: u64,
+    },
+    /// `share` is of the launches.
+    LateEncoding {
+        function: String,
+        share: f64,
+    },
     UnmergedEncoders {
         encoders: u64,
         gaps_ns: u64,
@@ -72,6 +84,8 @@ impl Caveat {
             Self::EndsEarly { .. } => "ends_early",
             Self::Lost { loss, .. } => loss.name(),
             Self::Recorded { note } => note.code.name(),
+            Self::UnreadStacks { .. } => "unread_stacks",
+            Self::LateEncoding { .. } => "late_encoding",
             Self::UnmergedEncoders { .. } => "unmerged_encoders",
         }
     }

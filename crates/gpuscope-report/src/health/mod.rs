@@ -2,6 +2,7 @@
 
 mod caveat;
 mod encoders;
+mod stacks;
 
 use std::collections::BTreeMap;
 
@@ -40,6 +41,7 @@ pub(crate) fn caveats(selection: &Selection<'_>, unmeasured: &BTreeMap<&'static 
     caveats.extend(early_end(capture));
     caveats.extend(capture.health().losses().map(|(loss, count)| Caveat::Lost { loss, count }));
     caveats.extend(capture.notes().iter().map(|note| Caveat::Recorded { note: note.clone() }));
+    caveats.extend(stacks::caveats(selection));
     // The caveat about an intrusive capture says more than this one.
     if !is_intrusive {
         caveats.extend(encoders.unmerged());

@@ -1,10 +1,13 @@
-//! The chosen spans, added up by work, by name, by label, by device and by kind of host call.
+//! The chosen spans, added up by work, by caller, by name, by label, by device and by kind of host call.
 
 mod balance;
+mod callers;
+mod code;
 mod columns;
 mod devices;
 mod durations;
 mod host_calls;
+mod launchers;
 mod memory;
 mod rows;
 mod tally;
@@ -12,11 +15,16 @@ mod tree;
 mod work;
 
 pub use self::balance::Balance;
+pub use self::callers::{CallerRow, IdleRow, StackEnd, StackRow};
+pub(crate) use self::callers::{caller_rows, idle_rows, stack_rows};
+pub(crate) use self::code::leading_parts;
+pub use self::code::{Code, CodePart};
 pub use self::columns::{Column, Line};
 pub(crate) use self::devices::devices;
 pub use self::devices::{Clock, Device, Queue, Spread, Timing};
 pub use self::host_calls::HostRow;
 pub(crate) use self::host_calls::host_rows;
+pub use self::launchers::Launchers;
 pub use self::memory::Heap;
 pub(crate) use self::rows::name_rows;
 pub use self::rows::{Grouping, NameRow};

@@ -117,6 +117,8 @@ pub(crate) struct Tallies<'a> {
     pub(super) selection: &'a Selection<'a>,
     pub(super) labels: &'a Labels,
     by_shape: Vec<Tally>,
+    /// By process, how many steady steps are chosen.
+    steady_steps: Vec<u64>,
 }
 
 impl<'a> Tallies<'a> {
@@ -144,7 +146,19 @@ impl<'a> Tallies<'a> {
             tally.total_ns = tally.total_ns.saturating_add(duration_ns);
             tally.own_ns = tally.own_ns.saturating_add(own_ns);
         });
-        Self { selection, labels: analysis.labels(), by_shape }
+        let steady_steps = |process| selection.steps_of(process).filter(|step| step.is_steady).count() as u64;
+        let steady_steps = (0..analysis.processes.len()).map(steady_steps).collect();
+        Self { selection, labels: analysis.labels(), by_shape, steady_steps }
+    }
+
+    /// How many steady steps the processes have that run it in theirs. `None` if no process has any.
+    pub(super) fn steady_steps_of(&self, group: &Group<'_>) -> Option<u64> {
+        let steps: u64 = group.steady_in().into_iter().map(|process| self.steady_steps[process]).sum();
+        (steps > 0 || self.steady_steps.iter().any(|count| *count > 0)).then_some(steps.max(1))
+    }
+
+    pub(super) fn per_step_ns(&self, group: &Group<'_>) -> Option<u64> {
+        Some(group.steady_ns()? / self.steady_steps_of(group)?)
     }
 
     /// The shapes that have chosen spans, by their keys. Those without a key are left out.
@@ -201,6 +215,18 @@ impl<'a> Group<'a> {
 
     pub fn total_ns(&self) -> u64 {
         self.members.iter().map(|member| member.tally.total_ns).fold(0, u64::saturating_add)
+    }
+
+    pub fn own_ns(&self) -> u64 {
+        self.members.iter().map(|member| member.tally.own_ns).fold(0, u64::saturating_add)
+    }
+
+    /// Each member with its own time: in the steady steps if the group has any there, so that start-up does not count.
+    pub fn weights(&self) -> impl Iterator<Item = (&Member<'a>, u64)> {
+        let is_steady = self.members.iter().any(|member| member.tally.steady_ns > 0);
+        self.members
+            .iter()
+            .map(move |member| (member, if is_steady { member.tally.steady_ns } else { member.tally.own_ns }))
     }
 
     /// The processes in whose steady steps it ran.

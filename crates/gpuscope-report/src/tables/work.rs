@@ -7,6 +7,7 @@ use gpuscope::backend::{Label, Labels};
 use gpuscope::{Kind, Size};
 use serde::Serialize;
 
+use super::launchers::{LauncherFinder, Launchers};
 use super::rows::Grouping;
 use super::tally::{Group, Tallies, Times};
 use crate::analysis::{Section, Work, parts_of};
@@ -32,6 +33,9 @@ pub struct WorkRow {
     pub members: Vec<String>,
     /// The share of the busy time in groups that hold this work beside others. This row has none of that time.
     pub share_in_groups: Option<f64>,
+    /// Only with stacks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<Launchers>,
     /// Largest total first.
     pub sizes: Vec<SizeRow>,
     #[serde(skip)]
@@ -78,17 +82,15 @@ pub struct PassFacts {
 
 /// By section, and within each by falling share.
 pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRow> {
-    let (selection, analysis) = (tallies.selection, tallies.selection.analysis);
-    let steady_steps = |process| selection.steps_of(process).filter(|step| step.is_steady).count() as u64;
-    let steady_steps: Vec<u64> = (0..analysis.processes.len()).map(steady_steps).collect();
-    let has_steps = steady_steps.iter().any(|count| *count > 0);
-
+    let analysis = tallies.selection.analysis;
+    let finder = (!analysis.stacks.is_empty()).then(|| LauncherFinder::new(analysis));
     let mut rows = Vec::new();
     for (work, group) in tallies.grouped(|member| Some(&analysis.works.all[member.work?])) {
-        let steps: u64 = group.steady_in().into_iter().map(|process| steady_steps[process]).sum();
-        let steps = has_steps.then_some(steps.max(1));
+        let steps = tallies.steady_steps_of(&group);
+        let stacks = || Vec::from_iter(group.weights().map(|(member, weight)| (member.shape.stack, weight)));
+        let from = finder.as_ref().map(|finder| finder.of(&stacks()));
         let histogram = if grouping == Grouping::Path { group.histogram() } else { Vec::new() };
-        rows.push(WorkRow { histogram, ..work_row(work, &group, steps, tallies.labels) });
+        rows.push(WorkRow { histogram, from, ..work_row(work, &group, steps, tallies.labels) });
     }
     rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_own_ns())));
     for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
@@ -133,6 +135,7 @@ fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &
         per_step_ns: per_step_ns(group),
         members: parts_of(labels, group.members[0].shape.members).into_iter().map(String::from).collect(),
         share_in_groups: None,
+        from: None,
         sizes,
         section: Section::of(work.kind),
         histogram: Vec::new(),

@@ -1,5 +1,6 @@
 //! A summary as a document for people: the answer first, then the detail.
 
+mod callers;
 mod labels;
 mod work;
 
@@ -26,6 +27,8 @@ pub enum View {
     Work,
     Size,
     Label,
+    Caller,
+    Stack,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,8 +59,15 @@ pub fn describe(summary: &Summary, layout: Layout) -> Document {
             document.line(&said.text);
         }
     }
-    if layout.view != View::Label {
-        add_work_tables(&mut document, summary, layout);
+    match (layout.view, &summary.callers) {
+        (View::Overview | View::Work | View::Size, _) => add_work_tables(&mut document, summary, layout),
+        (View::Label, _) => {}
+        (View::Caller | View::Stack, None) => callers::add_missing(&mut document),
+        (View::Caller, Some(found)) => {
+            callers::add_gpu_time(&mut document, found, layout.limit(LEADING_ROWS), summary.step_noun());
+            callers::add_idle_time(&mut document, summary, found, layout.limit(LEADING_ROWS));
+        }
+        (View::Stack, Some(found)) => callers::add_stacks(&mut document, found, layout.lists_all),
     }
     let has_measured_work = summary.work.iter().any(|row| row.times.count > 0);
     if matches!(layout.view, View::Overview | View::Label) {

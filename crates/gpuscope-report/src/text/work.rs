@@ -7,6 +7,7 @@ use gpuscope::counters::Counter;
 use crate::document::{Document, Table};
 use crate::tables::{Column, Line, SizeRow, Times, WorkRow};
 use crate::units::{count, mean, percent};
+use crate::wording::code::launchers;
 use crate::wording::pass_lines;
 
 /// A work shows its leading sizes if it has this share, and of those the ones with this share.
@@ -65,6 +66,9 @@ pub(super) fn add_work(
     let has_share = |times: &Times, least: f64| limit.is_none() || times.shown_share() >= Some(least);
     for row in rows.iter().take(limit.unwrap_or(usize::MAX)) {
         table.rows.push(Line::of_work(row).cells(&columns));
+        if let Some(from) = row.from.as_ref().and_then(launchers).filter(|_| has_share(&row.times, SHARE_FOR_FACTS)) {
+            table.rows.push(vec![format!("    {from}")]);
+        }
         if let [only] = &row.sizes[..] {
             if has_share(&row.times, SHARE_FOR_FACTS) {
                 add_facts(&mut table, row, only);

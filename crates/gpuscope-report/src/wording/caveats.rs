@@ -3,7 +3,7 @@
 use gpuscope::Status;
 
 use crate::health::Caveat;
-use crate::units::{counted, percent, time};
+use crate::units::{count, counted, percent, time};
 
 pub fn caveat(caveat: &Caveat) -> String {
     match caveat {
@@ -46,6 +46,21 @@ pub fn caveat(caveat: &Caveat) -> String {
         ),
         Caveat::Lost { loss, count } => loss.sentence(*count),
         Caveat::Recorded { note } => note.text.clone(),
+        Caveat::UnreadStacks { launches, of_launches, samples, of_samples } => {
+            let both = [(launches, of_launches, "launches"), (samples, of_samples, "samples")];
+            let told = both.into_iter().filter(|(unread, ..)| **unread > 0);
+            let told: Vec<_> =
+                told.map(|(unread, all, noun)| format!("{} of {} {noun}", count(*unread), count(*all))).collect();
+            format!(
+                "No caller was found for {}: their stacks could not be read as far as the program's code.",
+                told.join(" and ")
+            )
+        }
+        Caveat::LateEncoding { function, share } => format!(
+            "{} of the launches were encoded inside {function}, and their stacks are that call's. The program may have \
+             asked for the work earlier.",
+            percent(*share)
+        ),
         Caveat::UnmergedEncoders { encoders, gaps_ns, passes_ns } => format!(
             "Sampling keeps Apple's driver from merging neighbouring compute or blit encoders. That applies to {} \
              here, whose gaps add up to {}, beside {} of passes. A plain run may be faster.",

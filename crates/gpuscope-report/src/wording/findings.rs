@@ -1,5 +1,6 @@
 //! The sentences of the verdict, the start-up and the hints.
 
+use super::code;
 use crate::analysis::Cause;
 use crate::diagnosis::{Finding, IdleShare, Leader, Place, ThreadState, VerticalSync};
 use crate::units::{self, count, counted, percent, rate};
@@ -73,16 +74,17 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             time(step_ns)
         ),
 
-        Finding::LeadingWork { work, in_steps, draw } => {
+        Finding::LeadingWork { work, in_steps, draw, from } => {
             let whole = if *in_steps { format!("the busy time in a {noun}") } else { "the busy time".into() };
             let draw = draw.as_ref().map(|Leader { work, share }| format!(" The leading draw is {work}, {} of the draws' time.", percent(*share)));
-            format!("Look first at {}, {} of {whole}.{}", work.work, percent(work.share), draw.unwrap_or_default())
+            let from = from.as_ref().and_then(code::launchers).map_or(String::new(), |from| format!(", {from}"));
+            format!("Look first at {}, {} of {whole}{from}.{}", work.work, percent(work.share), draw.unwrap_or_default())
         }
         Finding::BetweenCommands { share, stamps_share } => between_commands(*share, *stamps_share),
         Finding::NoTimedWork => "Record with a finer --detail to see which work takes the time.".into(),
-        Finding::OwnCode { share: None } => "Profile the submitting thread on the CPU: the capture cannot tell whether it worked or slept.".into(),
+        Finding::OwnCode { share: None } => "The capture cannot tell whether the submitting thread worked or slept in that idle time.".into(),
         Finding::OwnCode { share: Some(share) } => {
-            format!("Profile the submitting thread on the CPU: it was working for {} of that idle time.", percent(*share))
+            format!("The submitting thread was working for {} of that idle time.", percent(*share))
         }
         Finding::Asleep { share } => format!(
             "The submitting thread was not running for {} of that idle time, and no other thread worked much. Look for \
@@ -90,12 +92,14 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
             percent(*share)
         ),
         Finding::AwaitsThread { share } => format!(
-            "The submitting thread was not running for {} of that idle time, while other threads worked. Profile those.",
+            "The submitting thread was not running for {} of that idle time, while other threads worked.",
             percent(*share)
         ),
         Finding::DriverCalls { function, share } => {
             format!("Driver calls took {} of that idle time, most of all {function}. Make fewer of them.", percent(*share))
         }
+        Finding::IdleCode { cause, samples, callers } => code::idle_code(*cause, *samples, callers),
+        Finding::NoStacks => "To see which code the GPU waits for, record with --stacks.".into(),
         Finding::Compiling => "Make pipelines before they are needed, and keep a pipeline cache.".into(),
         Finding::Allocating => "Keep and reuse memory, or allocate it ahead of time.".into(),
         Finding::Presenting { sync } => match sync {

@@ -1,6 +1,7 @@
 //! The sentences of a report. Everything before this module is data, and nothing after it reads a sentence.
 
 mod caveats;
+pub(crate) mod code;
 mod devices;
 mod findings;
 mod passes;

@@ -22,10 +22,17 @@ pub fn stutter(stutter: &Stutter, noun: &str) -> String {
         (_, Cause::Mixed) => "no one part grew most".into(),
         (_, Cause::Unknown) => format!("the GPU was idle for {grown} more, and the capture cannot tell why"),
     };
+    let code = match &stutter.caller {
+        Some(caller) if stutter.cause == Cause::Cpu => format!(", mostly in {caller}"),
+        Some(caller) => format!(", from {caller}"),
+        None => String::new(),
+    };
     match (&stutter.growth, stutter.delayed_step) {
-        (Growth::Call(pipeline), _) if stutter.cause == Cause::Compilation => format!("{what}, longest for {pipeline}"),
-        (Growth::Call(function), _) => format!("{what}, longest in {function}"),
-        (_, Some(delayed)) => format!("{what}, which delayed {noun} {delayed}"),
-        _ => what,
+        (Growth::Call(pipeline), _) if stutter.cause == Cause::Compilation => {
+            format!("{what}, longest for {pipeline}{code}")
+        }
+        (Growth::Call(function), _) => format!("{what}, longest in {function}{code}"),
+        (_, Some(delayed)) => format!("{what}{code}, which delayed {noun} {delayed}"),
+        _ => what + &code,
     }
 }

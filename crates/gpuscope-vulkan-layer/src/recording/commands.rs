@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ash::vk::{self, Handle};
 use gpuscope::backend::{Label, Work};
 use gpuscope::{Kind, Size};
+use gpuscope_inject::stacks;
 use gpuscope_vulkan::Recorded;
 use gpuscope_vulkan::layer::{Awaited, CommandStream, Inside, PassStart, PassTarget};
 
@@ -125,6 +126,17 @@ impl Commands {
         }
     }
 
+    /// The work with the code that is encoding it, if it gets a span.
+    #[inline]
+    fn with_stack(&self, work: Work) -> Work {
+        if stacks::are_wanted() && self.stream.times_command() { Work { stack: stacks::here(), ..work } } else { work }
+    }
+
+    /// Call before a dispatch or a transfer, and `stream.end_command` after it.
+    pub fn begin_command(&mut self, kind: Kind, work: Work) {
+        self.stream.begin_command(kind, self.with_stack(work));
+    }
+
     /// Returns the name of the shaders that it draws with.
     #[inline]
     fn note_draw(&mut self, names: &Names) -> Label {
@@ -138,18 +150,18 @@ impl Commands {
     #[inline]
     pub fn begin_draw(&mut self, names: &Names, size: Option<Size>) {
         let name = self.note_draw(names);
-        self.stream.begin_draw(Work::new(name, size));
+        self.stream.begin_draw(self.with_stack(Work::new(name, size)));
     }
 
     /// Call before a command, and `stream.end_command` after it.
     pub fn begin_work(&mut self, names: &Names, kind: Kind, work: Work) {
         if !self.stream.is_in_pass() {
-            return self.stream.begin_command(kind, work);
+            return self.begin_command(kind, work);
         }
         let bound = self.note_draw(names);
         if work.size == Some(Size::Indirect) {
             // Generated commands can bind pipelines of their own, so they go by the command's name.
-            self.stream.begin_draw(work);
+            self.stream.begin_draw(self.with_stack(work));
         } else {
             // An unknown command may draw, so its pass is no plain clear. It may not, so it is not counted.
             self.stream.count_draws(bound, 0);
@@ -158,12 +170,12 @@ impl Commands {
 
     pub fn begin_dispatch(&mut self, names: &Names, size: Option<Size>) {
         let name = self.compute.name(names, COMPUTE).unwrap_or_else(|| names.label(COMPUTE));
-        self.stream.begin_command(Kind::Compute, Work::new(name, size));
+        self.begin_command(Kind::Compute, Work::new(name, size));
     }
 
     pub fn begin_rays(&mut self, names: &Names, size: Option<Size>) {
         let name = self.ray_tracing.name(names, RAY_TRACING).unwrap_or_else(|| names.label(RAY_TRACING));
-        self.stream.begin_command(Kind::Compute, Work::new(name, size));
+        self.begin_command(Kind::Compute, Work::new(name, size));
     }
 
     pub fn begin_render_pass(
@@ -180,7 +192,7 @@ impl Commands {
         let has_one_subpass = pass.view_masks.as_ref().is_some_and(|masks| masks.len() == 1);
         self.stream.begin_pass(PassStart {
             first_subpass: pass.place(contents),
-            target: PassTarget { extent: info.render_area.extent, formats },
+            target: PassTarget { extent: info.render_area.extent, formats, stack: stacks::here() },
             resumes: false,
             suspends: false,
             may_run_secondaries: contents != vk::SubpassContents::INLINE || !has_one_subpass,
@@ -201,7 +213,7 @@ impl Commands {
         let open_subpass = Inside::Subpass { view_mask: info.view_mask };
         self.stream.begin_pass(PassStart {
             first_subpass: if runs_secondaries { Inside::ClosedSubpass } else { open_subpass },
-            target: PassTarget { extent: info.render_area.extent, formats },
+            target: PassTarget { extent: info.render_area.extent, formats, stack: stacks::here() },
             resumes: info.flags.contains(vk::RenderingFlags::RESUMING),
             suspends: info.flags.contains(vk::RenderingFlags::SUSPENDING),
             may_run_secondaries: runs_secondaries,

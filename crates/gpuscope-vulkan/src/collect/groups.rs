@@ -1,7 +1,7 @@
 //! Makes one span of commands that ran together, and names it after all of them.
 
 use gpuscope::backend::model::Stamp;
-use gpuscope::backend::{Label, Labels, RawSpan, Work};
+use gpuscope::backend::{Label, Labels, RawSpan, Recorder, Work};
 use gpuscope::{Kind, Method, Size};
 
 use super::unfinished::COMMAND_BUFFER;
@@ -44,7 +44,8 @@ pub(super) struct Member {
 }
 
 /// The span of two or more members. Its names do not depend on their order.
-pub(super) fn span_of(labels: &Labels, members: &[Member]) -> RawSpan {
+pub(super) fn span_of(recorder: &Recorder, members: &[Member]) -> RawSpan {
+    let labels = recorder.labels();
     let commands = || members.iter().map(|member| &member.command);
     let has = |kind: &Kind| commands().any(|command| command.kind == *kind);
     let mut bytes = Some(0u64);
@@ -57,6 +58,8 @@ pub(super) fn span_of(labels: &Labels, members: &[Member]) -> RawSpan {
     let works = sorted(labels, commands().map(|command| command.work_name(labels)));
     let name = list(labels, Label::ROOT, &works);
     let mut work = Work { commands: members.len() as u32, is_group: true, ..Work::new(name, bytes.map(Size::Bytes)) };
+    work.stack =
+        commands().fold(members[0].command.work.stack, |common, own| recorder.common_stack(common, own.work.stack));
     if works.len() > 1 && labels.is_under_half_full() {
         work.pipelines = works.iter().take(LISTED).fold(Label::ROOT, |path, member| labels.intern(path, member));
     }
@@ -138,7 +141,7 @@ mod tests {
                 enclosing: path.split_terminator('/').fold(Label::ROOT, |outer, part| labels.intern(outer, part)),
             }
         };
-        let span = span_of(labels, &Vec::from_iter(members.iter().map(member)));
+        let span = span_of(session.recorder(), &Vec::from_iter(members.iter().map(member)));
         assert_eq!(span.work().commands as usize, members.len());
         [span.label, span.work().name].map(|label| labels.path(label).into())
     }

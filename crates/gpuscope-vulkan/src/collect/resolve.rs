@@ -221,7 +221,7 @@ impl QueueResolver {
                     Item::Buffer { name, end, .. } => self.extend_buffer_span(recorder, name, end),
                 }
             }
-            self.add_work(groups::span_of(recorder.labels(), &self.members));
+            self.add_work(groups::span_of(recorder, &self.members));
             self.members.clear();
         }
         for item in items.drain(..) {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use ash::vk;
 use gpuscope::backend::model::{Sample, ScopeList, SlotRange};
-use gpuscope::backend::{Label, Labels, PassContents, Work};
+use gpuscope::backend::{Label, Labels, PassContents, StackId, Work};
 use gpuscope::{Size, Status};
 
 use crate::device::context::{Allocator, Context};
@@ -20,20 +20,22 @@ pub(crate) const BUFFER_END: Sample = Sample::Supplied(0);
 /// In place of a timestamp between two commands that run together.
 pub(crate) const NO_STAMP: Sample = Sample::Supplied(1);
 
-/// What a pass draws to.
+/// What a pass draws to, and who began it.
 #[derive(Clone, Copy, Debug)]
 pub struct PassTarget {
     /// Of its render area.
     pub extent: vk::Extent2D,
     /// The formats of its attachments, or `ROOT`.
     pub formats: Label,
+    /// The code that began it.
+    pub stack: StackId,
 }
 
 impl PassTarget {
     /// The work of a pass that draws `contents` here.
     pub(crate) fn work(self, labels: &Labels, contents: &PassContents) -> Work {
         let size = Size::Target { width: self.extent.width, height: self.extent.height };
-        Work { size: Some(size), formats: self.formats, ..contents.work(labels) }
+        Work { size: Some(size), formats: self.formats, stack: self.stack, ..contents.work(labels) }
     }
 }
 

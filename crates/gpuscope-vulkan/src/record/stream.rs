@@ -113,6 +113,12 @@ impl CommandStream {
         self.sampler.inside != Inside::Nothing
     }
 
+    /// Whether a command that begins now gets a span of its own.
+    #[inline]
+    pub fn times_command(&self) -> bool {
+        self.detail >= if self.is_in_pass() { Detail::Draws } else { Detail::Dispatches }
+    }
+
     /// Whether a statistics query of the profiler's is active.
     pub fn is_counting(&self) -> bool {
         self.sampler.is_counting()

@@ -6,6 +6,8 @@ use super::works::DecodedWork;
 use crate::clock::CpuTime;
 use crate::raw::labels::Label;
 use crate::raw::log::{ClockId, Content, Header, Log, LoggedBatch, RawSpan};
+use crate::raw::packed_size::PackedSize;
+use crate::raw::stack::StackId;
 use crate::{Kind, Method, Status};
 
 const CROSSES_SUBMISSIONS: u32 = 1;
@@ -74,8 +76,12 @@ impl Chains {
             if let Content::HostCall { profiler_ns: profiler_ns @ 1.., .. } = &mut content {
                 set_sparse(&mut spans.profiler_ns, spans.label.len(), std::mem::take(profiler_ns));
             }
-            if content != Content::NONE || span.size.is_some() {
-                set_sparse(&mut spans.work, spans.label.len(), tables.work(content, span.size));
+            let size = span.size.get();
+            if content != Content::NONE || size.is_some() {
+                set_sparse(&mut spans.work, spans.label.len(), tables.work(content, size));
+            }
+            if span.stack() != StackId::NONE {
+                set_sparse(&mut spans.stack, spans.label.len(), span.stack().0);
             }
             spans.label.push(tables.label(span.label));
             spans.class.push(class(span));
@@ -83,7 +89,7 @@ impl Chains {
                 spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
             }
         }
-        for column in [&mut spans.work, &mut spans.profiler_ns] {
+        for column in [&mut spans.work, &mut spans.profiler_ns, &mut spans.stack] {
             if !column.is_empty() {
                 column.resize(spans.label.len(), 0);
             }
@@ -123,7 +129,7 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
         let (start, end) = (sample()?, sample()?);
         let optional = |column: &[u32]| column.get(index).copied().unwrap_or(0);
         let work = works.get(optional(&spans.work) as usize)?;
-        log.spans.push(RawSpan {
+        let mut span = RawSpan {
             start,
             end,
             label: *labels.get(label as usize)?,
@@ -132,9 +138,12 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
             method,
             status,
             holds_several_kernels,
-            size: work.size(),
+            size: PackedSize::new(work.size()),
+            stack: [0; 3],
             content: if kind == Kind::Cpu { work.on_cpu(optional(&spans.profiler_ns)) } else { work.on_gpu() },
-        });
+        };
+        span.set_stack(StackId(optional(&spans.stack)));
+        log.spans.push(span);
     }
     log.counters.extend_from_slice(&spans.counter_values);
 

@@ -9,10 +9,12 @@ use super::catalog::Catalog;
 use super::file::CaptureFile;
 use super::framing::frame;
 use super::schema::Chunk;
+use super::stacks;
 use super::stream::new_stream_id;
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
 use crate::raw::note::{Note, NoteCode};
+use crate::raw::stack::StackRecords;
 
 /// The first chunk has this much room for notes, since on a full disk the end of the run has to go in its place.
 const SPARE_BYTES: usize = 512;
@@ -25,6 +27,8 @@ pub struct Launch {
     first: Chunk,
     /// Where the first chunk lies in the file.
     offset: u64,
+    /// That of the newest chunk.
+    sequence: u64,
 }
 
 impl Launch {
@@ -49,12 +53,25 @@ impl Launch {
         };
         let bytes = framed(&first);
         file.append(&bytes)?;
-        Ok(Self { catalog, first, offset: file.position()?.saturating_sub(bytes.len() as u64) })
+        Ok(Self { catalog, first, offset: file.position()?.saturating_sub(bytes.len() as u64), sequence: 0 })
+    }
+
+    /// Adds the names that were found for the program's stacks.
+    pub fn add_symbols(&mut self, file: &mut CaptureFile, records: &StackRecords) -> io::Result<()> {
+        for piece in 0..stacks::piece_count(records) {
+            let Chunk { stream, process, .. } = self.first;
+            let mut chunk =
+                Chunk { stream, process, sequence: self.sequence + 1, has_typed_works: true, ..Chunk::default() };
+            stacks::encode(records, piece, &mut chunk);
+            file.append(&framed(&chunk))?;
+            self.sequence += 1;
+        }
+        Ok(())
     }
 
     /// Notes that the program has ended. After a note with [`NoteCode::Stopped`], no process joins the capture.
     pub fn end(self, file: &mut CaptureFile, notes: &[Note]) -> io::Result<()> {
-        let last = Chunk { sequence: 1, ..self.closing_chunk(notes) };
+        let last = Chunk { sequence: self.sequence + 1, ..self.closing_chunk(notes) };
         if let Err(error) = file.append(&framed(&last)) {
             let full = Note { code: NoteCode::WriteFailed, text: format!("Writing the capture failed: {error}.") };
             // The first error is the one to tell.
@@ -63,7 +80,7 @@ impl Launch {
         }
         if notes.iter().any(|note| note.code == NoteCode::Stopped) {
             // It is small, since a process reads only the file's end.
-            file.append(&framed(&Chunk { sequence: 2, stopped: true, description: None, ..last }))?;
+            file.append(&framed(&Chunk { sequence: last.sequence + 1, stopped: true, description: None, ..last }))?;
         }
         Ok(())
     }

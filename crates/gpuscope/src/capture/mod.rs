@@ -21,6 +21,7 @@ mod migrate;
 mod participants;
 mod reader;
 mod schema;
+mod stacks;
 mod stream;
 mod survey;
 mod tables;

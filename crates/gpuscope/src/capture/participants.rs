@@ -10,6 +10,7 @@ use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::log::Header;
 use crate::raw::mark::Mark;
 use crate::raw::overdue::{OpenCall, Unfinished};
+use crate::raw::stack::StackRecords;
 
 /// A device in a capture.
 #[derive(Clone, Debug)]
@@ -81,6 +82,8 @@ pub struct Process {
     pub open_calls: Vec<OpenCall>,
     /// The first work of the oldest submissions that had been unfinished for over a second at `last_seen`.
     pub unfinished: Vec<Unfinished>,
+    /// Empty unless it was recorded with `--stacks`.
+    pub stacks: StackRecords,
 }
 
 impl Process {

@@ -65,6 +65,79 @@ pub(super) struct Chunk {
     /// Room for a chunk that may have to replace this one.
     #[prost(bytes = "vec", tag = "24")]
     pub padding: Vec<u8>,
+    /// Unlike labels, the things that stacks are made of are written only once in a stream.
+    #[prost(message, optional, tag = "25")]
+    pub stack_nodes: Option<StackNodes>,
+    #[prost(message, repeated, tag = "26")]
+    pub modules: Vec<Module>,
+    #[prost(message, repeated, tag = "27")]
+    pub frames_of_stacks: Vec<SourceFrame>,
+    #[prost(message, optional, tag = "28")]
+    pub stack_samples: Option<StackSamples>,
+    #[prost(message, repeated, tag = "29")]
+    pub symbols: Vec<SourceFrame>,
+    #[prost(string, repeated, tag = "30")]
+    pub packages: Vec<String>,
+}
+
+/// One value for each node in every column.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct StackNodes {
+    #[prost(uint32, repeated, tag = "1")]
+    pub id: Vec<u32>,
+    #[prost(uint32, repeated, tag = "2")]
+    pub parent: Vec<u32>,
+    /// 0: unread frames. 1: a thread. 2: an instruction. 3: a line of Python. 4: several places.
+    #[prost(uint32, repeated, tag = "3")]
+    pub form: Vec<u32>,
+    /// Of an instruction's module; else of one of `frames_of_stacks`.
+    #[prost(uint32, repeated, tag = "4")]
+    pub number: Vec<u32>,
+    #[prost(uint64, repeated, tag = "5")]
+    pub offset: Vec<u64>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct Module {
+    #[prost(uint32, tag = "1")]
+    pub number: u32,
+    #[prost(string, tag = "2")]
+    pub path: String,
+    #[prost(bytes = "vec", tag = "3")]
+    pub build_id: Vec<u8>,
+    #[prost(bool, tag = "4")]
+    pub is_main: bool,
+}
+
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct SourceFrame {
+    /// For a symbol, that of its module.
+    #[prost(uint32, tag = "1")]
+    pub number: u32,
+    #[prost(string, tag = "2")]
+    pub function: String,
+    #[prost(string, tag = "3")]
+    pub file: String,
+    #[prost(uint32, tag = "4")]
+    pub line: u32,
+    /// Only for a symbol.
+    #[prost(uint64, tag = "5")]
+    pub offset: u64,
+}
+
+/// One value for each sample in every column. A `sint64` is the wrapping difference from the value before it.
+#[derive(Clone, PartialEq, Message)]
+pub(super) struct StackSamples {
+    #[prost(sint64, repeated, tag = "1")]
+    pub time: Vec<i64>,
+    #[prost(sint64, repeated, tag = "2")]
+    pub round: Vec<i64>,
+    #[prost(sint64, repeated, tag = "3")]
+    pub thread: Vec<i64>,
+    #[prost(uint32, repeated, tag = "4")]
+    pub stack: Vec<u32>,
+    #[prost(uint32, repeated, tag = "5")]
+    pub state: Vec<u32>,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -392,6 +465,9 @@ pub(super) struct Spans {
     /// Empty if no span has any.
     #[prost(uint32, repeated, tag = "7")]
     pub profiler_ns: Vec<u32>,
+    /// Empty if no span has any.
+    #[prost(uint32, repeated, tag = "8")]
+    pub stack: Vec<u32>,
 }
 
 #[derive(Clone, PartialEq, Message)]

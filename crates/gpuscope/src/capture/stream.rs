@@ -7,6 +7,7 @@ use super::columns::{Chain, Chains};
 use super::framing::frame;
 use super::host_records;
 use super::schema::{self, Chunk};
+use super::stacks;
 use super::tables::{ChunkTables, Numbers};
 use crate::Health;
 use crate::clock::CpuTime;
@@ -82,6 +83,12 @@ impl StreamWriter {
         self.add_spans(log, labels, &mut emit);
         self.add_events(log, &mut emit);
         self.add_host_samples(log, labels, &mut emit);
+        for piece in 0..stacks::piece_count(&log.stacks) {
+            if piece > 0 {
+                emit(self);
+            }
+            stacks::encode(&log.stacks, piece, &mut self.chunk);
+        }
         let news = self.described_revision != self.catalog.revision || self.chunk.losses != totals(&losses());
         let is_owed = std::mem::take(&mut self.owes_chunk);
         if log.bytes() > 0 || is_owed || news || closed != self.chunk.closed || self.must_report(overdue) {

@@ -11,6 +11,7 @@ use super::host_records::HostRecords;
 use super::migrate::{self, StreamOrigin};
 use super::participants::{Device, Process};
 use super::schema::{self, Chunk};
+use super::stacks;
 use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::CounterSet;
@@ -20,6 +21,7 @@ use crate::raw::log::{Log, RawSpan};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::{Note, NoteCode};
 use crate::raw::overdue::Overdue;
+use crate::raw::stack::StackRecords;
 use crate::validity::bracket;
 
 /// Chunks beyond these limits count as damaged.
@@ -52,6 +54,7 @@ struct SurveyedStream {
     frame_ends: Vec<(u64, CpuTime)>,
     marks: Vec<Mark>,
     host: HostRecords,
+    stacks: StackRecords,
 }
 
 #[derive(Default)]
@@ -101,6 +104,7 @@ impl Survey {
         stream.closed = chunk.closed;
         stream.losses = chunk.losses.unwrap_or_default();
         stream.host.add(&chunk, labels);
+        stacks::take(&mut chunk, &mut stream.stacks);
         let of_others = self.description_bytes - stream.described.weight();
         stream.described.take_from(&mut chunk, MAX_DESCRIPTION_BYTES.saturating_sub(of_others));
         self.description_bytes = of_others + stream.described.weight();
@@ -254,6 +258,7 @@ impl SurveyedStream {
             last_seen,
             open_calls,
             unfinished,
+            stacks: self.stacks,
         });
     }
 }

@@ -5,6 +5,7 @@ use crate::Size;
 use crate::raw::activity::HostActivity;
 use crate::raw::labels::Label;
 use crate::raw::log::Content;
+use crate::raw::stack::StackId;
 use crate::raw::work::Work;
 
 const GRID: u32 = 1;
@@ -80,6 +81,7 @@ impl DecodedWork {
             commands: message.count,
             pipeline_count: message.pipeline_count.try_into().unwrap_or(u16::MAX),
             is_group: message.is_group,
+            stack: StackId::NONE,
         };
         Some(Self { work, activity: message.activity.and_then(HostActivity::from_code) })
     }
@@ -117,6 +119,7 @@ mod tests {
         ];
         for size in sizes.map(Some).into_iter().chain([None]) {
             assert_eq!(decode_size(&encode_size(size)), size);
+            assert_eq!(crate::raw::packed_size::PackedSize::new(size).get(), size);
         }
     }
 }

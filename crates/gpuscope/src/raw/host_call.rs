@@ -5,6 +5,8 @@ use std::ops::Range;
 use super::activity::HostActivity;
 use super::labels::{Label, Labels};
 use super::log::{Content, RawSpan};
+use super::packed_size::PackedSize;
+use super::stack::StackId;
 use crate::clock::CpuTime;
 use crate::{Kind, Method, Size};
 
@@ -32,7 +34,7 @@ impl HostRecord {
         let Self { activity, pipeline, polls, profiler_ns } = self;
         let profiler_ns = profiler_ns.try_into().unwrap_or(u32::MAX);
         RawSpan {
-            size: bytes.map(Size::Bytes),
+            size: PackedSize::new(bytes.map(Size::Bytes)),
             content: Content::HostCall { activity, pipeline, polls, profiler_ns },
             ..RawSpan::sampled(name, Kind::Cpu, Method::CpuClock, times.start.as_nanos(), times.end.as_nanos())
         }
@@ -83,13 +85,24 @@ pub struct HostCall {
     pub bytes: Option<u64>,
     /// The call only asked whether work had finished. A loop of such calls becomes one span.
     pub is_poll: bool,
+    /// The code that made it.
+    pub stack: StackId,
 }
 
 impl HostCall {
     /// A call that began at `start` and has just returned.
     #[inline]
     pub fn ended_now(function: HostFunction, start: CpuTime) -> Self {
-        Self { function, start, end: CpuTime::now(), entered: None, pipeline: Label::ROOT, bytes: None, is_poll: false }
+        Self {
+            function,
+            start,
+            end: CpuTime::now(),
+            entered: None,
+            pipeline: Label::ROOT,
+            bytes: None,
+            is_poll: false,
+            stack: StackId::NONE,
+        }
     }
 
     /// `earlier_profiler_ns` is the profiler's own time on this thread between the call before and `entered`.
@@ -102,7 +115,9 @@ impl HostCall {
             polls: self.is_poll.into(),
             profiler_ns: own_ns.saturating_add(earlier_profiler_ns),
         };
-        record.span(self.function.name, self.start..self.end, self.bytes)
+        let mut span = record.span(self.function.name, self.start..self.end, self.bytes);
+        span.set_stack(self.stack);
+        span
     }
 }
 

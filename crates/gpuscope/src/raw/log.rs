@@ -4,10 +4,12 @@ use super::activity::HostActivity;
 use super::host_samples::{CpuUse, DriverCall, Present};
 use super::labels::Label;
 use super::mark::Mark;
+use super::packed_size::PackedSize;
+use super::stack::{StackId, StackRecords};
 use super::work::Work;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::Counter;
-use crate::{Kind, Method, Size, Status};
+use crate::{Kind, Method, Status};
 
 /// A device of one session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,7 +73,9 @@ pub struct RawSpan {
     /// The span is a compute pass that ran more than one kernel.
     pub holds_several_kernels: bool,
     /// How much it was asked to do.
-    pub(crate) size: Option<Size>,
+    pub(crate) size: PackedSize,
+    /// Little-endian.
+    pub(crate) stack: [u8; 3],
     pub(crate) content: Content,
 }
 
@@ -98,7 +102,7 @@ impl Content {
 
     #[inline]
     pub fn of_work(work: &Work) -> Self {
-        let Work { name, formats, pipelines, commands, pipeline_count, is_group, size: _ } = *work;
+        let Work { name, formats, pipelines, commands, pipeline_count, is_group, size: _, stack: _ } = *work;
         Self::Work { name, formats, pipelines, commands, pipeline_count, is_group }
     }
 }
@@ -116,7 +120,8 @@ impl RawSpan {
             method,
             status: Status::Ok,
             holds_several_kernels: false,
-            size: None,
+            size: PackedSize::default(),
+            stack: [0; 3],
             content: Content::NONE,
         }
     }
@@ -124,8 +129,22 @@ impl RawSpan {
     /// Says what the span ran.
     #[inline]
     pub fn set_work(&mut self, work: Work) {
-        self.size = work.size;
+        self.size = PackedSize::new(work.size);
         self.content = Content::of_work(&work);
+        self.set_stack(work.stack);
+    }
+
+    #[inline]
+    pub(crate) fn set_stack(&mut self, stack: StackId) {
+        if let [bytes @ .., 0] = stack.0.to_le_bytes() {
+            self.stack = bytes;
+        }
+    }
+
+    #[inline]
+    pub(crate) fn stack(&self) -> StackId {
+        let [low, middle, high] = self.stack;
+        StackId(u32::from_le_bytes([low, middle, high, 0]))
     }
 
     /// What the span ran. A host call has only a size.
@@ -133,9 +152,10 @@ impl RawSpan {
     pub fn work(&self) -> Work {
         match self.content {
             Content::Work { name, formats, pipelines, commands, pipeline_count, is_group } => {
-                Work { name, size: self.size, formats, pipelines, commands, pipeline_count, is_group }
+                let (size, stack) = (self.size.get(), self.stack());
+                Work { name, size, formats, pipelines, commands, pipeline_count, is_group, stack }
             }
-            Content::HostCall { .. } => Work::new(Label::ROOT, self.size),
+            Content::HostCall { .. } => Work::new(Label::ROOT, self.size.get()),
         }
     }
 
@@ -171,7 +191,8 @@ impl RawSpan {
                 kind: Kind::Scope,
                 counters: 0,
                 holds_several_kernels: false,
-                size: None,
+                size: PackedSize::default(),
+                stack: [0; 3],
                 content: Content::NONE,
                 ..*span
             };
@@ -301,6 +322,7 @@ pub(crate) struct Log {
     pub presents: Vec<Present>,
     pub cpu_use: Vec<CpuUse>,
     pub driver_calls: Vec<DriverCall>,
+    pub stacks: StackRecords,
 }
 
 impl Log {
@@ -331,6 +353,7 @@ impl Log {
             + size_of_val(&self.presents[..])
             + size_of_val(&self.cpu_use[..])
             + size_of_val(&self.driver_calls[..])
+            + self.stacks.bytes()
     }
 
     pub fn clear_spans(&mut self) {
@@ -347,5 +370,6 @@ impl Log {
         self.presents.clear();
         self.cpu_use.clear();
         self.driver_calls.clear();
+        self.stacks = StackRecords::default();
     }
 }

@@ -10,4 +10,6 @@ pub mod log;
 pub mod mark;
 pub mod note;
 pub mod overdue;
+pub mod packed_size;
+pub mod stack;
 pub mod work;

@@ -41,6 +41,10 @@ named_enum! {
         Stopped = "stopped",
         /// A program could not load gpuscope's library, and ran without it.
         UnrecordedProgram = "unrecorded_program",
+        /// The system does not let threads be sampled.
+        NoSampling = "no_sampling",
+        /// Stacks lack frames or names that they would usually have.
+        PartialStacks = "partial_stacks",
     }
 }
 

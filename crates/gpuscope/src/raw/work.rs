@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::labels::{Label, Labels};
+use super::stack::StackId;
 use crate::Size;
 
 /// A pass lists this many of its pipelines.
@@ -25,6 +26,8 @@ pub struct Work {
     pub pipeline_count: u16,
     /// The span is a group: commands with no barrier between them, which a GPU runs together.
     pub is_group: bool,
+    /// The code that encoded it.
+    pub stack: StackId,
 }
 
 /// What a pass held.

@@ -6,6 +6,7 @@ use crate::capture::CaptureFile;
 use crate::clock::CpuTime;
 use crate::raw::labels::Label;
 use crate::raw::overdue::OpenCall;
+use crate::raw::stack::{StackId, StackRecords};
 
 /// How often a command buffer can run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +17,7 @@ pub enum Runs {
     Repeatedly,
 }
 
-/// `gpuscope-inject` implements this. The first five methods run on the program's threads, and the rest on the writer's.
+/// `gpuscope-inject` implements this. The first six methods run on the program's threads, and the rest on the writer's.
 pub trait Supervisor: Send + Sync {
     /// Whether a command buffer that begins during a pause needs samples, since it may run after the pause.
     fn wants_samples_while_paused(&self, runs: Runs) -> bool;
@@ -28,7 +29,11 @@ pub trait Supervisor: Send + Sync {
     fn end_frame(&self, time: CpuTime, count: &mut dyn FnMut() -> u64);
     /// Applies the steps, pauses and resumes that the program has posted. The writer calls it too.
     fn settle_marks(&self);
+    /// The stack of a span that holds commands from both of these.
+    fn common_stack(&self, first: StackId, second: StackId) -> StackId;
 
+    /// What has been learnt of stacks since the last call.
+    fn take_stacks(&self) -> StackRecords;
     /// Records the scopes that are still open as incomplete.
     fn abandon_scopes(&self);
     /// Pauses or resumes if that is due. Returns how soon it must be called again, if only time passes.

@@ -6,7 +6,7 @@
 /// for the program.
 #[cfg(unix)]
 #[inline]
-pub(crate) fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
     use libc::{c_int, sigset_t};
 
     unsafe extern "C-unwind" {
@@ -30,8 +30,9 @@ pub(crate) fn without_signals<T>(work: impl FnOnce() -> T) -> T {
     result
 }
 
+/// Runs `work`.
 #[cfg(not(unix))]
-pub(crate) fn without_signals<T>(work: impl FnOnce() -> T) -> T {
+pub fn without_signals<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 

@@ -4,10 +4,12 @@ use gpuscope::Size;
 
 use super::figures::{interval, per_name, percent};
 use crate::compare::amounts::TotalChange;
-use crate::compare::comparison::{Comparison, Subject};
+use crate::compare::callers::ComparedCaller;
+use crate::compare::comparison::{Comparison, Outcome, Subject};
 use crate::compare::counts::{ComparedCount, ComparedCounter, Counted};
 use crate::compare::paths::ComparedPath;
 use crate::compare::statistics::{Change, Verdict};
+use crate::compare::totals::CallerTime;
 use crate::compare::work::{ComparedWork, Presence};
 use crate::document::{Document, Table};
 use crate::units::{bytes, count, counted, mean, time};
@@ -37,6 +39,7 @@ pub fn add_leading(document: &mut Document, comparison: &Comparison) {
     }
     add_table(document, "Largest changes", "name", rows);
     add_sizes(document, leading.into_iter());
+    add_table(document, "Callers that grew", "caller", grown_callers(comparison).map(caller_row).collect());
     add_table(document, "Time outside the steps", "work", outside_rows(comparison).take(LEADING_WORK).collect());
     let mut rows = Vec::from_iter(count_rows(comparison).into_iter().take(LEADING_COUNTS));
     rows.extend(counter_rows(comparison).into_iter().take(LEADING_COUNTS));
@@ -52,6 +55,7 @@ pub fn add_all(document: &mut Document, comparison: &Comparison) {
     }
     add_table(document, "Work", "work", rows);
     add_sizes(document, comparison.work.iter());
+    add_table(document, "Callers", "caller", comparison.callers.iter().map(caller_row).collect());
     add_table(document, "Time outside the steps", "work", outside_rows(comparison).collect());
     let rows = comparison.passes.iter().map(|path| row(&path.name.path, path.name.kind, &path.change, time));
     add_table(document, "Median time of each path", "path", rows.collect());
@@ -86,6 +90,33 @@ fn leading_work(comparison: &Comparison) -> Vec<&ComparedWork> {
         is_sure || is_large || is_named(comparison, work, false)
     };
     comparison.work.iter().filter(explains).take(LEADING_WORK).collect()
+}
+
+/// Those that grew surely, or by much of all the time that moved.
+fn grown_callers(comparison: &Comparison) -> impl Iterator<Item = &ComparedCaller> {
+    let moved_ns: f64 = comparison.callers.iter().map(|caller| caller.total.weight()).sum();
+    let explains = move |caller: &&ComparedCaller| {
+        let TotalChange { change, repeats, .. } = &caller.total;
+        let is_large = change.percent.is_none_or(|percent| percent > comparison.threshold_percent)
+            && caller.growth_ns() > LEADING_SHARE * moved_ns
+            && comparison.is_notable(change, *repeats);
+        change.is_slower() || (is_large && comparison.outcome != Outcome::NoRegression)
+    };
+    comparison.callers.iter().filter(explains).take(LEADING_WORK)
+}
+
+fn caller_row(caller: &ComparedCaller) -> Cells {
+    let change = &caller.total.change;
+    let what = if caller.of == CallerTime::Gpu { "GPU time" } else { "idle time" };
+    let of = format!("{what} in {}", per_name(caller.total.per));
+    let cells = |verdict: &str, base: &str, new: &str| {
+        [caller.caller.as_str(), &of, verdict, base, new, "-", "-"].map(String::from)
+    };
+    match caller.presence {
+        Presence::Both => row(&caller.caller, &of, change, time),
+        Presence::Added => cells("added", "-", &time(change.new)).into(),
+        Presence::Removed => cells("removed", &time(change.base), "-").into(),
+    }
 }
 
 /// What lies outside the steps, if it surely changed and the total for a step does not say the same.

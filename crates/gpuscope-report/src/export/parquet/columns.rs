@@ -106,6 +106,7 @@ pub(super) fn all() -> Vec<Field> {
         columns.push(Field { name: counter.name(), content: Content::Counter(counter, Numbers::default()) });
     }
     columns.push(number("own_ns", |row| row.streamed.kept.own_ns()));
+    columns.push(text("caller", |row| row.streamed.caller().map(Cow::from)));
     columns
 }
 

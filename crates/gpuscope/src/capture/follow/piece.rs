@@ -87,6 +87,8 @@ impl RecentChunk {
     pub fn new(mut chunk: Chunk, times: Times) -> Self {
         // Number 0 is left for the chunk that stands for all earlier ones.
         chunk.sequence = chunk.sequence.saturating_add(1);
+        // A stack needs all the chunks before it, which a window does not keep.
+        crate::capture::stacks::take(&mut chunk, &mut Default::default());
         let mut bytes = Vec::new();
         frame(&chunk, &mut bytes);
         bytes.shrink_to_fit();

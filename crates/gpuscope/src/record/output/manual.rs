@@ -12,6 +12,7 @@ use crate::raw::host_call::HostRecord;
 use crate::raw::labels::Label;
 use crate::raw::log::{Header, Log, LoggedBatch};
 use crate::raw::overdue::Overdue;
+use crate::raw::stack::StackRecords;
 use crate::record::recorder::{Outputs, Recorder};
 
 /// One process's part of a capture. Give its [`Recorder`] devices, batches, frames, marks and other records as a back
@@ -63,6 +64,13 @@ impl ManualStream {
             spans: &[record.span(name, times, bytes)],
             counters: &[],
         });
+    }
+
+    /// Adds what stacks are made of, and samples.
+    pub fn add_stacks(&self, mut records: StackRecords) {
+        if let Some(handoff) = &self.recorder.handoff {
+            handoff.offer(|log| log.stacks.append(&mut records));
+        }
     }
 
     /// Writes all that was added since the last write. Call it at least once for every 500,000 spans, or some are

@@ -153,6 +153,9 @@ fn run(recorder: &Recorder, mut file: CaptureFile, progress: &WriterStatus) {
             due = Instant::now() + WRITE_INTERVAL - POLL_INTERVAL / 4;
             overdue = if wound_up { Overdue { time: CpuTime::now(), ..overdue } } else { recorder.overdue() };
             let turn = handoff.take(&mut log);
+            if let Some(supervisor) = supervisor {
+                log.stacks = supervisor.take_stacks();
+            }
             stream.describe(&recorder.catalog.lock());
             let has_opened = supervisor.is_none_or(|supervisor| supervisor.has_opened());
             let closed = turn.last || wound_up || progress.settled.load(Acquire) || !has_opened;

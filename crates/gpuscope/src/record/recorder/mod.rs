@@ -24,6 +24,7 @@ use crate::raw::log::{Batch, ClockId, DeviceId, Header, Log, LoggedBatch};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::NoteCode;
 use crate::raw::overdue::Overdue;
+use crate::raw::stack::StackId;
 use crate::system::own_work::shield;
 use crate::system::platform;
 use crate::system::threads::thread_id;
@@ -301,6 +302,15 @@ impl Recorder {
     /// Adds a slow call of the API to the capture.
     pub fn add_driver_call(&self, call: DriverCall) {
         self.add_to_capture(|log| log.driver_calls.push(call));
+    }
+
+    /// The stack of a span that holds commands from both of these.
+    #[inline]
+    pub fn common_stack(&self, first: StackId, second: StackId) -> StackId {
+        if first == second {
+            return first;
+        }
+        self.supervisor.get().map_or(StackId::NONE, |supervisor| supervisor.common_stack(first, second))
     }
 
     fn add_to_capture(&self, add: impl FnOnce(&mut Log)) {
