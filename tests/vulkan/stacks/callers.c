@@ -19,7 +19,7 @@
 static int sleeps;
 
 __attribute__((noinline)) void heavy(VkCommandBuffer commands) {
-    if (sleeps) usleep(3000); else SPIN(3);  // heavy idle
+    if (sleeps) usleep(60000); else SPIN(60);  // heavy idle
     for (int index = 0; index < 3; index++) {
         vkCmdDispatch(commands, GROUPS, 1, 1);  // heavy work
         planted_barrier(commands);
@@ -27,7 +27,7 @@ __attribute__((noinline)) void heavy(VkCommandBuffer commands) {
 }
 
 __attribute__((always_inline)) static inline void light(VkCommandBuffer commands) {
-    if (sleeps) usleep(1000); else SPIN(1);  // light idle
+    if (sleeps) usleep(20000); else SPIN(20);  // light idle
     vkCmdDispatch(commands, GROUPS, 1, 1);  // light work
     planted_barrier(commands);
 }
@@ -126,11 +126,11 @@ int main(int count, char **arguments) {
     if (strcmp(how, "sensitive") == 0) be_sensitive();
     if (strcmp(how, "forbidden") == 0) {
         forbid_sampling();
-        steps(50);
+        steps(12);
     }
     if (strcmp(how, "stutter") == 0) {
-        steps(30);
+        steps(12);
         load_level();
-        steps(30);
+        steps(12);
     }
 }

@@ -9,7 +9,7 @@ planted.planted_begin.restype = ctypes.c_void_p
 
 
 def heavy(commands: ctypes.c_void_p) -> None:
-    end = time.perf_counter() + 0.003
+    end = time.perf_counter() + 0.06
     while time.perf_counter() < end: pass  # heavy idle  # noqa: E701  # fmt: skip
     for _ in range(3):
         planted.vkCmdDispatch(commands, 64, 1, 1)  # heavy work
@@ -17,14 +17,14 @@ def heavy(commands: ctypes.c_void_p) -> None:
 
 
 def light(address: int) -> None:
-    end = time.perf_counter() + 0.001
+    end = time.perf_counter() + 0.02
     while time.perf_counter() < end: pass  # light idle  # noqa: E701  # fmt: skip
     planted.vkCmdDispatch(ctypes.c_void_p(address), 64, 1, 1)  # light work
 
 
 def größe() -> None:
     callback = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(light)
-    for _ in range(300):
+    for _ in range(30):
         commands = ctypes.c_void_p(planted.planted_begin())
         heavy(commands)
         planted.planted_call_back(callback, commands)

@@ -16,7 +16,7 @@ unsafe extern "C" {
 
 fn heavy(commands: Commands) {
     let start = Instant::now();
-    while start.elapsed() < Duration::from_millis(3) {} // heavy idle
+    while start.elapsed() < Duration::from_millis(60) {} // heavy idle
     for _ in 0..3 {
         vkCmdDispatch(commands, 64, 1, 1); // heavy work
         planted_barrier(commands);
@@ -25,13 +25,13 @@ fn heavy(commands: Commands) {
 
 fn light(commands: Commands) {
     let start = Instant::now();
-    while start.elapsed() < Duration::from_millis(1) {} // light idle
+    while start.elapsed() < Duration::from_millis(20) {} // light idle
     vkCmdDispatch(commands, 64, 1, 1); // light work
     planted_barrier(commands);
 }
 
 fn main() {
-    for _ in 0..300 {
+    for _ in 0..30 {
         let commands = planted_begin();
         heavy(commands);
         light(commands);

@@ -20,7 +20,7 @@ void planted_close(void);
 }
 #endif
 
-enum { STEPS = 300, GROUPS = 64 };
+enum { STEPS = 30, GROUPS = 64 };
 
 // Macros, since a function would be the innermost of the program's own.
 #define NOW() ({ struct timespec now; clock_gettime(CLOCK_MONOTONIC, &now); now.tv_sec * 1000000000L + now.tv_nsec; })

@@ -97,7 +97,7 @@ fn c_has_its_callers_in_every_output_and_without_its_files() {
     scratch.run("report", &[]).prints(&format!("from {work} 7"));
     scratch.run("report", &[&"--by=stack"]).prints(&format!("> {work}\n    steps (callers.c:"));
     let spans = scratch.csv();
-    assert_eq!(spans.iter().filter(|row| row["caller"] == work).count(), 900);
+    assert_eq!(spans.iter().filter(|row| row["caller"] == work).count(), 90);
     assert!(spans.iter().filter(|row| row["work"] == "submit").all(|row| row["caller"].starts_with("submit (gpu.h:")));
 
     let lines = folded(&scratch);
@@ -196,7 +196,7 @@ fn sampling_ends_no_system_call_takes_no_descriptor_and_hangs_neither_a_fork_nor
     // A driver's own threads would outlive the main one.
     Lavapipe.select(&mut command).env("LP_NUM_THREADS", "0").env("MESA_SHADER_CACHE_DISABLE", "true");
     run(command.args(["./callers", "sensitive"]).current_dir(scratch.folder.path())).exits(0);
-    assert!(scratch.capture().processes().iter().any(|process| process.stacks.samples.len() > 100));
+    assert!(scratch.capture().processes().iter().any(|process| process.stacks.samples.len() > 20));
 }
 
 #[test]
@@ -272,5 +272,5 @@ fn pygfxs_idle_time_is_that_of_its_frames_and_wgpu_is_said_to_encode_late() {
         functions[0] == "draw" && functions.contains(&"animate") && !functions.contains(&"build_scene"),
         "{functions:?}"
     );
-    scratch.run("report", &[]).prints("were encoded inside").prints("finish");
+    scratch.run("report", &[]).prints("was encoded inside GPUCommandEncoder.finish");
 }

@@ -43,10 +43,15 @@ impl IdleCode {
             }
         }
         let samples: u64 = counts.values().sum();
+        // Each part ends where the next begins, so that rounding loses nothing.
+        let (mut counted, mut charged_ns) = (0, 0);
         for (stack, count) in counts {
+            counted += count;
+            let reached_ns = (on_host_ns * u128::from(counted) / u128::from(samples)) as u64;
             if let Some(stack) = stack {
-                charge(Cause::Cpu, stack, (on_host_ns * u128::from(count) / u128::from(samples)) as u64);
+                charge(Cause::Cpu, stack, reached_ns - charged_ns);
             }
+            charged_ns = reached_ns;
         }
         self.samples += samples;
         for cause in unexplained.ranked() {

@@ -58,7 +58,7 @@ pub enum Caveat {
         samples: u64,
         of_samples: u64,
     },
-    /// `share` is of the launches.
+    /// `share` is of the work's time.
     LateEncoding {
         function: String,
         share: f64,

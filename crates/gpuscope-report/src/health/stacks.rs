@@ -7,7 +7,7 @@ use crate::analysis::{Section, Stack};
 use crate::selection::Selection;
 use crate::tables::leading_parts;
 
-/// Late encoding is told from this share of the launches on.
+/// Late encoding is told from this share of the work's time on.
 const NOTABLE_SHARE: f64 = 0.05;
 
 pub(super) fn caveats(selection: &Selection<'_>) -> Vec<Caveat> {
@@ -16,9 +16,12 @@ pub(super) fn caveats(selection: &Selection<'_>) -> Vec<Caveat> {
         return Vec::new();
     }
     let mut counts = BTreeMap::<Option<Stack>, u64>::new();
+    let mut times = counts.clone();
     selection.for_each(|_, span| {
         if span.shape.section() == Section::Passes {
             *counts.entry(span.shape.stack).or_default() += 1;
+            let total_ns = times.entry(span.shape.stack).or_default();
+            *total_ns = total_ns.saturating_add(span.own_ns().unwrap_or(0));
         }
     });
     let is_unread = |stack: Option<Stack>| stack.and_then(|stack| stacks.caller(stack)).is_none();
@@ -37,7 +40,7 @@ pub(super) fn caveats(selection: &Selection<'_>) -> Vec<Caveat> {
         caveats.push(Caveat::UnreadStacks { launches, of_launches: counts.values().sum(), samples, of_samples });
     }
     let late = |stack: Option<Stack>| Some(stacks.late_encoding(stack?)?.source.function.clone());
-    for call in leading_parts(counts.iter().map(|(stack, count)| (late(*stack), *count))) {
+    for call in leading_parts(times.into_iter().map(|(stack, nanos)| (late(stack), nanos))) {
         if call.share >= NOTABLE_SHARE {
             caveats.push(Caveat::LateEncoding { function: call.name, share: call.share });
         }

@@ -66,7 +66,7 @@ pub(super) fn add_work(
     let has_share = |times: &Times, least: f64| limit.is_none() || times.shown_share() >= Some(least);
     for row in rows.iter().take(limit.unwrap_or(usize::MAX)) {
         table.rows.push(Line::of_work(row).cells(&columns));
-        if let Some(from) = row.from.as_ref().and_then(launchers).filter(|_| has_share(&row.times, SHARE_FOR_FACTS)) {
+        for from in row.from.iter().filter(|_| has_share(&row.times, SHARE_FOR_FACTS)).flat_map(launchers) {
             table.rows.push(vec![format!("    {from}")]);
         }
         if let [only] = &row.sizes[..] {

@@ -57,8 +57,8 @@ pub fn caveat(caveat: &Caveat) -> String {
             )
         }
         Caveat::LateEncoding { function, share } => format!(
-            "{} of the launches were encoded inside {function}, and their stacks are that call's. The program may have \
-             asked for the work earlier.",
+            "{} of the work was encoded inside {function}, so its stack is that call's. The program may have asked for it \
+             earlier.",
             percent(*share)
         ),
         Caveat::UnmergedEncoders { encoders, gaps_ns, passes_ns } => format!(

@@ -19,17 +19,17 @@ pub fn parts(parts: &[CodePart]) -> String {
     Vec::from_iter(named.map(|(_, part)| format!("{} {}", part.name, percent(part.share)))).join(", ")
 }
 
-/// Such as "from attention (model.py:88)".
-pub fn launchers(from: &Launchers) -> Option<String> {
-    from.callers.first()?;
-    let mut text = format!("from {}", parts(&from.callers));
-    if let Some(call) = &from.encoded_in {
-        text += &format!(", at its call of {call}");
+/// Such as "from attention (model.py:88)", and perhaps who calls that.
+pub fn launchers(from: &Launchers) -> Vec<String> {
+    let mut lines = Vec::new();
+    if !from.callers.is_empty() {
+        let call = from.encoded_in.as_ref().map_or(String::new(), |call| format!(", at its call of {call}"));
+        lines.push(format!("from {}{call}", parts(&from.callers)));
     }
     if !from.called_from.is_empty() {
-        text += &format!("; called from {}", parts(&from.called_from));
+        lines.push(format!("called from {}", parts(&from.called_from)));
     }
-    Some(text)
+    lines
 }
 
 /// What a row's name does not say of its code, one line each.

@@ -77,7 +77,7 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
         Finding::LeadingWork { work, in_steps, draw, from } => {
             let whole = if *in_steps { format!("the busy time in a {noun}") } else { "the busy time".into() };
             let draw = draw.as_ref().map(|Leader { work, share }| format!(" The leading draw is {work}, {} of the draws' time.", percent(*share)));
-            let from = from.as_ref().and_then(code::launchers).map_or(String::new(), |from| format!(", {from}"));
+            let from: String = from.iter().flat_map(code::launchers).map(|part| format!(", {part}")).collect();
             format!("Look first at {}, {} of {whole}{from}.{}", work.work, percent(work.share), draw.unwrap_or_default())
         }
         Finding::BetweenCommands { share, stamps_share } => between_commands(*share, *stamps_share),

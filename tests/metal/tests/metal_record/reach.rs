@@ -182,3 +182,16 @@ fn metal4_dispatches_are_timed_in_place() {
         assert_true_times(span, &entry);
     }
 }
+
+#[test]
+fn kernels_have_their_callers_and_an_encoder_of_several_has_the_one_that_they_share() {
+    let callers = |options: &[&str], program: &[&str]| {
+        let report = record("apple", &[options, &["--stacks"]].concat(), program).scratch.report();
+        let rows = report["callers"]["gpu"].as_array().unwrap().iter();
+        let share = |row: &serde_json::Value| (row["share_of_busy"].as_f64().unwrap() * 4.0).round() as u32;
+        Vec::from_iter(rows.map(|row| format!("{} {}/4", row["function"].as_str().unwrap(), share(row))))
+    };
+    assert_eq!(callers(&[], &["callers"]), ["heavy 3/4", "light 1/4"]);
+    assert_eq!(callers(&["--per-dispatch"], &["callers", "shared"]), ["heavy 3/4", "light 1/4"]);
+    assert_eq!(callers(&[], &["callers", "shared"]), ["main 4/4"]);
+}

@@ -8,6 +8,9 @@ use super::system;
 const BLOCK_BYTES: usize = 4096;
 
 pub trait Memory {
+    /// Whether another thread may change it while it is read.
+    const CAN_CHANGE: bool;
+
     /// `None` if it is not there.
     fn fill(&mut self, address: u64, bytes: &mut [u8]) -> Option<()>;
 
@@ -40,6 +43,8 @@ impl Direct {
 }
 
 impl Memory for Direct {
+    const CAN_CHANGE: bool = false;
+
     #[inline]
     fn fill(&mut self, address: u64, bytes: &mut [u8]) -> Option<()> {
         if address < BLOCK_BYTES as u64 {
@@ -79,6 +84,8 @@ impl Guarded {
 }
 
 impl Memory for Guarded {
+    const CAN_CHANGE: bool = true;
+
     fn fill(&mut self, mut address: u64, mut bytes: &mut [u8]) -> Option<()> {
         while !bytes.is_empty() {
             let offset = address as usize % BLOCK_BYTES;

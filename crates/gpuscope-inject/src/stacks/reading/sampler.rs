@@ -1,4 +1,4 @@
-//! A thread that looks at the submitting threads about every millisecond, and at those that they wait for.
+//! A thread that looks at the submitting threads every few milliseconds, and at those that they wait for.
 //!
 //! It sends no signal and stops no system call. A thread inside a host call is left alone, since that call has its own
 //! span and stack.
@@ -19,8 +19,13 @@ use super::walker::Walker;
 use crate::calls::open::ThreadCall;
 
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(1);
-/// Rounds come less often if they would take more than one part in this many of a core.
-const REST_FACTOR: u32 = 12;
+/// Rounds come less often if they would take more than one part in this many of a core. A sampled thread loses about as
+/// much time as the round takes, mostly in interrupts, and those cost several times more in a virtual machine.
+const REST_FACTOR: u32 = 80;
+/// The cost of a round is a mean over about this many.
+const COST_ROUNDS: u32 = 128;
+/// A longer round has read a new module or waited for a lock.
+const MAX_ROUND_COST: Duration = Duration::from_micros(250);
 const PAUSED_INTERVAL: Duration = Duration::from_millis(10);
 const MAX_SUBMITTERS: usize = 256;
 /// How many other threads are sampled in one round.
@@ -183,10 +188,9 @@ impl<'a> Rounds<'a> {
     /// Uneven, so that the rounds cannot keep step with the program's own.
     fn next_interval(&mut self) -> Duration {
         let spent = own_processor_time();
-        // One slow round, such as the first with a new module, must not thin out the next hundred.
-        let latest =
-            spent.saturating_sub(std::mem::replace(&mut self.spent, spent)).min(SHORTEST_INTERVAL + 2 * self.cost);
-        self.cost = (self.cost * 255 + latest) / 256;
+        let latest = spent.saturating_sub(std::mem::replace(&mut self.spent, spent));
+        let rounds = self.number.clamp(1, COST_ROUNDS);
+        self.cost = (self.cost * (rounds - 1) + latest.min(MAX_ROUND_COST)) / rounds;
         // Multiples of the golden ratio spread evenly.
         let fraction = f64::from(self.number.wrapping_mul(0x9e37_79b9)) / f64::from(u32::MAX);
         SHORTEST_INTERVAL.max(self.cost * REST_FACTOR).mul_f64(0.75 + fraction / 2.0)

@@ -10,6 +10,9 @@ use super::snapshot::{MAX_STACK_BYTES, Registers, Snapshot};
 use super::system;
 use super::tree::{Purpose, StackTree};
 
+/// Frames that come and go within microseconds often change under a reader.
+const PYTHON_ATTEMPTS: usize = 8;
+
 /// What a thread knows of itself.
 #[derive(Clone, Copy)]
 pub struct ThisThread {
@@ -63,10 +66,16 @@ impl Walker {
 
     /// Reads a thread that may go on running. Without a snapshot it has only its Python.
     pub fn read_other(&mut self, root: CodePlace, thread: ThreadKey, snapshot: Option<&Snapshot>) -> StackId {
-        self.memory.forget();
         // First, so that as little time as possible lies between the snapshot and these.
-        if self.python.as_mut().is_some_and(|python| python.read_other(thread, &mut self.memory).is_none()) {
-            return StackId::NONE;
+        if let Some(python) = &mut self.python {
+            // Finding no frames can also be an accident, so that has to happen twice.
+            let is_read = |attempt| {
+                self.memory.forget();
+                python.read_other(thread, &mut self.memory).is_some() && (attempt > 0 || !python.frames.is_empty())
+            };
+            if !(0..PYTHON_ATTEMPTS).any(is_read) {
+                return StackId::NONE;
+            }
         }
         let has_python = self.python.as_ref().is_some_and(|python| !python.frames.is_empty());
         let Some(snapshot) = snapshot else {

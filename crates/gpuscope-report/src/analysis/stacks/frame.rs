@@ -54,9 +54,10 @@ impl Frame {
         if place.is_empty() || is_offset { function.clone() } else { format!("{function} ({place})") }
     }
 
-    pub(super) fn hands_work_over(&self) -> bool {
+    /// The ending of its name, if it may be a call in which a library encodes work.
+    pub(super) fn handing_over(&self) -> Option<&'static str> {
         let function = self.source.function.to_ascii_lowercase();
         let is_of_a_library = matches!(self.origin, CodeOrigin::Library | CodeOrigin::Package(_));
-        is_of_a_library && HANDING_OVER.iter().any(|ending| function.ends_with(ending))
+        HANDING_OVER.into_iter().find(|ending| is_of_a_library && function.ends_with(ending))
     }
 }

@@ -196,7 +196,9 @@ impl Stacks {
 
     /// The call in which a library encoded work that the program had asked for earlier.
     pub fn late_encoding(&self, stack: Stack) -> Option<&Frame> {
-        self.below_caller(stack).filter(|frame| frame.hands_work_over()).last()
+        // The innermost such call does the work, and the outermost of its name is the one that users know.
+        let ending = self.below_caller(stack).find_map(Frame::handing_over)?;
+        self.below_caller(stack).filter(|frame| frame.handing_over() == Some(ending)).last()
     }
 
     /// Outermost first.

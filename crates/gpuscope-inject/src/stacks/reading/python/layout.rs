@@ -7,6 +7,8 @@ pub const BYTES_DATA: u64 = 32;
 pub const TEXT_HASH: u64 = 24;
 pub const TEXT_STATE: u64 = 32;
 pub const NEXT_THREAD: u64 = 8;
+/// In 3.9 and 3.10, the only versions in which it is read.
+pub const CODE_FLAGS: u64 = 36;
 
 /// How frames are tied to the native stack.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 pub use self::interpreter::Interpreter;
-use self::layout::{Anchors, BYTES_DATA, NEXT_THREAD, OBJECT_LENGTH, OBJECT_TYPE, TEXT_HASH, TEXT_STATE};
+use self::layout::{Anchors, BYTES_DATA, CODE_FLAGS, NEXT_THREAD, OBJECT_LENGTH, OBJECT_TYPE, TEXT_HASH, TEXT_STATE};
 use super::memory::Memory;
 use super::native::NativeFrame;
 use super::tree::StackTree;
@@ -21,6 +21,8 @@ const MAX_TEXT_CHARACTERS: u64 = 1024;
 const MAX_TABLE_BYTES: u64 = 4 << 20;
 /// Owners from this one on are the interpreter's own frames.
 const FIRST_ENTRY_OWNER: u8 = 3;
+/// The flags of a generator's, a coroutine's and an asynchronous generator's code.
+const CAN_YIELD: i32 = 0x2a0;
 /// The low bits of a reference can hold flags.
 const REFERENCE_FLAGS: u64 = 3;
 /// The file of the code through which 3.13 returns from a constructor.
@@ -90,7 +92,7 @@ impl PythonReader {
     }
 
     #[inline]
-    fn read(&mut self, state: u64, memory: &mut impl Memory) -> Option<()> {
+    fn read<M: Memory>(&mut self, state: u64, memory: &mut M) -> Option<()> {
         self.frames.clear();
         if state == 0 {
             return Some(());
@@ -99,11 +101,13 @@ impl PythonReader {
         let mut frame = layout.newest_frame.iter().try_fold(state, |object, field| memory.word(object, *field))?;
         let mut anchor =
             if let Anchors::Linked { newest, .. } = layout.anchors { memory.word(state, newest)? } else { u64::MAX };
-        let mut anchored = 0;
+        let (mut anchored, mut outermost) = (0, frame);
         for _ in 0..MAX_FRAMES {
             if frame == 0 {
-                return Some(());
+                return (outermost == 0 || !M::CAN_CHANGE || self.is_first_of_thread(outermost, anchor, memory)?)
+                    .then_some(());
             }
+            outermost = frame;
             if let Anchors::EntryFrames { owner } = layout.anchors
                 && memory.bytes::<1>(frame.checked_add(owner)?)?[0] >= FIRST_ENTRY_OWNER
             {
@@ -123,6 +127,21 @@ impl PythonReader {
         }
         self.frames.push(PythonFrame { place: CodePlace::Unread, anchor });
         Some(())
+    }
+
+    /// A generator that has just yielded has no caller, and so ends a walk too early. `anchor` is the one after the frame's.
+    #[inline]
+    fn is_first_of_thread(&self, frame: u64, anchor: u64, memory: &mut impl Memory) -> Option<bool> {
+        let layout = &self.interpreter.layout;
+        Some(match layout.anchors {
+            // 3.10 leaves the link of a thread's first record unset.
+            Anchors::Counted | Anchors::Linked { is_entry: None, .. } => {
+                let code = memory.word(frame, layout.code)?;
+                memory.int(code, CODE_FLAGS)? & CAN_YIELD == 0
+            }
+            Anchors::Linked { previous, .. } => anchor == 0 || memory.word(anchor, previous)? == 0,
+            Anchors::EntryFrames { owner } => memory.bytes::<1>(frame + owner)?[0] >= FIRST_ENTRY_OWNER,
+        })
     }
 
     #[inline]
