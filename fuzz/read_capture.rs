@@ -30,10 +30,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let selection = Selection::all(&analysis);
     let summary = Summary::of(&selection, Grouping::Path);
     assert_eq!(summary.spans, capture.span_count());
-    for view in [View::Overview, View::Size, View::Label] {
+    for view in [View::Overview, View::Size, View::Label, View::Caller, View::Stack] {
         describe(&summary, Layout { view, lists_all: false }).write(Style::Plain, &mut sink()).unwrap();
     }
-    for write in [export::write_csv, export::write_perfetto, export::write_chrome] {
+    for write in [export::write_csv, export::write_perfetto, export::write_chrome, export::write_folded] {
         write(&selection, &mut sink()).unwrap();
     }
     write_page(&selection, "gpuscope view", &mut sink()).unwrap();

@@ -47,7 +47,7 @@ def follow_executors() -> None:
     """Puts the jobs of thread pools in the scopes of whoever submits them. They inherit no context by themselves."""
     from concurrent.futures import ThreadPoolExecutor
 
-    original = ThreadPoolExecutor.submit
+    original: Callable[..., Any] = ThreadPoolExecutor.submit
 
     @functools.wraps(original)
     def submit(pool: ThreadPoolExecutor, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:

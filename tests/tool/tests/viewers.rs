@@ -97,6 +97,23 @@ fn assert_loads_exactly(scratch: &Scratch) {
     }
 }
 
+#[test]
+fn traces_have_stacks_and_samples() {
+    let scratch = kept("v2-stacks");
+    for (format, prefix) in [("perfetto", "debug"), ("chrome", "args")] {
+        let trace = scratch.beside(format);
+        scratch.run("export", &[&"--format", &format, &"-o", &trace]).exits(0);
+        let launches = format!(
+            "select count(*) as count from slice where category = 'compute' \
+             and extract_arg(arg_set_id, '{prefix}.caller') = 'light (callers.py:22)' \
+             and extract_arg(arg_set_id, '{prefix}.stack') like '%planted_call_back (planted.c:23)%'"
+        );
+        let samples = "select count(*) as count from slice where category = 'sample'";
+        let [launches, samples] = perfetto::query(&trace, [&launches, samples]);
+        assert_eq!([&launches[0]["count"], &samples[0]["count"]], [12, 122], "{format}");
+    }
+}
+
 /// The page's text. With `SCREENSHOTS` set to a folder, pictures of it are left there.
 fn browse(scratch: &Scratch, name: &str) -> String {
     scratch.run("view", &[&"--no-open"]).exits(0).says("my rün.html");

@@ -6,7 +6,9 @@ import queue
 import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
 
 import gpuscope
 import wgpu
@@ -19,7 +21,7 @@ pipeline = device.create_compute_pipeline(layout="auto", compute=stage)
 lock = threading.Lock()
 
 
-def kernel(label, groups=1):
+def kernel(label: str, groups: int = 1) -> None:
     with lock:
         encoder = device.create_command_encoder()
         compute = encoder.begin_compute_pass(label=label)
@@ -30,15 +32,15 @@ def kernel(label, groups=1):
         device._poll_wait()
 
 
-async def turns(label):
+async def turns(label: str) -> None:
     for _ in range(5):
         kernel(label)
         await asyncio.to_thread(kernel, label)
         await asyncio.get_running_loop().run_in_executor(None, kernel, label)
 
 
-async def tasks():
-    async def block():
+async def tasks() -> None:
+    async def block() -> None:
         with gpuscope.scope("request a"):
             await turns("a")
 
@@ -48,37 +50,41 @@ async def tasks():
     await asyncio.gather(block(), gpuscope.scope("request b")(turns)("b"), unscoped)
 
 
-def gradients():
+def gradients() -> None:
     kernel("k")
     with gpuscope.scope("layer"):
         kernel("k")
 
 
-def train(hand_over):
+def train(hand_over: Callable[[], None]) -> None:
     for _ in range(10):
         with gpuscope.scope("train"), gpuscope.scope("backward"):
             hand_over()
 
 
-def pool():
+def pool() -> None:
     with ThreadPoolExecutor(1) as worker:
         train(lambda: worker.submit(gradients).result())
 
 
-def thread():
+def thread() -> None:
     """As autograd's own thread, which no context reaches."""
-    jobs = queue.Queue()
+    jobs = queue.Queue[Callable[[], None]]()
 
-    def work():
+    def work() -> None:
         while True:
             jobs.get()()
             jobs.task_done()
 
+    def hand_over() -> None:
+        jobs.put(gradients)
+        jobs.join()
+
     threading.Thread(target=work, daemon=True).start()
-    train(lambda: (jobs.put(gradients), jobs.join()))
+    train(hand_over)
 
 
-def serve(pipe):
+def serve(pipe: Connection) -> None:
     kernel("warm-up", 2)
     pipe.send(None)
     while pipe.recv():
@@ -86,7 +92,7 @@ def serve(pipe):
         pipe.send(None)
 
 
-def spawn():
+def spawn() -> None:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     child = context.Process(target=serve, args=(theirs,))
@@ -105,4 +111,7 @@ def spawn():
 
 if __name__ == "__main__":
     kernel("first")
-    {"tasks": lambda: asyncio.run(tasks()), "pool": pool, "thread": thread, "spawn": spawn}[sys.argv[1]]()
+    if sys.argv[1] == "tasks":
+        asyncio.run(tasks())
+    else:
+        {"pool": pool, "thread": thread, "spawn": spawn}[sys.argv[1]]()

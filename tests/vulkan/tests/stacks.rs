@@ -161,6 +161,20 @@ fn python_and_native_frames_are_in_their_true_order() {
 }
 
 #[test]
+fn a_files_name_stays_text() {
+    let (scratch, name) = (prepared(), "=a;b\u{1b}[2J<img>\n.py");
+    std::fs::copy(source("callers.py"), scratch.beside(name)).unwrap();
+    let said = record(&scratch, &["python3", name]);
+    assert_eq!(caller(&rows(&said, "gpu")[0]), format!("heavy ({name}:15)"));
+    for flag in ["--by=work", "--by=caller", "--by=stack", "--markdown"] {
+        let text = scratch.run("report", &[&flag]).exits(0).stdout;
+        assert!(text.contains("=a;b") && !text.contains('\u{1b}') && !text.contains("\n.py"), "{text}");
+    }
+    assert!(folded(&scratch).iter().any(|(frames, _)| frames.split(';').any(|frame| frame.starts_with("heavy (=a,b"))));
+    assert!(!scratch.run("view", &[&"-o-"]).exits(0).stdout.contains("<img>"));
+}
+
+#[test]
 fn a_stutter_names_its_code_and_a_stripped_program_gives_offsets() {
     let scratch = prepared();
     let said = record(&scratch, &["./callers", "stutter"]);

@@ -42,6 +42,7 @@ struct First {
     index: usize,
     duration_ns: u64,
     own_ns: u64,
+    is_steady: bool,
 }
 
 /// The chosen spans of one shape.
@@ -132,7 +133,8 @@ impl<'a> Tallies<'a> {
                 counted(&mut tally.counters, *counter).add(1, *value);
             }
             let step = if batch.origin == Origin::Thread { None } else { analysis.step_of(batch, span) };
-            if step.is_some_and(|step| step.is_steady && selection.includes_step(step)) {
+            let is_steady = step.is_some_and(|step| step.is_steady && selection.includes_step(step));
+            if is_steady {
                 tally.steady_ns = tally.steady_ns.saturating_add(span.own_ns().unwrap_or(0));
                 if tally.steady_in.last() != Some(&batch.process) {
                     tally.steady_in.push(batch.process);
@@ -140,7 +142,7 @@ impl<'a> Tallies<'a> {
             }
             let (Some(duration_ns), Some(own_ns)) = (span.duration_ns(), span.own_ns()) else { return };
             if tally.firsts.last().is_none_or(|newest| newest.process < batch.process) {
-                tally.firsts.push(First { process: batch.process, index: span.index, duration_ns, own_ns });
+                tally.firsts.push(First { process: batch.process, index: span.index, duration_ns, own_ns, is_steady });
             }
             tally.durations.push(duration_ns);
             tally.total_ns = tally.total_ns.saturating_add(duration_ns);
@@ -221,12 +223,17 @@ impl<'a> Group<'a> {
         self.members.iter().map(|member| member.tally.own_ns).fold(0, u64::saturating_add)
     }
 
-    /// Each member with its own time: in the steady steps if the group has any there, so that start-up does not count.
+    /// Each member with its own time: in the steady steps if the group has any there, and without slow first uses, so
+    /// that start-up does not count.
     pub fn weights(&self) -> impl Iterator<Item = (&Member<'a>, u64)> {
         let is_steady = self.members.iter().any(|member| member.tally.steady_ns > 0);
-        self.members
-            .iter()
-            .map(move |member| (member, if is_steady { member.tally.steady_ns } else { member.tally.own_ns }))
+        self.members.iter().map(move |member| {
+            let own_ns = if is_steady { member.tally.steady_ns } else { member.tally.own_ns };
+            if is_steady && !member.tally.firsts.iter().all(|first| first.is_steady) {
+                return (member, own_ns);
+            }
+            (member, own_ns.saturating_sub(Group { members: vec![*member] }.times().first_use_own_ns))
+        })
     }
 
     /// The processes in whose steady steps it ran.
@@ -319,8 +326,13 @@ mod tests {
 
     #[test]
     fn a_large_size_that_comes_first_is_not_a_slow_first_use() {
-        let firsts =
-            [(0, 400), (1, 500)].map(|(process, nanos)| First { process, index: 0, duration_ns: nanos, own_ns: nanos });
+        let firsts = [(0, 400), (1, 500)].map(|(process, nanos)| First {
+            process,
+            index: 0,
+            duration_ns: nanos,
+            own_ns: nanos,
+            is_steady: false,
+        });
         let extra = |durations: &[u64], firsts| -> u64 {
             slow_firsts(durations, firsts, 100).iter().map(|first| first.duration_ns - 100).sum()
         };

@@ -39,3 +39,16 @@ fn presents_and_cpu_times_are_read_back() {
     let said = kept("display");
     assert_eq!((said.step_count(), &said.finding("paced_by_display")["refresh_per_second"]), (120, &60.0.into()));
 }
+
+/// A Python program with callers planted 3:1. The first launch, which is `heavy`'s, also compiles the pipeline.
+#[test]
+fn stacks_are_read_back_without_the_programs_files() {
+    let scratch = Scratch::default();
+    std::fs::copy(repository().join("tests/tool/captures/v2-stacks.gpuscope"), &scratch.path).unwrap();
+    let said = Said::of(&scratch);
+    let launcher = &said.work("compute 37446f87")["from"]["callers"][0];
+    assert_eq!(launcher["name"], "heavy (callers.py:15)");
+    assert!((0.75..0.8).contains(&launcher["share"].as_f64().unwrap()), "{launcher}");
+    let idle = said.finding("idle_code");
+    assert_eq!((&idle["samples"], &idle["callers"][1]["caller"]), (&122.into(), &"light (callers.py:21)".into()));
+}

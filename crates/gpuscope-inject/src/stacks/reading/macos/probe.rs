@@ -6,7 +6,7 @@ use std::time::Duration;
 use gpuscope::backend::SampledState;
 use gpuscope::clock::CpuTime;
 use mach2::kern_return::KERN_SUCCESS;
-use mach2::thread_act::{thread_get_state, thread_resume, thread_suspend};
+use mach2::thread_act::{self, thread_get_state};
 
 use super::super::snapshot::{MAX_STACK_BYTES, Registers, Snapshot, Taken};
 
@@ -98,12 +98,13 @@ impl Probe {
 
     pub fn request(&mut self) {}
 
+    #[expect(deprecated, reason = "only the newest systems have `thread_suspend2`")]
     pub fn take(&mut self, snapshot: &mut Snapshot) -> Taken {
         // The thread may hold the allocator's lock, so nothing is allocated while it is suspended.
         snapshot.stack.resize(MAX_STACK_BYTES, 0);
         self.time = CpuTime::now();
         // SAFETY: the kernel checks the port, and the thread is resumed below.
-        if unsafe { thread_suspend(self.thread.port) } != KERN_SUCCESS {
+        if unsafe { thread_act::thread_suspend(self.thread.port) } != KERN_SUCCESS {
             return Taken::NotYet;
         }
         let registers = registers_of(self.thread.port);
@@ -112,7 +113,7 @@ impl Probe {
             copy_memory(registers.sp, &mut snapshot.stack[..in_use as usize])
         });
         // SAFETY: it was suspended above.
-        unsafe { thread_resume(self.thread.port) };
+        unsafe { thread_act::thread_resume(self.thread.port) };
         snapshot.stack.truncate(copied);
         let Some(registers) = registers else {
             return Taken::Refused(

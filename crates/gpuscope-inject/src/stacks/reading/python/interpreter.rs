@@ -54,7 +54,7 @@ impl Interpreter {
             code_type: symbol(c"PyCode_Type")? as u64,
             text_type: symbol(c"PyUnicode_Type")? as u64,
             bytes_type: symbol(c"PyBytes_Type")? as u64,
-            evaluator: if matches!(layout.anchors, Anchors::Counted { .. }) { extent_of(evaluator) } else { 0..0 },
+            evaluator: if layout.anchors == Anchors::Counted { extent_of(evaluator) } else { 0..0 },
             // SAFETY: the field has its type.
             is_initialized: unsafe { function(c"Py_IsInitialized") }?,
             // SAFETY: the field has its type.
