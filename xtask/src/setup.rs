@@ -10,7 +10,7 @@ use crate::shell::{Run, command, root, write_if_changed};
 /// Chromium brings SwiftShader, a mock driver and a current validation layer.
 pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools xvfb xauth chromium";
 pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri gfxreconstruct";
-pub const HOSTS: &str = "g++ libvulkan-dev";
+pub const HOSTS: &str = "g++ libvulkan-dev glslang-tools spirv-tools";
 pub const OVERLAYS: &str = "mangohud vkbasalt";
 pub const TERMINAL: &str = "tmux procps";
 /// Clang reads the headers as Swift's importer would.

@@ -40,6 +40,8 @@ pub enum Suite {
     Wgpu,
     /// The Vulkan and wgpu suites on conda-forge's lavapipe. It needs micromamba
     CurrentLavapipe,
+    /// `gpuscope show` on SuperTuxKart, which takes 700 MB
+    Kart,
     /// Stacks on each Python from 3.9 on. It needs micromamba
     Pythons,
     /// A Direct3D 11 program through Wine and DXVK, in a Debian 13 root. It needs root
@@ -138,6 +140,10 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::vulkan_programs()?;
             let targets = format!("--no-fail-fast --test wgpu {}", tests_in("tests/vulkan/tests")?);
             setup::use_current_lavapipe(&mut tests(&targets, Schedule::OneAtATime)?)?.run()
+        }
+        Suite::Kart => {
+            setup::packages(&format!("{} {} supertuxkart", setup::VULKAN, setup::HOSTS))?;
+            test("--test kart", Schedule::OneAtATime)
         }
         Suite::Pythons => {
             setup::vulkan_programs()?;

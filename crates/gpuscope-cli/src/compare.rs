@@ -74,9 +74,9 @@ fn ensure_something_to_check(comparison: &Comparison) -> Result<()> {
 
 fn record_sides(commands: [&str; 2], arguments: &Compare, gate: Gate, reader: &mut Reader) -> Result<[Vec<Totals>; 2]> {
     let folder = tempfile::tempdir().context("cannot make a folder for the captures. Set TMPDIR to one of your own")?;
-    let mut counters = vec![CounterSet::Timestamp];
-    if gate.on_counters {
-        counters.push(CounterSet::Statistic);
+    let mut counters = [&[CounterSet::Timestamp.into()], &arguments.counters[..]].concat();
+    if gate.on_counters && arguments.counters.is_empty() {
+        counters.push(CounterSet::Statistic.into());
     }
     let [base, new] = record::record_in_turns(commands, arguments.runs, &counters, arguments.stacks, folder.path())?;
     Ok([reader.read(&base, "the base command")?, reader.read(&new, "the new command")?])

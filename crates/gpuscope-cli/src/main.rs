@@ -8,6 +8,7 @@ mod input;
 mod read;
 mod record;
 mod selftest;
+mod show;
 mod terminal;
 mod top;
 
@@ -41,6 +42,9 @@ fn run(command: Command) -> Result<u8> {
         Command::View(arguments) => read::view(&arguments)?,
         Command::Devices { json } => devices::run(Form { json, markdown: false })?,
         Command::Report(arguments) => read::report(&arguments)?,
+        Command::Show(arguments) => show::run(&arguments)?,
+        Command::CheckCounters { names } => devices::check_counters(&names)?,
+        Command::CopyRate { device } => devices::print_copy_rate(&device)?,
         Command::Export(arguments) => read::export(&arguments)?,
         Command::Completions { shell } => {
             let mut script = Vec::new();

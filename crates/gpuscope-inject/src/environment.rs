@@ -14,12 +14,14 @@ pub const CAPTURE_VARIABLE: &str = "GPUSCOPE_CAPTURE";
 pub const CAPTURE_DESCRIPTOR_VARIABLE: &str = "GPUSCOPE_CAPTURE_DESCRIPTOR";
 /// The id of `gpuscope record`'s process, which has the capture open under the same number.
 pub const RECORDER_VARIABLE: &str = "GPUSCOPE_RECORDER";
-/// Counter set names, separated by commas.
+/// Names of counter sets and of a device's own counters, separated by commas.
 pub const COUNTERS_VARIABLE: &str = "GPUSCOPE_COUNTERS";
 /// The name of a [`Detail`]. Without it, each API has its own default.
 pub const DETAIL_VARIABLE: &str = "GPUSCOPE_DETAIL";
 /// `1` if call stacks are wanted.
 pub const STACKS_VARIABLE: &str = "GPUSCOPE_STACKS";
+/// `1` if shaders and bindings are wanted.
+pub const SHADERS_VARIABLE: &str = "GPUSCOPE_SHADERS";
 /// A [`RecordingWindow`]. Without it, the whole run is recorded.
 pub const WINDOW_VARIABLE: &str = "GPUSCOPE_WINDOW";
 /// The path of a file whose length is odd while the recording is paused. It grows with each command.
@@ -41,6 +43,23 @@ pub fn detail() -> Option<Detail> {
 pub(crate) fn wants_stacks() -> bool {
     static IS_WANTED: OnceLock<bool> = OnceLock::new();
     *IS_WANTED.get_or_init(|| std::env::var_os(STACKS_VARIABLE).is_some_and(|value| value == "1"))
+}
+
+/// Whether `gpuscope record` was given `--shaders`.
+#[inline]
+pub fn wants_shaders() -> bool {
+    static IS_WANTED: OnceLock<bool> = OnceLock::new();
+    *IS_WANTED.get_or_init(|| std::env::var_os(SHADERS_VARIABLE).is_some_and(|value| value == "1"))
+}
+
+/// What `--counters` names beyond the well-known sets.
+pub fn own_counters() -> Vec<String> {
+    let names = std::env::var(COUNTERS_VARIABLE).unwrap_or_default();
+    names
+        .split(',')
+        .filter(|name| !name.is_empty() && CounterSet::from_name(name).is_none())
+        .map(String::from)
+        .collect()
 }
 
 pub(crate) fn counter_sets() -> Vec<CounterSet> {

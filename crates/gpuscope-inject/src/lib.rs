@@ -15,8 +15,9 @@ pub mod marks;
 pub mod notices;
 pub mod part;
 mod session;
+pub mod shaders;
 pub mod stacks;
 mod supervisor;
 
 pub use gpuscope::backend::HookBoundary;
-pub use session::{finish_at_exit, session};
+pub use session::{finish_at_exit, kept_shaders, session};

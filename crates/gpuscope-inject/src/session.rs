@@ -15,6 +15,7 @@ use crate::ancestors::ancestors;
 use crate::environment::{self, CAPTURE_VARIABLE};
 use crate::notices;
 use crate::part::gate::Gate;
+use crate::shaders::Shaders;
 use crate::supervisor::{Opening, Supervision};
 
 /// One process's part in a recording.
@@ -27,6 +28,7 @@ struct Injected {
 struct StartedSession {
     session: Session,
     supervision: &'static Supervision,
+    shaders: OnceLock<Shaders>,
 }
 
 /// Replaced without a lock after a fork, since another thread may have held any lock then. Never freed.
@@ -53,6 +55,12 @@ impl Injected {
 /// This process's session, started at the first call. `None` if the process is not being recorded, or cannot be.
 pub fn session() -> Option<&'static Session> {
     Some(&started(Opening::AtOnce)?.session)
+}
+
+/// Where this process's shaders go. `None` as for [`session`].
+pub fn kept_shaders() -> Option<&'static Shaders> {
+    let started = started(Opening::AtOnce)?;
+    Some(started.shaders.get_or_init(|| Shaders::new(started.session.recorder())))
 }
 
 /// Starts the session of a process that may never use a GPU.
@@ -93,7 +101,7 @@ fn start(opening: Opening) -> Option<StartedSession> {
         complain(&format_args!("this process runs unmeasured: {cause}"));
         notices::send(NoteCode::Unmeasured, &format!("{} ran unmeasured: {cause}.", program_name()));
     }
-    Some(StartedSession { session: session.ok()?, supervision: supervision? })
+    Some(StartedSession { session: session.ok()?, supervision: supervision?, shaders: OnceLock::new() })
 }
 
 fn supervise(recorder: &Arc<Recorder>, opening: Opening) -> &'static Supervision {
@@ -158,7 +166,7 @@ pub fn finish_at_exit() {
 
 #[cfg(unix)]
 fn wind_up() {
-    let Some(StartedSession { session, supervision }) = running() else { return };
+    let Some(StartedSession { session, supervision, .. }) = running() else { return };
     if !supervision.begin_exit() {
         return;
     }

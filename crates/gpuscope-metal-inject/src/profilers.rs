@@ -61,3 +61,9 @@ pub fn note(code: NoteCode, sentence: &str) {
         recorder.note(code, sentence);
     }
 }
+
+/// `None` without `--shaders`.
+#[inline]
+pub fn shaders() -> Option<&'static gpuscope_inject::shaders::Shaders> {
+    gpuscope_inject::environment::wants_shaders().then(gpuscope_inject::kept_shaders)?
+}

@@ -2,8 +2,10 @@
 
 use std::ops::Range;
 
+use gpuscope::backend::Value;
 use gpuscope::{Error, Span};
 
+use crate::analysis::shaders::BoundSet;
 use crate::analysis::steps::Step;
 use crate::analysis::{Analysis, Batch, KeptSpan, Submission};
 use crate::intervals::Union;
@@ -197,6 +199,16 @@ impl<'a> Streamed<'a> {
         self.analysis.stacks.caller_name(self.kept.shape.stack)
     }
 
+    pub fn bound(&self) -> Option<&'a BoundSet> {
+        Some(self.analysis.bound.get(self.kept.shape.bound?))
+    }
+
+    /// The values of its device's own counters, by name.
+    pub fn own_counters(&self) -> impl Iterator<Item = (&'a str, Value)> {
+        let counters = &self.analysis.counters;
+        counters.own_values_of(self.span).map(|(id, value)| (&counters.all[id].name[..], value))
+    }
+
     pub fn formats(&self) -> &'a str {
         self.analysis.labels().name(self.kept.shape.pass.unwrap_or_default().formats)
     }
@@ -223,7 +235,7 @@ fn shapes_named(analysis: &Analysis<'_>, names: &[String]) -> Vec<bool> {
     let mut has_name = Vec::new();
     for (shape, work) in analysis.spans.shapes().iter().zip(&analysis.works.of_shape) {
         let in_labels = [shape.label, shape.work].iter().any(|label| is_wanted(analysis.labels().path(*label)));
-        has_name.push(in_labels || work.is_some_and(|work| is_wanted(&analysis.works.all[work].name)));
+        has_name.push(in_labels || work.is_some_and(|work| is_wanted(&analysis.works.all[work].title)));
     }
     has_name
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use gpuscope::backend::NoteCode;
+use gpuscope::backend::{CounterDescription, NoteCode};
 use gpuscope::capture::Capture;
 use serde::Serialize;
 
@@ -23,7 +23,9 @@ pub struct Summary {
     pub runs: usize,
     pub frames: u64,
     pub spans: u64,
-    pub counter_sets: Vec<&'static str>,
+    pub counter_sets: Vec<String>,
+    /// Those that some row has.
+    pub counters: Vec<CounterInfo>,
     /// Sampling changed how the work ran.
     pub intrusive: bool,
     pub diagnosis: Answer,
@@ -38,6 +40,8 @@ pub struct Summary {
     /// Some rows are left out by their names.
     #[serde(skip)]
     pub limits_names: bool,
+    #[serde(skip)]
+    pub has_shaders: bool,
     /// Empty if the program has no labels.
     pub labels: Vec<LabelNode>,
     pub cpu_scopes: Vec<LabelNode>,
@@ -56,6 +60,31 @@ pub struct Callers {
     pub samples: u64,
     #[serde(skip)]
     pub stacks: Vec<StackRow>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct CounterInfo {
+    pub name: String,
+    pub set: String,
+    pub unit: String,
+    #[serde(rename = "type")]
+    pub value_type: &'static str,
+    /// The driver's, for a device's own.
+    pub description: Option<String>,
+    pub counts_other_work: bool,
+}
+
+impl From<&CounterDescription> for CounterInfo {
+    fn from(counter: &CounterDescription) -> Self {
+        Self {
+            name: counter.name.clone(),
+            set: counter.set.clone(),
+            unit: counter.unit.clone(),
+            value_type: counter.value_type().name(),
+            description: Some(counter.description.clone()).filter(|text| !text.is_empty()),
+            counts_other_work: counter.counts_other_work,
+        }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -172,6 +201,9 @@ impl Summary {
             samples: diagnosis.idle_code.samples,
             stacks: tables::stack_rows(&tallies, &diagnosis.idle_code),
         });
+        let counters = &selection.analysis.counters;
+        let is_in_a_row =
+            |counter: &&CounterDescription| rows.iter().any(|row| row.times.counters.contains_key(&counter.name));
         let recorded = || capture.processes().iter().enumerate().filter(|(_, process)| !process.is_launcher);
         Self {
             processes: recorded()
@@ -180,13 +212,15 @@ impl Summary {
             runs: capture.processes().last().map_or(1, |process| process.run + 1),
             frames: recorded().map(|(index, _)| count_frames(selection, index)).sum(),
             spans: rows.iter().map(|row| row.times.span_count()).sum(),
-            counter_sets: capture.counter_sets().iter().map(|set| set.name()).collect(),
+            counter_sets: counters.set_names(capture),
+            counters: counters.all.iter().filter(is_in_a_row).map(CounterInfo::from).collect(),
             intrusive: recorded().any(|(_, process)| process.is_intrusive),
             steps: StepSummary::of(&diagnosis),
             diagnosis: Answer::new(diagnosis, &on_all_devices),
             work,
             callers,
             balance,
+            has_shaders: !selection.analysis.pipelines.all.is_empty(),
             limits_names: selection.limits_names(),
             labels: if trees.gpu.has_labels { trees.gpu.nodes(labels, busy_ns) } else { Vec::new() },
             cpu_scopes: trees.cpu.nodes(labels, None),

@@ -27,7 +27,12 @@ pub fn counted(value: u64, noun: &str) -> String {
 
 /// A mean of counts, which need not be whole.
 pub fn mean(value: f64) -> String {
-    if value.fract() == 0.0 || value >= 100.0 { count(value.round() as u64) } else { format!("{value:.2}") }
+    match value {
+        _ if value < 0.0 => format!("-{}", mean(-value)),
+        _ if value.fract() == 0.0 || value >= 100.0 => count(value.round() as u64),
+        _ if value < 0.005 => format!("{value:.1e}"),
+        _ => format!("{value:.2}"),
+    }
 }
 
 /// How many a second, to three significant digits or more.
@@ -51,6 +56,15 @@ fn three_digits(value: f64) -> String {
 
 pub fn percent(share: f64) -> String {
     if share > 0.0 && share < 0.0005 { "<0.1%".into() } else { format!("{:.1}%", share * 100.0) }
+}
+
+/// Serializes a whole number without a fraction, as readers of counts expect.
+pub(crate) fn whole_if_possible<S: serde::Serializer>(value: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    match *value {
+        Some(whole) if whole.fract() == 0.0 && whole >= 0.0 => serializer.serialize_u64(whole as u64),
+        Some(value) => serializer.serialize_f64(value),
+        None => serializer.serialize_none(),
+    }
 }
 
 /// Serializes a kind, a status or the like as its name.

@@ -4,6 +4,7 @@
 #![allow(missing_docs, reason = "nothing here is public interface")]
 
 pub mod checks;
+mod copy_rate;
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 pub mod metal;
 #[cfg(not(any(target_vendor = "apple", gpuscope_standin)))]

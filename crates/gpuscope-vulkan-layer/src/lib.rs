@@ -12,6 +12,7 @@ mod recording;
 mod registered;
 pub mod roles;
 mod setup;
+mod shaders;
 mod tracker;
 
 pub use gpuscope_inject::export_marks;

@@ -23,6 +23,8 @@ pub struct Instance {
     pub raw: ash::Instance,
     /// Whether `vkGetPhysicalDeviceProperties2` is there without its extension's suffix.
     pub has_vulkan_1_1: bool,
+    /// The name that the program gave for its engine, or else for itself.
+    pub engine: String,
     /// The next layer's function for each hook on a surface function, once it has been asked for.
     pub next_surface_functions: [OnceLock<AnyFunction>; MAX_SURFACE_FUNCTIONS],
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use ash::vk::{self, Handle};
 use gpuscope::backend::{Detail, Label, NoteCode, Work, guard, readable, shield};
+use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Session, Size};
 use gpuscope_inject::environment;
 use gpuscope_vulkan::layer::Awaited;
@@ -17,12 +18,18 @@ use crate::host::display::Display;
 use crate::host::heaps::Heaps;
 use crate::host::host_calls::{Hook, HostCalls};
 use crate::host::memory::MemoryInUse;
-use crate::objects::describe::{self, PipelineInfo};
+use crate::objects::describe;
 use crate::objects::names::{COMPUTE, Names, RENDER};
+use crate::objects::pipeline_info::PipelineInfo;
 use crate::objects::resources::{ImageRegion, Resources};
 use crate::recording::buffers::Buffers;
 use crate::recording::commands::Commands;
 use crate::recording::constants::Destination;
+use crate::shaders::bound_sets::{PushTarget, Pushed};
+use crate::shaders::descriptors::Objects;
+use crate::shaders::feedback::WithFeedback;
+use crate::shaders::inspector::{Inspector, Made};
+use crate::shaders::stages;
 
 /// What `gpuscope record --detail` asked for, or Vulkan's default.
 pub fn detail() -> Detail {
@@ -39,6 +46,8 @@ pub struct Tracker {
     pub memory: MemoryInUse,
     pub resources: Resources,
     pub deferred: DeferredPipelines,
+    /// Present with `--shaders`.
+    pub inspector: Option<Inspector>,
     /// The program marks its frames itself, so presents do not.
     pub marks_frames: AtomicBool,
     pub profiler: Profiler,
@@ -52,6 +61,7 @@ impl Tracker {
         raw: ash::Device,
         profiler: Profiler,
         heaps: Heaps,
+        inspector: Option<Inspector>,
         hooks: &[&'static CStr],
     ) -> Self {
         let recorder = session.recorder();
@@ -66,6 +76,7 @@ impl Tracker {
             names,
             resources: Resources::default(),
             deferred: DeferredPipelines::default(),
+            inspector,
             marks_frames: false.into(),
             profiler,
             raw,
@@ -170,26 +181,104 @@ impl Tracker {
             // SAFETY: the create info was valid for the call.
             self.names.insert(*shader, unsafe { describe::shader(info) });
             let prefix = if info.stage == vk::ShaderStageFlags::COMPUTE { COMPUTE } else { RENDER };
+            if let Some(inspector) = &self.inspector {
+                // SAFETY: the create info was valid for the call.
+                unsafe { inspector.add_object(&self.names, *shader, prefix, info) };
+            }
             shaders.push(Product::Shader(*shader, prefix));
         }
         products(shaders)
     }
 
     /// # Safety
-    /// `infos` and `made` are the arrays of a call that has made `count` pipelines.
-    pub unsafe fn add_pipelines<I: PipelineInfo>(
+    /// `info` was valid for the call that has made `module`.
+    pub unsafe fn add_module(&self, module: vk::ShaderModule, info: &vk::ShaderModuleCreateInfo<'_>) -> Products {
+        // SAFETY: the info is valid.
+        let mut object = unsafe { describe::module(info) };
+        // SAFETY: the info is valid.
+        object.code =
+            self.inspector.as_ref().and_then(|inspector| unsafe { stages::keep_module(inspector.shaders, info) });
+        self.names.insert(module, object);
+        products(vec![Product::Module(module)])
+    }
+
+    /// Makes and times a call that makes pipelines. `create` passes it on with the infos that it is given.
+    ///
+    /// # Safety
+    /// The infos are valid, and `create` writes a handle for each to `made`.
+    pub unsafe fn make_pipelines<I: PipelineInfo>(
         &self,
-        infos: *const I,
+        hook: Hook,
+        infos: &[I],
         made: *const vk::Pipeline,
-        count: u32,
-    ) -> Products {
-        // SAFETY: both arrays have that many items, and the call wrote every handle.
-        let (infos, made) = unsafe { (chain::slice(infos, count), chain::slice(made, count)) };
+        create: impl FnOnce(*const I) -> vk::Result,
+    ) -> vk::Result {
+        // SAFETY: the call has written that many handles by then.
+        let handles = || unsafe { chain::slice(made, infos.len() as u32) };
+        // SAFETY: the infos are valid.
+        let add = |_| unsafe { self.add_pipelines(infos, handles()) };
+        let Some(inspector) = &self.inspector else { return self.compile(hook, || create(infos.as_ptr()), add) };
+
+        // SAFETY: the infos are valid, and outlive the copies.
+        let with_feedback = guard(|| inspector.has_feedback.then(|| unsafe { WithFeedback::new(infos) })).flatten();
+        let given = with_feedback.as_ref().map_or(infos, |copies| &copies.infos);
+        let mut call_ns = None;
+        let timed = || {
+            let start = CpuTime::now();
+            let result = create(given.as_ptr());
+            call_ns = CpuTime::now().nanos_since(start).filter(|_| infos.len() == 1);
+            result
+        };
+        let result = self.compile(hook, timed, add);
+        // SAFETY: both lists were valid for the call, which has returned.
+        guard(|| unsafe { self.inspect(infos, given, handles(), call_ns) });
+        result
+    }
+
+    /// Does nothing without `--shaders`.
+    ///
+    /// # Safety
+    /// The infos were valid for the call that has just made `handles`, which have been added.
+    pub unsafe fn inspect<I: PipelineInfo>(
+        &self,
+        asked: &[I],
+        given: &[I],
+        handles: &[vk::Pipeline],
+        call_ns: Option<u64>,
+    ) {
+        let Some(inspector) = &self.inspector else { return };
+        for ((asked, given), handle) in asked.iter().zip(given).zip(handles) {
+            // SAFETY: both infos were valid for the call.
+            unsafe {
+                inspector.add_pipeline(&self.names, Made { handle: *handle, asked: *asked, given: *given, call_ns })
+            };
+        }
+    }
+
+    /// # Safety
+    /// `infos` were valid for the call that has made these.
+    pub unsafe fn add_pipelines<I: PipelineInfo>(&self, infos: &[I], made: &[vk::Pipeline]) -> Products {
         for (info, pipeline) in infos.iter().zip(made) {
             // SAFETY: the create info was valid for the call.
-            self.names.insert(*pipeline, unsafe { info.describe(&self.names) });
+            self.names.insert(*pipeline, unsafe { describe::pipeline(&self.names, info) });
         }
         products(made.iter().map(|pipeline| Product::Pipeline(*pipeline, I::PREFIX)).collect())
+    }
+
+    /// Does nothing without `--shaders`.
+    pub fn edit_descriptors<T>(&self, change: impl FnOnce(&mut Objects) -> T) {
+        if let Some(inspector) = &self.inspector {
+            change(&mut inspector.descriptors.write());
+        }
+    }
+
+    /// # Safety
+    /// `pushed` is valid for the target.
+    pub unsafe fn push_descriptors(&self, buffer: vk::CommandBuffer, target: PushTarget, pushed: Pushed<'_>) {
+        self.buffers.edit(buffer, |commands| {
+            // SAFETY: the push is valid.
+            self.edit_descriptors(|objects| unsafe { commands.sets.push(objects, &self.resources, target, pushed) });
+        });
     }
 
     /// Opens the span of a command or a pass through `begin`.
@@ -211,8 +300,8 @@ impl Tracker {
         call()
     }
 
-    pub fn dispatch(&self, buffer: vk::CommandBuffer, grid: [u32; 3], call: impl FnOnce()) {
-        self.time(buffer, |commands| commands.begin_dispatch(&self.names, Some(Size::Grid(grid))), call);
+    pub fn dispatch<T>(&self, buffer: vk::CommandBuffer, size: Option<Size>, call: impl FnOnce() -> T) -> T {
+        self.time(buffer, |commands| commands.begin_dispatch(&self.names, self.inspector.as_ref(), size), call)
     }
 
     pub fn trace_rays(&self, buffer: vk::CommandBuffer, grid: [u32; 3], call: impl FnOnce()) {

@@ -47,6 +47,7 @@ pub mod layer {
     pub use crate::device::discover::first_listed;
     pub use crate::device::family::needs_host_reset;
     pub use crate::device::ordering::Awaited;
+    pub use crate::device::performance::{PerformanceCounters, Refusal, Selection};
     pub use crate::profiler::HandedOver;
     pub use crate::record::recorded::PassTarget;
     pub use crate::record::sampler::Inside;

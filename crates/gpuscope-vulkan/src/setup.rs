@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 use gpuscope::Session;
 use gpuscope::backend::model::SlotAllocator;
-use gpuscope::backend::{ClockId, Detail, DeviceId, DeviceTraits, PairPacer};
+use gpuscope::backend::{ClockId, Detail, DeviceId, DeviceTraits, NoteCode, PairPacer};
 use gpuscope::clock::ClockSpec;
 use gpuscope::counters::QueueInfo;
 
@@ -19,6 +19,8 @@ use crate::device::discover::Hardware;
 use crate::device::enabled::Enabled;
 use crate::device::family::QueryAccess;
 use crate::device::ordering::Overlap;
+use crate::device::performance::Selection;
+use crate::device::performance_lanes::PerformanceLanes;
 use crate::device::query_kind::QueryKind;
 use crate::device::quirks::Quirks;
 
@@ -56,6 +58,8 @@ pub struct LayerSetup {
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
     /// How fine the spans are.
     pub detail: Detail,
+    /// The device's own counters to read. It was made with their extension and feature.
+    pub performance: Option<Selection>,
 }
 
 struct RequestedQueue {
@@ -101,6 +105,19 @@ pub(crate) unsafe fn set_up(
     let sees_each_command = layer.is_some() && detail >= Detail::Dispatches;
     let mut context = Context::new(session, id, device, &hardware, enabled, detail);
     context.reset_on_host = reset_on_host;
+    if let Some(selection) = layer.and_then(|layer| layer.performance.as_ref()) {
+        // SAFETY: the layer has enabled what the selection needs.
+        match unsafe { PerformanceLanes::open(instance, device, selection) } {
+            Ok(lanes) => {
+                context.note_intrusion();
+                context.performance = Some(lanes);
+            }
+            Err(error) => context.note(
+                NoteCode::NoCounters,
+                &format!("The device's own counters could not be locked ({error:?}). Close any other profiler."),
+            ),
+        }
+    }
     if sees_each_command {
         context.overlap = choose_overlap(&context);
     }
@@ -127,7 +144,9 @@ pub(crate) unsafe fn set_up(
         let own_buffers = OwnBuffers::new(queue.family, layer.map(|layer| layer.adopt_buffer.clone()));
         queues.push(Queue::new(queue.handle, number, clocks[clock], own_buffers));
     }
-    let allocator = Arc::new(SlotAllocator::new(context, QueryKind::ALL.map(QueryKind::spec)));
+    let own_lanes = context.performance.as_ref().map_or(Vec::new(), PerformanceLanes::specs);
+    let lanes = QueryKind::ALL.map(QueryKind::spec).into_iter().chain(own_lanes);
+    let allocator = Arc::new(SlotAllocator::new(context, lanes));
     (id, DeviceQueues { allocator, queues, clocks, calibrator, pacer: PairPacer::default(), has_had_work: false })
 }
 
@@ -135,7 +154,7 @@ pub(crate) unsafe fn set_up(
 fn choose_overlap(context: &Context) -> Overlap {
     if !context.quirks.overlaps_work || context.quirks.stamps.stamps_at_encoder_end {
         Overlap::Ignored
-    } else if context.recorder().is_per_dispatch() || context.wants_statistics() {
+    } else if context.recorder().is_per_dispatch() || context.wants_statistics() || context.performance.is_some() {
         Overlap::Prevented
     } else {
         Overlap::Grouped

@@ -8,6 +8,7 @@ pub use crate::gpus::{GpuIdentity, StampQuirks};
 pub use crate::health::Loss;
 pub use crate::raw::activity::HostActivity;
 pub use crate::raw::device_traits::DeviceTraits;
+pub use crate::raw::hardware::{CopyRate, DeviceFacts, GpuAddress, GpuHistory, GpuState, GpuUser, Surroundings};
 pub use crate::raw::heap::{Heap, HeapUse};
 pub use crate::raw::host_call::{HostCall, HostFunction, HostRecord};
 pub use crate::raw::host_samples::{CpuUse, DriverCall, Present, PresentMode};
@@ -16,6 +17,11 @@ pub use crate::raw::log::{Batch, ClockId, DeviceId, Header, RawSpan};
 pub use crate::raw::mark::{Mark, MarkKind};
 pub use crate::raw::note::{Note, NoteCode};
 pub use crate::raw::overdue::{OpenCall, Overdue, Unfinished};
+pub use crate::raw::own_counter::{CounterDescription, MAX_OWN_COUNTERS, Value, ValueType};
+pub use crate::raw::shaders::{
+    Argument, Bindings, BindingsId, Bound, Executable, GivenConstant, Language, Listing, PipelineName, PipelineRecord,
+    ShaderCode, ShaderRecords, ShaderStage, Statistic,
+};
 pub use crate::raw::stack::{
     CodePlace, Module, NumberedFrame, SampledState, SourceFrame, StackId, StackNode, StackRecords, StackSample, Symbol,
 };

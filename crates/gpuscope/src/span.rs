@@ -7,7 +7,8 @@ use crate::counters::Counter;
 use crate::kinds::{Kind, Method, Status};
 use crate::raw::host_call::HostRecord;
 use crate::raw::labels::{Label, Labels};
-use crate::raw::log::{Content, Header, RawSpan};
+use crate::raw::log::{Content, Header, KNOWN_COUNTERS, RawSpan};
+use crate::raw::shaders::BindingsId;
 use crate::raw::stack::StackId;
 use crate::raw::work::PassRecord;
 use crate::size::Size;
@@ -46,7 +47,7 @@ impl<'a> Span<'a> {
     pub fn work(&self) -> Option<&'a str> {
         match self.raw.content {
             Content::Work { name: Label::ROOT, .. } => None,
-            Content::Work { name, .. } => Some(self.labels.name(name)),
+            Content::Work { name, .. } | Content::Dispatch { name, .. } => Some(self.labels.name(name)),
             Content::HostCall { activity, .. } => Some(activity.name()),
         }
     }
@@ -160,12 +161,26 @@ impl<'a> Span<'a> {
     /// Every counter that was recorded for this span.
     #[inline]
     pub fn counters(&self) -> impl Iterator<Item = (Counter, u64)> + use<'a> {
-        let mut rest = self.raw.counters;
-        self.counters.iter().filter_map(move |value| {
+        let mut rest = self.raw.counters & KNOWN_COUNTERS;
+        self.counters[..self.counters.len() - self.raw.own_counter_count()].iter().filter_map(move |value| {
             let counter = Counter::from_code(rest.trailing_zeros());
             rest &= rest - 1;
             Some((counter?, *value))
         })
+    }
+
+    /// The bits of each of its device's own counters, or none.
+    #[doc(hidden)]
+    #[inline]
+    pub fn own_counters(&self) -> &'a [u64] {
+        &self.counters[self.counters.len() - self.raw.own_counter_count()..]
+    }
+
+    /// What it had bound, among its process's `shaders`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn bindings(&self) -> BindingsId {
+        if let Content::Dispatch { bindings, .. } = self.raw.content { bindings } else { BindingsId::NONE }
     }
 
     #[doc(hidden)]
@@ -179,7 +194,7 @@ impl<'a> Span<'a> {
     #[inline]
     pub fn work_label(&self) -> Label {
         match self.raw.content {
-            Content::Work { name, .. } => name,
+            Content::Work { name, .. } | Content::Dispatch { name, .. } => name,
             Content::HostCall { activity, .. } => self.labels.intern(Label::ROOT, activity.name()),
         }
     }
@@ -188,6 +203,9 @@ impl<'a> Span<'a> {
     #[doc(hidden)]
     #[inline]
     pub fn pass(&self) -> Option<PassRecord> {
+        if let Content::Dispatch { is_pass: true, .. } = self.raw.content {
+            return Some(PassRecord { pipeline_count: 1, commands: 1, ..PassRecord::default() });
+        }
         let Content::Work { formats, pipelines, commands, pipeline_count, is_group: false, .. } = self.raw.content
         else {
             return None;

@@ -83,18 +83,27 @@ HELD_PROPERTY(specializedName, setSpecializedName, SpecializedNameSlot)
 - (void)dealloc {
     [name release];
     [constants release];
+    [source release];
     [super dealloc];
 }
 @end
 
-@interface StandinLibrary : StandinChild
+@interface StandinLibrary : StandinChild {
+@public
+    NSString *source;
+}
 @end
 @implementation StandinLibrary
+- (void)dealloc {
+    [source release];
+    [super dealloc];
+}
 - (id)newFunctionNamed:(NSString *)name constants:(MTLFunctionConstantValuesInternal *)values {
     REQUIRE([name length], "the function has no name");
     SCOPED_POOL;
     StandinFunction *function = [[StandinFunction alloc] initWithGPU:gpu];
     function->name = [name copy];
+    function->source = [source retain];
     function->constants = [[values text] retain];
     return function;
 }
@@ -115,7 +124,9 @@ HELD_PROPERTY(specializedName, setSpecializedName, SpecializedNameSlot)
 @implementation StandinDevice (Libraries)
 - (id)newLibraryWithSource:(NSString *)source options:(id)options error:(NSError **)error {
     REQUIRE(source, "the library source is nil");
-    return [[StandinLibrary alloc] initWithGPU:self];
+    StandinLibrary *library = [[StandinLibrary alloc] initWithGPU:self];
+    library->source = [source copy];
+    return library;
 }
 - (void)newLibraryWithSource:(NSString *)source options:(id)options completionHandler:(BlockHeader *)handler {
     deliver_on_another_thread([[StandinLibrary alloc] initWithGPU:self], handler, NO);

@@ -3,6 +3,7 @@
 
 @implementation StandinPipeline
 - (NSUInteger)maxTotalThreadsPerThreadgroup { return 1024; }
+- (NSUInteger)staticThreadgroupMemoryLength { return 0; }
 - (NSUInteger)threadExecutionWidth { return gpu->model->kind == Discrete ? 64 : 32; }
 - (void)dealloc {
     [functionName release];
@@ -20,7 +21,7 @@ static id new_pipeline(StandinDevice *gpu, const char *role, StandinFunction *fu
     pipeline->functionName = [function->name copy];
     pipeline->constants = [function->constants copy];
     [pipeline setLabel:label];
-    if (reflection) *reflection = nil;
+    if (reflection) *reflection = reflect(function);
     return pipeline;
 }
 

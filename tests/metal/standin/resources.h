@@ -34,6 +34,7 @@
 @interface StandinFunction : StandinChild {
 @public
     NSString *name, *constants; // the constants as text, for the truth log
+    NSString *source;           // of its library, if that was given one
 }
 @end
 
@@ -45,6 +46,8 @@
 - (NSUInteger)threadExecutionWidth;
 @end
 
+// An autoreleased MTLComputePipelineReflection.
+id reflect(StandinFunction *function);
 void call_pipeline_handler(BlockHeader *handler, id pipeline, BOOL takesReflection);
 // Calls the handler with the object and no error. Takes over the caller's reference to the object.
 void deliver_on_another_thread(id object, BlockHeader *handler, BOOL takesReflection);

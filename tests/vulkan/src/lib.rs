@@ -2,6 +2,7 @@
 #![allow(missing_docs, reason = "test code")]
 
 pub mod model;
+pub mod spirv_tools;
 
 use std::process::Command;
 

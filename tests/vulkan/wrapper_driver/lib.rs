@@ -48,7 +48,7 @@ fn choose(name: &CStr, real: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
     let name = name.to_str().ok()?;
     let plain_name = name.trim_end_matches("KHR");
     let replaced = real.and_then(|_| model::find(plain_name.trim_end_matches("EXT")).or(replacement(plain_name)));
-    let own = replaced.or(commands::find(name)).or(display::find(name));
+    let own = replaced.or(commands::find(name)).or(display::find(name)).or(model::find_added(plain_name));
     match own {
         // SAFETY: it is the address of a function, which the caller casts to the signature of `name`.
         Some(address) => Some(unsafe { std::mem::transmute::<*const (), unsafe extern "system" fn()>(address) }),
@@ -70,7 +70,7 @@ fn replacement(name: &str) -> Option<*const ()> {
 }
 
 fn added_extensions() -> impl Iterator<Item = &'static CStr> {
-    commands::EXTENSIONS.into_iter().chain([queues::EXTENSION]).chain(display::extension())
+    commands::EXTENSIONS.into_iter().chain([queues::EXTENSION]).chain(display::extension()).chain(model::extensions())
 }
 
 unsafe extern "system" fn list_extensions(
@@ -108,7 +108,12 @@ unsafe extern "system" fn create_device(
         }
     }
     let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
-    let info = asked.queue_create_infos(&queues).enabled_extension_names(&extensions);
+    let mut info = asked.queue_create_infos(&queues).enabled_extension_names(&extensions);
+    let without_counters =
+        |own: &mut vk::PhysicalDevicePerformanceQueryFeaturesKHR| own.performance_counter_query_pools = vk::FALSE;
+    // SAFETY: the chain is valid, and outlives the copy.
+    let edited = unsafe { gpuscope_vulkan::chain::EditedChain::new(info.p_next, without_counters) };
+    info.p_next = edited.as_ref().map_or(info.p_next, |chain| chain.head());
     // SAFETY: the request is complete, and asks only for a queue and extensions that the wrapped driver has.
     match unsafe { wrapped::instance().create_device(physical, &info, None) } {
         Ok(made) => {

@@ -106,6 +106,11 @@ pub unsafe extern "system" fn properties2(physical: vk::PhysicalDevice, all: &mu
             // SAFETY: the tag names this type.
             let driver = unsafe { &mut *link.cast::<vk::PhysicalDeviceVulkan12Properties<'_>>() };
             *driver = driver.driver_id(pose.driver).driver_name(pose.driver_name()).unwrap();
+        } else if header.s_type == StructureType::PHYSICAL_DEVICE_SHADER_CORE_PROPERTIES_2_AMD
+            && pose.driver == DriverId::MESA_RADV
+        {
+            // SAFETY: the tag names this type.
+            unsafe { (*link.cast::<vk::PhysicalDeviceShaderCoreProperties2AMD<'_>>()).active_compute_unit_count = 60 };
         }
         link = header.p_next;
     }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use clap::Args;
+use gpuscope::counters::{Counter, CounterSet};
 
 /// Help starts with what the command does and with examples; the reference comes after them.
 pub const HELP: &str = "{about}\n\n{before-help}{usage-heading} {usage}\n\n{all-args}{after-help}";
@@ -16,6 +17,26 @@ pub struct Form {
     /// Print Markdown
     #[arg(long)]
     pub markdown: bool,
+}
+
+/// The name of a well-known set, or else a name that only a device can know.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CounterChoice(pub String);
+
+impl From<CounterSet> for CounterChoice {
+    fn from(set: CounterSet) -> Self {
+        Self(set.name().into())
+    }
+}
+
+/// A well-known counter is read with the rest of its set.
+pub fn counter_choice(text: &str) -> Result<CounterChoice, String> {
+    let name = text.trim();
+    if name.is_empty() {
+        return Err("a name is missing. Give one such as statistic".into());
+    }
+    let set = CounterSet::from_name(name).or(Counter::from_name(name).map(Counter::set));
+    Ok(set.map_or(CounterChoice(name.into()), CounterChoice::from))
 }
 
 pub fn numbers(text: &str) -> Result<Range<u64>, String> {

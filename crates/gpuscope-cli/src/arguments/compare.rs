@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{ArgAction, Args, ValueEnum};
 
-use super::common::{Form, HELP};
+use super::common::{CounterChoice, Form, HELP, counter_choice};
 
 #[derive(Args)]
 #[command(help_template = HELP, after_help = "Exits with 1 on a regression.", before_help = "\
@@ -31,6 +31,9 @@ pub struct Compare {
     /// Record with --stacks, to say which callers grew
     #[arg(long, conflicts_with_all = ["base", "new"])]
     pub stacks: bool,
+    /// The counters that --run records [default: statistic, if counters are gated on]
+    #[arg(long, value_name = "SET,...", value_delimiter = ',', conflicts_with_all = ["base", "new"], value_parser = counter_choice)]
+    pub counters: Vec<CounterChoice>,
     /// A smaller change than this is no regression
     #[arg(long, value_name = "PERCENT", default_value = "5", value_parser = percent)]
     pub threshold: f64,

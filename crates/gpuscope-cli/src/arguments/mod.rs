@@ -8,8 +8,8 @@ mod top;
 
 use clap::{Parser, Subcommand};
 
-pub use self::common::Form;
 use self::common::HELP;
+pub use self::common::{CounterChoice, Form};
 pub use self::compare::*;
 pub use self::read::*;
 pub use self::record::*;
@@ -42,6 +42,8 @@ pub enum Command {
     Resume(Running),
     /// Show what limits a program, where its time goes, and the capture's health
     Report(Report),
+    /// Describe each pipeline of a capture that was recorded with --shaders, and save its code
+    Show(Show),
     /// Write every span for another tool
     Export(Export),
     /// Write one self-contained HTML page with a timeline, and open it
@@ -77,6 +79,12 @@ Examples:
     /// The same, and then work and sleep for the sampler to find
     #[command(hide = true)]
     SampledWorkload,
+    /// Fail unless some device can read these counters together
+    #[command(hide = true)]
+    CheckCounters { names: Vec<String> },
+    /// Print how many bytes a second the device with this name copies
+    #[command(hide = true)]
+    CopyRate { device: String },
     /// Run the chain of kernels that the self-test splits
     #[cfg(any(target_vendor = "apple", gpuscope_standin))]
     #[command(hide = true)]

@@ -30,23 +30,49 @@ pub struct Input {
     steps: Option<Range<u64>>,
 }
 
+fn named_or_default(file: Option<&Path>) -> Result<&Path> {
+    ensure!(
+        file.is_some() || !matches!(Path::new(DEFAULT_CAPTURE).try_exists(), Ok(false)),
+        "no capture was named, and there is no {DEFAULT_CAPTURE} in this folder. Name one, give - for standard \
+         input, or make one with `gpuscope record -- COMMAND`"
+    );
+    Ok(file.unwrap_or(Path::new(DEFAULT_CAPTURE)))
+}
+
 impl Input {
     pub fn file(&self) -> Result<&Path> {
-        if let Some(file) = &self.file {
-            return Ok(file);
-        }
-        ensure!(
-            !matches!(Path::new(DEFAULT_CAPTURE).try_exists(), Ok(false)),
-            "no capture was named, and there is no {DEFAULT_CAPTURE} in this folder. Name one, give - for standard \
-             input, or make one with `gpuscope record -- COMMAND`"
-        );
-        Ok(Path::new(DEFAULT_CAPTURE))
+        named_or_default(self.file.as_deref())
     }
 
     pub fn filter(&self) -> Result<Filter> {
         let backwards = self.from.zip(self.to).is_some_and(|(from, to)| from >= to);
         ensure!(!backwards, "--to is not later than --from. Both count from the capture's first span");
         Ok(Filter { names: self.names.clone(), from_ns: self.from, to_ns: self.to, steps: self.steps.clone() })
+    }
+}
+
+#[derive(Args)]
+#[command(help_template = HELP, before_help = "\
+Examples:
+  gpuscope show
+  gpuscope show run.gpuscope --name 7ab4cd98
+  gpuscope show --name blur --save shaders")]
+pub struct Show {
+    /// The capture, plain or compressed with gzip, or - for standard input [default: capture.gpuscope]
+    file: Option<PathBuf>,
+    /// Only pipelines whose name, entry point or source file holds this text, ignoring case. May be repeated
+    #[arg(long = "name", value_name = "TEXT")]
+    pub names: Vec<String>,
+    /// Write their code, and the driver's disassembly, to this folder
+    #[arg(long, value_name = "DIR")]
+    pub save: Option<PathBuf>,
+    #[command(flatten)]
+    pub form: Form,
+}
+
+impl Show {
+    pub fn file(&self) -> Result<&Path> {
+        named_or_default(self.file.as_deref())
     }
 }
 

@@ -10,7 +10,7 @@ use clap::Args;
 use gpuscope::backend::Detail;
 use gpuscope::counters::CounterSet;
 
-use super::common::{HELP, nanoseconds, numbers};
+use super::common::{CounterChoice, HELP, counter_choice, nanoseconds, numbers};
 
 const MAX_TAGS: usize = 32;
 const MAX_TAG_BYTES: usize = 256;
@@ -22,6 +22,7 @@ Examples:
   gpuscope record -o blur.gpuscope --counters timestamp,statistic -- ./blur
   gpuscope record --per-dispatch -- llama-bench -m model.gguf
   gpuscope record --stacks -- python train.py
+  gpuscope record --shaders -- ./blur
   gpuscope record --frames 100..200 -- ./my-game
   gpuscope record --delay 30s --duration 2s -- ./my-game
   gpuscope record --tag commit=4f2a9c1 --tag scene=forest -- ./bench
@@ -30,9 +31,9 @@ pub struct Record {
     /// The capture to write
     #[arg(short, long, value_name = "FILE", default_value = "capture.gpuscope")]
     pub output: PathBuf,
-    /// Counter sets: timestamp, statistic, stageutilization
-    #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_set)]
-    pub counters: Vec<CounterSet>,
+    /// Counter sets: timestamp, statistic, stageutilization; or sets and counters that `gpuscope devices` lists
+    #[arg(long, value_name = "SET,...", value_delimiter = ',', default_value = "timestamp", value_parser = counter_choice)]
+    pub counters: Vec<CounterChoice>,
     /// How fine the spans are: buffers, passes, dispatches or draws [default: passes on Metal; on Vulkan also
     /// dispatches, with those that run together as one]
     #[arg(long, value_name = "LEVEL", value_parser = detail)]
@@ -43,6 +44,9 @@ pub struct Record {
     /// Keep the call stack of each launch and host call, and sample the submitting threads, so that reports name code
     #[arg(long)]
     pub stacks: bool,
+    /// Keep each pipeline's code and statistics for `gpuscope show`, and the sizes that each dispatch binds
+    #[arg(long)]
+    pub shaders: bool,
     /// Only frames A to B - 1, as in 100..200, 100.. or ..200; or one frame. The program runs on
     #[arg(long, value_name = "A..B", allow_hyphen_values = true, value_parser = numbers)]
     pub frames: Option<Range<u64>>,
@@ -74,13 +78,14 @@ struct Tag {
 
 impl Record {
     /// One whole run of `command`, at the default detail.
-    pub fn plain(command: Vec<OsString>, output: PathBuf, counters: Vec<CounterSet>, stacks: bool) -> Self {
+    pub fn plain(command: Vec<OsString>, output: PathBuf, counters: Vec<CounterChoice>, stacks: bool) -> Self {
         Self {
             output,
             counters,
             detail: None,
             per_dispatch: false,
             stacks,
+            shaders: false,
             frames: None,
             delay: None,
             duration: None,
@@ -89,6 +94,14 @@ impl Record {
             tags: Vec::new(),
             command,
         }
+    }
+
+    pub fn counter_sets(&self) -> Vec<CounterSet> {
+        self.counters.iter().filter_map(|choice| CounterSet::from_name(&choice.0)).collect()
+    }
+
+    pub fn own_counters(&self) -> Vec<&str> {
+        self.counters.iter().map(|choice| &choice.0[..]).filter(|name| CounterSet::from_name(name).is_none()).collect()
     }
 
     pub fn tags(&self) -> anyhow::Result<BTreeMap<String, String>> {
@@ -128,9 +141,4 @@ fn duration(text: &str) -> Result<u64, String> {
 
 fn detail(text: &str) -> Result<Detail, String> {
     Detail::from_name(text).ok_or_else(|| format!("the levels are {}", Detail::ALL.map(Detail::name).join(", ")))
-}
-
-fn counter_set(name: &str) -> Result<CounterSet, String> {
-    let known = || CounterSet::ALL.iter().map(|set| set.name()).collect::<Vec<_>>().join(", ");
-    CounterSet::from_name(name.trim()).ok_or_else(|| format!("there is no such counter set. Choose from {}", known()))
 }

@@ -25,8 +25,10 @@ mod platform;
 #[cfg(any(target_vendor = "apple", gpuscope_standin))]
 #[path = "metal.rs"]
 mod platform;
+mod probes;
 mod recording;
 mod signals;
+mod state;
 mod symbols;
 mod turns;
 

@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::{Result, bail, ensure};
-use gpuscope::counters::CounterSet;
 use gpuscope_inject::environment::LIBRARY_VARIABLE;
 
 use super::recording::Recording;
 use super::{carried, platform, signals};
-use crate::arguments::Record;
+use crate::arguments::{CounterChoice, Record};
 use crate::terminal::say;
 
 const SIDES: [&str; 2] = ["base", "new"];
@@ -18,7 +17,7 @@ const SIDES: [&str; 2] = ["base", "new"];
 pub fn record_in_turns(
     commands: [&str; 2],
     runs: u32,
-    counters: &[CounterSet],
+    counters: &[CounterChoice],
     stacks: bool,
     folder: &Path,
 ) -> Result<[PathBuf; 2]> {

@@ -36,13 +36,13 @@ pub fn run(form: Form) -> Result<u8> {
     let system = format!("{} {}", std::env::consts::OS, std::env::consts::ARCH);
 
     let devices =
-        tested.iter().map(|device| json!({ "device": devices::as_json(&device.info), "checks": device.checks }));
+        tested.iter().map(|device| json!({ "device": devices::as_json(&device.info, &[]), "checks": device.checks }));
     let value = json!({ "version": version, "system": system, "ok": failed == 0, "devices": devices.collect::<Vec<_>>(), "record": recording });
     terminal::show(form, &value, || {
         let mut document = Document::default();
         document.heading(format!("gpuscope {version} on {system}"));
         for (index, device) in tested.iter().enumerate() {
-            devices::describe(&mut document, index, &device.info);
+            devices::describe(&mut document, index, &device.info, &[]);
             list(&mut document, &format!("Checks on device {index}"), &device.checks);
         }
         list(&mut document, "Checks of `gpuscope record`", &recording);

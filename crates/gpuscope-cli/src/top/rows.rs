@@ -82,7 +82,7 @@ pub fn rows<'a>(summary: &'a Summary, order: &Order) -> Vec<Line<'a>> {
         rows.extend(summary.rows.iter().map(Line::of_name));
     }
     let wanted = order.filter.to_lowercase();
-    rows.retain(|row| [row.name, row.kind, &row.size].iter().any(|text| text.to_lowercase().contains(&wanted)));
+    rows.retain(|row| [row.title, row.kind, &row.size].iter().any(|text| text.to_lowercase().contains(&wanted)));
     rows.sort_by(|a, b| a.section.cmp(&b.section).then_with(|| order.compare(a, b)));
     rows
 }

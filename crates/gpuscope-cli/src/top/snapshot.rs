@@ -7,10 +7,10 @@ use gpuscope::backend::MarkKind;
 use gpuscope::capture::{Capture, Process, Window};
 use gpuscope_report::analysis::steps::{Source, Steps};
 use gpuscope_report::diagnosis::{Finding, Role};
+use gpuscope_report::naming_hint;
 use gpuscope_report::summary::Summary;
 use gpuscope_report::tables::Grouping;
 use gpuscope_report::units::{counted, time};
-use gpuscope_report::wording::naming_hint;
 use gpuscope_report::{Analysis, Selection};
 
 use super::history::History;
@@ -115,7 +115,7 @@ impl Snapshot {
                 hints.push(said.text.clone());
             }
         }
-        hints.extend(naming_hint(self.summary.passes()).map(String::from));
+        hints.extend(naming_hint(&self.summary));
         hints
     }
 }

@@ -17,7 +17,7 @@ use crate::Object;
 use crate::hooks::presents::{self, Handler};
 use crate::hooks::{compute_hooks, encoder_hooks};
 use crate::intercept::runtime::{Id, autorelease, follow, hooks, id, own_work, retained, typed};
-use crate::profilers::{detail, labels, note, profiler, recorder};
+use crate::profilers::{detail, labels, note, profiler, recorder, shaders};
 use crate::tracking::buffers::{self, BufferHandle, BufferState};
 use crate::tracking::draws::Draws;
 use crate::tracking::encoders::{Api, EncoderState, Granularity, Role, Setup};
@@ -178,6 +178,8 @@ fn adopt_encoder<D: PassDescriptor>(raw: Id, commands: Id, role: Role, given: Id
             let descriptor = sampled.as_ref().map(|sampled| id(&*sampled.descriptor));
             granularity = choose_granularity(scopes, pass, commands, descriptor);
         }
+    } else if role == Role::Compute && shaders().is_some() {
+        compute_hooks::hook(raw);
     } else {
         encoder_hooks::hook(raw);
     }

@@ -1,9 +1,10 @@
-//! Hooks on every method of a classic compute encoder, for `--per-dispatch`. While an encoder is to be
+//! Hooks on every method of a classic compute encoder, for `--per-dispatch` and `--shaders`. While an encoder is to be
 //! [split](crate::tracking::split), its calls are held back. A method that is not listed here ends that.
 
 use std::ffi::c_void;
 
 use gpuscope::backend::NoteCode;
+use gpuscope_inject::environment::wants_shaders;
 use objc2::rc::Retained;
 use objc2::runtime::{AnyClass, Sel};
 use objc2_foundation::NSRange;
@@ -19,6 +20,7 @@ use crate::tracking::plan::StateKind::{
     self, BufferOffsets, Buffers, Imageblock, Pipeline, Samplers, StageIn, Textures,
 };
 use crate::tracking::split::Call;
+use crate::tracking::tables::Tables;
 use crate::work::commands::Command;
 
 /// Methods that have their hooks in `encoder_hooks`.
@@ -70,6 +72,9 @@ fn around_unknown(this: Id, selector: Sel, call: &mut dyn FnMut() -> Word) -> Wo
 
 /// Holds a call back, or makes it now if the encoder is not to be split. `objects` are its arguments.
 fn hold(this: Id, effect: Effect, objects: &[Id], send: impl Fn(Id) + 'static) {
+    if matches!(effect, Effect::Declares { .. }) {
+        bind(this, |tables| tables.has_addressed = true);
+    }
     if edit(this, |encoder| encoder.holds_calls()) != Some(true) {
         return send(this);
     }
@@ -78,7 +83,25 @@ fn hold(this: Id, effect: Effect, objects: &[Id], send: impl Fn(Id) + 'static) {
     edit(this, |encoder| encoder.hold(Call { effect, send: Box::new(send), objects }));
 }
 
-fn dispatch(this: Id, command: Command, objects: &[Id], send: impl Fn(Id) + 'static) {
+/// Follows what is bound, if that is wanted.
+fn bind(this: Id, change: impl FnOnce(&mut Tables)) {
+    if wants_shaders() {
+        edit(this, |encoder| encoder.tables.as_deref_mut().map(change));
+    }
+}
+
+fn bind_buffers(this: Id, buffers: *const Id, offsets: &Array<usize>, range: NSRange) {
+    bind(this, |tables| {
+        for (place, (buffer, offset)) in
+            Array::copy(buffers, range.length).items().iter().zip(offsets.items()).enumerate()
+        {
+            tables.set_buffer(range.location + place, *buffer, *offset);
+        }
+    });
+}
+
+fn dispatch(this: Id, command: Command, group: MTLSize, objects: &[Id], send: impl Fn(Id) + 'static) {
+    bind(this, |tables| tables.threadgroup = Some(group));
     around_work(this, command, || hold(this, Effect::Dispatches, objects, send));
 }
 
@@ -132,12 +155,12 @@ fn set_each(this: Id, table: StateKind, objects: *const Id, range: NSRange, send
 hooks! {
     HOOKS, this original;
     c"dispatchThreads:threadsPerThreadgroup:"(grid: MTLSize, group: MTLSize) =
-        dispatch(this, Command::grid(grid), &[], move |to| original(to, grid, group));
+        dispatch(this, Command::grid(grid), group, &[], move |to| original(to, grid, group));
     c"dispatchThreadgroups:threadsPerThreadgroup:"(grid: MTLSize, group: MTLSize) =
-        dispatch(this, Command::grid(grid), &[], move |to| original(to, grid, group));
+        dispatch(this, Command::grid(grid), group, &[], move |to| original(to, grid, group));
     c"dispatchThreadgroupsWithIndirectBuffer:indirectBufferOffset:threadsPerThreadgroup:"
     (buffer: Id, offset: usize, group: MTLSize) =
-        dispatch(this, Command::INDIRECT_DISPATCH, &[buffer], move |to| original(to, buffer, offset, group));
+        dispatch(this, Command::INDIRECT_DISPATCH, group, &[buffer], move |to| original(to, buffer, offset, group));
     c"executeCommandsInBuffer:withRange:"(commands: Id, range: NSRange) =
         execute(this, &[commands], move |to| original(to, commands, range));
     c"executeCommandsInBuffer:indirectBuffer:indirectBufferOffset:"(commands: Id, buffer: Id, offset: usize) =
@@ -178,30 +201,42 @@ hooks! {
         hold(this, sets(Pipeline, 0), &[pipeline], move |to| original(to, pipeline))
     };
 
-    c"setBuffer:offset:atIndex:"(buffer: Id, offset: usize, index: usize) =
-        hold(this, sets(Buffers, index), &[buffer], move |to| original(to, buffer, offset, index));
-    c"setBuffer:offset:attributeStride:atIndex:"(buffer: Id, offset: usize, stride: usize, index: usize) =
-        hold(this, sets(Buffers, index), &[buffer], move |to| original(to, buffer, offset, stride, index));
+    c"setBuffer:offset:atIndex:"(buffer: Id, offset: usize, index: usize) = {
+        bind(this, |tables| tables.set_buffer(index, buffer, offset));
+        hold(this, sets(Buffers, index), &[buffer], move |to| original(to, buffer, offset, index))
+    };
+    c"setBuffer:offset:attributeStride:atIndex:"(buffer: Id, offset: usize, stride: usize, index: usize) = {
+        bind(this, |tables| tables.set_buffer(index, buffer, offset));
+        hold(this, sets(Buffers, index), &[buffer], move |to| original(to, buffer, offset, stride, index))
+    };
     c"setBuffers:offsets:withRange:"(buffers: *const Id, offsets: *const usize, range: NSRange) = {
         let offsets = Array::copy(offsets, range.length);
+        bind_buffers(this, buffers, &offsets, range);
         set_each(this, Buffers, buffers, range, move |to, all| original(to, all, offsets.start(), range))
     };
     c"setBuffers:offsets:attributeStrides:withRange:"
     (buffers: *const Id, offsets: *const usize, strides: *const usize, range: NSRange) = {
         let offsets = Array::copy(offsets, range.length);
+        bind_buffers(this, buffers, &offsets, range);
         let strides = Array::copy(strides, range.length);
         let send = move |to, all| original(to, all, offsets.start(), strides.start(), range);
         set_each(this, Buffers, buffers, range, send)
     };
-    c"setBufferOffset:atIndex:"(offset: usize, index: usize) =
-        hold(this, sets(BufferOffsets, index), &[], move |to| original(to, offset, index));
-    c"setBufferOffset:attributeStride:atIndex:"(offset: usize, stride: usize, index: usize) =
-        hold(this, sets(BufferOffsets, index), &[], move |to| original(to, offset, stride, index));
+    c"setBufferOffset:atIndex:"(offset: usize, index: usize) = {
+        bind(this, |tables| tables.set_offset(index, offset));
+        hold(this, sets(BufferOffsets, index), &[], move |to| original(to, offset, index))
+    };
+    c"setBufferOffset:attributeStride:atIndex:"(offset: usize, stride: usize, index: usize) = {
+        bind(this, |tables| tables.set_offset(index, offset));
+        hold(this, sets(BufferOffsets, index), &[], move |to| original(to, offset, stride, index))
+    };
     c"setBytes:length:atIndex:"(start: *const c_void, length: usize, index: usize) = {
+        bind(this, |tables| tables.set_bytes(index, length));
         let bytes = Array::copy(start.cast::<u8>(), length);
         hold(this, sets(Buffers, index), &[], move |to| original(to, bytes.start().cast(), length, index))
     };
     c"setBytes:length:attributeStride:atIndex:"(start: *const c_void, length: usize, stride: usize, index: usize) = {
+        bind(this, |tables| tables.set_bytes(index, length));
         let bytes = Array::copy(start.cast::<u8>(), length);
         hold(this, sets(Buffers, index), &[], move |to| original(to, bytes.start().cast(), length, stride, index))
     };
@@ -216,10 +251,18 @@ hooks! {
     c"setIntersectionFunctionTables:withBufferRange:"(tables: *const Id, range: NSRange) =
         set_each(this, Buffers, tables, range, move |to, all| original(to, all, range));
 
-    c"setTexture:atIndex:"(texture: Id, index: usize) =
-        hold(this, sets(Textures, index), &[texture], move |to| original(to, texture, index));
-    c"setTextures:withRange:"(textures: *const Id, range: NSRange) =
-        set_each(this, Textures, textures, range, move |to, all| original(to, all, range));
+    c"setTexture:atIndex:"(texture: Id, index: usize) = {
+        bind(this, |tables| tables.set_texture(index, texture));
+        hold(this, sets(Textures, index), &[texture], move |to| original(to, texture, index))
+    };
+    c"setTextures:withRange:"(textures: *const Id, range: NSRange) = {
+        bind(this, |tables| {
+            for (place, texture) in Array::copy(textures, range.length).items().iter().enumerate() {
+                tables.set_texture(range.location + place, *texture);
+            }
+        });
+        set_each(this, Textures, textures, range, move |to, all| original(to, all, range))
+    };
     c"setSamplerState:atIndex:"(sampler: Id, index: usize) =
         hold(this, sets(Samplers, index), &[sampler], move |to| original(to, sampler, index));
     c"setSamplerStates:withRange:"(samplers: *const Id, range: NSRange) =
@@ -233,8 +276,10 @@ hooks! {
         set_each(this, Samplers, samplers, range, move |to, all| original(to, all, lows.start(), highs.start(), range))
     };
 
-    c"setThreadgroupMemoryLength:atIndex:"(length: usize, index: usize) =
-        hold(this, sets(StateKind::ThreadgroupMemory, index), &[], move |to| original(to, length, index));
+    c"setThreadgroupMemoryLength:atIndex:"(length: usize, index: usize) = {
+        bind(this, |tables| _ = tables.threadgroup_memory.insert(index, length));
+        hold(this, sets(StateKind::ThreadgroupMemory, index), &[], move |to| original(to, length, index))
+    };
     c"setImageblockWidth:height:"(width: usize, height: usize) =
         hold(this, sets(Imageblock, 0), &[], move |to| original(to, width, height));
     c"setStageInRegion:"(region: MTLRegion) = hold(this, sets(StageIn, 0), &[], move |to| original(to, region));

@@ -14,11 +14,12 @@ use rustc_hash::FxHashMap;
 
 use crate::Object;
 use crate::intercept::runtime::{Id, id, own_work, typed};
-use crate::profilers::labels;
+use crate::profilers::{labels, shaders};
 use crate::tracking::buffers::{BufferHandle, BufferState};
 use crate::tracking::draws::{Draws, RenderEncoder, Single};
 use crate::tracking::groups::{GroupId, Groups};
 use crate::tracking::split::{Call, ComputeEncoder, HeldCalls, REST};
+use crate::tracking::tables::Tables;
 use crate::work::commands::{Action, Command};
 use crate::work::contents::EncoderContents;
 use crate::work::names::Names;
@@ -91,6 +92,8 @@ struct Dispatch {
 /// One open encoder of the program's.
 pub struct EncoderState {
     pub names: Names,
+    /// With `--shaders`, for a classic compute encoder.
+    pub tables: Option<Box<Tables>>,
     labels: &'static Labels,
     /// The bound pipeline, as a span's work.
     pipeline: Option<Label>,
@@ -178,6 +181,7 @@ impl EncoderState {
         let first_group = buffer.lock().groups.current();
         let encoder = Self {
             names: Names::default(),
+            tables: (role == Role::Compute && matches!(api, Api::Classic) && shaders().is_some()).then(Box::default),
             labels,
             pipeline: None,
             contents: EncoderContents::default(),
@@ -230,6 +234,9 @@ impl EncoderState {
     pub fn set_pipeline(&mut self, pipeline: Id) {
         let names = pipelines::names(pipeline);
         self.pipeline = names.as_ref().map(|names| self.labels.intern(Label::ROOT, &names.work));
+        if let Some(tables) = &mut self.tables {
+            tables.pipeline = names.as_ref().map_or(0, |names| names.record);
+        }
         self.names.set_pipeline(names.and_then(|names| names.given.clone()));
     }
 
@@ -252,7 +259,10 @@ impl EncoderState {
         // A render pass has the stack that began it, so only a draw that is timed alone needs its own.
         let is_in_render_pass = matches!(self.role, Role::Render | Role::RenderPart(_));
         let stack = if is_in_render_pass && self.draws.is_none() { StackId::NONE } else { stacks::here() };
-        let work = Work { stack, ..Work::new(work_name, size) };
+        let mut work = Work { stack, ..Work::new(work_name, size) };
+        if let Some(tables) = self.tables.as_ref().filter(|_| action == Action::Pipeline) {
+            work.bindings = own_work(|| Some(shaders()?.add_bindings(tables.bindings()))).flatten().unwrap_or_default();
+        }
         self.contents.add(action, work);
 
         // Indirect commands, and copies in a compute encoder, share their encoder with pipelines and need their own

@@ -7,4 +7,5 @@ pub(crate) mod groups;
 pub(crate) mod plan;
 pub(crate) mod queues;
 pub(crate) mod split;
+pub(crate) mod tables;
 pub(crate) mod windows;

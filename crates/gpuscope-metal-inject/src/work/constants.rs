@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use gpuscope::backend::GivenConstant;
+
 use crate::work::names::Name;
 
 /// Longer lists become a hash, which still fits in a report's row.
@@ -94,6 +96,17 @@ impl Constants {
             ConstantKey::Name(name) => format!("{name}={value}"),
         };
         self.0.iter().map(assignment).collect::<Vec<_>>().join(",")
+    }
+
+    pub fn given(&self) -> Vec<GivenConstant> {
+        let given = |(key, value): (&ConstantKey, &String)| {
+            let (id, name) = match key {
+                ConstantKey::Index(index) => (u32::try_from(*index).ok(), String::new()),
+                ConstantKey::Name(name) => (None, name.to_string()),
+            };
+            GivenConstant { id, name, bits: 0, text: Some(value.clone()) }
+        };
+        self.0.iter().map(given).collect()
     }
 }
 

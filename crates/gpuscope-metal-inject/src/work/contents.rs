@@ -1,7 +1,7 @@
 //! Adds up the commands of an encoder, or of a part of one, into the work of one span.
 
 use gpuscope::Size;
-use gpuscope::backend::{Label, Labels, PassContents, StackId, Work};
+use gpuscope::backend::{BindingsId, Label, Labels, PassContents, StackId, Work};
 use gpuscope_inject::stacks;
 use parking_lot::Mutex;
 use std::io::{Cursor, Write};
@@ -27,6 +27,7 @@ pub struct EncoderContents {
     pipelines: PassContents,
     /// The size of the latest draw or dispatch.
     latest_size: Option<Size>,
+    latest_bindings: BindingsId,
     others: Option<Others>,
     /// What the stacks of all commands share.
     stack: Option<StackId>,
@@ -34,7 +35,13 @@ pub struct EncoderContents {
 
 impl Default for EncoderContents {
     fn default() -> Self {
-        Self { pipelines: SPARES.lock().pop().unwrap_or_default(), latest_size: None, others: None, stack: None }
+        Self {
+            pipelines: SPARES.lock().pop().unwrap_or_default(),
+            latest_size: None,
+            latest_bindings: BindingsId::NONE,
+            others: None,
+            stack: None,
+        }
     }
 }
 
@@ -52,6 +59,7 @@ impl EncoderContents {
         if action == Action::Pipeline {
             self.pipelines.add(work.name, 1);
             self.latest_size = work.size;
+            self.latest_bindings = work.bindings;
             return;
         }
         let bytes = if let Some(Size::Bytes(bytes)) = work.size { Some(bytes) } else { None };
@@ -87,7 +95,9 @@ impl EncoderContents {
         };
         let mut work = Work { stack, ..self.pipelines.work(labels) };
         match self.others {
-            None if work.commands == 1 => work.size = self.latest_size,
+            None if work.commands == 1 => {
+                work = Work { size: self.latest_size, bindings: self.latest_bindings, ..work }
+            }
             None => {}
             // The span's time includes the other commands, so no pipeline may name it.
             Some(others) => {

@@ -4,7 +4,7 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use gpuscope::backend::HostActivity;
+use gpuscope::backend::{HostActivity, Language, ShaderStage};
 use gpuscope_metal::Tag;
 use objc2::msg_send;
 use objc2::rc::Retained;
@@ -14,23 +14,45 @@ use parking_lot::Mutex;
 
 use crate::intercept::host_calls::CallSite;
 use crate::intercept::runtime::{Id, ResultHandler, follow, hooks, id, observe, observe_later, own_work, text_of};
+use crate::profilers::shaders;
 use crate::work::constants::{ConstantKey, Constants, DataType, suffix};
+use crate::work::names::Name;
 
 static CONSTANTS: Tag<Mutex<Constants>> = Tag::new();
 /// Tags a library.
-static SOURCE_HASH: Tag<u32> = Tag::new();
+static SOURCE: Tag<Source> = Tag::new();
 /// Tags a function.
 static ORIGIN: Tag<FunctionOrigin> = Tag::new();
 
+#[derive(Clone, Copy)]
+struct Source {
+    hash: u32,
+    /// With `--shaders`, its id in the capture.
+    code: Option<u64>,
+}
+
 #[derive(Clone, Default)]
 struct FunctionOrigin {
-    constants: String,
-    source_hash: Option<u32>,
+    constants: Constants,
+    source: Option<Source>,
 }
 
 pub struct Function {
     pub name: String,
     pub constants: String,
+}
+
+/// What `--shaders` keeps of a function.
+pub fn as_stage(function: &AnyObject, stage: &str) -> Option<ShaderStage> {
+    // SAFETY: every Metal function has a name.
+    let entry_point = text_of(unsafe { msg_send![function, name] })?.to_string();
+    let origin = ORIGIN.get(function).map(Arc::unwrap_or_clone).unwrap_or_default();
+    Some(ShaderStage {
+        stage: stage.into(),
+        entry_point,
+        code: origin.source.and_then(|source| source.code),
+        constants: origin.constants.given(),
+    })
 }
 
 pub fn describe(function: &AnyObject) -> Option<Function> {
@@ -39,11 +61,11 @@ pub fn describe(function: &AnyObject) -> Option<Function> {
     let origin = ORIGIN.get(function).map(Arc::unwrap_or_clone).unwrap_or_default();
     // Shader translators give every entry point such a name.
     let is_generic = name.strip_prefix("main").is_some_and(|rest| matches!(rest, "" | "0" | "_"));
-    let name = match origin.source_hash {
-        Some(hash) if is_generic => format!("{name} #{hash:08x}"),
+    let name = match origin.source {
+        Some(Source { hash, .. }) if is_generic => format!("{name} #{hash:08x}"),
         _ => name.to_string(),
     };
-    Some(Function { name, constants: origin.constants })
+    Some(Function { name, constants: origin.constants.text() })
 }
 
 pub fn hook_device(device: Id) {
@@ -61,11 +83,15 @@ fn object<'a>(raw: Id) -> Option<&'a AnyObject> {
 }
 
 fn adopt_library(source: Id) -> impl Fn(Id) + 'static {
-    let hash = own_work(|| text_of(source).map(|source| crc32fast::hash(source.as_bytes()))).flatten();
+    let keep = |text: Name| Source {
+        hash: crc32fast::hash(text.as_bytes()),
+        code: shaders().and_then(|shaders| shaders.add_code(Language::Metal, text.as_bytes())),
+    };
+    let source = own_work(|| text_of(source).map(keep)).flatten();
     move |library| {
         follow(library, LIBRARY);
-        if let (Some(library), Some(hash)) = (object(library), hash) {
-            SOURCE_HASH.get_or_insert(library, hash);
+        if let (Some(library), Some(source)) = (object(library), source) {
+            SOURCE.get_or_insert(library, source);
         }
     }
 }
@@ -96,9 +122,9 @@ fn adopt_function(library: Id, values: Id) -> impl Fn(Id) + 'static {
     let origin = own_work(|| FunctionOrigin {
         constants: object(values)
             .and_then(|values| CONSTANTS.get(values))
-            .map(|all| all.lock().text())
+            .map(|all| all.lock().clone())
             .unwrap_or_default(),
-        source_hash: object(library).and_then(|library| SOURCE_HASH.get(library)).map(|hash| *hash),
+        source: object(library).and_then(|library| SOURCE.get(library)).map(|source| *source),
     });
     move |function| {
         if let (Some(function), Some(origin)) = (object(function), &origin) {

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use block2::{Block, RcBlock};
-use gpuscope::backend::HostActivity;
+use gpuscope::backend::{HostActivity, PipelineRecord};
 use gpuscope_metal::Tag;
 use objc2::msg_send;
 use objc2::rc::{Retained, autoreleasepool};
@@ -13,8 +13,10 @@ use objc2::runtime::AnyObject;
 
 use crate::intercept::host_calls::CallSite;
 use crate::intercept::runtime::{Id, ResultHandler, follow, hooks, id, label_of, observe, observe_later, own_work};
+use crate::profilers::shaders;
 use crate::work::constants::suffix;
 use crate::work::functions::{self, Function};
+use crate::work::inspection;
 use crate::work::names::Name;
 
 /// The work of a draw or a dispatch whose pipeline was bound where no hook saw it.
@@ -27,14 +29,19 @@ pub struct PipelineNames {
     pub given: Option<Name>,
     /// The name, or else a number, so that different pipelines without names stay apart.
     pub work: Name,
+    /// With `--shaders`, the number of its record; else 0.
+    pub record: u32,
 }
 
 impl PipelineNames {
-    fn new(given: Option<Name>) -> Self {
+    /// `record` lacks its name, and counts only with `--shaders`.
+    fn new(given: Option<Name>, record: PipelineRecord) -> Self {
         static UNNAMED: AtomicU32 = AtomicU32::new(1);
         let work =
             given.clone().unwrap_or_else(|| format!("unnamed pipeline {}", UNNAMED.fetch_add(1, Relaxed)).into());
-        Self { given, work }
+        let record =
+            shaders().map_or(0, |shaders| shaders.add_pipeline(PipelineRecord { work: work.to_string(), ..record }));
+        Self { given, work, record }
     }
 }
 
@@ -47,7 +54,12 @@ pub fn names(pipeline: Id) -> Option<Arc<PipelineNames>> {
     // SAFETY: callers pass nil or a live pipeline.
     let object = unsafe { pipeline.as_ref() }?;
     // A pipeline whose source was not seen has only its label.
-    let from_label = || NAMES.get_or_insert(object, PipelineNames::new(autoreleasepool(|_| label_of(pipeline))));
+    let from_label = || {
+        NAMES.get_or_insert(
+            object,
+            PipelineNames::new(autoreleasepool(|_| label_of(pipeline)), PipelineRecord::default()),
+        )
+    };
     Some(NAMES.get(object).unwrap_or_else(from_label))
 }
 
@@ -61,9 +73,9 @@ enum PipelineSource {
 
 impl PipelineSource {
     /// The function that names the pipeline comes first.
-    fn functions(self) -> Option<Vec<Function>> {
+    fn objects(self) -> Option<[Option<Retained<AnyObject>>; 2]> {
         // SAFETY: each variant holds nil or a live object with these properties.
-        let objects: [Option<Retained<AnyObject>>; 2] = unsafe {
+        Some(unsafe {
             match self {
                 Self::Function(function) => [Retained::retain(function), None],
                 Self::ComputeDescriptor(descriptor) => [msg_send![descriptor.as_ref()?, computeFunction], None],
@@ -71,12 +83,39 @@ impl PipelineSource {
                     [msg_send![descriptor.as_ref()?, fragmentFunction], msg_send![descriptor, vertexFunction]]
                 }
             }
+        })
+    }
+
+    fn functions(self) -> Option<Vec<Function>> {
+        Some(self.objects()?.iter().flatten().filter_map(|function| functions::describe(function)).collect())
+    }
+
+    /// `None` without `--shaders`.
+    fn record(self) -> Option<PipelineRecord> {
+        let [main, vertex] = shaders().and_then(|_| self.objects())?;
+        let descriptor = match self {
+            Self::Function(_) => None,
+            // SAFETY: the descriptor is nil or alive.
+            Self::ComputeDescriptor(descriptor) => unsafe { descriptor.as_ref() },
+            Self::RenderDescriptor(_) => {
+                let stages = [(vertex, "vertex"), (main, "fragment")].into_iter();
+                let stages = stages.filter_map(|(function, stage)| functions::as_stage(&*function?, stage)).collect();
+                return Some(PipelineRecord { stages, ..PipelineRecord::default() });
+            }
         };
-        Some(objects.iter().flatten().filter_map(|function| functions::describe(function)).collect())
+        let arguments = inspection::arguments(main.as_deref()?, descriptor);
+        Some(PipelineRecord {
+            stages: Vec::from_iter(functions::as_stage(&*main?, "compute")),
+            has_arguments: arguments.is_some(),
+            arguments: arguments.unwrap_or_default(),
+            ..PipelineRecord::default()
+        })
     }
 
     /// Reads the source now, since the program may change it before an asynchronous call ends.
-    fn namer(self) -> impl Fn(Id) + 'static {
+    fn namer(self, compile_ns: Option<u64>) -> impl Fn(Id) + 'static {
+        let record = own_work(|| self.record()).flatten();
+        let is_compute = !matches!(self, Self::RenderDescriptor(_));
         let functions = own_work(|| self.functions()).flatten().unwrap_or_default();
         let mut constants: Vec<&str> = functions.iter().map(|function| &function.constants[..]).collect();
         constants.retain(|text| !text.is_empty());
@@ -87,7 +126,13 @@ impl PipelineSource {
             // SAFETY: Metal has just made it.
             if let Some(pipeline) = unsafe { pipeline.as_ref() } {
                 let stem = label_of(id(pipeline)).or(function.clone());
-                NAMES.get_or_insert(pipeline, PipelineNames::new(stem.map(|stem| format!("{stem}{suffix}").into())));
+                let executables =
+                    Vec::from_iter((record.is_some() && is_compute).then(|| inspection::limits(pipeline)));
+                let record = PipelineRecord { executables, compile_ns, ..record.clone().unwrap_or_default() };
+                NAMES.get_or_insert(
+                    pipeline,
+                    PipelineNames::new(stem.map(|stem| format!("{stem}{suffix}").into()), record),
+                );
             }
         }
     }
@@ -96,8 +141,8 @@ impl PipelineSource {
 /// Makes a pipeline, and records that under its name. Without a `source`, it has only its label.
 fn compile(site: &CallSite, source: Option<PipelineSource>, make: impl FnOnce() -> Id) -> Id {
     let (pipeline, timed) = site.time(HostActivity::Compilation, make);
-    if let Some(source) = source {
-        observe(pipeline, source.namer());
+    if let Some(source) = source.filter(|_| !pipeline.is_null()) {
+        observe(pipeline, source.namer(timed.as_ref().and_then(|timed| timed.call.end.nanos_since(timed.call.start))));
     }
     if let Some(mut timed) = timed {
         if let Some(names) = own_work(|| names(pipeline)).flatten() {
@@ -114,7 +159,7 @@ type ReflectionHandler = Block<dyn Fn(Id, Id, Id)>;
 fn name_later(handler: *mut ReflectionHandler, source: PipelineSource, call: impl FnOnce(*mut ReflectionHandler)) {
     // SAFETY: the program's handler is nil or a block of this type.
     let Some(own) = unsafe { handler.as_ref() }.map(Block::copy) else { return call(handler) };
-    let namer = source.namer();
+    let namer = source.namer(None);
     let wrapper = RcBlock::new(move |pipeline: Id, reflection: Id, error: Id| {
         own.call((observe(pipeline, &namer), reflection, error));
     });
@@ -155,7 +200,7 @@ hooks! {
         observe(original(this, descriptor, error), |compiler| follow(compiler, COMPILER));
 
     c"newComputePipelineStateWithFunction:completionHandler:"(function: Id, done: *mut ResultHandler) =
-        observe_later(done, PipelineSource::Function(function).namer(), |done| original(this, function, done));
+        observe_later(done, PipelineSource::Function(function).namer(None), |done| original(this, function, done));
     c"newComputePipelineStateWithFunction:options:completionHandler:"
     (function: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, PipelineSource::Function(function), |done| original(this, function, options, done));
@@ -163,7 +208,7 @@ hooks! {
     (from: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, PipelineSource::ComputeDescriptor(from), |done| original(this, from, options, done));
     c"newRenderPipelineStateWithDescriptor:completionHandler:"(from: Id, done: *mut ResultHandler) =
-        observe_later(done, PipelineSource::RenderDescriptor(from).namer(), |done| original(this, from, done));
+        observe_later(done, PipelineSource::RenderDescriptor(from).namer(None), |done| original(this, from, done));
     c"newRenderPipelineStateWithDescriptor:options:completionHandler:"
     (from: Id, options: usize, done: *mut ReflectionHandler) =
         name_later(done, PipelineSource::RenderDescriptor(from), |done| original(this, from, options, done));

@@ -3,8 +3,10 @@
 
 mod busy;
 mod cause;
+mod counters;
 mod cpu_time;
 mod gaps;
+pub mod gpu_state;
 mod host;
 mod idle;
 mod idle_code;
@@ -12,11 +14,13 @@ mod overhead;
 mod overlap;
 pub(crate) mod pauses;
 mod section;
+pub mod shaders;
 mod shape;
 mod spans;
 mod stacks;
 pub mod steps;
 mod timeline;
+mod titles;
 
 use std::ops::Range;
 
@@ -26,6 +30,7 @@ use gpuscope::{Error, Kind};
 
 pub use self::busy::BusyFinder;
 pub use self::cause::{ByCause, Cause};
+pub use self::counters::{CounterId, Counters};
 pub use self::gaps::Stretch;
 pub use self::host::{Call, Doing, Host};
 use self::idle::IdleFinder;
@@ -33,11 +38,13 @@ pub use self::idle_code::IdleCode;
 pub use self::overhead::Overhead;
 pub use self::overlap::Coverage;
 pub use self::section::Section;
+use self::shaders::{BoundSets, Pipelines};
 pub use self::shape::{Shape, Work, Works, parts_of};
 pub use self::spans::{Batch, KeptSpan, Origin, Spans, Submission};
 pub use self::stacks::{Frame, Stack, Stacks};
 use self::steps::{Evidence, Step, Steps};
 pub use self::timeline::Timeline;
+pub use self::titles::is_hash;
 
 const NAMED_WORK: usize = 8;
 
@@ -46,6 +53,9 @@ pub struct Analysis<'c> {
     pub spans: Spans,
     pub works: Works,
     pub stacks: Stacks,
+    pub counters: Counters,
+    pub pipelines: Pipelines<'c>,
+    pub bound: BoundSets,
     /// In the order of `Capture::processes`.
     pub processes: Vec<ProcessActivity>,
     /// In the order of `Capture::devices`.
@@ -91,9 +101,12 @@ impl<'c> Analysis<'c> {
         let mut processes: Vec<ProcessActivity> = capture.processes().iter().map(|_| Default::default()).collect();
         let mut first_event = None::<u64>;
         let stacks = Stacks::of(capture);
+        let (counters, pipelines) = (Counters::of(capture), Pipelines::of(capture));
+        let bound = BoundSets::of(capture, &pipelines);
         capture.for_each_span(|span| {
             let stack = stacks.find(span.process_index(), span.stack());
-            let index = spans.push(span, stack);
+            let index =
+                spans.push(span, Shape::of(span, stack, bound.find(span.process_index(), span.bindings())), &counters);
             if index.is_multiple_of(1 << 16) {
                 progress(index as u64);
             }
@@ -104,10 +117,23 @@ impl<'c> Analysis<'c> {
                 first_event = Some(first_event.unwrap_or(u64::MAX).min(time.as_nanos()));
             }
         })?;
-        let works = Works::new(spans.shapes(), capture.labels());
+        let mut works = Works::new(spans.shapes(), capture.labels());
+        titles::give_titles(&mut works, spans.shapes(), capture);
         let devices = capture.devices().iter().map(|_| DeviceActivity::default()).collect();
         let (first_event, overheads) = (first_event.unwrap_or(0), Overhead::of_each_device(capture));
-        let mut analysis = Self { capture, spans, works, stacks, processes, devices, first_event, overheads };
+        let mut analysis = Self {
+            capture,
+            spans,
+            works,
+            stacks,
+            counters,
+            pipelines,
+            bound,
+            processes,
+            devices,
+            first_event,
+            overheads,
+        };
         analysis.sort_submissions();
         for device in &analysis.devices {
             for (index, nanos) in overlap::shared_times(&analysis.spans, &device.submissions) {
@@ -219,6 +245,22 @@ impl<'c> Analysis<'c> {
     pub fn timeline_of_device(&self, device: usize) -> Option<&Timeline> {
         let device = &self.devices[device];
         device.timeline.as_ref().or(Some(&self.processes[device.process?].timeline))
+    }
+
+    /// The samples of a device's GPU from its first work to its last, as far as they lie in `times`.
+    pub fn state_of(&self, device: usize, times: &[Range<u64>]) -> Option<gpu_state::Samples<'c>> {
+        let extent = self.timeline_of_device(device)?.extent()?;
+        let clipped = times.iter().map(|times| times.start.max(extent.start)..times.end.min(extent.end));
+        gpu_state::Samples::of(self.capture, device, &Vec::from_iter(clipped.filter(|times| !times.is_empty())))
+    }
+
+    /// How many bytes a second a copy reads and writes, if that was measured and all the work ran on one GPU.
+    pub fn copy_rate(&self) -> Option<f64> {
+        let used = self.capture.devices().iter().zip(&self.devices).filter(|(_, activity)| activity.process.is_some());
+        let mut names = used.map(|(device, _)| &device.info.name);
+        let name = names.next().filter(|first| names.all(|name| name == *first))?;
+        let mut rates = self.capture.processes().iter().flat_map(|process| &process.surroundings.copy_rates);
+        Some(rates.find(|rate| rate.device == *name)?.bytes_per_second).filter(|rate| rate.is_finite() && *rate > 0.0)
     }
 
     /// `times` are in order and apart.

@@ -8,6 +8,7 @@ use gpuscope::{Kind, Method, Size, Span, Status};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::section::Section;
+use super::shaders::BoundId;
 use super::stacks::Stack;
 
 /// What a host call did.
@@ -39,11 +40,13 @@ pub struct Shape {
     pub members: Label,
     /// The code that encoded or made it.
     pub stack: Option<Stack>,
+    /// What a dispatch had bound.
+    pub bound: Option<BoundId>,
 }
 
 impl Shape {
     #[inline]
-    pub(super) fn of(span: &Span<'_>, stack: Option<Stack>) -> Self {
+    pub(super) fn of(span: &Span<'_>, stack: Option<Stack>, bound: Option<BoundId>) -> Self {
         let call = span.host_call().map(|call| CallKind { activity: call.activity, pipeline: call.pipeline });
         Self {
             kind: span.kind(),
@@ -59,6 +62,7 @@ impl Shape {
             together: span.together(),
             members: span.members(),
             stack,
+            bound,
         }
     }
 
@@ -145,6 +149,8 @@ pub struct Work {
     pub kind: Kind,
     /// The same in every run of a program.
     pub name: String,
+    /// For people: the name, after a label or an entry point if it is a hash.
+    pub title: String,
 }
 
 /// The works of a capture, and the one that each shape belongs to.
@@ -169,17 +175,18 @@ impl Works {
                 continue;
             }
             // A labelled pass stays one work in the frames in which it needs only one of its pipelines.
-            let name = if identity(shape).is_some_and(|identity| labelled_mixes.contains(&identity)) {
+            let name: String = if identity(shape).is_some_and(|identity| labelled_mixes.contains(&identity)) {
                 labels.name(shape.label).into()
             } else if let Some(pass) = shape.pass.filter(|_| shape.has_several_pipelines()) {
                 name_of_unlabelled_pass(pass, labels)
             } else {
                 shape.work_name(labels).into()
             };
-            let number = *numbers.entry(Work { kind: shape.kind, name }).or_insert_with_key(|work| {
-                works.all.push(work.clone());
-                works.all.len() - 1
-            });
+            let number =
+                *numbers.entry(Work { kind: shape.kind, title: name.clone(), name }).or_insert_with_key(|work| {
+                    works.all.push(work.clone());
+                    works.all.len() - 1
+                });
             works.of_shape.push(Some(number));
         }
         works

@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use gpuscope::counters::Counter;
 use gpuscope::{Kind, Span};
 use rustc_hash::FxHashMap;
 
+use super::counters::{CounterId, Counters};
 use super::section::Section;
 use super::shape::{Shape, ShapeNumbers};
-use super::stacks::Stack;
 
 /// In place of a time that does not fit in 32 bits.
 const WIDE: u32 = u32::MAX;
@@ -164,7 +163,7 @@ pub struct Spans {
     shared: Vec<u64>,
     shapes: ShapeNumbers,
     counted: Vec<Counted>,
-    counter_values: Vec<(Counter, u64)>,
+    counter_values: Vec<(CounterId, f64)>,
     open_batch: Option<BatchKey>,
 }
 
@@ -175,8 +174,8 @@ impl Spans {
 
     /// Returns the span's place.
     #[inline]
-    pub(super) fn push(&mut self, span: &Span<'_>, stack: Option<Stack>) -> usize {
-        let (index, shape) = (self.stored.len(), Shape::of(span, stack));
+    pub(super) fn push(&mut self, span: &Span<'_>, shape: Shape, counters: &Counters) -> usize {
+        let index = self.stored.len();
         let moment = span.start().or(span.submitted()).map_or(0, |time| time.as_nanos());
         let key = BatchKey {
             process: span.process_index(),
@@ -205,7 +204,7 @@ impl Spans {
         self.stored.push(Stored { offset, duration, shape: self.shapes.number(shape) });
 
         let counted_before = self.counter_values.len();
-        self.counter_values.extend(span.counters());
+        self.counter_values.extend(counters.values_of(span).map(|(id, value)| (id, value.as_f64())));
         if self.counter_values.len() > counted_before {
             self.counted.push(Counted { span: index, end: self.counter_values.len() });
         }
@@ -270,7 +269,7 @@ impl Spans {
     }
 
     #[inline]
-    pub fn counters(&self, span: &KeptSpan<'_>) -> &[(Counter, u64)] {
+    pub fn counters(&self, span: &KeptSpan<'_>) -> &[(CounterId, f64)] {
         match self.counted.binary_search_by_key(&span.index, |counted| counted.span) {
             Ok(0) => &self.counter_values[..self.counted[0].end],
             Ok(at) => &self.counter_values[self.counted[at - 1].end..self.counted[at].end],

@@ -9,11 +9,14 @@ use super::drift::Drift;
 use super::paths::{self, ComparedPath};
 use super::totals::Totals;
 use super::work::{self, ComparedWork, Presence};
+use crate::distribution::quantile;
 
 /// Fewer runs than this on a side can show only gross changes.
 const ADVISED_RUNS: usize = 4;
 /// A path ran a different number of times if its counts are this factor apart.
 const MOVED_FACTOR: f64 = 1.2;
+/// The same for the sides' GPU clocks.
+const CLOCK_FACTOR: f64 = 1.03;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Caveat {
@@ -21,6 +24,10 @@ pub enum Caveat {
     FewRuns,
     DevicesDiffer(BTreeSet<String>),
     ModesDiffer(BTreeSet<String>),
+    ClocksDiffer {
+        base_mhz: u64,
+        new_mhz: u64,
+    },
     Incomplete,
     /// Some runs have steps, but too few or unlike ones.
     UnlikeSteps,
@@ -60,6 +67,12 @@ pub fn of_runs(sides: [&[Totals]; 2], per: Per, gates_steps: bool) -> Vec<Caveat
     let modes = BTreeSet::from_iter(all().map(|run| run.mode.clone()));
     if modes.len() > 1 {
         caveats.push(Caveat::ModesDiffer(modes));
+    }
+    let clocks = sides.map(|runs| quantile(&mut Vec::from_iter(runs.iter().filter_map(|run| run.clock_mhz)), 0.5));
+    if let [Some(base_mhz), Some(new_mhz)] = clocks
+        && base_mhz.max(new_mhz) as f64 > CLOCK_FACTOR * base_mhz.min(new_mhz) as f64
+    {
+        caveats.push(Caveat::ClocksDiffer { base_mhz, new_mhz });
     }
     if all().any(|run| !run.is_complete) {
         caveats.push(Caveat::Incomplete);

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::amounts::{self, Judge, Per, TotalChange};
 use super::callers::{self, ComparedCaller};
 use super::caveats::{self, Caveat};
-use super::counts::{self, ComparedCount, ComparedCounter, CounterSum};
+use super::counts::{self, ComparedCount, ComparedCounter, ComparedLevel, CounterSum};
 use super::drift::{self, Drift};
 use super::paths::{self, ComparedPath, Name};
 use super::sides::Side;
@@ -74,7 +74,7 @@ pub enum Subject {
     WorkTime(String),
     PathTime(String),
     Count(String),
-    Counter(&'static str),
+    Counter(String),
 }
 
 #[derive(Debug, Serialize)]
@@ -101,6 +101,7 @@ pub struct Comparison {
     pub passes: Vec<ComparedPath>,
     pub counts: Vec<ComparedCount>,
     pub counters: Vec<ComparedCounter>,
+    pub levels: Vec<ComparedLevel>,
     pub counter_sums: Vec<CounterSum>,
     pub added: Vec<Name>,
     pub removed: Vec<Name>,
@@ -128,6 +129,7 @@ impl Comparison {
         let per = Per::shared_by(sides);
         // The work has the other half of the chance of an error outside the steps.
         let judge = Judge { per, test: &Test::of_times(1, threshold), outside: &Test::of_noisier_times(2, threshold) };
+        let (counters, levels) = counts::counters(sides, per, threshold);
         let mut comparison = Self {
             regression: false,
             outcome: Outcome::NoRegression,
@@ -145,7 +147,8 @@ impl Comparison {
             callers: callers::compare(sides, per, threshold),
             passes: paths::medians(sides, threshold),
             counts: counts::counts(sides, per, threshold),
-            counters: counts::counters(sides, per, threshold),
+            counters,
+            levels,
             counter_sums: counts::counter_sums(sides, per, threshold),
             added: paths::only_in(new, base),
             removed: paths::only_in(base, new),
@@ -284,14 +287,14 @@ impl Comparison {
     }
 
     fn of_counters(&self) -> Finding {
-        let of_paths = self.counters.iter().map(|counter| (counter.counter, &counter.total));
-        let mut totals = of_paths.chain(self.counter_sums.iter().map(|sum| (sum.counter, &sum.total)));
+        let of_paths = self.counters.iter().map(|counter| (&counter.counter, &counter.total));
+        let mut totals = of_paths.chain(self.counter_sums.iter().map(|sum| (&sum.counter, &sum.total)));
         Finding {
             is_gated: self.gate.on_counters,
             is_slower: self.counters.iter().any(ComparedCounter::is_slower)
                 || self.counter_sums.iter().any(|sum| sum.total.is_slower()),
             is_blind: self.counters.iter().any(|counter| counter.deciding().could_hide(self.gross_percent())),
-            rise: totals.find_map(|(counter, total)| self.count_rise(Subject::Counter(counter), total)),
+            rise: totals.find_map(|(counter, total)| self.count_rise(Subject::Counter(counter.clone()), total)),
         }
     }
 }

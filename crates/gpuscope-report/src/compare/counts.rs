@@ -1,15 +1,14 @@
-//! Compares what has no noise: each work's spans and bytes, and the counters.
+//! Compares each work's spans and bytes, and the counters.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use gpuscope::Kind;
-use gpuscope::counters::Counter;
 use serde::Serialize;
 
 use super::amounts::{self, Judge, Per, Sample, Samples, TotalChange};
 use super::paths::{self, Name};
 use super::statistics::{Change, Test, Verdict, mean};
-use super::totals::{Amount, Key, Totals};
+use super::totals::{Amount, CounterName, Key, Totals};
 use super::work::{self, Presence};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -36,7 +35,7 @@ pub struct ComparedCount {
 pub struct ComparedCounter {
     #[serde(flatten)]
     pub name: Name,
-    pub counter: &'static str,
+    pub counter: String,
     /// Of the mean for one span.
     #[serde(flatten)]
     pub change: Change,
@@ -54,11 +53,22 @@ impl ComparedCounter {
     }
 }
 
+/// A counter that is a rate or the like. Neither direction is worse, so it is shown and not gated on.
+#[derive(Debug, Serialize)]
+pub struct ComparedLevel {
+    #[serde(flatten)]
+    pub name: Name,
+    pub counter: String,
+    /// Of the mean for one span.
+    #[serde(flatten)]
+    pub change: Change,
+}
+
 /// A counter over all paths of a kind, those that only one side has among them.
 #[derive(Debug, Serialize)]
 pub struct CounterSum {
     pub kind: &'static str,
-    pub counter: &'static str,
+    pub counter: String,
     #[serde(flatten)]
     pub total: TotalChange,
 }
@@ -139,30 +149,51 @@ fn excuse_regrouping(rows: &mut [ComparedCount], regrouped: &BTreeSet<&str>) {
     }
 }
 
+/// One counter of one path, in each run.
+#[derive(Default)]
+struct Readings<'a> {
+    totals: Samples<'a>,
+    means: [Vec<f64>; 2],
+    is_level: bool,
+}
+
 /// Each counter of each path that both sides have.
-pub fn counters(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> Vec<ComparedCounter> {
-    let mut all = BTreeMap::<(&Key, Counter), (Samples<'_>, [Vec<f64>; 2])>::new();
+pub fn counters(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> (Vec<ComparedCounter>, Vec<ComparedLevel>) {
+    let mut all = BTreeMap::<(&Key, &CounterName), Readings<'_>>::new();
     for (side, runs) in sides.into_iter().enumerate() {
         for run in runs {
             for (key, path) in &run.paths {
                 for (counter, totals) in &path.counters {
-                    let (samples, means) = all.entry((key, *counter)).or_default();
-                    samples[side].push(Sample { run, amount: totals.sum });
-                    means[side].push(totals.sum.run as f64 / totals.spans.max(1) as f64);
+                    let readings = all.entry((key, counter)).or_default();
+                    readings.totals[side].push(Sample { run, amount: totals.sum });
+                    readings.means[side].push(totals.exact_sum / totals.spans.max(1) as f64);
+                    readings.is_level |= totals.is_level;
                 }
             }
         }
     }
-    all.retain(|_, (samples, _)| samples.iter().all(|side| !side.is_empty()));
-    let test = Test::of_counts(all.len(), threshold_percent);
-    let judge = Judge { per, test: &test, outside: &test };
-    let mut rows = Vec::new();
-    for ((key, counter), (samples, [base, new])) in all {
-        let (change, total) = (test.judge(&base, &new), judge.total(&samples));
-        rows.push(ComparedCounter { name: paths::name(key), counter: counter.name(), change, total });
+    all.retain(|_, readings| readings.means.iter().all(|side| !side.is_empty()));
+    let tests = [Test::of_counts, Test::of_readings].map(|make| make(all.len(), threshold_percent));
+    let (mut rows, mut levels) = (Vec::new(), Vec::new());
+    for ((key, counter), Readings { totals, means: [base, new], is_level }) in all {
+        let test = &tests[usize::from(counter.known.is_none())];
+        let is_judged = counter.known.is_some() || base.iter().chain(&new).all(|value| *value > 0.0);
+        let change = if is_judged { test.judge(&base, &new) } else { Change::unjudged(mean(&base), mean(&new)) };
+        let (name, counter) = (paths::name(key), counter.name.clone());
+        if is_level {
+            levels.push(ComparedLevel { name, counter, change });
+        } else {
+            let test = if is_judged { test } else { &tests[0] };
+            rows.push(ComparedCounter {
+                name,
+                counter,
+                change,
+                total: Judge { per, test, outside: test }.total(&totals),
+            });
+        }
     }
     rows.sort_by_key(|row| (!row.is_slower(), rank(&row.total)));
-    rows
+    (rows, levels)
 }
 
 /// Sums the counters that a path on only one side has, as no row of [`counters`] holds that path.
@@ -172,30 +203,32 @@ pub fn counter_sums(sides: [&[Totals]; 2], per: Per, threshold_percent: f64) -> 
     for (key, path) in sides.into_iter().flatten().flat_map(|run| &run.paths) {
         // Scopes nest, so their sum would count work twice.
         if key.0 != Kind::Scope && base_paths.contains(key) != new_paths.contains(key) {
-            keys.extend(path.counters.keys().map(|counter| (key.0, *counter)));
+            let summed = path.counters.iter().filter(|(_, totals)| !totals.is_level);
+            keys.extend(summed.map(|(counter, _)| (key.0, counter)));
         }
     }
     // A side that was recorded without a counter does not have zero of it.
-    let has = |runs: &[Totals], counter: &Counter| {
+    let has = |runs: &[Totals], counter: &CounterName| {
         runs.iter().all(|run| run.paths.values().any(|path| path.counters.contains_key(counter)))
     };
     keys.retain(|(_, counter)| sides.into_iter().all(|runs| has(runs, counter)));
-    let test = Test::of_counts(keys.len(), threshold_percent);
-    let judge = Judge { per, test: &test, outside: &test };
+    let tests = [Test::of_counts, Test::of_readings].map(|make| make(keys.len(), threshold_percent));
     let mut rows = Vec::new();
     for (kind, counter) in keys {
-        let total = judge.total(&amounts::samples(sides, |run| counter_sum(run, kind, counter)));
-        rows.push(CounterSum { kind: kind.name(), counter: counter.name(), total });
+        let test = &tests[usize::from(counter.known.is_none())];
+        let total =
+            Judge { per, test, outside: test }.total(&amounts::samples(sides, |run| counter_sum(run, kind, counter)));
+        rows.push(CounterSum { kind: kind.name(), counter: counter.name.clone(), total });
     }
     rows.sort_by_key(|row| rank(&row.total));
     rows
 }
 
-fn counter_sum(run: &Totals, kind: Kind, counter: Counter) -> Amount {
+fn counter_sum(run: &Totals, kind: Kind, counter: &CounterName) -> Amount {
     let mut sum = Amount::default();
     let mut unmeasured_shares = Vec::new();
     for (_, path) in run.paths.iter().filter(|(key, _)| key.0 == kind) {
-        if let Some(totals) = path.counters.get(&counter) {
+        if let Some(totals) = path.counters.get(counter) {
             sum.absorb(totals.sum);
             unmeasured_shares.push(totals.sum.unmeasured_share);
         }

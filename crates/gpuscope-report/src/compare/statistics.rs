@@ -51,6 +51,11 @@ impl Test {
         Self::new(Quantity::Count, COUNT_ERROR, members, threshold_percent)
     }
 
+    /// For counters that can differ between equal runs, so that one run a side proves nothing.
+    pub fn of_readings(members: usize, threshold_percent: f64) -> Self {
+        Self::new(Quantity::Time, COUNT_ERROR, members, threshold_percent)
+    }
+
     /// Each side has one value for each run, and at least one.
     pub fn judge(&self, base: &[f64], new: &[f64]) -> Change {
         match self.quantity {

@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gpuscope::backend::{Label, Labels};
+use gpuscope::backend::Label;
 use gpuscope::counters::Counter;
 use gpuscope::{Kind, Size};
 use rustc_hash::FxHashMap;
 
 pub use crate::analysis::Cause;
 pub use crate::analysis::steps::Source as StepSource;
-use crate::analysis::{Analysis, Batch, BusyFinder, IdleCode, KeptSpan, Origin, Section, Stack, parts_of};
+use crate::analysis::{Analysis, Batch, BusyFinder, CounterId, IdleCode, KeptSpan, Origin, Section, Stack, parts_of};
 use crate::diagnosis::Diagnosis;
 use crate::distribution::quantile;
 use crate::intervals::{Union, reaching};
@@ -38,7 +38,15 @@ pub struct PathTotals {
     pub median_ns: Option<u64>,
     /// Measured spans.
     pub spans: usize,
-    pub counters: BTreeMap<Counter, CounterTotals>,
+    pub counters: BTreeMap<CounterName, CounterTotals>,
+}
+
+/// The same in every capture.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct CounterName {
+    /// `None` for a device's own, which may differ from run to run as a time does.
+    pub known: Option<Counter>,
+    pub name: String,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -46,6 +54,10 @@ pub struct CounterTotals {
     /// Spans that have a value.
     pub spans: u64,
     pub sum: Amount,
+    /// The sum before rounding, for the mean.
+    pub exact_sum: f64,
+    /// It is a rate or the like, or has been negative, so only its mean counts.
+    pub is_level: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -109,6 +121,8 @@ pub struct Totals {
     pub tags: BTreeMap<String, String>,
     pub started_unix_us: Option<u64>,
     pub devices: BTreeSet<String>,
+    /// The median clock of its busiest GPU, if the system tells.
+    pub clock_mhz: Option<u64>,
     /// How the run was recorded.
     pub mode: String,
     /// No span can be missing.
@@ -189,7 +203,7 @@ struct DeviceTally {
 struct PathTally {
     durations: Vec<u64>,
     spans: u64,
-    counters: BTreeMap<Counter, CounterTotals>,
+    counters: BTreeMap<CounterId, CounterTotals>,
 }
 
 #[derive(Default)]
@@ -267,7 +281,9 @@ impl RunTally {
         for (counter, value) in analysis.spans.counters(span) {
             let own = path.counters.entry(*counter).or_default();
             own.spans += 1;
-            own.sum.add(*value, is_steady);
+            own.sum.add(value.round() as u64, is_steady);
+            own.exact_sum += value;
+            own.is_level |= *value < 0.0 || !analysis.counters.all[*counter].adds_up;
         }
 
         let Some(work) = analysis.work_of(span) else { return };
@@ -298,6 +314,7 @@ impl RunTally {
         let capture = analysis.capture;
         let mut totals = self.totals;
         totals.busy.unmeasured_share = self.unmeasured as f64 / self.spans.max(1) as f64;
+        let mut most_busy_ns = 0;
         for (index, mut device) in self.devices {
             let info = &capture.devices()[index].info;
             let software = format!("{} {}", info.api, info.driver);
@@ -305,9 +322,14 @@ impl RunTally {
             totals.programs.insert(capture.processes()[device.process].program.clone());
             let (run, steady) = (device.busy.length(), device.steady_busy.length());
             totals.busy.absorb(Amount { run, steady, ..Amount::default() });
+            if run > most_busy_ns {
+                most_busy_ns = run;
+                let samples = analysis.state_of(index, std::slice::from_ref(&(0..u64::MAX)));
+                totals.clock_mhz = samples.and_then(|samples| samples.summary().median_clock_mhz);
+            }
         }
         totals.wall_ns = self.last_ns.saturating_sub(self.first_ns.unwrap_or(u64::MAX));
-        totals.paths = paths(self.paths, capture.labels());
+        totals.paths = paths(self.paths, analysis);
         for (work, tally) in self.work {
             let work = &analysis.works.all[work];
             totals.work.insert((work.kind, work.name.clone()), tally.finish());
@@ -317,12 +339,15 @@ impl RunTally {
                 totals.callers.entry((time, analysis.stacks.frame(caller).function_name())).or_default().absorb(amount);
             }
         }
-        let mut modes: Vec<&str> = capture.counter_sets().iter().map(|set| set.name()).collect();
+        let mut modes = analysis.counters.set_names(capture);
         if capture.processes().iter().any(|process| process.is_intrusive) {
-            modes.push("intrusive");
+            modes.push("intrusive".into());
         }
         if !analysis.stacks.is_empty() {
-            modes.push("stacks");
+            modes.push("stacks".into());
+        }
+        if !analysis.pipelines.all.is_empty() {
+            modes.push("shaders".into());
         }
         totals.mode = modes.join(", ");
         let health = capture.health();
@@ -337,8 +362,12 @@ fn after_warm_up(durations: &mut [u64]) -> &mut [u64] {
     &mut durations[(spans / WARM_UP_SHARE).max(1).min(spans.saturating_sub(1))..]
 }
 
-fn paths(tallies: FxHashMap<(Kind, Label), PathTally>, labels: &Labels) -> BTreeMap<Key, PathTotals> {
+fn paths(tallies: FxHashMap<(Kind, Label), PathTally>, analysis: &Analysis<'_>) -> BTreeMap<Key, PathTotals> {
     let mut paths = BTreeMap::new();
+    let name_of = |id: CounterId| CounterName {
+        known: Counter::ALL.get(id).copied(),
+        name: analysis.counters.all[id].name.clone(),
+    };
     for ((kind, label), mut tally) in tallies {
         for counter in tally.counters.values_mut() {
             counter.sum.unmeasured_share = 1.0 - counter.spans as f64 / tally.spans as f64;
@@ -346,9 +375,9 @@ fn paths(tallies: FxHashMap<(Kind, Label), PathTally>, labels: &Labels) -> BTree
         let path = PathTotals {
             median_ns: quantile(after_warm_up(&mut tally.durations), 0.5),
             spans: tally.durations.len(),
-            counters: tally.counters,
+            counters: tally.counters.into_iter().map(|(id, totals)| (name_of(id), totals)).collect(),
         };
-        paths.insert((kind, labels.path(label).into()), path);
+        paths.insert((kind, analysis.labels().path(label).into()), path);
     }
     paths
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::Cause;
+use crate::analysis::gpu_state::StateSummary;
 use crate::tables::{Code, Launchers};
 
 /// Where a report says a finding.
@@ -99,6 +100,44 @@ pub enum Finding {
         share: f64,
         /// The part that the profiler's stamps explain, if their cost is known.
         stamps_share: Option<f64>,
+    },
+    /// The shares of these three are of the busy time.
+    Spills {
+        #[serde(flatten)]
+        work: Leader,
+        spills: Vec<Spill>,
+    },
+    SmallGrid {
+        /// The leading one of such dispatches.
+        #[serde(flatten)]
+        work: Leader,
+        workgroups: u64,
+        compute_units: u32,
+        share_of_all: f64,
+    },
+    TinyCopies {
+        count: u64,
+        /// The count is that of one step.
+        in_steps: bool,
+        mean_bytes: u64,
+        /// Without the floor of their stamps.
+        share: f64,
+    },
+    /// `share` is of the samples.
+    Throttled {
+        by: HeldBy,
+        share: f64,
+        state: StateSummary,
+    },
+    /// From the first quarter of the samples to the last.
+    ClockFell {
+        from_mhz: u64,
+        to_mhz: u64,
+        peak_temperature_c: Option<f64>,
+    },
+    SharedGpu {
+        share: f64,
+        program: Option<String>,
     },
     /// Only command buffers or scopes were timed.
     NoTimedWork,
@@ -229,7 +268,22 @@ pub struct CodeShare {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Leader {
     pub work: String,
+    pub title: String,
     pub share: f64,
+}
+
+/// One of a driver's statistics that counts spills.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Spill {
+    pub statistic: String,
+    pub value: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum HeldBy {
+    Heat,
+    Power,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]

@@ -28,17 +28,18 @@ impl<'a> WorkTimes<'a> {
         leader(self.of_section(section), None)
     }
 
-    fn of_section(&self, section: Section) -> impl Iterator<Item = (u64, &str)> + Clone {
+    fn of_section(&self, section: Section) -> impl Iterator<Item = (u64, &str, &str)> + Clone {
         let all = self.analysis.works.all.iter().zip(self.by_work.iter().copied());
-        all.filter(move |(work, _)| Section::of(work.kind) == section).map(|(work, nanos)| (nanos, &work.name[..]))
+        all.filter(move |(work, _)| Section::of(work.kind) == section)
+            .map(|(work, nanos)| (nanos, &work.name[..], &work.title[..]))
     }
 }
 
-/// Its share is of `whole_ns`, or else of all of them.
-fn leader<'a>(all: impl Iterator<Item = (u64, &'a str)> + Clone, whole_ns: Option<u64>) -> Option<Leader> {
-    let (nanos, name) = all.clone().max().filter(|(nanos, _)| *nanos > 0)?;
-    let whole_ns = whole_ns.unwrap_or_else(|| all.map(|(nanos, _)| nanos).fold(0, u64::saturating_add));
-    Some(Leader { work: name.into(), share: nanos as f64 / whole_ns.max(nanos) as f64 })
+/// Each has its time, name and title. The share is of `whole_ns`, or else of all of them.
+fn leader<'a>(all: impl Iterator<Item = (u64, &'a str, &'a str)> + Clone, whole_ns: Option<u64>) -> Option<Leader> {
+    let (nanos, name, title) = all.clone().max().filter(|(nanos, ..)| *nanos > 0)?;
+    let whole_ns = whole_ns.unwrap_or_else(|| all.map(|(nanos, ..)| nanos).fold(0, u64::saturating_add));
+    Some(Leader { work: name.into(), title: title.into(), share: nanos as f64 / whole_ns.max(nanos) as f64 })
 }
 
 /// Of a steady step, or else as the table of all the chosen time has it. Names choose rows, and change no verdict.
@@ -54,7 +55,7 @@ pub(super) fn leading_work(selection: &Selection<'_>, subjects: &[Subject<'_>], 
         let rows = work_rows(&Tallies::of(&selection.with_all_names()), Grouping::Name);
         let of = |section| {
             let own = rows.iter().filter(move |row| row.section == section);
-            own.map(|row| (row.times.steady_own_ns().unwrap_or(0), &row.name[..]))
+            own.map(|row| (row.times.steady_own_ns().unwrap_or(0), &row.name[..], &row.title[..]))
         };
         let whole_ns = Balance::of(&rows, &devices(selection)).map(|balance| balance.whole_ns);
         (work, draw) = (leader(of(Section::Passes), whole_ns), leader(of(Section::Draws), None));

@@ -3,9 +3,11 @@
 
 mod between;
 mod finding;
+mod gpu_state;
 mod hang;
 mod hints;
 mod idle_code;
+mod kernels;
 mod leaders;
 mod limit;
 mod pace;
@@ -16,7 +18,7 @@ mod subject;
 mod threads;
 mod verdict;
 
-pub use self::finding::{CodeShare, Finding, IdleShare, Leader, Place, Role, ThreadState, VerticalSync};
+pub use self::finding::{CodeShare, Finding, HeldBy, IdleShare, Leader, Place, Role, Spill, ThreadState, VerticalSync};
 pub use self::pace::{Pace, PaceSource};
 use self::parts::Parts;
 pub use self::stutters::{Growth, MAX_STUTTERS, Stutter};
@@ -62,6 +64,12 @@ impl Diagnosis {
         findings.extend(hints::first_uses(&subjects, &verdict.by_cause));
         let gpu_matters = findings.iter().any(|finding| matches!(finding, Finding::LeadingWork { .. }));
         findings.extend(subjects.first().into_iter().flat_map(|subject| between::findings(subject, gpu_matters)));
+        if let Some(subject) = subjects.first() {
+            if gpu_matters {
+                findings.extend(kernels::findings(subject));
+            }
+            findings.extend(gpu_state::findings(subject));
+        }
         if findings.iter().any(|finding| matches!(finding, Finding::LimitedByRecording { .. })) {
             findings.retain(|finding| !matches!(finding, Finding::ProfilerCommands { .. }));
         }

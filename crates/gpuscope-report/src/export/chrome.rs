@@ -45,9 +45,12 @@ impl Chrome<'_> {
     fn end(&mut self, values: &[(&str, Value<'_>)]) -> io::Result<()> {
         write!(self.output, ",\"args\":{{")?;
         for (index, (name, value)) in values.iter().enumerate() {
-            write!(self.output, "{}\"{name}\":", if index > 0 { "," } else { "" })?;
+            write!(self.output, "{}", if index > 0 { "," } else { "" })?;
+            inert::json(&mut *self.output, name)?;
+            write!(self.output, ":")?;
             match value {
                 Value::Number(number) => write!(self.output, "{number}")?,
+                Value::Real(number) => write!(self.output, "{number}")?,
                 Value::Text(text) => inert::json(&mut *self.output, text)?,
             }
         }
@@ -99,9 +102,9 @@ impl Sink for Chrome<'_> {
         write!(self.output, r#","cat":"wait","ts":{last_moment},"id":{id}}}"#)
     }
 
-    fn count(&mut self, lane: Lane, name: &str, time: u64, value: u64) -> io::Result<()> {
+    fn count(&mut self, lane: Lane, name: &str, time: u64, value: Value<'_>) -> io::Result<()> {
         self.begin('C', lane.process, 0, name)?;
         write!(self.output, r#","ts":{}"#, Micros(time))?;
-        self.end(&[("value", Value::Number(value))])
+        self.end(&[("value", value)])
     }
 }

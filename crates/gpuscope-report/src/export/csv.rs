@@ -27,15 +27,18 @@ const COLUMNS: [&str; 16] = [
     "method",
     "thread",
 ];
-/// These follow the counters.
-const LATER_COLUMNS: [&str; 8] = ["work", "size", "step", "commands", "formats", "pipelines", "own_ns", "caller"];
+/// These follow the well-known counters, and devices' own follow these.
+const LATER_COLUMNS: [&str; 10] =
+    ["work", "size", "step", "commands", "formats", "pipelines", "own_ns", "caller", "binds", "bytes_bound"];
 
 pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
     let counters = selection.analysis.capture.counter_sets().iter().flat_map(|set| set.counters());
     let counters: Vec<Counter> = counters.filter(|counter| *counter != Counter::Timestamp).collect();
     let mut writer = csv::Writer::from_writer(output);
     let header = COLUMNS.into_iter().chain(counters.iter().map(|counter| counter.name())).chain(LATER_COLUMNS);
-    writer.write_record(header).map_err(unwrapped)?;
+    let all = &selection.analysis.counters;
+    let own_names = Vec::from_iter(all.all[all.own()].iter().map(|counter| inert::cell(&counter.name)));
+    writer.write_record(header.chain(own_names.iter().map(|name| &**name))).map_err(unwrapped)?;
     let mut row = csv::ByteRecord::new();
     let mut size = String::new();
     selection.stream(|streamed| {
@@ -59,6 +62,12 @@ pub fn write_csv(selection: &Selection<'_>, output: &mut dyn Write) -> Result<()
         row.extend([&*inert::cell(streamed.formats()), &inert::cell(&streamed.pipelines())]);
         add_numbers(&mut row, [streamed.kept.own_ns()]);
         row.push_field(inert::cell(&streamed.caller().unwrap_or_default()).as_bytes());
+        row.push_field(streamed.bound().map(|bound| bound.cell()).unwrap_or_default().as_bytes());
+        add_numbers(&mut row, [streamed.bound().and_then(|bound| bound.bytes)]);
+        for id in all.own() {
+            let value = all.own_values_of(span).find(|(own, _)| *own == id);
+            row.push_field(value.map(|(_, value)| value.to_string()).unwrap_or_default().as_bytes());
+        }
         writer.write_byte_record(&row).map_err(|error| Error::Output(unwrapped(error)))
     })?;
     Ok(writer.flush()?)

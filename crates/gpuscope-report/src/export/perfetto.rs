@@ -41,11 +41,13 @@ messages! {
         #[uint64, optional, tag = "10"] name: Option<u64>,
         #[uint64, tag = "11"] track: u64,
         #[int64, optional, tag = "30"] count: Option<i64>,
+        #[double, optional, tag = "44"] real_count: Option<f64>,
         #[fixed64, optional, tag = "47"] flow: Option<u64>,
     }
     Annotation {
         #[uint64, tag = "1"] name: u64,
         #[uint64, optional, tag = "3"] number: Option<u64>,
+        #[double, optional, tag = "5"] real: Option<f64>,
         #[uint64, optional, tag = "17"] text: Option<u64>,
     }
     Interned {
@@ -159,10 +161,13 @@ impl Sink for Perfetto<'_> {
         let annotations = slice.values.iter().map(|(name, value)| {
             let name = intern(annotation_names, &mut news.annotation_names, name);
             match value {
-                Value::Number(number) => Annotation { name, number: Some(*number), text: None },
-                Value::Text(text) => {
-                    Annotation { name, number: None, text: Some(intern(texts, &mut news.annotation_texts, text)) }
-                }
+                Value::Number(number) => Annotation { name, number: Some(*number), ..Annotation::default() },
+                Value::Real(real) => Annotation { name, real: Some(*real), ..Annotation::default() },
+                Value::Text(text) => Annotation {
+                    name,
+                    text: Some(intern(texts, &mut news.annotation_texts, text)),
+                    ..Annotation::default()
+                },
             }
         });
         let event = Event {
@@ -172,6 +177,7 @@ impl Sink for Perfetto<'_> {
             kind: if slice.end.is_some() { SLICE_BEGIN } else { INSTANT },
             track: lane.id,
             count: None,
+            real_count: None,
             flow: id_of(slice.flows.at_start).or(id_of(slice.flows.at_end).filter(|_| slice.end.is_none())),
         };
         self.event(slice.start, event, (news != Interned::default()).then_some(news))?;
@@ -180,11 +186,12 @@ impl Sink for Perfetto<'_> {
         self.event(end, Event { kind: SLICE_END, track: lane.id, flow, ..Event::default() }, None)
     }
 
-    fn count(&mut self, lane: Lane, _: &str, time: u64, value: u64) -> io::Result<()> {
-        self.event(
-            time,
-            Event { kind: COUNTER, track: lane.id, count: i64::try_from(value).ok(), ..Event::default() },
-            None,
-        )
+    fn count(&mut self, lane: Lane, _: &str, time: u64, value: Value<'_>) -> io::Result<()> {
+        let (count, real_count) = match value {
+            Value::Number(number) => (i64::try_from(number).ok(), None),
+            Value::Real(real) => (None, Some(real)),
+            Value::Text(_) => (None, None),
+        };
+        self.event(time, Event { kind: COUNTER, track: lane.id, count, real_count, ..Event::default() }, None)
     }
 }

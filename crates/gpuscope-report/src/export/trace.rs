@@ -4,16 +4,15 @@ use std::io;
 use std::ops::Range;
 use std::rc::Rc;
 
-use gpuscope::backend::MarkKind;
+use gpuscope::backend::{self, GpuState, MarkKind};
 use gpuscope::capture::Capture;
-use gpuscope::counters::Counter;
 use gpuscope::{Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
-use crate::analysis::Stack;
 use crate::analysis::pauses::interrupt;
 use crate::analysis::steps::Source;
+use crate::analysis::{CounterId, Stack};
 use crate::error::Error;
 use crate::links::{Flow, Flows, Links};
 use crate::selection::{Selection, Streamed};
@@ -35,7 +34,14 @@ pub(super) struct Lane {
 #[derive(Clone, Copy)]
 pub(super) enum Value<'a> {
     Number(u64),
+    Real(f64),
     Text(&'a str),
+}
+
+impl From<backend::Value> for Value<'_> {
+    fn from(value: backend::Value) -> Self {
+        if let backend::Value::Unsigned(number) = value { Self::Number(number) } else { Self::Real(value.as_f64()) }
+    }
 }
 
 pub(super) struct Slice<'a> {
@@ -45,14 +51,14 @@ pub(super) struct Slice<'a> {
     /// `None` for an instant.
     pub end: Option<u64>,
     pub flows: Flows,
-    pub values: &'a [(&'static str, Value<'a>)],
+    pub values: &'a [(&'a str, Value<'a>)],
 }
 
 pub(super) trait Sink {
     fn process(&mut self, id: u32, name: &str) -> io::Result<()>;
     fn lane(&mut self, lane: Lane, name: &str) -> io::Result<()>;
     fn slice(&mut self, lane: Lane, slice: &Slice<'_>) -> io::Result<()>;
-    fn count(&mut self, lane: Lane, name: &str, time: u64, value: u64) -> io::Result<()>;
+    fn count(&mut self, lane: Lane, name: &str, time: u64, value: Value<'_>) -> io::Result<()>;
 }
 
 struct Trace<'a, S> {
@@ -60,7 +66,7 @@ struct Trace<'a, S> {
     selection: &'a Selection<'a>,
     capture: &'a Capture,
     tracks: FxHashMap<(usize, Track), (Lanes, Vec<Lane>)>,
-    counters: FxHashMap<(usize, Counter), (Lane, String)>,
+    counters: FxHashMap<(usize, CounterId), (Lane, String)>,
     /// Processes that follow each other through `exec` share their ids, and a thread can own only one lane.
     named_threads: rustc_hash::FxHashSet<(u32, u64)>,
     lane_count: u64,
@@ -77,7 +83,7 @@ struct StackTexts {
 }
 
 impl StackTexts {
-    fn values(&self) -> impl Iterator<Item = (&'static str, Value<'_>)> {
+    fn values(&self) -> impl Iterator<Item = (&str, Value<'_>)> {
         let caller = self.caller.as_deref().map(|caller| ("caller", Value::Text(caller)));
         caller.into_iter().chain([("stack", Value::Text(&self.frames))])
     }
@@ -103,6 +109,7 @@ pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Re
         trace.sink.process(process.id, &process.program)?;
         trace.add_steps(index)?;
         trace.add_memory(index)?;
+        trace.add_states(index)?;
     }
     selection.stream(|span| Ok::<(), Error>(trace.add(span, links.of(&span.kept))?))?;
     for process in 0..capture.processes().len() {
@@ -114,12 +121,7 @@ pub(super) fn write_trace(selection: &Selection<'_>, sink: &mut impl Sink) -> Re
 }
 
 impl<'a> Slice<'a> {
-    fn unlinked(
-        name: &'a str,
-        category: &'static str,
-        times: Range<u64>,
-        values: &'a [(&'static str, Value<'a>)],
-    ) -> Self {
+    fn unlinked(name: &'a str, category: &'static str, times: Range<u64>, values: &'a [(&'a str, Value<'a>)]) -> Self {
         Self { name, category, start: times.start, end: Some(times.end), flows: Flows::default(), values }
     }
 }
@@ -161,7 +163,30 @@ impl<S: Sink> Trace<'_, S> {
                 None => self.new_counter(process.id, &name)?,
             };
             lanes.insert(mark.device, lane);
-            self.sink.count(lane, &name, mark.time.as_nanos(), mark.value)?;
+            self.sink.count(lane, &name, mark.time.as_nanos(), Value::Number(mark.value))?;
+        }
+        Ok(())
+    }
+
+    fn add_states(&mut self, process: usize) -> io::Result<()> {
+        type Read = fn(&GpuState) -> Option<f64>;
+        const TRACKS: [(&str, Read); 3] = [
+            ("clock (MHz)", |state| state.clock_mhz.map(f64::from)),
+            ("temperature (°C)", |state| state.temperature_c.map(f64::from)),
+            ("power (W)", |state| state.power_w.map(f64::from)),
+        ];
+        let (analysis, chosen) = (self.selection.analysis, self.selection.times_of(process));
+        for device in analysis.processes[process].devices.iter().copied() {
+            let Some(samples) = analysis.state_of(device, &chosen) else { continue };
+            for (title, read) in TRACKS {
+                let values =
+                    samples.all.iter().filter_map(|state| Some((state.time, read(state).filter(|it| it.is_finite())?)));
+                let (name, mut values) = (format!("GPU {device} {title}"), values.peekable());
+                if values.peek().is_some() {
+                    let lane = self.new_counter(self.capture.processes()[process].id, &name)?;
+                    values.try_for_each(|(time, value)| self.sink.count(lane, &name, time, Value::Real(value)))?;
+                }
+            }
         }
         Ok(())
     }
@@ -239,13 +264,19 @@ impl<S: Sink> Trace<'_, S> {
             ("bound_ns", span.bound_ns().filter(|bound| *bound > 0)),
         ];
         let numbers = numbers.into_iter().chain([("duration_ns", span.duration_ns().filter(|_| end.is_none()))]);
-        let numbers = numbers
-            .filter_map(|(name, value)| Some((name, value?)))
-            .chain(span.counters().map(|(counter, value)| (counter.name(), value)));
-        let mut values: Vec<_> = numbers.map(|(name, value)| (name, Value::Number(value))).collect();
+        let mut values: Vec<(&str, _)> =
+            numbers.filter_map(|(name, value)| Some((name, Value::Number(value?)))).collect();
+        let counters = &self.selection.analysis.counters;
+        values.extend(counters.values_of(span).map(|(id, value)| (&counters.all[id].name[..], value.into())));
+        let binds = streamed.bound().map(|bound| bound.cell());
         values.extend((span.path() != streamed.title()).then_some(("path", Value::Text(span.path()))));
         values.extend((span.status() != Status::Ok).then_some(("status", Value::Text(span.status().name()))));
-        let texts = [("work", span.work()), ("size", size.as_deref()), ("pipeline", streamed.compiled_pipeline())];
+        let texts = [
+            ("work", span.work()),
+            ("size", size.as_deref()),
+            ("binds", binds.as_deref()),
+            ("pipeline", streamed.compiled_pipeline()),
+        ];
         values.extend(texts.into_iter().filter_map(|(name, text)| Some((name, Value::Text(text?)))));
         values.extend(stack.iter().flat_map(|stack| stack.values()));
         let category = if end.is_some() { span.kind().name() } else { "unmeasured" };
@@ -253,15 +284,15 @@ impl<S: Sink> Trace<'_, S> {
         self.put(process, Track::of(span), &slice)?;
 
         for ((counter, value), device) in
-            span.counters().zip(span.device().into_iter().cycle()).filter(|_| end.is_some())
+            counters.values_of(span).zip(span.device().into_iter().cycle()).filter(|_| end.is_some())
         {
             if !self.counters.contains_key(&(device, counter)) {
-                let name = format!("GPU {device} {counter}");
+                let name = format!("GPU {device} {}", counters.all[counter].name);
                 let lane = self.new_counter(span.process(), &name)?;
                 self.counters.insert((device, counter), (lane, name));
             }
             let (lane, name) = &self.counters[&(device, counter)];
-            self.sink.count(*lane, name, start, value)?;
+            self.sink.count(*lane, name, start, value.into())?;
         }
         Ok(())
     }

@@ -26,8 +26,9 @@ use crate::inert;
 use crate::selection::Selection;
 use crate::summary::Summary;
 use crate::tables::Grouping;
+use crate::text::naming_hint;
 use crate::text::title;
-use crate::wording::{device_lines, naming_hint};
+use crate::wording::device_lines;
 
 /// They share one scope, in this order.
 const SCRIPTS: [&str; 15] = [
@@ -75,7 +76,7 @@ pub fn write_page(selection: &Selection<'_>, command: &str, output: &mut dyn Wri
         "hasGpuWork": summary.has_gpu_work(),
         "diagnosis": summary.diagnosis,
         "steadyBusyShare": summary.diagnosis.in_steady_steps.map(|steady| steady.share(Cause::Gpu)),
-        "namingHint": naming_hint(summary.passes()),
+        "namingHint": naming_hint(&summary),
         "stutters": stutters.collect::<Vec<_>>(),
         "columns": tables::columns(step_noun),
         "tables": tables::tables(&summary),

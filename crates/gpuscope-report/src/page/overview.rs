@@ -26,7 +26,7 @@ pub(super) fn overview(survey: &Survey<'_>, analysis: &Analysis<'_>, summary: &S
 
     let mut work = Vec::new();
     for (rank, totals) in survey.work_ns.iter().enumerate().filter(|(_, totals)| totals.iter().any(|ns| *ns > 0)) {
-        let name = survey.leading.get(rank).map(|row| &row.name);
+        let name = survey.leading.get(rank).map(|row| &row.title);
         work.push(json!({ "name": name, "ns": Packed::from_iter(totals.iter().copied()) }));
     }
     json!({

@@ -56,7 +56,7 @@ struct TabRow<'a> {
 impl<'a> TabRow<'a> {
     fn new(line: Line<'a>) -> Self {
         Self {
-            name: line.name,
+            name: line.title,
             kind: line.kind,
             cells: line.cells(&COLUMNS),
             // The page leaves out a column without numbers, and an own time is worth showing only if it differs.

@@ -65,7 +65,10 @@ pub(crate) fn caller_rows(tallies: &Tallies<'_>, whole_ns: u64) -> Vec<CallerRow
     for (caller, group) in by_caller {
         let (mut count, mut own_ns, mut steady_ns) = (0, 0u64, 0u64);
         // Only spans of one work and size can show that a first use was slow.
-        for same in group.split(|member| Some((member.work, member.shape.size, member.shape.together))).values() {
+        for same in group
+            .split(|member| Some((member.work, member.shape.size, member.shape.together, member.shape.bound)))
+            .values()
+        {
             let times = same.times();
             count += times.count;
             own_ns = own_ns.saturating_add(times.own_ns.unwrap_or(0));

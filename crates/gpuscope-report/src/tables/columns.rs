@@ -56,6 +56,8 @@ pub struct Line<'a> {
     /// Shares are of a section's total, so sections are never mixed.
     pub section: Section,
     pub name: &'a str,
+    /// What its first cell shows.
+    pub title: &'a str,
     pub kind: &'a str,
     pub size: String,
     pub times: &'a Times,
@@ -73,6 +75,7 @@ impl<'a> Line<'a> {
                     alone => counted(alone as u64, "size"),
                 };
                 Self {
+                    title: &row.title,
                     size,
                     per_step_ns: row.per_step_ns,
                     ..Self::plain(row.section, &row.name, row.kind.name(), &row.times)
@@ -89,12 +92,21 @@ impl<'a> Line<'a> {
             (Some(Size::Bytes(amount)), _) => bytes(amount as f64),
             _ => own.size.clone().unwrap_or("-".into()),
         };
+        let size = match own.bound.as_ref().and_then(|bound| bound.set.bytes) {
+            Some(amount) => format!("{size}, {}", bytes(amount as f64)),
+            None => size,
+        };
         let size = match own.together {
             Some(commands) if own.size.is_some() => format!("{commands} together, {size}"),
             Some(commands) => format!("{commands} together"),
             None => size,
         };
-        Self { size, per_step_ns: own.per_step_ns, ..Self::plain(row.section, &row.name, row.kind.name(), &own.times) }
+        Self {
+            title: &row.title,
+            size,
+            per_step_ns: own.per_step_ns,
+            ..Self::plain(row.section, &row.name, row.kind.name(), &own.times)
+        }
     }
 
     /// The busy time that is in no other line. `None` if there is none.
@@ -112,7 +124,7 @@ impl<'a> Line<'a> {
     }
 
     fn plain(section: Section, name: &'a str, kind: &'a str, times: &'a Times) -> Self {
-        Self { section, name, kind, size: "-".into(), times, per_step_ns: None }
+        Self { section, name, title: name, kind, size: "-".into(), times, per_step_ns: None }
     }
 
     /// What a column of numbers is sorted by.
@@ -133,7 +145,7 @@ impl<'a> Line<'a> {
 
     pub fn cell(&self, column: Column) -> String {
         match column {
-            Column::Name => self.name.into(),
+            Column::Name => self.title.into(),
             Column::Kind => self.kind.into(),
             Column::Size => self.size.clone(),
             Column::Count if self.times.span_count() == 0 => "-".into(),

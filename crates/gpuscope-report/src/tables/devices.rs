@@ -9,6 +9,7 @@ use gpuscope::counters::QueueInfo;
 use serde::Serialize;
 
 use super::memory::{Heap, Within};
+use crate::analysis::gpu_state::StateSummary;
 use crate::analysis::pauses::pauses;
 use crate::analysis::{ByCause, Cause, Submission};
 use crate::distribution::quantile_by;
@@ -35,6 +36,10 @@ pub struct Device {
     /// The most that the program had allocated on it, in the time that was recorded and chosen.
     pub peak_memory_bytes: Option<u64>,
     pub heaps: Vec<Heap>,
+    /// Its clock, temperature, power and other users, where the system tells.
+    pub state: Option<StateSummary>,
+    /// What the program said that it is built on.
+    pub engine: Option<String>,
     /// Some of its times are readings of its own clock.
     #[serde(skip)]
     pub uses_clock: bool,
@@ -247,6 +252,8 @@ pub(crate) fn devices(selection: &Selection<'_>) -> Vec<Device> {
             None => Within { chosen: &[], pauses: &[] },
         };
         Device {
+            state: selection.analysis.state_of(index, within.chosen).map(|samples| samples.summary()),
+            engine: Some(device.facts.engine.clone()).filter(|engine| !engine.is_empty()),
             index,
             process: device.process,
             api: device.info.api.clone(),

@@ -1,6 +1,7 @@
 //! The chosen spans, added up by work, by caller, by name, by label, by device and by kind of host call.
 
 mod balance;
+mod bound;
 mod callers;
 mod code;
 mod columns;
@@ -15,6 +16,7 @@ mod tree;
 mod work;
 
 pub use self::balance::Balance;
+pub use self::bound::BoundFacts;
 pub use self::callers::{CallerRow, IdleRow, StackEnd, StackRow};
 pub(crate) use self::callers::{caller_rows, idle_rows, stack_rows};
 pub(crate) use self::code::leading_parts;

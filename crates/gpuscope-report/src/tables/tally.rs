@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gpuscope::backend::Labels;
-use gpuscope::counters::Counter;
+use gpuscope::backend::{CounterDescription, Labels};
 use serde::Serialize;
 
 use super::durations::Durations;
-use crate::analysis::{Origin, Shape};
+use crate::analysis::{CounterId, Origin, Shape};
 use crate::distribution::quantile;
 use crate::selection::Selection;
+use crate::units::whole_if_possible;
 
 /// A first use counts as an outlier from this many times the median, given this many spans to compare it with.
 const OUTLIER_FACTOR: u64 = 3;
@@ -22,15 +22,27 @@ const HISTOGRAM_BINS: usize = 24;
 pub struct Counted {
     /// How many spans have a value.
     pub spans: u64,
-    pub total: u64,
+    /// `None` for a rate or a percentage.
+    #[serde(serialize_with = "whole_if_possible")]
+    pub total: Option<f64>,
     pub mean: f64,
 }
 
-impl Counted {
-    fn add(&mut self, spans: u64, total: u64) {
+#[derive(Clone, Copy, Default)]
+struct CounterSum {
+    spans: u64,
+    total: f64,
+}
+
+impl CounterSum {
+    fn add(&mut self, spans: u64, total: f64) {
         self.spans += spans;
-        self.total = self.total.saturating_add(total);
-        self.mean = self.total as f64 / self.spans as f64;
+        self.total += total;
+    }
+
+    fn counted(self, counter: &CounterDescription) -> (String, Counted) {
+        let Self { spans, total } = self;
+        (counter.name.clone(), Counted { spans, total: counter.adds_up.then_some(total), mean: total / spans as f64 })
     }
 }
 
@@ -52,7 +64,7 @@ pub(super) struct Tally {
     pub durations: Durations,
     pub total_ns: u64,
     own_ns: u64,
-    counters: Vec<(Counter, Counted)>,
+    counters: Vec<(CounterId, CounterSum)>,
     firsts: Vec<First>,
     /// The own time in the chosen steady steps, and the processes that those are of.
     steady_ns: u64,
@@ -82,7 +94,7 @@ pub struct Times {
     /// The same of their own times.
     #[serde(skip)]
     pub(super) first_use_own_ns: u64,
-    pub counters: BTreeMap<&'static str, Counted>,
+    pub counters: BTreeMap<String, Counted>,
 }
 
 impl Times {
@@ -130,7 +142,7 @@ impl<'a> Tallies<'a> {
             let tally = &mut by_shape[span.shape_number];
             tally.spans += 1;
             for (counter, value) in analysis.spans.counters(span) {
-                counted(&mut tally.counters, *counter).add(1, *value);
+                sum_of(&mut tally.counters, *counter).add(1, *value);
             }
             let step = if batch.origin == Origin::Thread { None } else { analysis.step_of(batch, span) };
             let is_steady = step.is_some_and(|step| step.is_steady && selection.includes_step(step));
@@ -167,15 +179,16 @@ impl<'a> Tallies<'a> {
     pub(super) fn grouped<K: Ord>(&self, key: impl Fn(&Member<'_>) -> Option<K>) -> BTreeMap<K, Group<'_>> {
         let analysis = self.selection.analysis;
         let all = analysis.spans.shapes().iter().zip(&analysis.works.of_shape).zip(&self.by_shape);
-        let members = all.map(|((shape, work), tally)| Member { shape, work: *work, tally });
+        let members =
+            all.map(|((shape, work), tally)| Member { shape, work: *work, tally, counters: &analysis.counters.all });
         Group { members: members.filter(|member| member.tally.spans > 0).collect() }.split(key)
     }
 }
 
-fn counted(list: &mut Vec<(Counter, Counted)>, counter: Counter) -> &mut Counted {
+fn sum_of(list: &mut Vec<(CounterId, CounterSum)>, counter: CounterId) -> &mut CounterSum {
     let index = list.iter().position(|(known, _)| *known == counter).unwrap_or(list.len());
     if index == list.len() {
-        list.push((counter, Counted::default()));
+        list.push((counter, CounterSum::default()));
     }
     &mut list[index].1
 }
@@ -185,6 +198,7 @@ pub(super) struct Member<'a> {
     pub shape: &'a Shape,
     pub work: Option<usize>,
     pub tally: &'a Tally,
+    counters: &'a [CounterDescription],
 }
 
 /// The shapes of one row.
@@ -263,7 +277,7 @@ impl<'a> Group<'a> {
                 count += tally.spans;
             }
             for (counter, more) in &tally.counters {
-                counted(&mut counters, *counter).add(more.spans, more.total);
+                sum_of(&mut counters, *counter).add(more.spans, more.total);
             }
             own_ns = own_ns.saturating_add(tally.own_ns);
         }
@@ -287,7 +301,7 @@ impl<'a> Group<'a> {
             max_ns: durations.iter().max().copied(),
             first_use_extra_ns: slow.iter().map(|first| first.duration_ns - median).reduce(u64::saturating_add),
             first_use_own_ns: slow.iter().map(|first| first.own_ns.saturating_sub(median)).fold(0, u64::saturating_add),
-            counters: counters.iter().map(|(counter, counted)| (counter.name(), *counted)).collect(),
+            counters: counters.iter().map(|(id, sum)| sum.counted(&self.members[0].counters[*id])).collect(),
         }
     }
 

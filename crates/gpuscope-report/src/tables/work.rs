@@ -7,10 +7,11 @@ use gpuscope::backend::{Label, Labels};
 use gpuscope::{Kind, Size};
 use serde::Serialize;
 
+use super::bound::BoundFacts;
 use super::launchers::{LauncherFinder, Launchers};
 use super::rows::Grouping;
 use super::tally::{Group, Tallies, Times};
-use crate::analysis::{Section, Work, parts_of};
+use crate::analysis::{Analysis, Section, Work, parts_of};
 use crate::units::by_name;
 
 /// For each size of a work, this many different passes are listed.
@@ -20,8 +21,10 @@ const LISTED_PASSES: usize = 3;
 pub struct WorkRow {
     #[serde(serialize_with = "by_name")]
     pub kind: Kind,
-    /// As the tables show it. For a pass with several pipelines, its label or its formats; else the same as `work`.
+    /// For a pass with several pipelines, its label or its formats; else the same as `work`.
     pub name: String,
+    /// The name, after a label or an entry point if it is a hash.
+    pub title: String,
     /// The value of the column `work` that has most of its time. A span that does not say goes by its name.
     pub work: String,
     /// `share` is of the summed time of its section.
@@ -55,6 +58,9 @@ pub struct SizeRow {
     pub per_step_ns: Option<u64>,
     /// Passes of one work and size can still differ. These are the leading ones, if they say what they held.
     pub passes: Vec<PassFacts>,
+    /// Only with shaders. Dispatches of one grid that bind other sizes have a row of their own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound: Option<BoundFacts>,
     #[serde(skip)]
     pub parsed_size: Option<Size>,
 }
@@ -84,13 +90,13 @@ pub struct PassFacts {
 pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRow> {
     let analysis = tallies.selection.analysis;
     let finder = (!analysis.stacks.is_empty()).then(|| LauncherFinder::new(analysis));
-    let mut rows = Vec::new();
+    let (mut rows, copy_rate) = (Vec::new(), analysis.copy_rate());
     for (work, group) in tallies.grouped(|member| Some(&analysis.works.all[member.work?])) {
         let steps = tallies.steady_steps_of(&group);
         let stacks = || Vec::from_iter(group.weights().map(|(member, weight)| (member.shape.stack, weight)));
         let from = finder.as_ref().map(|finder| finder.of(&stacks()));
         let histogram = if grouping == Grouping::Path { group.histogram() } else { Vec::new() };
-        rows.push(WorkRow { histogram, from, ..work_row(work, &group, steps, tallies.labels) });
+        rows.push(WorkRow { histogram, from, ..work_row(work, &group, steps, analysis, copy_rate) });
     }
     rows.sort_by_key(|row| (row.section, Reverse(row.times.steady_own_ns())));
     for section in rows.chunk_by_mut(|a, b| a.section == b.section) {
@@ -105,14 +111,25 @@ pub(crate) fn work_rows(tallies: &Tallies<'_>, grouping: Grouping) -> Vec<WorkRo
     rows
 }
 
-fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &Labels) -> WorkRow {
+fn work_row(
+    work: &Work,
+    group: &Group<'_>,
+    steady_steps: Option<u64>,
+    analysis: &Analysis<'_>,
+    copy_rate: Option<f64>,
+) -> WorkRow {
+    let labels = analysis.labels();
     let per_step_ns = |group: &Group<'_>| Some(group.steady_ns()? / steady_steps?);
     let mut sizes = Vec::new();
-    for ((size, together), own) in group.split(|member| Some((member.shape.size, member.shape.together))) {
+    for ((size, together, bound), own) in
+        group.split(|member| Some((member.shape.size, member.shape.together, member.shape.bound)))
+    {
+        let times = own.times();
         sizes.push(SizeRow {
+            bound: bound.map(|id| BoundFacts::new(analysis.bound.get(id), times.median_ns, copy_rate)),
             size: size.map(|size| size.to_string()),
             together,
-            times: own.times(),
+            times,
             per_step_ns: per_step_ns(&own),
             passes: leading_passes(&own, labels),
             parsed_size: size,
@@ -130,6 +147,7 @@ fn work_row(work: &Work, group: &Group<'_>, steady_steps: Option<u64>, labels: &
     WorkRow {
         kind: work.kind,
         name: work.name.clone(),
+        title: work.title.clone(),
         work: by_column.iter().max_by_key(|(_, own)| own.total_ns()).map_or("", |(name, _)| name).into(),
         times,
         per_step_ns: per_step_ns(group),

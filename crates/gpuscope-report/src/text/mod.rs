@@ -2,8 +2,10 @@
 
 mod callers;
 mod labels;
+mod naming;
 mod work;
 
+pub use self::naming::naming_hint;
 use crate::analysis::Section;
 use crate::diagnosis::MAX_STUTTERS;
 use crate::document::Document;
@@ -132,12 +134,12 @@ fn add_work_tables(document: &mut Document, summary: &Summary, layout: Layout) {
             for line in summary.balance.iter().flat_map(wording::overlap_lines) {
                 document.line(line);
             }
-            for line in wording::first_uses(rows).as_deref().into_iter().chain(wording::naming_hint(rows)) {
+            for line in wording::first_uses(rows).into_iter().chain(naming_hint(summary)) {
                 document.line(line);
             }
         }
     }
-    work::add_counters(document, &summary.work, layout.limit(LEADING_ROWS).unwrap_or(usize::MAX));
+    work::add_counters(document, &summary.work, &summary.counters, layout.limit(LEADING_ROWS).unwrap_or(usize::MAX));
 }
 
 fn add_command_buffers(document: &mut Document, rows: &[NameRow], limit: Option<usize>) {

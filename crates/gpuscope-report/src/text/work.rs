@@ -2,9 +2,8 @@
 
 use std::cmp::Reverse;
 
-use gpuscope::counters::Counter;
-
 use crate::document::{Document, Table};
+use crate::summary::CounterInfo;
 use crate::tables::{Column, Line, SizeRow, Times, WorkRow};
 use crate::units::{count, mean, percent};
 use crate::wording::code::launchers;
@@ -125,21 +124,32 @@ pub(super) fn add_rest<'a>(document: &mut Document, rest: impl ExactSizeIterator
     }
 }
 
-pub(super) fn add_counters(document: &mut Document, rows: &[WorkRow], limit: usize) {
+pub(super) fn add_counters(document: &mut Document, rows: &[WorkRow], counters: &[CounterInfo], limit: usize) {
     let mut counted: Vec<&WorkRow> = rows.iter().filter(|row| !row.times.counters.is_empty()).take(limit).collect();
     counted.sort_by_key(|row| row.kind.name());
     for rows in counted.chunk_by(|a, b| a.kind == b.kind) {
-        let names = Counter::ALL.iter().map(|counter| counter.name());
-        let names: Vec<&str> =
-            names.filter(|name| rows.iter().any(|row| row.times.counters.contains_key(name))).collect();
+        let has = |counter: &&CounterInfo| rows.iter().any(|row| row.times.counters.contains_key(&counter.name));
         document.heading(format!("Counters, mean for one {} span", rows[0].kind));
-        for names in names.chunks(4) {
-            let mut table = Table::new(1, ["work"].iter().chain(names));
+        for counters in Vec::from_iter(counters.iter().filter(has)).chunks(4) {
+            let mut table =
+                Table::new(1, ["work".into()].into_iter().chain(counters.iter().map(|it| counter_title(it))));
             for row in rows {
-                let value = |name| row.times.counters.get(name).map_or("-".into(), |counted| mean(counted.mean));
-                table.rows.push([row.name.clone()].into_iter().chain(names.iter().map(value)).collect());
+                let value = |counter: &&CounterInfo| {
+                    row.times.counters.get(&counter.name).map_or("-".into(), |counted| mean(counted.mean))
+                };
+                table.rows.push([row.title.clone()].into_iter().chain(counters.iter().map(value)).collect());
             }
             document.table(table);
         }
     }
+    let disturbed = Vec::from_iter(counters.iter().filter(|it| it.counts_other_work).map(|it| &it.name[..]));
+    if !disturbed.is_empty() {
+        document.line(format!("Work on other queues, or of other processes, can count in {}.", disturbed.join(", ")));
+    }
+}
+
+/// With its unit, unless that says nothing more.
+fn counter_title(CounterInfo { name, unit, .. }: &CounterInfo) -> String {
+    let is_said = ["count", "generic"].contains(&&unit[..]) || name.split(['.', '_']).any(|word| word == unit);
+    if is_said { name.clone() } else { format!("{name} ({unit})") }
 }

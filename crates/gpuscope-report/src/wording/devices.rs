@@ -26,6 +26,7 @@ pub fn device_lines(device: &Device) -> Vec<String> {
         lines.extend(latency_line(timing));
     }
     lines.extend(device.peak_memory_bytes.map(|peak| memory_line(peak, &device.heaps)));
+    lines.extend(device.state.as_ref().and_then(super::gpu_state::device_line));
     if device.queues.len() > 1 || device.queues.iter().any(|queue| queue.name.is_some()) {
         let describe = |queue: &Queue| match &queue.name {
             Some(name) => format!("{} {} \"{name}\"", queue.number, queue.family),

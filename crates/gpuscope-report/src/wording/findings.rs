@@ -1,6 +1,6 @@
 //! The sentences of the verdict, the start-up and the hints.
 
-use super::code;
+use super::{code, gpu_state, kernels};
 use crate::analysis::Cause;
 use crate::diagnosis::{Finding, IdleShare, Leader, Place, ThreadState, VerticalSync};
 use crate::units::{self, count, counted, percent, rate};
@@ -76,11 +76,21 @@ pub fn finding(finding: &Finding, noun: &str) -> String {
 
         Finding::LeadingWork { work, in_steps, draw, from } => {
             let whole = if *in_steps { format!("the busy time in a {noun}") } else { "the busy time".into() };
-            let draw = draw.as_ref().map(|Leader { work, share }| format!(" The leading draw is {work}, {} of the draws' time.", percent(*share)));
+            let draw = draw.as_ref().map(|Leader { title, share, .. }| format!(" The leading draw is {title}, {} of the draws' time.", percent(*share)));
             let from: String = from.iter().flat_map(code::launchers).map(|part| format!(", {part}")).collect();
-            format!("Look first at {}, {} of {whole}{from}.{}", work.work, percent(work.share), draw.unwrap_or_default())
+            format!("Look first at {}, {} of {whole}{from}.{}", work.title, percent(work.share), draw.unwrap_or_default())
         }
         Finding::BetweenCommands { share, stamps_share } => between_commands(*share, *stamps_share),
+        Finding::Spills { work, spills } => kernels::spills(work, spills),
+        Finding::SmallGrid { work, workgroups, compute_units, share_of_all } => {
+            kernels::small_grid(work, *workgroups, *compute_units, *share_of_all)
+        }
+        Finding::TinyCopies { count, in_steps, mean_bytes, share } => {
+            kernels::tiny_copies(*count, in_steps.then_some(noun), *mean_bytes, *share)
+        }
+        Finding::Throttled { by, share, state } => gpu_state::throttled(*by, *share, state),
+        Finding::ClockFell { from_mhz, to_mhz, peak_temperature_c } => gpu_state::clock_fell(*from_mhz, *to_mhz, *peak_temperature_c),
+        Finding::SharedGpu { share, program } => gpu_state::shared(*share, program.as_deref()),
         Finding::NoTimedWork => "Record with a finer --detail to see which work takes the time.".into(),
         Finding::OwnCode { share: None } => "The capture cannot tell whether the submitting thread worked or slept in that idle time.".into(),
         Finding::OwnCode { share: Some(share) } => {
@@ -214,7 +224,9 @@ fn other_steps(steps: u64, noun: &str) -> String {
 }
 
 fn led_by(leader: Option<&Leader>) -> String {
-    leader.map_or(String::new(), |Leader { work, share }| format!(", and {work} is {} of that work", percent(*share)))
+    leader.map_or(String::new(), |Leader { title, share, .. }| {
+        format!(", and {title} is {} of that work", percent(*share))
+    })
 }
 
 fn statement(limit: Cause, busy_share: f64, idle: &[IdleShare], thread: Option<ThreadState>) -> String {

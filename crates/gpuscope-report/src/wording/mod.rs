@@ -4,11 +4,13 @@ mod caveats;
 pub(crate) mod code;
 mod devices;
 mod findings;
+mod gpu_state;
+mod kernels;
 mod passes;
 mod stutters;
 
 pub use self::caveats::caveat;
 pub use self::devices::device_lines;
 pub use self::findings::finding;
-pub use self::passes::{first_uses, labels_in_groups, naming_hint, overlap_lines, pass_lines};
+pub use self::passes::{first_uses, labels_in_groups, overlap_lines, pass_lines};
 pub use self::stutters::stutter;

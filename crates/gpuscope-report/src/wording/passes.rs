@@ -1,7 +1,8 @@
-//! The lines beside a table of work: what a pass holds, what overlaps, slow first uses, and how to get names.
+//! The lines beside a table of work: what a pass holds or a dispatch binds, what overlaps, and slow first uses.
 
 use gpuscope::Kind;
 
+use super::kernels::bound_line;
 use crate::tables::{Balance, PassFacts, SizeRow, WorkRow};
 use crate::units::{count, counted, percent, time};
 
@@ -9,11 +10,6 @@ use crate::units::{count, counted, percent, time};
 const SHARE_AMONG_PASSES: f64 = 0.15;
 /// Overlap gets a line from this share of the busy time on.
 const SHARE_OF_OVERLAP: f64 = 0.01;
-
-/// The switches are those in each project's source.
-const REAL_NAMES: &str = "For names, not hashes: ggml GGML_VK_DEBUG_MARKERS=1, Rust's wgpu WGPU_DEBUG=1, \
-    wgpu-py set_instance_extras(flags=[\"Debug\"]), DXVK DXVK_DEBUG=markers, Zink MESA_GPU_TRACES=markers, \
-    Dawn use_user_defined_labels_in_backend, or vkSetDebugUtilsObjectNameEXT.";
 
 /// Such as "in frame/main; B8G8R8A8_UNORM; 3 draws with sky, terrain". `None` if that says nothing new.
 fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {
@@ -44,12 +40,12 @@ fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {
 
 /// A line for each of a size's leading passes, with its share if there are others.
 pub fn pass_lines(row: &WorkRow, size: &SizeRow) -> Vec<String> {
-    let mut lines = Vec::new();
+    let mut lines = Vec::from_iter(size.bound.iter().map(bound_line));
     for facts in &size.passes {
         let Some(text) = pass_facts(row, facts) else { continue };
         match facts.share {
             _ if size.passes.len() == 1 => lines.push(text),
-            Some(share) if lines.is_empty() || share >= SHARE_AMONG_PASSES => {
+            Some(share) if std::ptr::eq(facts, &size.passes[0]) || share >= SHARE_AMONG_PASSES => {
                 lines.push(format!("{}: {text}", percent(share)))
             }
             _ => {}
@@ -83,33 +79,9 @@ pub fn labels_in_groups(balance: &Balance) -> Option<&'static str> {
         .then_some("A label has the time of commands that ran together only if it holds them all.")
 }
 
-/// Such as "compute 0123abcd".
-fn is_hash(name: &str) -> bool {
-    name.rsplit_once(' ').is_some_and(|(kind, hash)| {
-        ["compute", "render", "ray tracing"].contains(&kind)
-            && hash.len() == 8
-            && hash.bytes().all(|digit| digit.is_ascii_hexdigit())
-    })
-}
-
-/// How to get real names, if most pipelines have none.
-pub fn naming_hint(rows: &[WorkRow]) -> Option<&'static str> {
-    let mut names = Vec::new();
-    // A group's work is a list of its members.
-    let has_single = |row: &&WorkRow| row.sizes.iter().any(|size| size.together.is_none());
-    for row in rows.iter().filter(has_single).filter(|row| row.kind != Kind::Blit) {
-        match row.sizes[0].passes.first().filter(|facts| !facts.pipelines.is_empty()) {
-            Some(facts) => names.extend(&facts.pipelines),
-            None if row.sizes[0].passes.first().is_some_and(|facts| facts.max_commands == 0) => {}
-            None => names.push(&row.work),
-        }
-    }
-    (2 * names.iter().filter(|name| is_hash(name)).count() > names.len()).then_some(REAL_NAMES)
-}
-
 /// One line on first uses that were slow, if there are any.
 pub fn first_uses(rows: &[WorkRow]) -> Option<String> {
-    let slow = rows.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.name)));
+    let slow = rows.iter().filter_map(|row| Some((row.times.first_use_extra_ns?, &row.title)));
     let (extra, work) = slow.clone().max()?;
     let others = slow.count() as u64 - 1;
     let others =

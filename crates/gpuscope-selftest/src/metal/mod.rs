@@ -2,12 +2,14 @@
 
 mod bench;
 mod chain;
+mod copy;
 mod device_checks;
 mod direct;
 mod scene;
 
 use anyhow::{Context, Result, ensure};
-use gpuscope::counters::DeviceInfo;
+use gpuscope::backend::CounterDescription;
+use gpuscope::counters::{CounterSet, DeviceInfo};
 use gpuscope_metal::Counters;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::ProtocolObject as Object;
@@ -19,6 +21,7 @@ pub use chain::{CHAIN_DISPATCHES, CHAIN_LABEL};
 pub use scene::{SIDE, Scene, size};
 
 use crate::checks::{Check, THREADS, Tested};
+use crate::copy_rate;
 use crate::workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
 
 /// The size of each of the workload's compute passes, and of each of its render passes.
@@ -43,11 +46,42 @@ pub fn devices() -> Result<Vec<DeviceInfo>> {
     Ok(all_devices()?.iter().map(|device| Counters::of(device).info().clone()).collect())
 }
 
+fn check_copy_rate(bench: &Bench) -> Check {
+    if !bench.counters.info().has_set(CounterSet::Timestamp) {
+        return Check::unsupported(copy_rate::CHECK, "the device cannot time a transfer");
+    }
+    Check::attempt(copy_rate::CHECK, || Ok(copy_rate::finding(copy::rate(bench)?)))
+}
+
+/// Metal gives only the names of a vendor's counters, and those are in each `DeviceInfo`.
+pub fn own_counters() -> Result<Vec<Vec<CounterDescription>>> {
+    Ok(vec![Vec::new(); all_devices()?.len()])
+}
+
+/// Returns the first of `names` if no device has it, and fails if one has.
+pub fn check_own_counters(names: &[String]) -> Result<Option<String>> {
+    let Some(name) = names.first() else { return Ok(None) };
+    let sets = devices().unwrap_or_default().into_iter().flat_map(|info| info.counter_sets);
+    let is_listed =
+        sets.flat_map(|set| set.counters.into_iter().chain([set.name])).any(|own| own.eq_ignore_ascii_case(name));
+    ensure!(
+        !is_listed,
+        "Metal lists `{name}`, but does not say how its samples are laid out, so it cannot be read. Leave it out"
+    );
+    Ok(Some(name.clone()))
+}
+
+/// In bytes a second, on the device with this name.
+pub fn copy_rate(name: &str) -> Result<f64> {
+    let device = all_devices()?.into_iter().find(|device| Counters::of(device).info().name == name);
+    autoreleasepool(|_| copy::rate(&Bench::new(&*device.context("no device has that name")?)?))
+}
+
 pub fn test_devices() -> Result<Vec<Tested>> {
     let mut tested = Vec::new();
     for device in all_devices()? {
         let checks = autoreleasepool(|_| match Bench::new(&device) {
-            Ok(bench) => device_checks::run_all(&bench),
+            Ok(bench) => [device_checks::run_all(&bench), vec![check_copy_rate(&bench)]].concat(),
             Err(error) => vec![Check::failed("the device opens", &error)],
         });
         tested.push(Tested { info: Counters::of(&device).info().clone(), checks });

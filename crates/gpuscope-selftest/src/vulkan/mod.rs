@@ -1,22 +1,25 @@
 //! The self-test and the demonstration workload on Vulkan.
 
+mod copy;
 mod gpu;
 mod pipeline_facts;
 mod round;
 mod scene;
 
-use anyhow::Result;
+use anyhow::{Context, Result, anyhow};
 use ash::vk;
-use gpuscope::backend::Detail;
-use gpuscope::counters::{Counter, CounterSet, DeviceInfo};
+use gpuscope::backend::{CounterDescription, Detail};
+use gpuscope::counters::{Counter, CounterSet, DeviceInfo, SamplingPoint};
 use gpuscope::{Kind, Session};
 use gpuscope_vulkan::Recording;
+use gpuscope_vulkan::layer::{PerformanceCounters, Refusal};
 
 pub use gpu::{Gpu, Instance, Purpose};
 pub use round::run_round;
 pub use scene::{Commands, Rendering, SIDE, Scene, Target};
 
 use crate::checks::{self, Check, SIZES, THREADS, Tested};
+use crate::copy_rate;
 use crate::workload::{WORKLOAD_COMPUTE_PASSES, WORKLOAD_FRAMES, WORKLOAD_RENDER_PASSES};
 
 /// The size of each of the workload's compute passes, and of each of its render passes.
@@ -31,6 +34,39 @@ pub fn devices() -> Result<Vec<DeviceInfo>> {
         .iter()
         .map(|physical| unsafe { gpuscope_vulkan::discover(&instance.raw, *physical) })
         .collect())
+}
+
+fn performance_counters(instance: &Instance) -> impl Iterator<Item = Option<PerformanceCounters<'_>>> {
+    // SAFETY: each device comes from this instance.
+    instance
+        .physical
+        .iter()
+        .map(|physical| unsafe { PerformanceCounters::of(&instance.entry, &instance.raw, *physical) })
+}
+
+/// For each device, the counters that it describes itself.
+pub fn own_counters() -> Result<Vec<Vec<CounterDescription>>> {
+    Ok(performance_counters(&Instance::new()?).map(|own| own.map_or(Vec::new(), |own| own.all())).collect())
+}
+
+/// Returns the first of `names` that no device has, if there is one. It fails if no device can read them together.
+pub fn check_own_counters(names: &[String]) -> Result<Option<String>> {
+    let Ok(instance) = Instance::new() else { return Ok(names.first().cloned()) };
+    let (mut unknown, mut refusal) = (names.first().cloned(), None);
+    for counters in performance_counters(&instance).flatten() {
+        match counters.select(&counters.families(), names) {
+            Ok(_) => return Ok(None),
+            Err(Refusal::Unknown(name)) => unknown = Some(name),
+            Err(other) => refusal = Some(other),
+        }
+    }
+    refusal.map_or(Ok(unknown), |refusal| Err(anyhow!("{refusal}")))
+}
+
+/// In bytes a second, on the device with this name.
+pub fn copy_rate(name: &str) -> Result<f64> {
+    let index = devices()?.iter().position(|info| info.name == name).context("no device has that name")?;
+    copy::rate(&Gpu::new(Instance::new()?, index, Purpose::Profiler)?)
 }
 
 pub fn test_devices() -> Result<Vec<Tested>> {
@@ -82,6 +118,11 @@ fn test_device(index: usize, info: &DeviceInfo) -> Result<Vec<Check>> {
         checks::causality(&rounds),
         Check::attempt("the floor, a span with no work", || checks::floor(&run(&empty_scopes)?)),
     ];
+    results.push(if info.sampling_points.contains(&SamplingPoint::Blit) {
+        Check::attempt(copy_rate::CHECK, || Ok(copy_rate::finding(copy::rate(&gpu)?)))
+    } else {
+        Check::unsupported(copy_rate::CHECK, "the device cannot time a transfer")
+    });
     results.extend(pipeline_facts::checks(&gpu, &scene, info));
     if !info.has_set(CounterSet::Statistic) {
         results.push(Check::unsupported("invocation counts", checks::why_missing(info, "statistic")));

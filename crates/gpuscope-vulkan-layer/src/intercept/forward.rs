@@ -107,7 +107,7 @@ fn around(tracker: &Tracker, buffer: vk::CommandBuffer, function: &Function, cal
     let names = &tracker.names;
     let (kind, name) = match role {
         Role::Draws => return tracker.draw(buffer, size, call),
-        Role::Dispatches => return tracker.time(buffer, |commands| commands.begin_dispatch(names, size), call),
+        Role::Dispatches => return tracker.dispatch(buffer, size, call),
         Role::TracesRays => return tracker.time(buffer, |commands| commands.begin_rays(names, size), call),
         Role::Work(kind, name) => (kind, name),
         Role::Unknown => (Kind::Compute, &*function.name),

@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, c_void};
 
-use ash::vk::{self, CommandBuffer};
+use ash::vk::{self, CommandBuffer, Handle};
 use gpuscope::Size;
 use gpuscope::backend::{Detail, guard, shield};
 use gpuscope_vulkan::chain::{slice, text};
@@ -13,10 +13,12 @@ use crate::intercept::hook_macro::{after, before, hooks, on_success, shielded_af
 use crate::intercept::submit;
 use crate::objects::binaries::{self, Binary};
 use crate::objects::dependencies;
-use crate::objects::describe::{self, PipelineInfo};
+use crate::objects::describe;
 use crate::objects::names::RAY_TRACING;
 use crate::objects::resources::Image;
 use crate::recording::constants::Destination;
+use crate::shaders::bound_sets::{BoundSets, PushTarget, Pushed};
+use crate::shaders::writes;
 use crate::tracker::detail;
 
 type Pointer = *const c_void;
@@ -36,6 +38,12 @@ pub fn is_needed(function: &CStr) -> bool {
     // Even the stamps between command buffers must not part a suspended pass.
     let can_suspend = [&b"BeginRendering"[..], b"EndRendering", b"ExecuteCommands"];
     detail() > Detail::Buffers || can_suspend.iter().any(|start| command.starts_with(start))
+}
+
+/// Whether its hook serves only `--shaders`.
+pub fn follows_descriptors(function: &CStr) -> bool {
+    let name = function.to_string_lossy();
+    ["Descriptor", "PipelineLayout", "BufferView"].iter().any(|subject| name.contains(subject))
 }
 
 hooks! {
@@ -162,22 +170,20 @@ hooks! {
                 return Products::default();
             }
             // SAFETY: the call accepted `info` and wrote the handle.
-            let (module, object) = unsafe { (*module, describe::module(info)) };
-            tracker.names.insert(module, object);
-            products(vec![Product::Module(module)])
+            unsafe { tracker.add_module(*module, info) }
         });
     [vkCreateComputePipelines](
         device: vk::Device, cache: u64, count: u32, infos: *const vk::ComputePipelineCreateInfo<'_>, allocator: Pointer,
         made: *mut vk::Pipeline
     ) -> vk::Result =
-        // SAFETY: the infos are valid, and the call wrote every handle.
-        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        // SAFETY: the infos are valid, and so are their copies.
+        unsafe { tracker.make_pipelines(hook, slice(infos, count), made, |infos| next(device, cache, count, infos, allocator, made)) };
     [vkCreateGraphicsPipelines](
         device: vk::Device, cache: u64, count: u32, infos: *const vk::GraphicsPipelineCreateInfo<'_>,
         allocator: Pointer, made: *mut vk::Pipeline
     ) -> vk::Result =
-        // SAFETY: the infos are valid, and the call wrote every handle.
-        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        // SAFETY: the infos are valid, and so are their copies.
+        unsafe { tracker.make_pipelines(hook, slice(infos, count), made, |infos| next(device, cache, count, infos, allocator, made)) };
     [vkCreateShadersEXT](
         device: vk::Device, count: u32, infos: *const vk::ShaderCreateInfoEXT<'_>, allocator: Pointer,
         made: *mut vk::ShaderEXT
@@ -188,8 +194,8 @@ hooks! {
         device: vk::Device, cache: u64, count: u32, infos: *const vk::RayTracingPipelineCreateInfoNV<'_>,
         allocator: Pointer, made: *mut vk::Pipeline
     ) -> vk::Result =
-        // SAFETY: the infos are valid, and the call wrote every handle.
-        tracker.compile(hook, call, |_| unsafe { tracker.add_pipelines(infos, made, count) });
+        // SAFETY: the infos are valid, and so are their copies.
+        unsafe { tracker.make_pipelines(hook, slice(infos, count), made, |infos| next(device, cache, count, infos, allocator, made)) };
     [vkCreateRayTracingPipelinesKHR](
         device: vk::Device, operation: vk::DeferredOperationKHR, cache: u64, count: u32,
         infos: *const vk::RayTracingPipelineCreateInfoKHR<'_>, allocator: Pointer, made: *mut vk::Pipeline
@@ -197,10 +203,13 @@ hooks! {
         // SAFETY: the infos are valid, and a call that was not deferred wrote every handle.
         tracker.compile(hook, call, |result| unsafe {
             if result == vk::Result::OPERATION_DEFERRED_KHR {
-                let objects = slice(infos, count).iter().map(|info| info.describe(&tracker.names));
+                let objects = slice(infos, count).iter().map(|info| describe::pipeline(&tracker.names, info));
                 tracker.deferred.add(operation, made, objects.collect())
             } else {
-                tracker.add_pipelines(infos, made, count)
+                let (infos, made) = (slice(infos, count), slice(made, count));
+                let products = tracker.add_pipelines(infos, made);
+                tracker.inspect(infos, infos, made, None);
+                products
             }
         });
     [vkDeferredOperationJoinKHR](device: vk::Device, operation: vk::DeferredOperationKHR) -> vk::Result = {
@@ -266,7 +275,10 @@ hooks! {
         device: vk::Device, info: &vk::ImageViewCreateInfo<'_>, allocator: Pointer, made: *mut vk::ImageView
     ) -> vk::Result =
         // SAFETY: the call wrote the handle.
-        on_success(call, || tracker.resources.view_formats.insert(unsafe { *made }, info.format));
+        on_success(call, || unsafe {
+            tracker.resources.view_formats.insert(*made, info.format);
+            tracker.edit_descriptors(|all| all.views.of_images.insert(*made, writes::image_view(&tracker.resources, *made, info)));
+        });
     [vkCreateSwapchainKHR](
         device: vk::Device, info: &vk::SwapchainCreateInfoKHR<'_>, allocator: Pointer, made: *mut vk::SwapchainKHR
     ) -> vk::Result =
@@ -288,16 +300,132 @@ hooks! {
             tracker.resources.add_swapchain_images(swapchain, unsafe { slice(images, *count) });
         });
     [vkDestroyBuffer](device: vk::Device, buffer: vk::Buffer, allocator: Pointer) -> () =
-        before(call, || tracker.resources.buffer_sizes.forget(buffer));
+        before(call, || {
+            tracker.resources.buffer_sizes.forget(buffer);
+            tracker.edit_descriptors(|all| all.views.arenas.remove(&buffer.as_raw()));
+        });
     [vkDestroyImage](device: vk::Device, image: vk::Image, allocator: Pointer) -> () =
         before(call, || tracker.resources.images.forget(image));
     [vkDestroyImageView](device: vk::Device, view: vk::ImageView, allocator: Pointer) -> () =
-        before(call, || tracker.resources.view_formats.forget(view));
+        before(call, || {
+            tracker.resources.view_formats.forget(view);
+            tracker.edit_descriptors(|all| all.views.of_images.remove(&view));
+        });
     [vkDestroySwapchainKHR](device: vk::Device, swapchain: vk::SwapchainKHR, allocator: Pointer) -> () =
         before(call, || {
             tracker.resources.forget_swapchain(swapchain);
             tracker.display.forget_swapchain(swapchain);
         });
+
+    [vkCreateBufferView](
+        device: vk::Device, info: &vk::BufferViewCreateInfo<'_>, allocator: Pointer, made: *mut vk::BufferView
+    ) -> vk::Result =
+        on_success(call, || {
+            let range = writes::buffer_range(&tracker.resources, info.buffer, info.offset, info.range);
+            // SAFETY: the call wrote the handle.
+            tracker.edit_descriptors(|all| all.views.of_buffers.insert(unsafe { *made }, range));
+        });
+    [vkDestroyBufferView](device: vk::Device, view: vk::BufferView, allocator: Pointer) -> () =
+        before(call, || tracker.edit_descriptors(|all| all.views.of_buffers.remove(&view)));
+    [vkCreateDescriptorSetLayout](
+        device: vk::Device, info: &vk::DescriptorSetLayoutCreateInfo<'_>, allocator: Pointer,
+        made: *mut vk::DescriptorSetLayout
+    ) -> vk::Result =
+        // SAFETY: the call accepted `info` and wrote the handle.
+        on_success(call, || tracker.edit_descriptors(|all| unsafe { all.layouts.insert(*made, writes::layout(info)) }));
+    [vkDestroyDescriptorSetLayout](device: vk::Device, layout: vk::DescriptorSetLayout, allocator: Pointer) -> () =
+        before(call, || tracker.edit_descriptors(|all| all.layouts.remove(&layout)));
+    [vkCreatePipelineLayout](
+        device: vk::Device, info: &vk::PipelineLayoutCreateInfo<'_>, allocator: Pointer, made: *mut vk::PipelineLayout
+    ) -> vk::Result =
+        // SAFETY: the call accepted `info` and wrote the handle.
+        on_success(call, || tracker.edit_descriptors(|all| unsafe { writes::add_pipeline_layout(all, *made, info) }));
+    [vkDestroyPipelineLayout](device: vk::Device, layout: vk::PipelineLayout, allocator: Pointer) -> () =
+        before(call, || tracker.edit_descriptors(|all| all.pipeline_layouts.remove(&layout)));
+    [vkCreateDescriptorUpdateTemplate vkCreateDescriptorUpdateTemplateKHR](
+        device: vk::Device, info: &vk::DescriptorUpdateTemplateCreateInfo<'_>, allocator: Pointer,
+        made: *mut vk::DescriptorUpdateTemplate
+    ) -> vk::Result =
+        // SAFETY: the call accepted `info` and wrote the handle.
+        on_success(call, || tracker.edit_descriptors(|all| unsafe { all.templates.insert(*made, writes::template(info)) }));
+    [vkDestroyDescriptorUpdateTemplate vkDestroyDescriptorUpdateTemplateKHR](
+        device: vk::Device, template: vk::DescriptorUpdateTemplate, allocator: Pointer
+    ) -> () =
+        before(call, || tracker.edit_descriptors(|all| all.templates.remove(&template)));
+    [vkAllocateDescriptorSets](
+        device: vk::Device, info: &vk::DescriptorSetAllocateInfo<'_>, made: *mut vk::DescriptorSet
+    ) -> vk::Result =
+        on_success(call, || {
+            // SAFETY: the call accepted that many layouts, and wrote as many handles.
+            let (layouts, sets) = unsafe { (slice(info.p_set_layouts, info.descriptor_set_count), slice(made, info.descriptor_set_count)) };
+            tracker.edit_descriptors(|all| all.allocate(info.descriptor_pool, layouts, sets));
+        });
+    [vkFreeDescriptorSets](
+        device: vk::Device, pool: vk::DescriptorPool, count: u32, sets: *const vk::DescriptorSet
+    ) -> vk::Result =
+        // SAFETY: the program's array is valid.
+        before(call, || tracker.edit_descriptors(|all| all.free(pool, unsafe { slice(sets, count) })));
+    [vkResetDescriptorPool](device: vk::Device, pool: vk::DescriptorPool, flags: u32) -> vk::Result =
+        before(call, || tracker.edit_descriptors(|all| all.empty_pool(pool)));
+    [vkDestroyDescriptorPool](device: vk::Device, pool: vk::DescriptorPool, allocator: Pointer) -> () =
+        before(call, || tracker.edit_descriptors(|all| all.empty_pool(pool)));
+    [vkUpdateDescriptorSets](
+        device: vk::Device, count: u32, written: *const vk::WriteDescriptorSet<'_>, copy_count: u32,
+        copies: *const vk::CopyDescriptorSet<'_>
+    ) -> () =
+        // SAFETY: the program's arrays are valid.
+        before(call, || tracker.edit_descriptors(|all| unsafe {
+            writes::update(all, &tracker.resources, slice(written, count), slice(copies, copy_count))
+        }));
+    [vkUpdateDescriptorSetWithTemplate vkUpdateDescriptorSetWithTemplateKHR](
+        device: vk::Device, set: vk::DescriptorSet, template: vk::DescriptorUpdateTemplate, data: Pointer
+    ) -> () =
+        // SAFETY: the program's data is valid.
+        before(call, || tracker.edit_descriptors(|all| unsafe { writes::update_by_template(all, &tracker.resources, set, template, data) }));
+    [vkCmdBindDescriptorSets](
+        buffer: CommandBuffer, point: vk::PipelineBindPoint, layout: u64, first: u32, count: u32,
+        sets: *const vk::DescriptorSet, offset_count: u32, offsets: Pointer
+    ) -> () =
+        before(call, || if point == vk::PipelineBindPoint::COMPUTE {
+            // SAFETY: the program's array is valid.
+            tracker.buffers.edit(buffer, |c| c.sets.bind(first, unsafe { slice(sets, count) }));
+        });
+    [vkCmdBindDescriptorSets2 vkCmdBindDescriptorSets2KHR](buffer: CommandBuffer, info: &vk::BindDescriptorSetsInfoKHR<'_>) -> () =
+        before(call, || if info.stage_flags.contains(vk::ShaderStageFlags::COMPUTE) {
+            // SAFETY: the program's array is valid.
+            let sets = unsafe { slice(info.p_descriptor_sets, info.descriptor_set_count) };
+            tracker.buffers.edit(buffer, |c| c.sets.bind(info.first_set, sets));
+        });
+    [vkCmdPushDescriptorSet vkCmdPushDescriptorSetKHR](
+        buffer: CommandBuffer, point: vk::PipelineBindPoint, layout: vk::PipelineLayout, set: u32, count: u32,
+        written: *const vk::WriteDescriptorSet<'_>
+    ) -> () =
+        before(call, || if point == vk::PipelineBindPoint::COMPUTE {
+            // SAFETY: the program's array is valid.
+            unsafe { tracker.push_descriptors(buffer, PushTarget { layout, set }, Pushed::Writes(slice(written, count))) };
+        });
+    [vkCmdPushDescriptorSet2 vkCmdPushDescriptorSet2KHR](buffer: CommandBuffer, info: &vk::PushDescriptorSetInfoKHR<'_>) -> () =
+        before(call, || if info.stage_flags.contains(vk::ShaderStageFlags::COMPUTE) {
+            let target = PushTarget { layout: info.layout, set: info.set };
+            // SAFETY: the program's array is valid.
+            unsafe { tracker.push_descriptors(buffer, target, Pushed::Writes(slice(info.p_descriptor_writes, info.descriptor_write_count))) };
+        });
+    [vkCmdPushDescriptorSetWithTemplate vkCmdPushDescriptorSetWithTemplateKHR](
+        buffer: CommandBuffer, template: vk::DescriptorUpdateTemplate, layout: vk::PipelineLayout, set: u32, data: Pointer
+    ) -> () =
+        // SAFETY: the program's data is valid.
+        before(call, || unsafe { tracker.push_descriptors(buffer, PushTarget { layout, set }, Pushed::Template(template, data)) });
+    [vkCmdPushDescriptorSetWithTemplate2 vkCmdPushDescriptorSetWithTemplate2KHR](
+        buffer: CommandBuffer, info: &vk::PushDescriptorSetWithTemplateInfoKHR<'_>
+    ) -> () =
+        before(call, || {
+            let pushed = Pushed::Template(info.descriptor_update_template, info.p_data);
+            // SAFETY: the program's data is valid.
+            unsafe { tracker.push_descriptors(buffer, PushTarget { layout: info.layout, set: info.set }, pushed) };
+        });
+    // What a descriptor buffer holds cannot be seen.
+    [vkCmdBindDescriptorBuffersEXT](buffer: CommandBuffer, count: u32, infos: Pointer) -> () =
+        before(call, || tracker.buffers.edit(buffer, |c| c.sets = BoundSets::default()));
 
     // The two extensions' label structures have the same layout.
     [vkCmdBeginDebugUtilsLabelEXT vkCmdDebugMarkerBeginEXT](
@@ -342,11 +470,11 @@ hooks! {
         // SAFETY: the program's info is valid.
         before(call, || tracker.note_barrier(buffer, unsafe { dependencies::awaited_by(info) }));
 
-    [vkCmdDispatch](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () = tracker.dispatch(buffer, [x, y, z], call);
+    [vkCmdDispatch](buffer: CommandBuffer, x: u32, y: u32, z: u32) -> () = tracker.dispatch(buffer, Some(Size::Grid([x, y, z])), call);
     [vkCmdDispatchBase vkCmdDispatchBaseKHR](
         buffer: CommandBuffer, base_x: u32, base_y: u32, base_z: u32, x: u32, y: u32, z: u32
     ) -> () =
-        tracker.dispatch(buffer, [x, y, z], call);
+        tracker.dispatch(buffer, Some(Size::Grid([x, y, z])), call);
     [vkCmdTraceRaysKHR](
         buffer: CommandBuffer, generation: Pointer, miss: Pointer, hit: Pointer, callable: Pointer, x: u32, y: u32, z: u32
     ) -> () =

@@ -8,7 +8,8 @@ use gpuscope::backend::Label;
 use gpuscope_vulkan::chain;
 
 use crate::objects::dependencies::PassBarriers;
-use crate::objects::names::{COMPUTE, Lead, Names, Object, RAY_TRACING, RENDER};
+use crate::objects::names::{Lead, Names, Object};
+use crate::objects::pipeline_info::{Parts, PipelineInfo};
 use crate::objects::{binaries, formats};
 
 /// # Safety
@@ -99,89 +100,11 @@ pub unsafe fn shader(info: &vk::ShaderCreateInfoEXT<'_>) -> Object {
     Object::with_hash(hasher.finalize())
 }
 
-/// The create info of some kind of pipeline.
-pub trait PipelineInfo {
-    /// For the hash of one that has no name.
-    const PREFIX: &'static str;
-
-    /// # Safety
-    /// The create info is valid.
-    unsafe fn describe(&self, names: &Names) -> Object;
-}
-
-impl PipelineInfo for vk::ComputePipelineCreateInfo<'_> {
-    const PREFIX: &'static str = COMPUTE;
-
-    unsafe fn describe(&self, names: &Names) -> Object {
-        // SAFETY: the chain and the stage are a valid create info's.
-        unsafe { pipeline(names, self.p_next, std::slice::from_ref(&self.stage), &[]) }
-    }
-}
-
-impl PipelineInfo for vk::GraphicsPipelineCreateInfo<'_> {
-    const PREFIX: &'static str = RENDER;
-
-    unsafe fn describe(&self, names: &Names) -> Object {
-        use vk::GraphicsPipelineLibraryFlagsEXT as Subset;
-        // SAFETY: a valid create info has a valid chain.
-        let (subset, flags2, libraries) = unsafe {
-            (
-                chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT>(self.p_next),
-                chain::find::<vk::PipelineCreateFlags2CreateInfoKHR>(self.p_next),
-                libraries(chain::find(self.p_next)),
-            )
-        };
-        let is_library = match flags2 {
-            Some(newer) => newer.flags.contains(vk::PipelineCreateFlags2KHR::LIBRARY),
-            None => self.flags.contains(vk::PipelineCreateFlags::LIBRARY_KHR),
-        };
-        // Without a subset that has shaders, the driver ignores the stages and they may be anything.
-        let has_shaders = match subset {
-            Some(subset) => subset.flags.intersects(Subset::PRE_RASTERIZATION_SHADERS | Subset::FRAGMENT_SHADER),
-            None => libraries.is_empty() && !is_library,
-        };
-        let stage_count = if has_shaders { self.stage_count } else { 0 };
-        // SAFETY: the stages are valid where the driver reads them too.
-        unsafe { pipeline(names, self.p_next, chain::slice(self.p_stages, stage_count), libraries) }
-    }
-}
-
-impl PipelineInfo for vk::RayTracingPipelineCreateInfoKHR<'_> {
-    const PREFIX: &'static str = RAY_TRACING;
-
-    unsafe fn describe(&self, names: &Names) -> Object {
-        // SAFETY: a valid create info has that many stages, and its library info is null or valid.
-        let (stages, libraries) =
-            unsafe { (chain::slice(self.p_stages, self.stage_count), libraries(self.p_library_info.as_ref())) };
-        // SAFETY: the chain and the stages are a valid create info's.
-        unsafe { pipeline(names, self.p_next, stages, libraries) }
-    }
-}
-
-impl PipelineInfo for vk::RayTracingPipelineCreateInfoNV<'_> {
-    const PREFIX: &'static str = RAY_TRACING;
-
-    unsafe fn describe(&self, names: &Names) -> Object {
-        // SAFETY: a valid create info has a valid chain and that many stages.
-        unsafe { pipeline(names, self.p_next, chain::slice(self.p_stages, self.stage_count), &[]) }
-    }
-}
-
 /// # Safety
-/// `info` is `None` or valid.
-unsafe fn libraries<'a>(info: Option<&'a vk::PipelineLibraryCreateInfoKHR<'a>>) -> &'a [vk::Pipeline] {
-    // SAFETY: a valid structure has that many libraries.
-    info.map_or(&[], |info| unsafe { chain::slice(info.p_libraries, info.library_count) })
-}
-
-/// # Safety
-/// `next` and `stages` are those of a valid create info.
-unsafe fn pipeline(
-    names: &Names,
-    next: *const std::ffi::c_void,
-    stages: &[vk::PipelineShaderStageCreateInfo<'_>],
-    libraries: &[vk::Pipeline],
-) -> Object {
+/// `info` is valid.
+pub unsafe fn pipeline(names: &Names, info: &impl PipelineInfo) -> Object {
+    // SAFETY: the info is valid.
+    let (Parts { stages, libraries, .. }, next) = (unsafe { info.parts() }, *{ *info }.header().next);
     let mut hasher = Hasher::new();
     let mut lenders = Vec::new();
     let mut has_code = false;
@@ -203,7 +126,7 @@ unsafe fn pipeline(
         // Binaries that all came from one pipeline make that pipeline again.
         let origin = names.get(*first);
         if binaries.iter().all(|binary| names.get(*binary).hash == origin.hash) && origin.hash.is_some() {
-            return origin;
+            return Object { record: 0, ..origin };
         }
         for binary in binaries {
             hasher.update(&names.get(*binary).hash.unwrap_or(0).to_le_bytes());
@@ -212,7 +135,12 @@ unsafe fn pipeline(
     let lead = lenders.iter().map(|(lead, _)| *lead).max().unwrap_or_default();
     let named = lenders.into_iter().filter(|(lead, name)| *lead > Lead::None && name.is_some());
     let name = named.max_by_key(|(lead, _)| *lead).and_then(|(_, name)| name);
-    Object { name, is_name_borrowed: true, lead, ..Object::with_hash(hasher.finalize()) }
+    let main_stage =
+        stages.iter().filter(|stage| lead_of(stage.stage) > Lead::None).max_by_key(|stage| lead_of(stage.stage));
+    // SAFETY: an entry point's name is terminated.
+    let entry_point = main_stage.map(|stage| unsafe { chain::text(stage.p_name) }).filter(|name| *name != c"main");
+    let entry_point = entry_point.map(|name| name.to_string_lossy().into());
+    Object { name, is_name_borrowed: true, lead, entry_point, ..Object::with_hash(hasher.finalize()) }
 }
 
 /// Many pipelines share their hit and miss shaders, so those lend no name.
@@ -291,9 +219,9 @@ pub unsafe fn binary(names: &Names, info: &binaries::CreateInfo, index: usize) -
     let next = info.pipeline_info.cast();
     // SAFETY: the remaining field is the head of a chain with one valid pipeline create info.
     unsafe {
-        let compute = chain::find::<vk::ComputePipelineCreateInfo>(next).map(|info| info.describe(names));
-        let graphics = chain::find::<vk::GraphicsPipelineCreateInfo>(next).map(|info| info.describe(names));
-        let rays = chain::find::<vk::RayTracingPipelineCreateInfoKHR>(next).map(|info| info.describe(names));
+        let compute = chain::find::<vk::ComputePipelineCreateInfo>(next).map(|info| pipeline(names, info));
+        let graphics = chain::find::<vk::GraphicsPipelineCreateInfo>(next).map(|info| pipeline(names, info));
+        let rays = chain::find::<vk::RayTracingPipelineCreateInfoKHR>(next).map(|info| pipeline(names, info));
         compute.or(graphics).or(rays).unwrap_or_default()
     }
 }
@@ -322,7 +250,7 @@ mod tests {
             let libraries = Vec::from_iter(handles.iter().copied().map(vk::Pipeline::from_raw));
             let mut list = vk::PipelineLibraryCreateInfoKHR::default().libraries(&libraries);
             // SAFETY: the info has only its list of libraries, which is valid.
-            unsafe { vk::GraphicsPipelineCreateInfo::default().push_next(&mut list).describe(&names) }.name
+            unsafe { pipeline(&names, &vk::GraphicsPipelineCreateInfo::default().push_next(&mut list)) }.name
         };
         assert_eq!(
             [link(&[1, 2, 3]), link(&[2, 3, 4]), link(&[3, 4])],

@@ -6,5 +6,6 @@ pub(crate) mod describe;
 pub(crate) mod format_table;
 pub(crate) mod formats;
 pub(crate) mod names;
+pub(crate) mod pipeline_info;
 pub(crate) mod resources;
 pub(crate) mod text;

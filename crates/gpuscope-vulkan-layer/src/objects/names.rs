@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle, ObjectType};
-use gpuscope::backend::{Label, Labels};
+use gpuscope::backend::{Label, Labels, PipelineName};
 use parking_lot::{Mutex, RwLock};
 use rustc_hash::FxHashMap;
 
@@ -40,6 +40,11 @@ pub struct Object {
     pub lead: Lead,
     /// Of its shaders. It is the same in every run.
     pub hash: Option<u32>,
+    /// For a pipeline whose main stage has another than `main`.
+    pub entry_point: Option<Arc<str>>,
+    /// With `--shaders`: the id of a module's code, and the number of a pipeline's record or 0.
+    pub code: Option<u64>,
+    pub record: u32,
     /// For a render pass, each subpass's view mask.
     pub view_masks: Option<Arc<[u32]>>,
     /// For a render pass, the formats that it draws to.
@@ -59,6 +64,14 @@ struct Entry {
     object: Object,
     /// Made at its first use, since most programs name an object after they have made it.
     identity: OnceLock<Label>,
+}
+
+/// Tells the capture that this pipeline's spans go by `work`.
+fn tell_name(object: &Object, work: &str) {
+    if let Some(shaders) = gpuscope_inject::kept_shaders() {
+        let entry_point = object.entry_point.as_deref().filter(|_| object.name.is_none()).unwrap_or_default().into();
+        shaders.add_name(PipelineName { pipeline: object.record, work: work.into(), entry_point });
+    }
 }
 
 pub struct Names {
@@ -100,19 +113,44 @@ impl Names {
             entry.object.name = name.map(Arc::from);
             entry.object.is_name_borrowed = false;
             entry.identity.take();
+            if let Some(name) = name.filter(|_| entry.object.record != 0) {
+                tell_name(&entry.object, name);
+            }
         }
+    }
+
+    pub fn set_record<H: Handle>(&self, handle: H, record: u32) {
+        if let Some(entry) = self.objects.write().get_mut(&(H::TYPE, handle.as_raw())) {
+            entry.object.record = record;
+            entry.identity.take();
+        }
+    }
+
+    /// What it is called until it has a name.
+    pub fn hashed_name(&self, handle: impl Handle, prefix: &str) -> String {
+        format!("{prefix} {:08x}", self.get(handle).hash.unwrap_or(0))
     }
 
     /// A pipeline's or shader object's name, or else `prefix` and its hash.
     pub fn identity<H: Handle>(&self, handle: H, prefix: &str) -> Label {
         let objects = self.objects.read();
         let Some(entry) = objects.get(&(H::TYPE, handle.as_raw())) else { return self.label(prefix) };
-        *entry.identity.get_or_init(|| match &entry.object {
+        *entry.identity.get_or_init(|| {
+            let (object, identity) = (&entry.object, self.choose_identity(&entry.object, prefix));
+            if object.record != 0 || (object.name.is_none() && object.entry_point.is_some()) {
+                tell_name(object, self.labels.name(identity));
+            }
+            identity
+        })
+    }
+
+    fn choose_identity(&self, object: &Object, prefix: &str) -> Label {
+        match object {
             Object { name: Some(name), is_name_borrowed: true, hash: Some(hash), .. } => self.borrow(name, *hash),
             Object { name: Some(name), .. } => self.label(name),
             Object { hash: Some(hash), .. } => label_of(self.labels, |text| write!(text, "{prefix} {hash:08x}")),
             _ => self.label(prefix),
-        })
+        }
     }
 
     /// The name alone if that tells the pipeline from all others so far, and else with the pipeline's hash.

@@ -35,6 +35,7 @@ impl<H: Hash + Eq, T: Copy> ByHandle<H, T> {
 #[derive(Clone, Copy)]
 pub struct Image {
     format: vk::Format,
+    extent: vk::Extent3D,
     layers: u32,
     samples: u32,
     is_volume: bool,
@@ -43,7 +44,25 @@ pub struct Image {
 impl Image {
     pub fn new(info: &vk::ImageCreateInfo<'_>) -> Self {
         let is_volume = info.image_type == vk::ImageType::TYPE_3D;
-        Self { format: info.format, layers: info.array_layers, samples: info.samples.as_raw(), is_volume }
+        Self {
+            format: info.format,
+            extent: info.extent,
+            layers: info.array_layers,
+            samples: info.samples.as_raw(),
+            is_volume,
+        }
+    }
+
+    /// The width, height and depth or layers of a view's largest level, and its bytes.
+    pub fn first_level_of(self, range: vk::ImageSubresourceRange) -> ([u32; 3], Option<u64>) {
+        let shrunk = |side: u32| side.checked_shr(range.base_mip_level).unwrap_or(0).max(1);
+        let [width, height, depth] = [self.extent.width, self.extent.height, self.extent.depth].map(shrunk);
+        let layer_count = range.layer_count.min(self.layers.saturating_sub(range.base_array_layer));
+        let part = vk::ImageSubresourceLayers { aspect_mask: range.aspect_mask, layer_count, ..Default::default() };
+        (
+            [width, height, if self.is_volume { depth } else { layer_count }],
+            self.bytes(part, vk::Extent3D { width, height, depth }),
+        )
     }
 
     fn bytes(self, part: vk::ImageSubresourceLayers, extent: vk::Extent3D) -> Option<u64> {
@@ -106,7 +125,13 @@ pub struct Resources {
 
 impl Resources {
     pub fn add_swapchain(&self, handle: vk::SwapchainKHR, info: &vk::SwapchainCreateInfoKHR<'_>) {
-        let image = Image { format: info.image_format, layers: info.image_array_layers, samples: 1, is_volume: false };
+        let image = Image {
+            format: info.image_format,
+            extent: info.image_extent.into(),
+            layers: info.image_array_layers,
+            samples: 1,
+            is_volume: false,
+        };
         self.swapchains.lock().insert(handle, Swapchain { image, handles: Vec::new() });
     }
 
@@ -177,7 +202,7 @@ mod tests {
     }
 
     fn flat(format: Format) -> Image {
-        Image { format, layers: 6, samples: 1, is_volume: false }
+        Image { format, layers: 6, samples: 1, is_volume: false, extent: vk::Extent3D::default() }
     }
 
     #[test]

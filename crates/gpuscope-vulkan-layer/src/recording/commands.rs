@@ -11,6 +11,8 @@ use gpuscope_vulkan::layer::{Awaited, CommandStream, Inside, PassStart, PassTarg
 
 use crate::objects::names::{COMPUTE, Names, Object, RAY_TRACING, RENDER};
 use crate::recording::constants::PushedConstants;
+use crate::shaders::bound_sets::BoundSets;
+use crate::shaders::inspector::Inspector;
 
 /// What is bound for one kind of work.
 #[derive(Clone, Copy, PartialEq)]
@@ -71,6 +73,8 @@ pub struct Executable {
 pub struct Commands {
     pub stream: CommandStream,
     pub constants: PushedConstants,
+    /// Empty without `--shaders`.
+    pub sets: BoundSets,
     /// A pass of `vkCmdBeginRenderPass`, while it is open.
     pass: Option<Pass>,
     /// A pipeline, or a fragment shader object.
@@ -88,6 +92,7 @@ impl Commands {
         Self {
             stream,
             constants: PushedConstants::default(),
+            sets: BoundSets::default(),
             pass: None,
             graphics: Bound::default(),
             geometry: Bound::default(),
@@ -168,9 +173,19 @@ impl Commands {
         }
     }
 
-    pub fn begin_dispatch(&mut self, names: &Names, size: Option<Size>) {
+    pub fn begin_dispatch(&mut self, names: &Names, inspector: Option<&Inspector>, size: Option<Size>) {
         let name = self.compute.name(names, COMPUTE).unwrap_or_else(|| names.label(COMPUTE));
-        self.begin_command(Kind::Compute, Work::new(name, size));
+        let mut work = Work::new(name, size);
+        if let Some(inspector) = inspector.filter(|_| self.stream.times_command()) {
+            let record = match self.compute.shaders {
+                Some(Shaders::Pipeline(pipeline)) => names.get(pipeline).record,
+                Some(Shaders::Object(shader)) => names.get(shader).record,
+                None => 0,
+            };
+            let bindings = self.sets.bindings(&inspector.descriptors.read(), record);
+            work.bindings = inspector.shaders.add_bindings(bindings);
+        }
+        self.begin_command(Kind::Compute, work);
     }
 
     pub fn begin_rays(&mut self, names: &Names, size: Option<Size>) {

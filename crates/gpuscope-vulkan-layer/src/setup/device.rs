@@ -5,9 +5,9 @@ use std::sync::{Arc, OnceLock};
 
 use ash::vk::{self, Handle};
 use gpuscope::Session;
-use gpuscope::backend::{HookBoundary, NoteCode, guard, shield};
-use gpuscope_inject::finish_at_exit;
-use gpuscope_vulkan::layer::{Driver, LayerSetup, NewDevice, first_listed};
+use gpuscope::backend::{DeviceFacts, HookBoundary, NoteCode, guard, shield};
+use gpuscope_inject::{environment, finish_at_exit};
+use gpuscope_vulkan::layer::{LayerSetup, NewDevice};
 use gpuscope_vulkan::{Profiler, chain};
 
 use crate::host::driver_calls;
@@ -16,8 +16,10 @@ use crate::intercept::forward::{self, Purpose};
 use crate::intercept::hooks;
 use crate::loader::{Link, Position, SetLoaderData, cast_function, set_loader_data};
 use crate::registered::{DEVICES, Device, INSTANCES, Instance, MAX_FORWARDERS, NextLayer, devices_left};
-use crate::setup::additions::Request;
-use crate::setup::{debug_marker, lower_layers};
+use crate::setup::additions::{Added, Request};
+use crate::setup::{debug_marker, identity, lower_layers};
+use crate::shaders::executables::Executables;
+use crate::shaders::inspector::Inspector;
 use crate::tracker::{Tracker, detail};
 
 pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
@@ -38,7 +40,7 @@ pub unsafe extern "system" fn get_device_proc_addr(device: vk::Device, name: *co
 
 fn find_hook(device: &Device, name: &CStr, next: unsafe extern "system" fn()) -> vk::PFN_vkVoidFunction {
     let tracker = device.tracker.as_ref().filter(|_| hooks::is_needed(name))?;
-    if let Some(hook) = hooks::find(name) {
+    if let Some(hook) = hooks::find(name).filter(|_| tracker.inspector.is_some() || !hooks::follows_descriptors(name)) {
         return Some(hook);
     }
     let function = name.to_str().ok()?;
@@ -92,7 +94,7 @@ pub unsafe extern "system-unwind" fn create_device(
     position.advance();
     let session = shield(gpuscope_inject::session).flatten();
     // SAFETY: the program's create info is valid for this physical device.
-    let add = |session| guard(|| unsafe { Request::new(session, &instance.raw, physical, asked) });
+    let add = |session| guard(|| unsafe { Request::new(session, &instance, physical, asked) });
     let mut request = session.and_then(add);
     let mut result = create(request.as_ref().map_or(asked, |request| &request.info));
     if result != vk::Result::SUCCESS && request.take().is_some() {
@@ -116,7 +118,7 @@ pub unsafe extern "system-unwind" fn create_device(
         next_layer,
         link: position.link,
         info: request.as_ref().map_or(asked, |request| &request.info),
-        has_host_reset: request.as_ref().is_some_and(|request| request.has_host_reset),
+        added: request.as_ref().map(|request| request.added.clone()).unwrap_or_default(),
         // SAFETY: the loader's chain is valid until this call returns.
         set_loader_data: unsafe { set_loader_data(asked.p_next) },
     };
@@ -136,7 +138,7 @@ struct Created<'a> {
     next_layer: NextLayer,
     link: &'a Link,
     info: &'a vk::DeviceCreateInfo<'a>,
-    has_host_reset: bool,
+    added: Added,
     set_loader_data: Option<SetLoaderData>,
 }
 
@@ -168,15 +170,23 @@ impl Created<'_> {
             let _ = unsafe { set_loader_data(device, buffer.as_raw() as _) };
         });
         let mut reset_on_host = None;
-        if self.has_host_reset {
+        if self.added.has_host_reset {
             // SAFETY: the device is alive, and the function of this name has this signature.
             reset_on_host = unsafe { self.next_layer.find(c"vkResetQueryPoolEXT").map(|found| cast_function(found)) };
         }
-        let setup =
-            LayerSetup { adopt_buffer, driver: self.driver().unwrap_or_default(), reset_on_host, detail: detail() };
+        // SAFETY: the physical device belongs to the instance.
+        let driver = unsafe { identity::driver(self.instance, self.physical) };
+        let setup = LayerSetup {
+            adopt_buffer,
+            driver: driver.unwrap_or_default(),
+            reset_on_host,
+            detail: detail(),
+            performance: self.added.performance.clone(),
+        };
+        let instance = &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr);
         let new = NewDevice {
             entry: &self.instance.entry,
-            instance: &self.instance.with_device_lookup(self.next_layer.get_device_proc_addr),
+            instance,
             physical_device: self.physical,
             device: &raw,
             create_info: self.info,
@@ -189,31 +199,27 @@ impl Created<'_> {
         let heaps = unsafe {
             Heaps::read(&self.instance.entry, &self.instance.raw, self.physical, self.instance.has_vulkan_1_1)
         };
-        Some(Tracker::new(session, raw, profiler, heaps, hooks::NAMES))
+        let own_counters = self.added.performance.iter().flat_map(|selection| selection.counters.clone()).collect();
+        // SAFETY: the physical device belongs to the instance.
+        let facts = unsafe { identity::facts(self.instance, self.physical) };
+        session.recorder().set_facts(profiler.device_id(), DeviceFacts { own_counters, ..facts });
+        let inspector = self.inspector(session, instance, &raw);
+        Some(Tracker::new(session, raw, profiler, heaps, inspector, hooks::NAMES))
     }
 
-    fn driver(&self) -> Option<Driver> {
-        let Instance { entry, raw, has_vulkan_1_1, .. } = self.instance;
-        // SAFETY: the physical device belongs to the instance.
-        unsafe { first_listed(raw, self.physical, &[ash::khr::driver_properties::NAME]) }?;
-        let name =
-            if *has_vulkan_1_1 { c"vkGetPhysicalDeviceProperties2" } else { c"vkGetPhysicalDeviceProperties2KHR" };
-        let mut driver = vk::PhysicalDeviceDriverProperties::default();
-        let mut properties = vk::PhysicalDeviceProperties2::default().push_next(&mut driver);
-        // SAFETY: the instance has the function of this name and signature, and the device takes that structure.
-        unsafe {
-            let get: vk::PFN_vkGetPhysicalDeviceProperties2 =
-                cast_function(entry.get_instance_proc_addr(raw.handle(), name.as_ptr())?);
-            get(self.physical, &mut properties);
-        }
-        // A driver's id is fixed, while its name is free text.
-        let name = match driver.driver_id {
-            vk::DriverId::MOLTENVK => "MoltenVK".into(),
-            vk::DriverId::MESA_TURNIP => "turnip Mesa driver".into(),
-            vk::DriverId::INTEL_OPEN_SOURCE_MESA => "Intel open-source Mesa driver".into(),
-            _ => driver.driver_name_as_c_str().ok()?.to_string_lossy().into(),
-        };
-        Some(Driver { name, release: driver.driver_info_as_c_str().unwrap_or_default().to_string_lossy().into() })
+    fn inspector(
+        &self,
+        session: &'static Session,
+        instance: &ash::Instance,
+        device: &ash::Device,
+    ) -> Option<Inspector> {
+        let shaders = environment::wants_shaders().then(gpuscope_inject::kept_shaders)??;
+        let executables = self.added.has_statistics.then(|| Executables {
+            device: device.clone(),
+            functions: ash::khr::pipeline_executable_properties::Device::new(instance, device),
+        });
+        let (recorder, has_feedback) = (session.recorder(), self.added.has_feedback);
+        Some(Inspector { recorder, shaders, executables, has_feedback, descriptors: Default::default() })
     }
 }
 

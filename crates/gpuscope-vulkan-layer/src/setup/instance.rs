@@ -85,12 +85,16 @@ unsafe extern "system-unwind" fn create_instance(
     if result == vk::Result::SUCCESS {
         let lookup = ash::StaticFn { get_instance_proc_addr };
         let next_surface_functions = std::array::from_fn(|_| OnceLock::new());
+        let names = application.into_iter().flat_map(|own| [own.p_engine_name, own.p_application_name]);
+        // SAFETY: both names are null or terminated.
+        let engine = names.map(|name| unsafe { chain::text(name) }).find(|name| !name.is_empty());
+        let engine = engine.unwrap_or_default().to_string_lossy().into();
         let none = |_: &CStr| std::ptr::null();
         // SAFETY: the instance was just made. The entry serves only to look up functions, so its tables stay empty.
         unsafe {
             let raw = ash::Instance::load(&lookup, *instance);
             let entry = ash::Entry::from_parts_1_1(lookup, ash::EntryFnV1_0::load(none), ash::EntryFnV1_1::load(none));
-            INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1, next_surface_functions });
+            INSTANCES.insert(*instance, Instance { entry, raw, has_vulkan_1_1, engine, next_surface_functions });
         }
         // Starting now shows `record` that the layer was loaded, even if no device follows.
         if let Some(session) = shield(gpuscope_inject::session).flatten() {

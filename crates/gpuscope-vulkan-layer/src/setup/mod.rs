@@ -3,5 +3,6 @@
 pub(crate) mod additions;
 mod debug_marker;
 pub(crate) mod device;
+pub(crate) mod identity;
 pub(crate) mod instance;
 pub(crate) mod lower_layers;

@@ -1,7 +1,9 @@
 //! Turns one queue's finished batches into spans, in order, and names each by the label regions around it.
 
+use std::ops::Range;
+
 use gpuscope::backend::model::{OpenRegions, Region, Resolver, Scope, Stamp, Timing};
-use gpuscope::backend::{Batch, Header, Label, Labels, PassContents, RawSpan, Recorder};
+use gpuscope::backend::{Batch, Detail, Header, Label, Labels, PassContents, RawSpan, Recorder};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Status};
 
@@ -251,25 +253,36 @@ impl QueueResolver {
     }
 
     fn add_spans_of(&mut self, record: &BufferRecord) {
-        let scopes = record.scopes.scopes();
         let mut position = 0;
         for placed in &record.events {
-            self.add_scopes(record, &scopes[position..placed.position]);
+            self.add_scopes(record, position..placed.position);
             position = placed.position;
             self.apply(record.context().recorder(), placed.event);
         }
-        self.add_scopes(record, &scopes[position..]);
+        self.add_scopes(record, position..record.scopes.scopes().len());
     }
 
-    fn add_scopes(&mut self, record: &BufferRecord, scopes: &[Scope]) {
-        let labels = record.context().recorder().labels();
-        for scope in scopes {
+    fn add_scopes(&mut self, record: &BufferRecord, places: Range<usize>) {
+        let (labels, scopes) = (record.context().recorder().labels(), record.scopes.scopes());
+        for place in places {
+            let scope = &scopes[place];
             if record.context().overlap == Overlap::Grouped {
                 self.hold(record, scope);
                 continue;
             }
             let label = if self.enclosing == Label::ROOT { scope.label } else { self.enclosing };
             self.samples.add_span(&record.scopes, scope, labels.innermost_or(label, CLEAR_PASS), &mut self.spans);
+            if scope.kind == Kind::Render && record.context().detail == Detail::Draws {
+                self.add_counters_of_draws(record, scope, &scopes[place + 1..]);
+            }
+        }
+    }
+
+    /// Gives a pass the sums of its draws' statistics, if every draw has them. `later` are the scopes after its own.
+    fn add_counters_of_draws(&mut self, record: &BufferRecord, pass: &Scope, later: &[Scope]) {
+        let count = pass.work.map_or(0, |id| record.scopes.work(id).commands) as usize;
+        if let Some(draws) = later.get(..count).filter(|draws| draws.iter().all(|draw| draw.kind == Kind::Draw)) {
+            self.samples.add_summed_counters(&record.scopes, draws, &mut self.spans);
         }
     }
 

@@ -13,6 +13,8 @@ use crate::device::discover::Hardware;
 use crate::device::enabled::Enabled;
 use crate::device::family::Family;
 use crate::device::ordering::Overlap;
+use crate::device::performance::FamilySelection;
+use crate::device::performance_lanes::PerformanceLanes;
 use crate::device::placeholders::Placeholders;
 use crate::device::query_kind::QueryKind;
 use crate::device::quirks::Quirks;
@@ -27,6 +29,7 @@ pub(crate) struct Context {
     pub quirks: Quirks,
     pub enabled: Enabled,
     pub placeholders: Option<Placeholders>,
+    pub performance: Option<PerformanceLanes>,
     pub results: ResultMemory,
     /// Present if the host may reset queries.
     pub reset_on_host: Option<vk::PFN_vkResetQueryPool>,
@@ -75,6 +78,7 @@ impl Context {
             quirks: hardware.quirks,
             enabled,
             placeholders,
+            performance: None,
             results: ResultMemory::new(device, hardware.memory),
             reset_on_host: None,
             detail,
@@ -93,7 +97,15 @@ impl Context {
     }
 
     pub fn family(&self, index: u32) -> Family {
-        self.families.get(index as usize).copied().unwrap_or_default()
+        let mut family = self.families.get(index as usize).copied().unwrap_or_default();
+        family.performance_lane = self.performance.as_ref().and_then(|lanes| lanes.lane_of(index));
+        family
+    }
+
+    /// `None` unless the lane holds performance queries.
+    #[inline]
+    pub fn performance_in(&self, lane: Lane) -> Option<&FamilySelection> {
+        self.performance.as_ref()?.selection_of(lane)
     }
 
     pub fn note(&self, code: NoteCode, sentence: &str) {
@@ -132,8 +144,18 @@ impl SampleStorage for Context {
     type Page = vk::QueryPool;
 
     fn create_page(&self, lane: Lane, spec: &LaneSpec) -> Option<vk::QueryPool> {
-        let info = QueryKind::of(lane).pool_info(spec.page_slots);
-        // SAFETY: the device is alive, and statistics are asked for only where their feature is enabled.
+        let mut counters;
+        let info = match self.performance_in(lane) {
+            Some(FamilySelection { family, indices, .. }) => {
+                counters = vk::QueryPoolPerformanceCreateInfoKHR::default()
+                    .queue_family_index(*family)
+                    .counter_indices(indices);
+                let info = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::PERFORMANCE_QUERY_KHR);
+                info.query_count(spec.page_slots).push_next(&mut counters)
+            }
+            None => QueryKind::of(lane).pool_info(spec.page_slots),
+        };
+        // SAFETY: the device is alive, and counters are asked for only where their feature is enabled.
         let created = unsafe { self.device.create_query_pool(&info, None) };
         created.map_err(|error| self.note_failure("a query pool", error)).ok()
     }
@@ -151,6 +173,10 @@ pub(crate) unsafe fn destroy(allocator: &Allocator) {
     }
     // SAFETY: this is the only call, and the memory is no longer used.
     unsafe { context.results.destroy() };
+    if let Some(performance) = &context.performance {
+        // SAFETY: this is the only call, and no command buffer will run again.
+        unsafe { performance.close() };
+    }
     if let Some(placeholders) = &context.placeholders {
         // SAFETY: no command buffer is pending.
         unsafe { placeholders.destroy(&context.device) };

@@ -1,6 +1,7 @@
 //! What a queue family can do for a profiler.
 
 use ash::vk;
+use gpuscope::backend::model::Lane;
 
 /// Who resets a family's queries and fetches their results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,6 +19,8 @@ pub(crate) enum QueryAccess {
 pub(crate) struct Family {
     pub access: QueryAccess,
     pub valid_bits: u32,
+    /// Present if its work gets performance counters.
+    pub performance_lane: Option<Lane>,
     flags: vk::QueueFlags,
 }
 
@@ -26,6 +29,7 @@ impl Family {
         let mut family = Self {
             access: QueryAccess::None,
             valid_bits: properties.timestamp_valid_bits,
+            performance_lane: None,
             flags: properties.queue_flags,
         };
         if family.valid_bits > 0 {

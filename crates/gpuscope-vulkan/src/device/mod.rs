@@ -5,6 +5,8 @@ pub(crate) mod discover;
 pub(crate) mod enabled;
 pub(crate) mod family;
 pub(crate) mod ordering;
+pub(crate) mod performance;
+pub(crate) mod performance_lanes;
 pub(crate) mod placeholders;
 pub(crate) mod queries;
 pub(crate) mod query_kind;

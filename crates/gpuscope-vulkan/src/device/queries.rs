@@ -1,13 +1,14 @@
 //! Resets ranges of queries and fetches their results, by commands or on the host.
 
 use ash::vk::{self, AccessFlags as Access, PipelineStageFlags as Stage};
-use gpuscope::backend::model::SlotRange;
+use gpuscope::backend::model::{Lane, SlotRange};
 
 use crate::device::context::Context;
 
 /// Neighbouring queries of one pool.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct QueryRange {
+    pub lane: Lane,
     pub pool: vk::QueryPool,
     pub first: u32,
     pub count: u32,
@@ -37,13 +38,24 @@ impl QueryRange {
     pub fn read_on_host(&self, context: &Context, words: &mut Vec<u64>) -> Result<(), vk::Result> {
         words.clear();
         words.resize(self.total_words(), 0);
-        let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WITH_AVAILABILITY;
+        // Performance queries take neither flag.
+        let performance = context.performance_in(self.lane);
+        let flags = match performance {
+            Some(_) => vk::QueryResultFlags::empty(),
+            None => vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WITH_AVAILABILITY,
+        };
         let (device, bytes, stride) = (&context.device, 8 * words.len(), 8 * self.words as u64);
         let get = device.fp_v1_0().get_query_pool_results;
         // SAFETY: the queries were reset before their run, and `words` has room for all their results.
         let result = unsafe {
             get(device.handle(), self.pool, self.first, self.count, bytes, words.as_mut_ptr().cast(), stride, flags)
         };
+        if let Some(selection) = performance {
+            for query in words.chunks_exact_mut(self.words) {
+                selection.widen(query);
+                query[self.words - 1] = u64::from(result == vk::Result::SUCCESS);
+            }
+        }
         if result == vk::Result::NOT_READY { Ok(()) } else { result.result() }
     }
 
@@ -175,7 +187,7 @@ mod tests {
     fn only_queries_that_get_written_are_waited_for() {
         let written = |count, unwritten| {
             let pool = vk::QueryPool::null();
-            let range = QueryRange { pool, first: 0, count, words: 2, unwritten, is_contested: false };
+            let range = QueryRange { lane: Lane(0), pool, first: 0, count, words: 2, unwritten, is_contested: false };
             range.written().map(|queries| (queries.start, queries.end)).collect::<Vec<_>>()
         };
         assert_eq!(written(64, 0), [(0, 64)]);

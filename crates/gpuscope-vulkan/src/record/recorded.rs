@@ -191,6 +191,7 @@ impl BufferRecord {
         let range = &self.scopes.ranges()[index];
         let RangeState { unwritten, is_contested, .. } = self.range_state(index);
         QueryRange {
+            lane: range.lane,
             pool: *self.scopes.page(range),
             first: range.used.first,
             count: range.used.count,

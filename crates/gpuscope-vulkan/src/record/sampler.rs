@@ -250,17 +250,63 @@ impl Sampler {
         None
     }
 
+    /// Whether each draw here can have a statistics query. With several views, one query would take a slot for each.
+    pub fn can_count_draws(&self, subpass: Inside) -> bool {
+        let context = self.record.context();
+        let has_room = subpass == Inside::Subpass { view_mask: 0 } && !self.resets_inline;
+        has_room && context.detail == Detail::Draws && !context.quirks.stamps.tiled_passes
+    }
+
+    /// Begins a query of the device's own counters, if those are wanted and possible here.
+    #[inline]
+    pub fn begin_performance(&mut self, is_secondary: bool) -> Option<Slot> {
+        let lane = self.family.performance_lane.filter(|_| self.family.access == QueryAccess::Commands)?;
+        // Such buffers may have to reset their own queries, which these do not allow.
+        if is_secondary || self.record.is_simultaneous {
+            let text = "Work in secondary command buffers, and in those for simultaneous use, lacks the device's own counters.";
+            self.record.context().note(NoteCode::NoCounters, text);
+            return None;
+        }
+        let Some(slot) = self.record.scopes.reserve(lane, 1) else {
+            let text = "Some work lacks the device's own counters: too much was recorded at once for their one pool.";
+            self.record.context().note(NoteCode::NoCounters, text);
+            return None;
+        };
+        self.begin_query(slot);
+        Some(slot)
+    }
+
+    fn begin_query(&self, slot: Slot) {
+        let (pool, query) = self.record.scopes.locate(slot);
+        let flags = vk::QueryControlFlags::empty();
+        // SAFETY: the buffer is recording, the query is reset before it runs, and no other of its type is active.
+        unsafe { self.record.context().device.cmd_begin_query(self.record.handle, *pool, query, flags) };
+    }
+
+    /// `slot` is that of an active query.
+    pub fn end_query(&self, slot: Slot) {
+        let (pool, query) = self.record.scopes.locate(slot);
+        // SAFETY: the buffer is recording, and this query is active in it.
+        unsafe { self.record.context().device.cmd_end_query(self.record.handle, *pool, query) };
+    }
+
     /// Begins a statistics query for a span of this kind, if one is wanted and possible here.
     #[inline]
     pub fn begin_statistics(&mut self, kind: Kind) -> Option<Slot> {
         let context = self.record.context();
-        if !context.wants_statistics() || self.statistics.is_some() || self.inside != Inside::Nothing {
+        if !context.wants_statistics() || self.statistics.is_some() {
+            return None;
+        }
+        let draws = matches!(kind, Kind::Render | Kind::Draw) && self.family.has_graphics();
+        let has_room =
+            if kind == Kind::Draw { self.can_count_draws(self.inside) } else { self.inside == Inside::Nothing };
+        if !has_room {
             return None;
         }
         let query_kind = match kind {
             _ if self.family.access != QueryAccess::Commands => return None,
-            Kind::Render if self.family.has_graphics() && context.enabled.mesh_shaders => QueryKind::FragmentOnly,
-            Kind::Render if self.family.has_graphics() => QueryKind::Graphics,
+            _ if draws && context.enabled.mesh_shaders => QueryKind::FragmentOnly,
+            _ if draws => QueryKind::Graphics,
             Kind::Compute if self.family.has_compute() => QueryKind::Compute,
             _ => return None,
         };
@@ -268,10 +314,7 @@ impl Sampler {
             self.keep_scene();
         }
         let slot = self.reserve(query_kind, 1)?;
-        let (pool, query) = self.record.scopes.locate(slot);
-        let flags = vk::QueryControlFlags::empty();
-        // SAFETY: the buffer is recording, the query is reset before it runs, and no other of its type is active.
-        unsafe { self.record.context().device.cmd_begin_query(self.record.handle, *pool, query, flags) };
+        self.begin_query(slot);
         self.statistics = Some(slot);
         self.statistics
     }
@@ -294,9 +337,7 @@ impl Sampler {
     #[inline]
     pub fn end_statistics(&mut self) {
         if let Some(slot) = self.statistics.take() {
-            let (pool, query) = self.record.scopes.locate(slot);
-            // SAFETY: the buffer is recording, and this query is active in it.
-            unsafe { self.record.context().device.cmd_end_query(self.record.handle, *pool, query) };
+            self.end_query(slot);
         }
     }
 

@@ -188,7 +188,14 @@ impl CommandStream {
         }
     }
 
+    fn begin_performance(&mut self, id: ScopeId) {
+        self.sampler.record.scopes[id].counters[1] = self.sampler.begin_performance(self.usage.secondary);
+    }
+
     fn end_scope(&mut self, id: ScopeId) {
+        if let Some(slot) = self.sampler.record.scopes[id].counters[1] {
+            self.sampler.end_query(slot);
+        }
         if self.sampler.record.scopes[id].counters[0].is_some() {
             self.sampler.end_statistics();
         }
@@ -205,6 +212,7 @@ impl CommandStream {
         if !self.is_in_pass() && self.detail >= Detail::Dispatches {
             let id = self.begin_scope(kind, work);
             self.begin_statistics(id);
+            self.begin_performance(id);
             self.command = Some(id);
         }
     }
@@ -226,7 +234,9 @@ impl CommandStream {
             self.explain_draws();
         }
         if !self.sampler.record.context().quirks.stamps.tiled_passes {
-            self.command = Some(self.begin_scope(Kind::Draw, work));
+            let id = self.begin_scope(Kind::Draw, work);
+            self.begin_statistics(id);
+            self.command = Some(id);
         }
     }
 
@@ -279,7 +289,11 @@ impl CommandStream {
             if pass.may_run_secondaries {
                 self.note_no_statistics();
             } else {
-                self.begin_statistics(id);
+                // Only one statistics query can be active, so a pass whose draws have them gets their sums.
+                if !self.sampler.can_count_draws(pass.first_subpass) {
+                    self.begin_statistics(id);
+                }
+                self.begin_performance(id);
             }
             self.pass = Some(OpenPass::Whole { id, target: pass.target });
         }
@@ -288,11 +302,11 @@ impl CommandStream {
 
     fn note_no_statistics(&self) {
         let context = self.sampler.record.context();
-        if context.wants_statistics() {
+        if context.wants_statistics() || context.performance.is_some() {
             context.note(
                 NoteCode::NoCounters,
-                "Passes that are suspended, have several subpasses or run secondary command buffers have no statistic \
-                 counters.",
+                "Passes that are suspended, have several subpasses or run secondary command buffers have no counters \
+                 of their own.",
             );
         }
     }

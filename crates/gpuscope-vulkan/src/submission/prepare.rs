@@ -185,7 +185,8 @@ fn choose_treatment<S: SubmitInfo>(
     if submit.is_outside_window {
         return Treatment::Reset;
     }
-    if !submit.batches[index..].iter().any(S::signals) {
+    // Performance queries are read from their pool, which must happen before their buffer can run again.
+    if !submit.batches[index..].iter().any(S::signals) || queues.allocator.storage().performance.is_some() {
         return Treatment::CopyInside;
     }
     // On hardware, a batch after a signal is a second submission to the kernel. That is worth it only if another queue

@@ -237,8 +237,10 @@ fn copy_results(transfers: Transfers<'_>, access: QueryAccess, run: &mut BufferR
     let Some(recorded) = &run.recorded else { return };
     let copied = |place: Option<_>| place.map_or(ResultPlace::Lost(Status::NoSlot), ResultPlace::Copied);
     for index in 0..recorded.0.range_count() {
+        // Most drivers let only the host read performance queries.
+        let is_performance = recorded.0.context().performance_in(recorded.0.scopes.ranges()[index].lane).is_some();
         run.results.push(match recorded.0.range_state(index).results {
-            ResultPlace::InPool if access == QueryAccess::Host => ResultPlace::InPool,
+            ResultPlace::InPool if access == QueryAccess::Host || is_performance => ResultPlace::InPool,
             // SAFETY: the run, which writes the range, is earlier in the batch.
             ResultPlace::InPool => copied(unsafe { transfers.copy_results(&recorded.0.query_range(index)) }),
             ResultPlace::Copied(saved) => copied(transfers.copy_saved(saved)),

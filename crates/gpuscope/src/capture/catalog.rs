@@ -4,6 +4,7 @@ use super::schema;
 use crate::clock::ClockSpec;
 use crate::counters::{CounterSet, CounterSetInfo, DeviceInfo, QueueInfo, SamplingPoint};
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::hardware::DeviceFacts;
 use crate::raw::heap::Heap;
 use crate::raw::log::{ClockId, DeviceId};
 use crate::raw::note::NoteCode;
@@ -148,6 +149,12 @@ impl Catalog {
         }
     }
 
+    pub fn set_facts(&mut self, device: DeviceId, facts: DeviceFacts) {
+        if let Some(device) = self.change_device(device) {
+            device.facts = Some(DeviceFacts { engine: shorten(&facts.engine), ..facts });
+        }
+    }
+
     pub fn set_ancestors(&mut self, ancestors: Vec<u32>) {
         self.change().ancestors = ancestors;
     }
@@ -233,6 +240,7 @@ impl From<DeviceInfo> for schema::Device {
             traits: Some(schema::DeviceTraits::default()),
             lower_layers: Vec::new(),
             heaps: Vec::new(),
+            facts: None,
         }
     }
 }

@@ -5,7 +5,8 @@ use super::tables::ChunkTables;
 use super::works::DecodedWork;
 use crate::clock::CpuTime;
 use crate::raw::labels::Label;
-use crate::raw::log::{ClockId, Content, Header, Log, LoggedBatch, RawSpan};
+use crate::raw::log::{ClockId, Content, Header, KNOWN_COUNTERS, Log, LoggedBatch, OWN_COUNTERS_SHIFT, RawSpan};
+use crate::raw::own_counter::MAX_OWN_COUNTERS;
 use crate::raw::packed_size::PackedSize;
 use crate::raw::stack::StackId;
 use crate::{Kind, Method, Status};
@@ -63,9 +64,7 @@ impl Chains {
             batches.times.extend(times.map(|time| self.time.step_to(time.as_nanos())));
         }
         if !entry.counters.is_empty() || !spans.counter_mask.is_empty() {
-            spans.counter_mask.resize(spans.label.len(), 0);
-            spans.counter_mask.extend(entry.spans.iter().map(|span| span.counters));
-            spans.counter_values.extend_from_slice(entry.counters);
+            encode_counters(entry, spans);
         }
         spans.label.reserve(entry.spans.len());
         spans.class.reserve(entry.spans.len());
@@ -89,12 +88,41 @@ impl Chains {
                 spans.samples.extend([self.sample.step_to(span.start), self.sample.step_to(span.end)]);
             }
         }
-        for column in [&mut spans.work, &mut spans.profiler_ns, &mut spans.stack] {
+        for column in [&mut spans.work, &mut spans.profiler_ns, &mut spans.stack, &mut spans.own_counter_count] {
             if !column.is_empty() {
                 column.resize(spans.label.len(), 0);
             }
         }
     }
+}
+
+/// A device's own counters have columns of their own, which earlier readers skip.
+fn encode_counters(entry: LoggedBatch<'_>, spans: &mut Spans) {
+    spans.counter_mask.resize(spans.label.len(), 0);
+    for (span, values) in entry.spans() {
+        let (known, own) = values.split_at(values.len() - span.own_counter_count());
+        if !own.is_empty() {
+            set_sparse(&mut spans.own_counter_count, spans.counter_mask.len(), own.len() as u32);
+            spans.own_counter_values.extend_from_slice(own);
+        }
+        spans.counter_mask.push(span.counters & KNOWN_COUNTERS);
+        spans.counter_values.extend_from_slice(known);
+    }
+}
+
+/// `None` if the columns disagree.
+fn decode_counters(spans: &Spans, log: &mut Log) -> Option<()> {
+    let (mut known, mut own) = (&spans.counter_values[..], &spans.own_counter_values[..]);
+    for (index, (span, mask)) in log.spans.iter_mut().zip(&spans.counter_mask).enumerate() {
+        let own_count = spans.own_counter_count.get(index).copied().unwrap_or(0);
+        if *mask > KNOWN_COUNTERS || own_count as usize > MAX_OWN_COUNTERS {
+            return None;
+        }
+        span.counters = mask | own_count << OWN_COUNTERS_SHIFT;
+        log.counters.extend_from_slice(known.split_off(..mask.count_ones() as usize)?);
+        log.counters.extend_from_slice(own.split_off(..own_count as usize)?);
+    }
+    (known.is_empty() && own.is_empty()).then_some(())
 }
 
 /// Adds to a column that stays empty while it would hold only zeros.
@@ -133,7 +161,7 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
             start,
             end,
             label: *labels.get(label as usize)?,
-            counters: optional(&spans.counter_mask),
+            counters: 0,
             kind,
             method,
             status,
@@ -145,9 +173,9 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
         span.set_stack(StackId(optional(&spans.stack)));
         log.spans.push(span);
     }
-    log.counters.extend_from_slice(&spans.counter_values);
+    decode_counters(spans, log)?;
 
-    let (mut later_spans, mut counter_total) = (&log.spans[..], 0);
+    let mut later_spans = &log.spans[..];
     for (index, &source) in batches.source.iter().enumerate() {
         let mut header = Header {
             clock: (source >> 2).checked_sub(1).map(ClockId),
@@ -168,8 +196,7 @@ pub(super) fn decode(chunk: &Chunk, labels: &[Label], log: &mut Log) -> Option<(
         let own;
         (own, later_spans) = later_spans.split_at_checked(*batches.span_count.get(index)? as usize)?;
         let counters = if spans.counter_mask.is_empty() { 0 } else { own.iter().map(RawSpan::counter_count).sum() };
-        counter_total += counters;
         log.headers.push((header, own.len(), counters));
     }
-    (later_spans.is_empty() && counter_total == log.counters.len()).then_some(())
+    later_spans.is_empty().then_some(())
 }

@@ -119,10 +119,20 @@ impl<R: Read> Chunks<R> {
     }
 }
 
+/// The tags of messages that hold repeated messages or texts, and the same for what they hold.
+struct Nested(&'static [u32], &'static [Nested]);
+
+const NESTED: &[Nested] = &[
+    // A description or an amendment; its devices; their counter sets and facts.
+    Nested(&[6, 23], &[Nested(&[3], &[Nested(&[4, 14], &[])])]),
+    // Shaders; their pipelines, with stages and executables; and their bindings.
+    Nested(&[31], &[Nested(&[2], &[Nested(&[3, 4], &[])]), Nested(&[4], &[])]),
+    // Surroundings; their GPUs; their samples.
+    Nested(&[32], &[Nested(&[1], &[Nested(&[3], &[])])]),
+];
+
 fn is_small_when_decoded(payload: &[u8]) -> bool {
-    // The way down to the deepest repeated field: description or amendment, devices, counter sets.
-    const NESTED: &[&[u32]] = &[&[6, 23], &[3], &[4]];
-    fn count(mut bytes: &[u8], nested: &[&[u32]], fields: &mut usize) -> Option<()> {
+    fn count(mut bytes: &[u8], nested: &[Nested], fields: &mut usize) -> Option<()> {
         while !bytes.is_empty() {
             *fields = fields.checked_sub(1)?;
             let (tag, wire_type) = decode_key(&mut bytes).ok()?;
@@ -135,8 +145,8 @@ fn is_small_when_decoded(payload: &[u8]) -> bool {
             };
             let body;
             (body, bytes) = bytes.split_at_checked(length)?;
-            if nested.first().is_some_and(|tags| tags.contains(&tag)) {
-                count(body, &nested[1..], fields)?;
+            if let Some(Nested(_, inner)) = nested.iter().find(|Nested(tags, _)| tags.contains(&tag)) {
+                count(body, inner, fields)?;
             }
         }
         Some(())

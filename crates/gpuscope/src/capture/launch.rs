@@ -13,6 +13,7 @@ use super::stacks;
 use super::stream::new_stream_id;
 use crate::clock::CpuTime;
 use crate::counters::CounterSet;
+use crate::raw::hardware::Surroundings;
 use crate::raw::note::{Note, NoteCode};
 use crate::raw::stack::StackRecords;
 
@@ -59,13 +60,27 @@ impl Launch {
     /// Adds the names that were found for the program's stacks.
     pub fn add_symbols(&mut self, file: &mut CaptureFile, records: &StackRecords) -> io::Result<()> {
         for piece in 0..stacks::piece_count(records) {
-            let Chunk { stream, process, .. } = self.first;
-            let mut chunk =
-                Chunk { stream, process, sequence: self.sequence + 1, has_typed_works: true, ..Chunk::default() };
+            let mut chunk = Chunk::default();
             stacks::encode(records, piece, &mut chunk);
-            file.append(&framed(&chunk))?;
-            self.sequence += 1;
+            self.append(file, chunk)?;
         }
+        Ok(())
+    }
+
+    /// Adds what was measured beside the program.
+    pub fn add_surroundings(&mut self, file: &mut CaptureFile, all: Surroundings) -> io::Result<()> {
+        let of_gpus = all.gpus.into_iter().map(|gpu| Surroundings { gpus: vec![gpu], copy_rates: Vec::new() });
+        let of_rates = Surroundings { gpus: Vec::new(), copy_rates: all.copy_rates };
+        for part in of_gpus.chain([of_rates]).filter(|part| *part != Surroundings::default()) {
+            self.append(file, Chunk { surroundings: Some(part), ..Chunk::default() })?;
+        }
+        Ok(())
+    }
+
+    fn append(&mut self, file: &mut CaptureFile, chunk: Chunk) -> io::Result<()> {
+        let Chunk { stream, process, .. } = self.first;
+        file.append(&framed(&Chunk { stream, process, sequence: self.sequence + 1, has_typed_works: true, ..chunk }))?;
+        self.sequence += 1;
         Ok(())
     }
 

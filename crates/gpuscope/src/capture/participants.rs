@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use crate::clock::{ClockFit, CpuTime};
 use crate::counters::DeviceInfo;
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::hardware::{DeviceFacts, Surroundings};
 use crate::raw::heap::Heap;
 use crate::raw::host_samples::{CpuUse, DriverCall, Present};
 use crate::raw::log::Header;
 use crate::raw::mark::Mark;
 use crate::raw::overdue::{OpenCall, Unfinished};
+use crate::raw::shaders::ShaderRecords;
 use crate::raw::stack::StackRecords;
 
 /// A device in a capture.
@@ -31,6 +33,9 @@ pub struct Device {
     /// Its heaps of memory, if the program's allocations were followed.
     #[doc(hidden)]
     pub heaps: Vec<Heap>,
+    /// Empty unless `gpuscope record` saw it being made.
+    #[doc(hidden)]
+    pub facts: DeviceFacts,
 }
 
 /// One session of one process.
@@ -84,6 +89,10 @@ pub struct Process {
     pub unfinished: Vec<Unfinished>,
     /// Empty unless it was recorded with `--stacks`.
     pub stacks: StackRecords,
+    /// Only names, unless it was recorded with `--shaders`.
+    pub shaders: ShaderRecords,
+    /// For `gpuscope record` itself, those of its run.
+    pub surroundings: Surroundings,
 }
 
 impl Process {

@@ -4,6 +4,9 @@ use std::collections::BTreeMap;
 
 use prost::Message;
 
+use crate::raw::hardware::{DeviceFacts, Surroundings};
+use crate::raw::shaders::ShaderRecords;
+
 #[derive(Clone, PartialEq, Message)]
 pub(super) struct Chunk {
     /// Random; tells apart the writers of one file.
@@ -78,6 +81,10 @@ pub(super) struct Chunk {
     pub symbols: Vec<SourceFrame>,
     #[prost(string, repeated, tag = "30")]
     pub packages: Vec<String>,
+    #[prost(message, repeated, tag = "31")]
+    pub shaders: Vec<ShaderRecords>,
+    #[prost(message, optional, tag = "32")]
+    pub surroundings: Option<Surroundings>,
 }
 
 /// One value for each node in every column.
@@ -239,6 +246,9 @@ pub(super) struct Work {
     /// `count` is then the number of commands that ran together.
     #[prost(bool, tag = "11")]
     pub is_group: bool,
+    /// The number of a dispatch's `Bindings` in the stream, or 0.
+    #[prost(uint32, tag = "12")]
+    pub bindings: u32,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -339,6 +349,8 @@ pub(super) struct Device {
     pub lower_layers: Vec<String>,
     #[prost(message, repeated, tag = "13")]
     pub heaps: Vec<Heap>,
+    #[prost(message, optional, tag = "14")]
+    pub facts: Option<DeviceFacts>,
 }
 
 #[derive(Clone, Copy, PartialEq, Message)]
@@ -468,6 +480,11 @@ pub(super) struct Spans {
     /// Empty if no span has any.
     #[prost(uint32, repeated, tag = "8")]
     pub stack: Vec<u32>,
+    /// How many values of its device's own counters each span has. Empty if no span has any.
+    #[prost(uint32, repeated, tag = "9")]
+    pub own_counter_count: Vec<u32>,
+    #[prost(uint64, repeated, tag = "10")]
+    pub own_counter_values: Vec<u64>,
 }
 
 #[derive(Clone, PartialEq, Message)]

@@ -18,6 +18,8 @@ use crate::raw::overdue::Overdue;
 /// With these limits no chunk comes near the size that a reader refuses.
 const MAX_CHUNK_SPANS: usize = 16_384;
 const MAX_CHUNK_LABEL_BYTES: usize = 1 << 20;
+const MAX_CHUNK_SHADER_BYTES: usize = 32 << 10;
+const MAX_CHUNK_OWN_VALUES: usize = 1 << 18;
 const PIECE_SPANS: usize = 1024;
 const MAX_CHUNK_MARKS: usize = 8192;
 /// A longer description is repeated only after this many times its length, so that a capture grows in step with its devices.
@@ -80,6 +82,7 @@ impl StreamWriter {
         mut append: impl FnMut(&[u8], usize),
     ) {
         let mut emit = |writer: &mut Self| writer.emit(totals(&losses()), false, &mut append);
+        self.add_shaders(log, &mut emit);
         self.add_spans(log, labels, &mut emit);
         self.add_events(log, &mut emit);
         self.add_host_samples(log, labels, &mut emit);
@@ -104,10 +107,24 @@ impl StreamWriter {
             || (!overdue.is_empty() && overdue.time.nanos_since(self.reported.time) >= Some(OVERDUE_INTERVAL_NS))
     }
 
+    /// They come before the spans that refer to them, in chunks of their own unless they are few.
+    fn add_shaders(&mut self, log: &Log, emit: &mut impl FnMut(&mut Self)) {
+        let mut bytes = 0;
+        for records in &log.shaders {
+            self.chunk.shaders.push(records.clone());
+            bytes += prost::Message::encoded_len(records);
+            if bytes > MAX_CHUNK_SHADER_BYTES {
+                emit(self);
+                bytes = 0;
+            }
+        }
+    }
+
     /// `emit` writes the chunk that is being filled, when that is full.
     fn add_spans(&mut self, log: &Log, labels: &Labels, emit: &mut impl FnMut(&mut Self)) {
         for piece in log.entries().flat_map(|entry| entry.pieces(PIECE_SPANS)) {
             if self.span_count() + piece.spans.len() > MAX_CHUNK_SPANS
+                || self.chunk.spans.as_ref().is_some_and(|spans| spans.own_counter_values.len() > MAX_CHUNK_OWN_VALUES)
                 || self.numbers.label_bytes > MAX_CHUNK_LABEL_BYTES
             {
                 emit(self);

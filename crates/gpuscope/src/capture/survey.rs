@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::catalog::{MAX_NOTES, device_info, device_traits, unknown_device};
 use super::columns::Chain;
@@ -15,12 +15,14 @@ use super::stacks;
 use crate::Health;
 use crate::clock::{Brackets, ClockFit, ClockPair, ClockSpec, CpuTime, GpuTicks};
 use crate::counters::CounterSet;
+use crate::raw::hardware::Surroundings;
 use crate::raw::heap::Heap;
 use crate::raw::labels::Label;
 use crate::raw::log::{Log, RawSpan};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::{Note, NoteCode};
 use crate::raw::overdue::Overdue;
+use crate::raw::shaders::ShaderRecords;
 use crate::raw::stack::StackRecords;
 use crate::validity::bracket;
 
@@ -55,12 +57,15 @@ struct SurveyedStream {
     marks: Vec<Mark>,
     host: HostRecords,
     stacks: StackRecords,
+    shaders: ShaderRecords,
+    surroundings: Surroundings,
 }
 
 #[derive(Default)]
 pub(super) struct Survey {
     streams: Vec<SurveyedStream>,
     index: FxHashMap<u64, usize>,
+    known_codes: FxHashSet<u64>,
     clock_count: usize,
     description_bytes: usize,
     span_count: u64,
@@ -105,6 +110,17 @@ impl Survey {
         stream.losses = chunk.losses.unwrap_or_default();
         stream.host.add(&chunk, labels);
         stacks::take(&mut chunk, &mut stream.stacks);
+        for ShaderRecords { codes, pipelines, names, bindings } in chunk.shaders.drain(..) {
+            // Several runs have the same code, and one copy serves all.
+            stream.shaders.codes.extend(codes.into_iter().filter(|code| self.known_codes.insert(code.id)));
+            stream.shaders.pipelines.extend(pipelines);
+            stream.shaders.names.extend(names);
+            stream.shaders.bindings.extend(bindings);
+        }
+        if let Some(Surroundings { gpus, copy_rates }) = chunk.surroundings.take() {
+            stream.surroundings.gpus.extend(gpus);
+            stream.surroundings.copy_rates.extend(copy_rates);
+        }
         let of_others = self.description_bytes - stream.described.weight();
         stream.described.take_from(&mut chunk, MAX_DESCRIPTION_BYTES.saturating_sub(of_others));
         self.description_bytes = of_others + stream.described.weight();
@@ -143,9 +159,10 @@ fn device(process: u32, mut described: schema::Device, origin: StreamOrigin) -> 
     let lower_layers = std::mem::take(&mut described.lower_layers);
     let heap = |schema::Heap { size_bytes, is_device_local }| Heap { size_bytes, is_device_local };
     let heaps = described.heaps.drain(..).take(MAX_HEAPS).map(heap).collect();
+    let facts = described.facts.take().unwrap_or_default();
     let info = device_info(described);
     let traits = stated.unwrap_or_else(|| migrate::device_traits(&info, origin));
-    Device { process, info, clocks: Vec::new(), traits, lower_layers, heaps }
+    Device { process, info, clocks: Vec::new(), traits, lower_layers, heaps, facts }
 }
 
 impl SurveyedStream {
@@ -259,6 +276,8 @@ impl SurveyedStream {
             open_calls,
             unfinished,
             stacks: self.stacks,
+            shaders: self.shaders,
+            surroundings: self.surroundings,
         });
     }
 }

@@ -80,7 +80,7 @@ impl ChunkTables<'_> {
             return *number;
         }
         let name = match content {
-            Content::Work { name, .. } => self.label(name),
+            Content::Work { name, .. } | Content::Dispatch { name, .. } => self.label(name),
             Content::HostCall { activity, .. } => self.activity_name(activity),
         };
         let message = works::encode(content, size, name, |label| self.label(label));

@@ -5,6 +5,7 @@ use crate::Size;
 use crate::raw::activity::HostActivity;
 use crate::raw::labels::Label;
 use crate::raw::log::Content;
+use crate::raw::shaders::BindingsId;
 use crate::raw::stack::StackId;
 use crate::raw::work::Work;
 
@@ -32,6 +33,9 @@ pub(super) fn encode(
             is_group,
             ..sized
         },
+        Content::Dispatch { bindings, is_pass, .. } => {
+            schema::Work { name, count: is_pass.into(), pipeline_count: is_pass.into(), bindings: bindings.0, ..sized }
+        }
         Content::HostCall { activity, pipeline, polls, .. } => {
             schema::Work { name, pipelines: number(pipeline), count: polls, activity: Some(activity as u32), ..sized }
         }
@@ -82,6 +86,7 @@ impl DecodedWork {
             pipeline_count: message.pipeline_count.try_into().unwrap_or(u16::MAX),
             is_group: message.is_group,
             stack: StackId::NONE,
+            bindings: BindingsId(message.bindings),
         };
         Some(Self { work, activity: message.activity.and_then(HostActivity::from_code) })
     }

@@ -33,6 +33,8 @@ pub struct LaneSpec {
     pub longest_range: u32,
     /// The words of one result. Empty for a timestamp, which is one word.
     pub counters: Vec<Counter>,
+    /// In place of those, this many of the device's own counters.
+    pub own_counters: usize,
     /// Each result ends with a word that is zero if it was not written.
     pub has_availability: bool,
     /// Counters only grow, so work takes two neighbouring slots and its count is their difference.
@@ -50,6 +52,7 @@ impl LaneSpec {
             first_range: 1,
             longest_range: MAX_RANGE_SLOTS,
             counters: Vec::new(),
+            own_counters: 0,
             has_availability: false,
             has_running_totals: false,
             keeps_old_values: false,
@@ -59,7 +62,7 @@ impl LaneSpec {
     /// The number of values in one result.
     #[inline]
     pub fn values(&self) -> usize {
-        self.counters.len().max(1)
+        self.counters.len().max(self.own_counters).max(1)
     }
 
     /// The size of one result.

@@ -180,7 +180,21 @@ impl Resolver {
         }
     }
 
+    /// Gives the newest span the sum of each counter in the first lane of `parts`, if all of them have it.
+    pub fn add_summed_counters<S: SampleStorage>(&self, list: &ScopeList<S>, parts: &[Scope], batch: &mut Batch) {
+        let Some(first) = parts.first().and_then(|part| part.counters[0]) else { return };
+        for (index, counter) in list.allocator().spec(list.ranges()[first.range()].lane).counters.iter().enumerate() {
+            let add = |sum: u64, part: &Scope| sum.checked_add(self.words_from(part.counters[0]?).ok()?[index]);
+            if let Some(sum) = parts.iter().try_fold(0, add) {
+                batch.set_counter(*counter, sum);
+            }
+        }
+    }
+
     fn add_counters(&self, spec: &LaneSpec, slot: Slot, batch: &mut Batch) {
+        if let (1.., Ok(words)) = (spec.own_counters, self.words_from(slot)) {
+            return batch.set_own_counters(&words[..spec.own_counters]);
+        }
         for (index, counter) in spec.counters.iter().enumerate() {
             let value_in = |slot| Some(self.words_from(slot).ok()?[index]).filter(|value| *value != ERROR_VALUE);
             let count = if spec.has_running_totals {

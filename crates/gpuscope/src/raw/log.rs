@@ -4,12 +4,18 @@ use super::activity::HostActivity;
 use super::host_samples::{CpuUse, DriverCall, Present};
 use super::labels::Label;
 use super::mark::Mark;
+use super::own_counter::MAX_OWN_COUNTERS;
 use super::packed_size::PackedSize;
+use super::shaders::{BindingsId, ShaderRecords};
 use super::stack::{StackId, StackRecords};
 use super::work::Work;
 use crate::clock::{ClockPair, CpuTime};
 use crate::counters::Counter;
 use crate::{Kind, Method, Status};
+
+/// In `RawSpan::counters`, the bits from this one on are a number.
+pub(crate) const OWN_COUNTERS_SHIFT: u32 = 24;
+pub(crate) const KNOWN_COUNTERS: u32 = (1 << OWN_COUNTERS_SHIFT) - 1;
 
 /// A device of one session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +68,7 @@ pub struct RawSpan {
     pub end: u64,
     /// Its path.
     pub label: Label,
-    /// One bit for each counter value that goes with it.
+    /// One bit for each well-known counter that it has, and above those how many of its device's own follow them.
     pub(crate) counters: u32,
     /// What it covers.
     pub kind: Kind,
@@ -85,8 +91,26 @@ const _: () = assert!(size_of::<RawSpan>() <= 64);
 /// What a span stands for. The variants have the fields of [`Work`] and of `HostRecord`, laid out to share their room.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Content {
-    Work { name: Label, formats: Label, pipelines: Label, commands: u32, pipeline_count: u16, is_group: bool },
-    HostCall { activity: HostActivity, pipeline: Label, polls: u32, profiler_ns: u32 },
+    Work {
+        name: Label,
+        formats: Label,
+        pipelines: Label,
+        commands: u32,
+        pipeline_count: u16,
+        is_group: bool,
+    },
+    /// One whose bindings are known. With `is_pass`, it is all that a compute pass holds.
+    Dispatch {
+        name: Label,
+        bindings: BindingsId,
+        is_pass: bool,
+    },
+    HostCall {
+        activity: HostActivity,
+        pipeline: Label,
+        polls: u32,
+        profiler_ns: u32,
+    },
 }
 
 impl Content {
@@ -102,7 +126,10 @@ impl Content {
 
     #[inline]
     pub fn of_work(work: &Work) -> Self {
-        let Work { name, formats, pipelines, commands, pipeline_count, is_group, size: _, stack: _ } = *work;
+        let Work { name, formats, pipelines, commands, pipeline_count, is_group, bindings, size: _, stack: _ } = *work;
+        if bindings != BindingsId::NONE {
+            return Self::Dispatch { name, bindings, is_pass: commands > 0 };
+        }
         Self::Work { name, formats, pipelines, commands, pipeline_count, is_group }
     }
 }
@@ -153,8 +180,15 @@ impl RawSpan {
         match self.content {
             Content::Work { name, formats, pipelines, commands, pipeline_count, is_group } => {
                 let (size, stack) = (self.size.get(), self.stack());
-                Work { name, size, formats, pipelines, commands, pipeline_count, is_group, stack }
+                Work { formats, pipelines, commands, pipeline_count, is_group, stack, ..Work::new(name, size) }
             }
+            Content::Dispatch { name, bindings, is_pass } => Work {
+                commands: is_pass.into(),
+                pipeline_count: is_pass.into(),
+                stack: self.stack(),
+                bindings,
+                ..Work::new(name, self.size.get())
+            },
             Content::HostCall { .. } => Work::new(Label::ROOT, self.size.get()),
         }
     }
@@ -210,7 +244,16 @@ impl RawSpan {
     #[inline]
     pub(crate) fn counter_count(&self) -> usize {
         // Most spans have none, and baseline x86-64 has no instruction for this.
-        if self.counters == 0 { 0 } else { self.counters.count_ones() as usize }
+        if self.counters == 0 {
+            0
+        } else {
+            (self.counters & KNOWN_COUNTERS).count_ones() as usize + self.own_counter_count()
+        }
+    }
+
+    #[inline]
+    pub(crate) fn own_counter_count(&self) -> usize {
+        (self.counters >> OWN_COUNTERS_SHIFT) as usize
     }
 }
 
@@ -244,9 +287,18 @@ impl Batch {
     /// Gives the newest span a counter value.
     pub fn set_counter(&mut self, counter: Counter, value: u64) {
         let Some(span) = self.spans.last_mut().filter(|span| span.counters & counter.bit() == 0) else { return };
-        let later = (span.counters >> counter as u32).count_ones() as usize;
+        let later =
+            ((span.counters & KNOWN_COUNTERS) >> counter as u32).count_ones() as usize + span.own_counter_count();
         self.counters.insert(self.counters.len() - later, value);
         span.counters |= counter.bit();
+    }
+
+    /// Gives the newest span a value for each of its device's own counters.
+    pub fn set_own_counters(&mut self, values: &[u64]) {
+        let Some(span) = self.spans.last_mut().filter(|span| span.own_counter_count() == 0) else { return };
+        let values = &values[..values.len().min(MAX_OWN_COUNTERS)];
+        self.counters.extend_from_slice(values);
+        span.counters |= (values.len() as u32) << OWN_COUNTERS_SHIFT;
     }
 
     /// Moves to `other` the spans that `is_moved` picks, asking once for each in order. Spans with counters stay.
@@ -323,6 +375,9 @@ pub(crate) struct Log {
     pub cpu_use: Vec<CpuUse>,
     pub driver_calls: Vec<DriverCall>,
     pub stacks: StackRecords,
+    /// Each is small enough for a chunk.
+    pub shaders: Vec<ShaderRecords>,
+    pub shader_bytes: usize,
 }
 
 impl Log {
@@ -354,6 +409,7 @@ impl Log {
             + size_of_val(&self.cpu_use[..])
             + size_of_val(&self.driver_calls[..])
             + self.stacks.bytes()
+            + self.shader_bytes
     }
 
     pub fn clear_spans(&mut self) {
@@ -371,5 +427,7 @@ impl Log {
         self.cpu_use.clear();
         self.driver_calls.clear();
         self.stacks = StackRecords::default();
+        self.shaders.clear();
+        self.shader_bytes = 0;
     }
 }

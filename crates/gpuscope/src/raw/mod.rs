@@ -2,6 +2,7 @@
 
 pub mod activity;
 pub mod device_traits;
+pub mod hardware;
 pub mod heap;
 pub mod host_call;
 pub mod host_samples;
@@ -10,6 +11,8 @@ pub mod log;
 pub mod mark;
 pub mod note;
 pub mod overdue;
+pub mod own_counter;
 pub mod packed_size;
+pub mod shaders;
 pub mod stack;
 pub mod work;

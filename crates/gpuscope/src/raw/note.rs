@@ -45,6 +45,8 @@ named_enum! {
         NoSampling = "no_sampling",
         /// Stacks lack frames or names that they would usually have.
         PartialStacks = "partial_stacks",
+        /// Some shaders, statistics or bindings were not kept.
+        PartialShaders = "partial_shaders",
     }
 }
 

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use super::labels::{Label, Labels};
+use super::shaders::BindingsId;
 use super::stack::StackId;
 use crate::Size;
 
@@ -28,6 +29,8 @@ pub struct Work {
     pub is_group: bool,
     /// The code that encoded it.
     pub stack: StackId,
+    /// What it had bound, if it is one dispatch.
+    pub bindings: BindingsId,
 }
 
 /// What a pass held.

@@ -7,6 +7,7 @@ mod long_runs;
 mod names;
 mod pacing;
 mod reach;
+mod shaders;
 mod verdicts;
 mod work;
 

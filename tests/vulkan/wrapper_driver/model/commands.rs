@@ -12,7 +12,7 @@ use gpuscope_vulkan::chain::slice;
 use super::effects::{Effect, Query, QueryCopy};
 use super::objects::{self, address_of};
 use super::pipe::{Step, Unit, Work};
-use super::rules;
+use super::{performance, rules};
 
 type Pointer = *const c_void;
 
@@ -31,6 +31,8 @@ struct Recording {
     compute_pipeline: vk::Pipeline,
     rounds: Option<u32>,
     pass: Option<Pass>,
+    /// For each active query, the number of steps before it.
+    queries: BTreeMap<Query, usize>,
 }
 
 struct Pass {
@@ -71,6 +73,7 @@ pub fn find(name: &str) -> Option<*const ()> {
         "vkCmdSetEvent" | "vkCmdSetEvent2" => set_event as _,
         "vkCmdWriteTimestamp" => stamp as _,
         "vkCmdWriteTimestamp2" => stamp2 as _,
+        "vkCmdBeginQuery" => begin_query as _,
         "vkCmdEndQuery" => end_query as _,
         "vkCmdResetQueryPool" => reset_queries as _,
         "vkCmdCopyQueryPoolResults" => copy_queries as _,
@@ -255,8 +258,18 @@ extern "system" fn stamp2(buffer: CommandBuffer, stage: Stage, pool: vk::QueryPo
     });
 }
 
+extern "system" fn begin_query(buffer: CommandBuffer, pool: vk::QueryPool, index: u32) {
+    edit(buffer, |recording| recording.queries.insert(Query { pool, index }, recording.steps.len()));
+}
+
 extern "system" fn end_query(buffer: CommandBuffer, pool: vk::QueryPool, index: u32) {
-    add(buffer, Step::Effect { effect: Effect::SetQuery { query: Query { pool, index }, value: 0 }, cost_ns: 0.0 });
+    let query = Query { pool, index };
+    let value = edit(buffer, |recording| {
+        let inside = &recording.steps[recording.queries.remove(&query).expect("the query has begun")..];
+        let works = inside.iter().filter_map(|step| if let Step::Work(work) = step { Some(work) } else { None });
+        performance::count(pool, &Vec::from_iter(works))
+    });
+    add(buffer, Step::Effect { effect: Effect::SetQuery { query, value }, cost_ns: 0.0 });
 }
 
 extern "system" fn reset_queries(buffer: CommandBuffer, pool: vk::QueryPool, first: u32, count: u32) {
@@ -274,6 +287,7 @@ extern "system" fn copy_queries(
     stride: u64,
     flags: vk::QueryResultFlags,
 ) {
+    assert!(!performance::is_of_counters(pool), "only the host can read performance queries");
     let (queries, address) = (first..first + count, address_of(target, offset));
     let effect = Effect::CopyQueries(QueryCopy { pool, queries, address, stride: stride as usize, flags });
     add(buffer, Step::Effect { effect, cost_ns: QUERY_COMMAND_NS });

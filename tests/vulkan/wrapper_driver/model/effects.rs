@@ -63,6 +63,10 @@ pub fn reset(pool: vk::QueryPool, queries: Range<u32>) {
     }
 }
 
+pub fn result(query: Query) -> Option<u64> {
+    RESULTS.lock().unwrap().get(&query).copied()
+}
+
 impl QueryCopy {
     /// Returns whether all were available.
     ///

@@ -222,6 +222,20 @@ unsafe extern "system" fn query_results(
     stride: u64,
     flags: vk::QueryResultFlags,
 ) -> vk::Result {
+    if super::performance::is_of_counters(pool) {
+        assert!(flags.is_empty(), "performance queries take no flag for widths or availability");
+        for place in 0..count {
+            let Some(value) = effects::result(effects::Query { pool, index: first + place }) else {
+                return vk::Result::NOT_READY;
+            };
+            let results = super::performance::results_of(value);
+            // SAFETY: the caller has room for each query's results.
+            unsafe {
+                data.byte_add(place as usize * stride as usize).cast::<u64>().copy_from(results.as_ptr(), results.len())
+            };
+        }
+        return vk::Result::SUCCESS;
+    }
     let copy =
         QueryCopy { pool, queries: first..first + count, address: data as usize, stride: stride as usize, flags };
     let timeout_ns = if flags.contains(vk::QueryResultFlags::WAIT) { u64::MAX } else { 0 };

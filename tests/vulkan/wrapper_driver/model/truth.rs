@@ -7,6 +7,7 @@ use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
+use super::performance;
 use super::pipe::Schedule;
 
 static LOG: LazyLock<Option<File>> =
@@ -18,19 +19,22 @@ fn add(line: &Value) {
     }
 }
 
-/// Each command is a pass, a dispatch or a transfer, with its part of the GPU's time.
+/// Each command is a pass, a dispatch or a transfer, with its part of the GPU's time. A pass's counters lack its draws'.
 pub fn add_batch(queue: usize, submitted: u64, ran: Range<u64>, schedule: &Schedule<'_>, slowdown: f64) {
     if ran.is_empty() {
         return;
     }
-    let mut commands: Vec<(&str, f64)> = Vec::new();
+    let mut commands: Vec<(&str, f64, Vec<f64>)> = Vec::new();
     for launched in &schedule.launched {
         if let Some(name) = &launched.work.name {
-            commands.push((name, 0.0));
+            commands.push((name, 0.0, performance::true_values(launched.work)));
         }
         commands.last_mut().expect("a draw is in a pass").1 += launched.service_ns * slowdown;
     }
-    let commands: Vec<Value> = commands.iter().map(|(name, nanos)| json!({ "name": name, "ns": nanos })).collect();
+    let commands: Vec<Value> = commands
+        .iter()
+        .map(|(name, nanos, counters)| json!({ "name": name, "ns": nanos, "counters": counters }))
+        .collect();
     add(&json!({ "queue": queue, "submitted": submitted, "start": ran.start, "end": ran.end, "commands": commands }));
 }
 

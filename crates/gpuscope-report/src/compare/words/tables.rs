@@ -176,7 +176,7 @@ fn count_rows(comparison: &Comparison) -> Vec<Cells> {
 fn counter_rows(comparison: &Comparison) -> Vec<Cells> {
     let mut rows = Vec::new();
     for sum in comparison.counter_sums.iter().filter(|sum| sum.total.is_slower()) {
-        add_count(&mut rows, &format!("all {} spans", sum.kind), sum.counter, &sum.total, mean);
+        add_count(&mut rows, &format!("all {} spans", sum.kind), &sum.counter, &sum.total, mean);
     }
     for ComparedCounter { name, counter, change, total } in &comparison.counters {
         if !total.is_partial {
@@ -184,6 +184,11 @@ fn counter_rows(comparison: &Comparison) -> Vec<Cells> {
         } else if change.verdict != Verdict::Unchanged {
             rows.push(count_row(&name.path, counter, change, |value| format!("{} a span", mean(value))));
         }
+    }
+    for level in
+        comparison.levels.iter().filter(|level| matches!(level.change.verdict, Verdict::Slower | Verdict::Faster))
+    {
+        rows.push(count_row(&level.name.path, &format!("{} (not gated)", level.counter), &level.change, mean));
     }
     rows
 }

@@ -31,6 +31,12 @@ impl Caveat {
                 count(*base),
                 counted(*new, "span")
             ),
+            Self::ClocksDiffer { base_mhz, new_mhz } => format!(
+                "The GPU ran at {} MHz on the base side and at {} MHz on the new, so a change of time may be the \
+                 clock's. Fix the clock, or let the machine cool between runs.",
+                count(*base_mhz),
+                count(*new_mhz)
+            ),
             Self::OnlyCommandBuffersShared => {
                 "The two sides share only command buffers and no pass. Are they the same program?".into()
             }

@@ -8,7 +8,7 @@ use gpuscope::counters::{Counter, DeviceInfo};
 use parquet::data_type::ByteArray;
 use parquet::errors::Result;
 
-use super::values::{Group, Numbers, Texts, write_lists};
+use super::values::{Group, Maps, Numbers, Texts, write_lists};
 use crate::selection::Streamed;
 
 /// One start of a program by `gpuscope record`, or a library's session.
@@ -60,6 +60,8 @@ enum Content {
     Text(ReadText, Texts),
     /// The run of each row.
     Tags(Vec<usize>),
+    /// Devices' own counters differ from file to file, so they share one column.
+    OwnCounters(Maps),
 }
 
 pub(super) struct Field {
@@ -107,6 +109,9 @@ pub(super) fn all() -> Vec<Field> {
     }
     columns.push(number("own_ns", |row| row.streamed.kept.own_ns()));
     columns.push(text("caller", |row| row.streamed.caller().map(Cow::from)));
+    columns.push(text("binds", |row| Some(row.streamed.bound()?.cell().into())));
+    columns.push(number("bytes_bound", |row| row.streamed.bound()?.bytes));
+    columns.push(Field { name: "counters", content: Content::OwnCounters(Maps::default()) });
     columns
 }
 
@@ -118,14 +123,17 @@ impl Field {
     /// In Parquet's schema language.
     pub fn declaration(&self) -> String {
         let name = self.name;
+        let map_of = |value: &str| {
+            format!(
+                "required group {name} (MAP) {{ repeated group key_value {{ required binary key (STRING); required {value}; }} }} "
+            )
+        };
         match self.content {
             Content::Number(..) | Content::Counter(..) => format!("optional int64 {name}; "),
             Content::Time(..) => format!("optional int64 {name} (TIMESTAMP(MICROS,true)); "),
             Content::Text(..) => format!("optional binary {name} (STRING); "),
-            Content::Tags(_) => format!(
-                "required group {name} (MAP) {{ repeated group key_value {{ \
-                 required binary key (STRING); required binary value (STRING); }} }} "
-            ),
+            Content::Tags(_) => map_of("binary value (STRING)"),
+            Content::OwnCounters(_) => map_of("double value"),
         }
     }
 
@@ -140,6 +148,9 @@ impl Field {
             Content::Counter(counter, numbers) => numbers.push(row.span.counter(*counter)),
             Content::Text(read, texts) => texts.push(read(row).as_deref()),
             Content::Tags(rows) => rows.push(row.process.run),
+            Content::OwnCounters(maps) => {
+                maps.push(row.streamed.own_counters().map(|(name, value)| (name, value.as_f64())))
+            }
         }
     }
 
@@ -151,6 +162,7 @@ impl Field {
             }
             Content::Text(_, texts) => texts.write(group),
             Content::Tags(rows) => write_tags(group, &std::mem::take(rows), runs),
+            Content::OwnCounters(maps) => maps.write(group),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Keeps a column's values for one row group, and writes them.
 
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, Int64Type};
+use parquet::data_type::{ByteArray, ByteArrayType, DataType, DoubleType, Int64Type};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::writer::SerializedRowGroupWriter;
 use rustc_hash::FxHashMap;
@@ -23,6 +23,15 @@ impl<T: DataType> Batch<T> {
     fn push(&mut self, value: Option<T::T>) {
         self.definitions.push(value.is_some().into());
         self.values.extend(value);
+    }
+
+    fn push_list(&mut self, mut values: impl Iterator<Item = T::T>) {
+        self.repetitions.push(0);
+        self.push(values.next());
+        for value in values {
+            self.repetitions.push(1);
+            self.push(Some(value));
+        }
     }
 }
 
@@ -93,15 +102,33 @@ impl Texts {
     }
 }
 
+/// A map from texts to numbers for each row.
+#[derive(Default)]
+pub(super) struct Maps {
+    keys: Texts,
+    entries: Vec<(u32, f64)>,
+    rows: Vec<std::ops::Range<usize>>,
+}
+
+impl Maps {
+    pub fn push<'a>(&mut self, entries: impl Iterator<Item = (&'a str, f64)>) {
+        let start = self.entries.len();
+        self.entries.extend(entries.map(|(key, value)| (self.keys.place_of(key), value)));
+        self.rows.push(start..self.entries.len());
+    }
+
+    pub fn write(&mut self, group: &mut Group<'_>) -> Result<()> {
+        let Self { keys, entries, rows } = std::mem::take(self);
+        write_column::<ByteArrayType, _>(group, &rows, |batch, row| {
+            batch.push_list(entries[row.clone()].iter().map(|(key, _)| keys.distinct[*key as usize].clone()));
+        })?;
+        write_column::<DoubleType, _>(group, &rows, |batch, row| {
+            batch.push_list(entries[row.clone()].iter().map(|(_, value)| *value))
+        })
+    }
+}
+
 /// Writes the keys or the values of a map. Each row is an index into `lists`.
 pub(super) fn write_lists(group: &mut Group<'_>, rows: &[usize], lists: &[Vec<ByteArray>]) -> Result<()> {
-    write_column::<ByteArrayType, _>(group, rows, |batch, list| {
-        let list = &lists[*list];
-        batch.repetitions.push(0);
-        batch.push(list.first().cloned());
-        for text in list.iter().skip(1) {
-            batch.repetitions.push(1);
-            batch.push(Some(text.clone()));
-        }
-    })
+    write_column::<ByteArrayType, _>(group, rows, |batch, list| batch.push_list(lists[*list].iter().cloned()))
 }

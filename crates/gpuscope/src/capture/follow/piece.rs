@@ -89,6 +89,7 @@ impl RecentChunk {
         chunk.sequence = chunk.sequence.saturating_add(1);
         // A stack needs all the chunks before it, which a window does not keep.
         crate::capture::stacks::take(&mut chunk, &mut Default::default());
+        chunk.shaders.clear();
         let mut bytes = Vec::new();
         frame(&chunk, &mut bytes);
         bytes.shrink_to_fit();

@@ -4,6 +4,7 @@ use super::Recorder;
 use crate::clock::ClockSpec;
 use crate::counters::DeviceInfo;
 use crate::raw::device_traits::DeviceTraits;
+use crate::raw::hardware::DeviceFacts;
 use crate::raw::heap::Heap;
 use crate::raw::log::{ClockId, DeviceId};
 use crate::raw::note::NoteCode;
@@ -37,6 +38,11 @@ impl Recorder {
     /// States which heaps of memory a device has.
     pub fn set_heaps(&self, device: DeviceId, heaps: &[Heap]) {
         self.catalog.lock().set_heaps(device, heaps);
+    }
+
+    /// States which GPU a device is, and what its own counters are.
+    pub fn set_facts(&self, device: DeviceId, facts: DeviceFacts) {
+        self.catalog.lock().set_facts(device, facts);
     }
 
     /// States which processes started this one, its parent first.

@@ -24,6 +24,7 @@ use crate::raw::log::{Batch, ClockId, DeviceId, Header, Log, LoggedBatch};
 use crate::raw::mark::{Mark, MarkKind};
 use crate::raw::note::NoteCode;
 use crate::raw::overdue::Overdue;
+use crate::raw::shaders::ShaderRecords;
 use crate::raw::stack::StackId;
 use crate::system::own_work::shield;
 use crate::system::platform;
@@ -302,6 +303,17 @@ impl Recorder {
     /// Adds a slow call of the API to the capture.
     pub fn add_driver_call(&self, call: DriverCall) {
         self.add_to_capture(|log| log.driver_calls.push(call));
+    }
+
+    /// Adds records to the capture, even in a pause, since later work refers to them. Returns whether there was room.
+    pub fn add_shaders(&self, records: ShaderRecords) -> bool {
+        let bytes = prost::Message::encoded_len(&records);
+        self.handoff.as_ref().is_some_and(|handoff| {
+            handoff.offer(|log| {
+                log.shaders.push(records);
+                log.shader_bytes += bytes;
+            })
+        })
     }
 
     /// The stack of a span that holds commands from both of these.

@@ -1,0 +1,63 @@
+//! The sentences about what a kernel binds, and about why it is slow.
+
+use crate::analysis::shaders::Resource;
+use crate::diagnosis::{Leader, Spill};
+use crate::tables::BoundFacts;
+use crate::units::{bytes, count, counted, mean, percent};
+
+const LISTED_RESOURCES: usize = 6;
+
+fn resource(resource: &Resource) -> String {
+    match (resource.extent, resource.bytes) {
+        (Some([width, height, 1]), _) => format!("a {width}x{height} image"),
+        (Some([width, height, depth]), _) => format!("a {width}x{height}x{depth} image"),
+        (None, Some(amount)) => bytes(amount as f64),
+        (None, None) => "a heap".into(),
+    }
+}
+
+pub(super) fn bound_line(bound: &BoundFacts) -> String {
+    let mut parts = Vec::from_iter(bound.set.resources.iter().filter(|it| !it.is_repeated).map(resource));
+    if parts.len() > LISTED_RESOURCES {
+        let more = parts.split_off(LISTED_RESOURCES - 1).len();
+        parts.push(format!("{more} more"));
+    }
+    let rate = match (bound.bytes_per_second, bound.copy_bytes_per_second) {
+        (Some(own), Some(copy)) => {
+            format!(": {}/s if it touches each byte once; a copy moves {}/s", bytes(own), bytes(copy))
+        }
+        (Some(own), None) => format!(": {}/s if it touches each byte once", bytes(own)),
+        (None, _) => String::new(),
+    };
+    format!("binds {}{rate}", parts.join(" + "))
+}
+
+pub(super) fn spills(work: &Leader, spills: &[Spill]) -> String {
+    let figures = Vec::from_iter(spills.iter().map(|spill| format!("{} is {}", spill.statistic, mean(spill.value))));
+    format!(
+        "{}, {} of the busy time, spills registers to memory: by the driver, {}. Keep fewer values alive at once, or try a smaller workgroup.",
+        work.title,
+        percent(work.share),
+        figures.join(", ")
+    )
+}
+
+pub(super) fn small_grid(work: &Leader, workgroups: u64, compute_units: u32, share_of_all: f64) -> String {
+    format!(
+        "{} of the busy time is in dispatches with fewer workgroups than the GPU's {compute_units} compute units, which \
+         leaves some of those empty. Most is {}, with {}. Split such work more finely, or let it overlap with other work.",
+        percent(share_of_all),
+        work.title,
+        counted(workgroups, "workgroup")
+    )
+}
+
+pub(super) fn tiny_copies(copies: u64, per: Option<&str>, mean_bytes: u64, share: f64) -> String {
+    format!(
+        "{} transfers{}, of {} on average, take {} of the busy time. Merge them into fewer and larger ones.",
+        count(copies),
+        per.map_or(String::new(), |noun| format!(" a {noun}")),
+        bytes(mean_bytes as f64),
+        percent(share)
+    )
+}
