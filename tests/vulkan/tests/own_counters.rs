@@ -43,9 +43,9 @@ fn they_are_listed_reported_and_gated_on() {
     let occupancy = &sets.iter().find(|set| set["name"] == "shader_cores").unwrap()["counters"][0];
     assert_eq!([&occupancy["name"], &occupancy["unit"], &occupancy["type"]], [NAMES[1], "percent", "float"]);
 
-    let record = |dispatch: &str| {
+    let record = |groups: &str| {
         let options = ["--counters=timing,shader_cores,bytes_read", "--runs=3"];
-        record_on("radv", &[], &options, &ordinary(&["passes-after-a-dispatch", dispatch]))
+        record_on("radv", &[], &options, &ordinary(&["one-kernel", groups]))
     };
     let (base, new) = (record("256"), record("1024"));
     let row = base.report["work"].as_array().unwrap().iter().find(|row| row["kind"] == "compute").unwrap();

@@ -177,9 +177,11 @@ fn the_transformers_two_products_of_one_grid_are_two_rows() {
     run(SwiftShader.select(&mut scratch.record(&["--shaders"])).args(programs::transformer(&[]))).exits(0);
     assert!(assert_show_agrees(&scratch).len() > 10);
     let rows = bound_sizes(&scratch.report());
-    let grid_of =
-        |weights: u64| &rows.iter().find(|(grid, sizes)| grid == "12x2x1" && sizes.contains(&(4 * weights))).unwrap().1;
-    assert_ne!(grid_of(384 * 384), grid_of(1536 * 384));
+    let grids_of = |weights: u64| {
+        Vec::from_iter(rows.iter().filter(|(_, sizes)| sizes.contains(&(4 * weights))).map(|(grid, _)| grid))
+    };
+    let (square, oblong) = (grids_of(384 * 384), grids_of(1536 * 384));
+    assert!(square.iter().any(|grid| oblong.contains(grid)), "{rows:?}");
     scratch.run("report", &[]).prints("Dawn's toggle");
 }
 

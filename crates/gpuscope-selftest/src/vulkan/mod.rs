@@ -52,15 +52,17 @@ pub fn own_counters() -> Result<Vec<Vec<CounterDescription>>> {
 /// Returns the first of `names` that no device has, if there is one. It fails if no device can read them together.
 pub fn check_own_counters(names: &[String]) -> Result<Option<String>> {
     let Ok(instance) = Instance::new() else { return Ok(names.first().cloned()) };
-    let (mut unknown, mut refusal) = (names.first().cloned(), None);
+    let mut refusals = Vec::new();
     for counters in performance_counters(&instance).flatten() {
         match counters.select(&counters.families(), names) {
             Ok(_) => return Ok(None),
-            Err(Refusal::Unknown(name)) => unknown = Some(name),
-            Err(other) => refusal = Some(other),
+            Err(refusal) => refusals.push(refusal),
         }
     }
-    refusal.map_or(Ok(unknown), |refusal| Err(anyhow!("{refusal}")))
+    match Refusal::most_telling(refusals, names) {
+        Refusal::Unknown(name) => Ok(Some(name)),
+        other => Err(anyhow!("{other}")),
+    }
 }
 
 /// In bytes a second, on the device with this name.

@@ -76,7 +76,8 @@ impl<'a> Request<'a> {
             request.enable_statistics();
         }
         let mut used = queues.iter().filter_map(|queue| families.get(queue.queue_family_index as usize));
-        if let Some(name) = host_reset.filter(|_| used.any(needs_host_reset)) {
+        let names = environment::own_counters();
+        if let Some(name) = host_reset.filter(|_| used.any(needs_host_reset) || !names.is_empty()) {
             request.enable_extension(name);
             request.added.has_host_reset = request.enable_host_reset();
         }
@@ -84,7 +85,6 @@ impl<'a> Request<'a> {
             // SAFETY: the physical device belongs to the instance.
             request.enable_inspection(|name| unsafe { first_listed(instance, physical, &[name]) });
         }
-        let names = environment::own_counters();
         if !names.is_empty() {
             let mut families = Vec::from_iter(queues.iter().map(|queue| queue.queue_family_index));
             families.dedup();

@@ -60,6 +60,18 @@ pub enum Refusal {
     },
 }
 
+impl Refusal {
+    /// Of several families' or devices' refusals of `names`, that of the one which knew the most of them.
+    pub fn most_telling(refusals: Vec<Self>, names: &[String]) -> Self {
+        let known_count = |refusal: &Self| match refusal {
+            Self::Unknown(unknown) => names.iter().take_while(|name| *name != unknown).count(),
+            _ => names.len(),
+        };
+        let best = refusals.into_iter().max_by_key(known_count);
+        best.unwrap_or_else(|| Self::Unknown(names.first().cloned().unwrap_or_default()))
+    }
+}
+
 impl fmt::Display for Refusal {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -146,17 +158,16 @@ impl<'a> PerformanceCounters<'a> {
 
     /// `names` are sets or counters. The result serves those of `families` that have them all.
     pub fn select(&self, families: &[u32], names: &[String]) -> Result<Selection, Refusal> {
-        let (mut selection, mut refusal) = (None::<Selection>, None);
+        let (mut selection, mut refusals) = (None::<Selection>, Vec::new());
         for family in families.iter().copied() {
             match (self.select_in(family, names), &mut selection) {
                 (Ok(more), Some(known)) if more.counters == known.counters => known.families.extend(more.families),
                 (Ok(_), Some(_)) => {}
                 (Ok(first), None) => selection = Some(first),
-                (Err(reason), _) if matches!(refusal, None | Some(Refusal::Unknown(_))) => refusal = Some(reason),
-                (Err(_), _) => {}
+                (Err(reason), _) => refusals.push(reason),
             }
         }
-        selection.ok_or_else(|| refusal.unwrap_or(Refusal::Unknown(names.join(","))))
+        selection.ok_or_else(|| Refusal::most_telling(refusals, names))
     }
 
     fn select_in(&self, family: u32, names: &[String]) -> Result<Selection, Refusal> {

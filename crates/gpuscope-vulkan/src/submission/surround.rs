@@ -187,8 +187,10 @@ impl<'a> Builder<'a> {
             runs[index].is_overwritten = runs[index + 1..].iter().any(|later| later.shares_queries(&runs[index]));
             let Some(record) = runs[index].record() else { continue };
             for range in (0..record.range_count()).map(|range| record.query_range(range)) {
-                if self.access == QueryAccess::Host {
-                    // SAFETY: on such a queue only a buffer that cannot be pending twice has queries.
+                // The validation layer objects to the reset of a performance query anywhere in its own submit.
+                let prefers_host = self.context.performance_in(range.lane).and(self.context.reset_on_host).is_some();
+                if self.access == QueryAccess::Host || prefers_host {
+                    // SAFETY: only a buffer that cannot be pending twice has such queries.
                     unsafe { range.reset_on_host(self.context) };
                 } else {
                     transfers.reset(&range);

@@ -126,12 +126,14 @@ unsafe extern "system" fn list(
     let (counters, descriptions) = unsafe {
         (wrapped::room_for(listed.len(), count, counters), wrapped::room_for(listed.len(), count, descriptions))
     };
-    for ((own, counter), description) in listed.iter().zip(counters).zip(descriptions) {
+    for (own, counter) in listed.iter().zip(counters) {
         *counter = counter.unit(own.unit).storage(own.storage).scope(if own.unit == Unit::WATTS {
             Scope::COMMAND_BUFFER
         } else {
             Scope::COMMAND
         });
+    }
+    for (own, description) in listed.iter().zip(descriptions) {
         *description = description
             .name(own.name)
             .unwrap()

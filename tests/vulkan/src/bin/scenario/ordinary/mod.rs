@@ -29,6 +29,7 @@ pub fn play(name: &str, argument: &str) -> Result<()> {
         "limiter" => frames::limiter(argument == "sleep"),
         "reconfigure" => frames::reconfigure(argument.parse()?),
         "unpaced" => frames::unpaced(),
+        "one-kernel" => overlap::one_kernel(argument.parse()?),
         "attention" => overlap::attention(argument),
         "passes-after-a-dispatch" => overlap::passes_after_a_dispatch(argument.parse()?),
         "barriers" => overlap::barriers(),

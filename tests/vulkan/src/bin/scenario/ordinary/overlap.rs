@@ -6,7 +6,7 @@ use anyhow::Result;
 use ash::vk;
 use gpuscope::Kind;
 
-use crate::rig::{Order, Rig};
+use crate::rig::{Order, Rig, SPIN};
 use crate::stage::with_stage;
 
 const STEPS: usize = 12;
@@ -14,11 +14,27 @@ const STEPS: usize = 12;
 /// A name for the one pipeline, and a number of workgroups.
 fn dispatch(rig: &Rig, buffer: vk::CommandBuffer, name: &CStr, groups: u32) {
     rig.set_name(rig.pipeline, name).expect("the pipeline takes a name");
-    // Binding another pipeline in between makes the layer look the name up again.
-    rig.bind(buffer, vk::Pipeline::null(), 1);
-    rig.bind(buffer, rig.pipeline, 1);
+    launch(rig, buffer, rig.pipeline, groups);
+}
+
+fn launch(rig: &Rig, buffer: vk::CommandBuffer, pipeline: vk::Pipeline, groups: u32) {
+    rig.bind(buffer, pipeline, 1);
     // SAFETY: the buffer is recording outside a pass, after `bind`.
     unsafe { rig.device.cmd_dispatch(buffer, groups, 1, 1) };
+}
+
+fn named_pipeline(rig: &Rig, name: &CStr) -> Result<vk::Pipeline> {
+    let pipeline = rig.with_shader(vk::ShaderStageFlags::COMPUTE, SPIN, |shader| {
+        rig.compute_pipeline(vk::ComputePipelineCreateInfo::default().stage(shader))
+    })?;
+    rig.set_name(pipeline, name)?;
+    Ok(pipeline)
+}
+
+/// One dispatch of so many workgroups in each step.
+pub fn one_kernel(groups: u32) -> Result<()> {
+    let rig = Rig::new(&Order::default())?;
+    (0..STEPS).try_for_each(|_| rig.run(rig.queues[0], |buffer| dispatch(&rig, buffer, c"kernel", groups)))
 }
 
 /// Three labelled products with no barrier between them, and then one kernel alone. `form` is `plain`, `reversed`,
@@ -26,11 +42,12 @@ fn dispatch(rig: &Rig, buffer: vk::CommandBuffer, name: &CStr, groups: u32) {
 pub fn attention(form: &str) -> Result<()> {
     let rig = Rig::new(&Order::default())?;
     let queue = rig.queues[0];
-    let mut products = [(c"q", c"wide", 8000), (c"k", c"narrow", 2000), (c"v", c"narrow", 2000)];
+    let (wide, narrow) = (named_pipeline(&rig, c"wide")?, named_pipeline(&rig, c"narrow")?);
+    let mut products = [(c"q", wide, 8000), (c"k", narrow, 2000), (c"v", narrow, 2000)];
     if form == "reversed" {
         products.reverse();
     }
-    let product = |buffer, (label, name, groups)| rig.labelled(buffer, label, || dispatch(&rig, buffer, name, groups));
+    let product = |buffer, (label, pipeline, groups)| rig.labelled(buffer, label, || launch(&rig, buffer, pipeline, groups));
     let finish = |buffer| {
         rig.barrier(buffer);
         rig.labelled(buffer, c"mix", || dispatch(&rig, buffer, c"softmax", 4000));
@@ -59,6 +76,10 @@ pub fn attention(form: &str) -> Result<()> {
         // SAFETY: the buffers are executable and not pending, and only this thread uses the queue.
         unsafe { rig.device.queue_submit(queue.raw, &[batch], vk::Fence::null()) }?;
         rig.wait(queue)?;
+    }
+    for pipeline in [wide, narrow] {
+        // SAFETY: the queue is idle.
+        unsafe { rig.device.destroy_pipeline(pipeline, None) };
     }
     Ok(())
 }
