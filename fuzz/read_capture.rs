@@ -8,7 +8,7 @@ use gpuscope_report::compare::{Comparison, Gate, Shown, Totals};
 use gpuscope_report::document::Style;
 use gpuscope_report::summary::Summary;
 use gpuscope_report::tables::Grouping;
-use gpuscope_report::{Analysis, Layout, Selection, View, describe, export, inert, write_page};
+use gpuscope_report::{Analysis, Layout, Selection, View, describe, export, inert, show, write_page};
 
 /// Mends the checksums of each chunk, without which no change would get past them.
 fn mend(mut rest: &mut [u8]) -> Option<()> {
@@ -36,6 +36,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for write in [export::write_csv, export::write_perfetto, export::write_chrome, export::write_folded] {
         write(&selection, &mut sink()).unwrap();
     }
+    let listing = show::Listing::of(&selection, &[]);
+    show::describe(&listing, true).write(Style::Plain, &mut sink()).unwrap();
     write_page(&selection, "gpuscope view", &mut sink()).unwrap();
     let runs = Totals::of_each_run(&selection);
     let none = Gate { threshold_percent: 5.0, ..Gate::default() };

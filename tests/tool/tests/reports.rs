@@ -132,9 +132,9 @@ fn csv_has_the_promised_columns_and_empty_cells_for_the_unknown() {
     let cells = |line: usize| text.lines().nth(line).unwrap().split_once(',').unwrap().1;
     assert_eq!(
         cells(2),
-        "0,0,0,0,render,lighting,scene/lighting,ok,1000500000,1002500000,2000000,0,1000000000,in_encoder,1,,,,,,,,2073600,,,,,0,,,,2000000,"
+        "0,0,0,0,render,lighting,scene/lighting,ok,1000500000,1002500000,2000000,0,1000000000,in_encoder,1,,,,,,,,2073600,,,,,0,,,,2000000,,,"
     );
-    assert_eq!(cells(20), "0,0,4,4,compute,blur,post/blur,no_slot,,,,,1040000000,,1,,,,,,,,,,,,,4,,,,,");
+    assert_eq!(cells(20), "0,0,4,4,compute,blur,post/blur,no_slot,,,,,1040000000,,1,,,,,,,,,,,,,4,,,,,,,");
 }
 
 #[test]

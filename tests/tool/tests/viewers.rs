@@ -352,3 +352,19 @@ fn the_page_says_what_the_report_says() {
         assert!(words.contains(wanted), "no {wanted:?} in {words}");
     }
 }
+
+#[test]
+fn traces_have_a_devices_own_counters_and_its_clock() {
+    let scratch = kept("v2-shaders");
+    for format in ["perfetto", "chrome"] {
+        let trace = scratch.beside(format);
+        scratch.run("export", &[&"--format", &format, &"-o", &trace]).exits(0);
+        let peak = |name| {
+            format!(
+                "select max(value) as peak from counter join counter_track t on t.id = track_id where t.name like '%{name}%'"
+            )
+        };
+        let [occupancy, clock] = perfetto::query(&trace, [&peak("shader_cores.occupancy"), &peak("clock (MHz)")]);
+        assert_eq!([occupancy[0]["peak"].as_f64(), clock[0]["peak"].as_f64()], [Some(25.0), Some(2100.0)], "{format}");
+    }
+}

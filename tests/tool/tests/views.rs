@@ -130,10 +130,10 @@ fn an_unnamed_pass_says_what_it_holds_and_how_to_get_names() {
     report
         .prints("  7 to 9 draws with render 0123abcd, render 89abcdef\n")
         .prints("Steps: none")
-        .prints("DXVK_DEBUG=markers");
+        .prints("For names, not hashes, give each pipeline one");
     assert_eq!(scratch.report()["work"][0]["work"], "2 pipelines");
     assert!(scratch.report()["steps"].is_null());
-    assert!(!language_model().run("report", &[]).stdout.contains("DXVK_DEBUG"));
+    assert!(!language_model().run("report", &[]).stdout.contains("For names"));
 }
 
 #[test]

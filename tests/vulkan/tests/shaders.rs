@@ -62,7 +62,7 @@ fn a_kernel_is_described_and_its_dispatches_have_what_it_uses_however_that_was_b
     scratch
         .run("report", &[&"--all"])
         .prints("1x1x1, 3.71 kB")
-        .prints("binds a heap + 2.05 kB + 512 B + a 8x4 image\n")
+        .prints("binds a heap + 2.05 kB + 512 B + 8x4 image\n")
         .prints("; a copy moves ");
 
     std::fs::write(scratch.beside("shaders").join(stage["file"].as_str().unwrap()), "edited").unwrap();

@@ -74,14 +74,16 @@ pub(super) fn give_titles(works: &mut Works, shapes: &[Shape], capture: &Capture
     let mut users = BTreeMap::<(Kind, &str), BTreeSet<usize>>::new();
     for (shape, work) in shapes.iter().zip(&works.of_shape).filter(|(shape, _)| shape.together.is_none()) {
         if let Some(work) = work {
-            of_works[*work].insert(labels.name(shape.label));
-            users.entry((shape.kind, labels.name(shape.label))).or_default().insert(*work);
+            let is_named_after_work = labels.name(shape.label) == works.all[*work].name;
+            let label = labels.name(if is_named_after_work { labels.parent(shape.label) } else { shape.label });
+            of_works[*work].insert(label);
+            users.entry((shape.kind, label)).or_default().insert(*work);
         }
     }
     let names = capture.processes().iter().flat_map(|process| &process.shaders.names);
     let entry_points = BTreeMap::from_iter(names.map(|name| (&name.work[..], &name.entry_point[..])));
     for (work, own) in works.all.iter_mut().zip(of_works).filter(|(work, _)| is_hash(&work.name)) {
-        let is_its_own = |label: &&str| *label != work.name && users[&(work.kind, *label)].len() == 1;
+        let is_its_own = |label: &&str| !label.is_empty() && users[&(work.kind, *label)].len() == 1;
         let told = match own.len() {
             0..=MAX_LABELS => own.iter().map(|label| (*label).to_owned()).collect(),
             _ => BTreeSet::from_iter(own.iter().map(|label| without_numbers(label))),

@@ -76,7 +76,7 @@ pub(super) fn add_work(
             let leading = row.sizes.iter().take(limit.map_or(usize::MAX, |_| SHOWN_SIZES));
             for size in leading.filter(|size| has_share(&size.times, SHARE_OF_A_SIZE)) {
                 let mut line = Line::of_size(row, size);
-                (line.name, line.kind) = ("", "");
+                (line.title, line.kind) = ("", "");
                 table.rows.push(line.cells(&columns));
                 add_facts(&mut table, row, size);
             }

@@ -9,8 +9,8 @@ const LISTED_RESOURCES: usize = 6;
 
 fn resource(resource: &Resource) -> String {
     match (resource.extent, resource.bytes) {
-        (Some([width, height, 1]), _) => format!("a {width}x{height} image"),
-        (Some([width, height, depth]), _) => format!("a {width}x{height}x{depth} image"),
+        (Some([width, height, 1]), _) => format!("{width}x{height} image"),
+        (Some([width, height, depth]), _) => format!("{width}x{height}x{depth} image"),
         (None, Some(amount)) => bytes(amount as f64),
         (None, None) => "a heap".into(),
     }

@@ -1,4 +1,4 @@
-//! Kept captures of real programs on lavapipe.
+//! Kept captures of real programs on lavapipe, and of test programs.
 
 use gpuscope_test_support::verdicts::Said;
 use gpuscope_test_support::{Scratch, repository};
@@ -51,4 +51,16 @@ fn stacks_are_read_back_without_the_programs_files() {
     assert!((0.75..0.8).contains(&launcher["share"].as_f64().unwrap()), "{launcher}");
     let idle = said.finding("idle_code");
     assert_eq!((&idle["samples"], &idle["callers"][1]["caller"]), (&122.into(), &"light (callers.py:21)".into()));
+}
+
+/// Five dispatches on the model of a GPU, whose sensors were files.
+#[test]
+fn shaders_own_counters_and_the_gpus_state_are_read_back() {
+    let scratch = Scratch::default();
+    std::fs::copy(repository().join("tests/tool/captures/v2-shaders.gpuscope"), &scratch.path).unwrap();
+    let said = Said::of(&scratch);
+    let (row, state) = (said.work("compute 15e7b5fa"), &said.json["devices"][0]["state"]);
+    assert_eq!(row["counters"]["timing.busy_cycles"]["total"], 201_000);
+    assert_eq!((&row["sizes"][0]["bound"]["bytes"], &state["median_clock_mhz"]), (&3712.into(), &2100.into()));
+    scratch.run("show", &[]).exits(0).prints("entry point mix_layers, from blend.comp").prints("Workgroup: 32x2x1.");
 }

@@ -1,8 +1,8 @@
 //! What sets a program's pace.
 
 use gpuscope::Kind;
-use gpuscope::backend::HostActivity;
 use gpuscope::backend::PresentMode::{Fifo, Immediate};
+use gpuscope::backend::{Executable, HostActivity, PipelineRecord, ShaderRecords, Statistic};
 use gpuscope_test_support::made::{GpuWork, MS, Made, SECOND, START, US, Window, kernel, pass};
 use gpuscope_test_support::verdicts::Said;
 
@@ -184,4 +184,42 @@ fn a_host_that_never_has_to_wait_is_the_limit_although_the_gpu_is_mostly_busy() 
     }));
     assert_eq!((said.limit(), &said.finding("limit")["busy_share"]), ("cpu", &0.8.into()));
     assert!(!said.has("leading_work") && !said.has("taking_turns"));
+}
+
+#[test]
+fn spills_are_told_only_for_costly_work_that_spills_to_memory() {
+    let spilling = |work: &str, statistic: &str| {
+        let mut made = Made::default();
+        let process = made.run("net");
+        let statistics = vec![Statistic { name: statistic.into(), bits: 37, ..Default::default() }];
+        let executables = vec![Executable { statistics, ..Default::default() }];
+        let pipelines = vec![PipelineRecord { number: 1, work: work.into(), executables, ..Default::default() }];
+        assert!(process.recorder.add_shaders(ShaderRecords { pipelines, ..Default::default() }));
+        let (gpu, mut main) = (process.device("GPU"), process.thread());
+        for _ in 0..30 {
+            main.run(&gpu, &[kernel("attention", 10 * MS), kernel("norm", 100 * US)]).mark_step();
+        }
+        Said::of(&made.save())
+    };
+    let said = spilling("attention", "Spilled VGPRs");
+    assert!(said.finding("spills")["text"].as_str().unwrap().contains("by the driver, Spilled VGPRs is 37."));
+    assert!(!spilling("norm", "Spilled VGPRs").has("spills") && !spilling("attention", "Spilled SGPRs").has("spills"));
+}
+
+#[test]
+fn a_label_leads_a_hash_only_if_it_tells_that_work_from_the_others() {
+    let mut made = Made::default();
+    let process = made.run("game");
+    let (gpu, mut main) = (process.device("GPU"), process.thread());
+    let work = [
+        kernel("compute d84f5bc3", 10 * MS).under("particles"),
+        kernel("compute 00000001", MS).under("post"),
+        kernel("compute 00000002", MS).under("post"),
+    ];
+    for _ in 0..30 {
+        main.run(&gpu, &work).mark_step();
+    }
+    let scratch = made.save();
+    scratch.run("report", &[]).prints("Look first at particles (compute d84f5bc3), ");
+    assert_eq!(Said::of(&scratch).work("compute 00000001")["title"], "compute 00000001");
 }

@@ -47,7 +47,8 @@ pub fn attention(form: &str) -> Result<()> {
     if form == "reversed" {
         products.reverse();
     }
-    let product = |buffer, (label, pipeline, groups)| rig.labelled(buffer, label, || launch(&rig, buffer, pipeline, groups));
+    let product =
+        |buffer, (label, pipeline, groups)| rig.labelled(buffer, label, || launch(&rig, buffer, pipeline, groups));
     let finish = |buffer| {
         rig.barrier(buffer);
         rig.labelled(buffer, c"mix", || dispatch(&rig, buffer, c"softmax", 4000));
