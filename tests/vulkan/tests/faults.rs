@@ -4,7 +4,7 @@ use std::process::Command;
 
 use gpuscope::Kind::{CommandBuffer, Compute};
 use gpuscope::capture::Capture;
-use gpuscope_test_support::drivers::Driver::{self, Lavapipe};
+use gpuscope_test_support::drivers::Driver::Lavapipe;
 use gpuscope_test_support::hangs::kill_in_wait;
 use gpuscope_test_support::{
     Ran, Running, Scratch, SignalTo, assert_census, built, measured, programs, run, wait_until,
@@ -200,9 +200,9 @@ fn without_pools_or_timestamps_the_work_runs_unmeasured() {
 fn a_full_disk_is_counted_and_the_program_runs_on() {
     let scratch = Scratch::default();
     let mut command = scratch.record(&[]);
-    let script = "(ulimit -f 3; exec \"$0\" steady 100) 2>&1 | cat >&2";
-    // A current lavapipe keeps its memory in files, which the limit would hit too.
-    let ran = run(Driver::SwiftShader.select(&mut command).args(["sh", "-c", script]).arg(built("scenario")));
+    // Drivers keep memory in files too, so the limit is high and the capture is padded nearly up to it.
+    let script = "truncate -s 16383K \"$1\"; (ulimit -f 32768; exec \"$0\" steady 100) 2>&1 | cat >&2";
+    let ran = run(Lavapipe.select(&mut command).args(["sh", "-c", script]).arg(built("scenario")).arg(&scratch.path));
     let ran = ran.exits(0).says("File too large").says("The capture is incomplete");
     let lost: u64 = ran.stderr.rsplit_once("is missing ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
     assert!(lost > 0);
