@@ -53,7 +53,7 @@ fn by_set(own: &[CounterDescription]) -> Vec<(&str, Vec<&CounterDescription>)> {
 /// `own` are the counters that the device describes itself.
 pub fn as_json(info: &DeviceInfo, own: &[CounterDescription]) -> Value {
     let counter = |name: &String| match Counter::from_name(name) {
-        Some(known) => json!(CounterInfo::from(&known.into())),
+        Some(known) => json!(CounterInfo::from(&CounterDescription::of(known))),
         None => json!({ "name": name, "unit": null }),
     };
     let known = info

@@ -21,7 +21,7 @@ pub struct Counters {
 
 impl Counters {
     pub(super) fn of(capture: &Capture) -> Self {
-        let mut all = Vec::from_iter(Counter::ALL.iter().copied().map(CounterDescription::from));
+        let mut all = Vec::from_iter(Counter::ALL.iter().copied().map(CounterDescription::of));
         let mut of_devices = Vec::new();
         for device in capture.devices() {
             let mut own = Vec::new();

@@ -94,8 +94,9 @@ pub struct CounterDescription {
     pub counts_other_work: bool,
 }
 
-impl From<crate::counters::Counter> for CounterDescription {
-    fn from(counter: crate::counters::Counter) -> Self {
+impl CounterDescription {
+    /// Of a well-known counter.
+    pub fn of(counter: crate::counters::Counter) -> Self {
         Self {
             name: counter.name().into(),
             set: counter.set().name().into(),
