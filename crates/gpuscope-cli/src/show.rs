@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use gpuscope::backend::NoteCode;
 use gpuscope_report::show::{CodeFile, Listing, describe};
 use gpuscope_report::units::counted;
@@ -12,10 +12,20 @@ use crate::arguments::Show;
 use crate::{input, terminal};
 
 pub fn run(arguments: &Show) -> Result<()> {
-    let capture = input::open(arguments.file()?)?;
+    let path = arguments.file()?;
+    let is_name = !input::is_standard(path) && !path.exists() && path.extension().is_none();
+    ensure!(!is_name, "there is no file {0}. To choose a pipeline, write --name {0}", path.display());
+    let capture = input::open(path)?;
     let analysis = Analysis::of(&capture)?;
     let listing = Listing::of(&Selection::all(&analysis), &arguments.names);
-    ensure!(listing.all_pipelines > 0, "the capture holds no pipelines. Record with `gpuscope record --shaders`");
+    for warning in capture.health().warnings() {
+        terminal::say(warning);
+    }
+    if listing.all_pipelines == 0 {
+        let is_whole = capture.health().is_complete() && !capture.devices().is_empty();
+        ensure!(is_whole, "the capture holds no pipelines, and lacks some or all of its run. Record it again");
+        bail!("the capture holds no pipelines. Record with `gpuscope record --shaders`");
+    }
     if listing.pipelines.is_empty() {
         terminal::say(format!(
             "none of the capture's {} matches --name.",

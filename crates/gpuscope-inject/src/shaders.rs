@@ -129,7 +129,7 @@ impl Shaders {
     }
 }
 
-/// Lists what a dispatch binds, and marks what is bound twice.
+/// Lists what a dispatch binds, and marks the ranges that overlap.
 #[derive(Default)]
 pub struct BoundList {
     pub bound: Vec<Bound>,
@@ -146,12 +146,32 @@ pub struct Place {
 impl BoundList {
     /// Without a `place`, it is taken to be unlike all the others.
     pub fn push(&mut self, bound: Bound, place: Option<Place>) {
-        let mut earlier = self.bound.iter().zip(&self.places);
-        let same = earlier.position(|(other, own)| {
-            place.is_some() && *own == place && other.bytes == bound.bytes && other.extent == bound.extent
-        });
-        self.bound.push(Bound { same_as: same.map(|index| index as u32), ..bound });
+        let overlapped = place.map_or(Vec::new(), |place| self.firsts_overlapped_by(&bound, place));
+        let own = self.bound.len() as u32;
+        self.bound.push(bound);
         self.places.push(place);
+        let Some(first) = overlapped.iter().copied().min() else { return };
+        let offset_of = |index: u32| self.places[index as usize].map_or(0, |place| place.offset);
+        for (index, bound) in (0..).zip(&mut self.bound).filter(|(index, _)| *index != first) {
+            if index == own || overlapped.contains(&bound.overlaps.unwrap_or(index)) {
+                bound.overlaps = Some(first);
+                bound.shift = offset_of(index).wrapping_sub(offset_of(first)).cast_signed();
+            }
+        }
+    }
+
+    fn firsts_overlapped_by(&self, bound: &Bound, place: Place) -> Vec<u32> {
+        let end = |bound: &Bound, place: Place| place.offset.saturating_add(bound.bytes.unwrap_or(1));
+        let mut firsts = Vec::new();
+        for ((index, other), own) in (0..).zip(&self.bound).zip(&self.places) {
+            let Some(own) = own.filter(|own| own.object == place.object && other.extent == bound.extent) else {
+                continue;
+            };
+            if own.offset < end(bound, place) && place.offset < end(other, own) {
+                firsts.push(other.overlaps.unwrap_or(index));
+            }
+        }
+        firsts
     }
 }
 
@@ -160,11 +180,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_the_same_range_of_the_same_buffer_is_bound_twice() {
+    fn ranges_that_overlap_are_placed_against_the_first_of_them() {
         let mut list = BoundList::default();
-        for (object, offset, bytes) in [(1, 0, 64), (1, 64, 64), (2, 0, 64), (1, 0, 32), (1, 64, 64)] {
+        for (object, offset, bytes) in [(1, 64, 64), (1, 0, 64), (2, 64, 64), (1, 512, 64), (1, 512, 64), (1, 32, 64)] {
             list.push(Bound { bytes: Some(bytes), ..Bound::default() }, Some(Place { object, offset }));
         }
-        assert_eq!(Vec::from_iter(list.bound.iter().map(|bound| bound.same_as)), [None, None, None, None, Some(1)]);
+        assert_eq!(
+            Vec::from_iter(list.bound.iter().map(|bound| bound.overlaps.map(|first| (first, bound.shift)))),
+            [None, Some((0, -64)), None, None, Some((3, 0)), Some((0, -32))]
+        );
     }
 }

@@ -58,7 +58,8 @@ fn a_kernel_is_described_and_its_dispatches_have_what_it_uses_however_that_was_b
     let text = scratch.run("show", &[&"--name=BLEND.comp"]).exits(0);
     let text =
         text.prints("from blend.comp, written in GLSL").prints("#0 = 32, GAIN = 1.5 (default), BIAS = -3 (default).");
-    text.prints("2        storage buffer  write   Result").prints("It declares 1 binding that it does not use.");
+    text.prints("2        storage buffer  write     Result   512 B")
+        .prints("It declares 1 binding that it does not use.");
     scratch
         .run("report", &[&"--all"])
         .prints("1x1x1, 3.71 kB")

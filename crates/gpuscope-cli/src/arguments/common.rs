@@ -35,7 +35,9 @@ pub fn counter_choice(text: &str) -> Result<CounterChoice, String> {
     if name.is_empty() {
         return Err("a name is missing. Give one such as statistic".into());
     }
-    let set = CounterSet::from_name(name).or(Counter::from_name(name).map(Counter::set));
+    let of_counter = |name: &str| Counter::from_name(name).map(Counter::set);
+    let with_set = || name.split_once('.').and_then(|(set, own)| of_counter(own).filter(|found| found.name() == set));
+    let set = CounterSet::from_name(name).or_else(|| of_counter(name)).or_else(with_set);
     Ok(set.map_or(CounterChoice(name.into()), CounterChoice::from))
 }
 

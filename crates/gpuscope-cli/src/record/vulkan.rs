@@ -107,7 +107,7 @@ impl Loading {
         [
         "the Vulkan layer was never loaded, so nothing was recorded. Likely causes:",
         "- The program ended before it reached Vulkan, or did not use it. Many have an option to choose it.",
-        "- It opened the driver without the Vulkan loader, or the loader is older than 1.3.210.",
+        "- It opened the driver without the Vulkan loader, as ncnn does if VK_ICD_FILENAMES is set, or the loader is older than 1.3.210.",
         "- It cleared its environment, runs setuid or in a sandbox, or handed the work to a process that was already running.",
         "- A wrapper turned all layers off, or replaced the search paths of both implicit and explicit layers.",
         "- It is built for another architecture than this gpuscope, such as 32-bit.",

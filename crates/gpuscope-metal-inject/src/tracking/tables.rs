@@ -96,7 +96,7 @@ impl Tables {
             let extent = [width, height, depth.max(layers)].map(|side| side.unwrap_or(1) as u32).into();
             let bytes = bytes.filter(|bytes| *bytes > 0).map(|bytes| bytes as u64);
             list.push(
-                Bound { set: Bound::TEXTURES, binding: *index as u32, bytes, extent, same_as: None },
+                Bound { set: Bound::TEXTURES, binding: *index as u32, bytes, extent, ..Bound::default() },
                 Some(place(texture, 0)),
             );
         }

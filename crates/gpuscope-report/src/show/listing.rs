@@ -8,10 +8,10 @@ use rustc_hash::FxHashMap;
 use serde::{Serialize, Serializer};
 
 use super::files::{CodeFile, Files};
-use crate::analysis::shaders::{Binding, Constant, Malformed, Pipeline, Pipelines, Reflection};
+use crate::analysis::shaders::{Binding, BoundSet, Constant, Malformed, Pipeline, Pipelines, Reflection};
 use crate::selection::Selection;
 use crate::summary::Summary;
-use crate::tables::{Grouping, WorkRow};
+use crate::tables::{Grouping, Launchers, WorkRow};
 
 #[derive(Serialize)]
 pub struct Listing<'c> {
@@ -33,6 +33,12 @@ pub struct Shown {
     pub made: u64,
     /// Of all that has this name; `None` if it has no spans of its own.
     pub time: Option<Cost>,
+    /// How many different pipelines have this name, and so share that time.
+    pub namesakes: usize,
+    /// Only with stacks.
+    pub from: Option<Launchers>,
+    /// What its costliest size binds, unless it has namesakes.
+    pub bound: Option<BoundSet>,
     /// The rows of passes that are known to have used it beside others, the costliest first.
     pub in_passes: Vec<String>,
     pub entry_points: Vec<String>,
@@ -57,6 +63,8 @@ pub struct Cost {
     pub count: u64,
     pub own_ns: Option<u64>,
     pub median_ns: Option<u64>,
+    /// This is in `own_ns`, and not in the share.
+    pub first_use_extra_ns: Option<u64>,
     pub share_of_busy: Option<f64>,
 }
 
@@ -139,6 +147,10 @@ impl<'c> Listing<'c> {
         let mut groups = alike(&analysis.pipelines);
         groups.sort_by_key(|same| Reverse(rows_of(same).weight()));
 
+        let mut namesakes = BTreeMap::<&str, usize>::new();
+        for same in &groups {
+            *namesakes.entry(same[0].work()).or_default() += 1;
+        }
         let workgroups = workgroups(selection);
         let (mut files, mut pipelines) = (Files::default(), Vec::new());
         for same in &groups {
@@ -149,7 +161,7 @@ impl<'c> Listing<'c> {
                 Vec::from_iter(same[0].stages.iter().map(|stage| &stage.entry_point[..]).chain(sources).chain([title]));
             let is_named = |text: &str| names.iter().any(|name| text.to_lowercase().contains(&name.to_lowercase()));
             if names.is_empty() || texts.into_iter().any(is_named) {
-                let mut shown = Shown::of(same, title, rows_of(same));
+                let mut shown = Shown::of(same, title, rows_of(same), namesakes[same[0].work()]);
                 shown.add_stages(same[0], reflections, &analysis.pipelines, &mut files);
                 shown.add_executables(same[0], &analysis.pipelines, &mut files);
                 shown.add_workgroups(
@@ -192,7 +204,7 @@ fn workgroups(selection: &Selection<'_>) -> BTreeMap<(usize, u32), BTreeSet<Work
 }
 
 impl Shown {
-    fn of(same: &[&Pipeline<'_>], title: &str, rows: &Rows<'_>) -> Self {
+    fn of(same: &[&Pipeline<'_>], title: &str, rows: &Rows<'_>, namesakes: usize) -> Self {
         let sum = |value: fn(&Pipeline<'_>) -> Option<u64>| {
             same.iter().try_fold(0u64, |sum, own| sum.checked_add(value(own)?))
         };
@@ -200,6 +212,11 @@ impl Shown {
             count: times.count,
             own_ns: times.own_ns,
             median_ns: times.median_ns,
+            first_use_extra_ns: times
+                .own_ns
+                .zip(times.steady_own_ns())
+                .map(|(all, steady)| all - steady)
+                .filter(|nanos| *nanos > 0),
             share_of_busy: times.share_of_busy,
         };
         Self {
@@ -207,6 +224,12 @@ impl Shown {
             title: title.into(),
             made: same.len() as u64,
             time: rows.own.map(cost),
+            namesakes,
+            from: rows.own.and_then(|row| row.from.clone()),
+            bound: rows
+                .own
+                .filter(|_| namesakes == 1)
+                .and_then(|row| Some(row.sizes.first()?.bound.as_ref()?.set.clone())),
             in_passes: rows.passes.iter().map(|row| row.title.clone()).collect(),
             entry_points: same[0].stages.iter().map(|stage| stage.entry_point.clone()).collect(),
             workgroup_size: None,

@@ -6,6 +6,8 @@ use super::listing::{Executable, Listing, Shown, Stage};
 use crate::analysis::shaders::{Binding, Constant};
 use crate::document::{Document, Table};
 use crate::units::{bytes, counted, percent, time};
+use crate::wording::code::launchers;
+use crate::wording::resource;
 
 const LISTED: usize = 3;
 const STATISTICS_IN_A_LINE: usize = 6;
@@ -16,6 +18,15 @@ pub fn describe(listing: &Listing<'_>, is_saved: bool) -> Document {
     for pipeline in &listing.pipelines {
         document.heading(&pipeline.title);
         document.line(format!("{} {}", cost(pipeline), compilation(pipeline)));
+        if pipeline.namesakes > 1 && pipeline.time.is_some() {
+            let all = pipeline.namesakes;
+            document.line(format!(
+                "Those spans are of all {all} pipelines with this name. To part them, name each differently."
+            ));
+        }
+        if let Some(lines) = pipeline.from.as_ref().map(launchers).filter(|lines| !lines.is_empty()) {
+            document.line(format!("Launched {}.", lines.join("; ")));
+        }
         for stage in &pipeline.stages {
             add_stage(&mut document, stage, is_saved);
         }
@@ -23,7 +34,7 @@ pub fn describe(listing: &Listing<'_>, is_saved: bool) -> Document {
             document.line("Its shaders were not seen.");
         }
         add_workgroups(&mut document, pipeline);
-        add_bindings(&mut document, &pipeline.bindings);
+        add_bindings(&mut document, pipeline);
         for executable in &pipeline.executables {
             add_executable(&mut document, executable, is_saved);
         }
@@ -35,7 +46,7 @@ fn cost(pipeline: &Shown) -> String {
     let passes = pipeline.in_passes[..pipeline.in_passes.len().min(LISTED)].join("; ");
     let Some(own) = &pipeline.time else {
         return if passes.is_empty() {
-            "No span has its name.".into()
+            "No recorded work is known to have used it.".into()
         } else {
             format!("It ran beside others in {passes}.")
         };
@@ -44,7 +55,12 @@ fn cost(pipeline: &Shown) -> String {
     if let Some((own_ns, median_ns)) = own.own_ns.zip(own.median_ns) {
         text += &format!(", median {}, {} in all", time(median_ns as f64), time(own_ns as f64));
     }
-    text += &own.share_of_busy.map_or(String::new(), |share| format!(", {} of the busy time", percent(share)));
+    let mut lead = ",";
+    if let Some(nanos) = own.first_use_extra_ns {
+        text += &format!(", of which slow first uses added {}", time(nanos as f64));
+        lead = "; without any of those, it has";
+    }
+    text += &own.share_of_busy.map_or(String::new(), |share| format!("{lead} {} of the busy time", percent(share)));
     if passes.is_empty() { text + "." } else { format!("{text}; it also ran in {passes}.") }
 }
 
@@ -108,17 +124,19 @@ fn words(value: impl Serialize) -> String {
     serde_json::json!(value).as_str().unwrap_or("-").replace('_', " ")
 }
 
-fn add_bindings(document: &mut Document, bindings: &[Binding]) {
-    let mut table = Table::new(5, ["set", "binding", "kind", "access", "name"]);
+fn add_bindings(document: &mut Document, Shown { bindings, bound, .. }: &Shown) {
+    let header = ["set", "binding", "kind", "declared", "name"];
+    let mut table = Table::new(6, header.into_iter().chain(bound.as_ref().map(|_| "in its costliest size")));
     for Binding { set, binding, name, kind, access, count, .. } in bindings.iter().filter(|binding| binding.is_used) {
         let array = count.map_or("[]".into(), |count| if count == 1 { String::new() } else { format!("[{count}]") });
-        table.rows.push(vec![
-            set.to_string(),
-            binding.to_string(),
-            words(kind) + &array,
-            words(access),
-            name.clone().unwrap_or("-".into()),
-        ]);
+        let name = name.clone().unwrap_or("-".into());
+        let mut row = vec![set.to_string(), binding.to_string(), words(kind) + &array, words(access), name];
+        if let Some(bound) = bound {
+            let own = bound.resources.iter().filter(|own| (own.set, own.binding) == (*set, *binding));
+            let sizes = own.map(|own| resource(own) + if own.is_repeated { ", again" } else { "" });
+            row.push(Vec::from_iter(sizes).join(" + "));
+        }
+        table.rows.push(row);
     }
     let unused = bindings.len() - table.rows.len();
     if !table.rows.is_empty() {

@@ -6,8 +6,10 @@ use crate::tables::BoundFacts;
 use crate::units::{bytes, count, counted, mean, percent};
 
 const LISTED_RESOURCES: usize = 6;
+/// A table cuts a longer line.
+const LONGEST_LINE: usize = 112;
 
-fn resource(resource: &Resource) -> String {
+pub fn resource(resource: &Resource) -> String {
     match (resource.extent, resource.bytes) {
         (Some([width, height, 1]), _) => format!("{width}x{height} image"),
         (Some([width, height, depth]), _) => format!("{width}x{height}x{depth} image"),
@@ -16,20 +18,17 @@ fn resource(resource: &Resource) -> String {
     }
 }
 
-pub(super) fn bound_line(bound: &BoundFacts) -> String {
+pub(super) fn bound_lines(bound: &BoundFacts) -> Vec<String> {
     let mut parts = Vec::from_iter(bound.set.resources.iter().filter(|it| !it.is_repeated).map(resource));
     if parts.len() > LISTED_RESOURCES {
         let more = parts.split_off(LISTED_RESOURCES - 1).len();
         parts.push(format!("{more} more"));
     }
-    let rate = match (bound.bytes_per_second, bound.copy_bytes_per_second) {
-        (Some(own), Some(copy)) => {
-            format!(": {}/s if it touches each byte once; a copy moves {}/s", bytes(own), bytes(copy))
-        }
-        (Some(own), None) => format!(": {}/s if it touches each byte once", bytes(own)),
-        (None, _) => String::new(),
-    };
-    format!("binds {}{rate}", parts.join(" + "))
+    let list = format!("binds {}", parts.join(" + "));
+    let Some(own) = bound.bytes_per_second else { return vec![list] };
+    let copy = bound.copy_bytes_per_second.map_or(String::new(), |copy| format!("; a copy moves {}/s", bytes(copy)));
+    let rate = format!("{}/s if it touches each byte once{copy}", bytes(own));
+    if list.len() + rate.len() + 2 > LONGEST_LINE { vec![list + ":", rate] } else { vec![format!("{list}: {rate}")] }
 }
 
 pub(super) fn spills(work: &Leader, spills: &[Spill]) -> String {

@@ -12,5 +12,6 @@ mod stutters;
 pub use self::caveats::caveat;
 pub use self::devices::device_lines;
 pub use self::findings::finding;
+pub use self::kernels::resource;
 pub use self::passes::{first_uses, labels_in_groups, overlap_lines, pass_lines};
 pub use self::stutters::stutter;

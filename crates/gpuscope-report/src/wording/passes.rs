@@ -2,7 +2,7 @@
 
 use gpuscope::Kind;
 
-use super::kernels::bound_line;
+use super::kernels::bound_lines;
 use crate::tables::{Balance, PassFacts, SizeRow, WorkRow};
 use crate::units::{count, counted, percent, time};
 
@@ -40,7 +40,7 @@ fn pass_facts(row: &WorkRow, facts: &PassFacts) -> Option<String> {
 
 /// A line for each of a size's leading passes, with its share if there are others.
 pub fn pass_lines(row: &WorkRow, size: &SizeRow) -> Vec<String> {
-    let mut lines = Vec::from_iter(size.bound.iter().map(bound_line));
+    let mut lines = Vec::from_iter(size.bound.iter().flat_map(bound_lines));
     for facts in &size.passes {
         let Some(text) = pass_facts(row, facts) else { continue };
         match facts.share {

@@ -76,7 +76,7 @@ impl Set {
             let is_arena = descriptor.extent.is_none() && place.is_some_and(|place| arenas.contains(&place.object));
             let (bytes, extent) =
                 (descriptor.bytes.filter(|_| !is_arena), descriptor.extent.map_or(Vec::new(), Vec::from));
-            list.push(Bound { set, binding: *binding, bytes, extent, same_as: None }, place);
+            list.push(Bound { set, binding: *binding, bytes, extent, ..Bound::default() }, place);
         }
     }
 }

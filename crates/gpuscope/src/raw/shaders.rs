@@ -234,9 +234,12 @@ pub struct Bound {
     /// An image's width, height, and depth or layers.
     #[prost(uint32, repeated, tag = "4")]
     pub extent: Vec<u32>,
-    /// The place of an earlier one in the list that is the very same memory.
+    /// The place in the list of the first of some ranges that overlap, if this is a later one of them.
     #[prost(uint32, optional, tag = "5")]
-    pub same_as: Option<u32>,
+    pub overlaps: Option<u32>,
+    /// How many bytes after that one it begins.
+    #[prost(sint64, tag = "6")]
+    pub shift: i64,
 }
 
 impl Bound {

@@ -64,3 +64,13 @@ fn shaders_own_counters_and_the_gpus_state_are_read_back() {
     assert_eq!((&row["sizes"][0]["bound"]["bytes"], &state["median_clock_mhz"]), (&3712.into(), &2100.into()));
     scratch.run("show", &[]).exits(0).prints("entry point mix_layers, from blend.comp").prints("Workgroup: 32x2x1.");
 }
+
+#[test]
+fn show_says_that_a_cut_capture_is_incomplete() {
+    let whole = std::fs::read(repository().join("tests/tool/captures/v2-shaders.gpuscope")).unwrap();
+    let scratch = Scratch::default();
+    std::fs::write(&scratch.path, &whole[..whole.len() * 3 / 4]).unwrap();
+    scratch.run("show", &[]).exits(0).says("The capture is incomplete");
+    std::fs::write(&scratch.path, &whole[..1500]).unwrap();
+    scratch.run("show", &[]).exits(2).says("Record it again");
+}

@@ -2,7 +2,7 @@
 
 use gpuscope::Kind;
 use gpuscope::backend::PresentMode::{Fifo, Immediate};
-use gpuscope::backend::{Executable, HostActivity, PipelineRecord, ShaderRecords, Statistic};
+use gpuscope::backend::{Executable, HostActivity, PipelineRecord, ShaderRecords, ShaderStage, Statistic};
 use gpuscope_test_support::made::{GpuWork, MS, Made, SECOND, START, US, Window, kernel, pass};
 use gpuscope_test_support::verdicts::Said;
 
@@ -222,4 +222,22 @@ fn a_label_leads_a_hash_only_if_it_tells_that_work_from_the_others() {
     let scratch = made.save();
     scratch.run("report", &[]).prints("Look first at particles (compute d84f5bc3), ");
     assert_eq!(Said::of(&scratch).work("compute 00000001")["title"], "compute 00000001");
+}
+
+#[test]
+fn show_says_what_a_time_holds() {
+    let mut made = Made::default();
+    let process = made.run("net");
+    let pipeline = |(number, entry_point): (u32, &str)| {
+        let stages = vec![ShaderStage { entry_point: entry_point.into(), ..Default::default() }];
+        PipelineRecord { number, work: "dup".into(), stages, ..Default::default() }
+    };
+    let pipelines = [(1, "large"), (2, "small")].map(pipeline).into();
+    assert!(process.recorder.add_shaders(ShaderRecords { pipelines, ..Default::default() }));
+    let (gpu, mut main) = (process.device("GPU"), process.thread());
+    for step in 0..20 {
+        main.run(&gpu, &[kernel("dup", if step == 0 { 81 * MS } else { MS })]).mark_step();
+    }
+    let shown = made.save().run("show", &[]).exits(0).prints("Those spans are of all 2 pipelines with this name.");
+    shown.prints("100 ms in all, of which slow first uses added 80.0 ms; without any of those, it has 100.0% of");
 }

@@ -75,6 +75,18 @@ impl BoundSets {
     }
 }
 
+/// Each of `ranges` is its memory's number, its start there and its length.
+fn distinct_bytes(ranges: &BTreeSet<(u32, i64, Option<u64>)>) -> Option<u64> {
+    let (mut sum, mut reached) = (0, None);
+    for (memory, start, bytes) in ranges.iter().copied() {
+        let (start, end) = (i128::from(start), i128::from(start) + i128::from(bytes?));
+        let from = reached.filter(|(earlier, _)| *earlier == memory).map_or(start, |(_, reached)| start.max(reached));
+        sum += (end - from).max(0);
+        reached = Some((memory, end.max(from)));
+    }
+    sum.try_into().ok()
+}
+
 impl BoundSet {
     fn used_by(kernel: &Reflection, bindings: &Bindings) -> Self {
         let mut used =
@@ -89,7 +101,7 @@ impl BoundSet {
             for (place, bound) in
                 (0..).zip(&bindings.bound).filter(|(_, bound)| (bound.set, bound.binding) == (set, binding))
             {
-                let is_repeated = !counted.insert(bound.same_as.unwrap_or(place));
+                let is_repeated = !counted.insert((bound.overlaps.unwrap_or(place), bound.shift, bound.bytes));
                 resources.push(Resource {
                     bytes: bound.bytes,
                     extent: bound.extent[..].try_into().ok(),
@@ -102,8 +114,8 @@ impl BoundSet {
             }
         }
         let uses_addresses = kernel.uses_addresses || bindings.bound.iter().any(|bound| bound.set == Bound::ADDRESSED);
-        let bytes = resources.iter().filter(|it| !it.is_repeated).try_fold(0u64, |sum, it| sum.checked_add(it.bytes?));
-        Self { bytes: bytes.filter(|_| !uses_addresses), resources }
+        let is_known = !uses_addresses && resources.iter().all(|resource| resource.bytes.is_some());
+        Self { bytes: distinct_bytes(&counted).filter(|_| is_known), resources }
     }
 
     /// Such as `2359296+24576+640x480x1+?`, for one cell of a table.
@@ -124,8 +136,14 @@ mod tests {
     use super::*;
 
     #[test]
+    fn bytes_that_ranges_share_count_once() {
+        let ranges = [(0, 0, Some(512)), (0, 256, Some(512)), (0, 300, Some(10)), (0, -8, Some(9)), (2, 0, Some(256))];
+        assert_eq!(distinct_bytes(&ranges.into()), Some(8 + 768 + 256));
+    }
+
+    #[test]
     fn leftovers_do_not_count_memory_counts_once_and_a_gap_leaves_no_sum() {
-        let bound = |binding, bytes, same_as| Bound { binding, bytes: Some(bytes), same_as, ..Bound::default() };
+        let bound = |binding, bytes, overlaps| Bound { binding, bytes: Some(bytes), overlaps, ..Bound::default() };
         let bindings = Bindings {
             bound: vec![bound(0, 8, None), bound(1, 8, Some(0)), bound(2, 8, Some(0)), bound(3, 100, None)],
             ..Default::default()
