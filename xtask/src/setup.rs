@@ -142,10 +142,12 @@ fn from_conda_forge(name: &str, packages: &str, wanted: &str) -> Result<PathBuf>
 pub fn use_current_lavapipe(command: &mut Command) -> Result<&mut Command> {
     let manifest = format!("share/vulkan/icd.d/lvp_icd.{}.json", std::env::consts::ARCH);
     let manifest = from_conda_forge("lavapipe", "mesa-lavapipe", &manifest)?;
-    // ffmpeg and mpv load the system's older copies of these first, and the driver then lacks symbols.
+    // mpv loads the system's older copies of these first, and the driver then lacks symbols.
     let newer = ["libxcb-dri3.so.0", "libxcb-present.so.0", "libstdc++.so.6", "libdrm.so.2"];
     let newer = std::env::join_paths(newer.map(|name| tools().join("lavapipe/lib").join(name)))?;
-    Ok(command.env("LAVAPIPE_ICD", manifest).env("LD_PRELOAD", newer))
+    // llama.cpp's shaders for this driver are newer than the system's spirv-val.
+    let validator = from_conda_forge("spirv-tools", "spirv-tools", "bin/spirv-val")?;
+    Ok(command.env("LAVAPIPE_ICD", manifest).env("LD_PRELOAD", newer).env("SPIRV_TOOLS", validator.with_file_name("")))
 }
 
 /// Every Python that the wheel is for, joined by `:`.

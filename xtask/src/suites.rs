@@ -139,7 +139,8 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         Suite::CurrentLavapipe => {
             setup::vulkan_programs()?;
             let targets = format!("--no-fail-fast --test wgpu {}", tests_in("tests/vulkan/tests")?);
-            setup::use_current_lavapipe(&mut tests(&targets, Schedule::OneAtATime)?)?.run()
+            // Debian 12's ffmpeg fails on it without gpuscope too: it exports a semaphore that the driver cannot.
+            setup::use_current_lavapipe(&mut tests(&targets, Schedule::OneAtATime)?)?.arg("--skip=ffmpeg").run()
         }
         Suite::Kart => {
             setup::packages(&format!("{} {} supertuxkart", setup::VULKAN, setup::HOSTS))?;

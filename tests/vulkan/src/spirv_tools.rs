@@ -54,6 +54,11 @@ fn list(value: &Value) -> &[Value] {
     value.as_array().unwrap()
 }
 
+/// From the folder in `SPIRV_TOOLS`, or else from the `PATH`.
+fn tool(name: &str) -> Command {
+    Command::new(std::path::PathBuf::from(std::env::var_os("SPIRV_TOOLS").unwrap_or_default()).join(name))
+}
+
 /// Every saved module is valid, and each pipeline has the entry points, workgroup, constants and bindings of its
 /// disassembly. Returns the pipelines.
 pub fn assert_show_agrees(scratch: &Scratch) -> Vec<Value> {
@@ -64,9 +69,8 @@ pub fn assert_show_agrees(scratch: &Scratch) -> Vec<Value> {
         let (mut bindings, mut workgroup_size) = (BTreeSet::new(), None);
         for stage in list(&pipeline["stages"]) {
             let module = modules.entry(folder.join(stage["file"].as_str().unwrap())).or_insert_with_key(|file| {
-                run(Command::new("spirv-val").args(["--target-env", "vulkan1.3", "--scalar-block-layout"]).arg(file))
-                    .exits(0);
-                let text = run(Command::new("spirv-dis").arg("--raw-id").arg(file)).exits(0).stdout;
+                run(tool("spirv-val").args(["--target-env", "vulkan1.3", "--scalar-block-layout"]).arg(file)).exits(0);
+                let text = run(tool("spirv-dis").arg("--raw-id").arg(file)).exits(0).stdout;
                 Disassembly(text.lines().map(|line| line.split_whitespace().map(String::from).collect()).collect())
             });
             let name = stage["entry_point"].to_string();

@@ -223,7 +223,7 @@ fn a_capture_whose_folder_vanishes_is_saved_elsewhere() {
 }
 
 #[test]
-fn no_fault_changes_what_a_real_program_computes() {
+fn no_fault_changes_what_ffmpeg_computes() {
     let ffmpeg = programs::ffmpeg_blur();
     let plain = run(Lavapipe.select(&mut Command::new(&ffmpeg[0])).args(&ffmpeg[1..])).exits(0);
     let expected = programs::frame_checksums(&plain.stdout);

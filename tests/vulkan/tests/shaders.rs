@@ -133,6 +133,8 @@ fn each_draw_has_its_statistics_and_its_pass_their_sum() {
     let counts = |options: &[&str], kind: &str| {
         let scratch = Scratch::default();
         let mut command = scratch.record(&[options, &["--counters=statistic"]].concat());
+        // vkcube's own way to reuse its semaphores.
+        command.env("VK_KHRONOS_VALIDATION_MESSAGE_ID_FILTER", "VUID-vkQueueSubmit-pSignalSemaphores-00067");
         assert_valid(run(Lavapipe.validate(&mut command).args(programs::on_display(programs::vkcube(3)))).exits(0));
         let spans = scratch.csv().into_iter().filter(|row| row["kind"] == kind);
         Vec::from_iter(spans.map(|row| [row["input_vertices"].clone(), row["fragment_invocations"].clone()]))
