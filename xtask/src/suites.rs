@@ -148,7 +148,10 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
         }
         Suite::Pythons => {
             setup::vulkan_programs()?;
-            tests("--test stacks", Schedule::OneAtATime)?.arg("python_and").env("PYTHONS", setup::all_pythons()?).run()
+            tests("--test stacks", Schedule::OneAtATime)?
+                .args(["python_and", "python_that"])
+                .env("PYTHONS", setup::all_pythons()?)
+                .run()
         }
         Suite::Direct3d => {
             tests("--test direct3d", Schedule::OneAtATime)?.env("DEBIAN_ROOT", debian::root(debian::WINE)?).run()

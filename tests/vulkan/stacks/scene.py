@@ -1,6 +1,7 @@
-"""pygfx with a slow start, and 150 meshes that Python moves in each frame."""
+"""pygfx with a slow start, and 150 meshes that Python moves in each frame. Its argument is the number of frames."""
 
 import math
+import sys
 
 import pygfx
 from rendercanvas.offscreen import RenderCanvas
@@ -27,6 +28,6 @@ set_instance_extras(backends=["Vulkan"])
 canvas = RenderCanvas(size=(64, 64))
 renderer, scene, camera = pygfx.WgpuRenderer(canvas, ppaa="none"), build_scene(), pygfx.PerspectiveCamera()
 canvas.request_draw(draw)
-for frame in range(40):
+for frame in range(int(sys.argv[1]) if sys.argv[1:] else 40):
     animate(frame / 60)
     canvas.draw()

@@ -144,11 +144,33 @@ fn cpp_and_rust_have_their_own_functions_and_not_their_standard_librarys() {
 }
 
 /// `cargo xtask test pythons` names every version.
+fn pythons() -> Vec<String> {
+    std::env::var("PYTHONS").unwrap_or("python3".into()).split(':').map(String::from).collect()
+}
+
+#[test]
+fn python_that_changes_under_the_reader_is_read_whole_or_counted_as_unread() {
+    let scratch = prepared();
+    for python in pythons() {
+        record(&scratch, &[&python, source("restless.py").to_str().unwrap()]);
+        let (mut whole, mut torn) = (0, 0);
+        for (frames, nanos) in folded(&scratch) {
+            if frames.contains("<module> (restless.py:") {
+                whole += nanos;
+            } else if frames.ends_with("[GPU idle: cpu]") && !frames.starts_with("[no stack]") {
+                torn += nanos;
+            }
+        }
+        println!("{python}: {whole} ns whole, {torn} ns torn");
+        assert!(whole > 2_000_000_000 && torn < whole / 200, "{python}: {whole} ns whole, {torn} ns torn");
+    }
+}
+
 #[test]
 fn python_and_native_frames_are_in_their_true_order() {
     let scratch = prepared();
-    for python in std::env::var("PYTHONS").unwrap_or("python3".into()).split(':') {
-        assert_three_to_one(&scratch, "callers.py", &[python, source("callers.py").to_str().unwrap()]);
+    for python in pythons() {
+        assert_three_to_one(&scratch, "callers.py", &[&python, source("callers.py").to_str().unwrap()]);
         let light = format!("light {}", place("callers.py", "light work"));
         let (frames, _) = folded(&scratch)
             .into_iter()
@@ -279,7 +301,8 @@ fn the_transformers_time_is_under_its_line_of_python() {
 #[test]
 fn pygfxs_idle_time_is_that_of_its_frames_and_wgpu_is_said_to_encode_late() {
     let scratch = Scratch::default();
-    run(Lavapipe.select(&mut scratch.record(&["--stacks"])).args(programs::pygfx())).exits(0);
+    // `animate` is 2% of the idle time, so it takes hundreds of samples to be sure of one there.
+    run(Lavapipe.select(&mut scratch.record(&["--stacks"])).args(programs::pygfx()).arg("600")).exits(0);
     let said = Said::with(&scratch, &["--by=caller"]);
     let functions = Vec::from_iter(rows(&said, "idle").iter().map(|row| row["function"].as_str().unwrap_or_default()));
     assert!(

@@ -67,15 +67,8 @@ impl Walker {
     /// Reads a thread that may go on running. Without a snapshot it has only its Python.
     pub fn read_other(&mut self, root: CodePlace, thread: ThreadKey, snapshot: Option<&Snapshot>) -> StackId {
         // First, so that as little time as possible lies between the snapshot and these.
-        if let Some(python) = &mut self.python {
-            // Finding no frames can also be an accident, so that has to happen twice.
-            let is_read = |attempt| {
-                self.memory.forget();
-                python.read_other(thread, &mut self.memory).is_some() && (attempt > 0 || !python.frames.is_empty())
-            };
-            if !(0..PYTHON_ATTEMPTS).any(is_read) {
-                return StackId::NONE;
-            }
+        if !self.read_python_of(thread) {
+            return StackId::NONE;
         }
         let has_python = self.python.as_ref().is_some_and(|python| !python.frames.is_empty());
         let Some(snapshot) = snapshot else {
@@ -91,6 +84,25 @@ impl Walker {
             self.drop_returned_frames();
         }
         self.finish(root, is_whole, Purpose::Sample)
+    }
+
+    /// Returns whether it could. A read of frames that change can end early, or find none, and still make sense.
+    /// A thread's first frame rarely changes, so a read counts only if it ends where the one before it did.
+    fn read_python_of(&mut self, thread: ThreadKey) -> bool {
+        let Some(python) = &mut self.python else { return true };
+        // Another thread's lack of frames says nothing of this one.
+        let mut expected = Some(python.first_frame).filter(|frame| *frame != 0);
+        for _ in 0..PYTHON_ATTEMPTS {
+            self.memory.forget();
+            if python.read_other(thread, &mut self.memory).is_none() {
+                continue;
+            }
+            if expected == Some(python.first_frame) {
+                return true;
+            }
+            expected = Some(python.first_frame);
+        }
+        false
     }
 
     /// Frames that have returned since the snapshot do not belong with the Python that was read after it.

@@ -20,6 +20,8 @@ pub enum Anchors {
         /// In a thread's state, and in a record.
         newest: u64,
         previous: u64,
+        /// In a thread's state: the record at which the links end. 3.10 leaves its link unset.
+        first: Option<u64>,
         /// In a frame: whether it was the first of its call. Without this, each is.
         is_entry: Option<u64>,
     },
@@ -82,7 +84,7 @@ const V3_9: Layout = Layout {
 
 const V3_10: Layout = Layout {
     instruction: 96,
-    anchors: Anchors::Linked { newest: 48, previous: 8, is_entry: None },
+    anchors: Anchors::Linked { newest: 48, previous: 8, first: None, is_entry: None },
     line_form: LineTable::Ranges,
     ..V3_9
 };
@@ -93,7 +95,7 @@ const V3_11: Layout = Layout {
     newest_frame: &[56, 8],
     previous: 48,
     instruction: 56,
-    anchors: Anchors::Linked { newest: 56, previous: 16, is_entry: Some(68) },
+    anchors: Anchors::Linked { newest: 56, previous: 16, first: Some(336), is_entry: Some(68) },
     file: 112,
     name: 128,
     first_line: 72,

@@ -15,6 +15,8 @@ use super::native::NativeFrame;
 use super::tree::StackTree;
 
 const MAX_FRAMES: usize = 256;
+/// Stands for the first frame of a stack that has more than `MAX_FRAMES`.
+const BEYOND_REACH: u64 = u64::MAX;
 const MAX_THREADS: usize = 4096;
 const MAX_KNOWN_PLACES: usize = 1 << 16;
 const MAX_TEXT_CHARACTERS: u64 = 1024;
@@ -61,11 +63,13 @@ pub struct PythonReader {
     known: FxHashMap<Instruction, Option<CodePlace>>,
     /// Innermost first.
     pub frames: Vec<PythonFrame>,
+    /// The address of the outermost frame in the last read that made sense. 0 if it had none.
+    pub first_frame: u64,
 }
 
 impl PythonReader {
     pub fn new(interpreter: &'static Interpreter, tree: &'static Mutex<StackTree>) -> Self {
-        Self { interpreter, tree, known: FxHashMap::default(), frames: Vec::new() }
+        Self { interpreter, tree, known: FxHashMap::default(), frames: Vec::new(), first_frame: 0 }
     }
 
     /// Fills `frames`, which a thread without Python leaves empty. `None` if they make no sense.
@@ -95,6 +99,7 @@ impl PythonReader {
     fn read<M: Memory>(&mut self, state: u64, memory: &mut M) -> Option<()> {
         self.frames.clear();
         if state == 0 {
+            self.first_frame = 0;
             return Some(());
         }
         let layout = &self.interpreter.layout;
@@ -102,10 +107,21 @@ impl PythonReader {
         let mut anchor =
             if let Anchors::Linked { newest, .. } = layout.anchors { memory.word(state, newest)? } else { u64::MAX };
         let (mut anchored, mut outermost) = (0, frame);
-        for _ in 0..MAX_FRAMES {
+        let mut halfway = 0;
+        for depth in 0..MAX_FRAMES {
             if frame == 0 {
-                return (outermost == 0 || !M::CAN_CHANGE || self.is_first_of_thread(outermost, anchor, memory)?)
-                    .then_some(());
+                if M::CAN_CHANGE && !self.is_first_of_thread(state, outermost, anchor, memory)? {
+                    return None;
+                }
+                self.first_frame = outermost;
+                return Some(());
+            }
+            // Frames that were reused during the read can link in a circle, which would pass for recursion.
+            if M::CAN_CHANGE && frame == halfway {
+                return None;
+            }
+            if depth == MAX_FRAMES / 2 {
+                halfway = frame;
             }
             outermost = frame;
             if let Anchors::EntryFrames { owner } = layout.anchors
@@ -126,20 +142,21 @@ impl PythonReader {
             frame = memory.word(frame, layout.previous)?;
         }
         self.frames.push(PythonFrame { place: CodePlace::Unread, anchor });
+        self.first_frame = BEYOND_REACH;
         Some(())
     }
 
     /// A generator that has just yielded has no caller, and so ends a walk too early. `anchor` is the one after the frame's.
     #[inline]
-    fn is_first_of_thread(&self, frame: u64, anchor: u64, memory: &mut impl Memory) -> Option<bool> {
+    fn is_first_of_thread(&self, state: u64, frame: u64, anchor: u64, memory: &mut impl Memory) -> Option<bool> {
         let layout = &self.interpreter.layout;
         Some(match layout.anchors {
-            // 3.10 leaves the link of a thread's first record unset.
-            Anchors::Counted | Anchors::Linked { is_entry: None, .. } => {
+            Anchors::Linked { first: Some(first), .. } => anchor == state + first,
+            _ if frame == 0 => true,
+            Anchors::Counted | Anchors::Linked { first: None, .. } => {
                 let code = memory.word(frame, layout.code)?;
                 memory.int(code, CODE_FLAGS)? & CAN_YIELD == 0
             }
-            Anchors::Linked { previous, .. } => anchor == 0 || memory.word(anchor, previous)? == 0,
             Anchors::EntryFrames { owner } => memory.bytes::<1>(frame + owner)?[0] >= FIRST_ENTRY_OWNER,
         })
     }
