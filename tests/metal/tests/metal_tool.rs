@@ -8,7 +8,7 @@ use gpuscope_test_support::{Scratch, built, gpuscope, run};
 
 #[test]
 fn devices_selftest_and_report_work_on_each_device() {
-    for (kind, passed) in SAMPLING.into_iter().chain(NOT_SAMPLING).zip([12, 9, 11, 4, 4]) {
+    for (kind, passed) in SAMPLING.into_iter().chain(NOT_SAMPLING).zip([13, 10, 12, 4, 4]) {
         let listed = run(gpuscope().args(["devices", "--json"]).env("STANDIN_DEVICES", kind)).exits(0).json();
         assert_eq!(listed["devices"][0]["api"], "metal");
         let result = run(gpuscope().args(["selftest", "--json"]).env("STANDIN_DEVICES", kind)).exits(0).json();

@@ -26,9 +26,9 @@ pub fn run(form: Form) -> Result<u8> {
             record_workload(&["--per-dispatch"], Detail::Dispatches)
         }),
     ];
-    let recording = [recording, stacks::checks()].concat();
     #[cfg(any(target_vendor = "apple", gpuscope_standin))]
     let recording = [recording, splitting::checks()].concat();
+    let recording = [recording, stacks::checks()].concat();
     let all = || tested.iter().flat_map(|device| &device.checks).chain(&recording);
     let [passed, failed, unsupported] = [Outcome::Passed, Outcome::Failed, Outcome::Unsupported]
         .map(|outcome| all().filter(|check| check.outcome == outcome).count());
