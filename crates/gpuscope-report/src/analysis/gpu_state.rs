@@ -33,9 +33,23 @@ pub struct Samples<'c> {
     pub all: Vec<&'c GpuState>,
 }
 
+/// For each of `Capture::devices`, its GPU's samples.
+pub(super) fn histories(capture: &Capture) -> Vec<Option<&GpuHistory>> {
+    let mut by_run = BTreeMap::<_, Vec<&GpuHistory>>::new();
+    for process in capture.processes() {
+        by_run.entry(process.run).or_default().extend(&process.surroundings.gpus);
+    }
+    let mut histories = vec![None; capture.devices().len()];
+    for process in capture.processes() {
+        for device in process.devices.clone() {
+            histories[device] = history_of(capture, device, &by_run[&process.run]);
+        }
+    }
+    histories
+}
+
 /// `None` unless exactly one of the run's GPUs can be this device.
-fn history_of(capture: &Capture, device: usize) -> Option<&GpuHistory> {
-    let run = capture.processes().iter().find(|process| process.devices.contains(&device))?.run;
+fn history_of<'c>(capture: &Capture, device: usize, of_run: &[&'c GpuHistory]) -> Option<&'c GpuHistory> {
     let device = Some(&capture.devices()[device]).filter(|device| !device.traits.is_software)?;
     let own = device.facts.address.clone().unwrap_or_default();
     let can_be_it = |history: &&GpuHistory| match &history.address {
@@ -43,8 +57,7 @@ fn history_of(capture: &Capture, device: usize) -> Option<&GpuHistory> {
         Some(address) => (address.vendor_id, address.device_id) == (own.vendor_id, own.device_id),
         None => own.pci.is_empty(),
     };
-    let of_run = capture.processes().iter().filter(|process| process.run == run);
-    let mut fitting = of_run.flat_map(|process| &process.surroundings.gpus).filter(can_be_it);
+    let mut fitting = of_run.iter().copied().filter(can_be_it);
     fitting.next().filter(|_| fitting.next().is_none())
 }
 
@@ -62,8 +75,7 @@ pub fn median_clock_mhz(samples: &[&GpuState]) -> Option<u64> {
 
 impl<'c> Samples<'c> {
     /// `times` are in order and apart. `None` if there are no samples in them.
-    pub fn of(capture: &'c Capture, device: usize, times: &[Range<u64>]) -> Option<Self> {
-        let history = history_of(capture, device)?;
+    pub fn of(capture: &'c Capture, history: &'c GpuHistory, times: &[Range<u64>]) -> Option<Self> {
         let all = Vec::from_iter(history.samples.iter().filter(|sample| holds(times, sample.time)));
         (!all.is_empty()).then_some(Self { capture, max_clock_mhz: history.max_clock_mhz, all })
     }

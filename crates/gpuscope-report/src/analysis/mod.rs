@@ -24,7 +24,7 @@ mod titles;
 
 use std::ops::Range;
 
-use gpuscope::backend::{Label, Labels, Unfinished};
+use gpuscope::backend::{GpuHistory, Label, Labels, Unfinished};
 use gpuscope::capture::{Capture, Process};
 use gpuscope::{Error, Kind};
 
@@ -65,6 +65,8 @@ pub struct Analysis<'c> {
     pub first_event: u64,
     /// In the order of `Capture::devices`.
     pub overheads: Vec<Overhead>,
+    /// In the same order.
+    gpu_histories: Vec<Option<&'c GpuHistory>>,
 }
 
 #[derive(Default)]
@@ -133,6 +135,7 @@ impl<'c> Analysis<'c> {
             devices,
             first_event,
             overheads,
+            gpu_histories: gpu_state::histories(capture),
         };
         analysis.sort_submissions();
         for device in &analysis.devices {
@@ -249,9 +252,10 @@ impl<'c> Analysis<'c> {
 
     /// The samples of a device's GPU from its first work to its last, as far as they lie in `times`.
     pub fn state_of(&self, device: usize, times: &[Range<u64>]) -> Option<gpu_state::Samples<'c>> {
+        let history = self.gpu_histories[device]?;
         let extent = self.timeline_of_device(device)?.extent()?;
         let clipped = times.iter().map(|times| times.start.max(extent.start)..times.end.min(extent.end));
-        gpu_state::Samples::of(self.capture, device, &Vec::from_iter(clipped.filter(|times| !times.is_empty())))
+        gpu_state::Samples::of(self.capture, history, &Vec::from_iter(clipped.filter(|times| !times.is_empty())))
     }
 
     /// How many bytes a second a copy reads and writes, if that was measured and all the work ran on one GPU.
