@@ -19,7 +19,7 @@
 static int sleeps;
 
 __attribute__((noinline)) void heavy(VkCommandBuffer commands) {
-    if (sleeps) usleep(60000); else SPIN(60);  // heavy idle
+    if (sleeps) usleep(120000); else SPIN(120);  // heavy idle
     for (int index = 0; index < 3; index++) {
         vkCmdDispatch(commands, GROUPS, 1, 1);  // heavy work
         planted_barrier(commands);
@@ -27,7 +27,7 @@ __attribute__((noinline)) void heavy(VkCommandBuffer commands) {
 }
 
 __attribute__((always_inline)) static inline void light(VkCommandBuffer commands) {
-    if (sleeps) usleep(20000); else SPIN(20);  // light idle
+    if (sleeps) usleep(40000); else SPIN(40);  // light idle
     vkCmdDispatch(commands, GROUPS, 1, 1);  // light work
     planted_barrier(commands);
 }
@@ -84,7 +84,7 @@ static void with_plugins(void) {
 }
 
 __attribute__((noinline)) void load_level(void) {
-    SPIN(150);  // stutter
+    SPIN(300);  // stutter
 }
 
 // As Docker's default does.

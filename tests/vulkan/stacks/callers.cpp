@@ -7,7 +7,7 @@
 
 namespace scene {
 template <int Count> void heavy(VkCommandBuffer commands) {
-    SPIN(20 * Count);  // heavy idle
+    SPIN(40 * Count);  // heavy idle
     for (int index = 0; index < Count; index++) {
         vkCmdDispatch(commands, GROUPS, 1, 1);  // heavy work
         planted_barrier(commands);
@@ -15,7 +15,7 @@ template <int Count> void heavy(VkCommandBuffer commands) {
 }
 
 void light(VkCommandBuffer commands) {
-    SPIN(20);  // light idle
+    SPIN(40);  // light idle
     vkCmdDispatch(commands, GROUPS, 1, 1);  // light work
     planted_barrier(commands);
 }

@@ -9,7 +9,7 @@ planted.planted_begin.restype = ctypes.c_void_p
 
 
 def heavy(commands: ctypes.c_void_p) -> None:
-    end = time.perf_counter() + 0.06
+    end = time.perf_counter() + 0.12
     while time.perf_counter() < end: pass  # heavy idle  # fmt: skip
     for _ in range(3):
         planted.vkCmdDispatch(commands, 64, 1, 1)  # heavy work
@@ -17,7 +17,7 @@ def heavy(commands: ctypes.c_void_p) -> None:
 
 
 def light(address: int) -> None:
-    end = time.perf_counter() + 0.02
+    end = time.perf_counter() + 0.04
     while time.perf_counter() < end: pass  # light idle  # fmt: skip
     planted.vkCmdDispatch(ctypes.c_void_p(address), 64, 1, 1)  # light work
 

@@ -16,7 +16,7 @@ unsafe extern "C" {
 
 fn heavy(commands: Commands) {
     let start = Instant::now();
-    while start.elapsed() < Duration::from_millis(60) {} // heavy idle
+    while start.elapsed() < Duration::from_millis(120) {} // heavy idle
     for _ in 0..3 {
         vkCmdDispatch(commands, 64, 1, 1); // heavy work
         planted_barrier(commands);
@@ -25,7 +25,7 @@ fn heavy(commands: Commands) {
 
 fn light(commands: Commands) {
     let start = Instant::now();
-    while start.elapsed() < Duration::from_millis(20) {} // light idle
+    while start.elapsed() < Duration::from_millis(40) {} // light idle
     vkCmdDispatch(commands, 64, 1, 1); // light work
     planted_barrier(commands);
 }

@@ -2,7 +2,7 @@
 #include "planted.h"
 
 __attribute__((noinline)) static void NAME(VkCommandBuffer commands) {
-    SPIN(20 * AMOUNT);  // heavy idle, light idle
+    SPIN(40 * AMOUNT);  // heavy idle, light idle
     for (int index = 0; index < AMOUNT; index++) {
         vkCmdDispatch(commands, GROUPS, 1, 1);  // heavy work, light work
         planted_barrier(commands);

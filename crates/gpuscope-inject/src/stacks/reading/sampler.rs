@@ -21,7 +21,7 @@ use crate::calls::open::ThreadCall;
 const SHORTEST_INTERVAL: Duration = Duration::from_millis(1);
 /// Rounds come less often if they would take more than one part in this many of a core. A sampled thread loses about as
 /// much time as the round takes, mostly in interrupts, and those cost several times more in a virtual machine.
-const REST_FACTOR: u32 = 80;
+const REST_FACTOR: u32 = 110;
 /// The cost of a round is a mean over about this many.
 const COST_ROUNDS: u32 = 128;
 /// A longer round has read a new module or waited for a lock.
