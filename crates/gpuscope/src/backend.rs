@@ -40,7 +40,7 @@ pub use crate::system::faults::with_fault_signals;
 pub use crate::system::interruptions::without_signals;
 pub use crate::system::own_work::{HookBoundary, guard, on_caught_panic, shield};
 pub use crate::system::platform::{BROWSER_LIMIT, IS_BROWSER, program_name};
-pub use crate::system::text::readable;
+pub use crate::system::text::{readable, without_numbers};
 pub use crate::system::threads::thread_id;
 
 /// The recording model.

@@ -13,7 +13,7 @@ use block2::{Block, RcBlock};
 use gpuscope::backend::guard;
 use objc2::rc::{Retained, autoreleasepool};
 use objc2::runtime::{AnyClass, AnyObject, Imp, Sel};
-use objc2::{Message, ffi};
+use objc2::{Message, ffi, msg_send};
 use objc2_foundation::NSString;
 use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -69,6 +69,11 @@ fn address<T: ?Sized>(object: &T) -> usize {
 
 pub fn id<T: Message + ?Sized>(object: &T) -> Id {
     std::ptr::from_ref(object).cast_mut().cast()
+}
+
+pub fn responds(object: &AnyObject, selector: Sel) -> bool {
+    // SAFETY: the objects of Metal and Core Animation conform to `NSObject`.
+    unsafe { msg_send![object, respondsToSelector: selector] }
 }
 
 /// Restores a thread-local value, also when an Objective-C exception passes.

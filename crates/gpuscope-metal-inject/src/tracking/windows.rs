@@ -8,11 +8,11 @@ use gpuscope::backend::{Present, PresentMode};
 use gpuscope::clock::CpuTime;
 use gpuscope_metal::Tag;
 use objc2::encode::{Encode, Encoding};
-use objc2::runtime::{AnyObject, Sel};
+use objc2::runtime::AnyObject;
 use objc2::{msg_send, sel};
 use parking_lot::Mutex;
 
-use crate::intercept::runtime::Id;
+use crate::intercept::runtime::{Id, responds};
 
 /// What a present on each layer would record, apart from its time.
 static LAYERS: Tag<Mutex<Present>> = Tag::new();
@@ -28,11 +28,6 @@ struct DrawableSize {
 // SAFETY: the structure has the layout of `CGSize` on every 64-bit system.
 unsafe impl Encode for DrawableSize {
     const ENCODING: Encoding = Encoding::Struct("CGSize", &[f64::ENCODING, f64::ENCODING]);
-}
-
-fn responds(object: &AnyObject, selector: Sel) -> bool {
-    // SAFETY: layers and drawables conform to `NSObject`.
-    unsafe { msg_send![object, respondsToSelector: selector] }
 }
 
 fn state_of(layer: &AnyObject) -> Arc<Mutex<Present>> {

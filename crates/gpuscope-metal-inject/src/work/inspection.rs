@@ -5,18 +5,13 @@ use objc2::rc::Retained;
 use objc2::runtime::{AnyObject, Sel};
 use objc2::{msg_send, sel};
 
-use crate::intercept::runtime::{Id, text_of};
+use crate::intercept::runtime::{Id, responds, text_of};
 
 /// `MTLPipelineOptionBindingInfo`
 const BINDING_INFO: usize = 1;
 /// Of `MTLBindingType`.
 const BUFFER: isize = 0;
 const TEXTURE: isize = 2;
-
-fn responds(object: &AnyObject, selector: Sel) -> bool {
-    // SAFETY: every object has this method.
-    unsafe { msg_send![object, respondsToSelector: selector] }
-}
 
 /// The value of a property, if the object has it.
 ///

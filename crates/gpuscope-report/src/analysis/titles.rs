@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gpuscope::Kind;
+use gpuscope::backend::without_numbers;
 use gpuscope::capture::Capture;
 
 use super::shape::{Shape, Works};
@@ -49,19 +50,6 @@ fn is_telling(entry_point: &str) -> bool {
         let rest = word.strip_suffix("main").or(word.strip_prefix("main")).filter(|rest| !rest.is_empty());
         !EMPTY_WORDS.contains(&rest.unwrap_or(word))
     })
-}
-
-/// As `layer #` for `layer 12`.
-fn without_numbers(label: &str) -> String {
-    let mut folded = String::new();
-    for character in label.chars() {
-        if !character.is_ascii_digit() {
-            folded.push(character);
-        } else if !folded.ends_with('#') {
-            folded.push('#');
-        }
-    }
-    folded
 }
 
 /// A label tells what a work is only if the work never runs without it, and no other work of its kind runs right under it.

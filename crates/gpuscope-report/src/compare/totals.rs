@@ -8,6 +8,7 @@ use gpuscope::{Kind, Size};
 use rustc_hash::FxHashMap;
 
 pub use crate::analysis::Cause;
+use crate::analysis::gpu_state::median_clock_mhz;
 pub use crate::analysis::steps::Source as StepSource;
 use crate::analysis::{Analysis, Batch, BusyFinder, CounterId, IdleCode, KeptSpan, Origin, Section, Stack, parts_of};
 use crate::diagnosis::Diagnosis;
@@ -325,7 +326,7 @@ impl RunTally {
             if run > most_busy_ns {
                 most_busy_ns = run;
                 let samples = analysis.state_of(index, std::slice::from_ref(&(0..u64::MAX)));
-                totals.clock_mhz = samples.and_then(|samples| samples.summary().median_clock_mhz);
+                totals.clock_mhz = samples.and_then(|samples| median_clock_mhz(&samples.all));
             }
         }
         totals.wall_ns = self.last_ns.saturating_sub(self.first_ns.unwrap_or(u64::MAX));

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use gpuscope::Kind;
-use gpuscope::backend::{Label, Labels};
+use gpuscope::backend::{Label, Labels, without_numbers};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
@@ -193,19 +193,6 @@ impl Tree {
     }
 }
 
-/// A name with `#` for each number.
-fn pattern(name: &str) -> String {
-    let mut pattern = String::new();
-    for character in name.chars() {
-        if !character.is_ascii_digit() {
-            pattern.push(character);
-        } else if !pattern.ends_with('#') {
-            pattern.push('#');
-        }
-    }
-    pattern
-}
-
 struct Folder<'a> {
     tree: &'a Tree,
     labels: &'a Labels,
@@ -219,7 +206,7 @@ impl Folder<'_> {
         let mut by_pattern = BTreeMap::<String, BTreeMap<&str, Vec<Label>>>::new();
         for child in parents.iter().filter_map(|parent| self.children.get(parent)).flatten() {
             let name = self.labels.name(*child);
-            by_pattern.entry(pattern(name)).or_default().entry(name).or_default().push(*child);
+            by_pattern.entry(without_numbers(name)).or_default().entry(name).or_default().push(*child);
         }
         let mut nodes = Vec::new();
         for (pattern, by_name) in by_pattern {

@@ -12,6 +12,7 @@ use crate::raw::labels::{Label, Labels};
 use crate::raw::log::{Batch, Header, RawSpan};
 use crate::raw::note::NoteCode;
 use crate::record::recorder::Recorder;
+use crate::system::text::without_numbers;
 use crate::{Kind, Method, Status};
 
 /// Past this, the oldest region is taken to be one that will never be closed.
@@ -70,14 +71,7 @@ impl Region {
 
 /// Labels that differ only in their numbers share a note.
 fn note_never_closed(recorder: &Recorder, name: Label) {
-    let mut pattern = String::new();
-    for character in recorder.labels().name(name).chars() {
-        if !character.is_ascii_digit() {
-            pattern.push(character);
-        } else if !pattern.ends_with('#') {
-            pattern.push('#');
-        }
-    }
+    let pattern = without_numbers(recorder.labels().name(name));
     recorder.note(NoteCode::UnclosedScope, &format!(
         "The label \"{pattern}\" was opened and never closed, so it has no time, and later work may be listed under \
          it. End each label that you begin."

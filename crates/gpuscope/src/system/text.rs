@@ -1,4 +1,4 @@
-//! A C program's names as text.
+//! A program's names as text.
 
 use std::borrow::Cow;
 use std::ffi::CStr;
@@ -18,6 +18,19 @@ pub fn readable(name: &CStr) -> Option<Cow<'_, str>> {
         }
     }
     Some(text.into())
+}
+
+/// A name with `#` for each number, as `layer #` for `layer 12`.
+pub fn without_numbers(name: &str) -> String {
+    let mut pattern = String::new();
+    for character in name.chars() {
+        if !character.is_ascii_digit() {
+            pattern.push(character);
+        } else if !pattern.ends_with('#') {
+            pattern.push('#');
+        }
+    }
+    pattern
 }
 
 #[cfg(test)]

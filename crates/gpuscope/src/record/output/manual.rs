@@ -97,10 +97,16 @@ impl ManualStream {
 #[cfg(all(test, not(loom)))]
 mod tests {
     use super::*;
-    use crate::backend::*;
     use crate::capture::Capture;
     use crate::clock::ClockSpec;
     use crate::counters::DeviceInfo;
+    use crate::raw::activity::HostActivity;
+    use crate::raw::device_traits::DeviceTraits;
+    use crate::raw::host_samples::{CpuUse, DriverCall, Present, PresentMode};
+    use crate::raw::log::{Batch, RawSpan};
+    use crate::raw::note::{Note, NoteCode};
+    use crate::raw::overdue::{OpenCall, Unfinished};
+    use crate::raw::work::{PassContents, Work};
     use crate::{Kind, Method, Size};
 
     const TRAITS: DeviceTraits = DeviceTraits {
