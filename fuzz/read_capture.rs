@@ -38,7 +38,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let listing = show::Listing::of(&selection, &[]);
     show::describe(&listing, true).write(Style::Plain, &mut sink()).unwrap();
-    write_page(&selection, "gpuscope view", &mut sink()).unwrap();
+    write_page(&selection, &Default::default(), &mut sink()).unwrap();
     let runs = Totals::of_each_run(&selection);
     let none = Gate { threshold_percent: 5.0, ..Gate::default() };
     let gates = [

@@ -6,12 +6,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use gpuscope::counters::CounterSet;
 use gpuscope_report::compare::{Comparison, Gate, Outcome, Shown, Totals};
-use gpuscope_report::{Analysis, Filter, Selection};
+use gpuscope_report::{Analysis, Filter, Selection, write_comparison_page};
 
 use crate::arguments::{Compare, Gated};
 use crate::{input, record, terminal};
 
 pub fn run(arguments: &Compare) -> Result<u8> {
+    if let Some(page) = &arguments.html {
+        ensure!(!input::is_standard(page), "--html needs a file, since the answer goes to standard output. Name one");
+        input::ensure_no_capture_at(page)?;
+    }
     let gate = gate(arguments);
     let filter = Filter { names: arguments.names.clone(), ..Filter::default() };
     let mut reader = Reader { filter, warnings: Vec::new() };
@@ -29,6 +33,10 @@ pub fn run(arguments: &Compare) -> Result<u8> {
     ensure_something_to_check(&comparison)?;
     let shown = Shown { all_rows: arguments.all, sides: arguments.form.markdown };
     terminal::show(arguments.form, &comparison, || comparison.describe(shown))?;
+    if let Some(page) = &arguments.html {
+        terminal::save(page, |output| write_comparison_page(&comparison, [&base, &new], output))?;
+        terminal::say(format!("wrote {}", page.display()));
+    }
     Ok(u8::from(comparison.regression || (arguments.strict && comparison.outcome == Outcome::Inconclusive)))
 }
 

@@ -49,6 +49,16 @@ impl<R: Read> Read for Unpacker<R> {
     }
 }
 
+/// An output must never replace a capture.
+pub fn ensure_no_capture_at(output: &Path) -> Result<()> {
+    ensure!(
+        is_standard(output) || !is_capture(output),
+        "{} is a capture. Choose another output file",
+        output.display()
+    );
+    Ok(())
+}
+
 /// Whether a path stands for standard input or output.
 pub fn is_standard(path: &Path) -> bool {
     path == Path::new("-")

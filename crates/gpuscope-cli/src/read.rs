@@ -4,12 +4,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use gpuscope::capture::Capture;
 use gpuscope_report::summary::Summary;
 use gpuscope_report::tables::Grouping;
 use gpuscope_report::{
-    Analysis, Layout, Selection, View as ReportView, describe, export, health, inert, wording, write_page,
+    Analysis, Filter, Layout, PageWords, Selection, View as ReportView, describe, export, health, inert, wording,
+    write_page,
 };
 
 use crate::arguments::{By, Export, Format, Input, Report, View};
@@ -73,8 +74,8 @@ pub fn view(arguments: &View) -> Result<()> {
 }
 
 fn save_page(input: &Input, output: &Path) -> Result<()> {
-    let command = command_for_a_part(input.file()?, &input.names);
-    convert(input, output, |selection, output| write_page(selection, &command, output))
+    let words = page_words(input.file()?, &input.filter()?);
+    convert(input, output, |selection, output| write_page(selection, &words, output))
 }
 
 fn page_for(capture: &Path) -> PathBuf {
@@ -86,21 +87,21 @@ fn page_for(capture: &Path) -> PathBuf {
     plain.with_extension("html")
 }
 
-/// What a page offers for a part that it left out, still without the times. It must not replace that page.
-fn command_for_a_part(capture: &Path, names: &[String]) -> String {
-    let capture = if input::is_standard(capture) { Path::new("FILE") } else { capture };
+/// A page for a part must not replace the page that offers it.
+fn page_words(capture: &Path, filter: &Filter) -> PageWords {
+    // Only a NUL cannot be quoted, and `line` has escaped that.
+    let quoted = |word: &str| shlex::try_quote(&inert::line(word)).unwrap_or_default().into_owned();
     let operand = |path: &Path| {
         let text = path.to_string_lossy();
-        if text.starts_with('-') { format!("./{text}") } else { text.into() }
+        quoted(&if text.starts_with('-') { format!("./{text}") } else { text.into() })
     };
-    let mut words = vec![operand(capture), "-o".into(), operand(&page_for(capture).with_extension("part.html"))];
-    words.extend(names.iter().map(|name| format!("--name={name}")));
-    let mut command = String::from("gpuscope view");
-    for word in &words {
-        // Only a NUL cannot be quoted, and `line` has escaped that.
-        command = format!("{command} {}", shlex::try_quote(&inert::line(word)).unwrap_or_default());
+    let mut filters = Vec::from_iter(filter.names.iter().map(|name| format!("--name={}", quoted(name))));
+    if let Some(steps) = &filter.steps {
+        let end = if steps.end == u64::MAX { String::new() } else { steps.end.to_string() };
+        filters.push(format!("--steps {}..{end}", steps.start));
     }
-    command
+    let capture = if input::is_standard(capture) { Path::new("FILE") } else { capture };
+    PageWords { capture: operand(capture), part_page: operand(&page_for(capture).with_extension("part.html")), filters }
 }
 
 fn open_in_browser(page: &Path) -> std::io::Result<std::process::Child> {
@@ -114,8 +115,7 @@ fn convert(
     output: &Path,
     write: impl FnOnce(&Selection<'_>, &mut dyn Write) -> Result<(), gpuscope_report::Error>,
 ) -> Result<()> {
-    let is_free = input::is_standard(output) || !input::is_capture(output);
-    ensure!(is_free, "{} is a capture. Choose another output file", output.display());
+    input::ensure_no_capture_at(output)?;
     let capture = input::open(input.file()?)?;
     let unfinished = with_selection(&capture, input, |selection| {
         terminal::save(output, |output| write(selection, output))?;

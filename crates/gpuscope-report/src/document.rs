@@ -1,7 +1,8 @@
-//! Headings, lines and tables, rendered for a terminal or as Markdown. All text is made inert here.
+//! Headings, lines and tables, rendered for a terminal, as Markdown or as HTML. All text is made inert here.
 
 use std::io::{self, Write};
 
+use serde::Serialize;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::inert;
@@ -16,7 +17,7 @@ pub enum Style {
     Markdown,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub struct Table {
     /// The first this many columns hold text and are aligned left.
     pub text_columns: usize,
@@ -31,7 +32,8 @@ impl Table {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "snake_case")]
 enum Block {
     Heading(String),
     Line(String),
@@ -39,7 +41,7 @@ enum Block {
     Table(Table),
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
 pub struct Document(Vec<Block>);
 
 impl Document {
@@ -78,6 +80,32 @@ impl Document {
                     for (index, line) in aligned(table).iter().enumerate() {
                         writeln!(output, "  {}", if index == 0 { paint("2", line) } else { line.clone() })?;
                     }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// As elements for the body of a page.
+    pub(crate) fn write_html(&self, output: &mut dyn Write) -> io::Result<()> {
+        for block in &self.0 {
+            match block {
+                Block::Heading(text) => writeln!(output, "<h3>{}</h3>", inert::html(text))?,
+                Block::Line(text) => writeln!(output, "<p>{}</p>", inert::html(text))?,
+                Block::Warning(text) => writeln!(output, "<p class=\"warning\">{}</p>", inert::html(text))?,
+                Block::Table(table) => {
+                    writeln!(output, "<div class=\"scroller\"><table>")?;
+                    for (tag, row) in
+                        std::iter::once(("th", &table.header)).chain(table.rows.iter().map(|row| ("td", row)))
+                    {
+                        write!(output, "<tr>")?;
+                        for (column, cell) in row.iter().enumerate() {
+                            let class = if column < table.text_columns { "text" } else { "number" };
+                            write!(output, "<{tag} class=\"{class}\">{}</{tag}>", inert::html(cell))?;
+                        }
+                        writeln!(output, "</tr>")?;
+                    }
+                    writeln!(output, "</table></div>")?;
                 }
             }
         }

@@ -45,6 +45,11 @@ pub fn markdown(text: &str) -> String {
     escaped
 }
 
+/// For the text of an HTML or SVG element, or a quoted attribute.
+pub fn html(text: &str) -> String {
+    line(text).replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// With the further characters to escape.
 struct InertJson(&'static str);
 

@@ -28,6 +28,12 @@ pub fn reaching<'a>(intervals: &'a [Range<u64>], times: &Range<u64>) -> &'a [Ran
     &later[..partition_near(later, 0, |interval| interval.start < times.end)]
 }
 
+/// The parts of `times` that lie in some intervals, which are in order and apart.
+pub fn cut<'a>(intervals: &'a [Range<u64>], times: &Range<u64>) -> impl Iterator<Item = Range<u64>> + use<'a> {
+    let Range { start, end } = *times;
+    reaching(intervals, times).iter().map(move |part| part.start.max(start)..part.end.min(end))
+}
+
 /// The length that `times` shares with some intervals, which are in order and apart.
 pub fn overlap_with_all(intervals: &[Range<u64>], times: &Range<u64>) -> u64 {
     reaching(intervals, times).iter().map(|interval| overlap(interval, times)).sum()

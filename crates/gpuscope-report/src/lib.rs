@@ -25,6 +25,6 @@ pub mod wording;
 
 pub use analysis::Analysis;
 pub use error::Error;
-pub use page::write_page;
+pub use page::{PageWords, write_comparison_page, write_page};
 pub use selection::{Filter, Selection};
 pub use text::{Layout, View, describe, naming_hint};

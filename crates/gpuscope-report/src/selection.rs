@@ -76,6 +76,11 @@ impl<'a> Selection<'a> {
         self.times.is_some() || self.step_numbers.is_some()
     }
 
+    /// What `--from` and `--to` chose.
+    pub(crate) fn times(&self) -> Range<u64> {
+        self.times.clone().unwrap_or(0..u64::MAX)
+    }
+
     #[inline]
     pub(crate) fn includes_time(&self, nanos: u64) -> bool {
         self.times.as_ref().is_none_or(|times| times.contains(&nanos))
@@ -100,7 +105,7 @@ impl<'a> Selection<'a> {
 
     /// The chosen time of a process's GPUs, in order and apart. It has the idle time at its edges.
     pub(crate) fn times_of(&self, process: usize) -> Vec<Range<u64>> {
-        let times = self.times.clone().unwrap_or(0..u64::MAX);
+        let times = self.times();
         if self.step_numbers.is_none() {
             return vec![times];
         }

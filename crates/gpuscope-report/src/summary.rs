@@ -7,7 +7,7 @@ use gpuscope::capture::Capture;
 use serde::Serialize;
 
 use crate::analysis::steps::Source;
-use crate::analysis::{ByCause, Cause, Section, pauses};
+use crate::analysis::{ByCause, Cause, IdleCode, Section, pauses};
 use crate::diagnosis::{Diagnosis, Finding, Pace, Role, Stutter};
 use crate::health::{Caveat, caveats};
 use crate::selection::Selection;
@@ -60,6 +60,9 @@ pub struct Callers {
     pub samples: u64,
     #[serde(skip)]
     pub stacks: Vec<StackRow>,
+    /// The idle time of every stack.
+    #[serde(skip)]
+    pub idle_code: IdleCode,
 }
 
 #[derive(Debug, Serialize)]
@@ -200,6 +203,7 @@ impl Summary {
             idle: tables::idle_rows(stacks, &diagnosis.idle_code),
             samples: diagnosis.idle_code.samples,
             stacks: tables::stack_rows(&tallies, &diagnosis.idle_code),
+            idle_code: diagnosis.idle_code.clone(),
         });
         let counters = &selection.analysis.counters;
         let is_in_a_row =

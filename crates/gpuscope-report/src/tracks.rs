@@ -58,24 +58,31 @@ impl Track {
             Self::Submits(id) => format!("Submits of {}", thread(id)),
             Self::WakeUps(id) => format!("Wake-ups of {}", thread(id)),
             Self::Samples(id) => format!("Samples of {}", thread(id)),
-            Self::Queue { device, queue, row } => {
-                let row = match row {
-                    QueueRow::CommandBuffers => "command buffers",
-                    QueueRow::Scopes => "scopes",
-                    QueueRow::Passes => "passes",
-                    QueueRow::Draws => "draws",
-                    QueueRow::Vertex => "vertex",
-                    QueueRow::Fragment => "fragment",
-                    QueueRow::Unmeasured => "unmeasured",
-                };
-                let info = capture.devices().get(device).and_then(|device| device.info.queues.get(queue as usize));
-                match info.map(|info| (&info.name, &info.family)) {
-                    Some((Some(name), family)) => format!("GPU {device} queue {queue} ({family}, {name}) {row}"),
-                    Some((None, family)) => format!("GPU {device} queue {queue} ({family}) {row}"),
-                    None => format!("GPU {device} queue {queue} {row}"),
-                }
-            }
+            Self::Queue { device, queue, row } => format!("{} {}", queue_name(capture, device, queue), row.name()),
         }
+    }
+}
+
+impl QueueRow {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::CommandBuffers => "command buffers",
+            Self::Scopes => "scopes",
+            Self::Passes => "passes",
+            Self::Draws => "draws",
+            Self::Vertex => "vertex",
+            Self::Fragment => "fragment",
+            Self::Unmeasured => "unmeasured",
+        }
+    }
+}
+
+pub(crate) fn queue_name(capture: &Capture, device: usize, queue: u32) -> String {
+    let info = capture.devices().get(device).and_then(|device| device.info.queues.get(queue as usize));
+    match info.map(|info| (&info.name, &info.family)) {
+        Some((Some(name), family)) => format!("GPU {device} queue {queue} ({family}, {name})"),
+        Some((None, family)) => format!("GPU {device} queue {queue} ({family})"),
+        None => format!("GPU {device} queue {queue}"),
     }
 }
 

@@ -169,12 +169,15 @@ fn export_agrees(selection: &Selection<'_>, summary: &Summary) {
 
 fn page_agrees(selection: &Selection<'_>, summary: &Summary) {
     let mut page = Vec::new();
-    write_page(selection, "gpuscope view", &mut page).unwrap();
+    write_page(selection, &Default::default(), &mut page).unwrap();
     let page = String::from_utf8(page).unwrap();
     let (_, data) = page.split_once(r#"<script id="data" type="application/json">"#).unwrap();
     let data: Value = serde_json::from_str(data.split_once("</script>").unwrap().0).unwrap();
     let report: Value = serde_json::from_str(&serde_json::to_string(summary).unwrap()).unwrap();
-    for field in ["spans", "diagnosis", "devices"] {
-        assert_eq!(data[field], report[field], "{field} in the page");
+    for field in ["spans", "diagnosis"] {
+        assert_eq!(data["answer"][field], report[field], "{field} in the page");
     }
+    let shown = data["answer"]["devices"].as_array().unwrap().iter().map(|entry| &entry["device"]);
+    let used = summary.devices.iter().filter(|device| device.is_used()).map(|device| &report["devices"][device.index]);
+    assert!(shown.eq(used), "devices in the page");
 }

@@ -9,7 +9,7 @@ use super::common::{CounterChoice, Form, HELP, counter_choice};
 #[derive(Args)]
 #[command(help_template = HELP, after_help = "Exits with 1 on a regression.", before_help = "\
 Examples:
-  gpuscope compare --run './old-build --level 3' './new-build --level 3'
+  gpuscope compare --run './old-build --level 3' './new-build --level 3' --html compare.html
   gpuscope record --runs 6 -o base.gpuscope -- ./old-build
   gpuscope record --runs 6 -o new.gpuscope -- ./new-build
   gpuscope compare --base base.gpuscope --new new.gpuscope
@@ -49,6 +49,9 @@ pub struct Compare {
     /// Also exit with 1 if the runs are too few or too noisy to show a regression
     #[arg(long)]
     pub strict: bool,
+    /// Also write a page with the answer, the step times and what grew, to attach to a CI run
+    #[arg(long, value_name = "OUT.html")]
+    pub html: Option<PathBuf>,
     #[command(flatten)]
     pub form: Form,
 }

@@ -26,6 +26,19 @@ pub struct StateSummary {
     pub leading_other: Option<String>,
 }
 
+/// One thing that the samples tell.
+pub struct Reading {
+    pub name: &'static str,
+    pub unit: &'static str,
+    read: fn(&GpuState) -> Option<f64>,
+}
+
+pub const READINGS: [Reading; 3] = [
+    Reading { name: "clock", unit: "MHz", read: |state| state.clock_mhz.map(f64::from) },
+    Reading { name: "temperature", unit: "°C", read: |state| state.temperature_c.map(f64::from) },
+    Reading { name: "power", unit: "W", read: |state| state.power_w.map(f64::from) },
+];
+
 /// Some of the samples of one GPU in one run.
 pub struct Samples<'c> {
     capture: &'c Capture,
@@ -78,6 +91,11 @@ impl<'c> Samples<'c> {
     pub fn of(capture: &'c Capture, history: &'c GpuHistory, times: &[Range<u64>]) -> Option<Self> {
         let all = Vec::from_iter(history.samples.iter().filter(|sample| holds(times, sample.time)));
         (!all.is_empty()).then_some(Self { capture, max_clock_mhz: history.max_clock_mhz, all })
+    }
+
+    /// The time and the value of each sample that has this reading.
+    pub fn values_of(&self, reading: &Reading) -> impl Iterator<Item = (u64, f64)> {
+        self.all.iter().filter_map(|state| Some((state.time, (reading.read)(state).filter(|it| it.is_finite())?)))
     }
 
     pub fn summary(&self) -> StateSummary {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::cause::Cause;
 use super::stacks::{Stack, Stacks};
 use super::timeline::Timeline;
-use crate::intervals::{overlap_with_all, reaching};
+use crate::intervals::{cut, overlap_with_all};
 
 /// Time in host calls is exact. That of the cause `cpu` is exact in total, and divided as its samples are.
 #[derive(Clone, Debug, Default)]
@@ -32,8 +32,7 @@ impl IdleCode {
         }
         let (mut counts, mut on_host_ns) = (BTreeMap::<Option<Stack>, u64>::new(), 0);
         for stretch in &timeline.on_host {
-            for part in reaching(times, &stretch.times) {
-                let shared = part.start.max(stretch.times.start)..part.end.min(stretch.times.end);
+            for shared in cut(times, &stretch.times) {
                 on_host_ns += u128::from(shared.end - shared.start);
                 for sample in
                     stacks.samples_in(process, &shared).iter().filter(|sample| sample.thread == stretch.thread)

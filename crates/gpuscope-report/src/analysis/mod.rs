@@ -36,7 +36,7 @@ pub use self::host::{Call, Doing, Host};
 use self::idle::IdleFinder;
 pub use self::idle_code::IdleCode;
 pub use self::overhead::Overhead;
-pub use self::overlap::Coverage;
+pub use self::overlap::{Coverage, for_each_depth};
 pub use self::section::Section;
 use self::shaders::{BoundSets, Pipelines};
 pub use self::shape::{Shape, Work, Works, parts_of};

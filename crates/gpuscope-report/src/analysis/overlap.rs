@@ -117,6 +117,30 @@ impl Coverage {
     }
 }
 
+/// Visits, in order, each stretch that lies in work, with the number of own times that it counts in.
+pub fn for_each_depth(spans: &Spans, submissions: &[usize], mut visit: impl FnMut(Range<u64>, u64)) {
+    for_each_part(spans, submissions, |pieces| {
+        if are_apart(pieces) {
+            return pieces.iter().for_each(|piece| visit(piece.times.clone(), 1));
+        }
+        pieces.sort_by_key(|piece| piece.queue);
+        let mut edges = Vec::new();
+        for in_turn in pieces.chunk_by(take_turns) {
+            for part in Union::from_iter(in_turn.iter().map(|piece| piece.times.clone())).parts() {
+                edges.extend([(part.start, 1), (part.end, -1)]);
+            }
+        }
+        edges.sort_unstable();
+        let (mut depth, mut reached) = (0i64, 0);
+        for (time, change) in edges {
+            if depth > 0 && time > reached {
+                visit(reached..time, depth as u64);
+            }
+            (depth, reached) = (depth + change, time);
+        }
+    });
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -22,4 +22,5 @@ pub use self::caveats::Caveat;
 pub use self::comparison::{Comparison, Gate, Headline, Outcome};
 pub use self::statistics::{Change, Verdict};
 pub use self::totals::{Amount, PathTotals, RunSteps, StepSource, Totals, WorkTotals};
+pub(crate) use self::words::NamedChange;
 pub use self::words::Shown;

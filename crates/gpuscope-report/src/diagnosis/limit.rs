@@ -1,16 +1,16 @@
-//! Which cause has enough of the time to be called the limit.
+//! Which cause has enough of the time to be called the limit. The page's `limit.js` does the same for a stretch.
 
 use crate::analysis::{ByCause, Cause};
 
 /// A GPU that is busy this much of the time is the limit.
-const GPU_BOUND: f64 = 0.75;
+pub(super) const GPU_BOUND: f64 = 0.75;
 /// Else a cause is the limit if it has this much of the idle time, and this much of all the time.
-const LEADING_IN_IDLE: f64 = 0.6;
-const LEADING_IN_ALL: f64 = 0.3;
+pub(super) const LEADING_IN_IDLE: f64 = 0.6;
+pub(super) const LEADING_IN_ALL: f64 = 0.3;
 
 /// Round trips need less of the time if this many of the submits are such, since short work is mostly overhead itself.
-const MOSTLY_ROUND_TRIPS: f64 = 0.8;
-const ROUND_TRIPS_IN_ALL: f64 = 0.1;
+pub(super) const MOSTLY_ROUND_TRIPS: f64 = 0.8;
+pub(super) const ROUND_TRIPS_IN_ALL: f64 = 0.1;
 
 /// `round_trip_share` is of the number of submits.
 pub(super) fn limit(steady: &ByCause, round_trip_share: f64) -> Cause {

@@ -2,6 +2,7 @@
 //! `wording` makes sentences of them.
 
 mod between;
+mod evidence;
 mod finding;
 mod gpu_state;
 mod hang;
@@ -18,6 +19,7 @@ mod subject;
 mod threads;
 mod verdict;
 
+pub(crate) use self::evidence::{HostPart, LimitEvidence, RULES};
 pub use self::finding::{CodeShare, Finding, HeldBy, IdleShare, Leader, Place, Role, Spill, ThreadState, VerticalSync};
 pub use self::pace::{Pace, PaceSource};
 use self::parts::Parts;

@@ -1,4 +1,5 @@
 //! What sets the pace of steps, where it is not simply the slower side: the display, a limiter, or taking turns.
+//! The page's `limit.js` has the same tests, where they change the limit.
 
 use gpuscope::backend::{HostActivity, PresentMode};
 
@@ -10,24 +11,26 @@ use crate::analysis::{ByCause, Cause, Doing};
 use crate::distribution::quantile;
 use crate::intervals::overlap_with_all;
 
-const MIN_STEPS: usize = 5;
+pub(super) const MIN_STEPS: usize = 5;
 /// What displays refresh at. A program may also be given every second refresh.
-const REFRESH_RATES: [f64; 20] = [
+pub(super) const REFRESH_RATES: [f64; 20] = [
     24.0, 30.0, 48.0, 50.0, 60.0, 72.0, 75.0, 85.0, 90.0, 100.0, 120.0, 144.0, 160.0, 165.0, 170.0, 175.0, 180.0,
     240.0, 360.0, 480.0,
 ];
 /// A lower rate is far more often every second refresh than a display's own.
-const LOWEST_USUAL_RATE: f64 = 48.0;
-const RATE_TOLERANCE: f64 = 0.025;
+pub(super) const LOWEST_USUAL_RATE: f64 = 48.0;
+pub(super) const RATE_TOLERANCE: f64 = 0.025;
 /// Steps are even if most lie within this part of their median.
-const EVEN: f64 = 0.15;
-const MOST: f64 = 0.6;
+pub(super) const EVEN: f64 = 0.15;
+pub(super) const MOST: f64 = 0.6;
 /// The least part of a frame that must be free for the display to be its limit.
-const LEAST_ROOM: f64 = 0.04;
+pub(super) const LEAST_ROOM: f64 = 0.04;
 /// The least part of the time that a limiter sleeps for, and that taking turns costs.
-const NOTABLE: f64 = 0.12;
+pub(super) const NOTABLE: f64 = 0.12;
 /// A thread that works for this part of a step has no time to spare.
-const SATURATED: f64 = 0.9;
+pub(super) const SATURATED: f64 = 0.9;
+/// A chosen stretch has a pace if this much of it is whole steps.
+pub(super) const MOSTLY_STEPS: f64 = 0.75;
 
 /// The steady steps of all subjects.
 pub(super) struct Pacing<'a> {
@@ -64,13 +67,8 @@ impl Pacing<'_> {
         are_even.then(|| near.iter().sum::<f64>() / near.len() as f64)
     }
 
-    /// The submitting thread's CPU time in a usual step, outside its calls.
     fn working_ns(&self) -> Option<u64> {
-        self.usual(|subject, step| {
-            let (host, Some(thread)) = (&subject.activity.host, subject.thread_of(step)) else { return 0 };
-            let own = host.between_calls(thread, &step.on_host);
-            own.map(|own| host.cpu.during(thread, &own).map_or(0, |used| used.thread_ns)).sum()
-        })
+        self.usual(|subject, step| subject.working_ns(step))
     }
 
     /// A host that works through each step, beside a GPU that keeps running dry, gains nothing from a faster GPU.

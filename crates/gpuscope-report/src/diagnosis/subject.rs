@@ -49,7 +49,7 @@ impl<'a> Subject<'a> {
         busiest.into_values().map(|(.., index)| Self::new(selection, index)).collect()
     }
 
-    fn new(selection: &Selection<'a>, index: usize) -> Self {
+    pub fn new(selection: &Selection<'a>, index: usize) -> Self {
         let analysis = selection.analysis;
         let activity = &analysis.processes[index];
         let (main, others): (Vec<&Step>, Vec<&Step>) = selection.steps_of(index).partition(|step| step.is_main);
@@ -91,6 +91,13 @@ impl<'a> Subject<'a> {
         let mut threads: Vec<u64> = self.submissions_of(step).map(|submission| submission.thread).collect();
         threads.sort_unstable();
         threads.chunk_by(|a, b| a == b).max_by_key(|same| same.len()).map(|same| same[0])
+    }
+
+    /// That thread's CPU time in the step, outside its calls.
+    pub fn working_ns(&self, step: &Step) -> u64 {
+        let (host, Some(thread)) = (&self.activity.host, self.thread_of(step)) else { return 0 };
+        let own = host.between_calls(thread, &step.on_host);
+        own.map(|own| host.cpu.during(thread, &own).map_or(0, |used| used.thread_ns)).sum()
     }
 
     pub fn is_on_software(&self) -> bool {

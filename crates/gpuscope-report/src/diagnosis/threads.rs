@@ -8,10 +8,10 @@ use rustc_hash::FxHashMap;
 use super::finding::{Finding, ThreadState};
 use super::subject::Subject;
 use crate::analysis::{Cause, Doing};
-use crate::intervals::{overlap, reaching};
+use crate::intervals::{cut, overlap};
 
 /// Other threads were awaited if they worked for this part of the sleep.
-const OTHERS_WORK: f64 = 0.3;
+pub(super) const OTHERS_WORK: f64 = 0.3;
 
 /// The idle time of the cause `cpu`, divided further.
 #[derive(Default)]
@@ -20,9 +20,9 @@ pub(super) struct ThreadTime {
     /// The part that followed a wait for the GPU to finish.
     pub after_waits_ns: u64,
     pub asleep_ns: u64,
-    working_ns: u64,
+    pub working_ns: u64,
     /// The CPU time of the program's other threads in all of it.
-    others_ns: f64,
+    pub others_ns: f64,
     in_driver_ns: FxHashMap<Label, u64>,
 }
 
@@ -31,8 +31,7 @@ impl ThreadTime {
         let mut time = Self::default();
         for subject in subjects {
             for stretch in &subject.activity.timeline.on_host {
-                for part in reaching(&subject.times, &stretch.times) {
-                    let times = part.start.max(stretch.times.start)..part.end.min(stretch.times.end);
+                for times in cut(&subject.times, &stretch.times) {
                     time.add(subject, stretch.thread, &times);
                     if stretch.follows_wait {
                         time.after_waits_ns = time.after_waits_ns.saturating_add(times.end - times.start);
@@ -43,7 +42,7 @@ impl ThreadTime {
         time
     }
 
-    fn add(&mut self, subject: &Subject<'_>, thread: u64, times: &Range<u64>) {
+    pub fn add(&mut self, subject: &Subject<'_>, thread: u64, times: &Range<u64>) {
         let host = &subject.activity.host;
         self.total_ns = self.total_ns.saturating_add(times.end - times.start);
         for call in host.during(thread, times).iter().filter(|call| call.doing == Doing::DriverCall) {
@@ -68,8 +67,12 @@ impl ThreadTime {
         nanos as f64 / self.total_ns.max(1) as f64
     }
 
+    pub fn driver_ns(&self) -> u64 {
+        self.in_driver_ns.values().copied().fold(0, u64::saturating_add)
+    }
+
     fn driver_share(&self) -> f64 {
-        self.share(self.in_driver_ns.values().copied().fold(0, u64::saturating_add))
+        self.share(self.driver_ns())
     }
 
     /// What it mostly did. `None` if the capture has no CPU clocks to tell.

@@ -4,7 +4,7 @@ use super::finding::{Finding, IdleShare};
 use super::hints::NOTABLE;
 use super::leaders::leading_work;
 use super::limit::limit;
-use super::pacing::{Pacing, vertical_sync};
+use super::pacing::{MOSTLY_STEPS, Pacing, vertical_sync};
 use super::subject::Subject;
 use super::threads::ThreadTime;
 use crate::analysis::{ByCause, Cause};
@@ -59,9 +59,8 @@ impl Verdict {
 
 impl Evidence<'_> {
     fn weigh(&self) -> (Cause, Vec<Finding>) {
-        // A chosen stretch has a pace too, if it is mostly whole steps.
         let in_steps = self.subjects.iter().flat_map(|subject| &subject.steady).map(|step| step.duration_ns() as f64);
-        let has_pace = self.is_about_steps || in_steps.sum::<f64>() >= 0.75 * self.by_cause.total() as f64;
+        let has_pace = self.is_about_steps || in_steps.sum::<f64>() >= MOSTLY_STEPS * self.by_cause.total() as f64;
         let subjects = if has_pace { self.subjects } else { &[] };
         let pacing = Pacing { subjects, by_cause: &self.by_cause, thread: &self.thread };
         if let Some(paced) = pacing.by_display() {

@@ -4,12 +4,13 @@ use std::io;
 use std::ops::Range;
 use std::rc::Rc;
 
-use gpuscope::backend::{self, GpuState, MarkKind};
+use gpuscope::backend::{self, MarkKind};
 use gpuscope::capture::Capture;
 use gpuscope::{Size, Span, Status};
 use rustc_hash::FxHashMap;
 
 use super::lanes::Lanes;
+use crate::analysis::gpu_state::READINGS;
 use crate::analysis::pauses::interrupt;
 use crate::analysis::steps::Source;
 use crate::analysis::{CounterId, Stack};
@@ -169,19 +170,12 @@ impl<S: Sink> Trace<'_, S> {
     }
 
     fn add_states(&mut self, process: usize) -> io::Result<()> {
-        type Read = fn(&GpuState) -> Option<f64>;
-        const TRACKS: [(&str, Read); 3] = [
-            ("clock (MHz)", |state| state.clock_mhz.map(f64::from)),
-            ("temperature (°C)", |state| state.temperature_c.map(f64::from)),
-            ("power (W)", |state| state.power_w.map(f64::from)),
-        ];
         let (analysis, chosen) = (self.selection.analysis, self.selection.times_of(process));
         for device in analysis.processes[process].devices.iter().copied() {
             let Some(samples) = analysis.state_of(device, &chosen) else { continue };
-            for (title, read) in TRACKS {
-                let values =
-                    samples.all.iter().filter_map(|state| Some((state.time, read(state).filter(|it| it.is_finite())?)));
-                let (name, mut values) = (format!("GPU {device} {title}"), values.peekable());
+            for reading in &READINGS {
+                let name = format!("GPU {device} {} ({})", reading.name, reading.unit);
+                let mut values = samples.values_of(reading).peekable();
                 if values.peek().is_some() {
                     let lane = self.new_counter(self.capture.processes()[process].id, &name)?;
                     values.try_for_each(|(time, value)| self.sink.count(lane, &name, time, Value::Real(value)))?;

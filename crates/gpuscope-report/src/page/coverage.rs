@@ -81,6 +81,10 @@ impl Coverage {
         Self(cells.kept_times())
     }
 
+    pub fn is_whole(&self) -> bool {
+        self.0.first() == Some(&(0..u64::MAX))
+    }
+
     /// Whether any moment from `start` to `end` is covered.
     #[inline]
     pub fn touches(&self, start: u64, end: u64) -> bool {

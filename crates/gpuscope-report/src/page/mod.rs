@@ -1,105 +1,153 @@
-//! One self-contained HTML page.
+//! One self-contained HTML page, for a capture or for a comparison. `assets/data/data.d.ts` describes a capture's data.
 
+mod activity;
 mod bins;
+mod code;
+mod comparison;
 mod coverage;
 mod descriptions;
+mod frame;
+mod gauges;
+mod html;
+mod landmarks;
+mod names;
 mod overview;
 mod packed;
+mod processes;
 mod series;
+mod spans;
+mod steps;
 mod survey;
 mod tables;
-mod timeline;
 mod wishes;
 
 use std::io::Write;
-use std::ops::Range;
 
-use serde_json::json;
+use serde::Serialize;
+use serde_json::{Value, json};
 
-use self::coverage::{Coverage, MAX_SPANS, MAX_SPANS_OF_PART};
+use self::activity::Activity;
+pub use self::comparison::write_comparison_page;
+use self::coverage::{Coverage, Density, MAX_SPANS, MAX_SPANS_OF_PART};
+use self::frame::Frame;
+use self::names::Names;
+use self::spans::Spans;
+use self::steps::Steps;
 use self::survey::Survey;
-use self::timeline::Drawing;
 use crate::analysis::Cause;
-use crate::diagnosis::PaceSource;
+use crate::diagnosis::{LimitEvidence, MAX_STUTTERS, PaceSource, RULES};
 use crate::error::Error;
-use crate::inert;
 use crate::selection::Selection;
 use crate::summary::Summary;
-use crate::tables::Grouping;
-use crate::text::naming_hint;
-use crate::text::title;
+use crate::tables::{
+    Grouping, HISTOGRAM_BINS, MIN_FOLDED, NEARLY_ALL, OUTLIER_FACTOR, OUTLIER_MIN_SPANS, RECURRING_ONE_IN,
+};
+use crate::text::{naming_hint, title};
 use crate::wording::device_lines;
 
-/// They share one scope, in this order.
-const SCRIPTS: [&str; 15] = [
-    include_str!("assets/common.js"),
-    include_str!("assets/packed.js"),
-    include_str!("assets/answer.js"),
-    include_str!("assets/axis.js"),
-    include_str!("assets/shares.js"),
-    include_str!("assets/coverage.js"),
-    include_str!("assets/lanes.js"),
-    include_str!("assets/links.js"),
-    include_str!("assets/detail.js"),
-    include_str!("assets/paint.js"),
-    include_str!("assets/timeline.js"),
-    include_str!("assets/series.js"),
-    include_str!("assets/overview.js"),
-    include_str!("assets/tree.js"),
-    include_str!("assets/table.js"),
-];
+/// The words for the commands that a page offers, each quoted for a shell.
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PageWords {
+    pub capture: String,
+    /// Where a page for a part of it is written.
+    pub part_page: String,
+    /// The flags that the page was made with, without `--from` and `--to`.
+    pub filters: Vec<String>,
+}
 
-/// `command` followed by `--from` and `--to` must write a page for that part of the same capture.
-pub fn write_page(selection: &Selection<'_>, command: &str, output: &mut dyn Write) -> Result<(), Error> {
-    let summary = Summary::of(selection, Grouping::Path);
-    let survey = Survey::of(selection, &summary);
-    let origin = survey.extent.start;
-    let from_origin = |times: &Range<u64>| json!({ "start": times.start.wrapping_sub(origin) as i64, "end": times.end.wrapping_sub(origin) as i64 });
-    let step_noun = summary.step_noun();
-    let unit = if survey.has_steps { step_noun } else { "submission" };
+pub fn write_page(selection: &Selection<'_>, words: &PageWords, output: &mut dyn Write) -> Result<(), Error> {
+    let (analysis, summary) = (selection.analysis, Summary::of(selection, Grouping::Path));
+    let mut density = Density::new(summary.spans);
+    let survey = Survey::of(selection, &summary, &mut density);
     // The whole capture is too dense to read, so the timeline opens on a few from the middle.
     let opening = survey.series.middle(match summary.steps.as_ref().filter(|_| survey.has_steps) {
         Some(steps) if steps.pace.source == PaceSource::Present => 4,
         Some(_) => 2,
         None => 8,
     });
-    let overview = overview::overview(&survey, selection.analysis, &summary);
-    let wishes = wishes::wishes(selection.analysis, &summary, &survey, opening.clone());
+    let wishes = wishes::wishes(analysis, &summary, &survey, opening.clone());
     let max_spans = if selection.limits_time() { MAX_SPANS_OF_PART } else { MAX_SPANS };
-    let coverage = Coverage::new(survey.density, &wishes, max_spans);
-    let stutters = summary.steps.iter().flat_map(|steps| &steps.stutters);
-    let stutters = stutters.map(|said| json!({ "stutter": said, "times": from_origin(&said.stutter.times) }));
+    let coverage = Coverage::new(density, &wishes, max_spans);
+    let frame = Frame { selection, analysis, extent: survey.extent.clone(), bins: survey.bins, coverage };
+
+    let mut names = Names::default();
+    let evidence = Vec::from_iter((0..analysis.processes.len()).map(|process| LimitEvidence::of(selection, process)));
+    let steps = Steps::of(&frame, &evidence);
+    let spans = Spans::of(&frame, &steps, &mut names)?;
+    let mut activity = Activity::new(&frame, spans.count());
+    let unit = if survey.has_steps { summary.step_noun() } else { "submission" };
     let data = json!({
-        "title": title(&summary),
+        "answer": answer(&frame, &summary),
+        "tables": tables::tables(&summary, &mut names),
+        "restRow": tables::rest_row(&summary, &mut names),
+        "trees": tables::trees(&summary),
+        "callers": code::callers(&frame, &summary, &survey, &mut names),
+        "pipelines": code::pipelines(&frame, &summary),
+        "counters": summary.counters,
+        "stepNoun": summary.step_noun(),
+        "words": words,
+        "scope": scope(&frame),
+        "rules": rules(),
+        "causes": activity::causes(),
+        "opening": opening.map(|times| frame.stretch(&times)),
+        "landmarks": landmarks::landmarks(&frame),
+        "overview": overview::overview(&frame, &survey, &mut names),
+        "series": survey.series.to_json(unit, frame.origin()),
+        "gauges": gauges::gauges(&frame),
+        "devices": Vec::from_iter((0..analysis.devices.len()).filter_map(|device| activity.of_device(device))),
+        "processes": processes::processes(&frame, &evidence, &mut activity, &mut names),
+        "steps": steps,
+        "spans": spans.into_json(),
+        "names": names,
+    });
+    Ok(html::write(&title(&summary), &data, output)?)
+}
+
+/// What the report says of the whole page.
+fn answer(frame: &Frame<'_>, summary: &Summary) -> Value {
+    let stutters = summary.steps.iter().flat_map(|steps| &steps.stutters);
+    let stutters = stutters.map(|said| json!({ "stutter": said, "times": frame.stretch(&said.stutter.times) }));
+    let used = summary.devices.iter().filter(|device| device.is_used());
+    json!({
+        "title": title(summary),
         "spans": summary.spans,
         "lead": summary.lead(),
         "hasGpuWork": summary.has_gpu_work(),
         "diagnosis": summary.diagnosis,
         "steadyBusyShare": summary.diagnosis.in_steady_steps.map(|steady| steady.share(Cause::Gpu)),
-        "namingHint": naming_hint(&summary),
-        "stutters": stutters.collect::<Vec<_>>(),
-        "columns": tables::columns(step_noun),
-        "tables": tables::tables(&summary),
-        "trees": tables::trees(&summary),
+        "namingHint": naming_hint(summary),
+        "stutters": Vec::from_iter(stutters),
         "warnings": summary.health.warnings,
-        "devices": summary.devices,
-        "deviceLines": summary.devices.iter().map(device_lines).collect::<Vec<_>>(),
-        "stepNoun": step_noun,
-        "length": survey.extent.end - origin,
-        "firstEvent": selection.analysis.first_event.wrapping_sub(origin) as i64,
-        "opening": opening.as_ref().map(from_origin),
-        "command": command,
+        "devices": Vec::from_iter(used.map(|device| json!({ "device": device, "lines": device_lines(device) }))),
+    })
+}
+
+/// Which part of the capture the page has.
+fn scope(frame: &Frame<'_>) -> Value {
+    let chosen = frame.selection.times();
+    json!({
+        "length": frame.extent.end - frame.origin(),
+        "firstEvent": frame.time(frame.analysis.first_event) as i64,
+        "from": (chosen.start > 0).then(|| frame.time(chosen.start) as i64),
+        "to": (chosen.end < u64::MAX).then(|| frame.time(chosen.end) as i64),
+        "limitsNames": frame.selection.limits_names(),
+        "spansInCapture": frame.analysis.capture.span_count(),
+        "covered": Vec::from_iter(frame.coverage.0.iter().filter_map(|part| frame.on_page(part))),
+    })
+}
+
+/// The report's thresholds, so that the scripts have no copies of them.
+fn rules() -> Value {
+    json!({
+        "limit": RULES,
+        "outlierFactor": OUTLIER_FACTOR,
+        "outlierMinSpans": OUTLIER_MIN_SPANS,
+        "recurringOneIn": RECURRING_ONE_IN,
+        "histogramBins": HISTOGRAM_BINS,
+        "minFolded": MIN_FOLDED,
+        "nearlyAll": NEARLY_ALL,
+        "maxStutters": MAX_STUTTERS,
         "maxSpansOfPart": MAX_SPANS_OF_PART,
-        "overview": overview,
-        "series": survey.series.to_json(unit, origin),
-        "timeline": Drawing::of(selection, survey.extent, &coverage)?.into_json(),
-    });
-    let (head, body) = include_str!("assets/page.html").split_once("<!-- style -->").unwrap_or_default();
-    write!(
-        output,
-        "{head}<style>\n{}</style>{body}<script id=\"data\" type=\"application/json\">",
-        include_str!("assets/page.css")
-    )?;
-    inert::json_in_html(&mut *output, &data)?;
-    Ok(writeln!(output, "</script>\n<script>\n\"use strict\";\n{}</script>", SCRIPTS.concat())?)
+    })
 }

@@ -1,46 +1,76 @@
 //! The whole run at a glance: busy time, the causes of idle time and the leading work, in equal parts of its time.
 
-use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::bins::Bins;
+use super::activity::causes;
+use super::frame::Frame;
+use super::names::{Names, RowName};
 use super::packed::Packed;
 use super::survey::Survey;
-use crate::analysis::{Analysis, Cause, Timeline};
-use crate::summary::Summary;
+use crate::analysis::ByCause;
+use crate::intervals::cut;
+use crate::tables::Line;
 
-/// More devices than this would not fit on a screen.
-const MAX_DEVICES: usize = 8;
+/// More strips than this would not fit on a screen, so the last has all further devices.
+const MAX_STRIPS: usize = 8;
 
-pub(super) fn overview(survey: &Survey<'_>, analysis: &Analysis<'_>, summary: &Summary) -> Value {
-    let timed =
-        summary.devices.iter().filter_map(|device| Some((Reverse(device.timing.as_ref()?.busy_ns), device.index)));
-    let mut used: Vec<_> = timed.collect();
-    used.sort_unstable();
-    let mut shown: Vec<usize> = used.iter().take(MAX_DEVICES).map(|(_, index)| *index).collect();
-    shown.sort_unstable();
-    let devices = shown.iter().filter_map(|index| {
-        Some(json!({ "index": index, "causes": causes(survey.bins, analysis.timeline_of_device(*index)?) }))
-    });
-
-    let mut work = Vec::new();
-    for (rank, totals) in survey.work_ns.iter().enumerate().filter(|(_, totals)| totals.iter().any(|ns| *ns > 0)) {
-        let name = survey.leading.get(rank).map(|row| &row.title);
-        work.push(json!({ "name": name, "ns": Packed::from_iter(totals.iter().copied()) }));
-    }
-    json!({
-        "binWidth": survey.bins.width,
-        "spans": Packed::from_iter(survey.spans.iter().copied()),
-        "devices": devices.collect::<Vec<_>>(),
-        "moreDevices": used.len() - shown.len(),
-        "work": work,
-    })
+/// Runs follow each other, so the first device of each run shares one strip, the second another, and so on.
+#[derive(Default)]
+struct Strip {
+    devices: Vec<usize>,
+    bins: Vec<ByCause>,
 }
 
-/// Busy time first, and then each cause of idle time that the device has.
-fn causes(bins: Bins, timeline: &Timeline) -> Vec<Value> {
-    let in_bins: Vec<_> = (0..bins.count).map(|index| timeline.within(&bins.times(index))).collect();
-    let column = |cause| json!({ "cause": cause, "ns": Packed::from_iter(in_bins.iter().map(|bin| bin.get(cause))) });
-    std::iter::once(Cause::Gpu).chain(timeline.totals().ranked()).map(column).collect()
+fn strips(frame: &Frame<'_>) -> Vec<Strip> {
+    let (analysis, bins) = (frame.analysis, frame.bins);
+    let (mut strips, mut devices_in_run) = (Vec::<Strip>::new(), BTreeMap::<usize, usize>::new());
+    for (process, activity) in analysis.processes.iter().enumerate() {
+        let chosen = frame.selection.times_of(process);
+        for device in activity.devices.iter().copied() {
+            let Some(timeline) = analysis.timeline_of_device(device) else { continue };
+            let Some(ran) = timeline.extent().filter(|_| timeline.within_all(&chosen).total() > 0) else { continue };
+            let earlier = devices_in_run.entry(analysis.capture.processes()[process].run).or_default();
+            let place = std::mem::replace(earlier, *earlier + 1).min(MAX_STRIPS - 1);
+            strips.resize_with(strips.len().max(place + 1), Strip::default);
+            let strip = &mut strips[place];
+            strip.devices.push(device);
+            strip.bins.resize(bins.count, ByCause::default());
+            for bin in bins.index(ran.start)..=bins.index(ran.end) {
+                for times in cut(&chosen, &bins.times(bin)) {
+                    strip.bins[bin].add_all(&timeline.within(&times));
+                }
+            }
+        }
+    }
+    strips
+}
+
+pub(super) fn overview(frame: &Frame<'_>, survey: &Survey<'_>, names: &mut Names) -> Value {
+    let describe = |strip: &Strip| {
+        let of_cause = |cause| {
+            let nanos = || strip.bins.iter().map(move |bin| bin.get(cause));
+            nanos().any(|nanos| nanos > 0).then(|| Packed::from_iter(nanos()))
+        };
+        json!({ "devices": strip.devices, "causes": Vec::from_iter(causes().into_iter().map(of_cause)) })
+    };
+    let packed = |values: &[u64]| Packed::from_iter(values.iter().copied());
+    let mut work = Vec::new();
+    for (rank, binned) in survey.work.iter().enumerate().filter(|(_, it)| it.counts.iter().any(|count| *count > 0)) {
+        // Only a page without all its spans needs the totals by start.
+        let by_start = |values: &[u64]| (!frame.coverage.is_whole()).then(|| packed(values));
+        work.push(json!({
+            "row": survey.leading.get(rank).map(|row| names.row(RowName::from(&Line::of_work(row)))),
+            "ns": packed(&binned.spread_ns),
+            "counts": by_start(&binned.counts),
+            "totals": by_start(&binned.totals_ns),
+        }));
+    }
+    json!({
+        "binWidth": frame.bins.width,
+        "spans": packed(&survey.spans),
+        "strips": Vec::from_iter(strips(frame).iter().map(describe)),
+        "work": work,
+    })
 }

@@ -1,7 +1,9 @@
-//! A column of integers as a short text, which `assets/packed.js` reads.
+//! Columns of integers as short texts, which `assets/data/packed.js` reads.
 //!
 //! Each value is its difference from the one before, with the sign in the lowest bit, in digits of five bits, lowest
 //! first. A sixth bit says that another digit follows. So a value that repeats takes one character.
+
+use std::ops::Range;
 
 use serde::{Serialize, Serializer};
 
@@ -32,6 +34,10 @@ impl Packed {
         self.count += 1;
     }
 
+    pub fn push_option(&mut self, value: Option<u64>) {
+        self.push(value.unwrap_or(Self::NONE));
+    }
+
     pub fn count(&self) -> u64 {
         self.count
     }
@@ -50,6 +56,34 @@ impl FromIterator<u64> for Packed {
 impl Serialize for Packed {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_str(&self.text)
+    }
+}
+
+/// Intervals that each have a number. Their times count from the page's origin.
+#[derive(Default, Serialize)]
+pub(super) struct Intervals {
+    /// From the end of the one before, which is nearly always 0.
+    gap: Packed,
+    duration: Packed,
+    number: Packed,
+    #[serde(skip)]
+    reached: u64,
+}
+
+impl Intervals {
+    pub fn from(origin: u64) -> Self {
+        Self { reached: origin, ..Self::default() }
+    }
+
+    pub fn push(&mut self, times: &Range<u64>, number: u64) {
+        self.gap.push(times.start.wrapping_sub(self.reached));
+        self.duration.push(times.end - times.start);
+        self.number.push(number);
+        self.reached = times.end;
+    }
+
+    pub fn count(&self) -> u64 {
+        self.number.count()
     }
 }
 

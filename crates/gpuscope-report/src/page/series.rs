@@ -11,10 +11,12 @@ const MAX_POINTS: usize = 65_536;
 
 #[derive(Clone)]
 pub(super) struct Point {
+    pub process: usize,
     pub number: u64,
     pub times: Range<u64>,
-    /// How long the GPU was busy, if that is known.
-    pub gpu_ns: Option<u64>,
+    /// The stretch that choosing it gives, and how long the GPU was busy in that.
+    pub on_gpu: Range<u64>,
+    pub gpu_ns: u64,
     /// The height of its bar: a step's duration, or a submission's busy time.
     pub cost_ns: u64,
 }
@@ -78,10 +80,13 @@ impl Series {
         json!({
             "unit": unit,
             "stride": self.stride,
+            "process": column(&|point| point.process as u64),
             "number": column(&|point| point.number),
             "start": column(&|point| point.times.start.wrapping_sub(origin)),
             "duration": column(&|point| point.times.end - point.times.start),
-            "gpu": column(&|point| point.gpu_ns.unwrap_or(Packed::NONE)),
+            "gpuLag": column(&|point| point.on_gpu.start.wrapping_sub(point.times.start)),
+            "gpuDuration": column(&|point| point.on_gpu.end - point.on_gpu.start),
+            "busy": column(&|point| point.gpu_ns),
         })
     }
 }
@@ -95,7 +100,7 @@ mod tests {
         let mut series = Series::default();
         for number in 0..1_000_003 {
             let cost_ns = if [5, 999_000, 1_000_002].contains(&number) { number + 100 } else { 10 };
-            series.add(Point { number, times: number..number + 1, gpu_ns: None, cost_ns });
+            series.add(Point { process: 0, number, times: number..number + 1, on_gpu: 0..0, gpu_ns: 0, cost_ns });
         }
         assert_eq!((series.stride, series.points.len()), (16, 62_501));
         assert_eq!(Vec::from_iter(series.slowest(3).iter().map(|point| point.number)), [1_000_002, 999_000, 5]);

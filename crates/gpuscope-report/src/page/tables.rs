@@ -3,15 +3,11 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
+use super::names::{Names, RowName, tab_title};
 use crate::analysis::Section;
 use crate::summary::Summary;
-use crate::tables::{Column, LabelNode, Line, SizeRow, Times, WorkRow};
+use crate::tables::{LabelNode, Line, SizeRow, Times, WorkRow};
 use crate::wording::pass_lines;
-
-const COLUMNS: [Column; 11] = {
-    use Column::*;
-    [Name, Kind, Size, Count, Median, P95, Max, Total, Own, Share, PerStep]
-};
 
 /// Names and sizes that never repeat must not make the page huge, so a table or a tree keeps only its largest.
 const MAX_ROWS: usize = 2000;
@@ -19,97 +15,98 @@ const MAX_SIZES: usize = 4000;
 const MAX_LABELS: usize = 10_000;
 
 #[derive(Serialize)]
-pub(super) struct Tab<'a> {
+pub(super) struct Table<'a> {
     title: &'static str,
-    is_work: bool,
-    rows: Vec<TabRow<'a>>,
+    rows: Vec<Row<'a>>,
     /// How many rows and sizes it lacks.
     omitted: usize,
 }
 
-impl<'a> Tab<'a> {
-    fn new(title: &'static str, mut rows: impl Iterator<Item = TabRow<'a>>) -> Self {
-        let kept: Vec<TabRow<'a>> = rows.by_ref().take(MAX_ROWS).collect();
-        let omitted = rows.count() + kept.iter().map(|row| row.size_count - row.sizes.len()).sum::<usize>();
-        Self { title, is_work: false, rows: kept, omitted }
+impl<'a> Table<'a> {
+    fn new(section: Section, rows: impl ExactSizeIterator<Item = Row<'a>>) -> Self {
+        let count = rows.len();
+        let kept: Vec<Row<'a>> = rows.take(MAX_ROWS).collect();
+        let omitted = count - kept.len() + kept.iter().map(|row| row.size_count - row.sizes.len()).sum::<usize>();
+        Self { title: tab_title(section), rows: kept, omitted }
     }
 }
 
 #[derive(Serialize)]
-struct TabRow<'a> {
-    name: &'a str,
-    kind: &'a str,
-    /// These two have an item for each column.
-    cells: Vec<String>,
-    numbers: [Option<f64>; COLUMNS.len()],
-    /// What a pass held, or which call was the longest.
-    facts: String,
+struct Row<'a> {
+    id: u64,
+    size: String,
     #[serde(flatten)]
     times: &'a Times,
+    per_step_ns: Option<u64>,
+    /// What a pass held or a dispatch bound, or which call was the longest.
+    facts: Vec<String>,
     histogram: &'a [u64],
     /// Empty unless it has several.
-    sizes: Vec<TabRow<'a>>,
+    sizes: Vec<Row<'a>>,
     /// With those that are left out.
     size_count: usize,
 }
 
-impl<'a> TabRow<'a> {
-    fn new(line: Line<'a>) -> Self {
+impl<'a> Row<'a> {
+    fn new(line: Line<'a>, names: &mut Names) -> Self {
         Self {
-            name: line.title,
-            kind: line.kind,
-            cells: line.cells(&COLUMNS),
-            // The page leaves out a column without numbers, and an own time is worth showing only if it differs.
-            numbers: COLUMNS.map(|column| {
-                line.number(column).filter(|_| column != Column::Own || line.times.own_ns != line.times.total_ns)
-            }),
-            facts: String::new(),
+            id: names.row(RowName::from(&line)),
+            size: line.size,
             times: line.times,
+            per_step_ns: line.per_step_ns,
+            facts: Vec::new(),
             histogram: &[],
             sizes: Vec::new(),
             size_count: 0,
         }
     }
 
-    fn of_size(row: &'a WorkRow, size: &'a SizeRow) -> Self {
-        Self { facts: pass_lines(row, size).join(". "), ..Self::new(Line::of_size(row, size)) }
+    fn of_size(row: &'a WorkRow, size: &'a SizeRow, names: &mut Names) -> Self {
+        Self { facts: pass_lines(row, size), ..Self::new(Line::of_size(row, size), names) }
     }
 
-    fn of_work(row: &'a WorkRow, max_sizes: usize) -> Self {
+    fn of_work(row: &'a WorkRow, max_sizes: usize, names: &mut Names) -> Self {
         if let [only] = &row.sizes[..] {
-            return Self { histogram: &row.histogram, ..Self::of_size(row, only) };
+            return Self { histogram: &row.histogram, ..Self::of_size(row, only, names) };
         }
         Self {
             histogram: &row.histogram,
-            sizes: row.sizes.iter().take(max_sizes).map(|size| Self::of_size(row, size)).collect(),
+            sizes: row.sizes.iter().take(max_sizes).map(|size| Self::of_size(row, size, names)).collect(),
             size_count: row.sizes.len(),
-            ..Self::new(Line::of_work(row))
+            ..Self::new(Line::of_work(row), names)
         }
     }
 }
 
-pub(super) fn columns(step_noun: &str) -> [Value; COLUMNS.len()] {
-    COLUMNS.map(|column| json!({ "key": format!("{column:?}"), "title": column.title("work", step_noun), "isText": column.is_text() }))
-}
-
 /// Those that have rows. The summary's rows must be grouped by path.
-pub(super) fn tables(summary: &Summary) -> Vec<Tab<'_>> {
+pub(super) fn tables<'a>(summary: &'a Summary, names: &mut Names) -> Vec<Table<'a>> {
     let mut tables = Vec::new();
     for rows in summary.work.chunk_by(|a, b| a.section == b.section) {
         let max_sizes = (MAX_SIZES / rows.iter().filter(|row| row.sizes.len() > 1).count().max(1)).max(3);
-        let mut table = Tab::new(rows[0].section.title(), rows.iter().map(|row| TabRow::of_work(row, max_sizes)));
-        table.rows.extend(summary.rest().filter(|_| rows[0].section == Section::Passes).map(TabRow::new));
-        tables.push(Tab { is_work: true, ..table });
+        let mut table = Table::new(rows[0].section, rows.iter().map(|row| Row::of_work(row, max_sizes, names)));
+        table
+            .rows
+            .extend(summary.rest().filter(|_| rows[0].section == Section::Passes).map(|rest| Row::new(rest, names)));
+        tables.push(table);
     }
-    let buffers = summary.rows.iter().filter(|row| row.section == Section::CommandBuffers);
-    let buffers = buffers.map(|row| TabRow { histogram: &row.histogram, ..TabRow::new(Line::of_name(row)) });
-    tables.push(Tab::new(Section::CommandBuffers.title(), buffers));
+    let buffers = Vec::from_iter(summary.rows.iter().filter(|row| row.section == Section::CommandBuffers));
+    let buffers =
+        buffers.into_iter().map(|row| Row { histogram: &row.histogram, ..Row::new(Line::of_name(row), names) });
+    tables.push(Table::new(Section::CommandBuffers, buffers));
     let calls = summary.host_calls.iter();
-    let calls =
-        calls.map(|row| TabRow { facts: format!("longest: {}", row.longest), ..TabRow::new(Line::of_host_calls(row)) });
-    tables.push(Tab::new("Host calls", calls));
+    let calls = calls.map(|row| Row {
+        facts: vec![format!("longest: {}", row.longest)],
+        ..Row::new(Line::of_host_calls(row), names)
+    });
+    tables.push(Table::new(Section::Cpu, calls));
     tables.retain(|table| !table.rows.is_empty());
     tables
+}
+
+/// The row for the busy time outside the work, unless `--name` leaves work out.
+pub(super) fn rest_row(summary: &Summary, names: &mut Names) -> Option<u64> {
+    let name = summary.balance.as_ref().filter(|_| !summary.limits_names)?.rest_name();
+    Some(names.row(RowName { section: Section::Passes, kind: "-", name, title: name }))
 }
 
 /// Those that have labels.

@@ -140,8 +140,12 @@ fn rows_by_name(summary: &Summary) -> BTreeMap<&str, Rows<'_>> {
 impl<'c> Listing<'c> {
     /// With `names`, only pipelines whose title, entry point or source file holds one of those, ignoring case.
     pub fn of(selection: &Selection<'c>, names: &[String]) -> Self {
-        let (analysis, summary) = (selection.analysis, Summary::of(selection, Grouping::Name));
-        let (rows, no_rows) = (rows_by_name(&summary), Rows::default());
+        Self::with_summary(selection, &Summary::of(selection, Grouping::Name), names)
+    }
+
+    pub(crate) fn with_summary(selection: &Selection<'c>, summary: &Summary, names: &[String]) -> Self {
+        let analysis = selection.analysis;
+        let (rows, no_rows) = (rows_by_name(summary), Rows::default());
         let rows_of =
             |same: &[&Pipeline<'_>]| same[0].names.iter().rev().find_map(|name| rows.get(*name)).unwrap_or(&no_rows);
         let mut groups = alike(&analysis.pipelines);

@@ -7,3 +7,4 @@ mod text;
 pub use self::files::CodeFile;
 pub use self::listing::Listing;
 pub use self::text::describe;
+pub(crate) use self::text::describe_code;

@@ -27,19 +27,31 @@ pub fn describe(listing: &Listing<'_>, is_saved: bool) -> Document {
         if let Some(lines) = pipeline.from.as_ref().map(launchers).filter(|lines| !lines.is_empty()) {
             document.line(format!("Launched {}.", lines.join("; ")));
         }
-        for stage in &pipeline.stages {
-            add_stage(&mut document, stage, is_saved);
-        }
-        if pipeline.stages.is_empty() {
-            document.line("Its shaders were not seen.");
-        }
-        add_workgroups(&mut document, pipeline);
-        add_bindings(&mut document, pipeline);
-        for executable in &pipeline.executables {
-            add_executable(&mut document, executable, is_saved);
-        }
+        add_code(&mut document, pipeline, is_saved);
     }
     document
+}
+
+/// What a pipeline is, without its time.
+pub(crate) fn describe_code(pipeline: &Shown) -> Document {
+    let mut document = Document::default();
+    document.line(compilation(pipeline));
+    add_code(&mut document, pipeline, false);
+    document
+}
+
+fn add_code(document: &mut Document, pipeline: &Shown, is_saved: bool) {
+    for stage in &pipeline.stages {
+        add_stage(document, stage, is_saved);
+    }
+    if pipeline.stages.is_empty() {
+        document.line("Its shaders were not seen.");
+    }
+    add_workgroups(document, pipeline);
+    add_bindings(document, pipeline);
+    for executable in &pipeline.executables {
+        add_executable(document, executable, is_saved);
+    }
 }
 
 fn cost(pipeline: &Shown) -> String {

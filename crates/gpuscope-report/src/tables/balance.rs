@@ -24,6 +24,11 @@ pub struct Balance {
 }
 
 impl Balance {
+    /// The name of the line for `rest`.
+    pub(crate) fn rest_name(&self) -> &'static str {
+        if self.is_between_commands { "(between commands)" } else { "(outside the timed work)" }
+    }
+
     /// `rows` have work of every name. `None` if no work has a place in time.
     pub(crate) fn of(rows: &[WorkRow], devices: &[Device]) -> Option<Self> {
         let timings: Vec<_> = devices.iter().filter_map(|device| device.timing.as_ref()).collect();

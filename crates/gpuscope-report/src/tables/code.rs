@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::analysis::{Stack, Stacks};
 
 /// A part with this share stands for the whole.
-const NEARLY_ALL: f64 = 0.95;
+pub(crate) const NEARLY_ALL: f64 = 0.95;
 const LISTED_PARTS: usize = 3;
 /// How far up from a caller its stacks are searched for the place where they part.
 const OUTER_LEVELS: usize = 4;

@@ -1,5 +1,7 @@
 //! The one description of a table's columns, for the report, `top` and the page.
 
+use std::num::NonZeroU32;
+
 use gpuscope::Size;
 
 use super::balance::Balance;
@@ -50,6 +52,23 @@ impl Column {
     }
 }
 
+/// A size as the tables show it, before a transfer's rate.
+pub(crate) fn size_cell(size: Option<Size>, together: Option<NonZeroU32>, bound_bytes: Option<u64>) -> String {
+    let mut cell = match size {
+        Some(Size::Bytes(amount)) => bytes(amount as f64),
+        Some(size) => size.to_string(),
+        None => "-".into(),
+    };
+    if let Some(amount) = bound_bytes {
+        cell += &format!(", {}", bytes(amount as f64));
+    }
+    match together {
+        Some(commands) if size.is_some() => format!("{commands} together, {cell}"),
+        Some(commands) => format!("{commands} together"),
+        None => cell,
+    }
+}
+
 /// One line of a table, whatever it stands for.
 #[derive(Clone)]
 pub struct Line<'a> {
@@ -61,7 +80,7 @@ pub struct Line<'a> {
     pub kind: &'a str,
     pub size: String,
     pub times: &'a Times,
-    per_step_ns: Option<u64>,
+    pub per_step_ns: Option<u64>,
 }
 
 impl<'a> Line<'a> {
@@ -85,22 +104,11 @@ impl<'a> Line<'a> {
     }
 
     pub fn of_size(row: &'a WorkRow, own: &'a SizeRow) -> Self {
-        let size = match (own.parsed_size, own.times.median_ns) {
-            (Some(Size::Bytes(amount)), Some(nanos @ 1..)) => {
-                format!("{} at {}/s", bytes(amount as f64), bytes(amount as f64 * 1e9 / nanos as f64))
-            }
-            (Some(Size::Bytes(amount)), _) => bytes(amount as f64),
-            _ => own.size.clone().unwrap_or("-".into()),
-        };
-        let size = match own.bound.as_ref().and_then(|bound| bound.set.bytes) {
-            Some(amount) => format!("{size}, {}", bytes(amount as f64)),
-            None => size,
-        };
-        let size = match own.together {
-            Some(commands) if own.size.is_some() => format!("{commands} together, {size}"),
-            Some(commands) => format!("{commands} together"),
-            None => size,
-        };
+        let bound_bytes = own.bound.as_ref().and_then(|bound| bound.set.bytes);
+        let mut size = size_cell(own.parsed_size, own.together, bound_bytes);
+        if let (Some(Size::Bytes(amount)), Some(nanos @ 1..)) = (own.parsed_size, own.times.median_ns) {
+            size += &format!(" at {}/s", bytes(amount as f64 * 1e9 / nanos as f64));
+        }
         Self {
             title: &row.title,
             size,
@@ -111,8 +119,7 @@ impl<'a> Line<'a> {
 
     /// The busy time that is in no other line. `None` if there is none.
     pub fn of_rest(balance: &'a Balance) -> Option<Self> {
-        let name = if balance.is_between_commands { "(between commands)" } else { "(outside the timed work)" };
-        (balance.rest.total_ns > Some(0)).then(|| Self::plain(Section::Passes, name, "-", &balance.rest))
+        (balance.rest.total_ns > Some(0)).then(|| Self::plain(Section::Passes, balance.rest_name(), "-", &balance.rest))
     }
 
     pub fn of_name(row: &'a NameRow) -> Self {

@@ -12,11 +12,11 @@ use crate::selection::Selection;
 use crate::units::whole_if_possible;
 
 /// A first use counts as an outlier from this many times the median, given this many spans to compare it with.
-const OUTLIER_FACTOR: u64 = 3;
-const OUTLIER_MIN_SPANS: usize = 3;
+pub(crate) const OUTLIER_FACTOR: u64 = 3;
+pub(crate) const OUTLIER_MIN_SPANS: usize = 3;
 /// It does not if more than one in this many later spans take half as long or more.
-const RECURRING_ONE_IN: usize = 10;
-const HISTOGRAM_BINS: usize = 24;
+pub(crate) const RECURRING_ONE_IN: usize = 10;
+pub(crate) const HISTOGRAM_BINS: usize = 24;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub struct Counted {

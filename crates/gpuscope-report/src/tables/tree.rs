@@ -16,7 +16,7 @@ use crate::intervals::Union;
 use crate::selection::Selection;
 
 /// This many siblings whose names differ only in their numbers are folded into one.
-const MIN_FOLDED: usize = 3;
+pub(crate) const MIN_FOLDED: usize = 3;
 /// Submissions can overlap, so a label keeps this many intervals of earlier ones.
 const KEPT_INTERVALS: usize = 64;
 

@@ -161,6 +161,11 @@ impl Stacks {
         &self.frame(self.node(stack).root).source.function
     }
 
+    /// The stack without its innermost frame. `None` if it has only that one.
+    pub fn outer(&self, stack: Stack) -> Option<Stack> {
+        self.outwards(stack).nth(1)
+    }
+
     /// The stack and each shorter one, without the thread's own node.
     pub fn outwards(&self, stack: Stack) -> impl Iterator<Item = Stack> {
         let all = std::iter::successors(Some(stack), |inner| self.node(*inner).parent);

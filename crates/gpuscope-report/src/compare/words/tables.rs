@@ -44,7 +44,6 @@ pub fn add_leading(document: &mut Document, comparison: &Comparison) {
     let mut rows = Vec::from_iter(count_rows(comparison).into_iter().take(LEADING_COUNTS));
     rows.extend(counter_rows(comparison).into_iter().take(LEADING_COUNTS));
     add_table(document, "Counts that changed", "name", rows);
-    document.line(rest(comparison));
 }
 
 pub fn add_all(document: &mut Document, comparison: &Comparison) {
@@ -79,7 +78,7 @@ fn is_named(comparison: &Comparison, work: &ComparedWork, is_outside_steps: bool
     })
 }
 
-fn leading_work(comparison: &Comparison) -> Vec<&ComparedWork> {
+pub fn leading_work(comparison: &Comparison) -> Vec<&ComparedWork> {
     let moved_ns: f64 = comparison.work.iter().map(|work| work.total.weight()).sum();
     let explains = |work: &&ComparedWork| {
         let TotalChange { change, repeats, .. } = &work.total;
@@ -93,7 +92,7 @@ fn leading_work(comparison: &Comparison) -> Vec<&ComparedWork> {
 }
 
 /// Those that grew surely, or by much of all the time that moved.
-fn grown_callers(comparison: &Comparison) -> impl Iterator<Item = &ComparedCaller> {
+pub fn grown_callers(comparison: &Comparison) -> impl Iterator<Item = &ComparedCaller> {
     let moved_ns: f64 = comparison.callers.iter().map(|caller| caller.total.weight()).sum();
     let explains = move |caller: &&ComparedCaller| {
         let TotalChange { change, repeats, .. } = &caller.total;
@@ -105,10 +104,13 @@ fn grown_callers(comparison: &Comparison) -> impl Iterator<Item = &ComparedCalle
     comparison.callers.iter().filter(explains).take(LEADING_WORK)
 }
 
+pub fn caller_time(caller: &ComparedCaller) -> &'static str {
+    if caller.of == CallerTime::Gpu { "GPU time" } else { "idle time" }
+}
+
 fn caller_row(caller: &ComparedCaller) -> Cells {
     let change = &caller.total.change;
-    let what = if caller.of == CallerTime::Gpu { "GPU time" } else { "idle time" };
-    let of = format!("{what} in {}", per_name(caller.total.per));
+    let of = format!("{} in {}", caller_time(caller), per_name(caller.total.per));
     let cells = |verdict: &str, base: &str, new: &str| {
         [caller.caller.as_str(), &of, verdict, base, new, "-", "-"].map(String::from)
     };
@@ -194,7 +196,7 @@ fn counter_rows(comparison: &Comparison) -> Vec<Cells> {
 }
 
 /// Counts all rows, so that none that fails the gate goes unmentioned.
-fn rest(comparison: &Comparison) -> String {
+pub fn rest(comparison: &Comparison) -> String {
     let Comparison { work, passes, added, removed, .. } = comparison;
     let present = |presence| work.iter().filter(|work| work.presence == presence).count();
     let slower_work = work.iter().filter(|work| work.is_slower()).count();
