@@ -12,6 +12,7 @@ pub const VULKAN: &str = "libvulkan1 mesa-vulkan-drivers vulkan-tools xvfb xauth
 pub const PROGRAMS: &str = "ffmpeg mpv glmark2-x11 libgl1-mesa-dri gfxreconstruct";
 pub const HOSTS: &str = "g++ libvulkan-dev glslang-tools spirv-tools";
 pub const OVERLAYS: &str = "mangohud vkbasalt";
+pub const BROWSERS: &str = "chromium firefox-esr";
 pub const TERMINAL: &str = "tmux procps";
 /// Clang reads the headers as Swift's importer would.
 pub const C_INTERFACE: &str = "clang g++ valgrind";

@@ -58,8 +58,10 @@ pub enum Suite {
     Swift,
     /// `gpuscope record` on candle, ggml and wgpu, against the stand-in
     MetalClients,
-    /// Exports in Perfetto's trace processor and DuckDB, and the page in Chromium
+    /// Exports in Perfetto's trace processor and DuckDB
     Viewers,
+    /// The page in Chromium and Firefox, and its figures against `gpuscope report`
+    Page,
     /// `gpuscope top` in tmux
     Top,
     /// Clippy for macOS and iOS
@@ -81,9 +83,24 @@ pub enum Suite {
 pub fn run(suite: Option<Suite>, arguments: &[String]) -> Result<()> {
     use Suite::*;
     let all: &[Suite] = if cfg!(target_os = "linux") {
-        &[Lint, Core, Vulkan, Wgpu, Metal, MetalRecord, CInterface, MetalClients, Viewers, Top, Apple, Cross, Loom]
+        &[
+            Lint,
+            Core,
+            Vulkan,
+            Wgpu,
+            Metal,
+            MetalRecord,
+            CInterface,
+            MetalClients,
+            Viewers,
+            Page,
+            Top,
+            Apple,
+            Cross,
+            Loom,
+        ]
     } else {
-        eprintln!("The Vulkan, wgpu, stand-in, viewer and top suites need Linux, and are left out.");
+        eprintln!("The Vulkan, wgpu, stand-in, viewer, page and top suites need Linux, and are left out.");
         &[Lint, Core, Metal, Apple, Loom]
     };
     for suite in suite.as_ref().map_or(all, std::slice::from_ref) {
@@ -189,6 +206,11 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::PROGRAMS))?;
             setup::viewers()?;
             test("--test viewers --test sql", Schedule::OneAtATime)
+        }
+        Suite::Page => {
+            setup::packages(setup::BROWSERS)?;
+            setup::node()?;
+            test("--test page", Schedule::OneAtATime)
         }
         Suite::Top => {
             setup::packages(&format!("{} {}", setup::VULKAN, setup::TERMINAL))?;

@@ -5,9 +5,10 @@ use std::process::Stdio;
 use gpuscope_bench::{median, publish, timed};
 use gpuscope_report::document::Document;
 use gpuscope_report::units::time;
-use gpuscope_test_support::runs::{SPANS_IN_A_STEP, inspect_slowest, write_long};
+use gpuscope_test_support::pages::{Browser, inspect_slowest, page_of};
+use gpuscope_test_support::runs::{SPANS_IN_A_STEP, write_long};
 use gpuscope_test_support::synthetic::Synthetic;
-use gpuscope_test_support::{Scratch, gpuscope, perfetto};
+use gpuscope_test_support::{Scratch, gpuscope, perfetto, run};
 use serde_json::json;
 
 fn capture(spans: u64) -> Scratch {
@@ -71,6 +72,24 @@ fn page() -> anyhow::Result<Page> {
     Ok(Page { megabytes: std::fs::metadata(&file)?.len() as f64 / 1e6, write_nanos, report_nanos, usable_nanos })
 }
 
+/// How quickly the page for a million spans with host calls answers.
+struct Answers {
+    load_nanos: f64,
+    stretch_nanos: Vec<f64>,
+    search_nanos: Vec<f64>,
+}
+
+fn answers() -> Answers {
+    let scratch = Scratch::default();
+    write_long(&scratch.path, 1_000_000 / SPANS_IN_A_STEP, 4000);
+    let mut script = Browser::Chromium.script("answers.cjs", &page_of(&scratch, &[]));
+    let seen = run(script.args(["kernel", "kernel 17", "layer 4", "64x1x1", "await", "nothing"])).exits(0).json();
+    assert_eq!(seen["found"][0], "960,000 spans");
+    let nanos = |millis: &serde_json::Value| millis.as_f64().unwrap() * 1e6;
+    let all = |key: &str| Vec::from_iter(seen[key].as_array().unwrap().iter().map(nanos));
+    Answers { load_nanos: nanos(&seen["load_ms"]), stretch_nanos: all("stretch_ms"), search_nanos: all("search_ms") }
+}
+
 fn main() -> anyhow::Result<()> {
     let small = capture(1_000_000);
     let large = capture(10_000_000);
@@ -90,7 +109,8 @@ fn main() -> anyhow::Result<()> {
     let ten = median(rounds.iter().map(|round| round.large.nanos));
     let peak = rounds.iter().map(|round| round.large.peak_mb).fold(0.0, f64::max);
     let bytes = std::fs::metadata(&large.path)?.len() as f64 / 1e7;
-    let page = page()?;
+    let (page, answers) = (page()?, answers());
+    let slowest = |nanos: &[f64]| nanos.iter().copied().fold(0.0, f64::max);
 
     let mut document = Document::default();
     document.heading("gpuscope report: medians of 3 alternating rounds");
@@ -106,6 +126,14 @@ fn main() -> anyhow::Result<()> {
     document.line(format!("The page takes {:.1} MB, and {} to write.", page.megabytes, time(page.write_nanos)));
     document.line(format!("That is {:.2}x the time of its report.", page.write_nanos / page.report_nanos));
     document.line(format!("Chromium loads it and shows the slowest step in {}.", time(page.usable_nanos)));
+    document.heading("The page for 1 million spans, in Chromium");
+    document.line(format!("It loads in {}.", time(answers.load_nanos)));
+    for (what, nanos) in
+        [("A stretch of nearly the whole run", &answers.stretch_nanos), ("A search", &answers.search_nanos)]
+    {
+        let (usual, most) = (time(median(nanos.iter().copied())), time(slowest(nanos)));
+        document.line(format!("{what} is answered in {usual}, and the slowest of {} in {most}.", nanos.len()));
+    }
     let json = json!({
         "speedup": peer / one,
         "growth_at_10x": ten / one,
@@ -115,6 +143,8 @@ fn main() -> anyhow::Result<()> {
         "page_write_s": page.write_nanos / 1e9,
         "page_of_report": page.write_nanos / page.report_nanos,
         "page_usable_s": page.usable_nanos / 1e9,
+        "slowest_stretch_s": slowest(&answers.stretch_nanos) / 1e9,
+        "slowest_search_s": slowest(&answers.search_nanos) / 1e9,
     });
     publish(&json, &document)
 }

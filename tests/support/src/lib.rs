@@ -7,6 +7,7 @@ pub mod drivers;
 pub mod hangs;
 pub mod invariants;
 pub mod made;
+pub mod pages;
 pub mod perfetto;
 pub mod programs;
 pub mod runs;
@@ -195,6 +196,14 @@ impl Drop for Scratch {
 }
 
 impl Scratch {
+    /// A copy of one of the captures in `tests/tool/captures`, plain or compressed.
+    pub fn kept(name: &str) -> Self {
+        let (scratch, plain) = (Self::default(), repository().join(format!("tests/tool/captures/{name}.gpuscope")));
+        let source = if plain.exists() { plain } else { plain.with_extension("gpuscope.gz") };
+        std::fs::copy(source, &scratch.path).unwrap();
+        scratch
+    }
+
     pub fn beside(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }

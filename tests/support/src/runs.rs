@@ -1,17 +1,18 @@
-//! Made-up runs for the page: a long one with one slow step, and one with a pause.
+//! Made-up runs for the page: a long one with one slow step, one with a pause, and a short one with a bit of everything.
 
 use std::ops::Range;
 use std::path::Path;
-use std::process::Command;
 
-use gpuscope::backend::{HostActivity, HostCall, HostFunction, Mark, MarkKind, RawSpan, Work, add_earlier_host_call};
+use gpuscope::backend::{
+    HostActivity, HostCall, HostFunction, Label, Mark, MarkKind, RawSpan, Work, add_earlier_host_call,
+};
 use gpuscope::clock::CpuTime;
 use gpuscope::{Kind, Method, Size};
 
-use crate::synthetic::Synthetic;
-use crate::{repository, run};
+use crate::Scratch;
+use crate::made::{MS, US};
+use crate::synthetic::{HOSTILE_LABELS, Synthetic};
 
-const MS: u64 = 1_000_000;
 const SUBMITS_IN_A_STEP: usize = 4;
 const KERNELS_IN_A_SUBMIT: usize = 48;
 /// Each submission also has a submit call and a wait.
@@ -82,7 +83,57 @@ pub fn write_paused(path: &Path) {
     device.session.finish().unwrap();
 }
 
-/// What Chromium shows on the way to a page's slowest step, as `slowest.cjs` lists it.
-pub fn inspect_slowest(page: &Path) -> serde_json::Value {
-    run(Command::new("node").arg(repository().join("tests/tool/viewers/slowest.cjs")).arg(page)).exits(0).json()
+pub const HOSTILE_WORK: &str = HOSTILE_LABELS[2];
+
+/// A call of thread 1, with the pipeline or the bytes that its activity has.
+fn call(device: &Synthetic, name: &str, activity: HostActivity, times: Range<u64>) {
+    let recorder = device.session.recorder();
+    let function = HostFunction::new(recorder.labels(), name, activity);
+    let call = HostCall {
+        end: CpuTime::from_nanos(times.end),
+        pipeline: if activity == HostActivity::Compilation { device.label(&["late shader"]) } else { Label::ROOT },
+        bytes: (activity == HostActivity::Allocation).then_some(4_000_000),
+        ..HostCall::ended_now(function, CpuTime::from_nanos(times.start))
+    };
+    add_earlier_host_call(recorder, 1, 0, &call);
+}
+
+/// Twenty marked steps of 10 ms, each with a submit, 6 ms of work and a wait. Step 12 first compiles for 50 ms, and
+/// the wait of step 5 returns too late for the work to have ended it.
+pub fn planted() -> Scratch {
+    let scratch = Scratch::default();
+    let mut device = Synthetic::to_file(&scratch.path);
+    let recorder = device.session.recorder().clone();
+    let mark = |kind, time, value| {
+        recorder.add_mark(Mark { kind, time: CpuTime::from_nanos(time), device: 0, heap: 0, value })
+    };
+    let mut now = 1_000_000 * US;
+    call(&device, "allocate", HostActivity::Allocation, now - 2000 * US..now - 1000 * US);
+    mark(MarkKind::MemoryInUse, now - 1000 * US, 4_000_000);
+    for step in 0..20 {
+        if step == 12 {
+            call(&device, "compile", HostActivity::Compilation, now..now + 50_000 * US);
+            now += 50_000 * US;
+        }
+        call(&device, "queue", HostActivity::Submit, now + 10 * US..now + 50 * US);
+        let draw = Size::Draw { vertices: 36, instances: 100 };
+        for (work, kind, size, times) in [
+            ("matmul", Kind::Compute, Size::Grid([40, 2, 1]), 100..3100),
+            ("matmul", Kind::Compute, Size::Grid([8, 1, 1]), 3100..4100),
+            ("terrain", Kind::Draw, draw, 4200..4700),
+            (HOSTILE_WORK, Kind::Render, Size::Target { width: 64, height: 48 }, 4100..6100),
+        ] {
+            let label = device.label(&["model", if kind == Kind::Compute { "layer" } else { "show" }]);
+            let mut span =
+                RawSpan::sampled(label, kind, Method::InEncoder, now + times.start * US, now + times.end * US);
+            span.set_work(Work::new(device.label(&[work]), Some(size)));
+            device.batch.push(span);
+        }
+        device.submit(now + 10 * US, now + 9000 * US);
+        call(&device, "await", HostActivity::Wait, now + 60 * US..now + if step == 5 { 8000 } else { 6150 } * US);
+        now += 10_000 * US;
+        mark(MarkKind::StepEnd, now, 0);
+    }
+    device.session.finish().unwrap();
+    scratch
 }

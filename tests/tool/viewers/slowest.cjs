@@ -3,7 +3,7 @@
 const { basename, join } = require("node:path");
 const { withPage } = require("./browser.cjs");
 
-/* global GUTTER, lanes, timeline */
+/* global GUTTER, lanes, spans, spansIn, state, steps */
 const file = process.argv[2];
 
 withPage(file, async (page, began) => {
@@ -16,18 +16,17 @@ withPage(file, async (page, began) => {
 
   const canvas = page.locator("#timeline");
   const { width } = await canvas.boundingBox();
-  const middleOfPasses = await page.evaluate((width) => ({ x: (GUTTER + width) / 2, y: lanes.find(({ title }) => title.endsWith("passes")).top + 5 }), width);
+  const middleOfPasses = await page.evaluate((width) => ({ x: (GUTTER + width) / 2, y: lanes.find(({ title }) => title === "passes").top + 5 }), width);
   await canvas.hover({ position: middleOfPasses });
   seen.span = await page.innerText("#detail");
+  seen.difference = (await page.innerText("#panel table")).replace(/\s+/g, " ");
   seen.advice = await page.textContent("#part");
   seen.notice = (await page.isVisible("#trimmed")) ? await page.innerText("#trimmed") : null;
   seen.spans_by_step = await page.evaluate(() => {
     const counts = {};
-    for (const lane of lanes.filter(({ track }) => track)) {
-      for (const [index, row] of lane.rows.entries()) {
-        if (lane.ends[index] < timeline.view.from || lane.starts[index] > timeline.view.to) continue;
-        counts[lane.track.steps[row]] = (counts[lane.track.steps[row]] ?? 0) + 1;
-      }
+    for (const span of spansIn(state.view)) {
+      const step = steps.number[spans.step[span]];
+      counts[step] = (counts[step] ?? 0) + 1;
     }
     return counts;
   });

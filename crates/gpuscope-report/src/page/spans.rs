@@ -114,14 +114,18 @@ impl<'a> Spans<'a> {
     /// In the order in which they are shown.
     fn tracks(&self) -> Vec<Value> {
         let capture = self.frame.analysis.capture;
-        let describe = |(&(process, track), number): (&(usize, Track), &u64)| match track {
-            Track::Queue { device, queue, row } => {
-                let queue = queue_name(capture, device, queue);
-                json!({ "number": number, "process": process, "device": device, "queue": queue, "name": row.name() })
-            }
-            _ => {
-                json!({ "number": number, "process": process, "device": null, "queue": null, "name": track.name(capture, process) })
-            }
+        let describe = |(&(process, track), number): (&(usize, Track), &u64)| {
+            let (device, queue, name) = match track {
+                Track::Queue { device, queue, row } => {
+                    (Some(device), Some(queue_name(capture, device, queue)), row.name().into())
+                }
+                // A pool's threads often share one name.
+                Track::Thread(id) if capture.processes()[process].thread_names.contains_key(&id) => {
+                    (None, None, format!("{} ({id})", track.name(capture, process)))
+                }
+                _ => (None, None, track.name(capture, process)),
+            };
+            json!({ "number": number, "process": process, "device": device, "queue": queue, "name": name })
         };
         self.tracks.iter().map(describe).collect()
     }

@@ -103,7 +103,10 @@ fn add_stage(document: &mut Document, stage: &Stage, is_saved: bool) {
         ));
     }
     if !stage.constants.is_empty() {
-        document.line(format!("Constants: {}.", Vec::from_iter(stage.constants.iter().map(constant)).join(", ")));
+        // A module can declare one id twice, as a constant and as a part of its workgroup's size.
+        let mut constants = Vec::from_iter(stage.constants.iter().map(constant));
+        constants.dedup();
+        document.line(format!("Constants: {}.", constants.join(", ")));
     }
 }
 

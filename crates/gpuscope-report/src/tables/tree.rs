@@ -42,8 +42,9 @@ struct Totals {
     scopes: u64,
     others: u64,
     total_ns: u64,
-    /// The latest intervals, which later spans may still overlap.
+    /// The latest intervals on `device`, which later spans may still overlap.
     open: Union,
+    device: Option<usize>,
     is_touched: bool,
 }
 
@@ -80,6 +81,8 @@ pub(crate) struct Tree {
     touched: Vec<Label>,
     used: Vec<Label>,
     device: Option<usize>,
+    /// By device and label, what was open when the label went on to another device. Devices add up, as in the busy time.
+    on_other_devices: FxHashMap<(Option<usize>, Label), Union>,
     /// By process, thread and label. A CPU scope can come long after those inside it, so these stay open.
     on_threads: FxHashMap<(usize, u64, Label), Union>,
     /// Some span has a label that says more than its work does.
@@ -131,6 +134,12 @@ impl Tree {
                 Some(times) => {
                     if !std::mem::replace(&mut totals.is_touched, true) {
                         self.touched.push(label);
+                        if totals.device != self.device {
+                            let earlier = self.on_other_devices.remove(&(self.device, label)).unwrap_or_default();
+                            self.on_other_devices
+                                .insert((totals.device, label), std::mem::replace(&mut totals.open, earlier));
+                            totals.device = self.device;
+                        }
                     }
                     totals.open.add(times.start, times.end);
                 }
@@ -145,11 +154,11 @@ impl Tree {
     }
 
     fn begin_batch(&mut self, device: Option<usize>) {
-        let kept = if std::mem::replace(&mut self.device, device) == device { KEPT_INTERVALS } else { 0 };
+        self.device = device;
         for label in self.touched.drain(..) {
             let totals = &mut self.totals[label.index()];
             totals.is_touched = false;
-            totals.total_ns = totals.total_ns.saturating_add(totals.open.take_older(kept));
+            totals.total_ns = totals.total_ns.saturating_add(totals.open.take_older(KEPT_INTERVALS));
         }
     }
 
@@ -158,7 +167,8 @@ impl Tree {
         for totals in &mut self.totals {
             totals.total_ns = totals.total_ns.saturating_add(totals.open.take_older(0));
         }
-        for ((_, _, label), mut open) in self.on_threads.drain() {
+        let on_devices = self.on_other_devices.drain().map(|((_, label), open)| (label, open));
+        for (label, mut open) in on_devices.chain(self.on_threads.drain().map(|((.., label), open)| (label, open))) {
             let totals = &mut self.totals[label.index()];
             totals.total_ns = totals.total_ns.saturating_add(open.length());
         }

@@ -153,3 +153,22 @@ fn render_passes_that_wait_for_each_other_have_times_of_their_own() {
     scratch.run("report", &[]).prints("Look first at d, 53.1% of the busy time").prints("33.5 ms  17.8 ms  53.1%");
     assert_eq!(scratch.csv().iter().find(|row| row["name"] == "c").unwrap()["own_ns"], "891000");
 }
+
+#[test]
+fn a_label_that_runs_on_two_devices_at_once_has_the_time_of_both() {
+    let mut made = Made::default();
+    let process = made.run("pair");
+    let (first, second, mut main) = (process.device("GPU"), process.device("Other"), process.thread());
+    for _ in 0..2 {
+        main.run(&first, &[kernel("a", MS).under("model")]);
+    }
+    main.submit(&first, &[kernel("b", 4 * MS).under("tail")]);
+    main.submit(&second, &[kernel("c", MS).under("side")]);
+    let overlapping = kernel("a", MS).under("model").starting_at(main.now());
+    main.submit(&first.queue(1), std::slice::from_ref(&overlapping));
+    main.submit(&first.queue(1), &[kernel("b", MS).under("tail")]);
+    main.run(&second.queue(1), &[overlapping]);
+    let labels = made.save().report()["labels"].clone();
+    let model = labels.as_array().unwrap().iter().find(|label| label["name"] == "model").unwrap();
+    assert_eq!(model["total_ns"], 4 * MS);
+}

@@ -9,7 +9,7 @@ function causeColour(cause) {
 const workColour = (() => {
   const [HUES, TONES] = [10, 2];
   for (let index = 0; index < HUES * TONES; index++) {
-    const hue = 20 + (360 / HUES) * ((3 * index) % HUES);
+    const hue = 20 + (360 / HUES) * (index % HUES);
     const [light, dark] = index < HUES ? ["0.77 0.12", "0.53 0.11"] : ["0.87 0.08", "0.42 0.08"];
     document.documentElement.style.setProperty(`--work-${index}`, `light-dark(oklch(${light} ${hue}), oklch(${dark} ${hue}))`);
   }
@@ -21,9 +21,10 @@ const workColour = (() => {
   const leading = data.tables.find(({ title }) => title === "Work")?.rows.filter(({ id }) => id !== data.restRow) ?? [];
   for (const name of new Set(leading.slice(0, HUES * TONES).map(({ id }) => rows.name[id]))) {
     const [tone, taken] = [Math.floor(given.size / HUES), new Set(given.values())];
-    let hue = hashOf(texts[name]) % HUES;
-    while (taken.has(tone * HUES + hue)) hue = (hue + 1) % HUES;
-    given.set(name, tone * HUES + hue);
+    const isFree = (/** @type {number} */ hue) => !taken.has(tone * HUES + ((hue + HUES) % HUES));
+    const free = Array.from({ length: HUES }, (_, tried) => (hashOf(texts[name]) + tried) % HUES).filter(isFree);
+    // Neighbouring hues look alike, so they are used last.
+    given.set(name, tone * HUES + (free.find((hue) => isFree(hue - 1) && isFree(hue + 1)) ?? free[0]));
   }
 
   return (/** @type {number} */ name) => {

@@ -47,21 +47,33 @@ const matchesOf = (() => {
     }
     /** The rows that have a span which matches, or that match by their own names. */
     const withMatches = inRow.slice();
+    // Programs put scopes of a kernel's name around it, which would count each of its runs again.
+    const namesWork = inRow.some((isFound, row) => isFound && tabOf(row) === "Work" && row !== data.restRow);
     for (let own = 0; own < inDescription.length; own++) {
       const [row, label, stack] = [descriptions.row[own], descriptions.label[own], descriptions.stack[own]];
       if ((row >= 0 && inRow[row]) || (label >= 0 && inLabel[label]) || (stack >= 0 && inStack[stack])) inDescription[own] = 1;
+      if (namesWork && (row < 0 || tabOf(row) === "Command buffers")) inDescription[own] = 0;
       if (row >= 0 && inDescription[own]) withMatches[row] = 1;
     }
     const found = new Uint32Array(spans.byStart.length);
     const starts = new Float64Array(spans.byStart.length);
+    const counts = new Uint32Array(inDescription.length);
     let count = 0;
     for (let at = 0; at < found.length; at++) {
       const span = spans.byStart[at];
       if (inDescription[spans.description[span]] === 0) continue;
+      counts[spans.description[span]]++;
       found[count] = span;
       starts[count++] = spans.sortedStarts[at];
     }
-    return { wanted, holds, inDescription, inRow: withMatches, inStack, spans: found.subarray(0, count), starts: starts.subarray(0, count) };
+    /** How many there are of each kind of span. @type {Map<string | null, number>} */
+    const byKind = new Map();
+    for (const [own, more] of counts.entries()) {
+      if (more === 0) continue;
+      const kind = tabOf(descriptions.row[own]) === "Host calls" ? "host call" : textOf("kind", own);
+      byKind.set(kind, (byKind.get(kind) ?? 0) + more);
+    }
+    return { wanted, holds, inDescription, inRow: withMatches, byKind, spans: found.subarray(0, count), starts: starts.subarray(0, count) };
   }
 
   /** @type {ReturnType<typeof find> | null} */

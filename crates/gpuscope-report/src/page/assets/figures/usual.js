@@ -104,7 +104,9 @@ const differencesOf = (() => {
       const timeDiffers = (ns < times.low || ns > times.high) && Math.abs(ns - times.median) >= NOTABLE * usualNs;
       if (timeDiffers || count < counts.low || count > counts.high) differences.push({ key, count, ns, usualCount: counts.median, usualNs: times.median });
     }
-    differences.sort((a, b) => Math.abs(b.ns - b.usualNs) - Math.abs(a.ns - a.usualNs));
+    // A wait for the GPU only follows from the others, so it comes last.
+    const isWait = (/** @type {number | string} */ key) => Number(typeof key === "number" && tabOf(key) === "Host calls" && rowTitle(key) === "wait");
+    differences.sort((a, b) => isWait(a.key) - isWait(b.key) || Math.abs(b.ns - b.usualNs) - Math.abs(a.ns - a.usualNs));
     return { neighbours: neighbours.length, usualNs, differences };
   };
 })();

@@ -18,9 +18,11 @@
     if (!matches) return byId("found").replaceChildren();
     const [place, count, { stretch }] = [placeAmong(matches), matches.spans.length, state];
     let text = count === 0 ? "No span matches" : `${place >= 0 ? `${formatCount(place + 1)} of ` : ""}${counted(count, "span")}`;
+    const kinds = [...matches.byKind].sort((a, b) => b[1] - a[1]).map(([kind, own]) => `${formatCount(own)} ${kind?.replace("_", " ")}`);
+    if (kinds.length > 1) text += ` (${kinds.join(", ")})`;
     if (leftOut.length > 0) text += " where the page has detail";
     if (stretch && count > 0) text += `, ${formatCount(firstFrom(matches.starts, stretch.end) - firstFrom(matches.starts, stretch.start))} in the stretch`;
-    byId("found").textContent = text;
+    byId("found").textContent = byId("found").title = text;
   };
 
   /** Goes on from the chosen span, or else from the view's start, and around at the ends. */

@@ -30,7 +30,7 @@
     const others = processes.filter(({ hasWork }) => hasWork).length > verdict.subjects.length;
     const [busiest] = verdict.subjects.toSorted((a, b) => totalOf(b.evidence.byCause) - totalOf(a.evidence.byCause));
     const share = formatShare(verdict.byCause[causeOf.gpu] / totalOf(verdict.byCause));
-    return `${LIMITS[verdict.pacing ?? verdict.limit]}${others ? ` in ${processes[busiest.process].name}` : ""}: the GPU is busy ${share} of the time`;
+    return `${LIMITS[verdict.pacing ?? verdict.limit]}${others ? ` in ${processes[busiest.process].name}` : ""}: ${verdict.limit === "gpu" && !others ? "it" : "the GPU"} is busy ${share} of the time`;
   };
 
   /** @param {Figures} figures */

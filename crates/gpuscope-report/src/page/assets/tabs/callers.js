@@ -10,7 +10,7 @@ const { gpuCallersTab, idleCallersTab } = (() => {
     title: "caller",
     isText: true,
     value: ({ caller }) => caller ?? "",
-    cell: ({ caller }) => (caller === null ? "(no caller)" : keyed(button("plain name", () => change({ find: caller }), element("span", "keep-start", caller)), `caller ${caller}`)),
+    cell: ({ caller }) => (caller === null ? "(no caller)" : keyed(button("plain name caller", () => change({ find: caller }), element("span", "keep-start", caller)), `caller ${caller}`)),
   };
 
   /**

@@ -4,6 +4,8 @@
 const rowsTab = (() => {
   /** As in the text report, a work starts with its leading sizes shown if it has this share, and they have that. */
   const [SHARE_FOR_SIZES, SHARE_OF_A_SIZE, SHOWN_SIZES] = [0.1, 0.04, 3];
+  /** A lesser row says what it holds only when it is open. */
+  const SHARE_FOR_FACTS = 0.03;
   const MOST_SIZES = 200;
 
   const isOpen = (/** @type {Row} */ row) => rowTitle(row.id) === state.row;
@@ -69,7 +71,8 @@ const rowsTab = (() => {
     const cells = cellsOf(row);
     /** @type {(className: string, content: Node | string) => HTMLElement} */
     const across = (className, content) => element("tr", `under ${className}`, Object.assign(element("td", "", content), { colSpan: cells.length }));
-    const facts = (/** @type {Row} */ { facts }) => (facts.length > 0 ? [across("facts", facts.join(". ").replace(":.", ":"))] : []);
+    const hasFacts = isOpen(row) || matchesOf(state.find) !== null || (row.sizes.length === 0 && (shareOf(row) ?? 1) >= SHARE_FOR_FACTS);
+    const facts = (/** @type {Row} */ { facts }) => (hasFacts && facts.length > 0 ? [across("facts", facts.join(". ").replace(":.", ":"))] : []);
     const [lines, sizes] = [[element("tr", "", ...cells), ...facts(row)], shownSizes(row)];
     for (const size of sizes) lines.push(element("tr", "under", element("td", ""), element("td", ""), ...cellsOf(size).slice(2)), ...facts(size));
     if (isOpen(row) && sizes.length < row.size_count) lines.push(across("facts", `${formatCount(sizes.length)} of its ${counted(row.size_count, "size")} are shown.`));
