@@ -1,9 +1,10 @@
 //! The test suites.
 
+use std::path::PathBuf;
 use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::ValueEnum;
 
 use crate::shell::{self, Run, cargo, command};
@@ -229,10 +230,21 @@ fn run_one(suite: Suite, arguments: &[String]) -> Result<()> {
             let actionlint = setup::actionlint()?;
             let shellcheck = actionlint.with_file_name("shellcheck");
             command(&actionlint, "-shellcheck").arg(&shellcheck).run()?;
+            command(&actionlint, "-shellcheck").arg(&shellcheck).arg(workflow_of_the_guide()?).run()?;
             command(&shellcheck, ".github/prepare-release").run()
         }
         Suite::Fuzz => fuzz(arguments),
     }
+}
+
+/// Writes the workflow that readers copy to a file.
+fn workflow_of_the_guide() -> Result<PathBuf> {
+    let guide = std::fs::read_to_string("docs/guides/gate.md")?;
+    let block = guide.split_once("```yaml\n").and_then(|(_, rest)| rest.split_once("```"));
+    let (workflow, _) = block.context("docs/guides/gate.md has no workflow")?;
+    let file = shell::target().join("tmp/gpu.yml");
+    shell::write_if_changed(&file, workflow)?;
+    Ok(file)
 }
 
 fn lint() -> Result<()> {
@@ -255,8 +267,8 @@ fn lint() -> Result<()> {
     setup::python()?;
     setup::node()?;
     let ruff = setup::tools().join("python/bin/ruff");
-    command(&ruff, "check --no-cache python tests benches").run()?;
-    command(&ruff, "format --no-cache --check python tests benches").run()?;
+    command(&ruff, "check --no-cache python tests benches docs").run()?;
+    command(&ruff, "format --no-cache --check python tests benches docs").run()?;
     command("python3", "-m mypy").env("PYTHONPATH", setup::tools().join("python")).run()?;
     command("npm", "run --silent lint").run()
 }
