@@ -269,7 +269,10 @@ fn lint() -> Result<()> {
     let ruff = setup::tools().join("python/bin/ruff");
     command(&ruff, "check --no-cache python tests benches docs").run()?;
     command(&ruff, "format --no-cache --check python tests benches docs").run()?;
-    command("python3", "-m mypy").env("PYTHONPATH", setup::tools().join("python")).run()?;
+    // A guide's program and a test's can have one name, which a single run of mypy refuses.
+    for arguments in ["-m mypy", "-m mypy docs python"] {
+        command("python3", arguments).env("PYTHONPATH", setup::tools().join("python")).run()?;
+    }
     command("npm", "run --silent lint").run()
 }
 

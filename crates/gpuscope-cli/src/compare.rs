@@ -34,7 +34,10 @@ pub fn run(arguments: &Compare) -> Result<u8> {
     let shown = Shown { all_rows: arguments.all, sides: arguments.form.markdown };
     terminal::show(arguments.form, &comparison, || comparison.describe(shown))?;
     if let Some(page) = &arguments.html {
-        terminal::save(page, |output| write_comparison_page(&comparison, [&base, &new], output))?;
+        let names =
+            |paths: &[PathBuf]| Vec::from_iter(paths.iter().map(|path| input::name(path).display().to_string()));
+        let captures = [names(&arguments.base), names(&arguments.new)];
+        terminal::save(page, |output| write_comparison_page(&comparison, [&base, &new], captures, output))?;
         terminal::say(format!("wrote {}", page.display()));
     }
     Ok(u8::from(comparison.regression || (arguments.strict && comparison.outcome == Outcome::Inconclusive)))

@@ -110,6 +110,9 @@ pub struct Answer {
     /// The time that the verdict is about, if that is the steady steps.
     #[serde(skip)]
     pub in_steady_steps: Option<ByCause>,
+    /// In the time that the verdict is about.
+    #[serde(skip)]
+    pub busy_share: f64,
     /// For each run, the index of the process that the verdict is about.
     #[serde(skip)]
     pub subjects: Vec<usize>,
@@ -280,6 +283,7 @@ impl Answer {
             verdict: texts(Role::Verdict).collect(),
             start_up: texts(Role::StartUp).next(),
             in_steady_steps: diagnosis.in_steady_steps,
+            busy_share: diagnosis.busy_share,
             subjects: diagnosis.subjects,
             findings,
         }

@@ -313,7 +313,7 @@ fn a_slower_label_fails_although_its_work_is_unchanged() {
 fn runs_too_noisy_to_show_a_gross_rise_are_inconclusive() {
     let program = Program::repeating(&[dispatch("blur", "blur", 1, 1000)]);
     let noisy = program.runs(300);
-    compare(&noisy, &noisy, &[]).exits(0).prints("Inconclusive: ").prints("50% could hide");
+    compare(&noisy, &noisy, &[]).exits(0).prints("Inconclusive: ").prints("50% or more could hide");
     assert_eq!(compare(&noisy, &noisy, &["--strict", "--json"]).exits(1).json()["outcome"], "inconclusive");
     let calmer = program.runs(50);
     compare(&calmer, &calmer, &["--strict"]).exits(0).prints("No regression found");

@@ -51,6 +51,7 @@ function readFigures() {
     busy_ns: figures.byCause[0],
     idle: rankedCauses(figures.byCause).map((cause) => ({ cause: data.causes[cause], ns: figures.byCause[cause] })),
     limit: figures.verdict.limit,
+    line: document.getElementById("stretch-line").textContent,
     pacing: figures.verdict.pacing,
     steps: subjects.flatMap((subject) => subject.steps).length,
     median_step_ns: quantile(subjects.flatMap((subject) => subject.steady).map((step) => steps.duration[step]), 0.5),

@@ -63,7 +63,13 @@ fn the_inference_guide() {
 
 #[test]
 fn the_stutter_guide() {
-    Reader::of("stutter.md", Lavapipe).follow(&["90 steps", "In step 60, ", "draw (game.py:21)", "Idle time by caller", "wrote capture.html"]);
+    Reader::of("stutter.md", Lavapipe).follow(&[
+        "90 steps",
+        "In step 60, ",
+        "draw (game.py:21)",
+        "Idle time by caller",
+        "wrote capture.html",
+    ]);
 }
 
 #[test]
@@ -72,6 +78,8 @@ fn the_gate_guide_on_ffmpeg() {
     reader.follow(&["Regression: 6 base runs", "Counts that changed", "+100.0%", "exit status 1"]);
     let step = reader.guide.lines().find(|line| line.contains("GITHUB_STEP_SUMMARY")).unwrap();
     reader.run(step).exits(1);
-    assert!(reader.read("summary.md").starts_with("### Regression") && reader.read("compare.html").contains("Regression"));
+    assert!(
+        reader.read("summary.md").starts_with("### Regression") && reader.read("compare.html").contains("Regression")
+    );
     reader.run(&format!("cp base/bench.sh head; {step}")).exits(0);
 }

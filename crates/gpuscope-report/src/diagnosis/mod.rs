@@ -38,6 +38,8 @@ pub struct Diagnosis {
     pub stutters: Vec<Stutter>,
     /// The time that the verdict is about, if that is the steady steps.
     pub in_steady_steps: Option<ByCause>,
+    /// In the time that the verdict is about.
+    pub busy_share: f64,
     /// For each run, the index of the process that the verdict is about.
     pub subjects: Vec<usize>,
     /// In the time that the verdict is about. Empty without stacks.
@@ -82,6 +84,7 @@ impl Diagnosis {
             findings,
             pace,
             stutters: stutters::stutters(&subjects),
+            busy_share: verdict.by_cause.share(Cause::Gpu),
             in_steady_steps: verdict.is_about_steps.then_some(verdict.by_cause),
             subjects: subjects.iter().map(|subject| subject.index).collect(),
             idle_code,

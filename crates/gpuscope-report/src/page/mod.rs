@@ -34,7 +34,6 @@ use self::names::Names;
 use self::spans::Spans;
 use self::steps::Steps;
 use self::survey::Survey;
-use crate::analysis::Cause;
 use crate::diagnosis::{LimitEvidence, MAX_STUTTERS, PaceSource, RULES};
 use crate::error::Error;
 use crate::selection::Selection;
@@ -115,7 +114,9 @@ fn answer(frame: &Frame<'_>, summary: &Summary) -> Value {
         "lead": summary.lead(),
         "hasGpuWork": summary.has_gpu_work(),
         "diagnosis": summary.diagnosis,
-        "steadyBusyShare": summary.diagnosis.in_steady_steps.map(|steady| steady.share(Cause::Gpu)),
+        "busyShare": summary.diagnosis.busy_share,
+        "isAboutSteps": summary.diagnosis.in_steady_steps.is_some(),
+        "subjects": summary.diagnosis.subjects,
         "namingHint": naming_hint(summary),
         "stutters": Vec::from_iter(stutters),
         "warnings": summary.health.warnings,

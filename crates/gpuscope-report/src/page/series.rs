@@ -62,12 +62,14 @@ impl Series {
         all
     }
 
-    /// The time of up to `count` neighbours in the middle. `None` if there are so few that all can be read at once.
+    /// The time of up to `count` neighbours in the middle of a run. `None` if there are so few that all can be read at once.
     pub fn middle(&self, count: usize) -> Option<Range<u64>> {
         if self.points.len() <= count * 3 / 2 {
             return None;
         }
-        let later = &self.points[self.points.len() / 2..];
+        let process = self.points[self.points.len() / 2].process;
+        let own = Vec::from_iter(self.points.iter().filter(|point| point.process == process));
+        let later = &own[own.len() / 2..];
         let mut times = later[0].times.clone();
         for point in later.iter().take(if self.stride > 1 { 1 } else { count }) {
             times.end = times.end.max(point.times.end);

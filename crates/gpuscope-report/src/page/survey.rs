@@ -64,7 +64,7 @@ impl<'a> Survey<'a> {
             work: vec![BinnedWork { spread_ns: zeros(), counts: zeros(), totals_ns: zeros() }; leading.len() + 1],
             longest: vec![0..0; watched.len()],
             has_steps,
-            series: if has_steps { steps } else { submissions(selection) },
+            series: if has_steps { steps } else { submissions(selection, &summary.diagnosis.subjects) },
         };
         survey.series.finish();
 
@@ -131,10 +131,13 @@ fn steps(selection: &Selection<'_>, subjects: &[usize]) -> Series {
     series
 }
 
-fn submissions(selection: &Selection<'_>) -> Series {
+fn submissions(selection: &Selection<'_>, subjects: &[usize]) -> Series {
     let analysis = selection.analysis;
     let (mut series, mut busy) = (Series::default(), BusyFinder::new(analysis.capture, &analysis.spans));
-    for submission in analysis.spans.submissions.iter().filter(|submission| selection.includes_submission(submission)) {
+    let own = subjects.iter().flat_map(|process| &analysis.processes[*process].submissions);
+    for submission in
+        own.map(|index| &analysis.spans.submissions[*index]).filter(|it| selection.includes_submission(it))
+    {
         let Some(times) = submission.ran.clone() else { continue };
         let cost_ns = busy.of(submission).iter().map(|part| part.end - part.start).sum();
         series.add(Point {

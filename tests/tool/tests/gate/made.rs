@@ -56,7 +56,7 @@ fn hitches_fail_the_default_gate_although_the_gpu_does_the_same() {
     assert_eq!([&found["base"]["limit"], &found["new"]["limit"]], ["gpu", "cpu"]);
     insta::assert_snapshot!("hitches", smooth.compare(&hitching, &[]).stdout);
     smooth.compare(&hitching, &["--gate=steps"]).exits(1);
-    hitching.compare(&smooth, &["--strict"]).exits(0).prints("Faster: 6 base runs").prints("from the CPU to the GPU");
+    hitching.compare(&smooth, &["--strict"]).exits(0).prints("Faster: 6 base runs").prints("from the host to the GPU");
     let same = smooth.compare(&smooth, &["--strict"]).exits(0).prints("No regression found");
     assert!(!same.stdout.contains("limit"), "{}", same.stdout);
 }

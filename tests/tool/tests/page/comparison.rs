@@ -60,7 +60,7 @@ fn it_has_the_answer_both_sides_steps_and_what_grew() {
 fn equal_sides_without_steps_show_their_runs() {
     let same = side(4 * MS, 0);
     let (_, page) = compare(Chromium, [&same, &same], 0);
-    assert_eq!(page["runs"][0]["title"], "Base run 1: 5.00 ms");
+    assert_eq!(page["runs"][0]["title"], "Base run 1: 5.00 ms, GPU busy 5.00 ms");
     assert!(page["changes"].as_array().unwrap().iter().all(|change| change["is_past_threshold"] == false), "{page}");
 }
 

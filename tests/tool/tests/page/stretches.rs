@@ -68,6 +68,15 @@ impl Pair<'_> {
         self.check("busy time", &page["busy_ns"], &busy_ns.into());
         self.check_rows("idle time", list(&page["idle"]), list(&report["diagnosis"]["idle"]), &["cause", "ns"]);
         self.check("the limit", &page["limit"], &report["diagnosis"]["limit"]);
+        if let Some(finding) = list(&report["diagnosis"]["findings"]).iter().find(|it| it["code"] == "limit") {
+            let (words, _) = finding["text"].as_str().unwrap().split_once(':').unwrap();
+            let (line, share) = (page["line"].as_str().unwrap(), percent(finding["busy_share"].as_f64().unwrap()));
+            assert!(
+                line.contains(words) && line.contains(&format!("busy {share}")),
+                "{line} for {finding}, in {}",
+                page["command"]
+            );
+        }
         self.check("spans", &page["spans"], &report["spans"]);
         self.check("steps", &page["steps"], &report["steps"]["count"].as_u64().unwrap_or(0).into());
         self.check("the median step", &page["median_step_ns"], &report["steps"]["median_ns"]);

@@ -31,6 +31,8 @@ async function flameGraphs(reader, page) {
 async function rowCallers(reader, page) {
   await page.locator("#panel button.name").first().click();
   await reader.sees(".details", /Callers .* heavy \(callers\.py:\d+\)/);
+  await page.fill("#find", "light (callers.py:21)");
+  await reader.sees("#found", "No span, but 231 ms in the tab Idle time");
   await page.fill("#find", "light (callers.py:22)");
   await reader.sees("#found", /^\d+ spans/);
   await page.press("#find", "Enter");

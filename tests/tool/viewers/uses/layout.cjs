@@ -42,6 +42,7 @@ async function clippedBars(reader) {
 async function severalRuns(reader, page) {
   const drawnOn = async (id) => (await reader.drawnTexts()).filter(({ canvas }) => canvas === id).map(({ text }) => text);
   for (const id of ["series", "overview"]) assert.deepEqual((await drawnOn(id)).filter((text) => text.startsWith("run ")), ["run 1", "run 2", "run 3"], id);
+  await reader.sees("#busy", "in 3 runs");
   await page.click("#slowest");
   await reader.sees("#stretch-line", /^Step \d+ of run 3 /i);
   assert.deepEqual((await drawnOn("timeline")).filter((text) => text.startsWith("Run ")).map((text) => text.slice(0, 5)), ["Run 3"]);
@@ -59,6 +60,7 @@ async function killedRun(reader, page) {
 async function noSteps(reader) {
   await reader.sees("#verdict", "Steps: none");
   await reader.sees("#series-title", /Time of each submission/i);
+  await reader.sees("#busy", "100.0% in the main process");
 }
 
 async function noBackticks(reader) {

@@ -14,7 +14,7 @@ function opacityOf(title) {
 }
 
 async function searching(reader, page) {
-  for (const [text, count] of [["MATMUL", "40 spans"], ["model/show", "40 spans (20 draw, 20 render)"], ["40x2x1", "20 spans"], ["late shader", "1 span"], ["4.00 MB", "1 span"], ["ok", "No span matches"]]) {
+  for (const [text, count] of [["MATMUL", "40 spans"], ["model/show", "40 spans (20 draw, 20 render)"], ["40x2x1", "20 spans"], ["late shader", "1 span"], ["4.00 MB at 4.00 GB/s", "1 span"], ["ok", "No span matches"]]) {
     await page.fill("#find", text);
     assert.equal(await reader.text("#found"), count, text);
   }

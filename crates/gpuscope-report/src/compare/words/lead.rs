@@ -97,7 +97,8 @@ fn rise_sentence(rise: &Rise, headline: Headline) -> String {
 fn limit_name(limit: Cause) -> &'static str {
     match limit {
         Cause::Gpu => "the GPU",
-        Cause::Cpu => "the CPU",
+        // A thread that sleeps is this limit too.
+        Cause::Cpu => "the host",
         Cause::Compilation => "compilation",
         Cause::Allocation => "allocation",
         Cause::Present => "presenting",

@@ -61,7 +61,9 @@ impl Caveat {
                  did not take turns, as under compare --run, so a change of time may be the machine's."
             ),
             Self::RiseCouldHide { percent } => {
-                format!("A rise of {percent}% could hide in the noise. Record more runs, or on a quieter machine.")
+                format!(
+                    "A rise of {percent}% or more could hide in the noise. Record more runs, or on a quieter machine."
+                )
             }
         }
     }

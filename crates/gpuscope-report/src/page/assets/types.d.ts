@@ -34,6 +34,7 @@ interface Verdict {
   limit: string;
   /** What sets the pace, if the shares of the causes do not decide. */
   pacing: "display" | "capped" | "saturated" | null;
+  thread: "working" | "asleep" | "awaiting_thread" | "in_driver" | null;
   subjects: Subject[];
   byCause: ByCause;
 }

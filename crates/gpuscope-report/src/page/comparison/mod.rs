@@ -9,13 +9,17 @@ use super::html;
 use crate::compare::{Comparison, Outcome, Totals};
 use crate::error::Error;
 
-/// `sides` are the base runs and the new runs that `comparison` is of.
+/// `sides` are the base runs and the new runs that `comparison` is of, and `captures` the names of their files, if any.
 pub fn write_comparison_page(
     comparison: &Comparison,
     sides: [&[Totals]; 2],
+    captures: [Vec<String>; 2],
     output: &mut dyn Write,
 ) -> Result<(), Error> {
-    let parts = comparison.parts();
+    let mut parts = comparison.parts();
+    for (side, names) in ["Base", "New"].into_iter().zip(captures).filter(|(_, names)| !names.is_empty()) {
+        parts.sides.line(format!("{side} captures: {}.", names.join(", ")));
+    }
     let outcome = match comparison.outcome {
         Outcome::Regression => "regression",
         Outcome::Inconclusive => "inconclusive",

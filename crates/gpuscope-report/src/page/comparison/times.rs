@@ -12,6 +12,22 @@ const TOP: f64 = 36.0;
 const BOTTOM: f64 = 190.0;
 const BETWEEN_SIDES: f64 = 24.0;
 
+struct Run {
+    /// Of each steady step, or of the whole run.
+    times: Vec<u64>,
+    /// The mean for one of those.
+    busy_ns: u64,
+}
+
+impl Run {
+    fn of(run: &Totals, has_steps: bool) -> Self {
+        if !has_steps {
+            return Self { times: vec![run.wall_ns], busy_ns: run.busy.run };
+        }
+        Self { times: run.steps.steady_ns.clone(), busy_ns: run.busy.steady / run.steps.steady().max(1) }
+    }
+}
+
 struct Plot {
     /// The time at its top.
     ceiling_ns: u64,
@@ -23,8 +39,9 @@ impl Plot {
         BOTTOM - (BOTTOM - TOP) * nanos.min(self.ceiling_ns) as f64 / self.ceiling_ns as f64
     }
 
-    /// A bar for each time, or for the slowest of a few, and a line at the median.
-    fn write_run(&self, title: &str, left: f64, times: &[u64], output: &mut dyn Write) -> io::Result<()> {
+    /// A bar for each time, or for the slowest of a few, and a line at the median. The busy time lies over the bars.
+    fn write_run(&self, title: &str, left: f64, run: &Run, output: &mut dyn Write) -> io::Result<()> {
+        let (times, busy_text) = (&run.times, time(run.busy_ns as f64));
         let (Some(median), Some(slowest)) = (quantile(&mut times.to_vec(), 0.5), times.iter().max()) else {
             return Ok(());
         };
@@ -40,7 +57,15 @@ impl Plot {
             1 => median_text,
             count => format!("{}, median {median_text}, slowest {slowest_text}", counted(count as u64, "step")),
         };
-        writeln!(output, r#"<g><title>{title}: {figures}</title><path class="bars" d="{outline}V{BOTTOM}z"/>"#)?;
+        writeln!(
+            output,
+            r#"<g><title>{title}: {figures}, GPU busy {busy_text}</title><path class="bars" d="{outline}V{BOTTOM}z"/>"#
+        )?;
+        writeln!(
+            output,
+            r#"<path class="busy" d="M{left:.1} {BOTTOM}V{:.1}h{width:.1}V{BOTTOM}z"/>"#,
+            self.y(run.busy_ns)
+        )?;
         if *slowest > self.ceiling_ns {
             writeln!(output, r#"<text class="warning" x="{left:.1}" y="{}">▲ {slowest_text}</text>"#, TOP - 8.0)?;
         }
@@ -49,10 +74,10 @@ impl Plot {
 }
 
 pub(super) fn write(sides: [&[Totals]; 2], has_steps: bool, output: &mut dyn Write) -> io::Result<()> {
-    let times_of = |run: &Totals| if has_steps { run.steps.steady_ns.clone() } else { vec![run.wall_ns] };
-    let sides = sides.map(|runs| Vec::from_iter(runs.iter().map(times_of)));
+    let sides = sides.map(|runs| Vec::from_iter(runs.iter().map(|run| Run::of(run, has_steps))));
     // A few spikes must not flatten the rest, so they run off the top and are marked there.
-    let highest = |share| sides.iter().flatten().filter_map(|run| quantile(&mut run.clone(), share)).max().unwrap_or(0);
+    let highest =
+        |share| sides.iter().flatten().filter_map(|run| quantile(&mut run.times.clone(), share)).max().unwrap_or(0);
     let ceiling_ns = highest(1.0).min(highest(0.95).saturating_mul(2)).max(1);
     let plot =
         Plot { ceiling_ns, run_width: (WIDTH - LEFT - BETWEEN_SIDES) / (sides[0].len() + sides[1].len()) as f64 };
@@ -71,23 +96,19 @@ pub(super) fn write(sides: [&[Totals]; 2], has_steps: bool, output: &mut dyn Wri
         )?;
     }
     let mut left = LEFT;
-    for ((class, name), runs) in [("base", "Base"), ("new", "New")].into_iter().zip(&sides) {
-        writeln!(
-            output,
-            r#"<g class="{class}"><text x="{left:.1}" y="9">{name}, {}</text>"#,
-            counted(runs.len() as u64, "run")
-        )?;
-        for (index, times) in runs.iter().enumerate() {
-            plot.write_run(&format!("{name} run {}", index + 1), left, times, output)?;
+    for (name, runs) in ["Base", "New"].into_iter().zip(&sides) {
+        writeln!(output, r#"<g><text x="{left:.1}" y="9">{name}, {}</text>"#, counted(runs.len() as u64, "run"))?;
+        for (index, run) in runs.iter().enumerate() {
+            plot.write_run(&format!("{name} run {}", index + 1), left, run, output)?;
             left += plot.run_width;
         }
         writeln!(output, "</g>")?;
         left += BETWEEN_SIDES;
     }
     let note = if has_steps {
-        "Each block is one run, with a line at its median. Where steps share a bar, it shows the slowest."
+        "Each block is one run, with a line at its median. Where steps share a bar, it shows the slowest. Blue is its mean GPU busy time."
     } else {
-        "The sides share no steps. Each bar is one run, from its first submit to the end of its work."
+        "The sides share no steps. Each bar is one run, from its first submit to the end of its work. Blue is its GPU busy time."
     };
     writeln!(output, r#"</svg><p class="faint">{note}</p>"#)
 }

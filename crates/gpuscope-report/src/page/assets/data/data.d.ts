@@ -108,8 +108,10 @@ interface Answer {
   lead: string | null;
   hasGpuWork: boolean;
   diagnosis: { verdict: string[]; start_up: string | null; hints: string[]; idle: { cause: string; ns: number }[] };
-  /** That of the verdict, if there are steady steps. */
-  steadyBusyShare: number | null;
+  /** That of the verdict, which is about these processes, and perhaps only about their steady steps. */
+  busyShare: number;
+  subjects: number[];
+  isAboutSteps: boolean;
   namingHint: string | null;
   stutters: { stutter: Stutter; times: Stretch }[];
   warnings: string[];

@@ -63,13 +63,16 @@ const verdictOf = (() => {
   }
 
   /**
-   * Whether the submitting thread mostly slept, with no other thread at work.
+   * What the submitting thread mostly did while the GPU waited for it. Null if the capture cannot tell.
    * @param {Evidence} evidence
+   * @returns {Verdict["thread"]}
    */
-  function isAsleep({ byCause, host: { working, asleep, driver, others } }) {
+  function threadState({ byCause, host: { working, asleep, driver, others } }) {
     const total = Math.max(byCause[causeOf.cpu], 1);
-    const isKnown = 2 * (working + asleep + driver) >= total;
-    return isKnown && 2 * driver < total && driver <= asleep && working < asleep && others < rules.others_work * asleep;
+    if (2 * (working + asleep + driver) < total) return null;
+    if (2 * driver >= total || driver > Math.max(working, asleep)) return "in_driver";
+    if (working >= asleep) return "working";
+    return others >= rules.others_work * asleep ? "awaiting_thread" : "asleep";
   }
 
   /** What sets the pace of some steady steps. */
@@ -96,7 +99,8 @@ const verdictOf = (() => {
     isCapped() {
       const { byCause, host: { asleep } } = this.evidence;
       const total = totalOf(byCause);
-      return this.evenNs !== null && isAsleep(this.evidence) && 2 * asleep >= total - byCause[causeOf.gpu] && asleep >= rules.notable * total;
+      const sleeps = threadState(this.evidence) === "asleep" && 2 * asleep >= total - byCause[causeOf.gpu];
+      return this.evenNs !== null && sleeps && asleep >= rules.notable * total;
     }
 
     isByDisplay() {
@@ -134,7 +138,7 @@ const verdictOf = (() => {
       roundTrips: total(({ roundTrips }) => roundTrips),
       host: { working: ofHost("working"), asleep: ofHost("asleep"), driver: ofHost("driver"), others: ofHost("others") },
     };
-    const known = { subjects, byCause: evidence.byCause };
+    const known = { subjects, byCause: evidence.byCause, thread: threadState(evidence) };
     if (totalOf(evidence.byCause) === 0) return { ...known, limit: "unknown", pacing: null };
 
     const steady = subjects.flatMap((subject) => subject.steady);

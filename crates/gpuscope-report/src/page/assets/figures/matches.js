@@ -73,7 +73,7 @@ const matchesOf = (() => {
       const kind = tabOf(descriptions.row[own]) === "Host calls" ? "host call" : textOf("kind", own);
       byKind.set(kind, (byKind.get(kind) ?? 0) + more);
     }
-    return { wanted, holds, inDescription, inRow: withMatches, byKind, spans: found.subarray(0, count), starts: starts.subarray(0, count) };
+    return { wanted, holds, inDescription, inRow: withMatches, inStack, byKind, spans: found.subarray(0, count), starts: starts.subarray(0, count) };
   }
 
   /** @type {ReturnType<typeof find> | null} */
@@ -81,7 +81,8 @@ const matchesOf = (() => {
 
   /** @param {string} text */
   return (text) => {
-    const wanted = text.trim().toLowerCase();
+    // A transfer's rate is its row's, and no span's name.
+    const wanted = text.trim().toLowerCase().replace(/(?<=\d [kmgt]?b) at [\d.]+ [kmgt]?b\/s$/, "");
     if (wanted !== (last?.wanted ?? "")) last = wanted === "" ? null : find(wanted);
     return last;
   };

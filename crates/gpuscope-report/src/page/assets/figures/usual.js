@@ -44,7 +44,7 @@ function stepExtent(step) {
 const differencesOf = (() => {
   const MOST_NEIGHBOURS = 50;
   const FEWEST_NEIGHBOURS = 3;
-  /** A time differs if it lies outside this middle part of the neighbours', and by this share of a usual step. */
+  /** A time differs if it lies outside this middle part of the neighbours' by this share of a usual step. */
   const [LOW, HIGH, NOTABLE] = [0.05, 0.95, 0.02];
 
   /**
@@ -92,6 +92,7 @@ const differencesOf = (() => {
     if (neighbours.length < FEWEST_NEIGHBOURS) return null;
     const [own, others] = [partsOf(step), neighbours.map(partsOf)];
     const usualNs = quantile(neighbours.map((other) => steps.duration[other]), 0.5) ?? 0;
+    /** @type {{key: number | string, count: number, ns: number, usualCount: number, usual: Record<"low" | "median" | "high", number>}[]} */
     const differences = [];
     for (const key of new Set([own, ...others].flatMap((parts) => [...parts.keys()]))) {
       const { count, ns } = own.get(key) ?? { count: 0, ns: 0 };
@@ -101,12 +102,14 @@ const differencesOf = (() => {
         return { low, median, high };
       };
       const [times, counts] = [usual("ns"), usual("count")];
-      const timeDiffers = (ns < times.low || ns > times.high) && Math.abs(ns - times.median) >= NOTABLE * usualNs;
-      if (timeDiffers || count < counts.low || count > counts.high) differences.push({ key, count, ns, usualCount: counts.median, usualNs: times.median });
+      const timeDiffers = Math.max(ns - times.high, times.low - ns) >= NOTABLE * usualNs;
+      if (timeDiffers || count < counts.low || count > counts.high) differences.push({ key, count, ns, usualCount: counts.median, usual: times });
     }
+    // A time that varies from step to step is unusual only by what lies beyond its range.
+    const beyond = (/** @type {(typeof differences)[number]} */ { ns, usual }) => Math.max(ns - usual.high, usual.low - ns, 0);
     // A wait for the GPU only follows from the others, so it comes last.
     const isWait = (/** @type {number | string} */ key) => Number(typeof key === "number" && tabOf(key) === "Host calls" && rowTitle(key) === "wait");
-    differences.sort((a, b) => isWait(a.key) - isWait(b.key) || Math.abs(b.ns - b.usualNs) - Math.abs(a.ns - a.usualNs));
+    differences.sort((a, b) => isWait(a.key) - isWait(b.key) || beyond(b) - beyond(a));
     return { neighbours: neighbours.length, usualNs, differences };
   };
 })();

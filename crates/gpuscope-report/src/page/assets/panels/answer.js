@@ -38,7 +38,8 @@ function stutterOf(step) {
     const verdict = byId("verdict");
     if (commands.ownFlags !== "") {
       const share = `${formatCount(answer.spans)} of the capture's ${counted(scope.spansInCapture, "span")}`;
-      verdict.append(element("p", "warning", "This page was made with ", element("code", "", commands.ownFlags), `, and has ${share}.`));
+      const rest = scope.limitsNames ? " The verdict and the busy time still include the other work." : "";
+      verdict.append(element("p", "warning", "This page was made with ", element("code", "", commands.ownFlags), `, and has ${share}.`, rest));
     }
     verdict.append(...lines("warning", [lead]));
     if (hasGpuWork) verdict.append(...lines("sentence", diagnosis.verdict), ...lines("aside", [diagnosis.start_up, ...diagnosis.hints]));
@@ -51,12 +52,15 @@ function stutterOf(step) {
     if (timed.length === 0) return byId("busy").append("No GPU work could be placed in time.");
     const total = (/** @type {"busy_ns" | "idle_ns" | "not_recorded_ns"} */ field) => sum(timed, (timing) => timing[field]);
     // Start-up can make the share of all the time very different from the verdict's, which therefore leads.
-    const share = answer.steadyBusyShare ?? total("busy_ns") / (total("busy_ns") + total("idle_ns") || 1);
+    const { busyShare, isAboutSteps, subjects } = answer;
+    const whose = processes.filter(({ hasWork }) => hasWork).length > subjects.length ? " in the main process" : "";
+    const runs = data.landmarks.runs.length;
+    const where = timed.length <= 1 ? "" : timed.length === runs ? `, in ${runs} runs` : `, on ${timed.length} devices`;
     const names = [...new Set(timed.toSorted((a, b) => b.busy_ns - a.busy_ns).map(({ name }) => name))];
     byId("busy").append(
-      element("div", "big", formatShare(share), element("span", "faint", answer.steadyBusyShare === null ? "" : ` in steady ${data.stepNoun}s`)),
-      meter(share, "accent"),
-      element("div", "", `In all ${formatTime(total("busy_ns"))} busy, ${formatTime(total("idle_ns"))} idle${timed.length > 1 ? `, on ${timed.length} devices` : ""}`),
+      element("div", "big", formatShare(busyShare), element("span", "faint", isAboutSteps ? ` in steady ${data.stepNoun}s` : whose)),
+      meter(busyShare, "accent"),
+      element("div", "", `In all ${formatTime(total("busy_ns"))} busy, ${formatTime(total("idle_ns"))} idle${where}`),
       total("not_recorded_ns") > 0 ? element("div", "", `${formatTime(total("not_recorded_ns"))} not recorded`) : "",
       element("div", "faint", names.slice(0, SHOWN_DEVICES).join("; ") + (names.length > SHOWN_DEVICES ? `, and ${names.length - SHOWN_DEVICES} more` : "")),
       element("div", "faint", `Clock bound ${formatTime(timed.reduce((most, timing) => Math.max(most, timing.max_bound_ns), 0))}`),
@@ -74,7 +78,9 @@ function stutterOf(step) {
         /** @type {HTMLElement | null} */ (byId("panel").querySelector("[aria-expanded=true]"))?.focus();
         reveal(byId("panel").querySelector(".details") ?? byId("panel"));
       };
-      const figures = [element("span", "number", formatShare(shareOf(row))), element("span", "number faint", `total ${formatTime(row.total_ns)}`)];
+      // A share is of the own time, which leaves out the wait for earlier passes.
+      const time = `${row.own_ns === row.total_ns ? "total" : "own"} ${formatTime(row.own_ns)}`;
+      const figures = [element("span", "number", formatShare(shareOf(row))), element("span", "number faint", time)];
       byId("top").append(element("li", "", button("plain name", open, ...rowName(row.id)), meter(shareOf(row) ?? 0, rowColour(row.id)), ...figures));
     }
     if (measured.length > SHOWN_WORKS) byId("top-count").textContent = `${SHOWN_WORKS} of ${table.omitted > 0 ? "over " : ""}${formatCount(measured.length)}`;

@@ -21,6 +21,10 @@
     const kinds = [...matches.byKind].sort((a, b) => b[1] - a[1]).map(([kind, own]) => `${formatCount(own)} ${kind?.replace("_", " ")}`);
     if (kinds.length > 1) text += ` (${kinds.join(", ")})`;
     if (leftOut.length > 0) text += " where the page has detail";
+    if (count === 0) {
+      const idle = sum(figuresOf(stretch).callers()?.idleStacks ?? [], ({ stack, ns }) => (matches.inStack[stack] ? ns : 0));
+      if (idle > 0) text = `No span, but ${formatTime(idle)} in the tab Idle time`;
+    }
     if (stretch && count > 0) text += `, ${formatCount(firstFrom(matches.starts, stretch.end) - firstFrom(matches.starts, stretch.start))} in the stretch`;
     byId("found").textContent = byId("found").title = text;
   };

@@ -1,6 +1,6 @@
 // The chosen stretch: its line at the top of the page, and its figures above the tables.
 {
-  /** @type {Record<string, string>} */
+  /** By the limit, its pacing or its thread's state, in the report's words. @type {Record<string, string>} */
   const LIMITS = {
     gpu: "The GPU is the limit",
     cpu: "The CPU is the limit",
@@ -8,12 +8,13 @@
     allocation: "Allocation is the limit",
     present: "Presenting is the limit",
     round_trips: "Round trips are the limit",
-    dependency: "Work that waits to start is the limit",
-    mixed: "No one cause is the limit",
+    dependency: "A dependency is the limit",
+    mixed: "No one limit leads",
     unknown: "The limit is unknown",
     display: "The display sets the pace",
     capped: "The program caps its own rate",
-    saturated: "The CPU is the limit, as its thread works through each step",
+    asleep: "The program leaves the GPU waiting",
+    in_driver: "The driver's CPU time is the limit",
   };
   const [from, to] = ["from", "to"].map((id) => /** @type {HTMLInputElement} */ (byId(id)));
 
@@ -30,7 +31,8 @@
     const others = processes.filter(({ hasWork }) => hasWork).length > verdict.subjects.length;
     const [busiest] = verdict.subjects.toSorted((a, b) => totalOf(b.evidence.byCause) - totalOf(a.evidence.byCause));
     const share = formatShare(verdict.byCause[causeOf.gpu] / totalOf(verdict.byCause));
-    return `${LIMITS[verdict.pacing ?? verdict.limit]}${others ? ` in ${processes[busiest.process].name}` : ""}: ${verdict.limit === "gpu" && !others ? "it" : "the GPU"} is busy ${share} of the time`;
+    const words = LIMITS[verdict.pacing ?? ""] ?? (verdict.limit === "cpu" ? LIMITS[verdict.thread ?? ""] : undefined) ?? LIMITS[verdict.limit];
+    return `${words}${others ? ` in ${processes[busiest.process].name}` : ""}: ${verdict.limit === "gpu" && !others ? "it" : "the GPU"} is busy ${share} of the time`;
   };
 
   /** @param {Figures} figures */
@@ -58,7 +60,7 @@
    * @param {Figures} figures
    * @param {Stretch} times
    */
-  const notes = ({ isBinned, hasEverySpan, spans: count }, times) => {
+  const notes = ({ isBinned, hasEverySpan, byCause, spans: count }, times) => {
     const [found, report] = [/** @type {HTMLElement[]} */ ([]), commands.report(times)];
     const widened = `The stretch is widened to the overview's parts of ${formatTime(bins.width)}, for which the figures shown are exact.`;
     if (!hasEverySpan) {
@@ -66,6 +68,12 @@
       if (count <= data.rules.maxSpansOfPart) found.push(element("p", "faint", "For a page with all of it: ", element("code", "", commands.view(onAxis(times)))));
     } else if (isBinned) {
       found.push(element("p", "warning", `The page has busy and idle time only as totals. ${widened}`));
+    }
+    const { start, end } = onAxis(times);
+    const runs = data.landmarks.runs.filter((run) => run.times.start < end && run.times.end > start).length;
+    if (totalOf(byCause) > 0 && totalOf(byCause) < 0.99 * (end - start)) {
+      const why = runs > 1 ? `The stretch reaches over ${runs} runs, and the time between them` : "Time before a GPU's first work, after its last or in a pause";
+      found.push(element("p", "faint", `${why} is neither busy nor idle. The shares are of the other ${formatTime(totalOf(byCause))}.`));
     }
     if (hasEverySpan && data.scope.limitsNames) found.push(element("p", "faint", "The work has no shares of the busy time here, since --name left other work out."));
     if (report) found.push(element("p", "faint", "For its whole report: ", element("code", "", report)));

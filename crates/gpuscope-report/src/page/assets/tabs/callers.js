@@ -17,9 +17,14 @@ const { gpuCallersTab, idleCallersTab } = (() => {
    * @template {{caller: string | null}} Item
    * @param {Column<Item>[]} columns
    * @param {Item[]} items
+   * @param {StackTime[]} times that they add up
    */
-  function table(columns, items) {
-    const found = items.filter(({ caller }) => matchesOf(state.find)?.holds(caller ?? "") ?? true);
+  function table(columns, items, times) {
+    const matches = matchesOf(state.find);
+    // A search can also name a frame above or below the caller, or the work that it launched.
+    const under = times.filter(({ stack, row }) => matches?.inStack[stack] || (row !== undefined && matches?.holds(rowTitle(row))));
+    const names = new Set(under.flatMap(({ stack }) => [callerName(stack), texts[stacks.function[stacks.caller[stack]]]]));
+    const found = items.filter(({ caller }) => !matches || matches.holds(caller ?? "") || names.has(caller));
     return found.length > 0 ? sortedTable([CALLER, ...columns], found) : [emptyNote("caller")];
   }
 
@@ -36,7 +41,7 @@ const { gpuCallersTab, idleCallersTab } = (() => {
         { title: `a ${data.stepNoun}`, value: (row) => row.per_step_ns || null, cell: (row) => formatTime(row.per_step_ns || null) },
       ];
       const note = "The graph's shares are of the work's summed time. The table's are of the busy time, without slow first uses. Choose a caller to search for its spans.";
-      return [...flameGraph(callers.gpuStacks), ...table(columns, callers.rows), element("p", "faint", note)];
+      return [...flameGraph(callers.gpuStacks), ...table(columns, callers.rows, callers.gpuStacks), element("p", "faint", note)];
     },
 
     idleCallersTab() {
@@ -50,9 +55,9 @@ const { gpuCallersTab, idleCallersTab } = (() => {
         { title: "idle", value: ({ ns }) => ns, cell: ({ ns }) => formatTime(ns) },
         { title: "share", value: (row) => row.share_of_idle, cell: (row) => formatShare(row.share_of_idle) },
       ];
-      const part = !state.stretch && data.answer.steadyBusyShare !== null ? ` in the steady ${data.stepNoun}s` : "";
+      const part = !state.stretch && data.answer.isAboutSteps ? ` in the steady ${data.stepNoun}s` : "";
       const samples = callers.samples > 0 ? ` That of the cause cpu is an estimate: it is divided as its ${counted(callers.samples, "sample")} ${callers.samples === 1 ? "is" : "are"}.` : "";
-      return [element("p", "", `What the host ran while the GPU was idle${part}.${samples}`), ...flameGraph(callers.idleStacks), ...table(columns, lines)];
+      return [element("p", "", `What the host ran while the GPU was idle${part}.${samples}`), ...flameGraph(callers.idleStacks), ...table(columns, lines, callers.idleStacks)];
     },
   };
 })();

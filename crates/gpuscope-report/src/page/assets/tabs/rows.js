@@ -94,6 +94,7 @@ const rowsTab = (() => {
     if (table?.omitted) parts.push(element("p", "warning", ...sentence(`${counted(table.omitted, "smaller line")} left out of this page: \`gpuscope report --all\` has them.`)));
     const whole = all.some((row) => row.share_of_busy !== null) ? "the busy time" : "the table's total";
     const shares = all.some((row) => shareOf(row) !== null) ? ` Share is of ${whole}, without slow first uses (*).` : "";
+    if (title === "Command buffers") parts.unshift(element("p", "faint", "A command buffer without a name can go by the first label in it. Its time is that of all its work."));
     return [...parts, element("p", "faint", `Total is a sum, so overlap counts twice.${shares} Open a row for more.`)];
   };
 })();

@@ -13,15 +13,15 @@ const stepTab = (() => {
     if (!found) return [element("p", "", `${took}. The page has too few steady ${noun}s to say what is usual.`), ...said];
     const lead = element("p", "", `${took}. A usual ${noun} takes ${formatTime(found.usualNs)}: that is the median of the ${found.neighbours} nearest steady ones.`);
     if (found.differences.length === 0) return [lead, ...said, element("p", "", "No work, host call or cause of idle time stands out from those.")];
-    const lines = found.differences.slice(0, SHOWN_DIFFERENCES).map(({ key, count, ns, usualCount, usualNs }) => {
+    const lines = found.differences.slice(0, SHOWN_DIFFERENCES).map(({ key, count, ns, usualCount, usual }) => {
       const isIdle = typeof key === "string";
       const name = element("span", "plain name", ...(isIdle ? [swatch(causeColour(key)), causeName(key)] : rowName(key)));
-      const kind = isIdle ? "GPU idle" : tabOf(key) === "Work" ? "GPU work" : "host calls";
+      const kind = isIdle ? "GPU idle" : tabOf(key) === "Work" ? "GPU work" : rowTitle(key) === "wait" ? "host calls that wait for the GPU" : "host calls";
       const counts = isIdle ? ["–", "–"] : [count, usualCount].map(formatCount);
-      return [name, kind, formatTime(ns), formatTime(usualNs), `${ns > usualNs ? "+" : ""}${formatTime(ns - usualNs)}`, ...counts];
+      return [name, kind, formatTime(ns), formatTime(usual.median), `${formatTime(usual.low)} to ${formatTime(usual.high)}`, ...counts];
     });
     const count = found.differences.length > lines.length ? [element("p", "faint", `These are the largest ${lines.length} of ${formatCount(found.differences.length)} differences.`)] : [];
-    return [lead, ...said, element("div", "scroller", plainTable(["what differs", "of", "time", "usual", "difference", "count", "usual"], lines, 2)), ...count];
+    return [lead, ...said, element("div", "scroller", plainTable(["what differs", "of", "time", "usual", "90% lie in", "count", "usual"], lines, 2)), ...count];
   }
 
   /** @param {number} step */
