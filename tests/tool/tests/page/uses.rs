@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use gpuscope_test_support::made::Made;
 use gpuscope_test_support::pages::Browser::{self, Chromium, Firefox};
 use gpuscope_test_support::pages::{browse, page_of};
 use gpuscope_test_support::runs::{HOSTILE_WORK, planted, write_paused};
@@ -76,6 +77,14 @@ fn a_page_made_with_filters_says_so() {
 #[test]
 fn the_plot_has_the_steps_of_the_process_that_the_verdict_is_about() {
     check(Chromium, &page_of(&programs::with_a_stepping_helper(), &[]), &["noSteps"]);
+}
+
+#[test]
+fn a_page_with_no_spans_says_so() {
+    let mut made = Made::default();
+    made.run("idle");
+    check(Chromium, &page_of(&made.save(), &[]), &["noSpans"]);
+    check(Chromium, &page_of(&planted(), &["--name=nothing"]), &["noSpans"]);
 }
 
 #[test]

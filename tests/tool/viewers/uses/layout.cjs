@@ -63,9 +63,17 @@ async function noSteps(reader) {
   await reader.sees("#busy", "100.0% in the main process");
 }
 
+async function noSpans(reader, page) {
+  await reader.open("#from=0ms&to=1ms&find=x");
+  await page.focus("#timeline");
+  await reader.press("ArrowRight", "ArrowDown", "Enter", "m", "0", "/", "Enter");
+  await reader.sees("#health", "There are no spans.");
+  await reader.sees("#panel", "There are no spans to add up.");
+}
+
 async function noBackticks(reader) {
   await reader.sees("#verdict code", "gpuscope show");
   assert.ok(!(await reader.text("main")).includes("`"));
 }
 
-module.exports = { tallTimeline, longLists, laneNames, clippedBars, severalRuns, killedRun, noSteps, noBackticks };
+module.exports = { tallTimeline, longLists, laneNames, clippedBars, severalRuns, killedRun, noSteps, noSpans, noBackticks };

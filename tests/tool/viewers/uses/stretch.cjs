@@ -33,7 +33,7 @@ async function choosingSteps(reader, page) {
 async function stepTab(reader, page) {
   await page.click("#slowest");
   await reader.sees("#tabs [aria-selected=true]", "This step");
-  await reader.sees("#panel", "It took 60.0 ms. A usual step takes 10.0 ms");
+  await reader.sees("#panel", /It took 60\.0 ms.* A usual step takes 10\.0 ms/);
   await reader.sees("#panel table", /usual compilation host calls 50\.0 ms 0 ns 0 ns to 0 ns 1 0 compilation GPU idle 50\.0 ms 0 ns/);
   await reader.sees("#panel", /in order .* matmul 40x2x1 model\/layer \S+ .s 3\.00 ms matmul 8x1x1 .* 64x48 model\/show \S+ ms 2\.00 ms$/);
   await page.locator("#panel button.name").nth(1).click();

@@ -132,7 +132,7 @@
   if (afterPauses.length > 0) byId("series-legend").append(element("span", "", "┊ a pause, not recorded"));
   const plotted = new Set(isOfSteps ? points.process : []);
   const partial = steps.process.filter((process, step) => plotted.has(process) && steps.isChosen[step] && steps.isMain[step] && !steps.isWhole[step]).length;
-  if (partial > 0) byId("series-legend").append(element("span", "", `${formatCount(partial)} with no known start or end not drawn`));
+  if (partial > 0) byId("series-legend").append(element("span", "", `Not drawn: ${counted(partial, unit)} of unknown length`));
   byId("slowest").textContent = `Slowest ${unit}`;
   byId("slowest").addEventListener("click", () => go(slowestOf(0, count)));
   canvas.addEventListener("pointermove", (event) => describe(event.offsetX < LEFT ? cursor : indexAt(event)));

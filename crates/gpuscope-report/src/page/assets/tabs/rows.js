@@ -27,13 +27,12 @@ const rowsTab = (() => {
   /** @param {Row} row */
   function histogram({ histogram: counts, min_ns, max_ns }) {
     if (counts.length === 0) return "";
-    const bars = counts.map((count) => {
-      const bar = element("div", "");
-      bar.style.height = count > 0 ? `${Math.max(8, (100 * count) / Math.max(...counts))}%` : "0";
-      return bar;
-    });
+    // One clipped element draws far quicker than an element for each bar.
+    const [bars, most] = [element("div", ""), Math.max(...counts)];
+    const outline = counts.map((count, bin) => `M${4 * bin} 20h3v-${count > 0 ? Math.max(2, Math.round((20 * count) / most)) : 0}h-3z`);
+    bars.style.clipPath = `path("${outline.join("")}")`;
     const title = `From ${formatTime(min_ns)} to ${formatTime(Math.max(max_ns ?? 0, 2 * (min_ns ?? 0)))}, on a logarithmic scale`;
-    return Object.assign(element("div", "histogram", ...bars), { title, role: "img" });
+    return Object.assign(element("div", "histogram", bars), { title, role: "img" });
   }
 
   /** @type {(title: string, value: (row: Row) => number | null) => Column<Row>} */

@@ -8,7 +8,7 @@ const stepTab = (() => {
   /** @param {number} step */
   function differences(step) {
     const [found, stutter] = [differencesOf(step), stutterOf(step)];
-    const took = `It took ${formatTime(steps.duration[step])}`;
+    const took = `It took ${formatTime(steps.duration[step])}${steps.duration[step] === steps.gpuDuration[step] ? "" : " on the host"}`;
     const said = stutter ? [element("p", "warning", `It stuttered: ${stutter.detail}.`)] : [];
     if (!found) return [element("p", "", `${took}. The page has too few steady ${noun}s to say what is usual.`), ...said];
     const lead = element("p", "", `${took}. A usual ${noun} takes ${formatTime(found.usualNs)}: that is the median of the ${found.neighbours} nearest steady ones.`);
@@ -35,10 +35,10 @@ const stepTab = (() => {
     return pagedTable(head, shown, (span) => {
       const description = spans.description[span];
       const [row, path] = [descriptions.row[description], textOf("path", description) ?? ""];
-      const cut = (/** @type {HTMLElement} */ text) => Object.assign(element("span", "plain name", text), { title: text.textContent });
+      const cut = (/** @type {HTMLElement} */ text) => Object.assign(element("span", "plain name narrow", text), { title: text.textContent });
       const facts = [
         keyed(button("plain name", () => timeline.goToSpan(span), ...rowName(row)), `span ${span}`),
-        textOf("size", description) ?? "–",
+        element("span", "number", textOf("size", description) ?? "–"),
         path === texts[rows.name[row]] ? "–" : cut(keepEnd(path)),
         ...(data.callers ? [cut(element("span", "keep-start", callerName(descriptions.stack[description]) ?? "–"))] : []),
       ];
