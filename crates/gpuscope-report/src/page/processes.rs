@@ -129,10 +129,12 @@ impl<'a> Process<'a> {
         json!({ "calls": calls, "callStacks": call_stacks, "sampleTimes": sample_times, "sampleStacks": sample_stacks })
     }
 
-    /// Those in which its GPUs ran.
+    /// Those in which its GPUs ran. Work of no length is in no timeline, and can lie before or after that.
     fn bins(&self) -> Range<usize> {
-        let bins = self.frame.bins;
-        self.activity.timeline.extent().map_or(0..0, |ran| bins.index(ran.start)..bins.index(ran.end) + 1)
+        let ran = self.activity.timeline.extent().into_iter().flat_map(|ran| [ran.start, ran.end]);
+        let edges = ran.chain(self.starts.first().copied()).chain(self.starts.last().copied());
+        let bins = edges.map(|time| self.frame.bins.index(time));
+        bins.clone().min().unwrap_or(0)..bins.max().map_or(0, |last| last + 1)
     }
 
     /// The same evidence as totals, for where the page lacks the detail.

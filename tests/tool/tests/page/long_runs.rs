@@ -2,7 +2,8 @@
 
 use std::process::Command;
 
-use gpuscope_test_support::pages::{browse, inspect_slowest};
+use gpuscope::Kind;
+use gpuscope_test_support::pages::{browse, inspect_slowest, page_of};
 use gpuscope_test_support::runs::{SPANS_IN_A_STEP, write_long};
 use gpuscope_test_support::synthetic::Synthetic;
 use gpuscope_test_support::{Scratch, built, run};
@@ -46,6 +47,16 @@ fn the_one_slow_step_near_the_end_of_ten_million_spans_can_be_inspected() {
     let number = part["step"].as_str().unwrap().split([' ', ':']).nth(1).unwrap();
     assert!((12_400..12_600).contains(&number.parse::<u64>().unwrap()), "{part}");
     assert!(part["notice"].is_null() && part["spans_by_step"][number] == SPANS_IN_A_STEP, "{part}");
+}
+
+#[test]
+fn work_of_no_length_long_before_the_rest_is_in_the_totals() {
+    let scratch = Scratch::default();
+    let mut device = Synthetic::to_file(&scratch.path);
+    device.add(&["empty"], Kind::Compute, 5000, 5000).submit(4000, 6000);
+    device.fill(1_100_000);
+    device.session.finish().unwrap();
+    assert!(inspect_slowest(&page_of(&scratch, &[]))["notice"].as_str().unwrap().contains("of 1,100,001 spans"));
 }
 
 #[test]
