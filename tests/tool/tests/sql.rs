@@ -164,8 +164,7 @@ fn a_bad_tag_is_refused_before_anything_runs() {
 
 #[test]
 fn a_devices_own_counters_are_a_map_beside_the_bound_bytes() {
-    let scratch = Scratch::default();
-    std::fs::copy(repository().join("tests/tool/captures/v2-shaders.gpuscope"), &scratch.path).unwrap();
+    let scratch = Scratch::kept("v2-shaders");
     let sums = "select sum(counters['timing.busy_cycles']) as cycles, max(bytes_bound) as bytes from spans";
     assert_eq!(query_one(&scratch, sums), [json!({ "cycles": 201_000.0, "bytes": 3712 })]);
 }

@@ -1,39 +1,30 @@
 //! One self-contained HTML page, for a capture or for a comparison. `assets/data/data.d.ts` describes a capture's data.
 
-mod activity;
 mod bins;
-mod code;
 mod comparison;
 mod coverage;
-mod descriptions;
+mod detail;
 mod frame;
-mod gauges;
 mod html;
-mod landmarks;
 mod names;
-mod overview;
 mod packed;
-mod processes;
-mod series;
-mod spans;
-mod steps;
-mod survey;
-mod tables;
-mod wishes;
+mod whole;
 
 use std::io::Write;
 
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use self::activity::Activity;
 pub use self::comparison::write_comparison_page;
 use self::coverage::{Coverage, Density, MAX_SPANS, MAX_SPANS_OF_PART};
+use self::detail::activity::Activity;
+use self::detail::spans::Spans;
+use self::detail::steps::Steps;
+use self::detail::{activity, gauges, processes};
 use self::frame::Frame;
 use self::names::Names;
-use self::spans::Spans;
-use self::steps::Steps;
-use self::survey::Survey;
+use self::whole::survey::Survey;
+use self::whole::{code, landmarks, overview, tables, wishes};
 use crate::diagnosis::{LimitEvidence, MAX_STUTTERS, PaceSource, RULES};
 use crate::error::Error;
 use crate::selection::Selection;

@@ -43,8 +43,7 @@ fn presents_and_cpu_times_are_read_back() {
 /// A Python program with callers planted 3:1. The first launch, which is `heavy`'s, also compiles the pipeline.
 #[test]
 fn stacks_are_read_back_without_the_programs_files() {
-    let scratch = Scratch::default();
-    std::fs::copy(repository().join("tests/tool/captures/v2-stacks.gpuscope"), &scratch.path).unwrap();
+    let scratch = Scratch::kept("v2-stacks");
     let said = Said::of(&scratch);
     let launcher = &said.work("compute 37446f87")["from"]["callers"][0];
     assert_eq!(launcher["name"], "heavy (callers.py:15)");
@@ -56,8 +55,7 @@ fn stacks_are_read_back_without_the_programs_files() {
 /// Five dispatches on the model of a GPU, whose sensors were files.
 #[test]
 fn shaders_own_counters_and_the_gpus_state_are_read_back() {
-    let scratch = Scratch::default();
-    std::fs::copy(repository().join("tests/tool/captures/v2-shaders.gpuscope"), &scratch.path).unwrap();
+    let scratch = Scratch::kept("v2-shaders");
     let said = Said::of(&scratch);
     let (row, state) = (said.work("compute 15e7b5fa"), &said.json["devices"][0]["state"]);
     assert_eq!(row["counters"]["timing.busy_cycles"]["total"], 201_000);

@@ -4,25 +4,25 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::frame::Frame;
-use super::packed::Intervals;
 use crate::analysis::{Cause, Timeline, for_each_depth};
 use crate::intervals::{Union, cut};
+use crate::page::frame::Frame;
+use crate::page::packed::Intervals;
 
 /// A span brings a busy stretch and a gap with a few causes. So does each that `--name` hides, without any bound.
 const STRETCHES_PER_SPAN: u64 = 3;
 const SPARE_STRETCHES: u64 = 500_000;
 
 /// The page knows a cause by its place here.
-pub(super) fn causes() -> Vec<Cause> {
+pub(in crate::page) fn causes() -> Vec<Cause> {
     std::iter::once(Cause::Gpu).chain(Cause::OF_IDLE_TIME).collect()
 }
 
-pub(super) fn cause_number(cause: Cause) -> u64 {
+pub(in crate::page) fn cause_number(cause: Cause) -> u64 {
     Cause::OF_IDLE_TIME.iter().position(|idle| *idle == cause).map_or(0, |place| place as u64 + 1)
 }
 
-pub(super) struct Activity<'a> {
+pub(in crate::page) struct Activity<'a> {
     frame: &'a Frame<'a>,
     /// A longer list is left out.
     max_intervals: u64,

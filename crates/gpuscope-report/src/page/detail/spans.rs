@@ -8,12 +8,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::descriptions::Descriptions;
-use super::frame::Frame;
-use super::names::Names;
-use super::packed::Packed;
 use super::steps::Steps;
 use crate::analysis::{CounterId, KeptSpan};
 use crate::links::{Flow, Flows, Links};
+use crate::page::frame::Frame;
+use crate::page::names::Names;
+use crate::page::packed::Packed;
 use crate::selection::Streamed;
 use crate::tracks::{Track, queue_name};
 
@@ -47,7 +47,7 @@ struct CounterValues {
     values: Vec<f64>,
 }
 
-pub(super) struct Spans<'a> {
+pub(in crate::page) struct Spans<'a> {
     frame: &'a Frame<'a>,
     columns: Columns,
     descriptions: Descriptions,

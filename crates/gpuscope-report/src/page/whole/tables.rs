@@ -3,8 +3,8 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::names::{Names, RowName, tab_title};
 use crate::analysis::Section;
+use crate::page::names::{Names, RowName, tab_title};
 use crate::summary::Summary;
 use crate::tables::{LabelNode, Line, SizeRow, Times, WorkRow};
 use crate::wording::pass_lines;
@@ -15,7 +15,7 @@ const MAX_SIZES: usize = 4000;
 const MAX_LABELS: usize = 10_000;
 
 #[derive(Serialize)]
-pub(super) struct Table<'a> {
+pub(in crate::page) struct Table<'a> {
     title: &'static str,
     rows: Vec<Row<'a>>,
     /// How many rows and sizes it lacks.
@@ -79,7 +79,7 @@ impl<'a> Row<'a> {
 }
 
 /// Those that have rows. The summary's rows must be grouped by path.
-pub(super) fn tables<'a>(summary: &'a Summary, names: &mut Names) -> Vec<Table<'a>> {
+pub(in crate::page) fn tables<'a>(summary: &'a Summary, names: &mut Names) -> Vec<Table<'a>> {
     let mut tables = Vec::new();
     for rows in summary.work.chunk_by(|a, b| a.section == b.section) {
         let max_sizes = (MAX_SIZES / rows.iter().filter(|row| row.sizes.len() > 1).count().max(1)).max(3);
@@ -104,13 +104,13 @@ pub(super) fn tables<'a>(summary: &'a Summary, names: &mut Names) -> Vec<Table<'
 }
 
 /// The row for the busy time outside the work, unless `--name` leaves work out.
-pub(super) fn rest_row(summary: &Summary, names: &mut Names) -> Option<u64> {
+pub(in crate::page) fn rest_row(summary: &Summary, names: &mut Names) -> Option<u64> {
     let name = summary.balance.as_ref().filter(|_| !summary.limits_names)?.rest_name();
     Some(names.row(RowName { section: Section::Passes, kind: "-", name, title: name }))
 }
 
 /// Those that have labels.
-pub(super) fn trees(summary: &Summary) -> Vec<Value> {
+pub(in crate::page) fn trees(summary: &Summary) -> Vec<Value> {
     let all = [("Labels", &summary.labels), ("CPU scopes", &summary.cpu_scopes)];
     all.into_iter().filter(|(_, roots)| !roots.is_empty()).map(|(title, roots)| tree(title, roots)).collect()
 }

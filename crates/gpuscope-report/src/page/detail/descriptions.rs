@@ -7,10 +7,10 @@ use gpuscope::{Kind, Size};
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::names::{Names, RowName};
-use super::packed::Packed;
 use crate::analysis::shaders::BoundId;
 use crate::analysis::{Analysis, Section, Shape, parts_of};
+use crate::page::names::{Names, RowName};
+use crate::page::packed::Packed;
 use crate::selection::Streamed;
 use crate::tables::size_cell;
 
@@ -34,7 +34,7 @@ struct SizeKey {
 /// `data.d.ts` says what each column holds.
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Descriptions {
+pub(in crate::page) struct Descriptions {
     #[serde(skip)]
     known: FxHashMap<Key, u64>,
     #[serde(skip)]

@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use super::frame::Frame;
-use super::packed::Packed;
 use crate::analysis::steps::Step;
 use crate::diagnosis::LimitEvidence;
+use crate::page::frame::Frame;
+use crate::page::packed::Packed;
 
 /// Beyond this many, a page keeps only those near its detail.
 const MAX_STEPS: usize = 100_000;
@@ -34,7 +34,7 @@ struct Columns {
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub(super) struct Steps {
+pub(in crate::page) struct Steps {
     /// By process and number.
     #[serde(skip)]
     places: FxHashMap<(usize, u64), u64>,

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::bins::Bins;
-use super::coverage::Density;
 use super::series::{Point, Series};
 use crate::analysis::{BusyFinder, Cause, KeptSpan, Section};
 use crate::intervals::cut;
+use crate::page::bins::Bins;
+use crate::page::coverage::Density;
 use crate::selection::Selection;
 use crate::summary::Summary;
 use crate::tables::WorkRow;
@@ -21,7 +21,7 @@ const WATCHED_WORKS: usize = 20;
 
 /// One work in each bin.
 #[derive(Clone)]
-pub(super) struct BinnedWork {
+pub(in crate::page) struct BinnedWork {
     /// The time for which its spans ran in the bin.
     pub spread_ns: Vec<u64>,
     /// The measured spans that start in the bin, and their summed time.
@@ -29,7 +29,7 @@ pub(super) struct BinnedWork {
     pub totals_ns: Vec<u64>,
 }
 
-pub(super) struct Survey<'a> {
+pub(in crate::page) struct Survey<'a> {
     pub extent: Range<u64>,
     pub bins: Bins,
     /// For each shape of work its own time, for the flame graph. Empty without stacks.

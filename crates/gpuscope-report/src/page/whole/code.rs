@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::frame::Frame;
-use super::names::{Names, RowName};
 use super::survey::Survey;
 use crate::analysis::Section;
+use crate::page::frame::Frame;
+use crate::page::names::{Names, RowName};
 use crate::show::{Listing, describe_code};
 use crate::summary::Summary;
 
@@ -15,7 +15,12 @@ use crate::summary::Summary;
 const MAX_PIPELINES: usize = 2000;
 
 /// `None` without stacks.
-pub(super) fn callers(frame: &Frame<'_>, summary: &Summary, survey: &Survey<'_>, names: &mut Names) -> Option<Value> {
+pub(in crate::page) fn callers(
+    frame: &Frame<'_>,
+    summary: &Summary,
+    survey: &Survey<'_>,
+    names: &mut Names,
+) -> Option<Value> {
     let (analysis, callers) = (frame.analysis, summary.callers.as_ref()?);
     let mut on_gpu = BTreeMap::<_, u64>::new();
     for (number, own_ns) in survey.own_ns_by_shape.iter().enumerate().filter(|(_, own_ns)| **own_ns > 0) {
@@ -53,7 +58,7 @@ pub(super) fn callers(frame: &Frame<'_>, summary: &Summary, survey: &Survey<'_>,
 }
 
 /// Those that some row ran. `None` without `--shaders`.
-pub(super) fn pipelines(frame: &Frame<'_>, summary: &Summary) -> Option<Vec<Value>> {
+pub(in crate::page) fn pipelines(frame: &Frame<'_>, summary: &Summary) -> Option<Vec<Value>> {
     let listing = summary.has_shaders.then(|| Listing::with_summary(frame.selection, summary, &[]))?;
     let used = listing.pipelines.iter().filter(|pipeline| pipeline.time.is_some() || !pipeline.in_passes.is_empty());
     let described = used.take(MAX_PIPELINES).map(|pipeline| {

@@ -6,12 +6,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::activity::{Activity, cause_number, causes};
-use super::frame::Frame;
-use super::names::Names;
-use super::packed::{Intervals, Packed};
 use crate::analysis::{ByCause, ProcessActivity};
 use crate::diagnosis::{HostPart, LimitEvidence};
 use crate::intervals::{cut, holds, overlap};
+use crate::page::frame::Frame;
+use crate::page::names::Names;
+use crate::page::packed::{Intervals, Packed};
 
 /// The totals of all processes may take this many bins. One that ran throughout takes up to 32,768.
 const MAX_BINS: usize = 1 << 18;
@@ -50,7 +50,7 @@ struct Process<'a> {
 }
 
 /// One for each process of the capture.
-pub(super) fn processes(
+pub(in crate::page) fn processes(
     frame: &Frame<'_>,
     evidence: &[LimitEvidence<'_>],
     activity: &mut Activity<'_>,

@@ -4,9 +4,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::coverage::Wish;
 use super::survey::Survey;
 use crate::analysis::Analysis;
+use crate::page::coverage::Wish;
 use crate::summary::Summary;
 
 const SLOWEST_POINTS: usize = 20;
@@ -15,7 +15,7 @@ const LONGEST_GAPS: usize = 5;
 const NEIGHBOURS: u64 = 3;
 
 /// Most important first. `usual` is an ordinary part of the run, to set the others against.
-pub(super) fn wishes(
+pub(in crate::page) fn wishes(
     analysis: &Analysis<'_>,
     summary: &Summary,
     survey: &Survey<'_>,

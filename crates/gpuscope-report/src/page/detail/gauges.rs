@@ -3,9 +3,9 @@
 use gpuscope::backend::MarkKind;
 use serde_json::{Value, json};
 
-use super::frame::Frame;
-use super::packed::Packed;
 use crate::analysis::gpu_state::READINGS;
+use crate::page::frame::Frame;
+use crate::page::packed::Packed;
 
 const MAX_POINTS: usize = 65_536;
 
@@ -29,7 +29,7 @@ fn thinned(points: &[Point], max_points: usize) -> Vec<Point> {
     kept
 }
 
-pub(super) fn gauges(frame: &Frame<'_>) -> Vec<Value> {
+pub(in crate::page) fn gauges(frame: &Frame<'_>) -> Vec<Value> {
     let (analysis, mut gauges) = (frame.analysis, Vec::new());
     for (process, activity) in analysis.processes.iter().enumerate() {
         let recorded = &analysis.capture.processes()[process];

@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use super::activity::causes;
-use super::frame::Frame;
-use super::names::{Names, RowName};
-use super::packed::Packed;
 use super::survey::Survey;
 use crate::analysis::ByCause;
 use crate::intervals::cut;
+use crate::page::detail::activity::causes;
+use crate::page::frame::Frame;
+use crate::page::names::{Names, RowName};
+use crate::page::packed::Packed;
 use crate::tables::Line;
 
 /// More strips than this would not fit on a screen, so the last has all further devices.
@@ -47,7 +47,7 @@ fn strips(frame: &Frame<'_>) -> Vec<Strip> {
     strips
 }
 
-pub(super) fn overview(frame: &Frame<'_>, survey: &Survey<'_>, names: &mut Names) -> Value {
+pub(in crate::page) fn overview(frame: &Frame<'_>, survey: &Survey<'_>, names: &mut Names) -> Value {
     let describe = |strip: &Strip| {
         let of_cause = |cause| {
             let nanos = || strip.bins.iter().map(move |bin| bin.get(cause));

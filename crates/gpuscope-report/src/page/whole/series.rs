@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::packed::Packed;
+use crate::page::packed::Packed;
 
 /// At 60 frames a second, 18 minutes.
 const MAX_POINTS: usize = 65_536;
 
 #[derive(Clone)]
-pub(super) struct Point {
+pub(in crate::page) struct Point {
     pub process: usize,
     pub number: u64,
     pub times: Range<u64>,
@@ -21,7 +21,7 @@ pub(super) struct Point {
     pub cost_ns: u64,
 }
 
-pub(super) struct Series {
+pub(in crate::page) struct Series {
     pub points: Vec<Point>,
     /// Each point is the slowest of this many, so that thinning hides no spike.
     stride: usize,

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::frame::Frame;
 use crate::intervals::{Union, overlap};
+use crate::page::frame::Frame;
 
-pub(super) fn landmarks(frame: &Frame<'_>) -> Value {
+pub(in crate::page) fn landmarks(frame: &Frame<'_>) -> Value {
     json!({ "runs": runs(frame), "pauses": pauses(frame), "cuts": cuts(frame) })
 }
 
