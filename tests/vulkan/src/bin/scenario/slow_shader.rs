@@ -88,6 +88,8 @@ pub struct Compiler<'a> {
     set_layout: vk::DescriptorSetLayout,
     /// Compatible with the scene's.
     layout: vk::PipelineLayout,
+    /// Found once, since listing the devices can take as long as a compilation.
+    rounds: u32,
     pipelines: Vec<vk::Pipeline>,
     /// Spent in the calls that compile.
     pub nanos: u64,
@@ -105,13 +107,14 @@ impl<'a> Compiler<'a> {
         let info = vk::PipelineLayoutCreateInfo::default().set_layouts(&sets).push_constant_ranges(&constants);
         // SAFETY: the create info is complete.
         let layout = unsafe { gpu.device.create_pipeline_layout(&info, None) }?;
-        Ok(Self { gpu, set_layout: sets[0], layout, pipelines: Vec::new(), nanos: 0 })
+        let rounds = ROUNDS / slowness(&gpu.instance.raw);
+        Ok(Self { gpu, set_layout: sets[0], layout, rounds, pipelines: Vec::new(), nanos: 0 })
     }
 
     /// Makes a pipeline, and only then names it `variant N`, counting from 0.
     pub fn compile(&mut self) -> Result<vk::Pipeline> {
         let (device, number) = (&self.gpu.device, self.pipelines.len());
-        let code = code(number as u32, ROUNDS / slowness(&self.gpu.instance.raw));
+        let code = code(number as u32, self.rounds);
         let start = std::time::Instant::now();
         // SAFETY: the code is valid SPIR-V.
         let module = unsafe { device.create_shader_module(&vk::ShaderModuleCreateInfo::default().code(&code), None) }?;
