@@ -107,9 +107,9 @@ pub struct Answer {
     pub verdict: Vec<String>,
     pub start_up: Option<String>,
     pub findings: Vec<WordedFinding>,
-    /// The time that the verdict is about, if that is the steady steps.
+    /// The verdict is about the steady steps, and not about all the chosen time.
     #[serde(skip)]
-    pub in_steady_steps: Option<ByCause>,
+    pub is_about_steps: bool,
     /// In the time that the verdict is about.
     #[serde(skip)]
     pub busy_share: f64,
@@ -282,7 +282,7 @@ impl Answer {
             hints: texts(Role::Hint).collect(),
             verdict: texts(Role::Verdict).collect(),
             start_up: texts(Role::StartUp).next(),
-            in_steady_steps: diagnosis.in_steady_steps,
+            is_about_steps: diagnosis.is_about_steps,
             busy_share: diagnosis.busy_share,
             subjects: diagnosis.subjects,
             findings,

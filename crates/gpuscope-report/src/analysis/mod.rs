@@ -45,6 +45,7 @@ pub use self::stacks::{Frame, Stack, Stacks};
 use self::steps::{Evidence, Step, Steps};
 pub use self::timeline::Timeline;
 pub use self::titles::is_hash;
+use crate::intervals::cut;
 
 const NAMED_WORK: usize = 8;
 
@@ -250,12 +251,11 @@ impl<'c> Analysis<'c> {
         device.timeline.as_ref().or(Some(&self.processes[device.process?].timeline))
     }
 
-    /// The samples of a device's GPU from its first work to its last, as far as they lie in `times`.
+    /// The samples of a device's GPU from its first work to its last, as far as they lie in `times`, which are in order and apart.
     pub fn state_of(&self, device: usize, times: &[Range<u64>]) -> Option<gpu_state::Samples<'c>> {
         let history = self.gpu_histories[device]?;
         let extent = self.timeline_of_device(device)?.extent()?;
-        let clipped = times.iter().map(|times| times.start.max(extent.start)..times.end.min(extent.end));
-        gpu_state::Samples::of(self.capture, history, &Vec::from_iter(clipped.filter(|times| !times.is_empty())))
+        gpu_state::Samples::of(self.capture, history, &Vec::from_iter(cut(times, &extent)))
     }
 
     /// How many bytes a second a copy reads and writes, if that was measured and all the work ran on one GPU.

@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use super::finding::Finding;
 use super::subject::Subject;
 use crate::analysis::{ByCause, Cause};
-use crate::intervals::{holds, reaching};
+use crate::intervals::{cut, holds};
 
 /// A hint needs this share of the time behind it.
 pub(super) const NOTABLE: f64 = 0.1;
@@ -71,8 +71,7 @@ pub(super) fn background_compilation(subjects: &[Subject<'_>], by_cause: &ByCaus
     let mut idle_ns = 0.0;
     for subject in subjects {
         for part in subject.activity.host.times_in(HostActivity::Compilation) {
-            for times in reaching(&subject.times, &part) {
-                let shared = part.start.max(times.start)..part.end.min(times.end);
+            for shared in cut(&subject.times, &part) {
                 idle_ns += subject.activity.timeline.within(&shared).get(Cause::Cpu) as f64;
             }
         }

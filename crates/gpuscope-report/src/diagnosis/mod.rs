@@ -26,7 +26,7 @@ use self::parts::Parts;
 pub use self::stutters::{Growth, MAX_STUTTERS, Stutter};
 use self::subject::Subject;
 use self::verdict::Verdict;
-use crate::analysis::{ByCause, Cause, IdleCode};
+use crate::analysis::{Cause, IdleCode};
 use crate::selection::Selection;
 
 pub struct Diagnosis {
@@ -36,8 +36,8 @@ pub struct Diagnosis {
     pub pace: Option<Pace>,
     /// Worst first.
     pub stutters: Vec<Stutter>,
-    /// The time that the verdict is about, if that is the steady steps.
-    pub in_steady_steps: Option<ByCause>,
+    /// The verdict is about the steady steps, and not about all the chosen time.
+    pub is_about_steps: bool,
     /// In the time that the verdict is about.
     pub busy_share: f64,
     /// For each run, the index of the process that the verdict is about.
@@ -85,7 +85,7 @@ impl Diagnosis {
             pace,
             stutters: stutters::stutters(&subjects),
             busy_share: verdict.by_cause.share(Cause::Gpu),
-            in_steady_steps: verdict.is_about_steps.then_some(verdict.by_cause),
+            is_about_steps: verdict.is_about_steps,
             subjects: subjects.iter().map(|subject| subject.index).collect(),
             idle_code,
         }

@@ -3,18 +3,12 @@
 use std::collections::BTreeMap;
 use std::io::Write;
 
-use crate::analysis::{IdleCode, Section, Stack};
+use crate::analysis::{IdleCode, Stack};
+use crate::tables::own_time_by_stack;
 use crate::{Error, Selection, inert};
 
 pub fn write_folded(selection: &Selection<'_>, output: &mut dyn Write) -> Result<(), Error> {
     let analysis = selection.analysis;
-    let mut on_gpu = BTreeMap::<(Option<Stack>, usize), u64>::new();
-    selection.for_each(|_, span| {
-        if let Some(work) = analysis.work_of(span).filter(|_| span.shape.section() == Section::Passes) {
-            let total_ns = on_gpu.entry((span.shape.stack, work)).or_default();
-            *total_ns = total_ns.saturating_add(span.own_ns().unwrap_or(0));
-        }
-    });
     let mut idle = IdleCode::default();
     for (process, activity) in analysis.processes.iter().enumerate().filter(|_| !selection.limits_names()) {
         idle.add(&analysis.stacks, process, &activity.timeline, &selection.times_of(process));
@@ -29,7 +23,7 @@ pub fn write_folded(selection: &Selection<'_>, output: &mut dyn Write) -> Result
         let total_ns = lines.entry(frames.join(";")).or_default();
         *total_ns = total_ns.saturating_add(nanos);
     };
-    for ((stack, work), nanos) in on_gpu {
+    for ((stack, work), nanos) in own_time_by_stack(selection) {
         add(stack, &analysis.works.all[work].name, nanos);
     }
     for ((cause, stack), nanos) in idle.times {

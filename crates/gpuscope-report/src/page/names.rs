@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use super::packed::Packed;
-use crate::analysis::{Section, Stack, Stacks};
+use crate::analysis::{Section, Stack, Stacks, Work};
 use crate::tables::Line;
 
 #[derive(Default, Serialize)]
@@ -44,6 +44,12 @@ pub(super) struct RowName<'a> {
 impl<'a> From<&Line<'a>> for RowName<'a> {
     fn from(line: &Line<'a>) -> Self {
         Self { section: line.section, kind: line.kind, name: line.name, title: line.title }
+    }
+}
+
+impl<'a> From<&'a Work> for RowName<'a> {
+    fn from(work: &'a Work) -> Self {
+        Self { section: Section::of(work.kind), kind: work.kind.name(), name: &work.name, title: &work.title }
     }
 }
 

@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::code::{Code, CodePart, Weighted, leading_parts};
 use super::tally::{Group, Tallies};
 use crate::analysis::{Cause, IdleCode, Section, Stack, Stacks};
+use crate::selection::Selection;
 
 /// Of GPU time, and again of idle time.
 const LISTED_STACKS: usize = 20;
@@ -88,6 +89,18 @@ pub(crate) fn caller_rows(tallies: &Tallies<'_>, whole_ns: u64) -> Vec<CallerRow
     }
     rows.sort_by(|a, b| b.share_of_busy.total_cmp(&a.share_of_busy));
     rows
+}
+
+/// What a flame graph is made of: the own time of passes, dispatches and transfers, by stack and work.
+pub(crate) fn own_time_by_stack(selection: &Selection<'_>) -> BTreeMap<(Option<Stack>, usize), u64> {
+    let mut totals = BTreeMap::<_, u64>::new();
+    selection.for_each(|_, span| {
+        if let Some(work) = selection.analysis.work_of(span).filter(|_| span.shape.section() == Section::Passes) {
+            let total_ns = totals.entry((span.shape.stack, work)).or_default();
+            *total_ns = total_ns.saturating_add(span.own_ns().unwrap_or(0));
+        }
+    });
+    totals
 }
 
 fn weighted(group: &Group<'_>) -> Weighted {

@@ -20,7 +20,7 @@ mod work;
 pub use self::balance::Balance;
 pub use self::bound::BoundFacts;
 pub use self::callers::{CallerRow, IdleRow, StackEnd, StackRow};
-pub(crate) use self::callers::{caller_rows, idle_rows, stack_rows};
+pub(crate) use self::callers::{caller_rows, idle_rows, own_time_by_stack, stack_rows};
 pub use self::code::{Code, CodePart};
 pub(crate) use self::code::{NEARLY_ALL, leading_parts};
 pub(crate) use self::columns::size_cell;

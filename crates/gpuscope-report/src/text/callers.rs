@@ -87,8 +87,11 @@ pub(super) fn add_idle_time(document: &mut Document, summary: &Summary, callers:
             add_notes(&mut table, code_lines(&row.code, row.cause == crate::analysis::Cause::Cpu));
         }
     }
-    let part =
-        summary.diagnosis.in_steady_steps.map_or(String::new(), |_| format!(" in the steady {}s", summary.step_noun()));
+    let part = if summary.diagnosis.is_about_steps {
+        format!(" in the steady {}s", summary.step_noun())
+    } else {
+        String::new()
+    };
     document.heading(format!("Idle time{part} by caller"));
     document.table(table);
     add_unlisted(document, callers.idle.len(), limit);

@@ -6,8 +6,7 @@ addEventListener("popstate", () => {
 restore();
 // A link opens on what it points at. After a reload, the browser then returns to where the reader was.
 if (markAt(state.chosen)) {
-  reveal(byId("timeline-section"));
-  timeline.revealChosen();
+  timeline.revealAll();
 } else if (state.stretch || state.tab !== "" || state.row !== "") {
   byId("numbers").scrollIntoView();
 } else if (state.find !== "") {

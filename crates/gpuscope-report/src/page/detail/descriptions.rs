@@ -64,15 +64,14 @@ pub(in crate::page) struct Descriptions {
 /// `None` for a scope, which is only in a tree.
 fn row_name<'a>(analysis: &'a Analysis<'a>, streamed: &Streamed<'_>) -> Option<RowName<'a>> {
     let shape = streamed.kept.shape;
-    let (section, kind) = (shape.section(), shape.kind.name());
-    if let Some(work) = analysis.work_of(&streamed.kept).map(|work| &analysis.works.all[work]) {
-        return Some(RowName { section, kind, name: &work.name, title: &work.title });
+    if let Some(work) = analysis.work_of(&streamed.kept) {
+        return Some(RowName::from(&analysis.works.all[work]));
     }
     let name = match shape.kind {
         Kind::CommandBuffer => analysis.labels().path(shape.label),
         _ => shape.call?.activity.name(),
     };
-    Some(RowName { section, kind, name, title: name })
+    Some(RowName { section: shape.section(), kind: shape.kind.name(), name, title: name })
 }
 
 /// A pass's attachments and pipelines, or a group's members.

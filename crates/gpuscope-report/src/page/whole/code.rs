@@ -1,42 +1,22 @@
 //! The code behind the whole page's time: its stacks, and its shaders.
 
-use std::collections::BTreeMap;
-
 use serde_json::{Value, json};
 
-use super::survey::Survey;
-use crate::analysis::Section;
 use crate::page::frame::Frame;
 use crate::page::names::{Names, RowName};
 use crate::show::{Listing, describe_code};
 use crate::summary::Summary;
+use crate::tables::own_time_by_stack;
 
 /// The costliest are kept.
 const MAX_PIPELINES: usize = 2000;
 
 /// `None` without stacks.
-pub(in crate::page) fn callers(
-    frame: &Frame<'_>,
-    summary: &Summary,
-    survey: &Survey<'_>,
-    names: &mut Names,
-) -> Option<Value> {
+pub(in crate::page) fn callers(frame: &Frame<'_>, summary: &Summary, names: &mut Names) -> Option<Value> {
     let (analysis, callers) = (frame.analysis, summary.callers.as_ref()?);
-    let mut on_gpu = BTreeMap::<_, u64>::new();
-    for (number, own_ns) in survey.own_ns_by_shape.iter().enumerate().filter(|(_, own_ns)| **own_ns > 0) {
-        let total_ns =
-            on_gpu.entry((analysis.spans.shapes()[number].stack, analysis.works.of_shape[number]?)).or_default();
-        *total_ns = total_ns.saturating_add(*own_ns);
-    }
     let mut gpu_stacks = Vec::new();
-    for ((stack, work), ns) in on_gpu {
-        let work = &analysis.works.all[work];
-        let row = names.row(RowName {
-            section: Section::Passes,
-            kind: work.kind.name(),
-            name: &work.name,
-            title: &work.title,
-        });
+    for ((stack, work), ns) in own_time_by_stack(frame.selection).into_iter().filter(|(_, ns)| *ns > 0) {
+        let row = names.row(RowName::from(&analysis.works.all[work]));
         gpu_stacks.push(json!({ "stack": names.stack(&analysis.stacks, stack) as i64, "row": row, "ns": ns }));
     }
     let mut idle_stacks = Vec::new();

@@ -32,8 +32,6 @@ pub(in crate::page) struct BinnedWork {
 pub(in crate::page) struct Survey<'a> {
     pub extent: Range<u64>,
     pub bins: Bins,
-    /// For each shape of work its own time, for the flame graph. Empty without stacks.
-    pub own_ns_by_shape: Vec<u64>,
     /// How many spans start in each bin.
     pub spans: Vec<u64>,
     pub leading: &'a [WorkRow],
@@ -60,7 +58,6 @@ impl<'a> Survey<'a> {
             bins,
             spans: zeros(),
             leading,
-            own_ns_by_shape: vec![0; if analysis.stacks.is_empty() { 0 } else { analysis.spans.shapes().len() }],
             work: vec![BinnedWork { spread_ns: zeros(), counts: zeros(), totals_ns: zeros() }; leading.len() + 1],
             longest: vec![0..0; watched.len()],
             has_steps,
@@ -84,10 +81,7 @@ impl<'a> Survey<'a> {
 
     #[inline]
     fn add_work(&mut self, rank: usize, span: &KeptSpan<'_>, bin: usize) {
-        let (Some(duration_ns), Some(own_ns)) = (span.duration_ns(), span.own_ns()) else { return };
-        if let Some(total_ns) = self.own_ns_by_shape.get_mut(span.shape_number) {
-            *total_ns = total_ns.saturating_add(own_ns);
-        }
+        let Some(duration_ns) = span.duration_ns() else { return };
         let work = &mut self.work[rank.min(self.leading.len())];
         work.counts[bin] += 1;
         work.totals_ns[bin] = work.totals_ns[bin].saturating_add(duration_ns);

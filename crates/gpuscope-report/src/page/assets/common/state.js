@@ -1,4 +1,4 @@
-/* exported state, watch, change, restore, WHOLE, fitted, around, onAxis, stepChoice, stretchChoice, tabKey */
+/* exported state, watch, change, restore, WHOLE, fitted, centredOn, around, onAxis, stepChoice, stretchChoice, tabKey */
 
 // What the reader has chosen, and the address that holds it.
 
@@ -36,6 +36,15 @@ function around(stretch) {
 
 /** @type {State} */
 const state = { stretch: null, step: -1, chosen: null, find: "", tab: "", row: "", view: around(data.opening ?? { start: 0, end: WHOLE }) };
+
+/**
+ * The view, moved so that a time is in its middle.
+ * @param {number} time
+ */
+function centredOn(time) {
+  const half = (state.view.end - state.view.start) / 2;
+  return fitted({ start: time - half, end: time + half });
+}
 
 /** A tab's name in the address. */
 const tabKey = (/** @type {string} */ title) => title.toLowerCase().replaceAll(" ", "-");

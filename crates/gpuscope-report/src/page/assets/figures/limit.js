@@ -8,8 +8,8 @@
  * @param {number} step
  */
 function holdsStep(times, step) {
-  const start = steps.start[step] + steps.gpuLag[step];
-  return steps.isChosen[step] === 1 && times.start <= start && start + steps.gpuDuration[step] <= times.end;
+  const { start, end } = stepOnGpu(step);
+  return steps.isChosen[step] === 1 && times.start <= start && end <= times.end;
 }
 
 const verdictOf = (() => {

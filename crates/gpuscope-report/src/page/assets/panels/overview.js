@@ -77,12 +77,6 @@
     return `${at}: ${leading.map(({ name, share }) => `${name} ${formatShare(share)}`).join(", ") || "no work"}`;
   };
 
-  /** @param {number} time */
-  const centredOn = (time) => {
-    const half = (state.view.end - state.view.start) / 2;
-    return fitted({ start: time - half, end: time + half });
-  };
-
   /** @param {MouseEvent} event */
   const click = ({ offsetX: x }) => {
     const [whole, time] = [axis(), axis().timeAt(x)];

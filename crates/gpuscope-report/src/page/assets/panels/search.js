@@ -42,8 +42,7 @@
     const isVisible = length === 0 || (length > shown / 400 && length < shown);
     const view = isVisible ? timeline.viewWith(times) : fitted({ start: times.start - 10 * length, end: times.end + 10 * length });
     change({ chosen: placeOfSpan(span), view: length >= shown ? around(times) : view }, place >= 0 ? "nudge" : "jump");
-    reveal(byId("timeline-section"));
-    timeline.revealChosen();
+    timeline.revealAll();
   };
 
   box.addEventListener("input", () => change({ find: box.value }, state.find === "" || box.value === "" ? "jump" : "nudge"));

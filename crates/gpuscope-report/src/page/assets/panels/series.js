@@ -11,8 +11,9 @@
   const isOfSteps = unit !== "submission";
   const slowness = isOfSteps ? points.duration : points.busy;
   const count = slowness.length;
+  const sorted = slowness.toSorted();
   // A few spikes must not flatten the rest, so they run off the top and are marked there.
-  const ceiling = Math.min(quantile(slowness.slice(), 1) ?? 1, 2 * (slowness.toSorted()[Math.floor(0.95 * (count - 1))] ?? 1)) || 1;
+  const ceiling = Math.min(sorted.at(-1) ?? 1, 2 * (sorted[Math.floor(0.95 * (count - 1))] ?? 1)) || 1;
   const afterPauses = data.landmarks.pauses.map(({ start }) => firstFrom(points.start, start)).filter((index) => index > 0 && index < count);
   const runOf = (/** @type {number} */ index) => processes[points.process[index]]?.run;
   const runStarts = data.landmarks.runs.length > 1 ? [...slowness.keys()].filter((index) => runOf(index) !== runOf(index - 1)) : [];

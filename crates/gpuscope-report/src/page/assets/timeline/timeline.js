@@ -44,6 +44,12 @@ const timeline = (() => {
     reveal(byId("chosen-lane"));
   }
 
+  /** Scrolls the page to as much of the timeline as fits, with the chosen mark in it. */
+  function revealAll() {
+    reveal(byId("timeline-section"));
+    revealChosen();
+  }
+
   const kinds = new Set();
   for (let description = 0; description < descriptions.track.length; description++) {
     if (!WORK_TABS.includes(tabOf(descriptions.row[description]) ?? "") || !descriptions.isPlaced[description]) kinds.add(spanColour(description));
@@ -65,6 +71,7 @@ const timeline = (() => {
     axis,
     showStretch,
     revealChosen,
+    revealAll,
 
     /**
      * Goes to a part of the timeline, and takes the focus there. An earlier chosen mark does not stay.
@@ -73,8 +80,7 @@ const timeline = (() => {
     goTo(changes) {
       change({ chosen: null, ...changes });
       canvas.focus({ preventScroll: true });
-      reveal(byId("timeline-section"));
-      revealChosen();
+      revealAll();
     },
 
     /** @param {number} span */
@@ -88,8 +94,7 @@ const timeline = (() => {
      */
     viewWith({ start, end }) {
       const { view } = state;
-      const half = (view.end - view.start) / 2;
-      return end < view.start || start > view.end ? fitted({ start: start - half, end: start + half }) : view;
+      return end < view.start || start > view.end ? centredOn(start) : view;
     },
   };
 })();
